@@ -1,0 +1,54 @@
+"""What every basis provides."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..operator import Operator
+from ..problem import Array, Function, Term
+
+
+class Basis(ABC):
+    """Products of one function per factor. Row n of `indices` picks those of basis function n."""
+
+    name: str
+    order: int
+    indices: Array
+
+    @abstractmethod
+    def project(self, function: Function) -> Array:
+        """The coefficients that stand for a function."""
+
+    @abstractmethod
+    def matrix(self, terms: Sequence[Term]) -> Any:
+        """The projected sum of these terms, ignoring their chains: dense, sparse or matrix-free."""
+
+    @abstractmethod
+    def table(self, axis: int, x: Array, slope: bool) -> Array:
+        """One factor's functions, or their derivatives, at x: shape (functions, len(x))."""
+
+    def operator(self, terms: Sequence[Term], chain_size: int) -> Operator:
+        groups: dict[int, list[Term]] = {}
+        for term in terms:
+            groups.setdefault(id(term.chain), []).append(term)
+        return Operator([(self.matrix(group), group[0].chain) for group in groups.values()], chain_size)
+
+    def rows(self, points: Array, slope: int | None = None) -> Array:
+        """The basis at `points` (n, factors), or its derivative along axis `slope`: shape (n, size)."""
+        if points.shape[1] == 1:
+            return self.table(0, points[:, 0], slope == 0).T
+        tables = (self.table(axis, x, slope == axis)[self.indices[:, axis]] for axis, x in enumerate(points.T))
+        return functools.reduce(np.multiply, tables).T
+
+
+@functools.lru_cache(maxsize=64)
+def total_degree(factors: int, order: int) -> Array:
+    """Exponents of total degree below `order`, by degree and then with the first factor highest."""
+    chosen = (itertools.combinations_with_replacement(range(factors), degree) for degree in range(order))
+    return np.array([[axes.count(axis) for axis in range(factors)] for axes in itertools.chain(*chosen)])

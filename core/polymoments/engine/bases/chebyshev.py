@@ -1,0 +1,152 @@
+"""Interpolation at Chebyshev points on a cut interval. The coefficients are the values there."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..coordinates import Coordinate
+from ..operator import MatrixFree, product
+from ..problem import Array, Function, Term
+from .basis import Basis
+
+
+class Line:
+    """The points of one factor: `order` on each piece between `cuts`, which are given in u.
+
+    Pieces meet at kinks. There the value is no unknown: it is whatever makes the slope continuous,
+    so a payoff is only ever sampled where it is smooth.
+    """
+
+    def __init__(self, order: int, coordinate: Coordinate, cuts: Sequence[float], domain: tuple[float, float]) -> None:
+        self.order, self.coordinate, self.cuts = order, coordinate, cuts
+        points, _, first, second = _reference(order)
+        self._spread: Array | None = None
+        if len(cuts) == 2:
+            half = (cuts[1] - cuts[0]) / 2
+            u, first, second = cuts[0] + half * (points + 1), first / half, second / half**2
+            self._slopes = first
+        else:
+            halves = np.diff(cuts) / 2
+            u = (np.array(cuts[:-1])[:, None] + halves[:, None] * (points + 1)).ravel()
+            joints = np.arange(1, len(halves)) * order
+            free = np.delete(np.arange(len(u)), np.append(joints - 1, joints))
+            first, second = (_block_diagonal(matrix, halves**-power) for matrix, power in ((first, 1.0), (second, 2.0)))
+            jumps = first[joints - 1] - first[joints]
+            self._spread = np.eye(len(u))[:, free]
+            joined = np.linalg.solve(jumps[:, joints - 1] + jumps[:, joints], -jumps[:, free])
+            self._spread[joints - 1] = self._spread[joints] = joined
+            self._slopes = product(first, self._spread)
+            u, first, second = u[free], self._slopes[free], product(second[free], self._spread)
+        self.states = coordinate.state(u)
+        if type(coordinate) is not Coordinate:
+            slope, bend = coordinate.slopes(u[:, None])
+            first, second = first / slope, (second - bend * first) / slope**2
+        for end, edge in zip((0, -1), domain, strict=True):
+            if cuts[end] == coordinate.of(edge):
+                self.states[end] = edge
+        self.derivatives = {1: first, 2: second}
+
+    def table(self, x: Array, slope: bool) -> Array:
+        u, cuts = self.coordinate.of(x), self.cuts
+        if self._spread is None:
+            table = _barycentric(self.order, (u - cuts[0]) * (2 / (cuts[1] - cuts[0])) - 1)
+        else:
+            piece = np.searchsorted(cuts[1:-1], u)
+            local = _barycentric(self.order, (u - np.take(cuts, piece)) * 2 / np.diff(cuts)[piece] - 1)
+            table = np.concatenate([local * (piece == index) for index in range(len(cuts) - 1)])
+        if slope:
+            return product(self._slopes.T, table) / self.coordinate.slopes(u)[0]
+        return table if self._spread is None else product(self._spread.T, table)
+
+
+class Chebyshev(Basis):
+    """The tensor grid of one `Line` per factor."""
+
+    name = "chebyshev"
+
+    def __init__(self, lines: Sequence[Line]) -> None:
+        self.lines, self.order = lines, lines[0].order
+        self.shape = tuple(len(line.states) for line in lines)
+        self.indices = np.indices(self.shape).reshape(len(lines), -1).T
+        self.grid = [line.states for line in lines]
+        if len(lines) > 1:
+            self.grid = list(np.meshgrid(*self.grid, indexing="ij"))
+
+    def project(self, function: Function) -> Array:
+        return function.on(self.grid).ravel()
+
+    def _closed(self, term: Term) -> Array:
+        """The coefficient, with diffusion and outward drift dropped at the ends. It blows up otherwise."""
+        values = term.coefficient.on(self.grid) + 0.0
+        for axis in set(term.axes):
+            ends = values.swapaxes(0, axis)
+            for end, outward in ((0, -1), (-1, 1)):
+                if len(term.axes) == 2:
+                    ends[end] = 0
+                elif term.chain is None:
+                    ends[end] *= outward * ends[end].real <= 0
+        return values
+
+    def matrix(self, terms: Sequence[Term]) -> Any:
+        closed = [(self._closed(term), term.axes) for term in terms]
+        if len(self.lines) == 1:
+            size = self.shape[0]
+            matrix = np.zeros((size, size), np.result_type(*(values for values, _ in closed)))
+            for values, axes in closed:
+                if axes:
+                    matrix += values[:, None] * self.lines[0].derivatives[len(axes)]
+                else:
+                    matrix.ravel()[:: size + 1] += values
+            return matrix
+
+        def apply(block: Array) -> Array:
+            total: Any = 0.0
+            for values, axes in closed:
+                image = block
+                for axis in set(axes):
+                    slabs = image.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1)
+                    derivative = self.lines[axis].derivatives[axes.count(axis)]
+                    image = slabs[..., 0] @ derivative.T if slabs.shape[2] == 1 else derivative @ slabs
+                total = total + values.reshape(-1, 1) * image.reshape(block.shape)
+            return total
+
+        work = sum(4 + self.order * len(set(axes)) // 4 for _, axes in closed)
+        return MatrixFree(apply, len(self.indices), len(self.indices) * work)
+
+    def table(self, axis: int, x: Array, slope: bool) -> Array:
+        return self.lines[axis].table(x, slope)
+
+
+def _block_diagonal(matrix: Array, scales: Array) -> Array:
+    return (np.diag(scales)[:, None, :, None] * matrix[:, None, :]).reshape(len(matrix) * len(scales), -1)
+
+
+def _barycentric(order: int, z: Array) -> Array:
+    points, weights, _, _ = _reference(order)
+    table = z - points[:, None]
+    table += 1e-200  # on a node, this makes its own weight the only one that counts
+    np.divide(weights[:, None], table, out=table)
+    table *= 1 / table.sum(axis=0)
+    return table
+
+
+@functools.lru_cache(maxsize=64)
+def _reference(order: int) -> tuple[Array, Array, Array, Array]:
+    """Points on [-1, 1], barycentric weights, and the first two differentiation matrices."""
+    angles = np.pi * (2 * np.arange(order) - (order - 1)) / (2 * order - 2)
+    weights = (-1.0) ** np.arange(order)
+    weights[[0, -1]] /= 2
+    # Differences of sines as products, and diagonals from zero row sums, keep these accurate.
+    gaps = 2 * np.cos((angles[:, None] + angles) / 2) * np.sin((angles[:, None] - angles) / 2)
+    np.fill_diagonal(gaps, np.inf)
+    first = weights / weights[:, None] / gaps
+    np.fill_diagonal(first, -first.sum(axis=1))
+    second = 2 * first * (first.diagonal()[:, None] - 1 / gaps)
+    np.fill_diagonal(second, 0)
+    np.fill_diagonal(second, -second.sum(axis=1))
+    return np.sin(angles), weights, first, second

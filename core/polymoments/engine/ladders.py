@@ -1,0 +1,225 @@
+"""Choosing bases from the coefficients. A ladder is one family of bases, from coarse to fine."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .bases import Basis, Chebyshev, Hermite, Line, Taylor
+from .coordinates import LINEAR, Coordinate, Log, candidates
+from .kinks import find_kinks
+from .problem import Array, Breakdown, Problem, coefficient
+from .reach import Reach, survey
+from .series import coefficients, monomial, variables
+
+BASES = ("auto", "taylor", "section", "hermite", "chebyshev")
+# The largest order, by number of factors.
+MAX_ORDER = {
+    "taylor": (400, 80, 36, 20, 14),
+    "section": (400, 80, 36, 20, 14),
+    "hermite": (200, 60, 22, 10, 6),
+    "chebyshev": (400, 120, 52, 18, 10),
+}
+_MAX_POINTS_IN_LINE = 1000
+_POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64)
+_TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
+_POINTS = (12, 16, 22, 30, 40, 52, 68, 88, 116, 152, 200, 260, 340)
+
+
+class Ladder(NamedTuple):
+    """`basis(order)` for each of `orders`. Climbing stops after `patience` rungs in a row on
+    which the change has not shrunk by `progress`."""
+
+    basis: Callable[[int], Basis]
+    orders: Sequence[int]
+    patience: int = 4
+    progress: float = 0.9
+
+
+class Planner:
+    """Everything that the choice of basis needs to know about one problem, worked out on demand."""
+
+    def __init__(self, problem: Problem, tol: float = 1e-16) -> None:
+        self.problem, self.factors = problem, len(problem.domain)
+        self._depth = -math.log(tol) + math.log1p(float(problem.times.max())) / 2
+
+    @functools.cached_property
+    def coordinates(self) -> list[list[Coordinate]]:
+        options = [candidates(self.problem, axis) for axis in range(self.factors)]
+        count = max(map(len, options)) if self.factors == 1 else 2
+        return [[option[min(rank, len(option) - 1)] for option in options] for rank in range(count)]
+
+    @functools.cached_property
+    def reaches(self) -> list[Reach]:
+        return survey(self.problem, self.coordinates[0])
+
+    def box(self, depth: float) -> Array:
+        """The states, shape (factors, 2), that the process leaves with chance about exp(-depth)."""
+        ends = [reach.coordinate.state(np.array(reach.interval(depth))) for reach in self.reaches]
+        return np.clip(ends, *np.transpose(self.problem.domain)[..., None])
+
+    def trusts(self, name: str) -> bool:
+        """Whether agreement between orders of this basis is evidence of the true value.
+
+        Powers see one point only, and can settle on a formal answer. They are sound where moments
+        close (a polynomial process, undiscounted) or the transform is entire (affine or
+        quadratic Gaussian).
+        """
+        problem = self.problem
+        rate, drift, variance = (problem.degree(derivatives) for derivatives in range(3))
+        if name == "chebyshev":
+            return True
+        if name == "hermite":
+            return drift <= 1 and variance == 0 and all(function.smooth for function in problem.functions)
+        polynomial = all(payoff.degree <= 24 for payoff in problem.payoffs)
+        return polynomial and drift <= 1 and rate + variance <= 2
+
+    def ladders(self, name: str, center: Sequence[float] | None = None) -> Iterator[Ladder]:
+        """The ladders to climb, in turn, until one meets the tolerance."""
+        self.box(self._depth)  # refuses an expectation that does not exist
+        if name in ("taylor", "section"):
+            yield self._powers(self.family(name, center))
+        if name == "auto" and self.trusts("taylor"):
+            # About the state, a small moment is not the difference of large ones.
+            centers = [self.problem.middle] * any(payoff.degree for payoff in self.problem.payoffs) + [None]
+            for point in centers:
+                ladder = self._powers(self.family("taylor", point))
+                yield ladder._replace(patience=1, progress=0.1) if self.factors == 1 else ladder
+        cheap_grid = self.factors == 1 and len(self.problem.chain_payoffs) == 1
+        hermite = name == "hermite" or name == "auto" and self.trusts("hermite")
+        if hermite and not cheap_grid:
+            yield self._hermite_ladder()
+        if name in ("auto", "chebyshev"):
+            yield from self.chebyshev_ladders()
+        if hermite and cheap_grid:
+            yield self._hermite_ladder()
+
+    def chebyshev_ladders(self) -> Iterator[Ladder]:
+        first = 0 if self.factors > 1 else 1 if self._depth < 18 else 2
+        for rank, coordinates in enumerate(self.coordinates):
+            yield Ladder(self._chebyshev_family(coordinates if rank else None), self._allowed("chebyshev", _POINTS[first:]))
+
+    def family(self, name: str, center: Sequence[float] | None = None) -> Callable[[int], Basis]:
+        """The named basis as a function of its order."""
+        if name == "chebyshev":
+            return self._chebyshev_family(None)
+        if name == "hermite":
+            return self._hermite_family()
+        if center is None:
+            center = [0.0] * self.factors if name == "section" else resting_point(self.problem)
+        return functools.partial(Taylor, center=center, scale=self._scale(center), name=name)
+
+    def _allowed(self, name: str, orders: Sequence[int]) -> list[int]:
+        return [order for order in orders if order <= MAX_ORDER[name][self.factors - 1]]
+
+    def _powers(self, family: Callable[[int], Basis]) -> Ladder:
+        degree = max((int(payoff.degree) for payoff in self.problem.payoffs if payoff.degree < math.inf), default=0)
+        steps = (1, 2, 3) if self.trusts("taylor") and self.problem.degree(0) == 0 else _POWERS if self.factors == 1 else _TOTAL_DEGREES
+        return Ladder(family, self._allowed("taylor", [degree + step for step in steps]), 2, 0.7)
+
+    def _scale(self, center: Sequence[float]) -> list[float]:
+        """A power of two near each factor's spread, so that a small moment keeps its digits."""
+        problem = self.problem
+        if not any(payoff.degree for payoff in problem.payoffs):
+            return [1.0] * self.factors
+        horizon, scale = min(float(problem.times.max()), 1.0), []
+        for axis, point in enumerate(center):
+            variance = abs(coefficient(problem.periods[0].terms, (axis, axis), problem.middle))
+            spread = math.sqrt(variance * horizon) + max(problem.high[axis] - point, point - problem.low[axis])
+            scale.append(2.0 ** math.frexp(spread)[1])
+        return scale
+
+    def _hermite_ladder(self) -> Ladder:
+        orders = _POINTS if self.factors == 1 else _TOTAL_DEGREES
+        return Ladder(self._hermite_family(), self._allowed("hermite", orders), 2, 0.5)
+
+    def _hermite_family(self) -> Callable[[int], Basis]:
+        """The weight is the Gaussian whose four standard deviations match the reach."""
+        box, coordinates, center, scale = self.box(8.0), [], [], []
+        polynomial = self.problem.degree(1) <= 1 and self.problem.degree(2) <= 1
+        for reach, ends in zip(self.reaches, box, strict=True):
+            coordinate = reach.coordinate
+            if isinstance(coordinate, Log) and coordinate.offset:
+                # The nodes fill the whole line, and only a polynomial can be read past the edge.
+                coordinate = LINEAR if polynomial else Log(coordinate.edge, 0.0, coordinate.sign)
+                ends = ends if polynomial else np.where(ends == reach.coordinate.edge, ends + np.diff(ends) * [1e-3, -1e-3], ends)  # type: ignore[attr-defined]
+            low, high = coordinate.of(ends)
+            coordinates.append(coordinate)
+            center.append((low + high) / 2)
+            scale.append((high - low) / 9)
+        return functools.partial(Hermite, coordinates=coordinates, center=center, scale=scale)
+
+    def _chebyshev_family(self, coordinates: Sequence[Coordinate] | None) -> Callable[[int], Basis]:
+        @functools.cache
+        def surveyed() -> tuple[list[Reach], list[float]]:
+            reaches = self.reaches if coordinates is None else survey(self.problem, coordinates)
+            return reaches, self._kinks(reaches[0]) if self.factors == 1 else []
+
+        def basis(order: int) -> Basis:
+            reaches, kinks = surveyed()
+            return Chebyshev([self.line(reach, order, kinks) for reach in reaches])
+
+        return basis
+
+    def line(self, reach: Reach, order: int, kinks: Sequence[float]) -> Line:
+        """The interval widens with the order, so that the change between orders shows the cut too."""
+        low, high = reach.interval(min(3 + 0.35 * order, self._depth + 5 * math.log(order / 30)) if order > 30 else 3 + 0.35 * order)
+        margin = 1e-9 * (high - low)
+        cuts = [low, *(kink for kink in kinks if low + margin < kink < high - margin), high]
+        if order * (len(cuts) - 1) > _MAX_POINTS_IN_LINE:
+            raise Breakdown(f"more than {_MAX_POINTS_IN_LINE} points would be needed")
+        return Line(order, reach.coordinate, cuts, reach.domain)
+
+    def _kinks(self, reach: Reach) -> list[float]:
+        kinks: list[float] = []
+        suspects = [term.coefficient for period in self.problem.periods for term in period.terms if not term.coefficient.smooth]
+        for function in suspects + [payoff for payoff in self.problem.payoffs if payoff.degree == math.inf]:
+            low, high = reach.interval(min(self._depth, 30) + 10)
+            found = find_kinks(lambda u, f=function: f.on([np.clip(reach.coordinate.state(u), *reach.domain)]), low, high)  # type: ignore[misc]
+            kinks += [kink for kink in found if all(abs(kink - other) > 1e-9 * (high - low) for other in kinks)]
+        return sorted(kinks)
+
+
+def resting_point(problem: Problem) -> list[float]:
+    """Where the drift vanishes and pulls inward: the mean of a linear model. Failing that, the state."""
+    terms, point = problem.periods[0].terms, problem.middle
+    factors = range(len(point))
+    if problem.degree(1) <= 1:
+        # Expanding about 0 gives the mean to rounding, whatever the state.
+        origin = variables([0.0] * len(point), [1.0] * len(point), 2)
+        drifts = [coefficients(coefficient(terms, (axis,), origin)) for axis in factors]
+        slopes = [[drift.get(monomial(axis), 0.0) for axis in factors] for drift in drifts]
+        if len(point) == 1:
+            found = [-drifts[0].get(0, 0.0) / slopes[0][0]] if slopes[0][0] < 0 else point
+        else:
+            pull = [-drift.get(0, 0.0) - np.dot(row, point) for drift, row in zip(drifts, slopes, strict=True)]
+            found = (point + np.linalg.lstsq(np.array(slopes), np.array(pull))[0]).tolist()
+    else:
+        found = list(point)
+        for _ in range(1 if len(point) == 1 else 50):
+            for axis in factors:
+                found[axis] = _downstream_zero(problem, axis, found)
+    inside = all(low <= x <= high for x, (low, high) in zip(found, problem.domain, strict=True))
+    return found if inside else point
+
+
+def _downstream_zero(problem: Problem, axis: int, point: list[float]) -> float:
+    """The first zero of one factor's drift, going the way it pushes."""
+    from scipy.optimize import brentq
+
+    def drift(x: float) -> float:
+        state = [np.float64(x if other == axis else held) for other, held in enumerate(point)]
+        return float(coefficient(problem.periods[0].terms, (axis,), state))
+
+    here, (low, high) = point[axis], problem.domain[axis]
+    push, step = np.sign(drift(here)), 1e-3 * (abs(here) or 1.0)
+    for _ in range(80 if push else 0):
+        there = min(max(here + push * step, (here + low) / 2), (here + high) / 2)
+        if drift(there) * push < 0:
+            return float(brentq(drift, here, there, xtol=1e-300, rtol=1e-15))
+        here, step = there, 1.5 * step
+    return point[axis]

@@ -1,0 +1,177 @@
+"""The one loop that refines until successive approximations agree, and says how far to trust them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .approximation import Approximation
+from .bases import Basis
+from .ladders import Ladder, Planner
+from .problem import Array, Breakdown
+
+EPS = float(np.finfo(float).eps)
+_CELLS = (16, 4, 2, 1, 1)  # along each factor, by number of factors
+_SAFETY = 3.0
+# However quick the convergence looks, this share of the change before last stays in the error.
+_MEMORY = 0.01
+_EXTRA_RUNGS = 2
+
+
+class Probes:
+    """The states where orders are compared: a few in and around each cell of the box asked for.
+
+    Two orders can agree at one state by chance, but not at its neighbours too.
+    """
+
+    def __init__(self, planner: Planner) -> None:
+        problem, lines = planner.problem, []
+        self.edges = []
+        for reach in planner.reaches:
+            low, high = reach.start
+            inner, outer = reach.interval(0.1 if planner.factors == 1 else 0.01)
+            cells = _CELLS[planner.factors - 1] if high > low else 1
+            edges = low + (high - low) / cells * np.arange(cells + 1)
+            margin = min(low - inner, outer - high) or max(low - inner, outer - high) / 4
+            left, right = np.maximum(edges[:-1] - margin, inner), np.minimum(edges[1:] + margin, outer)
+            shares = np.arange(5) / 4 if planner.factors == 1 else np.arange(3) / 2
+            u = left[:, None] + (right - left)[:, None] * shares
+            lines.append(np.minimum(np.maximum(reach.coordinate.state(u), reach.domain[0]), reach.domain[1]))
+            self.edges.append(reach.coordinate.state(edges[1:-1]))
+        if planner.factors == 1:
+            cells_by_points = lines[0][..., None]
+        else:
+            cells_by_points = np.array([list(itertools.product(*cell)) for cell in itertools.product(*lines)])
+        self.shape = cells_by_points.shape[:2]
+        self.points = cells_by_points.reshape(-1, planner.factors)
+        self.times = problem.times
+
+    def cell_of(self, points: Array) -> Array:
+        places = [np.searchsorted(edges, x) for edges, x in zip(self.edges, points.T, strict=True)]
+        return np.ravel_multi_index(places, [len(edges) + 1 for edges in self.edges])
+
+    def read(self, approximation: Approximation, layers: slice = slice(0, 1)) -> Array:
+        """Values with axes (layer, cell, probe, time, chain state, column)."""
+        coefficients = approximation.coefficients[layers]
+        values = approximation.basis.rows(self.points) @ coefficients.reshape(*coefficients.shape[:2], -1)
+        return values.reshape(len(values), *self.shape, *coefficients.shape[2:])
+
+    def rounding(self, approximation: Approximation) -> Array:
+        """Rounding that successive orders may share, and so hide from each other."""
+        coefficients = np.abs(approximation.coefficients[0])
+        rows = np.abs(approximation.basis.rows(self.points)).reshape(*self.shape, -1).max(axis=1)
+        size = (rows @ coefficients.reshape(len(coefficients), -1)).reshape(-1, *coefficients.shape[1:])
+        size = size.max(axis=2, keepdims=True)
+        return EPS * (32 + 8 * self.times[:, None, None]) * size
+
+
+@dataclass
+class Outcome:
+    """The best approximation found. `error` has axes (cell, time, chain state, column)."""
+
+    approximation: Approximation | None
+    error: Array
+    excess: float  # the error over what is allowed; the tolerance is met when this is at most 1
+    obstacle: str = ""
+
+
+@dataclass
+class Goal:
+    """An error of `tol * max(|value|, floor)`, for each column.
+
+    With `relative`, the loop also spends a little more on reaching `tol * |value|`.
+    """
+
+    tol: float
+    floor: Array | float = 1.0
+    relative: bool = False
+
+
+Compute = Callable[[Basis, bool], Approximation]
+
+
+def refine(compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Goal, gradient: bool = False) -> Outcome:
+    """Climb each ladder in turn, and return the first outcome that meets the goal, or else the best."""
+    best = Outcome(None, np.array(np.inf), np.inf, "no order gave a finite answer")
+    for ladder in ladders:
+        outcome = _climb(compute, ladder, probes, goal, gradient)
+        if outcome.excess <= 1:
+            return outcome
+        if outcome.excess < best.excess or best.approximation is None:
+            best = outcome
+    return best
+
+
+def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, gradient: bool) -> Outcome:
+    best = Outcome(None, np.array(np.inf), np.inf)
+    previous, changes, sizes = None, [], []
+    stalled = extra = 0
+    obstacle = "the largest order was reached"
+    for rung, order in enumerate(ladder.orders):
+        try:
+            approximation = compute(ladder.basis(order), False)
+        except Breakdown as breakdown:
+            obstacle = str(breakdown)
+            break
+        values = probes.read(approximation)[0]
+        magnitude = np.abs(values).min(axis=1)
+        allowed = goal.tol * np.maximum(magnitude, goal.floor)
+        if previous is not None:
+            # Chain states share their worst change, as neighbouring states do.
+            changes.append(np.abs(values - previous).max(axis=(1, 3))[:, :, None])
+            sizes.append(float((changes[-1] / allowed).max()))
+        previous = values
+        if best.approximation is None and np.isfinite(values).all():
+            best.approximation = approximation
+        if len(changes) < 2:
+            continue
+        error = _truncation(changes, sizes) + probes.rounding(approximation)
+        excess = float((error / allowed).max())
+        if excess < best.excess:
+            best, best_rung = Outcome(approximation, error, excess), rung
+        if best.excess <= 1:
+            extra += 1
+            if not goal.relative or extra > _EXTRA_RUNGS or (error <= goal.tol * magnitude).all():
+                break
+        stalled = 0 if sizes[-1] < ladder.progress * min(sizes[:-1]) or sizes[-1] < 0.1 < sizes[-2] else stalled + 1
+        if stalled >= ladder.patience:
+            near_rounding = min(sizes) * goal.tol < 1e-10
+            obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"
+            break
+    best.obstacle = obstacle
+    if gradient and best.excess <= 1:
+        return _with_gradient(compute, ladder, best_rung, probes, goal, best)
+    return best
+
+
+def _truncation(changes: Sequence[Array], sizes: Sequence[float]) -> Array:
+    """Bound the newest order's error by the last two changes, trusting the last less the slower they fall."""
+    ratios = [after / before for before, after in itertools.pairwise(sizes[-3:]) if before > 0]
+    slowest = min(max([_MEMORY, *ratios]), 1.0)
+    return np.maximum(_SAFETY * changes[-1], slowest * changes[-2]) / max(1 - slowest, 0.25)
+
+
+def _with_gradient(compute: Compute, ladder: Ladder, rung: int, probes: Probes, goal: Goal, outcome: Outcome) -> Outcome:
+    """Derivatives cost several values each, so they join only for the last orders, and are checked there."""
+    previous, excess = None, np.inf
+    for order in ladder.orders[rung - 1 : rung + _EXTRA_RUNGS + 2]:
+        try:
+            approximation = compute(ladder.basis(order), True)
+        except Breakdown:
+            break
+        slopes = probes.read(approximation, slice(None))
+        if previous is not None:
+            # The change measures the coarser order's error, which is many times the finer one's.
+            size = np.maximum(np.abs(slopes).max(axis=(2, 4), keepdims=True), goal.floor)
+            excess = float((np.abs(slopes - previous) / size).max()) / (30 * goal.tol)
+            if excess <= 1:
+                assert outcome.approximation is not None
+                moved = np.abs(slopes[0] - probes.read(outcome.approximation)[0]).max(axis=1)
+                error = outcome.error + moved
+                if (error <= goal.tol * np.maximum(np.abs(slopes[0]).min(axis=1), goal.floor)).all():
+                    return Outcome(approximation, error, outcome.excess)
+        previous = slopes
+    return Outcome(outcome.approximation, outcome.error, max(excess, 1.1), "the derivatives do not settle")
