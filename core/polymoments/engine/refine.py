@@ -49,6 +49,9 @@ class Probes:
         self.points = cells_by_points.reshape(-1, planner.factors)
         self.times = problem.times
 
+    def unknown(self) -> Outcome:
+        return Outcome(None, np.full((self.shape[0], 1, 1, 1), np.inf), np.inf, "no order gave a finite answer")
+
     def cell_of(self, points: Array) -> Array:
         places = [np.searchsorted(edges, x) for edges, x in zip(self.edges, points.T, strict=True)]
         return np.ravel_multi_index(places, [len(edges) + 1 for edges in self.edges])
@@ -95,7 +98,7 @@ Compute = Callable[[Basis, bool], Approximation]
 
 def refine(compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Goal, gradient: bool = False) -> Outcome:
     """Climb each ladder in turn, and return the first outcome that meets the goal, or else the best."""
-    best = Outcome(None, np.array(np.inf), np.inf, "no order gave a finite answer")
+    best = probes.unknown()
     for ladder in ladders:
         outcome = _climb(compute, ladder, probes, goal, gradient)
         if outcome.excess <= 1:
@@ -106,7 +109,7 @@ def refine(compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Go
 
 
 def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, gradient: bool) -> Outcome:
-    best = Outcome(None, np.array(np.inf), np.inf)
+    best = probes.unknown()
     previous, changes, sizes = None, [], []
     stalled = extra = 0
     obstacle = "the largest order was reached"
@@ -141,7 +144,7 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, gradien
             near_rounding = min(sizes) * goal.tol < 1e-10
             obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"
             break
-    best.obstacle = obstacle
+    best.obstacle = obstacle if best.excess > 1 else ""
     if gradient and best.excess <= 1:
         return _with_gradient(compute, ladder, best_rung, probes, goal, best)
     return best

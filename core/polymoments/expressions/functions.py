@@ -1,0 +1,38 @@
+"""The functions that an expression may call. Each takes arrays, power series and complex steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..engine import Breakdown, Series
+
+
+def _select(test: Any, above: Any, below: Any) -> Any:
+    if not isinstance(test, Series):
+        return np.where(np.isnan(test), np.nan, np.where(np.real(test) > 0, above, below))
+    if test.constant == 0:
+        raise Breakdown("abs, max, min and step have no Taylor series at their kink")
+    return above if test.constant.real > 0 else below
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "ln": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "abs": lambda a: _select(a, a, -a),
+    "step": lambda a: _select(a, 1.0, 0.0),
+    "max": lambda a, b: _select(a - b, a, b),
+    "min": lambda a, b: _select(a - b, b, a),
+}
+BINARY = {"max", "min"}
+KINKED = {"abs", "step", "max", "min"}

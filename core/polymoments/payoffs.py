@@ -1,0 +1,86 @@
+"""Payoffs given as expressions or as Python functions."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import checks
+from .engine import Breakdown, Function, Series
+from .expressions import Expression, names_in
+from .models import Model, Piecewise
+
+MAX_PAYOFFS = 200
+
+
+class PythonPayoff(NamedTuple):
+    """A callable that takes one argument for each factor, or else one array with the factor last."""
+
+    function: Callable[..., Any]
+    model: Model
+    jump_parameters: frozenset[str] = frozenset()
+
+    def bind(self, values: Mapping[str, Any]) -> Function:
+        return Function(self._call, smooth=False)
+
+    def _call(self, x: Sequence[Any]) -> Any:
+        states = [self.model._outward(coordinate) for coordinate in x]
+        if isinstance(states[0], Series):
+            try:
+                return np.asarray(self._apply(states), object).item()
+            except (TypeError, ValueError, AttributeError) as failure:
+                raise Breakdown(f"the payoff has no Taylor series ({failure}); use basis='chebyshev'") from failure
+        states = list(np.broadcast_arrays(*states))
+        try:
+            values = self._apply([state.flatten() for state in states])
+        except (TypeError, ValueError):  # written for one state at a time, as with math.exp or max
+            values = [self._at_one_state(point) for point in zip(*(state.flat for state in states), strict=True)]
+        values = np.asarray(values)
+        values = checks.floats("the payoff's value", values + 0.0 if values.dtype == bool else values)
+        if values.shape == () and states[0].size > 1:  # a constant, or a reduction over the states
+            values = np.array([self._at_one_state(point) for point in zip(*(s.flat for s in states), strict=True)])
+        if values.size != states[0].size:
+            raise ValueError(f"payoff must give one number for each of {states[0].size} states, got {values.shape}")
+        return values.reshape(states[0].shape).astype(float)
+
+    def _at_one_state(self, point: Sequence[Any]) -> Any:
+        try:
+            return self._apply(point)
+        except OverflowError:
+            return np.inf
+        except ValueError as failure:
+            if "math domain" not in str(failure):
+                raise
+            return np.nan
+
+    def _apply(self, states: Sequence[Any]) -> Any:
+        if len(states) > 1:
+            try:
+                inspect.signature(self.function).bind(*states)
+            except TypeError:
+                return self.function(np.stack([np.asarray(state) for state in states], axis=-1))
+        return self.function(*states)
+
+
+Payoff = Expression | PythonPayoff
+
+
+def read_payoffs(model: Model, payoff: Any) -> tuple[list[Payoff], list[str] | None]:
+    """The payoffs, and their labels if they came as a list."""
+    if not isinstance(payoff, list | tuple | np.ndarray):
+        return [_payoff(model, payoff)], None
+    checks.integer("the number of payoffs", len(payoff), 1, MAX_PAYOFFS)
+    return [_payoff(model, one) for one in payoff], [getattr(one, "__name__", str(one)) for one in payoff]
+
+
+def _payoff(model: Model, payoff: Any) -> Payoff:
+    if callable(payoff):
+        return PythonPayoff(payoff, model)
+    expression = model._formula("payoff", payoff)
+    for name in names_in(expression.tree):
+        if isinstance(model.params.get(name), Piecewise):
+            raise ValueError(f"payoff uses {name}, which changes with time; write the number that applies")
+    return expression

@@ -1,0 +1,223 @@
+"""Run the engine on a question over a box of states, at a given order or to a tolerance."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import checks
+from .engine import (
+    EPS,
+    IMAGINARY_STEP,
+    Approximation,
+    Array,
+    Breakdown,
+    Goal,
+    Outcome,
+    Planner,
+    Probes,
+    Problem,
+    approximate,
+    refine,
+)
+from .estimates import Estimate
+from .models import Model, RatingModel, Shifted
+from .models.parameters import schedule
+from .question import ONE, Question, grid
+from .settings import TIGHTEST, Settings
+
+_MAX_SPLITS = 3
+
+
+@dataclass
+class Solved:
+    """The engine's answer over a box. Time 0 is not the engine's: there the payoff itself is read."""
+
+    question: Question
+    problem: Problem
+    outcome: Outcome
+    probes: Probes | None = None
+    floor: Array | float = 1.0
+    shift: Estimate | None = None  # discounting by a fitted shift, for each time
+
+    @property
+    def approximation(self) -> Approximation:
+        assert self.outcome.approximation is not None
+        return self.outcome.approximation
+
+    def values(self, points: Array) -> Array:
+        """Axes (point, time, chain state, column)."""
+        values = self._unshifted(points)
+        if self.shift is not None:
+            values *= self.shift.value
+        return values
+
+    def estimate(self, points: Array, gradient: bool) -> Estimate:
+        values, now, basis = self._unshifted(points), self.question.times == 0, self.approximation.basis
+        error = self.outcome.error
+        if self.probes:
+            error = np.broadcast_to(error, (len(error), *values.shape[1:]))[self.probes.cell_of(points)]
+            error[:, now] = 4 * EPS * np.abs(values[:, now])
+        slopes = self._slopes(points) if gradient else None
+        estimate = Estimate(values, error, slopes, basis.order, basis.name, self.outcome.obstacle)
+        if self.shift is not None:
+            estimate = estimate * self.shift
+        estimate.floor = self.floor
+        return estimate
+
+    def _unshifted(self, points: Array) -> Array:
+        values = self.approximation.at(points)
+        if not self.question.times.all():
+            values[:, self.question.times == 0] = _payoff(self.problem, points)
+            if not np.isfinite(values[:, self.question.times == 0]).all():
+                raise ValueError("the payoff is not finite at the state, where time 0 needs it")
+        return values
+
+    def _slopes(self, points: Array) -> Array:
+        """Derivatives in the parameters, then in the states."""
+        approximation, axes, bumped = self.approximation, range(points.shape[1]), self.problem.bumped
+        if len(approximation.coefficients) <= len(bumped):  # the refinement failed before it got to them
+            return np.full((len(bumped) + len(axes), len(points), *approximation.coefficients.shape[2:]), np.nan)
+        layers = [approximation.at(points, layer + 1) for layer in range(len(bumped))]
+        slopes = np.array(layers + [approximation.at(points, slope=axis) for axis in axes])
+        if (now := self.question.times == 0).any():
+            steps = [points + 1j * IMAGINARY_STEP * np.eye(len(axes))[axis] for axis in axes]
+            exact = [_payoff(variant, points) for variant in bumped]
+            if all(payoff.smooth for payoff in self.problem.payoffs):
+                exact += [_payoff(self.problem, step) for step in steps]
+            else:
+                gaps = [1e-7 * (np.abs(points) + 1e-2) * (step - points).imag / IMAGINARY_STEP for step in steps]
+                rises = [_payoff(self.problem, points + gap) - _payoff(self.problem, points) for gap in gaps]
+                pairs = zip(rises, gaps, strict=True)
+                exact += [1j * IMAGINARY_STEP * rise / gap.sum(axis=1).reshape(-1, 1, 1, 1) for rise, gap in pairs]
+            slopes[:, :, now] = np.array(exact).imag / IMAGINARY_STEP
+        slopes[len(bumped)] /= np.reshape(self.question.model._outward_slopes(points[:, 0])[0], (-1, 1, 1, 1))
+        return slopes
+
+
+def _payoff(problem: Problem, points: Array) -> Array:
+    values = np.array([payoff.on(list(points.T)) for payoff in problem.payoffs]).T
+    chain = problem.chain_payoffs
+    return (values[:, None, :, None] * chain[:, None, :]).reshape(len(points), 1, len(chain), -1)
+
+
+def solve_box(question: Question, low: Sequence[float], high: Sequence[float], settings: Settings) -> Solved:
+    """Raises `Breakdown` only if there is no approximation at all."""
+    model, times, asked = question.model, question.times, question
+    if not times.all():
+        asked = dataclasses.replace(question, times=np.where(times, times, times.max() or 1e-9))
+    problem = asked.problem(low, high, settings.gradient)
+    planner = Planner(problem, 1e-16 if settings.order else max(settings.tol, TIGHTEST))
+    if isinstance(model, RatingModel):
+        _require_rates(model, planner, reachable=not settings.order)
+    if settings.order or not times.any():
+        basis = planner.family(settings.basis if settings.order else "chebyshev", settings.center)(settings.order or 2)
+        solved = Solved(question, problem, Outcome(approximate(problem, basis, settings.gradient), np.zeros(1), 0))
+        if not settings.order:
+            solved.probes, solved.outcome.error = Probes(planner), np.zeros((Probes(planner).shape[0], 1, 1, 1))
+    else:
+        probes, goal = Probes(planner), _goal(question, planner, settings.tol)
+        solved = Solved(question, problem, _refined(planner, probes, goal, settings), probes, goal.floor)
+    if isinstance(model, Shifted) and question.discount:
+        solved.shift = shift_factors(model, times, settings)[:, None, None]
+    return solved
+
+
+def shift_factors(model: Shifted, times: Array, settings: Settings) -> Estimate:
+    """Discounting by the shift alone: the curve over the base model's own price."""
+    points, _, low, high = model.base._points(model.state)
+    question = Question(model.base, ONE, times)
+    own = answer(question, points, low, high, settings._replace(tol=settings.tol / 8))[0, :, 0, 0]
+    if own.slopes is not None:
+        own.slopes[-len(low) :] = 0  # the state of the fit stays where it is
+    return own.power(-1) * model.curve.discount(times)
+
+
+def _require_rates(model: RatingModel, planner: Planner, reachable: bool) -> None:
+    problem = planner.problem
+    corners = planner.box(20.0).T if reachable else (problem.low, problem.high)
+    for _, scalars in schedule(model._params, float(problem.times.max()), None):
+        model._require_rates(grid(*corners), scalars, "which the factors can reach")
+
+
+def _goal(question: Question, planner: Planner, tol: float) -> Goal:
+    """Prices and probabilities are judged absolutely, and other payoffs by their usual size."""
+    if question.payoffs is ONE:
+        return Goal(tol)
+    sizes = np.zeros(len(question.payoffs))
+    for depth in (0.5, 12.0):
+        if not sizes.all():
+            x = list(grid(*planner.box(depth).T, 27).T)
+            found = np.abs([payoff.on(x) for payoff in planner.problem.payoffs])
+            sizes = np.where(sizes, sizes, found.max(axis=1, where=np.isfinite(found), initial=0))
+    floor = np.where(sizes, np.minimum(sizes, 1.0), 1.0).repeat(planner.problem.chain_payoffs.shape[1])
+    return Goal(tol, floor, relative=question.chain is None)
+
+
+def _refined(planner: Planner, probes: Probes, goal: Goal, settings: Settings) -> Outcome:
+    def run(name: str, goal: Goal, gradient: bool) -> Outcome:
+        ladders = planner.ladders(name, settings.center)
+        return refine(lambda basis, layers: approximate(planner.problem, basis, layers), ladders, probes, goal, gradient)
+
+    outcome = run(settings.basis, goal, settings.gradient)
+    if outcome.approximation is None:
+        raise Breakdown(outcome.obstacle)
+    if outcome.excess <= 1 and settings.basis != "auto" and not planner.trusts(settings.basis):
+        witness = run("auto", dataclasses.replace(goal, tol=goal.tol / 2), False)
+        if witness.approximation is None:
+            raise Breakdown(witness.obstacle)
+        gap = np.abs(probes.read(outcome.approximation) - probes.read(witness.approximation))[0].max(axis=1)
+        outcome.error = np.maximum(outcome.error, 1.5 * gap + witness.error)
+        outcome.obstacle = f"the {settings.basis} basis settles on a value that a safer basis does not confirm"
+    return outcome
+
+
+def answer(
+    question: Question, points: Array, low: Sequence[float], high: Sequence[float], settings: Settings, splits: int = 0
+) -> Estimate:
+    """Values at `points`, with axes (point, time, chain state, column).
+
+    What one basis cannot serve, such as a day beside a century, is solved in parts.
+    """
+    times = question.times
+    shape = (len(points), len(times), *_chain_shape(question))
+    checks.output_size(math.prod(shape) * layers(question.model, settings))
+    if not math.prod(shape):
+        slopes = np.zeros((layers(question.model, settings) - 1, *shape)) if settings.gradient else None
+        return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
+    solved = solve_box(question, low, high, settings)
+    estimate = solved.estimate(points, settings.gradient)
+    if solved.outcome.excess <= 1 or splits == _MAX_SPLITS or settings.basis != "auto":
+        return estimate
+
+    spans, axis = np.log(times[times > 0]), int(np.argmax(np.subtract(high, low)))
+    if np.ptp(spans) > math.log(8) and (splits % 2 == 0 or low == high):
+        along, first = 1, times < np.exp((spans.min() + spans.max()) / 2)
+        jobs = [(dataclasses.replace(question, times=times[part]), points) for part in (first, ~first)]
+    elif low != high:
+        along, first = 0, points[:, axis] < max(np.median(points[:, axis]), np.nextafter(low[axis], np.inf))
+        jobs = [(question, points[part]) for part in (first, ~first)]
+    else:
+        return estimate
+    parts = []
+    for asked, rows in jobs:
+        parts.append(answer(asked, rows, rows.min(axis=0).tolist(), rows.max(axis=0).tolist(), settings, splits + 1))
+        if parts[-1].excess(settings.tol) > 1:
+            return estimate
+    return Estimate.interleave(parts, first, along)
+
+
+def _chain_shape(question: Question) -> tuple[int, int]:
+    rows, columns = (1, 1) if question.chain is None else question.chain.shape
+    return rows, columns * len(question.payoffs)
+
+
+def layers(model: Model, settings: Settings) -> int:
+    """How many numbers stand behind each value."""
+    if not settings.gradient:
+        return 1
+    return 1 + len(model.states) + sum(np.size(getattr(value, "values", value)) for value in model._params.values())
