@@ -1,0 +1,73 @@
+"""One block of paths, advanced by Euler steps. Only the present is stored."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .processes import Array, Process
+
+Payoff = Callable[[Array], Array]
+
+
+class Paths:
+    def __init__(self, process: Process, count: int) -> None:
+        self.process, self.integral = process, np.zeros(count)
+        self._free = np.repeat(np.array(process.start, float)[:, None], count, axis=1)
+        self.state = self._free.copy()
+        self.matrix: Array | None = None
+        if process.generators is not None:  # axes (to, from, path)
+            self.matrix = np.repeat(np.eye(process.generators.shape[1])[:, :, None], count, axis=2)
+
+    def begin(self, time: float, step: float) -> None:
+        """Start a run of equal steps, over which the coefficients do not change with time."""
+        self._time, self._step = time, step
+        self._evaluate()
+        self.integral += step / 2 * self._rate
+        self._rates = np.zeros(len(self.integral))
+
+    def advance(self, normals: Array) -> None:
+        """One step, driven by standard normals (factors, paths)."""
+        process, step, before = self.process, self._step, self._weights
+        noise = (self._diffusion * normals).sum(axis=1) if np.ndim(self._diffusion) == 3 else self._diffusion * normals
+        noise *= 1 / math.sqrt(step)
+        noise += self._drift
+        noise *= step
+        self._free += noise
+        self.state = self._free if process.low is None else np.maximum(self._free, process.low)
+        if process.high is not None:
+            self.state = np.minimum(self.state, process.high)
+        self._evaluate()
+        self._rates += self._rate
+        if self.matrix is not None:
+            self.matrix = self._migrate(self.matrix, step / 2 * (before + self._weights))
+
+    def end(self) -> None:
+        """Complete the trapezoidal rule for the integral of the rate."""
+        self.integral += self._step * (self._rates - self._rate / 2)
+
+    def sample(self, payoff: Payoff | None) -> Array:
+        """Discounted payoffs, with the path as the last axis."""
+        values = np.exp(-self.integral) * (1.0 if payoff is None else payoff(self.state))
+        return values if self.matrix is None else self.matrix.swapaxes(0, 1) * values
+
+    def _evaluate(self) -> None:
+        self._drift, self._diffusion, self._rate = self.process.coefficients(self.state, self._time)
+        self._weights = np.array(self.process.weights(self.state, self._time) if self.process.weights else 0.0)
+
+    def _migrate(self, matrix: Array, weights: Array) -> Array:
+        """The forward equation `P' = P Q` over one step, to second order, in parts if it is stiff."""
+        assert self.process.generators is not None
+        transposed, ratings = self.process.generators.swapaxes(1, 2), len(matrix)
+        parts = math.ceil(np.abs(weights).max(axis=1) @ np.abs(transposed).max(axis=(1, 2)) + 1e-9)
+        weights = weights / parts
+
+        def times_q(block: Array) -> Array:
+            images = (transposed @ block.reshape(ratings, -1)).reshape(len(weights), *block.shape)
+            return np.einsum("ktfp,kp->tfp", images, weights)
+
+        for _ in range(parts):
+            matrix = matrix + times_q(matrix + times_q(matrix) / 2)
+        return matrix

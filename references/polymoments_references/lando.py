@@ -1,0 +1,47 @@
+"""Migration matrices by diagonalisation (Lando, 1998), for generators that commute."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .closed_forms import Array
+
+# `transform(times, scale)` is `E[exp(-scale ∫y ds)]` for the factor that multiplies one generator.
+Transform = Callable[[Array, Array], Array]
+_WORST_CONDITION = 1e6
+
+
+def constant(times: Array, scale: Array) -> Array:
+    """The transform of a factor that is always 1."""
+    return np.exp(-scale * times)
+
+
+def non_commutativity(first: Any, second: Any) -> float:
+    """`‖[Q1, Q2]‖ / (√2 ‖Q1‖ ‖Q2‖)` in the Frobenius norm: 0 if they commute, and never above 1."""
+    first, second = np.asarray(first, float), np.asarray(second, float)
+    size = np.sqrt(2) * np.linalg.norm(first) * np.linalg.norm(second)
+    return float(np.linalg.norm(first @ second - second @ first) / size) if size else 0.0
+
+
+def migration(generators: Sequence[Any], transforms: Sequence[Transform], times: Any) -> Array:
+    """Shape `times + (from, to)`, for `Q = Σ y_k Q_k` with independent factors."""
+    matrices = np.asarray(generators, float)
+    for first, second in itertools.combinations(matrices, 2):
+        if (measure := non_commutativity(first, second)) > 1e-13:
+            raise ValueError(f"the generators do not commute: their measure of non-commutativity is {measure:.4g}")
+    # An irrational mix separates every eigenvalue that any one of them separates.
+    _, vectors = np.linalg.eig(np.tensordot(np.sqrt(np.arange(len(matrices)) + 2.0), matrices, 1))
+    if not np.linalg.cond(vectors) < _WORST_CONDITION:
+        raise ValueError("the generators cannot be diagonalised: their eigenvectors are nearly dependent")
+    inverse = np.linalg.inv(vectors)
+    growth: Any = 1.0
+    for matrix, transform in zip(matrices, transforms, strict=True):
+        diagonal = inverse @ matrix @ vectors
+        if np.abs(diagonal - np.diag(diagonal.diagonal())).max() > 1e-9 * np.abs(matrix).max():
+            raise ValueError("the generators cannot be diagonalised together")
+        growth = growth * transform(np.asarray(times, float)[..., None], -diagonal.diagonal().astype(complex))
+    return ((vectors * growth[..., None, :]) @ inverse).real
