@@ -203,3 +203,8 @@ def _chebyshev_weights(stiffness: Array, length: int) -> Array:
     weights = ive(np.arange(length), stiffness[:, None] / 2)
     weights[:, 1:] *= 2
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def propagator(matrix: Array, time: float) -> Array:
+    """The whole of `exp(time * matrix)`."""
+    return _by_squaring(matrix, np.eye(len(matrix)), np.array([time]))[:, 0]

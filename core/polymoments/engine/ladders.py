@@ -165,14 +165,23 @@ class Planner:
 
         return basis
 
-    def line(self, reach: Reach, order: int, kinks: Sequence[float]) -> Line:
+    def span(self, reach: Reach, order: int, within: Sequence[float] = (-math.inf, math.inf)) -> tuple[float, float]:
         """The interval widens with the order, so that the change between orders shows the cut too."""
-        low, high = reach.interval(min(3 + 0.35 * order, self._depth + 5 * math.log(order / 30)) if order > 30 else 3 + 0.35 * order)
+        depth = min(3 + 0.35 * order, max(self._depth, 13.5) + 5 * math.log(max(order / 30, 1)))
+        low, high = reach.interval(depth)
+        return max(low, within[0]), min(high, within[-1])
+
+    def line(self, reach: Reach, order: int, kinks: Sequence[float], span: tuple[float, float] | None = None) -> Line:
+        low, high = span or self.span(reach, order)
         margin = 1e-9 * (high - low)
-        cuts = [low, *(kink for kink in kinks if low + margin < kink < high - margin), high]
+        cuts = [low, *(kink for kink in sorted(kinks) if low + margin < kink < high - margin), high]
         if order * (len(cuts) - 1) > _MAX_POINTS_IN_LINE:
             raise Breakdown(f"more than {_MAX_POINTS_IN_LINE} points would be needed")
         return Line(order, reach.coordinate, cuts, reach.domain)
+
+    def reach_in(self, coordinate: Coordinate) -> Reach:
+        """The reach of a lone factor, in any coordinate."""
+        return self.reaches[0] if self.reaches[0].coordinate == coordinate else survey(self.problem, [coordinate])[0]
 
     def _kinks(self, reach: Reach) -> list[float]:
         kinks: list[float] = []

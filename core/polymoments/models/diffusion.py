@@ -50,7 +50,7 @@ class Diffusion(Model):
                 f"diffusion must have the keys of drift, {list(states)}, and domain no others; "
                 f"got {list(diffusion)} and {list(domain)}"
             )
-        self._domain = tuple(_interval(state, domain.get(state)) for state in states)
+        self._domain = tuple(interval(f"domain of {state}", domain.get(state)) for state in states)
         loadings, scales = _loadings([diffusion[state] for state in states], states, names)
         self._bounds = dict.fromkeys(scales, HALF_LINE)
         self._params = {
@@ -103,14 +103,14 @@ def known_names(states: tuple[str, ...], params: tuple[str, ...]) -> tuple[str, 
     return tuple(check_name("a state or parameter", name) for name in states + params)
 
 
-def _interval(state: str, ends: Any) -> Interval:
+def interval(role: str, ends: Any) -> Interval:
     if ends is None:
         return WHOLE_LINE
     if _is_row(ends) and len(ends) == 2 and all(isinstance(end, int | float | np.number | None) for end in ends):
         low, high = (edge if end is None else float(end) for end, edge in zip(ends, WHOLE_LINE, strict=True))
         if low < high:
             return low, high
-    raise ValueError(f"domain of {state} must be (low, high) with low < high, or None for no limit; got {ends!r}")
+    raise ValueError(f"{role} must be (low, high) with low < high, or None for no limit; got {ends!r}")
 
 
 def _is_row(value: Any) -> bool:

@@ -22,6 +22,8 @@ class Shifted(Model):
     """
 
     def __init__(self, base: Model, state: Any, curve: Curve) -> None:
+        if not isinstance(base, Model) or isinstance(base, Shifted) or hasattr(base, "ratings"):
+            raise ValueError(f"base must be a model with no ratings or shift, got {type(base).__name__}")
         if base._points(state)[1] != ():
             raise ValueError(f"state must be one state, got shape {np.shape(state)}")
         self.base, self.state, self.curve = base, np.asarray(state, float).tolist(), curve

@@ -1,0 +1,1 @@
+"""Finance built on discounted moments: options, credit, curve fitting and calibration."""

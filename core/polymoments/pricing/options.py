@@ -1,0 +1,171 @@
+"""European options on bonds, in one-factor models.
+
+Each order solves twice: for the bond at expiry, and then for the payoff on a grid that is split
+where the option comes into the money.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..api import require_rate
+from ..delivery import NOT_NEGATIVE
+from ..engine import (
+    Approximation,
+    Array,
+    Basis,
+    Breakdown,
+    Chebyshev,
+    Goal,
+    Outcome,
+    Period,
+    Planner,
+    Probes,
+    Problem,
+    approximate,
+    propagate,
+    refine,
+)
+from ..estimates import Estimate
+from ..models import Model, Shifted
+from ..models.model import require_one_factor
+from ..question import ONE, Question
+from ..request import Request
+from ..result import Result
+from ..settings import TIGHTEST, Settings, read_settings
+from ..solving import Solved, shift_factors
+
+_SHARES = np.linspace(0, 1, 65)
+
+
+def bond_option(
+    model: Model,
+    state: Any,
+    *,
+    expiry: float,
+    maturity: float,
+    strike: float,
+    kind: str = "call",
+    coupons: Mapping[float, float] | None = None,
+    tol: float = 1e-9,
+    order: int | None = None,
+    basis: str = "auto",
+    gradient: bool = False,
+) -> Result:
+    """A European "call" or "put" on a bond of face 1, in a one-factor model. It has the shape of `state`.
+
+    expiry, maturity: in years from now.
+    strike: paid at expiry, for the face and all coupons after expiry.
+    coupons: amounts by time in years. A payer swaption is a put with strike 1.
+    Options always use the "chebyshev" basis. The other arguments are those of `bond_price`.
+    """
+    require_one_factor(model, "bond_option")
+    require_rate(model, "bond_option")
+    checks.choice("basis", basis, ("auto", "chebyshev"))
+    settings = read_settings(model, tol, order, "chebyshev", None, gradient)._replace(basis="auto")
+    sign = 1.0 if checks.choice("kind", kind, ("call", "put")) == "call" else -1.0
+    dates, amounts = _cash_flows(expiry, maturity, strike, coupons)
+    request = Request(model, state, dates[0])
+
+    def compute(inner: Settings) -> Estimate:
+        inner = inner._replace(basis="chebyshev" if inner.order else "auto")
+        if not len(request.points) or not dates[0] or _deterministic(request, dates[0]):
+            forward = request.answer(Question(model, ONE, dates), inner)[:, :, 0, 0] @ (sign * amounts)
+            exercised = forward * (forward.value > 0)
+            exercised.error = np.where(forward.value > -forward.error, forward.error, 0.0)
+            return exercised
+        return _option(request, dates, sign * amounts, inner)
+
+    return request.deliver(compute, settings, limits=NOT_NEGATIVE)
+
+
+def _cash_flows(expiry: Any, maturity: Any, strike: Any, coupons: Any) -> tuple[Array, Array]:
+    """What exercising a call brings: minus the strike at expiry, then each payment."""
+    expiry = checks.number("expiry", expiry, 0.0, checks.MAX_TIME)
+    maturity = checks.number("maturity, which cannot precede expiry,", maturity, expiry, checks.MAX_TIME)
+    flows = [(expiry, -checks.number("strike", strike, 0.0)), (maturity, 1.0)]
+    if coupons is not None and not hasattr(coupons, "items"):
+        raise ValueError(f"coupons must map times to amounts, got {checks.shown(coupons)}")
+    checks.integer("the number of coupons", 0 if coupons is None else len(coupons), 0, 2000)
+    for time, amount in () if coupons is None else coupons.items():
+        time = checks.number("a time in coupons", time, 0.0, maturity + 1e-12)
+        amount = checks.number("an amount in coupons", amount)
+        flows += [(time, amount)] * (time > expiry + 1e-12)
+    dates, amounts = np.array(flows).T
+    return dates, amounts
+
+
+def _deterministic(request: Request, expiry: float) -> bool:
+    """With no noise before expiry there is nothing to smooth the kink, and nothing to be unsure of."""
+    problem = Question(request.model, ONE, np.array([expiry])).problem(request.low, request.high)
+    terms = [term for period in problem.periods for term in period.terms if len(term.axes) == 2]
+    if any(term.coefficient.on([request.points[:, 0]]).any() for term in terms):
+        return False
+    reachable = np.linspace(*Planner(problem).box(30.0)[0], 33)
+    return not any(term.coefficient.on([reachable]).any() for term in terms)
+
+
+def _option(request: Request, dates: Array, amounts: Array, settings: Settings) -> Estimate:
+    model, tol = request.model, 1e-16 if settings.order else max(settings.tol, TIGHTEST)
+    flows = Estimate(amounts, np.zeros(len(dates)))
+    if isinstance(model, Shifted):
+        tighter = settings._replace(tol=settings.tol / np.abs(amounts).sum())
+        flows = shift_factors(model, dates, tighter) * amounts
+    question = Question(model, ONE, dates[:1])
+    until_expiry = question.problem(request.low, request.high, settings.gradient)
+    whole_life = Question(model, ONE, dates).problem(request.low, request.high, settings.gradient)
+    after_expiry, near, far = _seen_from(whole_life, dates[0]), Planner(until_expiry, tol), Planner(whole_life, tol)
+
+    def two_stages(basis: Basis, gradient: bool) -> Approximation:
+        assert isinstance(basis, Chebyshev)
+        bonds = approximate(after_expiry, basis, gradient).coefficients[..., 0, 0]
+        gains = bonds @ flows.value
+        if gradient and flows.slopes is not None:
+            gains[1:] += flows.slopes[:-1] @ bonds[0].T
+        reach = near.reach_in(basis.lines[0].coordinate)
+        span = near.span(reach, basis.order, within=basis.lines[0].cuts)
+        roots = _roots(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
+        split = Chebyshev([near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span)])
+        paid = gains @ basis.rows(split.grid[0][:, None]).T
+        variants = [until_expiry, *until_expiry.bumped] if gradient else [until_expiry]
+        return propagate(variants, split, (paid * (paid[0] > 0))[..., None])
+
+    if settings.order:
+        outcome = Outcome(two_stages(far.family("chebyshev")(settings.order), settings.gradient), np.zeros(1), 0)
+        return Solved(question, until_expiry, outcome).estimate(request.points, settings.gradient)
+    probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 1))
+    outcome = refine(two_stages, far.ladders("chebyshev"), probes, goal, settings.gradient)
+    if outcome.approximation is None:
+        raise Breakdown(outcome.obstacle)
+    estimate = Solved(question, until_expiry, outcome, probes).estimate(request.points, settings.gradient)
+    if flows.error.any():
+        # An error in one flow moves the option by at most that error times the flow's bond price.
+        prices = approximate(whole_life, far.family("chebyshev")(estimate.order)).at(request.points)[..., 0, 0]
+        estimate.error += (1.01 * np.abs(prices) @ flows.error).reshape(estimate.error.shape)
+    return estimate
+
+
+def _seen_from(problem: Problem, time: float) -> Problem:
+    periods = [Period(period.end - time, period.terms) for period in problem.periods if period.end > time]
+    bumped = [_seen_from(variant, time) for variant in problem.bumped]
+    return dataclasses.replace(problem, periods=periods, times=problem.times - time, bumped=bumped)
+
+
+def _roots(function: Any, low: float, high: float) -> list[float]:
+    """Each change of sign, narrowed twice and then interpolated. Its error enters the price squared."""
+    brackets, roots = [(low, high)], []
+    for last in (False, False, True):
+        grids = [a + (b - a) * _SHARES for a, b in brackets[:8]]
+        brackets = []
+        for u in grids:
+            values = function(u)
+            for index in np.flatnonzero((values[:-1] > 0) != (values[1:] > 0)):
+                brackets.append((u[index], u[index + 1]))
+                if last:
+                    roots.append(u[index] + (u[1] - u[0]) * values[index] / (values[index] - values[index + 1]))
+    return roots
