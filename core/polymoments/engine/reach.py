@@ -84,10 +84,15 @@ class Reach:
         killing = 2 * (rate + rates)
         total = np.sqrt(drift * drift + variance * killing) + np.abs(drift)
         slope = np.where(drift > 0, killing / total, total / variance)
-        # The easiest scenario at each point, and the easier end of each cell: the error is towards width.
+        # The easiest scenario at each point, and a low mean over each cell: the error is towards width.
         slope = slope.min(axis=1) if len(drift) > 1 else slope[:, 0]
         widths = np.abs(self.grid[:, 1:] - self.grid[:, :-1])
-        costs = (np.minimum(slope[..., 1:], slope[..., :-1]) * widths).cumsum(axis=-1) - rates[:, 0] * horizon
+        near, far = slope[..., :-1], slope[..., 1:]
+        mean = np.minimum(near, far)
+        if growing:  # the logarithmic mean keeps up with a payoff that grows exponentially
+            logarithmic = (far - near) / np.log(far / near)
+            mean = np.where((mean > 0) & (np.abs(far - near) > 0.01 * mean) & (far < np.inf), logarithmic, mean)
+        costs = (mean * widths).cumsum(axis=-1) - rates[:, 0] * horizon
         depth = np.zeros(self.grid.shape)
         depth[:, 1:] = np.fmax.reduce(costs, axis=0)
         if falling:

@@ -68,24 +68,23 @@ def bond_option(
     require_rate(model, "bond_option")
     checks.choice("basis", basis, ("auto", "chebyshev"))
     settings = read_settings(model, tol, order, "chebyshev", None, gradient)._replace(basis="auto")
-    sign = 1.0 if checks.choice("kind", kind, ("call", "put")) == "call" else -1.0
-    dates, amounts = _cash_flows(expiry, maturity, strike, coupons)
+    dates, amounts = cash_flows(expiry, maturity, strike, kind, coupons)
     request = Request(model, state, dates[0])
 
     def compute(inner: Settings) -> Estimate:
         inner = inner._replace(basis="chebyshev" if inner.order else "auto")
         if not len(request.points) or not dates[0] or _deterministic(request, dates[0]):
-            forward = request.answer(Question(model, ONE, dates), inner)[:, :, 0, 0] @ (sign * amounts)
+            forward = request.answer(Question(model, ONE, dates), inner)[:, :, 0, 0] @ amounts
             exercised = forward * (forward.value > 0)
             exercised.error = np.where(forward.value > -forward.error, forward.error, 0.0)
             return exercised
-        return _option(request, dates, sign * amounts, inner)
+        return _option(request, dates, amounts, inner)
 
     return request.deliver(compute, settings, limits=NOT_NEGATIVE)
 
 
-def _cash_flows(expiry: Any, maturity: Any, strike: Any, coupons: Any) -> tuple[Array, Array]:
-    """What exercising a call brings: minus the strike at expiry, then each payment."""
+def cash_flows(expiry: Any, maturity: Any, strike: Any, kind: str, coupons: Any) -> tuple[Array, Array]:
+    """Dates and amounts of what exercise brings. For a call: minus the strike at expiry, then each payment."""
     expiry = checks.number("expiry", expiry, 0.0, checks.MAX_TIME)
     maturity = checks.number("maturity, which cannot precede expiry,", maturity, expiry, checks.MAX_TIME)
     flows = [(expiry, -checks.number("strike", strike, 0.0)), (maturity, 1.0)]
@@ -97,7 +96,7 @@ def _cash_flows(expiry: Any, maturity: Any, strike: Any, coupons: Any) -> tuple[
         amount = checks.number("an amount in coupons", amount)
         flows += [(time, amount)] * (time > expiry + 1e-12)
     dates, amounts = np.array(flows).T
-    return dates, amounts
+    return dates, amounts if checks.choice("kind", kind, ("call", "put")) == "call" else -amounts
 
 
 def _deterministic(request: Request, expiry: float) -> bool:
@@ -129,7 +128,7 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
             gains[1:] += flows.slopes[:-1] @ bonds[0].T
         reach = near.reach_in(basis.lines[0].coordinate)
         span = near.span(reach, basis.order, within=basis.lines[0].cuts)
-        roots = _roots(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
+        roots = sign_changes(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
         split = Chebyshev([near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span)])
         paid = gains @ basis.rows(split.grid[0][:, None]).T
         variants = [until_expiry, *until_expiry.bumped] if gradient else [until_expiry]
@@ -156,7 +155,7 @@ def _seen_from(problem: Problem, time: float) -> Problem:
     return dataclasses.replace(problem, periods=periods, times=problem.times - time, bumped=bumped)
 
 
-def _roots(function: Any, low: float, high: float) -> list[float]:
+def sign_changes(function: Any, low: float, high: float) -> list[float]:
     """Each change of sign, narrowed twice and then interpolated. Its error enters the price squared."""
     brackets, roots = [(low, high)], []
     for last in (False, False, True):

@@ -1,0 +1,236 @@
+"""Yield curves from files, with tenors across or down."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..engine import Array
+from .curve import Curve, bootstrap
+from .dates import read_dates
+from .sources import MAX_CELLS
+from .tables import Sheet, rate_divisor, read_table
+from .tenors import UNITS, Tenor, read_tenor, unit_named_in
+
+# What a heading must contain to say which kind of quote stands under it.
+_QUOTES = {
+    "par": r"(?<![a-z])(par|py)(?![a-z])|^svenpy$",
+    "zero": r"(?<![a-z])(zero|spot|zc|sr)(?![a-z])|^sveny$",
+    "discount": r"discount[ _]?factor|^discounts?$|(?<![a-z])df(?![a-z])",
+}
+_LONGEST = 150
+
+
+@dataclass
+class _Panel:
+    """Curves as the rows of `cells`, under `tenors`. `labels` holds what else stands in each row."""
+
+    tenors: list[Tenor]
+    cells: Sheet
+    labels: Sheet
+    caption: str
+
+
+def read_curve(
+    path: Any,
+    date: Any = None,
+    quote: str | None = None,
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    frequency: int | None = None,
+    tenor_unit: str | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Curve:
+    """Read a curve from CSV, TSV, JSON, xlsx, pasted text or a DataFrame, of at most 50 MB.
+
+    date: the date to take. The default is the latest with every tenor quoted.
+    quote: "par", "zero" or "discount". It is needed unless the headings say.
+    column: which curve, where several stand side by side: a heading, or the prefix of their tenors.
+    unit: "percent", "decimal" or "bp".
+    frequency: coupons a year for par yields (2 by default), or compounding for zero yields (continuous).
+    tenor_unit: "years", "months", "weeks" or "days", for tenors that are bare numbers.
+    dayfirst, sheet, decimal: the order of dates, the worksheet, and the decimal mark "." or ",".
+    What is ambiguous raises a `ValueError` that names the option. What is assumed is in `.notes`.
+    """
+    quote = None if quote is None else checks.choice("quote", quote, _QUOTES)
+    frequency = None if frequency is None else checks.integer("frequency", frequency, 1, 365)
+    panels = {name: panel for name, cells in read_table(path, sheet, decimal).items() if (panel := _find_panel(cells))}
+    if not panels:
+        raise ValueError("no row or column of tenors, such as 3M, 1 Yr or 10, with rates beside it was found")
+    if len(panels) > 1:
+        raise ValueError(f"several sheets hold curves; pass sheet= one of {list(panels)}")
+    (panel,), notes = panels.values(), list[str]()
+
+    families = [name for name, count in Counter(tenor.family for tenor in panel.tenors).items() if count > 1]
+    family = families[_pick(families, column, quote)] if len(families) > 1 else families[0]
+    column = None if len(families) > 1 or str(column).lower() == family else column
+    chosen = [index for index, tenor in enumerate(panel.tenors) if tenor.family == family or not family and tenor.has_unit and len(families) == 1]
+    times, cells = _years([panel.tenors[index] for index in chosen], panel.caption, tenor_unit, notes), panel.cells[:, chosen]
+    if not times.all():
+        notes.append("left out the quote at tenor 0")
+    kept = np.flatnonzero((times > 0) & cells.numeric.any(axis=0))
+    kept = kept[np.argsort(times[kept])]
+    times, cells = times[kept], cells[:, kept]
+
+    dates, names = _row_labels(panel, dayfirst)
+    rows = np.flatnonzero(cells.numeric.any(axis=1))
+    rows = rows[[dates[row] is not None for row in rows]] if any(dates) else rows
+    distinct = list(dict.fromkeys(names[row] for row in rows))
+    if not distinct:
+        raise ValueError("no rates were found under the tenors")
+    several = len(distinct) > 1 and (not any(dates) or len({dates[row] for row in rows}) < len(rows))
+    name = distinct[_pick(distinct, column, quote)] if several or column is not None else distinct[0]
+    rows = rows[[names[row] == name for row in rows]] if several else rows
+    if (junk := cells[rows].words).any():
+        raise ValueError(f"{cells.text[rows][junk][0]!r} stands among the rates and is not a number")
+    quote = _confirm_quote(quote, f"{family} {name}".strip())
+    row = _row_for(date, dates, rows, cells, dayfirst, notes)
+    quoted = cells.numeric[row]
+    if not quoted.all():
+        notes.append(f"no quote at {', '.join(f'{time:.4g}' for time in times[~quoted])} years")
+    divisor = 1.0 if quote == "discount" and unit is None else rate_divisor(cells[rows], f"{panel.caption} {family} {name}", unit, notes)
+    curve = _curve(times[quoted], cells.numbers[row, quoted] / divisor, quote, frequency, notes)
+    curve.date, curve.notes = dates[row], notes
+    return curve
+
+
+def _find_panel(sheet: Sheet) -> _Panel | None:
+    """Tenors with units are preferred to bare numbers, and then more of them to fewer."""
+    panels = [panel for cells in (sheet, sheet.transposed) if (panel := _across(cells))]
+    best = max(panels, key=lambda p: (any(t.has_unit or t.family for t in p.tenors), len(p.tenors)), default=None)
+    return _unstack(best) if best and len(set(best.tenors)) < len(best.tenors) else best
+
+
+def _across(sheet: Sheet) -> _Panel | None:
+    for row in range(min(len(sheet.text) - 1, 60)):
+        tenors = {index: tenor for index, cell in enumerate(sheet.text[row]) if (tenor := read_tenor(cell))}
+        counts = Counter(tenor.family for tenor in tenors.values())
+        tenors = {index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit}
+        if max(counts.values(), default=0) < 2 or not sheet.numeric[row + 1 :, list(tenors)].any():
+            continue
+        others = [index for index in range(sheet.text.shape[1]) if index not in tenors]
+        if not any(tenor.has_unit or tenor.family for tenor in tenors.values()):
+            lengths = np.array([tenor.length for tenor in tenors.values()])
+            steps, whole = np.diff(lengths), np.abs(lengths * 12 - (lengths * 12).round()) < 0.05
+            heading = " ".join(sheet.text[row, others]).lower()
+            named = re.search(r"tenor|term|matur|year|month|day|time|^ *t *$", heading)
+            counter = not heading.strip() and others and (lengths == np.arange(len(lengths))).all()
+            if counter or not ((steps > 0).all() or (steps < 0).all() or named and whole.all()) or not (named or whole.mean() > 0.7):
+                continue
+        caption = " ".join(cell for cell in [*sheet.text[:row].flat, *sheet.text[row, others]] if cell)
+        body = sheet[row + 1 :]
+        return _Panel(list(tenors.values()), body[:, list(tenors)], body[:, others], caption + " " + " ".join(sheet.text[row, list(tenors)][:1]))
+    return None
+
+
+def _unstack(panel: _Panel) -> _Panel:
+    """A long table, with one quote to a line, has become a row of dates and a row of rates."""
+    numeric = panel.cells.numeric.mean(axis=1) > 0.5
+    keys = [row for row in np.flatnonzero(~numeric) if len(set(panel.cells.text[row])) > 1]
+    if numeric.sum() != 1 or not keys:
+        raise ValueError("a tenor appears more than once; give each date or curve a row or column of its own")
+    lines = list(zip(*panel.cells.text[keys], strict=True))
+    tenors, curves = ({key: at for at, key in enumerate(dict.fromkeys(found))} for found in (panel.tenors, lines))
+    checks.integer("the number of dates times tenors", len(curves) * len(tenors), 1, MAX_CELLS)
+    source = np.full((len(curves), len(tenors)), -1)
+    source[[curves[line] for line in lines], [tenors[tenor] for tenor in panel.tenors]] = range(len(lines))
+    if (source >= 0).sum() < len(lines):
+        raise ValueError("a tenor appears more than once on one date")
+    cells = panel.cells[numeric.argmax()][source]
+    cells.numbers[source < 0], cells.missing[source < 0] = np.nan, True
+    labels = panel.cells[keys].transposed[source.max(axis=1)]
+    return _Panel(list(tenors), cells, labels, " ".join([panel.caption, *panel.labels.text.flat]))
+
+
+def _row_labels(panel: _Panel, dayfirst: bool | None) -> tuple[list[datetime.date | None], list[str]]:
+    dates: list[datetime.date | None] = [None] * len(panel.cells.text)
+    names, filled = [""] * len(dates), panel.cells.numeric.any(axis=1)
+    for index in range(panel.labels.text.shape[1]):
+        labels = panel.labels[:, index]
+        found = [] if any(dates) else read_dates(labels.text, dayfirst, "date" in panel.caption.lower())
+        if sum(day is not None for day in found) > filled.sum() / 2:
+            if undated := [text for text, day, has in zip(labels.text, found, filled, strict=True) if has and not day and re.search(r"\d", text)]:
+                raise ValueError(f"{undated[0]!r} stands among the dates and is not one")
+            dates = found
+        elif labels.words[filled].any():
+            names = list(labels.text)
+    return dates, names
+
+
+def _pick(names: list[str], column: str | None, quote: str | None) -> int:
+    if column is not None:
+        matches = [index for index, name in enumerate(names) if name.lower() == str(column).strip(" _").lower()]
+    else:
+        matches = [index for index, name in enumerate(names) if quote and re.search(_QUOTES[quote], name.lower())]
+    if len(matches) != 1:
+        found = "several curves stand side by side" if column is None else f"no one curve is called {column!r}"
+        raise ValueError(f"{found}; pass column= one of {names[:30]}" + ", and quote=" * (quote is None))
+    return matches[0]
+
+
+def _confirm_quote(quote: str | None, heading: str) -> str:
+    stated = [kind for kind, pattern in _QUOTES.items() if re.search(pattern, heading.lower())]
+    if quote is None and len(stated) != 1:
+        raise ValueError("the file does not say what its quotes are; pass quote='par', 'zero' or 'discount'")
+    if quote is not None and len(stated) == 1 and stated != [quote]:
+        raise ValueError(f"quote={quote!r}, but the heading {heading!r} says {stated[0]}")
+    return quote or stated[0]
+
+
+def _years(tenors: list[Tenor], caption: str, tenor_unit: str | None, notes: list[str]) -> Array:
+    bare = [tenor.length for tenor in tenors if not tenor.has_unit and tenor.length]
+    if tenor_unit is None and bare:
+        tenor_unit = None if any(tenor.has_unit or tenor.family for tenor in tenors) else unit_named_in(caption)
+        if tenor_unit is None and (max(bare) > 100 or {3, 6, 12} <= set(bare) and 5 not in bare):
+            raise ValueError(f"tenors up to {max(bare):g} have no unit; pass tenor_unit='years', 'months' or 'days'")
+        notes.append(f"tenors without a unit read as {tenor_unit or 'years'}")
+    size = UNITS[checks.choice("tenor_unit", tenor_unit or "years", UNITS)]
+    return checks.array("tenors, in years,", [t.length * (1 if t.has_unit else size) for t in tenors], 0, _LONGEST)
+
+
+def _row_for(date: Any, dates: list[Any], rows: Array, cells: Sheet, dayfirst: bool | None, notes: list[str]) -> int:
+    counts = cells.numeric[rows].sum(axis=1)
+    if date is not None:
+        (wanted,) = read_dates([str(date)], dayfirst)
+        if wanted is None:
+            raise ValueError(f"date must be a date, such as '2023-10-10'; got {date!r}")
+    else:
+        wanted = max((dates[row] for row in rows[counts == counts.max()] if dates[row]), default=None)
+        if wanted:
+            later = sum(dates[row] > wanted for row in rows)
+            notes.append(f"took {wanted}, the latest complete date" + f", before {later} with gaps" * bool(later))
+    matches = [row for row in rows if dates[row] == wanted]
+    if not matches:
+        known = sorted((dates[row] for row in rows if dates[row]), key=lambda day: abs(day - wanted))
+        raise ValueError(f"there are no quotes on {wanted}; " + (f"the nearest date is {known[0]}" if known else "the file has no dates"))
+    if any(not np.array_equal(cells.numbers[row], cells.numbers[matches[0]], equal_nan=True) for row in matches):
+        raise ValueError(f"{len(matches)} different curves have {f'the date {wanted}' if wanted else 'no date or name'}")
+    return int(matches[0])
+
+
+def _curve(times: Array, quotes: Array, quote: str, frequency: int | None, notes: list[str]) -> Curve:
+    if len(np.unique(times.round(9))) < len(times):
+        raise ValueError("two tenors are the same length, such as 12M and 1Y; remove one")
+    if quote == "discount":
+        if abs(np.log(max(quotes[0], 1e-300))) > times[0] / 2 or quotes.max() > 2:
+            raise ValueError(f"{quotes[0]:g} at {times[0]:g} years is no discount factor; check quote= and unit=")
+        discounts = quotes
+    elif quote == "par":
+        notes.append(f"bootstrapped as par bonds with {frequency or 2} coupons a year")
+        discounts = bootstrap(times, checks.array("par yields, in decimals,", quotes, -0.5, 5), frequency or 2)
+    else:
+        notes.append(f"zero yields compounded {f'{frequency} times a year' if frequency else 'continuously'}")
+        checks.array("zero yields, in decimals,", quotes, -0.5, 5)
+        discounts = np.exp(-times * (frequency * np.log1p(quotes / frequency) if frequency else quotes))
+    curve = Curve(times, discounts)
+    curve.rates = quotes
+    return curve

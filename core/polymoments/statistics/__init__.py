@@ -1,0 +1,1 @@
+"""Other uses of moments: cumulants, densities and estimation."""
