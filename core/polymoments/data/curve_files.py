@@ -13,8 +13,8 @@ import numpy as np
 from .. import checks
 from ..engine import Array
 from .curve import Curve, bootstrap
+from .curve_layout import Panel, find_panel
 from .dates import read_dates
-from .sources import MAX_CELLS
 from .tables import Sheet, rate_divisor, read_table
 from .tenors import UNITS, Tenor, read_tenor, unit_named_in
 
@@ -25,16 +25,6 @@ _QUOTES = {
     "discount": r"discount[ _]?factor|^discounts?$|(?<![a-z])df(?![a-z])",
 }
 _LONGEST = 150
-
-
-@dataclass
-class _Panel:
-    """Curves as the rows of `cells`, under `tenors`. `labels` holds what else stands in each row."""
-
-    tenors: list[Tenor]
-    cells: Sheet
-    labels: Sheet
-    caption: str
 
 
 def read_curve(
@@ -63,7 +53,7 @@ def read_curve(
     """
     quote = None if quote is None else checks.choice("quote", quote, _QUOTES)
     frequency = None if frequency is None else checks.integer("frequency", frequency, 1, 365)
-    panels = {name: panel for name, cells in read_table(path, sheet, decimal).items() if (panel := _find_panel(cells))}
+    panels = {name: panel for name, cells in read_table(path, sheet, decimal).items() if (panel := find_panel(cells))}
     if not panels:
         raise ValueError("no row or column of tenors, such as 3M, 1 Yr or 10, with rates beside it was found")
     if len(panels) > 1:
@@ -73,15 +63,9 @@ def read_curve(
     families = [name for name, count in Counter(tenor.family for tenor in panel.tenors).items() if count > 1]
     family = families[_pick(families, column, quote)] if len(families) > 1 else families[0]
     column = None if len(families) > 1 or str(column).lower() == family else column
-    chosen = [index for index, tenor in enumerate(panel.tenors) if tenor.family == family or not family and tenor.has_unit and len(families) == 1]
-    times, cells = _years([panel.tenors[index] for index in chosen], panel.caption, tenor_unit, notes), panel.cells[:, chosen]
-    if not times.all():
-        notes.append("left out the quote at tenor 0")
-    kept = np.flatnonzero((times > 0) & cells.numeric.any(axis=0))
-    kept = kept[np.argsort(times[kept])]
-    times, cells = times[kept], cells[:, kept]
+    times, cells = _pillars(panel, family, len(families) == 1, tenor_unit, notes)
 
-    dates, names = _row_labels(panel, dayfirst)
+    dates, names = panel.row_labels(dayfirst)
     rows = np.flatnonzero(cells.numeric.any(axis=1))
     rows = rows[[dates[row] is not None for row in rows]] if any(dates) else rows
     distinct = list(dict.fromkeys(names[row] for row in rows))
@@ -103,69 +87,6 @@ def read_curve(
     return curve
 
 
-def _find_panel(sheet: Sheet) -> _Panel | None:
-    """Tenors with units are preferred to bare numbers, and then more of them to fewer."""
-    panels = [panel for cells in (sheet, sheet.transposed) if (panel := _across(cells))]
-    best = max(panels, key=lambda p: (any(t.has_unit or t.family for t in p.tenors), len(p.tenors)), default=None)
-    return _unstack(best) if best and len(set(best.tenors)) < len(best.tenors) else best
-
-
-def _across(sheet: Sheet) -> _Panel | None:
-    for row in range(min(len(sheet.text) - 1, 60)):
-        tenors = {index: tenor for index, cell in enumerate(sheet.text[row]) if (tenor := read_tenor(cell))}
-        counts = Counter(tenor.family for tenor in tenors.values())
-        tenors = {index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit}
-        if max(counts.values(), default=0) < 2 or not sheet.numeric[row + 1 :, list(tenors)].any():
-            continue
-        others = [index for index in range(sheet.text.shape[1]) if index not in tenors]
-        if not any(tenor.has_unit or tenor.family for tenor in tenors.values()):
-            lengths = np.array([tenor.length for tenor in tenors.values()])
-            steps, whole = np.diff(lengths), np.abs(lengths * 12 - (lengths * 12).round()) < 0.05
-            heading = " ".join(sheet.text[row, others]).lower()
-            named = re.search(r"tenor|term|matur|year|month|day|time|^ *t *$", heading)
-            counter = not heading.strip() and others and (lengths == np.arange(len(lengths))).all()
-            if counter or not ((steps > 0).all() or (steps < 0).all() or named and whole.all()) or not (named or whole.mean() > 0.7):
-                continue
-        caption = " ".join(cell for cell in [*sheet.text[:row].flat, *sheet.text[row, others]] if cell)
-        body = sheet[row + 1 :]
-        return _Panel(list(tenors.values()), body[:, list(tenors)], body[:, others], caption + " " + " ".join(sheet.text[row, list(tenors)][:1]))
-    return None
-
-
-def _unstack(panel: _Panel) -> _Panel:
-    """A long table, with one quote to a line, has become a row of dates and a row of rates."""
-    numeric = panel.cells.numeric.mean(axis=1) > 0.5
-    keys = [row for row in np.flatnonzero(~numeric) if len(set(panel.cells.text[row])) > 1]
-    if numeric.sum() != 1 or not keys:
-        raise ValueError("a tenor appears more than once; give each date or curve a row or column of its own")
-    lines = list(zip(*panel.cells.text[keys], strict=True))
-    tenors, curves = ({key: at for at, key in enumerate(dict.fromkeys(found))} for found in (panel.tenors, lines))
-    checks.integer("the number of dates times tenors", len(curves) * len(tenors), 1, MAX_CELLS)
-    source = np.full((len(curves), len(tenors)), -1)
-    source[[curves[line] for line in lines], [tenors[tenor] for tenor in panel.tenors]] = range(len(lines))
-    if (source >= 0).sum() < len(lines):
-        raise ValueError("a tenor appears more than once on one date")
-    cells = panel.cells[numeric.argmax()][source]
-    cells.numbers[source < 0], cells.missing[source < 0] = np.nan, True
-    labels = panel.cells[keys].transposed[source.max(axis=1)]
-    return _Panel(list(tenors), cells, labels, " ".join([panel.caption, *panel.labels.text.flat]))
-
-
-def _row_labels(panel: _Panel, dayfirst: bool | None) -> tuple[list[datetime.date | None], list[str]]:
-    dates: list[datetime.date | None] = [None] * len(panel.cells.text)
-    names, filled = [""] * len(dates), panel.cells.numeric.any(axis=1)
-    for index in range(panel.labels.text.shape[1]):
-        labels = panel.labels[:, index]
-        found = [] if any(dates) else read_dates(labels.text, dayfirst, "date" in panel.caption.lower())
-        if sum(day is not None for day in found) > filled.sum() / 2:
-            if undated := [text for text, day, has in zip(labels.text, found, filled, strict=True) if has and not day and re.search(r"\d", text)]:
-                raise ValueError(f"{undated[0]!r} stands among the dates and is not one")
-            dates = found
-        elif labels.words[filled].any():
-            names = list(labels.text)
-    return dates, names
-
-
 def _pick(names: list[str], column: str | None, quote: str | None) -> int:
     if column is not None:
         matches = [index for index, name in enumerate(names) if name.lower() == str(column).strip(" _").lower()]
@@ -184,6 +105,20 @@ def _confirm_quote(quote: str | None, heading: str) -> str:
     if quote is not None and len(stated) == 1 and stated != [quote]:
         raise ValueError(f"quote={quote!r}, but the heading {heading!r} says {stated[0]}")
     return quote or stated[0]
+
+
+def _pillars(panel: Panel, family: str, alone: bool, tenor_unit: str | None, notes: list[str]) -> tuple[Array, Sheet]:
+    """One family's tenors in years, increasing, and the cells under them."""
+    # A lone family takes in a tenor with a footnote mark, which makes that tenor a family of one.
+    marked = [alone and t.has_unit and not re.search("[a-z]{2}", t.family.replace(family, "")) for t in panel.tenors]
+    chosen = [index for index, tenor in enumerate(panel.tenors) if tenor.family == family or marked[index]]
+    times = _years([panel.tenors[index] for index in chosen], panel.caption, tenor_unit, notes)
+    notes += ["left out the quote at tenor 0"] * (not times.all())
+    notes += [f"left out the column {heading!r}" for heading in panel.strays]
+    cells = panel.cells[:, chosen]
+    kept = np.flatnonzero((times > 0) & cells.numeric.any(axis=0))
+    kept = kept[np.argsort(times[kept])]
+    return times[kept], cells[:, kept]
 
 
 def _years(tenors: list[Tenor], caption: str, tenor_unit: str | None, notes: list[str]) -> Array:
