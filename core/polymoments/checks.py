@@ -50,7 +50,7 @@ def floats(name: str, value: Any) -> Array:
         converted = np.asarray(value)
         kind = converted.dtype.kind
         numeric = kind in "fiu" or kind == "O" and not any(isinstance(x, str | bool | None) for x in converted.flat)
-        if (numeric or not converted.size) and not np.ma.is_masked(value):
+        if (numeric or not converted.size) and not (hasattr(value, "_mask") and np.ma.is_masked(value)):
             return converted.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         pass
@@ -59,7 +59,7 @@ def floats(name: str, value: Any) -> Array:
 
 def array(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Array:
     converted = floats(name, value)
-    if converted.size:
+    if converted.size and not -math.inf < low <= converted.min() <= converted.max() <= high < math.inf:
         for extreme in (float(converted.min()), float(converted.max())):
             number(name, extreme, low, high)
     return converted

@@ -33,7 +33,7 @@ class Estimate:
 
     def excess(self, tol: float) -> float:
         """The worst error over what `tol` allows."""
-        worst = float(np.max(self.error / np.maximum(np.abs(self.value), self.floor), initial=0)) / tol
+        worst = float((self.error / np.maximum(np.abs(self.value), self.floor)).max(initial=0)) / tol
         return worst if worst < np.inf and (self.slopes is None or np.isfinite(self.slopes).all()) else np.inf
 
     @staticmethod

@@ -29,6 +29,10 @@ class Question:
     chain: Array | None = None
     terms: Terms | None = None
 
+    def __post_init__(self) -> None:
+        listed = self.times.tolist()
+        self.horizon, self.has_time_zero = max(listed, default=0.0), 0.0 in listed
+
     def problem(self, low: Sequence[float], high: Sequence[float], gradient: bool = False) -> Problem:
         problem = self._variant(low, high, None)
         if gradient:
@@ -42,7 +46,7 @@ class Question:
     def _variant(self, low: Sequence[float], high: Sequence[float], bump: Slot | None) -> Problem:
         model, periods = self.model, []
         killing = model._dynamics.killing if self.discount else None
-        for end, scalars in schedule(model._params, float(self.times.max()), bump):
+        for end, scalars in schedule(model._params, self.horizon, bump):
             terms = (self.terms or model._terms)(scalars)
             periods.append(Period(end, [*terms, Term(killing.bind(scalars), ())] if killing else terms))
         payoffs = [payoff.bind(scalars) for payoff in self.payoffs]

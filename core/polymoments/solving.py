@@ -31,6 +31,8 @@ from .question import ONE, Question, grid
 from .settings import TIGHTEST, Settings
 
 _MAX_SPLITS = 3
+# Stands for the error at a fixed order, which is measured only on demand.
+UNMEASURED = np.zeros(1)
 
 
 @dataclass
@@ -57,10 +59,11 @@ class Solved:
         return values
 
     def estimate(self, points: Array, gradient: bool) -> Estimate:
-        values, now, basis = self._unshifted(points), self.question.times == 0, self.approximation.basis
-        error = self.outcome.error
+        values, basis, error = self._unshifted(points), self.approximation.basis, self.outcome.error
         if self.probes:
-            error = np.broadcast_to(error, (len(error), *values.shape[1:]))[self.probes.cell_of(points)]
+            error = error[self.probes.cell_of(points)] + np.zeros(values.shape[1:])
+        if self.probes and self.question.has_time_zero:
+            now = self.question.times == 0
             error[:, now] = 4 * EPS * np.abs(values[:, now])
         slopes = self._slopes(points) if gradient else None
         estimate = Estimate(values, error, slopes, basis.order, basis.name, self.outcome.obstacle)
@@ -71,7 +74,7 @@ class Solved:
 
     def _unshifted(self, points: Array) -> Array:
         values = self.approximation.at(points)
-        if not self.question.times.all():
+        if self.question.has_time_zero:
             values[:, self.question.times == 0] = _payoff(self.problem, points)
             if not np.isfinite(values[:, self.question.times == 0]).all():
                 raise ValueError("the payoff is not finite at the state, where time 0 needs it")
@@ -108,17 +111,18 @@ def _payoff(problem: Problem, points: Array) -> Array:
 def solve_box(question: Question, low: Sequence[float], high: Sequence[float], settings: Settings) -> Solved:
     """Raises `Breakdown` only if there is no approximation at all."""
     model, times, asked = question.model, question.times, question
-    if not times.all():
+    if question.has_time_zero:
         asked = dataclasses.replace(question, times=np.where(times, times, times.max() or 1e-9))
     problem = asked.problem(low, high, settings.gradient)
     planner = Planner(problem, 1e-16 if settings.order else max(settings.tol, TIGHTEST))
     if isinstance(model, RatingModel):
         _require_rates(model, planner, reachable=not settings.order)
-    if settings.order or not times.any():
+    if settings.order or question.has_time_zero and not times.any():
         basis = planner.family(settings.basis if settings.order else "chebyshev", settings.center)(settings.order or 2)
-        solved = Solved(question, problem, Outcome(approximate(problem, basis, settings.gradient), np.zeros(1), 0))
+        solved = Solved(question, problem, Outcome(approximate(problem, basis, settings.gradient), UNMEASURED, 0))
         if not settings.order:
-            solved.probes, solved.outcome.error = Probes(planner), np.zeros((Probes(planner).shape[0], 1, 1, 1))
+            solved.probes = Probes(planner)
+            solved.outcome.error = np.zeros(solved.probes.unknown().error.shape)
     else:
         probes, goal = Probes(planner), _goal(question, planner, settings.tol)
         solved = Solved(question, problem, _refined(planner, probes, goal, settings), probes, goal.floor)

@@ -114,5 +114,7 @@ def candidates(problem: Problem, axis: int) -> list[Coordinate]:
     without_edge: list[Coordinate] = [] if on_edge else [Log(edge, 0.0, sign)]
     if singular and without_edge:
         return without_edge
-    # Variance that vanishes like the squared distance, or faster, never lets the edge be reached.
-    return without_edge + with_edge if variance[2] > 90 * variance[1] else with_edge + without_edge
+    # Variance that vanishes faster than the distance, against a drift that does not, keeps the edge out of
+    # reach. Leaving it out then also leaves out any fractional power there.
+    repelled = variance[2] > 90 * variance[1] or variance[2] > 13 * variance[1] and drift[0] > 0
+    return without_edge + with_edge if repelled else with_edge + without_edge

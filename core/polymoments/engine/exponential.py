@@ -6,18 +6,19 @@ product rule is the block triangular exponential, without its repeated blocks.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .operator import Operator, product, require_finite, tangent_of
+from .operator import UNTHREADED, Operator, product, require_finite, tangent_of
 from .problem import IMAGINARY_STEP, Array, Breakdown
 
 _ALWAYS_DENSE, _NEVER_DENSE = 128, 3000
 # A Taylor polynomial of degree 16 is exact to rounding up to this norm.
 _TAYLOR_RADIUS = 0.8
-_TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, 17.0))
+_TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, 17.0)).reshape(4, 4)
 # Costs are counted in multiplications inside a large matrix product: about 3e10 a second.
 _CALL_COST, _SPARSE_COST, _MAX_COST = 6e5, 6, 1e12
 _CHUNK = 16
@@ -54,8 +55,11 @@ def evolve(operators: Sequence[Operator], start: Array, times: Array) -> Array:
 
 
 def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
-    out = np.matmul(left, right[0], out=out)
-    out[1:] += left[0] @ right[1:]
+    if out is None:
+        out = np.empty(right.shape)
+    product(left.reshape(-1, left.shape[2]), right[0], out.reshape(-1, right.shape[2]))
+    for layer, change in zip(out[1:], right[1:], strict=True):
+        layer += product(left[0], change)
     return out
 
 
@@ -66,45 +70,52 @@ def _by_squaring(matrix: Array, start: Array, times: Array) -> Array:
     which puts a floor of eps * norm * t under `scipy.linalg.expm`.
     """
     size, columns = start.shape[-2:]
-    if matrix.ndim == 3:
-        multiply: Callable[..., Array] = _product_rule
-        identity = np.zeros_like(matrix)
-        identity[0] = np.eye(size)
-    else:
-        multiply, identity = (np.ndarray.dot if size * max(size, columns * len(times)) <= 4096 else product), np.eye(size)
-    value = 0 if matrix.ndim == 3 else ...
-    norm = require_finite(float(np.abs(matrix[value]).sum(axis=0).max()))
+    layered, tiny = matrix.ndim == 3, size * size * max(size, columns * len(times)) <= UNTHREADED
+    multiply: Callable[..., Array] = _product_rule if layered else np.ndarray.dot if tiny else product
+    value = 0 if layered else ...
+    norm = require_finite(math.sqrt(np.square(matrix[value]).sum()))
+    step, remainders, digits = _binary(times.tobytes(), columns, math.frexp(2 * norm / _TAYLOR_RADIUS + 1e-30)[1])
 
-    # The step is the first time over a power of two, so that a regular grid has no remainders.
-    listed = times.tolist()
-    first = min(filter(None, listed))
-    step = math.ldexp(math.frexp(first)[0], -math.frexp(max(norm, 1e-30) * math.frexp(first)[0] / _TAYLOR_RADIUS)[1])
-    if not max(listed) / step < 2.0**62:
-        raise Breakdown("the matrix is too stiff for this horizon")
-    steps = (times / step).repeat(columns)
-    whole = steps.astype(np.int64)
     small = matrix * step
-    block = np.concatenate([start] * len(times), axis=-1) if columns > 1 else start.repeat(len(times), -1)
-    if (remainder := steps - whole).any():
-        initial = block
-        for weights in remainder / np.arange(18.0, 0.0, -1.0)[:, None]:
-            block = multiply(small, block)
-            block *= weights
-            block += initial
-
-    needed = int(np.bitwise_or.reduce(whole))
-    digits = ((whole >> np.arange(needed.bit_length())[:, None]) & 1).astype(float)
-    change, double, decayed = _expm1(small, multiply), 2 * identity, False
+    block = initial = start[..., None, :].repeat(len(times), -2).reshape(*start.shape[:-1], -1)
+    for weights in remainders:
+        block = multiply(small, block)
+        block *= weights
+        block += initial
+    change, double, decayed = _expm1(small, multiply), _twice_identity(matrix.shape), False
     for bit, digit in enumerate(digits):
         if bit:
             change = multiply(change, change if decayed else change + double)
         # Once every mode has decayed, the identity is what would drown the result.
-        if not decayed and bit > 8 and bit & 1 and abs(change[value].trace() + size) < 0.1:
-            change, decayed = change + identity, True
-        if needed >> bit & 1:
+        if not decayed and bit & 1 and change[value][0, 0] < -0.9 and abs(change[value].trace() + size) < 0.1:
+            change, decayed = change + double / 2, True
+        if digit is not None:
             moved = multiply(change, block)
             block = np.where(digit, moved, block) if decayed else block + moved * digit
     return block.reshape(*start.shape[:-1], len(times), columns)
+
+
+@functools.lru_cache(maxsize=16)
+def _binary(times: bytes, columns: int, halvings: int) -> tuple[float, list[Array], list[Array | None]]:
+    """A step below `2 ** (1 - halvings)`, Horner weights for what it leaves over, and each binary digit.
+
+    The step is the first time over a power of two, so that a regular grid leaves nothing over.
+    """
+    spans = np.frombuffer(times)
+    step = math.ldexp(math.frexp(spans[spans > 0].min())[0], 1 - halvings)
+    if not spans.max() / step < 2.0**62:
+        raise Breakdown("the matrix is too stiff for this horizon")
+    whole, remainder = np.divmod((spans / step).repeat(columns), 1)
+    digits = [whole.astype(np.int64) >> bit & 1 for bit in range(int(whole.max()).bit_length())]
+    remainders = [remainder / degree for degree in range(16, 0, -1)] if remainder.any() else []
+    return step, remainders, [digit.astype(float) if digit.any() else None for digit in digits]
+
+
+@functools.lru_cache(maxsize=8)
+def _twice_identity(shape: tuple[int, ...]) -> Array:
+    layers = np.zeros(shape)
+    layers.reshape(-1, *shape[-2:])[0] = 2 * np.eye(shape[-1])
+    return layers
 
 
 def _expm1(small: Array, multiply: Callable[..., Array]) -> Array:
@@ -114,7 +125,7 @@ def _expm1(small: Array, multiply: Callable[..., Array]) -> Array:
     square = multiply(small, small, powers[1])
     multiply(square, small, powers[2])
     fourth = multiply(square, square, powers[3])
-    groups = _TAYLOR_WEIGHTS.reshape(4, 4).dot(powers.reshape(4, -1)).reshape(powers.shape)
+    groups = product(_TAYLOR_WEIGHTS, powers.reshape(4, -1)).reshape(powers.shape)
     total = groups[3]
     for index in (2, 1, 0):
         total = multiply(fourth, total)
@@ -138,7 +149,7 @@ def _action(operators: Sequence[Operator]) -> Callable[[Array], Array]:
 def _spectral_radius(generator: Operator) -> float:
     """By power iteration. It may fall short: the series notices, and widens it."""
     vector, growth = np.cos(np.arange(generator.size) ** 2.0)[:, None], []
-    for _ in range(16):
+    for _ in range(32):
         vector = generator @ vector
         growth.append(require_finite(float(np.abs(vector).max())) + 1e-30)
         vector /= growth[-1]
@@ -178,17 +189,17 @@ def _chebyshev_series(apply: Callable[[Array], Array], start: Array, times: Arra
     weights = _chebyshev_weights(radius * times, length)
     sums, terms = np.zeros((len(times), start.size)), np.empty((_CHUNK, *start.shape))
     # Reinsch's form of the recurrence, which stays accurate for eigenvalues near 0.
-    current, difference = start, apply(start) * (-2 / radius)
-    size = float(np.abs(start[0]).max())
+    difference, size = apply(start) * (-2 / radius), float(np.abs(start[0]).max())
+    terms[-1], partial = start, np.empty_like(sums)
     for first in range(0, length, _CHUNK):
-        for slot in terms:
-            slot[...] = current
-            step = apply(current)
-            step *= 4 / radius
-            difference += step
-            current = current + difference
+        for index in range(_CHUNK):
+            if first or index:
+                step = apply(terms[index - 1])
+                step *= 4 / radius
+                difference += step
+            np.add(terms[index - 1], difference if first or index else 0.0, out=terms[index])
         chunk = weights[:, first : first + _CHUNK]
-        sums += product(chunk, terms.reshape(_CHUNK, -1))
+        sums += product(chunk, terms.reshape(_CHUNK, -1), partial)
         last = float(np.abs(chunk[:, -1]).max() * np.abs(terms[-1, 0]).max())
         if not last <= _MAX_CANCELLATION * size:
             return None

@@ -27,7 +27,7 @@ MAX_ORDER = {
 _MAX_POINTS_IN_LINE = 1000
 _POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64)
 _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
-_POINTS = (12, 16, 22, 30, 40, 52, 68, 88, 116, 152, 200, 260, 340)
+_POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
 
 
 class Ladder(NamedTuple):
@@ -45,7 +45,7 @@ class Planner:
 
     def __init__(self, problem: Problem, tol: float = 1e-16) -> None:
         self.problem, self.factors = problem, len(problem.domain)
-        self._depth = -math.log(tol) + math.log1p(float(problem.times.max())) / 2
+        self._depth = -math.log(tol) + math.log1p(problem.horizon) / 2
 
     @functools.cached_property
     def coordinates(self) -> list[list[Coordinate]]:
@@ -99,7 +99,9 @@ class Planner:
             yield self._hermite_ladder()
 
     def chebyshev_ladders(self) -> Iterator[Ladder]:
-        first = 0 if self.factors > 1 else 1 if self._depth < 18 else 2
+        # A small matrix costs little more than the bookkeeping of its rung, so low orders would be wasted.
+        small = len(self.problem.chain_payoffs) == 1
+        first = 0 if self.factors > 1 else 1 + (self._depth > 18) + 2 * small
         for rank, coordinates in enumerate(self.coordinates):
             yield Ladder(self._chebyshev_family(coordinates if rank else None), self._allowed("chebyshev", _POINTS[first:]))
 
@@ -126,7 +128,7 @@ class Planner:
         problem = self.problem
         if not any(payoff.degree for payoff in problem.payoffs):
             return [1.0] * self.factors
-        horizon, scale = min(float(problem.times.max()), 1.0), []
+        horizon, scale = min(problem.horizon, 1.0), []
         for axis, point in enumerate(center):
             variance = abs(coefficient(problem.periods[0].terms, (axis, axis), problem.middle))
             spread = math.sqrt(variance * horizon) + max(problem.high[axis] - point, point - problem.low[axis])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -32,7 +33,7 @@ class Function(NamedTuple):
         """Values with the shape of the coordinates, even where the function is constant."""
         values = self.call(coordinates)
         shape = coordinates[0].shape
-        return values if getattr(values, "shape", None) == shape else np.full(shape, values)
+        return values if getattr(values, "shape", None) == shape else np.zeros(shape) + values
 
 
 class Term(NamedTuple):
@@ -64,6 +65,10 @@ class Problem:
     chain_payoffs: Array = field(default_factory=lambda: NO_CHAIN)
     # The same problem with one parameter each moved by IMAGINARY_STEP.
     bumped: Sequence[Problem] = ()
+
+    @functools.cached_property
+    def horizon(self) -> float:
+        return float(self.times.max())
 
     @property
     def middle(self) -> list[float]:

@@ -7,6 +7,7 @@ time T is about exp(-depth), where depth is the largest over λ ≥ 0 of
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import math
 from collections.abc import Sequence
@@ -36,7 +37,7 @@ class Reach:
     def __init__(self, problem: Problem, axis: int, coordinate: Coordinate, others: Sequence[Sequence[float]]) -> None:
         self.coordinate, self.name, self.domain = coordinate, problem.names[axis], problem.domain[axis]
         self._problem, self._axis, self._others = problem, axis, others
-        self._horizon = horizon = max(float(problem.times.max()), 1e-12)
+        self._horizon = horizon = max(problem.horizon, 1e-12)
         self.start = [float(coordinate.of(x)) for x in (problem.low[axis], problem.high[axis])]
         self.edges = [float(coordinate.of(x)) for x in self.domain]
 
@@ -52,7 +53,11 @@ class Reach:
         self.grid = np.minimum(np.maximum(starts + _OUTWARD * _OFFSETS * max(spread, self._padding), low), high)
         self._drift, self._variance, self._rate = self._coefficients(self.grid)
         self._drift *= _OUTWARD
-        self.depth = self._depth()
+        depth = self._depth()
+        # Plain lists, as each order asks for a new cut. A floor is the least depth from a point outwards.
+        floors = np.fmin.accumulate(np.where(np.isnan(depth), np.inf, depth)[:, ::-1], axis=1)[:, ::-1]
+        self._sides = list(zip(depth.tolist(), floors.tolist(), self.grid.tolist(), strict=True))
+        self._closed: set[int] = set()
 
     def _states(self, u: Array, other: Sequence[float]) -> list[Array]:
         x = self.coordinate.state(u)
@@ -127,8 +132,8 @@ class Reach:
         return self._cut(0, depth), self._cut(1, depth)
 
     def _cut(self, side: int, wanted: float) -> float:
-        depth, grid, edge, outward = self.depth[side], self.grid[side], self.edges[side], 2 * side - 1
-        last = int((depth < wanted).nonzero()[0][-1]) if depth[0] < wanted else 0
+        (depth, floors, grid), edge, outward = self._sides[side], self.edges[side], 2 * side - 1
+        last = max(bisect.bisect_left(floors, wanted) - 1, 0)
         if last + 1 == len(grid) or grid[last + 1] == edge:
             if grid[-1] == edge:
                 return self._closed_edge(side)
@@ -149,15 +154,18 @@ class Reach:
         share = (wanted - near) / (far - near) if math.isfinite(near) and far > near else 1.0
         cut = float(grid[last] + share * (grid[last + 1] - grid[last])) + outward * self._padding
         # Stopping a strong outward drift leaves a front that little noise cannot smooth.
-        drift = self._drift[0, side, last:]
-        if drift[0] > 0 and drift[0] ** 2 * self._horizon > 25 * self._variance[0, side, last] and (drift < 0).any():
-            cut = outward * max(outward * cut, outward * float(grid[last + int(np.argmax(drift < 0))]))
+        push = self._drift.item(0, side, last)
+        if push > 0 and push * push * self._horizon > 25 * self._variance[0, side, last]:
+            turn = int(np.argmax(self._drift[0, side, last:] < 0))
+            cut = outward * max(outward * cut, outward * grid[last + turn])
         if outward * (cut - edge) > 0:
             return edge
         return cut
 
     def _closed_edge(self, side: int) -> float:
         """An edge can end the interval only if the model itself keeps the process inside."""
+        if side in self._closed:
+            return self.edges[side]
         state = self._problem.middle
         state[self._axis] = self.domain[side]
         arrays = [np.array([x]) for x in state]
@@ -169,6 +177,7 @@ class Reach:
                     f"{self.name} can cross the edge of its domain at {self.domain[side]:g}, where the diffusion "
                     "must vanish and the drift must not point outward; widen the domain or change the model"
                 )
+        self._closed.add(side)
         return self.edges[side]
 
 

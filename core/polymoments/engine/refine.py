@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ import numpy as np
 from .approximation import Approximation
 from .bases import Basis
 from .ladders import Ladder, Planner
+from .operator import product
 from .problem import Array, Breakdown
 
 EPS = float(np.finfo(float).eps)
@@ -34,13 +36,13 @@ class Probes:
             low, high = reach.start
             inner, outer = reach.interval(0.1 if planner.factors == 1 else 0.01)
             cells = _CELLS[planner.factors - 1] if high > low else 1
-            edges = low + (high - low) / cells * np.arange(cells + 1)
+            edges = [low + (high - low) / cells * index for index in range(cells + 1)]
             margin = min(low - inner, outer - high) or max(low - inner, outer - high) / 4
-            left, right = np.maximum(edges[:-1] - margin, inner), np.minimum(edges[1:] + margin, outer)
-            shares = np.arange(5) / 4 if planner.factors == 1 else np.arange(3) / 2
-            u = left[:, None] + (right - left)[:, None] * shares
+            spans = [(max(a - margin, inner), min(b + margin, outer)) for a, b in itertools.pairwise(edges)]
+            shares = (0, 0.25, 0.5, 0.75, 1) if planner.factors == 1 else (0, 0.5, 1)
+            u = np.array([[left + (right - left) * share for share in shares] for left, right in spans])
             lines.append(np.minimum(np.maximum(reach.coordinate.state(u), reach.domain[0]), reach.domain[1]))
-            self.edges.append(reach.coordinate.state(edges[1:-1]))
+            self.edges.append(reach.coordinate.state(np.array(edges[1:-1])))
         if planner.factors == 1:
             cells_by_points = lines[0][..., None]
         else:
@@ -48,27 +50,34 @@ class Probes:
         self.shape = cells_by_points.shape[:2]
         self.points = cells_by_points.reshape(-1, planner.factors)
         self.times = problem.times
+        self._latest: tuple[object, Array] = None, self.points
 
     def unknown(self) -> Outcome:
         return Outcome(None, np.full((self.shape[0], 1, 1, 1), np.inf), np.inf, "no order gave a finite answer")
 
     def cell_of(self, points: Array) -> Array:
+        if self.shape[0] == 1:
+            return np.zeros(len(points), int)
         places = [np.searchsorted(edges, x) for edges, x in zip(self.edges, points.T, strict=True)]
         return np.ravel_multi_index(places, [len(edges) + 1 for edges in self.edges])
 
-    def read(self, approximation: Approximation, layers: slice = slice(0, 1)) -> Array:
+    def read(self, approximation: Approximation, layers: slice = slice(0, 1), slope: int | None = None) -> Array:
         """Values with axes (layer, cell, probe, time, chain state, column)."""
         coefficients = approximation.coefficients[layers]
-        values = approximation.basis.rows(self.points) @ coefficients.reshape(*coefficients.shape[:2], -1)
+        values = self._rows(approximation.basis, slope) @ coefficients.reshape(*coefficients.shape[:2], -1)
         return values.reshape(len(values), *self.shape, *coefficients.shape[2:])
 
     def rounding(self, approximation: Approximation) -> Array:
         """Rounding that successive orders may share, and so hide from each other."""
         coefficients = np.abs(approximation.coefficients[0])
-        rows = np.abs(approximation.basis.rows(self.points)).reshape(*self.shape, -1).max(axis=1)
-        size = (rows @ coefficients.reshape(len(coefficients), -1)).reshape(-1, *coefficients.shape[1:])
-        size = size.max(axis=2, keepdims=True)
-        return EPS * (32 + 8 * self.times[:, None, None]) * size
+        rows = np.abs(self._rows(approximation.basis, None)).reshape(*self.shape, -1).max(axis=1)
+        size = product(rows, coefficients.reshape(len(coefficients), -1)).reshape(-1, *coefficients.shape[1:])
+        return (EPS * 32 + EPS * 8 * self.times[:, None, None]) * size.max(axis=2, keepdims=True)
+
+    def _rows(self, basis: Basis, slope: int | None) -> Array:
+        if self._latest[0] != (basis, slope):
+            self._latest = (basis, slope), basis.rows(self.points, slope)
+        return self._latest[1]
 
 
 @dataclass
@@ -120,15 +129,15 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, gradien
             obstacle = str(breakdown)
             break
         values = probes.read(approximation)[0]
-        magnitude = np.abs(values).min(axis=1)
-        allowed = goal.tol * np.maximum(magnitude, goal.floor)
+        if best.approximation is None and math.isfinite(values.sum()):
+            best.approximation = approximation
         if previous is not None:
+            magnitude = np.abs(values).min(axis=1)
+            allowed = goal.tol * np.maximum(magnitude, goal.floor)
             # Chain states share their worst change, as neighbouring states do.
             changes.append(np.abs(values - previous).max(axis=(1, 3))[:, :, None])
             sizes.append(float((changes[-1] / allowed).max()))
         previous = values
-        if best.approximation is None and np.isfinite(values).all():
-            best.approximation = approximation
         if len(changes) < 2:
             continue
         error = _truncation(changes, sizes) + probes.rounding(approximation)

@@ -41,7 +41,7 @@ class Series:
 
     def __add__(self, other: Any) -> Series:
         terms = self.terms.copy()
-        for key, value in coefficients(other).items():
+        for key, value in other.terms.items() if type(other) is Series else ((0, other),):
             terms[key] = terms.get(key, 0.0) + value
         return Series(terms, self.order)
 

@@ -94,6 +94,7 @@ class BlackKarasinski(_ShortRate):
     def _inward_tree(self, tree: Tree) -> Tree:
         return substitute(tree, {self.states[0]: plus(("exp", "log_r"), -self.shift)})
 
+    @np.errstate(all="ignore")
     def _inward(self, states: Array) -> Array:
         return np.log(states + self.shift)
 

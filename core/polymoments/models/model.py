@@ -103,8 +103,7 @@ class Model:
                 f"{', '.join(self.states)}"
             )
         shape = states.shape[:-1] if factors > 1 and states.shape != (0,) else states.shape
-        with np.errstate(all="ignore"):
-            points = self._inward(states.reshape(-1, factors))
+        points = self._inward(states.reshape(-1, factors))
         if len(points) <= 1:
             low = high = points.ravel().tolist()
         else:

@@ -38,7 +38,7 @@ from ..question import ONE, Question
 from ..request import Request
 from ..result import Result
 from ..settings import TIGHTEST, Settings, read_settings
-from ..solving import Solved, shift_factors
+from ..solving import UNMEASURED, Solved, shift_factors
 
 _SHARES = np.linspace(0, 1, 65)
 
@@ -135,7 +135,7 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
         return propagate(variants, split, (paid * (paid[0] > 0))[..., None])
 
     if settings.order:
-        outcome = Outcome(two_stages(far.family("chebyshev")(settings.order), settings.gradient), np.zeros(1), 0)
+        outcome = Outcome(two_stages(far.family("chebyshev")(settings.order), settings.gradient), UNMEASURED, 0)
         return Solved(question, until_expiry, outcome).estimate(request.points, settings.gradient)
     probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 1))
     outcome = refine(two_stages, far.ladders("chebyshev"), probes, goal, settings.gradient)

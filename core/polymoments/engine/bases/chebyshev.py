@@ -28,7 +28,7 @@ class Line:
         self._spread: Array | None = None
         if len(cuts) == 2:
             half = (cuts[1] - cuts[0]) / 2
-            u, first, second = cuts[0] + half * (points + 1), first / half, second / half**2
+            u, first, second = cuts[0] + half * (points + 1), first * (1 / half), second * half**-2
             self._slopes = first
         else:
             halves = np.diff(cuts) / 2
@@ -72,7 +72,7 @@ class Chebyshev(Basis):
     def __init__(self, lines: Sequence[Line]) -> None:
         self.lines, self.order = lines, lines[0].order
         self.shape = tuple(len(line.states) for line in lines)
-        self.indices = np.indices(self.shape).reshape(len(lines), -1).T
+        self.indices = _tensor_indices(self.shape)
         self.grid = [line.states for line in lines]
         if len(lines) > 1:
             self.grid = list(np.meshgrid(*self.grid, indexing="ij"))
@@ -85,18 +85,19 @@ class Chebyshev(Basis):
         values = term.coefficient.on(self.grid) + 0.0
         for axis in set(term.axes):
             ends = values.swapaxes(0, axis)
-            for end, outward in ((0, -1), (-1, 1)):
-                if len(term.axes) == 2:
-                    ends[end] = 0
-                elif term.chain is None:
-                    ends[end] *= outward * ends[end].real <= 0
+            if len(term.axes) == 2:
+                ends[0] = ends[-1] = 0
+            elif term.chain is None and ends.ndim == 1:
+                ends[0], ends[-1] = (0 if ends.item(0).real < 0 else ends[0]), (0 if ends.item(-1).real > 0 else ends[-1])
+            elif term.chain is None:
+                ends[0], ends[-1] = ends[0] * (ends[0].real >= 0), ends[-1] * (ends[-1].real <= 0)
         return values
 
     def matrix(self, terms: Sequence[Term]) -> Any:
         closed = [(self._closed(term), term.axes) for term in terms]
         if len(self.lines) == 1:
             size = self.shape[0]
-            matrix = np.zeros((size, size), np.result_type(*(values for values, _ in closed)))
+            matrix = np.zeros((size, size), complex if any(v.dtype.kind == "c" for v, _ in closed) else float)
             for values, axes in closed:
                 if axes:
                     matrix += values[:, None] * self.lines[0].derivatives[len(axes)]
@@ -122,16 +123,25 @@ class Chebyshev(Basis):
         return self.lines[axis].table(x, slope)
 
 
+@functools.lru_cache(maxsize=32)
+def _tensor_indices(shape: tuple[int, ...]) -> Array:
+    return np.indices(shape).reshape(len(shape), -1).T
+
+
 def _block_diagonal(matrix: Array, scales: Array) -> Array:
     return (np.diag(scales)[:, None, :, None] * matrix[:, None, :]).reshape(len(matrix) * len(scales), -1)
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def _barycentric(order: int, z: Array) -> Array:
     points, weights, _, _ = _reference(order)
     table = z - points[:, None]
-    table += 1e-200  # on a node, this makes its own weight the only one that counts
     np.divide(weights[:, None], table, out=table)
-    table *= 1 / table.sum(axis=0)
+    sums = table.sum(axis=0)
+    if not abs(sums.sum()) < np.inf:  # on a node, only its own value counts
+        hits = np.isinf(sums)
+        table[:, hits], sums[hits] = np.isinf(table[:, hits]), 1.0
+    table *= 1 / sums
     return table
 
 

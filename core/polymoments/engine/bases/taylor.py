@@ -42,25 +42,27 @@ class Taylor(Basis):
                 if value != 0 or not key and not shifts:
                     shifts.append((term.axes, key))
                     values.append(value * unit)
-        rows, columns, weights, owners = _pattern(len(self.center), self.order, tuple(shifts))
+        places, weights, owners = _pattern(len(self.center), self.order, tuple(shifts))
         entries, size = np.array(values)[owners] * weights, len(self.indices)
         if size > _LARGEST_DENSE and len(entries) < size * size / 8 and len(self.center) > 1:
             from scipy.sparse import csr_array
 
-            return csr_array((entries, (rows, columns)), shape=(size, size))
-        matrix = np.zeros((size, size), entries.dtype)
-        np.add.at(matrix, (rows, columns), entries)
+            return csr_array((entries, np.divmod(places, size)), shape=(size, size))
+        matrix = np.bincount(places, entries.real, size * size).astype(float, copy=False).reshape(size, size)
+        if entries.dtype.kind == "c":
+            return matrix + 1j * np.bincount(places, entries.imag, size * size).reshape(size, size)
         return matrix
 
     def table(self, axis: int, x: Array, slope: bool) -> Array:
-        z = (x - self.center[axis]) / self.scale[axis]
+        z = (x - self.center[axis]) * (1 / self.scale[axis])
         if len(x) < 64:
             powers = z ** np.arange(self.order)[:, None]
         else:
             powers = np.empty((self.order, len(x)))
             powers[0] = 1
-            for degree in range(1, self.order):
-                np.multiply(powers[degree - 1], z, out=powers[degree])
+            for known in (1 << doubling for doubling in range((self.order - 1).bit_length())):
+                np.multiply(powers[: min(known, self.order - known)], z, out=powers[known : 2 * known])
+                z = z * z
         if slope:
             return np.roll(powers, 1, axis=0) * (np.arange(self.order)[:, None] / self.scale[axis])
         return powers
@@ -85,5 +87,5 @@ def _pattern(factors: int, order: int, shifts: tuple[tuple[tuple[int, ...], int]
         targets = keys + key - sum(monomial(axis) for axis in axes)
         columns = ((weights > 0) & (targets < order * DEGREE)).nonzero()[0]
         rows = ranks[np.searchsorted(keys, targets[columns], sorter=ranks)]
-        pieces.append((rows, columns, weights[columns], np.full(len(columns), owner)))
+        pieces.append((rows * len(keys) + columns, weights[columns], np.full(len(columns), owner)))
     return tuple(np.concatenate(piece) for piece in zip(*pieces, strict=True))
