@@ -35,6 +35,8 @@ class Solution:
         self._model, self._box = solved.question.model, (solved.problem.low, solved.problem.high)
         self._shape = time_shape + tuple(len(next(iter(axis.values()))) for axis in tail)
         self.states = tuple(self._model._outward(np.array(corner)).squeeze().tolist() for corner in self._box)
+        with np.errstate(all="ignore"):
+            self._quick = solved.narrowed()
         self.order, self.basis = solved.approximation.basis.order, solved.approximation.basis.name
 
     def __call__(self, states: Any) -> Array:
@@ -43,7 +45,7 @@ class Solution:
         checks.output_size(len(points) * int(np.prod(self._shape)))
         question = self._solved.question
         with np.errstate(all="ignore"):
-            values = self._solved.values(points) if len(points) else np.zeros(0)
+            values = self._quick.values(points) if len(points) else np.zeros(0)
         if len(points) and question.chain is not None:
             values = payoffs_first(values, len(question.chain))
         return values.reshape(shape + self._shape)[()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +17,9 @@ from .engine import (
     Approximation,
     Array,
     Breakdown,
+    Chebyshev,
     Goal,
+    Line,
     Outcome,
     Planner,
     Probes,
@@ -58,6 +61,21 @@ class Solved:
             values *= self.shift.value
         return values
 
+    def narrowed(self) -> Solved:
+        """The same values on the box alone, where far fewer points carry them and evaluation is quicker."""
+        basis, (low, high) = self.approximation.basis, (self.problem.low[0], self.problem.high[0])
+        if not isinstance(basis, Chebyshev) or len(basis.lines) > 1 or low == high:
+            return self
+        coordinate, checkpoints = basis.lines[0].coordinate, grid([low], [high], 64)
+        wanted = self.approximation.at(checkpoints)
+        allowed = np.maximum(0.05 * self.outcome.error.min(axis=0), 32 * EPS * np.abs(wanted))
+        for order in range(8, basis.order, 4):
+            local = Chebyshev([Line(order, coordinate, [coordinate.of(low), coordinate.of(high)], self.problem.domain[0])])
+            narrow = Approximation(local, self.approximation.at(local.grid[0][:, None])[None])
+            if (np.abs(narrow.at(checkpoints) - wanted) <= allowed).all():
+                return dataclasses.replace(self, outcome=dataclasses.replace(self.outcome, approximation=narrow))
+        return self
+
     def estimate(self, points: Array, gradient: bool) -> Estimate:
         values, basis, error = self._unshifted(points), self.approximation.basis, self.outcome.error
         if self.probes:
@@ -83,7 +101,7 @@ class Solved:
     def _slopes(self, points: Array) -> Array:
         """Derivatives in the parameters, then in the states."""
         approximation, axes, bumped = self.approximation, range(points.shape[1]), self.problem.bumped
-        if len(approximation.coefficients) <= len(bumped):  # the refinement failed before it got to them
+        if self.outcome.excess > 1:  # the refinement never got to them, or they did not settle
             return np.full((len(bumped) + len(axes), len(points), *approximation.coefficients.shape[2:]), np.nan)
         layers = [approximation.at(points, layer + 1) for layer in range(len(bumped))]
         slopes = np.array(layers + [approximation.at(points, slope=axis) for axis in axes])
@@ -119,7 +137,7 @@ def solve_box(question: Question, low: Sequence[float], high: Sequence[float], s
         _require_rates(model, planner, reachable=not settings.order)
     if settings.order or question.has_time_zero and not times.any():
         basis = planner.family(settings.basis if settings.order else "chebyshev", settings.center)(settings.order or 2)
-        solved = Solved(question, problem, Outcome(approximate(problem, basis, settings.gradient), UNMEASURED, 0))
+        solved = Solved(question, problem, Outcome(approximate(problem, basis, directions(problem, settings)), UNMEASURED, 0))
         if not settings.order:
             solved.probes = Probes(planner)
             solved.outcome.error = np.zeros(solved.probes.unknown().error.shape)
@@ -129,6 +147,10 @@ def solve_box(question: Question, low: Sequence[float], high: Sequence[float], s
     if isinstance(model, Shifted) and question.discount:
         solved.shift = shift_factors(model, times, settings)[:, None, None]
     return solved
+
+
+def directions(problem: Problem, settings: Settings) -> Array | None:
+    return np.eye(len(problem.bumped)) if settings.gradient else None
 
 
 def shift_factors(model: Shifted, times: Array, settings: Settings) -> Estimate:
@@ -163,15 +185,15 @@ def _goal(question: Question, planner: Planner, tol: float) -> Goal:
 
 
 def _refined(planner: Planner, probes: Probes, goal: Goal, settings: Settings) -> Outcome:
-    def run(name: str, goal: Goal, gradient: bool) -> Outcome:
+    def run(name: str, goal: Goal, parameters: int | None) -> Outcome:
         ladders = planner.ladders(name, settings.center)
-        return refine(lambda basis, layers: approximate(planner.problem, basis, layers), ladders, probes, goal, gradient)
+        return refine(functools.partial(approximate, planner.problem), ladders, probes, goal, parameters)
 
-    outcome = run(settings.basis, goal, settings.gradient)
+    outcome = run(settings.basis, goal, len(planner.problem.bumped) if settings.gradient else None)
     if outcome.approximation is None:
         raise Breakdown(outcome.obstacle)
     if outcome.excess <= 1 and settings.basis != "auto" and not planner.trusts(settings.basis):
-        witness = run("auto", dataclasses.replace(goal, tol=goal.tol / 2), False)
+        witness = run("auto", dataclasses.replace(goal, tol=goal.tol / 2), None)
         if witness.approximation is None:
             raise Breakdown(witness.obstacle)
         gap = np.abs(probes.read(outcome.approximation) - probes.read(witness.approximation))[0].max(axis=1)

@@ -14,7 +14,7 @@ from .problem import Array, Breakdown, Problem
 
 MAX_COEFFICIENTS = 50_000_000
 # Basis values for this many states times functions fit in the processor's cache.
-_BLOCK = 60_000
+_BLOCK = 48_000
 
 
 @dataclass
@@ -34,14 +34,14 @@ class Approximation:
         height = max(_BLOCK // len(flat), 64)
         values = np.empty((len(points), flat.shape[1]))
         for first in range(0, len(points), height):
-            rows = self.basis.rows(points[first : first + height], slope)
-            product(rows, flat, values[first : first + height])
+            block = slice(first, first + height)
+            product(self.basis.rows(points[block], slope), flat, values[block])
         return values.reshape(len(points), *coefficients.shape[1:])
 
 
-def approximate(problem: Problem, basis: Basis, gradient: bool = False) -> Approximation:
-    """Project the payoffs and carry them back from each time to 0."""
-    variants = [problem, *problem.bumped] if gradient else [problem]
+def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
+    """Project the payoffs and carry them back from each time to 0, with a derivative along each direction."""
+    variants = problem.variants(directions)
     payoffs = [np.array([basis.project(payoff) for payoff in variant.payoffs]).T for variant in variants]
     layers = np.array([payoffs[0], *map(tangent_of, payoffs[1:])], float)
     chain = problem.chain_payoffs

@@ -55,11 +55,15 @@ def evolve(operators: Sequence[Operator], start: Array, times: Array) -> Array:
 
 
 def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
-    if out is None:
-        out = np.empty(right.shape)
-    product(left.reshape(-1, left.shape[2]), right[0], out.reshape(-1, right.shape[2]))
-    for layer, change in zip(out[1:], right[1:], strict=True):
-        layer += product(left[0], change)
+    if left.shape[1] * right[0].size <= UNTHREADED:
+        out = np.matmul(left, right[0], out=out)
+        out[1:] += left[0] @ right[1:]
+        return out
+    out = np.empty(right.shape) if out is None else out
+    for layer, (slot, own, other) in enumerate(zip(out, left, right, strict=True)):
+        product(own, right[0], slot)
+        if layer:
+            slot += product(left[0], other)
     return out
 
 
@@ -203,7 +207,7 @@ def _chebyshev_series(apply: Callable[[Array], Array], start: Array, times: Arra
         last = float(np.abs(chunk[:, -1]).max() * np.abs(terms[-1, 0]).max())
         if not last <= _MAX_CANCELLATION * size:
             return None
-        if last <= 1e-16 * size:
+        if last <= 1e-15 * size:
             return sums.reshape(len(times), *start.shape)
     return None
 

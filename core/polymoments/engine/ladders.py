@@ -59,8 +59,12 @@ class Planner:
 
     def box(self, depth: float) -> Array:
         """The states, shape (factors, 2), that the process leaves with chance about exp(-depth)."""
-        ends = [reach.coordinate.state(np.array(reach.interval(depth))) for reach in self.reaches]
-        return np.clip(ends, *np.transpose(self.problem.domain)[..., None])
+        return np.array([reach.states(depth) for reach in self.reaches])
+
+    def require_existence(self) -> None:
+        """Raises `Unbounded` if the expectation does not exist."""
+        for reach in self.reaches:
+            reach.interval(self._depth)
 
     def trusts(self, name: str) -> bool:
         """Whether agreement between orders of this basis is evidence of the true value.
@@ -80,7 +84,7 @@ class Planner:
 
     def ladders(self, name: str, center: Sequence[float] | None = None) -> Iterator[Ladder]:
         """The ladders to climb, in turn, until one meets the tolerance."""
-        self.box(self._depth)  # refuses an expectation that does not exist
+        self.require_existence()
         if name in ("taylor", "section"):
             yield self._powers(self.family(name, center))
         if name == "auto" and self.trusts("taylor"):
@@ -98,10 +102,11 @@ class Planner:
         if hermite and cheap_grid:
             yield self._hermite_ladder()
 
-    def chebyshev_ladders(self) -> Iterator[Ladder]:
+    def chebyshev_ladders(self, pieces: int = 1) -> Iterator[Ladder]:
         # A small matrix costs little more than the bookkeeping of its rung, so low orders would be wasted.
-        small = len(self.problem.chain_payoffs) == 1
-        first = 0 if self.factors > 1 else 1 + (self._depth > 18) + 2 * small
+        skipped = max(3 - pieces * len(self.problem.chain_payoffs), 0)
+        first = 0 if self.factors > 1 else 1 + (self._depth > 18) + skipped
+        self.require_existence()
         for rank, coordinates in enumerate(self.coordinates):
             yield Ladder(self._chebyshev_family(coordinates if rank else None), self._allowed("chebyshev", _POINTS[first:]))
 
@@ -120,7 +125,9 @@ class Planner:
 
     def _powers(self, family: Callable[[int], Basis]) -> Ladder:
         degree = max((int(payoff.degree) for payoff in self.problem.payoffs if payoff.degree < math.inf), default=0)
-        steps = (1, 2, 3) if self.trusts("taylor") and self.problem.degree(0) == 0 else _POWERS if self.factors == 1 else _TOTAL_DEGREES
+        steps: Sequence[int] = _POWERS if self.factors == 1 else _TOTAL_DEGREES[self._depth > 18 :]
+        if self.trusts("taylor") and self.problem.degree(0) == 0:
+            steps = (1, 2, 3)  # the moments close, so the first of these is exact
         return Ladder(family, self._allowed("taylor", [degree + step for step in steps]), 2, 0.7)
 
     def _scale(self, center: Sequence[float]) -> list[float]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +77,30 @@ class Problem:
     @property
     def functions(self) -> list[Function]:
         return [term.coefficient for period in self.periods for term in period.terms] + list(self.payoffs)
+
+    def variants(self, directions: Array | None) -> list[Problem]:
+        """This problem, then one bumped along each row of `directions` (rows, parameters), which are not negative.
+
+        Only the imaginary parts of bumped problems are read, so their terms can simply be added.
+        """
+        found = [self]
+        for row in [] if directions is None else directions.tolist():
+            parts = [(weight, bumped) for weight, bumped in zip(row, self.bumped, strict=True) if weight]
+            found.append(parts[0][1] if len(parts) == 1 and parts[0][0] == 1 else self._mixture(parts))
+        return found
+
+    def _mixture(self, parts: Sequence[tuple[float, Problem]]) -> Problem:
+        def mixed(functions: Sequence[Function]) -> Function:
+            pairs = list(zip(parts, functions, strict=True))
+            return functions[0]._replace(call=lambda x: sum(f.call(x) * weight for (weight, _), f in pairs))
+
+        periods = []
+        for same in zip(*(bumped.periods for _, bumped in parts), strict=True):
+            columns = zip(*(period.terms for period in same), strict=True)
+            terms = [c[0]._replace(coefficient=mixed([term.coefficient for term in c])) for c in columns]
+            periods.append(Period(same[0].end, terms))
+        payoffs = [mixed(same) for same in zip(*(bumped.payoffs for _, bumped in parts), strict=True)]
+        return replace(self, periods=periods, payoffs=payoffs)
 
     def degree(self, derivatives: int) -> float:
         """The highest degree among the coefficients of derivatives of this order."""

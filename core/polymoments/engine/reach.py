@@ -131,6 +131,10 @@ class Reach:
         """The interval, in u, outside which the expectation has less than about exp(-depth)."""
         return self._cut(0, depth), self._cut(1, depth)
 
+    def states(self, depth: float) -> Array:
+        """The same interval, in the state."""
+        return np.clip(self.coordinate.state(np.array(self.interval(depth))), *self.domain)
+
     def _cut(self, side: int, wanted: float) -> float:
         (depth, floors, grid), edge, outward = self._sides[side], self.edges[side], 2 * side - 1
         last = max(bisect.bisect_left(floors, wanted) - 1, 0)
@@ -193,7 +197,7 @@ def survey(problem: Problem, coordinates: Sequence[Coordinate]) -> list[Reach]:
     """The reach of every factor, allowing for the pull of the others."""
     reaches = [Reach(problem, axis, coordinate, [problem.middle]) for axis, coordinate in enumerate(coordinates)]
     for _ in range(len(coordinates) - 1):
-        box = [np.clip(reach.coordinate.state(np.array(reach.interval(_NEIGHBOUR_DEPTH))), *reach.domain) for reach in reaches]
+        box = [reach.states(_NEIGHBOUR_DEPTH) for reach in reaches]
         for axis, coordinate in enumerate(coordinates):
             ends = [[0.0] if other == axis else list(pair) for other, pair in enumerate(box)]
             reaches[axis] = Reach(problem, axis, coordinate, list(itertools.product(*ends)))

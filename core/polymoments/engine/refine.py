@@ -49,7 +49,7 @@ class Probes:
             cells_by_points = np.array([list(itertools.product(*cell)) for cell in itertools.product(*lines)])
         self.shape = cells_by_points.shape[:2]
         self.points = cells_by_points.reshape(-1, planner.factors)
-        self.times = problem.times
+        self.times, self.spans = problem.times, [max(line.item(-1) - line.item(0), 1e-300) for line in lines]
         self._latest: tuple[object, Array] = None, self.points
 
     def unknown(self) -> Outcome:
@@ -102,14 +102,19 @@ class Goal:
     relative: bool = False
 
 
-Compute = Callable[[Basis, bool], Approximation]
+Compute = Callable[[Basis, Array | None], Approximation]
 
 
-def refine(compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Goal, gradient: bool = False) -> Outcome:
-    """Climb each ladder in turn, and return the first outcome that meets the goal, or else the best."""
+def refine(compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: int | None = None) -> Outcome:
+    """Climb each ladder in turn, and return the first outcome that meets the goal, or else the best.
+
+    With a number of `parameters`, the outcome also has derivatives in those and in the state.
+    """
     best = probes.unknown()
     for ladder in ladders:
-        outcome = _climb(compute, ladder, probes, goal, gradient)
+        outcome = _climb(compute, ladder, probes, goal)
+        if parameters is not None and outcome.excess <= 1:
+            outcome = _with_gradient(compute, ladder, probes, goal, outcome, parameters)
         if outcome.excess <= 1:
             return outcome
         if outcome.excess < best.excess or best.approximation is None:
@@ -117,14 +122,14 @@ def refine(compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Go
     return best
 
 
-def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, gradient: bool) -> Outcome:
+def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outcome:
     best = probes.unknown()
     previous, changes, sizes = None, [], []
     stalled = extra = 0
     obstacle = "the largest order was reached"
-    for rung, order in enumerate(ladder.orders):
+    for order in ladder.orders:
         try:
-            approximation = compute(ladder.basis(order), False)
+            approximation = compute(ladder.basis(order), None)
         except Breakdown as breakdown:
             obstacle = str(breakdown)
             break
@@ -143,7 +148,7 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, gradien
         error = _truncation(changes, sizes) + probes.rounding(approximation)
         excess = float((error / allowed).max())
         if excess < best.excess:
-            best, best_rung = Outcome(approximation, error, excess), rung
+            best = Outcome(approximation, error, excess)
         if best.excess <= 1:
             extra += 1
             if not goal.relative or extra > _EXTRA_RUNGS or (error <= goal.tol * magnitude).all():
@@ -154,8 +159,6 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, gradien
             obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"
             break
     best.obstacle = obstacle if best.excess > 1 else ""
-    if gradient and best.excess <= 1:
-        return _with_gradient(compute, ladder, best_rung, probes, goal, best)
     return best
 
 
@@ -166,24 +169,34 @@ def _truncation(changes: Sequence[Array], sizes: Sequence[float]) -> Array:
     return np.maximum(_SAFETY * changes[-1], slowest * changes[-2]) / max(1 - slowest, 0.25)
 
 
-def _with_gradient(compute: Compute, ladder: Ladder, rung: int, probes: Probes, goal: Goal, outcome: Outcome) -> Outcome:
-    """Derivatives cost several values each, so they join only for the last orders, and are checked there."""
-    previous, excess = None, np.inf
-    for order in ladder.orders[rung - 1 : rung + _EXTRA_RUNGS + 2]:
+def _with_gradient(
+    compute: Compute, ladder: Ladder, probes: Probes, goal: Goal, outcome: Outcome, parameters: int
+) -> Outcome:
+    """Derivatives cost several values each, so they join only at the last order.
+
+    They are checked against the order before along one mix of all parameters, which costs as one does.
+    """
+    settled = outcome.approximation
+    assert settled is not None
+    rung, axes = ladder.orders.index(settled.basis.order), range(probes.points.shape[1])
+    for coarse_order, order in itertools.pairwise(ladder.orders[rung - 1 : rung + _EXTRA_RUNGS + 2]):
         try:
-            approximation = compute(ladder.basis(order), True)
+            fine = compute(ladder.basis(order), np.eye(parameters))
+            layers = probes.read(fine, slice(None))
+            sizes = np.abs(layers[1:]).max(axis=(1, 2, 3, 4, 5), initial=np.min(goal.floor))
+            mix = np.sqrt(np.arange(parameters) + 1.0) / sizes
+            coarse = compute(ladder.basis(coarse_order), (mix / mix.sum())[None] if parameters else None)
         except Breakdown:
             break
-        slopes = probes.read(approximation, slice(None))
-        if previous is not None:
-            # The change measures the coarser order's error, which is many times the finer one's.
-            size = np.maximum(np.abs(slopes).max(axis=(2, 4), keepdims=True), goal.floor)
-            excess = float((np.abs(slopes - previous) / size).max()) / (30 * goal.tol)
-            if excess <= 1:
-                assert outcome.approximation is not None
-                moved = np.abs(slopes[0] - probes.read(outcome.approximation)[0]).max(axis=1)
-                error = outcome.error + moved
-                if (error <= goal.tol * np.maximum(np.abs(slopes[0]).min(axis=1), goal.floor)).all():
-                    return Outcome(approximation, error, outcome.excess)
-        previous = slopes
-    return Outcome(outcome.approximation, outcome.error, max(excess, 1.1), "the derivatives do not settle")
+        pairs = [(probes.read(fine, slope=axis), probes.read(coarse, slope=axis)) for axis in axes]
+        # A slope in the state is judged by what it adds across the probes, and its gap likewise.
+        gaps = [np.abs(a - b).max() / max(np.abs(a).max(), np.min(goal.floor) / span) for (a, b), span in zip(pairs, probes.spans, strict=True)]
+        if parameters:
+            mixed = (layers[1:].T @ mix).T
+            gaps.append(np.abs(mixed - probes.read(coarse, slice(1, 2))[0] * mix.sum()).max() / parameters**0.5)
+        error = outcome.error + np.abs(layers[0] - probes.read(settled)[0]).max(axis=1)
+        allowed = goal.tol * np.maximum(np.abs(layers[0]).min(axis=1), goal.floor)
+        # The gaps measure the coarser order's error, which is many times the finer one's.
+        if np.max(gaps) <= max(30 * goal.tol, 1e-10) and (error <= allowed).all():
+            return Outcome(fine, error, outcome.excess)
+    return Outcome(settled, outcome.error, 1.1, "the derivatives do not settle")

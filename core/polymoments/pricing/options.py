@@ -38,7 +38,7 @@ from ..question import ONE, Question
 from ..request import Request
 from ..result import Result
 from ..settings import TIGHTEST, Settings, read_settings
-from ..solving import UNMEASURED, Solved, shift_factors
+from ..solving import UNMEASURED, Solved, directions, shift_factors
 
 _SHARES = np.linspace(0, 1, 65)
 
@@ -120,25 +120,25 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
     whole_life = Question(model, ONE, dates).problem(request.low, request.high, settings.gradient)
     after_expiry, near, far = _seen_from(whole_life, dates[0]), Planner(until_expiry, tol), Planner(whole_life, tol)
 
-    def two_stages(basis: Basis, gradient: bool) -> Approximation:
+    def two_stages(basis: Basis, along: Array | None) -> Approximation:
         assert isinstance(basis, Chebyshev)
-        bonds = approximate(after_expiry, basis, gradient).coefficients[..., 0, 0]
+        bonds = approximate(after_expiry, basis, along).coefficients[..., 0, 0]
         gains = bonds @ flows.value
-        if gradient and flows.slopes is not None:
-            gains[1:] += flows.slopes[:-1] @ bonds[0].T
+        if along is not None and flows.slopes is not None:
+            gains[1:] += along @ flows.slopes[:-1] @ bonds[0].T
         reach = near.reach_in(basis.lines[0].coordinate)
         span = near.span(reach, basis.order, within=basis.lines[0].cuts)
         roots = sign_changes(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
         split = Chebyshev([near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span)])
         paid = gains @ basis.rows(split.grid[0][:, None]).T
-        variants = [until_expiry, *until_expiry.bumped] if gradient else [until_expiry]
-        return propagate(variants, split, (paid * (paid[0] > 0))[..., None])
+        return propagate(until_expiry.variants(along), split, (paid * (paid[0] > 0))[..., None])
 
     if settings.order:
-        outcome = Outcome(two_stages(far.family("chebyshev")(settings.order), settings.gradient), UNMEASURED, 0)
+        outcome = Outcome(two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)), UNMEASURED, 0)
         return Solved(question, until_expiry, outcome).estimate(request.points, settings.gradient)
     probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 1))
-    outcome = refine(two_stages, far.ladders("chebyshev"), probes, goal, settings.gradient)
+    parameters = len(whole_life.bumped) if settings.gradient else None
+    outcome = refine(two_stages, far.chebyshev_ladders(pieces=2), probes, goal, parameters)
     if outcome.approximation is None:
         raise Breakdown(outcome.obstacle)
     estimate = Solved(question, until_expiry, outcome, probes).estimate(request.points, settings.gradient)
