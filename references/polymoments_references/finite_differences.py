@@ -52,7 +52,7 @@ def solve(
         error = error + np.abs(march([axis.widened(cells << level) for axis in chosen], level) - values[level])
     # Two extrapolations can agree by chance at one entry of a matrix, but not at all of them.
     error = np.broadcast_to(error.max(axis=tuple(range(2, error.ndim)), keepdims=True), error.shape)
-    rounding = 2e-17 * (cells << levels) * (steps << levels) ** 0.5
+    rounding = 1e-16 * (cells << levels) * (steps << levels) ** 0.5
     return Answer(value, error + rounding * np.maximum(np.abs(value), 1))
 
 
