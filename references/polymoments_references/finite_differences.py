@@ -64,7 +64,7 @@ def refined(equation: Equation, states: Any, times: Any, tol: float, *, most: in
         error, previous = np.maximum(answer.error, previous.error / 1000), answer
         if error.max() <= tol:
             break
-    return Answer(answer.value, error)
+    return Answer(answer.value, 3 * error)
 
 
 def _march(

@@ -60,9 +60,11 @@ def bond(model: Lognormal, maturity: float, levels: int = 6) -> Answer:
 def _bond(model: Lognormal, maturity: float, steps: int) -> Array:
     step = maturity / steps
     z = model.grid(step, maturity)
-    matrix, values = model.transition(z, z, step) * (z[1] - z[0]), model.kill(z, maturity, step / 2)
+    matrix, values = model.transition(z, z, step) * z[len(z) // 2 + 1], model.kill(z, maturity, step / 2)
+    # Rounding in a row's sum would otherwise compound over thousands of steps.
+    lost = (1 - matrix.sum(axis=1, dtype=np.longdouble)).astype(float)
     for index in reversed(range(steps)):
-        values = matrix @ values * model.kill(z, index * step, step if index else step / 2)
+        values = (matrix @ values + lost * values) * model.kill(z, index * step, step if index else step / 2)
     return values[len(z) // 2]
 
 
@@ -74,7 +76,7 @@ def bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: f
 def _bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: float, yearly: int) -> Array:
     step, first = 1 / yearly, expiry * yearly
     z = model.grid(step, expiry + len(payments))
-    spacing = z[1] - z[0]
+    spacing = z[len(z) // 2 + 1]
     matrix, later = model.transition(z, z, step) * spacing, np.zeros(len(z))
     for index in range(first + len(payments) * yearly, first, -1):
         half = model.kill(z, index * step, step / 2)

@@ -25,7 +25,7 @@ MAX_ORDER = {
     "chebyshev": (400, 120, 52, 18, 10),
 }
 _MAX_POINTS_IN_LINE = 1000
-_POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64)
+_POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
 _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
 _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
 
@@ -101,6 +101,9 @@ class Planner:
             yield from self.chebyshev_ladders()
         if hermite and cheap_grid:
             yield self._hermite_ladder()
+        if name == "auto" and self.trusts("taylor") and self.factors == 1:
+            # Where the solution is a steep exponential, powers do settle, but only after a long rise.
+            yield self._powers(self.family("taylor", self.problem.middle))._replace(patience=len(_POWERS))
 
     def chebyshev_ladders(self, pieces: int = 1) -> Iterator[Ladder]:
         # A small matrix costs little more than the bookkeeping of its rung, so low orders would be wasted.

@@ -49,7 +49,9 @@ class Probes:
             cells_by_points = np.array([list(itertools.product(*cell)) for cell in itertools.product(*lines)])
         self.shape = cells_by_points.shape[:2]
         self.points = cells_by_points.reshape(-1, planner.factors)
-        self.times, self.spans = problem.times, [max(line.item(-1) - line.item(0), 1e-300) for line in lines]
+        self.spans = [max(line.item(-1) - line.item(0), 1e-300) for line in lines]
+        times = problem.times[:, None, None]
+        self._steady, self._wandering = EPS * 32 + EPS * 8 * times, EPS * np.sqrt(times)
         self._latest: tuple[object, Array] = None, self.points
 
     def unknown(self) -> Outcome:
@@ -72,7 +74,8 @@ class Probes:
         coefficients = np.abs(approximation.coefficients[0])
         rows = np.abs(self._rows(approximation.basis, None)).reshape(*self.shape, -1).max(axis=1)
         size = product(rows, coefficients.reshape(len(coefficients), -1)).reshape(-1, *coefficients.shape[1:])
-        return (EPS * 32 + EPS * 8 * self.times[:, None, None]) * size.max(axis=2, keepdims=True)
+        growth = self._steady + approximation.basis.noise * self._wandering
+        return growth * size.max(axis=2, keepdims=True)
 
     def _rows(self, basis: Basis, slope: int | None) -> Array:
         if self._latest[0] != (basis, slope):

@@ -14,6 +14,8 @@ from ..operator import MatrixFree, product
 from ..problem import Array, Function, Term
 from .basis import Basis
 
+_SWAMPING = 0.4  # the cell Péclet number above which diffusion needs no boundary condition
+
 
 class Line:
     """The points of one factor: `order` on each piece between `cuts`, which are given in u.
@@ -73,28 +75,36 @@ class Chebyshev(Basis):
         self.lines, self.order = lines, lines[0].order
         self.shape = tuple(len(line.states) for line in lines)
         self.indices = _tensor_indices(self.shape)
-        self.grid = [line.states for line in lines]
+        self.grid, self.noise = [line.states for line in lines], self.order**2 / 4
         if len(lines) > 1:
             self.grid = list(np.meshgrid(*self.grid, indexing="ij"))
 
     def project(self, function: Function) -> Array:
         return function.on(self.grid).ravel()
 
-    def _closed(self, term: Term) -> Array:
-        """The coefficient, with diffusion and outward drift dropped at the ends. It blows up otherwise."""
-        values = term.coefficient.on(self.grid) + 0.0
-        for axis in set(term.axes):
-            ends = values.swapaxes(0, axis)
-            if len(term.axes) == 2:
-                ends[0] = ends[-1] = 0
-            elif term.chain is None and ends.ndim == 1:
-                ends[0], ends[-1] = (0 if ends.item(0).real < 0 else ends[0]), (0 if ends.item(-1).real > 0 else ends[-1])
-            elif term.chain is None:
-                ends[0], ends[-1] = ends[0] * (ends[0].real >= 0), ends[-1] * (ends[-1].real <= 0)
-        return values
+    def _closed(self, terms: Sequence[Term]) -> list[tuple[Array, tuple[int, ...]]]:
+        """The coefficients, with outward drift and diffusion dropped at the ends. It blows up otherwise.
+
+        Diffusion stays where inward drift swamps it within one cell. Dropping it there would make a
+        boundary layer too thin to resolve, whose error spreads inwards and barely falls with the order.
+        """
+        closed = [(term.coefficient.on(self.grid) + 0.0, term.axes) for term in terms]
+        own = {axes: values for (values, axes), term in zip(closed, terms, strict=True) if term.chain is None}
+        for axis, line in enumerate(self.lines):
+            if (axis, axis) not in own:
+                continue
+            drift, diffusion = own[axis,].swapaxes(0, axis), own[axis, axis].swapaxes(0, axis)
+            for end, neighbour in ((0, 1), (-1, -2)):
+                inward = drift[end].real * (line.states[neighbour] - line.states[end])
+                swamped = inward > _SWAMPING * diffusion[end].real
+                drift[end] *= inward >= 0
+                for values, axes in closed:
+                    if len(axes) == 2 and axis in axes:
+                        values.swapaxes(0, axis)[end] *= swamped
+        return closed
 
     def matrix(self, terms: Sequence[Term]) -> Any:
-        closed = [(self._closed(term), term.axes) for term in terms]
+        closed = self._closed(terms)
         if len(self.lines) == 1:
             size = self.shape[0]
             matrix = np.zeros((size, size), complex if any(v.dtype.kind == "c" for v, _ in closed) else float)
