@@ -51,7 +51,7 @@ class Question:
             periods.append(Period(end, [*terms, Term(killing.bind(scalars), ())] if killing else terms))
         payoffs = [payoff.bind(scalars) for payoff in self.payoffs]
         chain = NO_CHAIN if self.chain is None else self.chain
-        return Problem(periods, model._domain, model._dynamics.names, payoffs, self.times, low, high, chain)
+        return Problem(periods, model._reachable(low), model._dynamics.names, payoffs, self.times, low, high, chain)
 
 
 def grid(low: Sequence[float], high: Sequence[float], points: int = 257) -> Array:

@@ -64,7 +64,7 @@ class Solved:
     def narrowed(self) -> Solved:
         """The same values on the box alone, where far fewer points carry them and evaluation is quicker."""
         basis, (low, high) = self.approximation.basis, (self.problem.low[0], self.problem.high[0])
-        if not isinstance(basis, Chebyshev) or len(basis.lines) > 1 or low == high:
+        if not isinstance(basis, Chebyshev) or len(basis.lines) > 1 or not low < high:
             return self
         coordinate, checkpoints = basis.lines[0].coordinate, grid([low], [high], 64)
         wanted = self.approximation.at(checkpoints)
@@ -177,7 +177,8 @@ def _goal(question: Question, planner: Planner, tol: float) -> Goal:
     sizes = np.zeros(len(question.payoffs))
     for depth in (0.5, 12.0):
         if not sizes.all():
-            x = list(grid(*planner.box(depth).T, 27).T)
+            ends = [np.clip(r.coordinate.state(np.array(r.neighbourhood(depth))), *r.domain) for r in planner.reaches]
+            x = list(grid(*np.transpose(ends), 27).T)
             found = np.abs([payoff.on(x) for payoff in planner.problem.payoffs])
             sizes = np.where(sizes, sizes, found.max(axis=1, where=np.isfinite(found), initial=0))
     floor = np.where(sizes, np.minimum(sizes, 1.0), 1.0).repeat(planner.problem.chain_payoffs.shape[1])
@@ -217,7 +218,8 @@ def answer(
         return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
     solved = solve_box(question, low, high, settings)
     estimate = solved.estimate(points, settings.gradient)
-    if solved.outcome.excess <= 1 or splits == _MAX_SPLITS or settings.basis != "auto":
+    deepest = _MAX_SPLITS if len(low) == 1 else 1
+    if solved.outcome.excess <= 1 or splits == deepest or settings.basis != "auto":
         return estimate
 
     spans, axis = np.log(times[times > 0]), int(np.argmax(np.subtract(high, low)))

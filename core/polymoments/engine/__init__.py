@@ -4,6 +4,7 @@ from .approximation import Approximation, approximate, propagate
 from .bases import Basis, Chebyshev, Line
 from .coordinates import LINEAR, Coordinate, Log
 from .exponential import propagator
+from .kinks import sign_changes
 from .ladders import BASES, MAX_ORDER, Planner, resting_point
 from .operator import product
 from .problem import IMAGINARY_STEP, NO_CHAIN, Array, Breakdown, Function, Period, Problem, Term
@@ -15,5 +16,5 @@ __all__ = [
     "BASES", "EPS", "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "MAX_ORDER", "NO_CHAIN", "Approximation",
     "Array", "Basis", "Breakdown", "Chebyshev", "Coordinate", "Function", "Goal", "Line", "Log", "Outcome",
     "Period", "Planner", "Probes", "Problem", "Series", "Term", "Unbounded", "approximate", "propagate",
-    "product", "propagator", "refine", "resting_point",
+    "product", "propagator", "refine", "resting_point", "sign_changes",
 ]  # fmt: skip

@@ -20,7 +20,7 @@ _ALWAYS_DENSE, _NEVER_DENSE = 128, 3000
 _TAYLOR_RADIUS = 0.8
 _TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, 17.0)).reshape(4, 4)
 # Costs are counted in multiplications inside a large matrix product: about 3e10 a second.
-_CALL_COST, _SPARSE_COST, _MAX_COST = 6e5, 6, 1e12
+_CALL_COST, _SPARSE_COST, _MAX_COST = 6e5, 6, 2e11
 _CHUNK = 16
 _MAX_CANCELLATION = 1e3
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bases import Basis, Chebyshev, Hermite, Line, Taylor
+from .bases import Basis, Chebyshev, Envelope, Hermite, Line, Taylor
 from .coordinates import LINEAR, Coordinate, Log, candidates
 from .kinks import find_kinks
 from .problem import Array, Breakdown, Problem, coefficient
@@ -79,8 +79,8 @@ class Planner:
             return True
         if name == "hermite":
             return drift <= 1 and variance == 0 and all(function.smooth for function in problem.functions)
-        polynomial = all(payoff.degree <= 24 for payoff in problem.payoffs)
-        return polynomial and drift <= 1 and rate + variance <= 2
+        tame = all(payoff.tame for payoff in problem.payoffs)
+        return tame and drift <= 1 and rate + variance <= 2
 
     def ladders(self, name: str, center: Sequence[float] | None = None) -> Iterator[Ladder]:
         """The ladders to climb, in turn, until one meets the tolerance."""
@@ -93,6 +93,8 @@ class Planner:
             for point in centers:
                 ladder = self._powers(self.family("taylor", point))
                 yield ladder._replace(patience=1, progress=0.1) if self.factors == 1 else ladder
+            if self.problem.degree(2) == 0 and self.factors > 1:
+                yield self._patient_powers()
         cheap_grid = self.factors == 1 and len(self.problem.chain_payoffs) == 1
         hermite = name == "hermite" or name == "auto" and self.trusts("hermite")
         if hermite and not cheap_grid:
@@ -102,16 +104,22 @@ class Planner:
         if hermite and cheap_grid:
             yield self._hermite_ladder()
         if name == "auto" and self.trusts("taylor") and self.factors == 1:
-            # Where the solution is a steep exponential, powers do settle, but only after a long rise.
-            yield self._powers(self.family("taylor", self.problem.middle))._replace(patience=len(_POWERS))
+            yield self._patient_powers()
+
+    def _patient_powers(self) -> Ladder:
+        """Where the solution is a steep exponential, powers do settle, but only after a long rise."""
+        return self._powers(self.family("taylor", self.problem.middle))._replace(patience=len(_POWERS))
 
     def chebyshev_ladders(self, pieces: int = 1) -> Iterator[Ladder]:
         # A small matrix costs little more than the bookkeeping of its rung, so low orders would be wasted.
         skipped = max(3 - pieces * len(self.problem.chain_payoffs), 0)
         first = 0 if self.factors > 1 else 1 + (self._depth > 18) + skipped
         self.require_existence()
+        orders = self._allowed("chebyshev", _POINTS[first:])
         for rank, coordinates in enumerate(self.coordinates):
-            yield Ladder(self._chebyshev_family(coordinates if rank else None), self._allowed("chebyshev", _POINTS[first:]))
+            yield Ladder(self._chebyshev_family(coordinates if rank else None), orders)
+            if self.factors == 1 and self.reaches[0].growth.any():
+                yield Ladder(self._chebyshev_family(coordinates if rank else None, enveloped=True), orders)
 
     def family(self, name: str, center: Sequence[float] | None = None) -> Callable[[int], Basis]:
         """The named basis as a function of its order."""
@@ -129,7 +137,8 @@ class Planner:
     def _powers(self, family: Callable[[int], Basis]) -> Ladder:
         degree = max((int(payoff.degree) for payoff in self.problem.payoffs if payoff.degree < math.inf), default=0)
         steps: Sequence[int] = _POWERS if self.factors == 1 else _TOTAL_DEGREES[self._depth > 18 :]
-        if self.trusts("taylor") and self.problem.degree(0) == 0:
+        polynomial = all(payoff.degree < math.inf for payoff in self.problem.payoffs)
+        if self.trusts("taylor") and self.problem.degree(0) == 0 and polynomial:
             steps = (1, 2, 3)  # the moments close, so the first of these is exact
         return Ladder(family, self._allowed("taylor", [degree + step for step in steps]), 2, 0.7)
 
@@ -165,7 +174,7 @@ class Planner:
             scale.append((high - low) / 9)
         return functools.partial(Hermite, coordinates=coordinates, center=center, scale=scale)
 
-    def _chebyshev_family(self, coordinates: Sequence[Coordinate] | None) -> Callable[[int], Basis]:
+    def _chebyshev_family(self, coordinates: Sequence[Coordinate] | None, enveloped: bool = False) -> Callable[[int], Basis]:
         @functools.cache
         def surveyed() -> tuple[list[Reach], list[float]]:
             reaches = self.reaches if coordinates is None else survey(self.problem, coordinates)
@@ -173,23 +182,27 @@ class Planner:
 
         def basis(order: int) -> Basis:
             reaches, kinks = surveyed()
-            return Chebyshev([self.line(reach, order, kinks) for reach in reaches])
+            envelope = _envelope(reaches[0], self.span(reaches[0], order)) if enveloped else None
+            return Chebyshev([self.line(reach, order, kinks, None, envelope) for reach in reaches])
 
         return basis
 
     def span(self, reach: Reach, order: int, within: Sequence[float] = (-math.inf, math.inf)) -> tuple[float, float]:
         """The interval widens with the order, so that the change between orders shows the cut too."""
-        depth = min(3 + 0.35 * order, max(self._depth, 13.5) + 5 * math.log(max(order / 30, 1)))
+        points = order if self.factors == 1 else 1.4 * order  # with several factors, high orders are dear
+        depth = min(3 + 0.35 * points, max(self._depth, 13.5) + 5 * math.log(max(points / 30, 1)))
         low, high = reach.interval(depth)
         return max(low, within[0]), min(high, within[-1])
 
-    def line(self, reach: Reach, order: int, kinks: Sequence[float], span: tuple[float, float] | None = None) -> Line:
+    def line(
+        self, reach: Reach, order: int, kinks: Sequence[float], span: tuple[float, float] | None, envelope: Envelope | None
+    ) -> Line:
         low, high = span or self.span(reach, order)
         margin = 1e-9 * (high - low)
         cuts = [low, *(kink for kink in sorted(kinks) if low + margin < kink < high - margin), high]
         if order * (len(cuts) - 1) > _MAX_POINTS_IN_LINE:
             raise Breakdown(f"more than {_MAX_POINTS_IN_LINE} points would be needed")
-        return Line(order, reach.coordinate, cuts, reach.domain)
+        return Line(order, reach.coordinate, cuts, reach.domain, envelope)
 
     def reach_in(self, coordinate: Coordinate) -> Reach:
         """The reach of a lone factor, in any coordinate."""
@@ -198,11 +211,21 @@ class Planner:
     def _kinks(self, reach: Reach) -> list[float]:
         kinks: list[float] = []
         suspects = [term.coefficient for period in self.problem.periods for term in period.terms if not term.coefficient.smooth]
-        for function in suspects + [payoff for payoff in self.problem.payoffs if payoff.degree == math.inf]:
+        for function in suspects + [payoff for payoff in self.problem.payoffs if not payoff.tame]:
             low, high = reach.interval(min(self._depth, 30) + 10)
-            found = find_kinks(lambda u, f=function: f.on([np.clip(reach.coordinate.state(u), *reach.domain)]), low, high)  # type: ignore[misc]
+            found = find_kinks(function, lambda u: np.clip(reach.coordinate.state(u), *reach.domain), low, high)
             kinks += [kink for kink in found if all(abs(kink - other) > 1e-9 * (high - low) for other in kinks)]
         return sorted(kinks)
+
+
+def _envelope(reach: Reach, span: tuple[float, float]) -> Envelope:
+    center, width = sum(reach.start) / 2, (span[1] - span[0]) / 10
+    left, right = (
+        float(np.interp(abs(end - center), np.abs(grid - center), np.nan_to_num(growth).clip(0, 300)))
+        / max(abs(end - center), width)
+        for end, grid, growth in zip(span, reach.grid, reach.growth, strict=True)
+    )
+    return Envelope(center, width, (left, right))
 
 
 def resting_point(problem: Problem) -> list[float]:

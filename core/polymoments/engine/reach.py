@@ -82,7 +82,7 @@ class Reach:
 
     def _depth(self) -> Array:
         drift, rate, horizon = self._drift, self._rate, self._horizon
-        variance = np.maximum(self._variance, 1e-12 * self._padding**2 / horizon)
+        variance = np.where(self._variance > 1e-200, self._variance, 1e-12 * self._padding**2 / horizon)
         falling = bool((rate < 0).any())
         growing = any(payoff.degree > 0 for payoff in self._problem.payoffs)
         rates = (_MANY_RATES if falling or growing else _FEW_RATES) / horizon
@@ -93,21 +93,23 @@ class Reach:
         slope = slope.min(axis=1) if len(drift) > 1 else slope[:, 0]
         widths = np.abs(self.grid[:, 1:] - self.grid[:, :-1])
         near, far = slope[..., :-1], slope[..., 1:]
-        mean = np.minimum(near, far)
-        if growing:  # the logarithmic mean keeps up with a payoff that grows exponentially
-            logarithmic = (far - near) / np.log(far / near)
-            mean = np.where((mean > 0) & (np.abs(far - near) > 0.01 * mean) & (far < np.inf), logarithmic, mean)
+        mean = _logarithmic_mean(near, far) if growing or falling else np.minimum(near, far)
         costs = (mean * widths).cumsum(axis=-1) - rates[:, 0] * horizon
-        depth = np.zeros(self.grid.shape)
+        depth, self.growth = np.zeros((2, *self.grid.shape))  # growth: how far the log of the solution rises
         depth[:, 1:] = np.fmax.reduce(costs, axis=0)
+        self._chance = depth.copy()
         if falling:
             # Negative rates pay on the way back too. A rate that no λ can offset has no bound at all.
             gain = np.maximum(-rate, 0).max(axis=0)
-            returning = (gain[:, 1:] * widths / np.maximum(-drift.max(axis=0)[:, 1:], 1e-300)).cumsum(axis=-1)
-            depth[:, 1:] -= np.fmin(returning, horizon * gain[:, 1:])
+            pace = gain / np.maximum(-drift.max(axis=0), 1e-300)
+            lowest = np.maximum(np.minimum(pace[:, :-1], pace[:, 1:]), 1e-3 * pace[:, 1:])
+            returning = (_logarithmic_mean(lowest, np.maximum(pace[:, :-1], pace[:, 1:])) * widths).cumsum(axis=-1)
+            self.growth[:, 1:] = np.fmin(returning, horizon * gain[:, 1:])
+            depth -= self.growth
             depth[np.isnan(depth) & np.isfinite(killing[0] * variance + drift * drift).all(axis=0)] = -np.inf
         if growing:
-            depth -= self._payoff_growth(depth)
+            rise = self._payoff_growth(depth)
+            self.growth, depth = self.growth + rise, depth - rise
         if (self._variance < 0).any():
             depth[(self._variance < 0).all(axis=0)] = np.nan
         return depth
@@ -131,6 +133,15 @@ class Reach:
         """The interval, in u, outside which the expectation has less than about exp(-depth)."""
         return self._cut(0, depth), self._cut(1, depth)
 
+    def neighbourhood(self, depth: float) -> tuple[float, float]:
+        """Where the process usually is, in u, whatever the payoff does further out."""
+        if not self.growth.any():
+            return self.interval(depth)
+        plain = np.fmax.accumulate(np.nan_to_num(self._chance, nan=np.inf, posinf=1e300), axis=1)
+        low, high = (float(np.interp(depth, *pair)) for pair in zip(plain, self.grid, strict=True))
+        inner, outer = self.interval(depth)
+        return max(low - self._padding, inner), min(high + self._padding, outer)
+
     def states(self, depth: float) -> Array:
         """The same interval, in the state."""
         return np.clip(self.coordinate.state(np.array(self.interval(depth))), *self.domain)
@@ -143,14 +154,14 @@ class Reach:
                 return self._closed_edge(side)
             if depth[-1] >= min(wanted, _NEGLIGIBLE_DEPTH) or side == 0 and depth[-1] >= 0 and grid[-1] < -130:
                 return float(grid[-1])
-            raise Unbounded(
-                f"the expectation may not exist: the part from {('low', 'high')[side]} values of {self.name} "
-                "never becomes negligible (an exploding moment or process, or a rate that falls without bound)"
-            )
+            raise self._unbounded(side)
         near, far = float(depth[last]), float(depth[last + 1])
         if math.isnan(far):
             if near >= _NEGLIGIBLE_DEPTH:
                 return float(grid[last])
+            state = self._states(np.array([grid[last + 1]]), self._others[0])
+            if any(abs(function.on(state)[0]) > 1e150 for function in self._problem.functions):
+                raise self._unbounded(side)
             raise ValueError(
                 f"the model or payoff is not defined at {self.name} = {self.coordinate.state(grid[last + 1]):.3g}, "
                 "which the process can come near; give the state a domain"
@@ -165,6 +176,12 @@ class Reach:
         if outward * (cut - edge) > 0:
             return edge
         return cut
+
+    def _unbounded(self, side: int) -> Unbounded:
+        return Unbounded(
+            f"the expectation may not exist: the part from {('low', 'high')[side]} values of {self.name} "
+            "never becomes negligible (an exploding moment or process, or a rate that falls without bound)"
+        )
 
     def _closed_edge(self, side: int) -> float:
         """An edge can end the interval only if the model itself keeps the process inside."""
@@ -183,6 +200,12 @@ class Reach:
                 )
         self._closed.add(side)
         return self.edges[side]
+
+
+def _logarithmic_mean(near: Array, far: Array) -> Array:
+    """Exact for what grows exponentially across a cell, as the payoff's growth may."""
+    least = np.minimum(near, far)
+    return np.where((least > 0) & (np.abs(far - near) > 0.01 * least), (far - near) / np.log(far / near), least)
 
 
 def _outruns(growth: Array, depth: Array) -> bool:

@@ -34,7 +34,7 @@ class Probes:
         self.edges = []
         for reach in planner.reaches:
             low, high = reach.start
-            inner, outer = reach.interval(0.1 if planner.factors == 1 else 0.01)
+            inner, outer = reach.neighbourhood(0.1 if planner.factors == 1 else 0.01)
             cells = _CELLS[planner.factors - 1] if high > low else 1
             edges = [low + (high - low) / cells * index for index in range(cells + 1)]
             margin = min(low - inner, outer - high) or max(low - inner, outer - high) / 4
@@ -157,6 +157,12 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
             if not goal.relative or extra > _EXTRA_RUNGS or (error <= goal.tol * magnitude).all():
                 break
         stalled = 0 if sizes[-1] < ladder.progress * min(sizes[:-1]) or sizes[-1] < 0.1 < sizes[-2] else stalled + 1
+        # With several factors each rung costs many times the last, so a hopeless pace ends the climb.
+        pace, left = sizes[-1] / max(sizes[-2], 1e-300), len(ladder.orders) - 1 - ladder.orders.index(order)
+        slow = approximation.basis.noise and probes.points.shape[1] > 1 and len(sizes) > 3 and pace < 1
+        if slow and best.excess * pace ** (2 * left) > 1:
+            obstacle = "the orders settle too slowly"
+            break
         if stalled >= ladder.patience:
             near_rounding = min(sizes) * goal.tol < 1e-10
             obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"

@@ -63,6 +63,16 @@ def plus(*trees: Tree) -> Tree:
     return functools.reduce(lambda left, right: ("+", left, right), [t for t in trees if t != 0.0] or [0.0])
 
 
+def tame(tree: Tree, states: Collection[str]) -> bool:
+    """Whether it is entire and grows at most exponentially, so that its Taylor series misses nothing."""
+    if degree(tree, states) < math.inf:
+        return True
+    if tree[0] in ("exp", "sin", "cos", "sinh", "cosh"):
+        return degree(tree[1], states) <= 1
+    closed = tree[0] in ("+", "-", "*") or tree[0] == "/" and not degree(tree[2], states)
+    return closed and all(tame(operand, states) for operand in tree[1:])
+
+
 def degree(tree: Tree, states: Collection[str]) -> float:
     """The total degree in the states, or infinity for what is no polynomial."""
     if not isinstance(tree, tuple):

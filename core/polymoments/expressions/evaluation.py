@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import Function, Series
-from .algebra import degree, names_in, subtrees
+from .algebra import degree, names_in, subtrees, tame
 from .functions import FUNCTIONS, KINKED
 from .parser import Tree
 
@@ -35,11 +35,14 @@ class Expression(NamedTuple):
     closure: Closure
     degree: float
     smooth: bool
+    tame: bool
+    landmarks: tuple[Closure, ...]
     # Parameters that move a jump. The derivative in these has a part that no step can see.
     jump_parameters: frozenset[str]
 
     def bind(self, values: Mapping[str, Any]) -> Function:
-        return Function(functools.partial(self.closure, values), self.degree, self.smooth)
+        landmarks = self.landmarks and [functools.partial(landmark, values) for landmark in self.landmarks]
+        return Function(functools.partial(self.closure, values), self.degree, self.smooth, self.tame, landmarks)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -47,7 +50,13 @@ def compiled(tree: Tree, states: tuple[str, ...]) -> Expression:
     calls = [part for part in subtrees(tree) if isinstance(part, tuple) and part[0] in KINKED]
     kinks = [call for call in calls if degree(call, states)]
     jumps = frozenset(name for call in kinks if call[0] == "step" for name in names_in(call))
-    return Expression(tree, _closure(tree, states), degree(tree, states), not kinks, jumps.difference(states))
+    marks = [("-", *call[1:]) if len(call) == 3 else call[1] for call in kinks]
+    if not kinks and not tame(tree, states):  # a narrow bump or a pole sits where some sum passes through 0
+        sums = (part for part in subtrees(tree) if isinstance(part, tuple) and part[0] in ("+", "-"))
+        marks = [part for part in sums if degree(part, states)]
+    landmarks = tuple(_closure(mark, states) for mark in dict.fromkeys(marks))
+    closure, moving = _closure(tree, states), jumps.difference(states)
+    return Expression(tree, closure, degree(tree, states), not kinks, tame(tree, states), landmarks, moving)
 
 
 def _closure(tree: Tree, states: tuple[str, ...]) -> Closure:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import checks
 from ..engine import Array, Term
-from ..expressions import Expression, Tree, compiled, parse
+from ..expressions import Expression, Tree, compiled, names_in, parse
 from .dynamics import Dynamics
-from .parameters import Piecewise
+from .parameters import Piecewise, schedule
 
 Interval = tuple[float, float]
 WHOLE_LINE: Interval = (-math.inf, math.inf)
@@ -80,6 +80,21 @@ class Model:
         """A user's expression in the states and the scalar parameters, in the engine's variables."""
         scalars = tuple(name for name, value in self._params.items() if isinstance(value, float | Piecewise))
         return compiled(self._inward_tree(parse(role, text, self.states + scalars + extra)), self._dynamics.names)
+
+    def _reachable(self, lowest: Sequence[float]) -> tuple[Interval, ...]:
+        """The domain, less a negative half that states at or above `lowest` can never enter."""
+        domain, drifts = self._domain, self._dynamics.terms[: len(self._domain)]
+        for variance, axes in self._dynamics.terms[len(domain) :]:
+            axis = axes[0]
+            if axes[1] != axis or domain[axis] != WHOLE_LINE or not variance.degree or lowest[axis] < 0:
+                continue
+            drift, zero = drifts[axis][0], [np.float64(0)] * len(domain)
+            others = set(self._dynamics.names) - {self._dynamics.names[axis]}
+            periods = [scalars for _, scalars in schedule(self._params, math.inf, None)]
+            shut = all(variance.closure(p, zero) == 0 and drift.closure(p, zero) >= 0 for p in periods)
+            if shut and not others & (names_in(drift.tree) | names_in(variance.tree)):
+                domain = (*domain[:axis], HALF_LINE, *domain[axis + 1 :])
+        return domain
 
     def _inward_tree(self, tree: Tree) -> Tree:
         return tree

@@ -30,6 +30,7 @@ from ..engine import (
     approximate,
     propagate,
     refine,
+    sign_changes,
 )
 from ..estimates import Estimate
 from ..models import Model, Shifted
@@ -40,7 +41,6 @@ from ..result import Result
 from ..settings import TIGHTEST, Settings, read_settings
 from ..solving import UNMEASURED, Solved, directions, shift_factors
 
-_SHARES = np.linspace(0, 1, 65)
 
 
 def bond_option(
@@ -75,7 +75,7 @@ def bond_option(
         inner = inner._replace(basis="chebyshev" if inner.order else "auto")
         if not len(request.points) or not dates[0] or _deterministic(request, dates[0]):
             forward = request.answer(Question(model, ONE, dates), inner)[:, :, 0, 0] @ amounts
-            exercised = forward * (forward.value > 0)
+            exercised = forward * (forward.value > 0) + 0.0
             exercised.error = np.where(forward.value > -forward.error, forward.error, 0.0)
             return exercised
         return _option(request, dates, amounts, inner)
@@ -129,9 +129,10 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
         reach = near.reach_in(basis.lines[0].coordinate)
         span = near.span(reach, basis.order, within=basis.lines[0].cuts)
         roots = sign_changes(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
-        split = Chebyshev([near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span)])
+        split = Chebyshev([near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span, basis.lines[0].envelope)])
         paid = gains @ basis.rows(split.grid[0][:, None]).T
-        return propagate(until_expiry.variants(along), split, (paid * (paid[0] > 0))[..., None])
+        start = paid * (paid[0] > 0) / split.lines[0].weights
+        return propagate(until_expiry.variants(along), split, start[..., None])
 
     if settings.order:
         outcome = Outcome(two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)), UNMEASURED, 0)
@@ -153,18 +154,3 @@ def _seen_from(problem: Problem, time: float) -> Problem:
     periods = [Period(period.end - time, period.terms) for period in problem.periods if period.end > time]
     bumped = [_seen_from(variant, time) for variant in problem.bumped]
     return dataclasses.replace(problem, periods=periods, times=problem.times - time, bumped=bumped)
-
-
-def sign_changes(function: Any, low: float, high: float) -> list[float]:
-    """Each change of sign, narrowed twice and then interpolated. Its error enters the price squared."""
-    brackets, roots = [(low, high)], []
-    for last in (False, False, True):
-        grids = [a + (b - a) * _SHARES for a, b in brackets[:8]]
-        brackets = []
-        for u in grids:
-            values = function(u)
-            for index in np.flatnonzero((values[:-1] > 0) != (values[1:] > 0)):
-                brackets.append((u[index], u[index + 1]))
-                if last:
-                    roots.append(u[index] + (u[1] - u[0]) * values[index] / (values[index] - values[index + 1]))
-    return roots

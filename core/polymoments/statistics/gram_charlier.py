@@ -14,10 +14,10 @@ from numpy.polynomial import hermite_e, legendre
 
 from .. import checks
 from ..api import bond_price
-from ..engine import Array
+from ..engine import Array, sign_changes
 from ..errors import AccuracyWarning
 from ..models import Model, Piecewise, Shifted
-from ..pricing.options import cash_flows, sign_changes
+from ..pricing.options import cash_flows
 from ..solution import solve
 from .moments import MAX_COUNT, central_moments
 

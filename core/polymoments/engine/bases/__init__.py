@@ -1,8 +1,8 @@
 """Each basis is one class: it projects functions and generators, and evaluates itself."""
 
 from .basis import Basis
-from .chebyshev import Chebyshev, Line
+from .chebyshev import Chebyshev, Envelope, Line
 from .hermite import Hermite
 from .taylor import Taylor
 
-__all__ = ["Basis", "Chebyshev", "Hermite", "Line", "Taylor"]
+__all__ = ["Basis", "Chebyshev", "Envelope", "Hermite", "Line", "Taylor"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,24 @@ from .basis import Basis
 _SWAMPING = 0.4  # the cell Péclet number above which diffusion needs no boundary condition
 
 
+class Envelope(NamedTuple):
+    """A smooth positive function of u, whose log is flat near `center` and then rises at `slopes` either side.
+
+    Interpolating a solution's ratio to it keeps huge values far away from drowning those nearby.
+    """
+
+    center: float
+    width: float
+    slopes: tuple[float, float]
+
+    def log(self, u: Array) -> tuple[Array, Array, Array]:
+        """The log, and its first two derivatives."""
+        z, (left, right) = (u - self.center) / self.width, self.slopes
+        rise, total = (1 + np.tanh(z / 2)) / 2, left + right
+        log = self.width * (total * (np.logaddexp(0, z) - math.log(2)) - left * z)
+        return log, total * rise - left, total * rise * (1 - rise) / self.width
+
+
 class Line:
     """The points of one factor: `order` on each piece between `cuts`, which are given in u.
 
@@ -24,8 +42,15 @@ class Line:
     so a payoff is only ever sampled where it is smooth.
     """
 
-    def __init__(self, order: int, coordinate: Coordinate, cuts: Sequence[float], domain: tuple[float, float]) -> None:
-        self.order, self.coordinate, self.cuts = order, coordinate, cuts
+    def __init__(
+        self,
+        order: int,
+        coordinate: Coordinate,
+        cuts: Sequence[float],
+        domain: tuple[float, float],
+        envelope: Envelope | None = None,
+    ) -> None:
+        self.order, self.coordinate, self.cuts, self.envelope = order, coordinate, cuts, envelope
         points, _, first, second = _reference(order)
         self._spread: Array | None = None
         if len(cuts) == 2:
@@ -45,6 +70,11 @@ class Line:
             self._slopes = product(first, self._spread)
             u, first, second = u[free], self._slopes[free], product(second[free], self._spread)
         self.states = coordinate.state(u)
+        self.weights: Array | float = 1.0
+        if envelope:
+            log, rise, bend = (part[:, None] for part in envelope.log(u))
+            self.weights, identity = np.exp(log[:, 0]), np.eye(len(u))
+            first, second = first + rise * identity, second + 2 * rise * first + (bend + rise**2) * identity
         if type(coordinate) is not Coordinate:
             slope, bend = coordinate.slopes(u[:, None])
             first, second = first / slope, (second - bend * first) / slope**2
@@ -61,9 +91,11 @@ class Line:
             piece = np.searchsorted(cuts[1:-1], u)
             local = _barycentric(self.order, (u - np.take(cuts, piece)) * 2 / np.diff(cuts)[piece] - 1)
             table = np.concatenate([local * (piece == index) for index in range(len(cuts) - 1)])
+        rows = table if self._spread is None else product(self._spread.T, table)
+        log, rise, _ = self.envelope.log(u) if self.envelope else (None, 0.0, 0.0)
         if slope:
-            return product(self._slopes.T, table) / self.coordinate.slopes(u)[0]
-        return table if self._spread is None else product(self._spread.T, table)
+            rows = (product(self._slopes.T, table) + rise * rows) / self.coordinate.slopes(u)[0]
+        return rows if log is None else rows * np.exp(log)
 
 
 class Chebyshev(Basis):
@@ -80,7 +112,7 @@ class Chebyshev(Basis):
             self.grid = list(np.meshgrid(*self.grid, indexing="ij"))
 
     def project(self, function: Function) -> Array:
-        return function.on(self.grid).ravel()
+        return function.on(self.grid).ravel() / self.lines[0].weights
 
     def _closed(self, terms: Sequence[Term]) -> list[tuple[Array, tuple[int, ...]]]:
         """The coefficients, with outward drift and diffusion dropped at the ends. It blows up otherwise.
