@@ -92,3 +92,22 @@ def lando(generators: Sequence[Any], factors: Sequence[Sequence[float]], time: f
         diagonal = inverse * matrix * vectors
         growth = [g * cir_bond(*factor, time, mp.chop(-diagonal[j, j], 1e-60)) for j, g in enumerate(growth)]
     return (vectors * mp.diag(growth) * inverse).apply(mp.re).tolist()
+
+
+def cir_resolvent(speed: float, mean: float, vol: float, order: int, shift: float) -> list[list[float]]:
+    """`(shift I - A_k)^-1` for the CIR bond in plain powers, by elimination down its three diagonals."""
+    speed, mean, vol = map(mp.mpf, (speed, mean, vol))
+    above = [-(i + 1) * (speed * mean + vol**2 * i / 2) for i in range(order)]
+    pivots = [mp.mpf(shift)]
+    for i in range(1, order):
+        pivots.append(shift + speed * i - above[i - 1] / pivots[-1])
+    columns = []
+    for column in range(order):
+        x = [mp.zero] * (order + 1)
+        x[column] = mp.one
+        for i in range(column + 1, order):
+            x[i] = -x[i - 1] / pivots[i - 1]
+        for i in reversed(range(order)):
+            x[i] = (x[i] - above[i] * x[i + 1]) / pivots[i]
+        columns.append([float(entry) for entry in x[:order]])
+    return [list(row) for row in zip(*columns, strict=True)]

@@ -1,0 +1,92 @@
+"""The content of a report, free of any format. All text is plain, and escaped when rendered."""
+
+from __future__ import annotations
+
+import datetime
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..harness.executors import cores
+
+_PACKAGES = ("polymoments", "numpy", "scipy", "pandas", "mpmath", "QuantLib", "financepy")
+
+
+class Table(NamedTuple):
+    """Floats are shown to three digits, unless `formats` has their column."""
+
+    frame: pd.DataFrame
+    caption: str = ""
+    formats: Mapping[str, str] = {}
+
+    def cells(self) -> list[list[str]]:
+        def shown(column: str, value: Any) -> str:
+            if pd.isna(value):
+                return ""
+            return format(value, self.formats.get(column, ".3g")) if isinstance(value, float) else str(value)
+
+        return [[shown(*pair) for pair in zip(self.frame, row, strict=True)] for row in self.frame.to_numpy(object)]
+
+    def numeric(self) -> list[bool]:
+        return [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
+
+
+class Figure(NamedTuple):
+    name: str
+    png: bytes
+    caption: str
+
+
+class Claim(NamedTuple):
+    claim: str
+    measured: str
+    verdict: str
+
+    @classmethod
+    def judged(cls, claim: str, measured: str, *holds: Any) -> Claim:
+        """The verdict from each case that the claim was tried on."""
+        return cls(claim, measured, "holds" if all(holds) else "holds in part" if any(holds) else "fails")
+
+
+Block = str | Table | Figure
+
+
+@dataclass
+class Section:
+    title: str
+    verdict: str
+    blocks: Sequence[Block] = ()
+    claims: Sequence[Claim] = ()
+
+
+@dataclass
+class Report:
+    """`rows` holds the raw rows, by the name of their CSV file."""
+
+    title: str
+    sections: Sequence[Section]
+    rows: Mapping[str, pd.DataFrame]
+
+
+def provenance(**facts: Any) -> Section:
+    """The machine and versions of this run, with whatever else is needed to repeat it."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    found: dict[str, Any] = {
+        "date": datetime.date.today(),
+        "machine": f"{named[1] if named else platform.processor()}, {cores()} cores",
+        "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
+    }
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "not installed"
+    table = pd.DataFrame([(name, str(value)) for name, value in (found | facts).items()], columns=["item", "value"])
+    return Section("Machine, versions and seeds", "", [Table(table)])

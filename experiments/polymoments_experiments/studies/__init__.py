@@ -1,0 +1,65 @@
+"""The experiments. Each is one module with `trials(full)`, and `present(frame)`, which reads only its rows."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import pandas as pd
+
+from .. import cases, methods
+from ..harness import run
+from ..harness.runner import Progress
+from ..report import Report, Section, Table, provenance
+
+NAMES = (
+    "cir-time", "resolvent", "cir-order", "table-1", "migration-order", "bases", "error-estimates", "speed",
+    "error-time", "scaling", "densities", "gram-charlier-options", "estimation", "control-variates",
+)  # fmt: skip
+PAPER = "Zhao, van Beek, Spreij and Ba, Polynomial Approximation of Discounted Moments (2021)"
+
+
+def study(name: str) -> Any:
+    if name not in NAMES:
+        raise ValueError(f"there is no experiment {name!r}; choose from {', '.join(NAMES)}")
+    return importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+
+
+def compare(
+    names: Sequence[str] = NAMES, full: bool = False, executor: Executor | None = None, progress: Progress | None = None
+) -> Report:
+    """Run the named experiments. Failed trials stay as rows, and are listed under the verdict."""
+    names = list(dict.fromkeys(names))
+    trials = [trial._replace(experiment=name) for name in names for trial in study(name).trials(full)]
+    frame = run(trials, executor, progress)
+    rows = {name: frame[frame.experiment == name] for name in names}
+    sections = [_present(name, rows[name]) for name in names]
+    about = provenance(
+        command=" ".join(["polymoments report", *(names if tuple(names) != NAMES else ()), *["--full"] * full]),
+        seed=f"{methods.SEED}, for every simulation and random case",
+        timings="the quickest of repeated calls, on one BLAS thread, with nothing else running",
+    )
+    tidy = {name: part.dropna(axis=1, how="all") for name, part in rows.items()}
+    return Report("polymoments against independent references", [_opening(sections, frame), *sections, about], tidy)
+
+
+def _present(name: str, rows: pd.DataFrame) -> Section:
+    try:
+        return study(name).present(rows)
+    except Exception as failure:
+        if (rows.status != "failed").all():
+            raise
+        return Section(name, f"No verdict: trials that it needs have failed ({failure!r}).")
+
+
+def _opening(sections: Sequence[Section], frame: pd.DataFrame) -> Section:
+    claims = pd.DataFrame([claim for section in sections for claim in section.claims])
+    failed = frame[frame.status == "failed"].drop_duplicates(["experiment", "case", "method", "effort"])
+    counts = ", ".join(f"{verdict}: {count}" for verdict, count in claims.verdict.value_counts().items()) if len(claims) else ""
+    verdict = f"Of {len(claims)} claims tried, {counts}." if counts else "These experiments try none of the paper's claims."
+    blocks: list[Any] = [Table(claims, f"Claims of {PAPER}."), cases.ASSUMPTIONS] if counts else []
+    if len(failed):
+        blocks.append(Table(failed[["experiment", "case", "method", "effort", "note"]].head(50), "Trials that failed."))
+    return Section("The paper's claims", f"{verdict} {len(failed) or 'No'} trials failed to run.", blocks)

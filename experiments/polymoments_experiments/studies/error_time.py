@@ -1,0 +1,56 @@
+"""Error against time where there is no closed form: Black-Karasinski, migration and a swaption."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from .. import cases, jobs, methods, peers
+from ..harness import Trial
+from ..methods import Grid, Paths
+from ..report import Figure, Section, Table
+from ..report.figures import work_precision
+
+
+def trials(full: bool) -> list[Trial]:
+    tolerances, steps = (1e-3, 1e-6, 1e-9), (50, 200, 800)
+    plan: dict[Any, dict[Any, Any]] = {
+        cases.last_row(): {
+            methods.TAYLOR: (5, 12, 20),
+            methods.AUTO: (*tolerances, 1e-11),
+            methods.FINITE_DIFFERENCES: [Grid(32, 20, 1), Grid(32, 20, 2), Grid(32, 20, 3), Grid(32, 40, 4), Grid(32, 40, 5)],
+            methods.TIMED_MONTE_CARLO: [Paths(200, 4), Paths(2000, 12), Paths(16_000, 50)],
+            methods.RECIPE: (5, 12, 20),
+            methods.CHEBYSHEV: (12, 22, 30, 40, 54, 64),
+        },
+        cases.non_commuting_cases()[1]: {
+            methods.TAYLOR: (2, 4, 6, 8),
+            methods.AUTO: tolerances,
+            methods.FINITE_DIFFERENCES: [Grid(12, 30, 1), Grid(12, 30, 2), Grid(12, 60, 3)],
+            methods.TIMED_MONTE_CARLO: [Paths(100, 4), Paths(2000, 12)],
+        },
+        cases.swaption(): {
+            jobs.OPTION: tolerances,
+            jobs.FIT_AND_OPTION: tolerances,
+            peers.QUANTLIB_TREE: steps,
+            peers.FINANCEPY_TREE: steps,
+        },
+    }
+    return [Trial(c, m, effort, timed=True) for c, efforts in plan.items() for m in efforts for effort in efforts[m]]
+
+
+def present(frame: pd.DataFrame) -> Section:
+    captions = {
+        "black-karasinski": "Table 1's last row at 20 maturities. The peers' trees are fitted to a curve, so they cannot price a bond from parameters.",
+        "migration": "Two non-commuting factors, the small set. Finite differences are ADI here, and a finer ADI is the truth, so nothing shows below its error.",
+        "swaption": "A 5-into-5 payer swaption at 3.5% in Black-Karasinski (speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
+    }
+    parts = zip(captions.items(), frame.groupby("case", sort=False), strict=True)
+    blocks: list[Any] = [Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts]
+    if len(skipped := frame[frame.status == "skipped"].drop_duplicates("method")):
+        blocks.append(Table(skipped[["method", "status", "note"]]))
+    trials = frame[frame.status == "ok"].groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]].max()
+    winners = trials[trials.worst < 1e-6].seconds.groupby("case", sort=False).idxmin()
+    verdict = "Quickest to 1e-6. " + " ".join(f"{case}: {method}." for case, method, _ in winners)
+    return Section("Error against time, with no closed form", verdict, blocks)
