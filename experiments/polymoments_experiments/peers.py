@@ -20,7 +20,7 @@ def _peer(name: str) -> Any:
         with contextlib.redirect_stdout(io.StringIO()):  # FinancePy prints a banner
             return importlib.import_module(name)
     except ImportError:
-        raise Skipped(f"{name.split('.')[0]} is not installed; see `make peers`") from None
+        raise Skipped(f"{name.split('.')[0]} is not installed; it comes with the peers extra") from None
 
 
 def _quantlib_cir(case: Case, ql: Any) -> Outcome:

@@ -68,7 +68,7 @@ def _times(ratio: float) -> str:
 @cache
 def notched_case(ratings: int, factors: int) -> Case:
     """No reference reaches nine digits here, so the truth is the library's own at a tighter tolerance."""
-    truth = partial(methods.AUTO.call, effort=1e-11) if factors < 3 else None
+    truth = partial(methods.AUTO.call, tol=1e-11) if factors < 3 else None
     return Case(f"{ratings} ratings, {factors} factors", cases.notched_model(ratings, factors), [1.2] * factors, cases.annual(10), truth)
 
 
@@ -109,5 +109,5 @@ def races() -> list[Race]:
         listed.append(Race(f"Five derivatives, {case.name}", "the value alone", Side(case, jobs.GRADIENT, tight), Side(case, methods.AUTO, tight), 1 / 4))
     for job, method in (("Swaption at 1e-9", jobs.OPTION), ("The same, with the curve fitted", jobs.FIT_AND_OPTION)):
         for tree, target in ((peers.QUANTLIB_TREE, 100), (peers.FINANCEPY_TREE, 10)):
-            listed.append(Race(job, f"{tree.name}, 800 steps", Side(swaption, method, tight), Side(swaption, tree, [800]), target))
+            listed.append(Race(job, f"{tree.name}, 800 steps", Side(swaption, method, tight), Side(swaption, tree, [800]), target if method is jobs.OPTION else None))
     return listed

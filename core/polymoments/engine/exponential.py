@@ -22,7 +22,7 @@ _TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, 17.0)).reshape(4, 4)
 # Costs are counted in multiplications inside a large matrix product: about 3e10 a second.
 _CALL_COST, _SPARSE_COST, _MAX_COST = 6e5, 6, 2e11
 _CHUNK = 16
-_MAX_CANCELLATION = 1e3
+_MAX_CANCELLATION = 30
 
 
 def evolve(operators: Sequence[Operator], start: Array, times: Array) -> Array:
@@ -78,7 +78,10 @@ def _by_squaring(matrix: Array, start: Array, times: Array) -> Array:
     multiply: Callable[..., Array] = _product_rule if layered else np.ndarray.dot if tiny else product
     value = 0 if layered else ...
     norm = require_finite(math.sqrt(np.square(matrix[value]).sum()))
-    step, remainders, digits = _binary(times.tobytes(), columns, math.frexp(2 * norm / _TAYLOR_RADIUS + 1e-30)[1])
+    # The step is the first time over a power of two, so that a regular grid leaves nothing over.
+    unit = math.frexp(min(filter(None, times.tolist())))[0]
+    step = math.ldexp(unit, -math.frexp(unit * norm / _TAYLOR_RADIUS + 1e-9)[1])
+    remainders, digits = _binary(times.tobytes(), columns, step)
 
     small = matrix * step
     block = initial = start[..., None, :].repeat(len(times), -2).reshape(*start.shape[:-1], -1)
@@ -100,19 +103,15 @@ def _by_squaring(matrix: Array, start: Array, times: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _binary(times: bytes, columns: int, halvings: int) -> tuple[float, list[Array], list[Array | None]]:
-    """A step below `2 ** (1 - halvings)`, Horner weights for what it leaves over, and each binary digit.
-
-    The step is the first time over a power of two, so that a regular grid leaves nothing over.
-    """
+def _binary(times: bytes, columns: int, step: float) -> tuple[list[Array], list[Array | None]]:
+    """Horner weights for what whole steps leave over of each time, and the binary digits of their number."""
     spans = np.frombuffer(times)
-    step = math.ldexp(math.frexp(spans[spans > 0].min())[0], 1 - halvings)
     if not spans.max() / step < 2.0**62:
         raise Breakdown("the matrix is too stiff for this horizon")
     whole, remainder = np.divmod((spans / step).repeat(columns), 1)
     digits = [whole.astype(np.int64) >> bit & 1 for bit in range(int(whole.max()).bit_length())]
     remainders = [remainder / degree for degree in range(16, 0, -1)] if remainder.any() else []
-    return step, remainders, [digit.astype(float) if digit.any() else None for digit in digits]
+    return remainders, [digit.astype(float) if digit.any() else None for digit in digits]
 
 
 @functools.lru_cache(maxsize=8)

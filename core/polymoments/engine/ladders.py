@@ -112,7 +112,7 @@ class Planner:
 
     def chebyshev_ladders(self, pieces: int = 1) -> Iterator[Ladder]:
         # A small matrix costs little more than the bookkeeping of its rung, so low orders would be wasted.
-        skipped = max(3 - pieces * len(self.problem.chain_payoffs), 0)
+        skipped = 2 if pieces * len(self.problem.chain_payoffs) == 1 else 0
         first = 0 if self.factors > 1 else 1 + (self._depth > 18) + skipped
         self.require_existence()
         orders = self._allowed("chebyshev", _POINTS[first:])

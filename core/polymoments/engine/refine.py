@@ -91,6 +91,7 @@ class Outcome:
     error: Array
     excess: float  # the error over what is allowed; the tolerance is met when this is at most 1
     obstacle: str = ""
+    spare_rungs: int = 0  # 1 if the order before was already as good as the goal
 
 
 @dataclass
@@ -151,7 +152,7 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
         error = _truncation(changes, sizes) + probes.rounding(approximation)
         excess = float((error / allowed).max())
         if excess < best.excess:
-            best = Outcome(approximation, error, excess)
+            best = Outcome(approximation, error, excess, spare_rungs=int(sizes[-2] < 1 and excess < 0.3))
         if best.excess <= 1:
             extra += 1
             if not goal.relative or extra > _EXTRA_RUNGS or (error <= goal.tol * magnitude).all():
@@ -187,7 +188,7 @@ def _with_gradient(
     """
     settled = outcome.approximation
     assert settled is not None
-    rung, axes = ladder.orders.index(settled.basis.order), range(probes.points.shape[1])
+    rung, axes = ladder.orders.index(settled.basis.order) - outcome.spare_rungs, range(probes.points.shape[1])
     for coarse_order, order in itertools.pairwise(ladder.orders[rung - 1 : rung + _EXTRA_RUNGS + 2]):
         try:
             fine = compute(ladder.basis(order), np.eye(parameters))

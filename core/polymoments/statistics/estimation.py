@@ -19,7 +19,7 @@ from .transitions import Fit, Transitions
 
 MAX_OBSERVATIONS, _MAX_DURATIONS = 500_000, 500
 # Moments, Chebyshev points and reach of each approximation. Each is checked against the next.
-_LEVELS = ((4, 24, 8.0), (6, 40, 10.0), (6, 64, 12.0))
+_LEVELS = ((4, 20, 8.0), (6, 40, 10.0), (6, 64, 12.0))
 _ACCEPTABLE_SHIFT = 0.05  # standard errors
 _MAX_STEPS = 200
 Evaluate = Callable[[Array], Fit]

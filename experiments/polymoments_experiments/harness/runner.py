@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
@@ -23,7 +22,7 @@ COLUMNS = [
     "error", "worst", "seconds", "status", "note",
 ]  # fmt: skip
 # Rivals take turns, so that a busy spell of the machine falls on all of them.
-_ROUNDS, _BUDGET, _SLOW = 3, 0.03, 0.7
+_ROUNDS, _BUDGET, _SLOW = 4, 0.03, 0.7
 Progress = Callable[[str, int, int], None]
 Attempt = tuple[Outcome | None, str, str]  # the outcome, a status and a note
 _blas = functools.cache(ThreadpoolController)
@@ -47,13 +46,15 @@ def run(trials: Sequence[Trial], executor: Executor | None = None, progress: Pro
         attempts[index] = _attempt(functools.partial(method.call, case, effort, executor=executor))
         report("Simulating", done, len(spread))
 
-    timed, seconds, calls = [index for index, trial in enumerate(trials) if trial.timed], {}, {}
+    timed = [index for index, trial in enumerate(trials) if trial.timed]
+    seconds, calls = dict[int, float](), dict[int, Any]()
     for done, index in enumerate(timed * _ROUNDS, start=1):
-        if index not in attempts:
-            attempts[index], calls[index], seconds[index] = _first_timing(trials[index])
-        if seconds[index] < _SLOW or seconds[index] < 5 * _SLOW and done <= len(timed):
+        if index not in attempts:  # this first call is never timed, as it may import or compile
+            attempts[index] = _attempt(functools.partial(_call, trials[index]))
+            calls[index] = fresh_call(trials[index]) if attempts[index][1] == "ok" else None
+        if (call := calls[index]) and seconds.get(index, 0) < _SLOW:
             with _blas().limit(limits=1), warnings.catch_warnings(action="ignore"):
-                seconds[index] = min(seconds[index], best_seconds(calls[index], _BUDGET))
+                seconds[index] = min(seconds.get(index, np.inf), best_seconds(call, _BUDGET))
         report("Timing", done, _ROUNDS * len(timed))
     rows = [
         row
@@ -90,14 +91,6 @@ def _run_case(case: Case, trials: Sequence[Trial]) -> list[Attempt]:
 def _call(trial: Trial) -> Outcome:
     case, method, effort, *_ = trial
     return method.call(case, method.prepare(case, effort) if method.prepare else effort)
-
-
-def _first_timing(trial: Trial) -> tuple[Attempt, Any, float]:
-    """The outcome on the exact parameters, the call to repeat, and how long the first took."""
-    start = time.perf_counter()
-    attempt = _attempt(functools.partial(_call, trial))
-    seconds = time.perf_counter() - start
-    return (attempt, fresh_call(trial), seconds) if attempt[1] == "ok" else (attempt, None, np.nan)
 
 
 def _attempt(call: Callable[[], Outcome]) -> Attempt:

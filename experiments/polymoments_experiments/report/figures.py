@@ -52,7 +52,7 @@ def panels(
         handles = {}
         for axes, (title, group) in zip(grid, groups, strict=False):
             for name, line in group.groupby(series, sort=False):
-                index, line = names.index(name), line.sort_values(x)
+                index, line = names.index(name), line if "x" in log else line.sort_values(x)
                 style = {"color": _COLOURS[index % 7], "marker": _MARKERS[(index + index // 7) % 7]}
                 style["linestyle"] = _DASHES[index // 7 % 4] if lines else "none"
                 heights = line[y].astype(float).clip(*limits) if limits else line[y]
@@ -80,6 +80,10 @@ def panels(
         figure.savefig(drawn, format="png", dpi=115)
     Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(packed, "png", optimize=True)
     return packed.getvalue()
+
+
+def in_years(times: pd.Series) -> pd.Series:
+    return times.map(lambda time: f"{time:g} year{'s' * (time != 1)}")
 
 
 def _short(text: Any, width: int) -> str:

@@ -57,9 +57,11 @@ def _present(name: str, rows: pd.DataFrame) -> Section:
 def _opening(sections: Sequence[Section], frame: pd.DataFrame) -> Section:
     claims = pd.DataFrame([claim for section in sections for claim in section.claims])
     failed = frame[frame.status == "failed"].drop_duplicates(["experiment", "case", "method", "effort"])
-    counts = ", ".join(f"{verdict}: {count}" for verdict, count in claims.verdict.value_counts().items()) if len(claims) else ""
-    verdict = f"Of {len(claims)} claims tried, {counts}." if counts else "These experiments try none of the paper's claims."
-    blocks: list[Any] = [Table(claims, f"Claims of {PAPER}."), cases.ASSUMPTIONS] if counts else []
+    verdict, blocks = "These experiments try none of the paper's claims.", list[Any]()
+    if len(claims):
+        whole, part, none = ((claims.verdict == word).sum() for word in ("holds", "holds in part", "fails"))
+        verdict = f"Claims tried: {len(claims)}. Holding: {whole}. Holding in part: {part}. Failing: {none}."
+        blocks += [Table(claims, f"Claims of {PAPER}."), cases.ASSUMPTIONS]
     if len(failed):
         blocks.append(Table(failed[["experiment", "case", "method", "effort", "note"]].head(50), "Trials that failed."))
-    return Section("The paper's claims", f"{verdict} {len(failed) or 'No'} trials failed to run.", blocks)
+    return Section("The paper's claims", verdict + f" Trials that did not run: {len(failed)}." * bool(len(failed)), blocks)

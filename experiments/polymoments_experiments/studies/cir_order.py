@@ -10,7 +10,7 @@ import pandas as pd
 from .. import cases, methods
 from ..harness import Trial
 from ..report import Claim, Figure, Section, panels
-from ..report.figures import GUIDE
+from ..report.figures import GUIDE, in_years
 
 EPS = float(np.finfo(float).eps)
 _ORDERS = (2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 40)
@@ -25,7 +25,7 @@ def trials(full: bool) -> list[Trial]:
 
 
 def present(frame: pd.DataFrame) -> Section:
-    frame = frame.assign(gap=frame.error / frame.truth / frame.point, maturity=frame.point.map("{:g} years".format))
+    frame = frame.assign(gap=frame.error / frame.truth / frame.point, maturity=in_years(frame.point))
     taylor = frame[frame.method == "Taylor"]
     worst = taylor.groupby("effort").gap.max() / EPS
     needed = frame[frame.gap < 1e-12].astype({"effort": int}).groupby(["method", "case", "point"]).effort.min().unstack("method")
@@ -41,7 +41,7 @@ def present(frame: pd.DataFrame) -> Section:
     ]  # fmt: skip
     claims = [
         Claim.judged("CIR errors fall to 10 to 100 eps", f"worst yield error at order 30: {worst[30]:.1f} eps", worst[30] <= 100),
-        Claim.judged("and stay there as the order grows", f"worst at order 40: {worst[40]:.1f} eps", worst[40] <= 100),
+        Claim.judged("They stay there as the order grows", f"worst at order 40: {worst[40]:.1f} eps", worst[40] <= 100),
         Claim.judged(
             "Taylor converges faster than the finite section",
             f"it reaches 1e-12 at a lower order in {(lead > 0).sum()} of {len(lead)} cases, and a higher in {(lead < 0).sum()}",

@@ -13,6 +13,7 @@ from ..report import Claim, Figure, Section
 from ..report.figures import work_precision
 
 _ACCURACY = 1e-9
+_GRIDS = ((12, 4, 1), (12, 4, 2), (16, 4, 3), (16, 6, 3), (24, 6, 3), (24, 6, 4))
 
 
 def trials(full: bool) -> list[Trial]:
@@ -20,7 +21,7 @@ def trials(full: bool) -> list[Trial]:
     efforts = {
         methods.TAYLOR: (2, 4, 6, 8, 10, 14, 20),
         methods.AUTO: (1e-9,),
-        methods.FINITE_DIFFERENCES: [Grid(*g) for g in ((12, 4, 1), (12, 4, 2), (16, 4, 2), (16, 4, 3), (24, 4, 3), (24, 6, 4))],
+        methods.FINITE_DIFFERENCES: [Grid(*g) for g in _GRIDS],
         methods.TIMED_MONTE_CARLO: [Paths(100, 4), Paths(2000, 12), Paths(40_000, 50)],
         methods.CLOSED_FORM: (None,),
         peers.QUANTLIB_CIR: (None,),

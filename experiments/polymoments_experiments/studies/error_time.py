@@ -52,5 +52,5 @@ def present(frame: pd.DataFrame) -> Section:
         blocks.append(Table(skipped[["method", "status", "note"]]))
     trials = frame[frame.status == "ok"].groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]].max()
     winners = trials[trials.worst < 1e-6].seconds.groupby("case", sort=False).idxmin()
-    verdict = "Quickest to 1e-6. " + " ".join(f"{case}: {method}." for case, method, _ in winners)
+    verdict = "The quickest method to 1e-6 is " + "; ".join(f"{method} for {case}" for case, method, _ in winners) + "."
     return Section("Error against time, with no closed form", verdict, blocks)

@@ -51,6 +51,7 @@ def present(frame: pd.DataFrame) -> Section:
     )
     caption = (
         f"{_COUNT:,} weekly observations of CIR (0.5, 0.05, 0.1), drawn from the exact law. By chance alone a coverage "
-        "varies by 1.5 points. Speed is biased upwards in a finite sample, under the exact likelihood too."
+        "varies by 1.5 points. In a finite sample speed is biased upwards, which makes the interval for the mean too "
+        "narrow. The exact likelihood gives the same estimates, and so shares the fault."
     )
     return Section("Estimation", verdict, [Table(table.reset_index().rename(columns={"entry": "parameter"}), caption)])

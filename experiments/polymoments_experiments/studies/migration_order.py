@@ -14,7 +14,7 @@ from .. import cases, methods
 from ..harness import Trial
 from ..methods import Paths
 from ..report import Claim, Figure, Section, panels
-from ..report.figures import GUIDE
+from ..report.figures import GUIDE, in_years
 from .cir_order import EPS, precision_line
 
 CONVERGED_ORDER = 24
@@ -34,7 +34,7 @@ def _noise_line(axes: Any, rows: pd.DataFrame) -> None:
 
 
 def present(frame: pd.DataFrame) -> Section:
-    frame = frame.assign(horizon=frame.point.map("{:g} years".format), title=frame.case.str.replace(r"\d commuting: ", "", regex=True))
+    frame = frame.assign(horizon=in_years(frame.point), title=frame.case.str.replace(r"\d commuting: ", "", regex=True))
     exact, rest = frame[frame.factors.notna()], frame[frame.factors.isna()]
     draw = partial(panels, x="effort", y="error", series="horizon", panel="title", labels=("order k", "mean absolute error"))
     figures = [

@@ -11,6 +11,7 @@ from .. import cases, methods
 from ..harness import Trial
 from ..methods import Grid, Paths
 from ..report import Claim, Figure, Section, Table, panels
+from ..report.figures import in_years
 
 PRINTED_ORDERS = (5, 12, 20)
 _ORDERS = (2, 5, 8, 12, 16, 20, 24, 27, 30, 35, 40)
@@ -56,7 +57,7 @@ def present(frame: pd.DataFrame) -> Section:
         width = 1.96 * noise[simulated.case == rows.case.iloc[0]].max()
         axes.axhspan(1e-10, width, color="0.88", label="Monte Carlo 95% band", zorder=0)
 
-    lines = frame[frame.method == "Taylor"].assign(maturity=lambda rows: rows.point.map("{:g} years".format))
+    lines = frame[frame.method == "Taylor"].assign(maturity=lambda rows: in_years(rows.point))
     figure = panels(lines, "effort", "bp", series="maturity", panel="case", limits=(1e-10, 1e5), guide=band,
                     labels=("order k", "error in yield (bp)"))  # fmt: skip
     at_20, last = taylor[20].bp, (0.1, 0.12, 0.06, 20)
@@ -73,7 +74,7 @@ def present(frame: pd.DataFrame) -> Section:
         ),
     ]
     verdict = (
-        f"The printed errors reproduce within {gap:.2f} bp, but Taylor diverges past order 20. Left to choose its own "
+        f"The printed errors reproduce within {gap:.2f} bp, but on {(taylor[40].bp > 1).sum()} rows Taylor goes on to diverge. Left to choose its own "
         f"basis at tol=1e-11, the library is within {auto.error.max():.0e} of the truth on every row."
     )
     caption = (

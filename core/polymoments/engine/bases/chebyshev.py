@@ -14,6 +14,7 @@ from ..operator import MatrixFree, product
 from ..problem import Array, Function, Term
 from .basis import Basis
 
+_ENDS = ((0, 1), (-1, -2))  # each end, and its neighbour
 _SWAMPING = 0.4  # the cell Péclet number above which diffusion needs no boundary condition
 
 
@@ -99,7 +100,12 @@ class Line:
 
 
 class Chebyshev(Basis):
-    """The tensor grid of one `Line` per factor."""
+    """The tensor grid of one `Line` per factor.
+
+    A cut end needs a closure, or the exponential blows up: outward drift is dropped there, and diffusion
+    cannot use the end's own curvature. The exception is where inward drift swamps diffusion within one
+    cell. A closure would then make a boundary layer too thin to resolve, whose error barely falls.
+    """
 
     name = "chebyshev"
 
@@ -114,19 +120,40 @@ class Chebyshev(Basis):
     def project(self, function: Function) -> Array:
         return function.on(self.grid).ravel() / self.lines[0].weights
 
-    def _closed(self, terms: Sequence[Term]) -> list[tuple[Array, tuple[int, ...]]]:
-        """The coefficients, with outward drift and diffusion dropped at the ends. It blows up otherwise.
+    def _dense(self, terms: Sequence[Term]) -> Array:
+        """On one line, an end that diffusion is not swamped at borrows its neighbour's curvature.
 
-        Diffusion stays where inward drift swamps it within one cell. Dropping it there would make a
-        boundary layer too thin to resolve, whose error spreads inwards and barely falls with the order.
+        That is as stable as dropping the diffusion, and leaves a far weaker boundary layer.
         """
+        (line,), size = self.lines, self.shape[0]
+        parts = [(term.coefficient.on(self.grid), term) for term in terms]
+        matrix = np.zeros((size, size), complex if any(values.dtype.kind == "c" for values, _ in parts) else float)
+        inward = [0.0, 0.0]
+        for values, term in sorted(parts, key=lambda part: len(part[1].axes)):
+            if not term.axes:
+                matrix.ravel()[:: size + 1] += values
+                continue
+            derivative = line.derivatives[len(term.axes)]
+            image = values[:, None] * derivative
+            for end, neighbour in _ENDS if term.chain is None else ():
+                if len(term.axes) == 1:
+                    inward[end] = values.item(end).real * (line.states.item(neighbour) - line.states.item(end))
+                    if inward[end] < 0:
+                        image[end] = 0
+                elif not inward[end] > _SWAMPING * values.item(end).real:
+                    image[end] = values.item(end) * derivative[neighbour]
+            matrix += image
+        return matrix
+
+    def _closed(self, terms: Sequence[Term]) -> list[tuple[Array, tuple[int, ...]]]:
+        """The coefficients on a grid of several factors, with outward drift and unswamped diffusion dropped."""
         closed = [(term.coefficient.on(self.grid) + 0.0, term.axes) for term in terms]
         own = {axes: values for (values, axes), term in zip(closed, terms, strict=True) if term.chain is None}
         for axis, line in enumerate(self.lines):
             if (axis, axis) not in own:
                 continue
             drift, diffusion = own[axis,].swapaxes(0, axis), own[axis, axis].swapaxes(0, axis)
-            for end, neighbour in ((0, 1), (-1, -2)):
+            for end, neighbour in _ENDS:
                 inward = drift[end].real * (line.states[neighbour] - line.states[end])
                 swamped = inward > _SWAMPING * diffusion[end].real
                 drift[end] *= inward >= 0
@@ -136,16 +163,9 @@ class Chebyshev(Basis):
         return closed
 
     def matrix(self, terms: Sequence[Term]) -> Any:
-        closed = self._closed(terms)
         if len(self.lines) == 1:
-            size = self.shape[0]
-            matrix = np.zeros((size, size), complex if any(v.dtype.kind == "c" for v, _ in closed) else float)
-            for values, axes in closed:
-                if axes:
-                    matrix += values[:, None] * self.lines[0].derivatives[len(axes)]
-                else:
-                    matrix.ravel()[:: size + 1] += values
-            return matrix
+            return self._dense(terms)
+        closed = self._closed(terms)
 
         def apply(block: Array) -> Array:
             total: Any = 0.0
