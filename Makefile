@@ -1,0 +1,31 @@
+PYTHON ?= python3
+ARGS ?=
+
+.PHONY: report test lint benchmark peers
+.DELETE_ON_ERROR:
+
+report: .venv/installed
+	.venv/bin/polymoments report $(ARGS)
+
+test: .venv/installed
+	.venv/bin/pytest $(ARGS)
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+benchmark: .venv/installed
+	.venv/bin/pytest --benchmark $(ARGS)
+
+# FinancePy pins numpy, so the peers get an environment of their own.
+peers: .venv-peers/installed
+	.venv-peers/bin/polymoments report $(ARGS)
+
+.venv/installed: EXTRAS = dev,dask
+.venv-peers/installed: EXTRAS = dev,peers
+.venv/installed .venv-peers/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --editable '.[$(EXTRAS)]'
+	touch $@
