@@ -98,7 +98,7 @@ def races() -> list[Race]:
         Race("The same at a size that reaches 1e-10", "finite differences at 1e-10", Side(row, methods.CHEBYSHEV, [50, 54, 58]), Side(row, methods.FINITE_DIFFERENCES, grids), 5, 1e-10),
         Race("The same at a size that reaches 1e-5", "Monte Carlo at that standard error (extrapolated)", Side(row, methods.CHEBYSHEV, [20, 22, 24]), Side(row, methods.TIMED_MONTE_CARLO, [Paths(8192, 50)]), 1e6, 1e-5, True),
         Race("18 ratings, 2 factors, 10 horizons, tol 1e-9", "recipe, order 14", Side(ratings, methods.AUTO, tight), Side(ratings, methods.RECIPE, [14]), 10),
-        Race("CIR at 1,000,000 states by 30 maturities", "filling that array", Side(cir, jobs.EVALUATE, million), Side(cir, jobs.FILL, million), 1 / 4),
+        Race("CIR at 1,000,000 states by 30 maturities", "filling that array", Side(cir, jobs.EVALUATE, million), Side(long_row, jobs.FILL, million), 1 / 4),
         Race("Black-Karasinski likewise", "filling that array", Side(long_row, jobs.EVALUATE, million), Side(long_row, jobs.FILL, million), 1 / 4),
         Race("Typed-in CIR, tol 1e-9", "built-in CIR", Side(typed, methods.AUTO, tight), Side(cir, methods.AUTO, tight), 1 / 1.5),
         Race("Euler CIR, equal path-steps, ours in antithetic pairs", "FinancePy's loop", Side(bond, methods.TIMED_MONTE_CARLO, euler), Side(bond, peers.FINANCEPY_EULER, euler), 2),

@@ -132,7 +132,7 @@ def _scores(outcome: Outcome, truth: Outcome | None, count: int) -> dict[str, An
     value = by_row(outcome.value)
     scores = {"value": value[:, 0], "estimate": by_row(outcome.error).max(axis=1)}
     if truth:
-        gaps = np.abs(value - by_row(truth.value)).astype(float)
+        gaps = np.nan_to_num(np.abs(value - by_row(truth.value)).astype(float), nan=np.inf, posinf=np.inf)
         scores |= {"truth": by_row(truth.value)[:, 0].astype(float), "truth_error": by_row(truth.error).max(axis=1)}
         scores |= {"error": gaps.mean(axis=1), "worst": gaps.max(axis=1)}
     return scores | {name: by_row(extra).max(axis=1) if np.ndim(extra) else [extra] * count for name, extra in outcome.extras.items()}

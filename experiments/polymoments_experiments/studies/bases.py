@@ -29,7 +29,7 @@ def trials(full: bool) -> list[Trial]:
 
 
 def present(frame: pd.DataFrame) -> Section:
-    frame = frame.assign(error=frame.error.fillna(1e3), effort=frame.effort.astype(int))
+    frame = frame.assign(effort=frame.effort.astype(int))
     first = frame[frame.error < _ACCURACY].groupby(["case", "method"]).effort.min().unstack()
     first = first.reindex(index=frame.case.unique(), columns=frame.method.unique())
     wins, never = first.index[first["Taylor"] <= first.min(axis=1)], first.index[first["Taylor"].isna()]

@@ -112,7 +112,7 @@ def validate(
     evidence["tolerance"] = size if tol_bp is None else in_yield
     evidence["gap"] = (evidence.subject - evidence.value).abs()
     evidence["verdict"] = _reference_verdicts(evidence, engine_tol if own else None)
-    label = "polymoments" if own else "the prices" if pricer is None else f"the pricer {getattr(pricer, '__name__', '')}"
+    label = "polymoments" if own else "the prices" if pricer is None else f"the pricer {getattr(pricer, '__name__', '')}".strip()
     return Validation(model, label, _point_verdicts(evidence), evidence, seed)
 
 

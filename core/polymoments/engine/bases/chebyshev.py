@@ -14,6 +14,7 @@ from ..operator import MatrixFree, product
 from ..problem import Array, Function, Term
 from .basis import Basis
 
+_BORROWING = 0.05  # the cell Péclet number from which an end borrows in full
 _ENDS = ((0, 1), (-1, -2))  # each end, and its neighbour
 _SWAMPING = 0.4  # the cell Péclet number above which diffusion needs no boundary condition
 
@@ -121,9 +122,9 @@ class Chebyshev(Basis):
         return function.on(self.grid).ravel() / self.lines[0].weights
 
     def _dense(self, terms: Sequence[Term]) -> Array:
-        """On one line, an end that diffusion is not swamped at borrows its neighbour's curvature.
+        """On one line, an end that diffusion is not swamped at borrows its neighbour's diffusion.
 
-        That is as stable as dropping the diffusion, and leaves a far weaker boundary layer.
+        That leaves a far weaker boundary layer than dropping it, but needs some inward drift to be stable.
         """
         (line,), size = self.lines, self.shape[0]
         parts = [(term.coefficient.on(self.grid), term) for term in terms]
@@ -140,8 +141,8 @@ class Chebyshev(Basis):
                     inward[end] = values.item(end).real * (line.states.item(neighbour) - line.states.item(end))
                     if inward[end] < 0:
                         image[end] = 0
-                elif not inward[end] > _SWAMPING * values.item(end).real:
-                    image[end] = values.item(end) * derivative[neighbour]
+                elif inward[end] < _SWAMPING * (diffusion := values.item(end).real):
+                    image[end] = image[neighbour] * min(max(inward[end], 0) / (_BORROWING * diffusion), 1)
             matrix += image
         return matrix
 

@@ -1,0 +1,159 @@
+"""Options, credit, curve fitting and calibration."""
+
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import polymoments as pm
+import polymoments_montecarlo as mc
+from polymoments_experiments import cases
+from polymoments_references import closed_forms, lando
+
+TIMES = np.array([0.25, 1, 2, 5, 10, 30])
+HUMPED = pm.Curve(TIMES, np.exp(-TIMES * [0.055, 0.053, 0.049, 0.046, 0.047, 0.048]))
+NEGATIVE = pm.Curve(TIMES, np.exp(-TIMES * [-0.006, -0.007, -0.007, -0.006, -0.003, 0.002]))
+FACTOR = (0.8, 1.0, 0.5)
+RATED = pm.RatingModel(pm.CIR(*FACTOR), {"r": cases.GENERATOR}, cases.RATINGS)
+
+
+@pytest.mark.parametrize(
+    ("params", "r", "expiry", "maturity", "strike"),
+    [((0.3, 0.04, 0.2), 0.03, 1, 5, 0.87), ((0.3, 0.04, 0.2), 0, 1 / 365, 5, 0.91), ((0.5, 0.05, 0.01), 0.01, 5, 10, 0.782),
+     ((0.1, 0.05, 0.5), 0.03, 10, 30, 0.6), ((0.3, 0.04, 0.1), 0.03, 1, 5, 0.99)],
+)  # fmt: skip
+def test_cir_options(params, r, expiry, maturity, strike, within):
+    price = partial(pm.bond_option, pm.CIR(*params), r, expiry=expiry, maturity=maturity, strike=strike)
+    call = closed_forms.cir_call(*params, r, expiry, maturity, strike)
+    near, far = closed_forms.cir_bond(*params, r, [expiry, maturity])
+    within(price(), call, slack=1e-13)
+    within(price(kind="put"), call - far + strike * near, slack=1e-13)
+
+
+@pytest.mark.parametrize(("curve", "strike"), [(HUMPED, 0.75), (NEGATIVE, 1.0)])
+@pytest.mark.parametrize(("speed", "vol"), [(0.1, 0.01), (0.01, 0.02)])
+def test_hull_white_options_between_pillars(curve, strike, speed, vol, within):
+    model = pm.fit_curve(pm.Vasicek(speed, 0.03, vol), 0.02, curve)
+    truth = closed_forms.gaussian_call(speed, vol, 1.5, 8, strike, curve.discount([1.5, 8]))
+    within(pm.bond_option(model, 0.02, expiry=1.5, maturity=8, strike=strike), truth, slack=1e-15)
+
+
+def test_published_options(project):
+    for case in json.loads((project / "tests/data/published.json").read_text()):
+        if case["quantity"] == "call_on_zero":
+            r = case.get("r0", case.get("flat_rate"))
+            model = (pm.CIR if case["model"] == "CIR" else pm.Vasicek)(case["speed"], case.get("mean", r), case["vol"])
+            model = pm.fit_curve(model, r, pm.Curve([1], [np.exp(-r)])) if "flat_rate" in case else model
+            value = pm.bond_option(model, r, **{key: case[key] for key in ("expiry", "maturity", "strike")}).value
+            assert value == pytest.approx(case["value"], abs=case["tolerance"]), case["source"]
+
+
+def test_swaption_with_and_without_a_fit(within):
+    case = cases.swaption()
+    (truth,), error = case.truth(case)[:2]
+    curve = pm.Curve(cases.annual(10), pm.bond_price(case.model, 0.03, cases.annual(10), tol=1e-11).value)
+    within(pm.bond_option(case.model, 0.03, **cases.swaption_terms(case)), truth, slack=error)
+    within(pm.bond_option(pm.fit_curve(case.model, 0.03, curve), 0.03, **cases.swaption_terms(case)), truth, slack=1e-11)
+
+
+@pytest.mark.parametrize(("vol", "expiry"), [(0, 1), (0.01, 0)])
+def test_an_option_with_nothing_uncertain_is_worth_its_exercise(vol, expiry, within):
+    near, far = closed_forms.vasicek_bond(0.1, 0.04, vol, np.array([0.03, 0.2]), np.array([[expiry], [5]]))
+    result = pm.bond_option(pm.Vasicek(0.1, 0.04, vol), [0.03, 0.2], expiry=expiry, maturity=5, strike=0.8)
+    within(result, np.maximum(far - 0.8 * near, 0))
+
+
+@pytest.mark.parametrize(("curve", "shift"), [(HUMPED, None), (NEGATIVE, 0.02)])
+@pytest.mark.parametrize("model", [pm.CIR(0.3, 0.04, 0.1), pm.Vasicek(0.1, 0.03, 0.01), pm.BlackKarasinski(0.1, -3.2, 0.3)])
+def test_fitted_models_reprice_the_curve(model, curve, shift):
+    fitted = pm.fit_curve(model, 0.01, curve, shift=shift if isinstance(model, pm.BlackKarasinski) else None)
+    np.testing.assert_allclose(pm.bond_price(fitted, 0.01, TIMES).value, curve.discounts, rtol=0, atol=1e-9)
+
+
+def test_a_negative_curve_suggests_a_shift():
+    with pytest.raises(ValueError, match="pass shift=0.02"):
+        pm.fit_curve(pm.BlackKarasinski(0.1, -3.2, 0.3), 0.01, NEGATIVE)
+
+
+def defaulted(times, rate_loading=0.0):
+    """Lando's formula, with discounting at a multiple of the factor."""
+
+    def transform(times, scale):
+        return closed_forms.cir_bond(*FACTOR, 1.2, times, scale + rate_loading)
+
+    return lando.migration([cases.GENERATOR], [transform], times)[..., :2, 2]
+
+
+def test_default_probabilities_prices_and_spreads(within):
+    within(pm.default_probability(RATED, 1.2, TIMES), defaulted(TIMES), slack=1e-14)
+    survival = 1 - 0.7 * defaulted(TIMES)
+    within(pm.risky_bond_price(RATED, 1.2, TIMES, recovery=0.3, rate=HUMPED), HUMPED.discounts[:, None] * survival, slack=1e-14)
+    within(pm.credit_spread(RATED, 1.2, TIMES, recovery=0.3, rate=0.02), -np.log(survival) / TIMES[:, None], slack=1e-14)
+    riskless = closed_forms.cir_bond(*FACTOR, 1.2, TIMES, 0.03)[:, None]
+    within(pm.risky_bond_price(RATED, 1.2, TIMES, rate="0.03*r"), riskless - 0.6 * defaulted(TIMES, 0.03), slack=1e-14)
+
+
+@pytest.mark.parametrize(("rate", "loading"), [(HUMPED, 0.0), ("0.03*r", 0.03)])
+def test_cds_against_quadrature_of_landos_formula(rate, loading):
+    values, vectors = np.linalg.eig(cases.GENERATOR[:2, :2])
+    weights = vectors[0] * np.linalg.solve(vectors, np.ones(2))
+    discount = (lambda t: 1.0) if loading else HUMPED.discount
+
+    def alive(t):
+        return discount(t) * (weights @ closed_forms.cir_bond(*FACTOR, 1.2, t, loading - values))
+
+    def density(t):
+        up, down = (closed_forms.cir_bond(*FACTOR, 1.2, t + h, loading - values) for h in (1e-5, -1e-5))
+        return discount(t) * ((weights * -values / (loading - values)) @ (down - up)) / 2e-5
+
+    dates = [0, 0.1, 0.6, 1.1, 1.6, 2.1]
+    periods = list(zip(dates, dates[1:], strict=False))
+    protection = sum(quad(density, a, b, points=[0.25, 1, 2])[0] for a, b in periods)
+    premiums = sum((b - a) * alive(b) + quad(lambda t, a=a: (t - a) * density(t), a, b, points=[0.25, 1, 2])[0] for a, b in periods)
+    assert pm.cds_spread(RATED, 1.2, 2.1, rate=rate, frequency=2).value[0] == pytest.approx(0.6 * protection / premiums, abs=1e-10)
+
+
+def test_non_commuting_credit_against_simulation():
+    case = cases.non_commuting_cases()[1]
+    process = mc.square_root_factors(**case.model.factors.params, state=case.state, generators=[cases.DOWNGRADES, cases.UPGRADES])
+    grid = np.arange(1, 49) / 16
+    found = mc.simulate(process, grid, paths=4000, steps_per_year=32)
+    lost, noise = found.value[:, :2, 2], 4 * found.std_error[-1, :2, 2] + 3 * np.abs(found.bias[-1, :2, 2])
+    assert (np.abs(pm.credit_spread(case.model, case.state, 3).value + np.log(1 - 0.6 * lost[-1]) / 3) < noise / 3).all()
+    protection = 0.6 * np.exp(-0.03 * (grid - 1 / 32)) @ np.diff(lost, axis=0, prepend=0)
+    premiums = np.exp(-0.03 * grid[3::4]) @ (1 - lost[3::4]) / 4
+    assert (np.abs(pm.cds_spread(case.model, case.state, 3, rate=0.03, accrual=False).value - protection / premiums) < noise / 3).all()
+
+
+def test_credit_needs_a_rate_and_an_absorbing_default():
+    with pytest.raises(ValueError, match="no short rate"):
+        pm.cds_spread(cases.non_commuting_cases()[0].model, [1, 1], 5)
+    with pytest.raises(ValueError, match="must be absorbing"):
+        pm.default_probability(RATED, 1, 5, default="HY")
+
+
+def test_calibration_recovers_parameters_and_state():
+    curve = pm.Curve(TIMES, closed_forms.cir_bond(0.3, 0.05, 0.12, 0.02, TIMES))
+    fit = pm.calibrate(pm.CIR(0.6, 0.03, 0.05), 0.03, curve, fit_state=True)
+    assert fit.success and not fit.undetermined and fit.rms_bp < 1e-3
+    np.testing.assert_allclose([*fit.params.values(), fit.state], [0.3, 0.05, 0.12, 0.02], rtol=1e-3)
+
+
+def test_calibration_keeps_to_bounds_and_says_what_it_cannot_see():
+    curve = pm.Curve(TIMES, closed_forms.vasicek_bond(0.3, 0.05, 0.01, 0.02, TIMES))
+    fit = pm.calibrate(pm.Vasicek(0.1, 0.03, 0.01), 0.02, curve, fixed=["vol"], bounds={"speed": (None, 0.2)})
+    assert fit.params["vol"] == 0.01 and fit.at_bounds == ("speed",) and fit.rms_bp > 1
+    twins = pm.Diffusion({"r": "k*(a + b - r)"}, {"r": 0.01}, "r", params={"k": 0.2, "a": 0.01, "b": 0.02})
+    fit = pm.calibrate(twins, 0.02, curve)
+    assert fit.undetermined == ("a", "b") and "do not determine a, b" in fit.message
+
+
+def test_calibration_to_spreads():
+    spreads = -np.log(1 - 0.6 * defaulted(TIMES)) / TIMES[:, None]
+    spreads[0, 0] = np.nan
+    start = RATED.replace(speed=0.4, mean=1.5, vol=0.3)
+    fit = pm.calibrate_spreads(start, 1.2, TIMES, {"HY": spreads[:, 1], "IG": spreads[:, 0]}, rate=0.0)
+    np.testing.assert_allclose(list(fit.params.values()), FACTOR, rtol=1e-3)
+    assert fit.residuals_bp.shape == (6, 2)
