@@ -55,7 +55,9 @@ def cir_curve() -> Case:
 
 
 def typed_cir(speed: float, mean: float, vol: float) -> pm.Diffusion:
-    return pm.Diffusion({"r": "k*(m - r)"}, {"r": "s*sqrt(r)"}, "r", POSITIVE, {"k": speed, "m": mean, "s": vol})
+    return pm.Diffusion(
+        {"r": "k*(m - r)"}, {"r": "s*sqrt(r)"}, "r", POSITIVE, {"k": speed, "m": mean, "s": vol}
+    )
 
 
 def ckls(speed: float, mean: float, vol: float, gamma: float) -> pm.Diffusion:
@@ -82,7 +84,9 @@ def table_cases() -> list[Case]:
 
 @cache
 def last_row() -> Case:
-    return Case("Table 1's last row, 20 maturities", table_cases()[-1].model, 0.06, annual(20), truths.lognormal)
+    return Case(
+        "Table 1's last row, 20 maturities", table_cases()[-1].model, 0.06, annual(20), truths.lognormal
+    )
 
 
 @cache
@@ -90,7 +94,9 @@ def commuting_cases(factors: int) -> list[Case]:
     cases = []
     for speed, vol, start in itertools.product((0.8, 1.5), (0.5, 1.0), (0.8, 1.2)):
         driver = pm.MultiCIR(speed * np.eye(factors), [1.0] * factors, [vol] * factors)
-        model = pm.RatingModel(driver, dict(zip(driver.states, (GENERATOR, JUMP_TO_DEFAULT), strict=False)), RATINGS)
+        model = pm.RatingModel(
+            driver, dict(zip(driver.states, (GENERATOR, JUMP_TO_DEFAULT), strict=False)), RATINGS
+        )
         state = start if factors == 1 else [start] * factors
         name = f"{factors} commuting: speed {speed}, vol {vol}, y {start}"
         cases.append(Case(name, model, state, HORIZONS, truths.commuting, {"factors": factors}))
@@ -136,7 +142,9 @@ def _swaption_truth(case: Case) -> Outcome:
 def swaption() -> Case:
     """A payer swaption, five years into five. Its one point is the expiry."""
     model = pm.BlackKarasinski(0.1, math.log(0.04), 0.3)
-    return Case("5-into-5 payer swaption", model, 0.03, (5,), _swaption_truth, {"maturity": 10, "coupon": 0.035})
+    return Case(
+        "5-into-5 payer swaption", model, 0.03, (5,), _swaption_truth, {"maturity": 10, "coupon": 0.035}
+    )
 
 
 def swaption_terms(case: Case) -> dict[str, Any]:

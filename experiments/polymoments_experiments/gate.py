@@ -47,12 +47,16 @@ def _derivatives(case: Case, effort: None) -> Outcome:
 
 
 def _exact_derivatives(case: Case) -> Outcome:
-    return Outcome([exact.cir_gradient(**case.model.params, state=case.state, time=time) for time in case.points], 0.0)
+    return Outcome(
+        [exact.cir_gradient(**case.model.params, state=case.state, time=time) for time in case.points], 0.0
+    )
 
 
 def _printed_gap(rows: pd.DataFrame) -> pd.Series:
     joined = in_basis_points(rows)
-    printed = np.select([joined.effort == k for k in PRINTED_ORDERS], [joined[f"bp_{k}"] for k in PRINTED_ORDERS])
+    printed = np.select(
+        [joined.effort == k for k in PRINTED_ORDERS], [joined[f"bp_{k}"] for k in PRINTED_ORDERS]
+    )
     return (joined.bp - printed).abs().set_axis(rows.index)
 
 
@@ -87,10 +91,16 @@ def check(chosen: Sequence[Group], baseline: dict[str, list[float]] | None = Non
             key = f"{group.name} | {row.case} | effort {row.effort} | {row.point:g} years"
             values[key] = np.nan_to_num([row.value, row.worst, row.estimate, row.order]).tolist()
             if row.status != "ok" or not row.figure <= group.limit:
-                breaches.append(f"{key}: " + (f"{row.figure:.3g} is over {group.limit:g}" if row.status == "ok" else row.note))
+                breaches.append(
+                    f"{key}: "
+                    + (f"{row.figure:.3g} is over {group.limit:g}" if row.status == "ok" else row.note)
+                )
             elif baseline and key in baseline and (moved := _moved(values[key], baseline[key])):
                 breaches.append(f"{key}: moved by {moved:.2g} since the saved run")
-        summary = f"{group.name}: worst {rows.figure.max():.2g} {group.unit}".rstrip() + f", limit {group.limit:g}, {len(rows)} values"
+        summary = (
+            f"{group.name}: worst {rows.figure.max():.2g} {group.unit}".rstrip()
+            + f", limit {group.limit:g}, {len(rows)} values"
+        )
         summary += f", {len(values.keys() & baseline.keys())} compared" if baseline else ""
         yield Finding(f"{'FAIL' if breaches else 'ok  '} {summary}", breaches, values)
 
@@ -104,7 +114,9 @@ def _moved(now: list[float], before: list[float]) -> float:
 
 def save_baseline(path: Path, values: dict[str, list[float]]) -> None:
     fields = ["value", "error", "estimate", "order"]
-    write_whole(path, json.dumps({"format": FORMAT, "version": VERSION, "fields": fields, "values": values}, indent=1))
+    write_whole(
+        path, json.dumps({"format": FORMAT, "version": VERSION, "fields": fields, "values": values}, indent=1)
+    )
 
 
 def load_baseline(path: Path) -> dict[str, list[float]]:
@@ -112,7 +124,9 @@ def load_baseline(path: Path) -> dict[str, list[float]]:
     try:
         saved = json.loads(text)
         values = {key: [float(number) for number in row] for key, row in saved["values"].items()}
-        known = (saved["format"], saved["version"]) == (FORMAT, VERSION) and {*map(len, values.values())} == {4}
+        known = (saved["format"], saved["version"]) == (FORMAT, VERSION) and {*map(len, values.values())} == {
+            4
+        }
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         known = False
     if not known:

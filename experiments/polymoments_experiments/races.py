@@ -38,7 +38,12 @@ class Race(NamedTuple):
 
     def trials(self) -> list[Trial]:
         return [
-            Trial(side.case, side.method._replace(name=f"{self.job} | {self.against} | {role}"), effort, timed=True)
+            Trial(
+                side.case,
+                side.method._replace(name=f"{self.job} | {self.against} | {role}"),
+                effort,
+                timed=True,
+            )
             for role, side in (("ours", self.ours), ("rival", self.rival))
             for effort in side.efforts
         ]
@@ -49,15 +54,25 @@ class Race(NamedTuple):
             rows = frame[frame.method == f"{self.job} | {self.against} | {role}"]
             if (rows.status != "ok").all():
                 return row | {"verdict": rows.status.iloc[0]}
-            trials = rows.groupby("effort", dropna=False)[["seconds", "worst", "estimate"]].max().sort_values("seconds")
+            trials = (
+                rows.groupby("effort", dropna=False)[["seconds", "worst", "estimate"]]
+                .max()
+                .sort_values("seconds")
+            )
             if role == "rival" and self.extrapolated:
-                trials = trials.assign(seconds=trials.seconds * (trials.estimate / self.accuracy) ** 2, worst=self.accuracy)
+                trials = trials.assign(
+                    seconds=trials.seconds * (trials.estimate / self.accuracy) ** 2, worst=self.accuracy
+                )
             if (trials := trials[~(trials.worst > self.accuracy)]).empty:
                 return row | {"verdict": f"{role} never reached the accuracy"}
             row |= {f"{role} (ms)": 1e3 * trials.seconds.iloc[0], f"{role} error": trials.worst.iloc[0]}
         ratio = row["rival (ms)"] / row["ours (ms)"]
         verdict = "" if self.target is None else "met" if ratio >= self.target else "missed"
-        return row | {"ratio": _times(ratio), "target": _times(self.target) if self.target else "", "verdict": verdict}
+        return row | {
+            "ratio": _times(ratio),
+            "target": _times(self.target) if self.target else "",
+            "verdict": verdict,
+        }
 
 
 def _times(ratio: float) -> str:
@@ -69,7 +84,13 @@ def _times(ratio: float) -> str:
 def notched_case(ratings: int, factors: int) -> Case:
     """No reference reaches nine digits here, so the truth is the library's own at a tighter tolerance."""
     truth = partial(methods.AUTO.call, tol=1e-11) if factors < 3 else None
-    return Case(f"{ratings} ratings, {factors} factors", cases.notched_model(ratings, factors), [1.2] * factors, cases.annual(10), truth)
+    return Case(
+        f"{ratings} ratings, {factors} factors",
+        cases.notched_model(ratings, factors),
+        [1.2] * factors,
+        cases.annual(10),
+        truth,
+    )
 
 
 def _five_parameters(name: str, diffusion: str, rate: str, last: float) -> Case:
@@ -84,7 +105,9 @@ def races() -> list[Race]:
     typed = dataclasses.replace(cir, name="typed-in CIR", model=cases.typed_cir(*cir.model.params.values()))
     long_row = Case("Black-Karasinski, 30 maturities", row.model, 0.06, cases.annual(30))
     bond = Case("CIR, 5 years", cir.model, 0.04, (5,), truths.cir)
-    daily = Case("daily CIR", pm.CIR(0.5, 0.05, 0.08), None, (0,), jobs.exact_likelihood, {"observations": 16_000})
+    daily = Case(
+        "daily CIR", pm.CIR(0.5, 0.05, 0.08), None, (0,), jobs.exact_likelihood, {"observations": 16_000}
+    )
     at_20, recipe = Side(cir, methods.TAYLOR, [20]), Side(cir, methods.RECIPE, [20])
     # The quickest grids found by a search over cells, steps, levels and width.
     grids = [Grid(32, 40, 4), Grid(32, 40, 4, 15), Grid(48, 40, 4), Grid(24, 20, 5), Grid(16, 20, 5, 15)]
@@ -105,9 +128,31 @@ def races() -> list[Race]:
         Race("Table 1's last row on all BLAS threads", "one thread", Side(row, jobs.ALL_THREADS, tight), Side(row, jobs.ONE_THREAD, tight), None),
         Race("Likelihood of 16,000 days", "scipy's exact density", Side(daily, jobs.LIKELIHOOD, [16_000]), Side(daily, jobs.EXACT_LIKELIHOOD, [16_000]), 1),
     ]  # fmt: skip
-    for case in (_five_parameters("affine", "s*sqrt(r)", "a + b*r", 0.9), _five_parameters("CKLS", "s*r^b", "a + r", 0.7)):
-        listed.append(Race(f"Five derivatives, {case.name}", "the value alone", Side(case, jobs.GRADIENT, tight), Side(case, methods.AUTO, tight), 1 / 4))
-    for job, method in (("Swaption at 1e-9", jobs.OPTION), ("The same, with the curve fitted", jobs.FIT_AND_OPTION)):
+    for case in (
+        _five_parameters("affine", "s*sqrt(r)", "a + b*r", 0.9),
+        _five_parameters("CKLS", "s*r^b", "a + r", 0.7),
+    ):
+        listed.append(
+            Race(
+                f"Five derivatives, {case.name}",
+                "the value alone",
+                Side(case, jobs.GRADIENT, tight),
+                Side(case, methods.AUTO, tight),
+                1 / 4,
+            )
+        )
+    for job, method in (
+        ("Swaption at 1e-9", jobs.OPTION),
+        ("The same, with the curve fitted", jobs.FIT_AND_OPTION),
+    ):
         for tree, target in ((peers.QUANTLIB_TREE, 100), (peers.FINANCEPY_TREE, 10)):
-            listed.append(Race(job, f"{tree.name}, 800 steps", Side(swaption, method, tight), Side(swaption, tree, [800]), target if method is jobs.OPTION else None))
+            listed.append(
+                Race(
+                    job,
+                    f"{tree.name}, 800 steps",
+                    Side(swaption, method, tight),
+                    Side(swaption, tree, [800]),
+                    target if method is jobs.OPTION else None,
+                )
+            )
     return listed

@@ -20,7 +20,9 @@ RANGES = "speed 0.01 to 5, CIR and Black-Karasinski vol up to 1, rates 0.05% to 
 Between = Callable[[float, float], float]
 
 
-def _families(between: Between, speed: float, mean: float, rate: float) -> dict[str, Callable[[], tuple[Any, ...]]]:
+def _families(
+    between: Between, speed: float, mean: float, rate: float
+) -> dict[str, Callable[[], tuple[Any, ...]]]:
     """For each family, a function that draws its model, state and truth."""
 
     def typed(drift: str, diffusion: str, **params: float) -> pm.Diffusion:
@@ -39,7 +41,9 @@ def _families(between: Between, speed: float, mean: float, rate: float) -> dict[
         return pm.RatingModel(factor, keys, cases.RATINGS)
 
     def cycle() -> pm.RatingModel:
-        economy = pm.Diffusion({"y": "-k*y"}, {"y": "s"}, params={"k": speed, "s": between(0.1, 0.8) * speed**0.5})
+        economy = pm.Diffusion(
+            {"y": "-k*y"}, {"y": "s"}, params={"k": speed, "s": between(0.1, 0.8) * speed**0.5}
+        )
         return migration({"exp(y)": cases.DOWNGRADES, "exp(-y)": cases.UPGRADES}, economy)
 
     def power(gamma: float) -> pm.Diffusion:

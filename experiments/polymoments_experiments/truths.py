@@ -18,12 +18,16 @@ from .harness import Case, Outcome, Skipped
 
 def _extended(numbers: Any) -> Outcome:
     """In the widest float there is, so that errors of an eps or two are measured and not rounded."""
-    return Outcome(np.vectorize(lambda x: np.longdouble(exact.mp.nstr(x, 25)))(np.array(numbers, object)), 0.0)
+    return Outcome(
+        np.vectorize(lambda x: np.longdouble(exact.mp.nstr(x, 25)))(np.array(numbers, object)), 0.0
+    )
 
 
 def formula(function: Callable[..., Any], case: Case) -> Outcome:
     """A 50-digit formula of the model's parameters in order, the state and the time."""
-    return _extended([function(*case.model.params.values(), *np.ravel(case.state), time) for time in case.points])
+    return _extended(
+        [function(*case.model.params.values(), *np.ravel(case.state), time) for time in case.points]
+    )
 
 
 cir = partial(formula, exact.cir_bond)
@@ -58,7 +62,9 @@ def grid(case: Case, tol: float = 2e-11) -> Outcome:
 
 def alternating(case: Case) -> Outcome:
     steps = 3 * math.ceil(max(case.points))
-    answer = finite_differences.solve(adapters.equation(case.model), case.state, case.points, cells=16, steps=steps)
+    answer = finite_differences.solve(
+        adapters.equation(case.model), case.state, case.points, cells=16, steps=steps
+    )
     return Outcome(answer.value[0], answer.error[0])
 
 

@@ -83,7 +83,10 @@ def simulate(
     if controls and (len(listed) > 1 or process.generators is not None):
         raise ValueError("controls need a single time and no rating chain")
     stops = sorted({0.0, *listed, *(time for time in process.breaks if time < max(listed))})
-    runs = tuple((a, b, 2 * max(math.ceil((b - a) * steps_per_year / 2 - 1e-9), 1)) for a, b in itertools.pairwise(stops))
+    runs = tuple(
+        (a, b, 2 * max(math.ceil((b - a) * steps_per_year / 2 - 1e-9), 1))
+        for a, b in itertools.pairwise(stops)
+    )
     job = _Job(process, listed, runs, payoff, seed, bias, antithetic, controls)
     work = functools.partial(_summarise, job, _control_weights(job) if controls else None)
 
@@ -129,7 +132,9 @@ def _samples(job: _Job, index: int, size: int) -> tuple[Array, Array]:
         found[end] = [level.sample(job.payoff) for level in levels]
     samples = np.array([found[time] for time in job.times]).swapaxes(0, 1)
     samples[1:] -= samples[0]
-    controls = np.array([control.function(fine.state, np.exp(-fine.integral)) - control.mean for control in job.controls])
+    controls = np.array(
+        [control.function(fine.state, np.exp(-fine.integral)) - control.mean for control in job.controls]
+    )
 
     def paired(values: Array) -> Array:
         return (values[..., :drawn] + values[..., -drawn:]) / 2

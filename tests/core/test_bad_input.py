@@ -37,7 +37,9 @@ BAD = {
     "must sum to 0": lambda: pm.RatingModel(OU, {"1": Q + 1e-4}),
     "distinct labels": lambda: pm.RatingModel(OU, {"1": Q}, ["A", "A"]),
     "which the factors can reach": lambda: pm.migration_matrix(pm.RatingModel(OU, {"y": Q}), 1, 1),
-    "can cross the edge": lambda: pm.bond_price(pm.Diffusion({"r": 0}, {"r": 0.02}, "r", {"r": (0, None)}), 0.03, 5),
+    "can cross the edge": lambda: pm.bond_price(
+        pm.Diffusion({"r": 0}, {"r": 0.02}, "r", {"r": (0, None)}), 0.03, 5
+    ),
     "did you mean 'speed'": lambda: drift("sped*r"),
     "unknown function '__import__'": lambda: drift("__import__('os').system('true')"),
     "expected an operator": lambda: drift("r.real"),

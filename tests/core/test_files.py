@@ -22,7 +22,9 @@ RATING_LAYOUTS = {
     "titles and signs": "Rates 1981-2020,,,,\n,From/to,A,B,D\n,One-year,,,\n,A,90%,8%,2%\n,B,10%,70%,20%\nSource: made up\n",
     "withdrawn in the middle": "Rating\tA\tWR\tB\tDefault\nA\t81\t10\t7.2\t1.8\nB\t8\t20\t56\t16\n",
     "withdrawn dropped": "A,81,7.2,1.8\nB,8,56,16\n\nA,0.81,0.072,0.018\nB,0.08,0.56,0.16\n",
-    "deviation rows": ",From/to,A,B,D,NR\n1,A,81,7.2,1.8,10\n2,,(3.1),(1),0,(2)\n3,B/C,8,56,16,20\n4,,-2,-5,-4,-3\n".replace(",B,D", ",B/C,D"),
+    "deviation rows": ",From/to,A,B,D,NR\n1,A,81,7.2,1.8,10\n2,,(3.1),(1),0,(2)\n3,B/C,8,56,16,20\n4,,-2,-5,-4,-3\n".replace(
+        ",B,D", ",B/C,D"
+    ),
     "counts with totals": 'From,A,B,D,N.R.,Total\nA,"1,800",160,40,7,"2,007"\nB,10,70,20,0,100\nTotal,1810,230,60,7,2107\n',
     "decimal commas": "Von;A;B;D\nA;90,0;8,0;2,0\nB;10,0;70,0;20,0\n",
     "pasted": "   A    B   D\nA  90.0  8.0 2.0\nB  10.0 70.0 20.0\n",
@@ -54,11 +56,20 @@ def workbook(rows, percent=False):
 
 
 def test_a_workbook_with_two_tables():
-    rows = [["Rating", "A", "\tB", "D", "N.R."], ["A", 81, "\t7.2", 1.8, 10], ["B", 8, 56, 16, 20], [], ["Rating", "A", "D"], ["A", 99, 1]]
+    rows = [
+        ["Rating", "A", "\tB", "D", "N.R."],
+        ["A", 81, "\t7.2", 1.8, 10],
+        ["B", 8, 56, 16, 20],
+        [],
+        ["Rating", "A", "D"],
+        ["A", 99, 1],
+    ]
     first = pm.read_ratings(workbook(rows))
     np.testing.assert_allclose(first.matrix, MATRIX)
     assert first.ratings == ["A", "B", "D"]
-    assert all(any(words in note for note in first.notes) for words in ("table 1 of 2", "N.R.", "absorbing row"))
+    assert all(
+        any(words in note for note in first.notes) for words in ("table 1 of 2", "N.R.", "absorbing row")
+    )
     assert pm.read_ratings(workbook(rows), table=2).matrix[0, 1] == 0.01
     np.testing.assert_allclose(pm.read_ratings(pd.DataFrame(MATRIX, list("ABD"), list("ABD"))).matrix, MATRIX)
 
@@ -89,7 +100,9 @@ def test_bad_ratings(text, cause):
 
 def test_generators_of_the_1997_matrix(project):
     table = pm.read_ratings(project / "tests/data/jarrow_lando_turnbull.csv")
-    assert table.generator("diagonal").repair == pytest.approx(0.002736, abs=5e-7)  # Israel, Rosenthal and Wei (2001)
+    assert table.generator("diagonal").repair == pytest.approx(
+        0.002736, abs=5e-7
+    )  # Israel, Rosenthal and Wei (2001)
     assert table.generator("jlt")[0, 0] == pytest.approx(math.log(0.891))
     for method in ("diagonal", "weighted", "jlt"):
         generator = table.generator(method)
@@ -100,15 +113,24 @@ def test_generators_of_the_1997_matrix(project):
 
 
 CURVE_LAYOUTS = {
-    "newest first": ('Date,"3 Mo","1 Yr","10 Yr"\n03/15/2024,3.1,,4.2\n03/14/2024,3,3.5,4\n03/01/2024,2,2,2\n', {}),
+    "newest first": (
+        'Date,"3 Mo","1 Yr","10 Yr"\n03/15/2024,3.1,,4.2\n03/14/2024,3,3.5,4\n03/01/2024,2,2,2\n',
+        {},
+    ),
     "day first": ("Datum;3M;1J;10J\n01.03.2024;2;2;2\n14.03.2024;3,0;3,5;4,0\n", {}),
-    "prefixed": ("TIME_PERIOD,ecb_0,ecb_3m,ecb_1y,ecb_10y\n2024-03-14,2.9,3,3.5,4\n2024-03-15,1,1,1,1\n", {"date": "2024-03-14"}),
+    "prefixed": (
+        "TIME_PERIOD,ecb_0,ecb_3m,ecb_1y,ecb_10y\n2024-03-14,2.9,3,3.5,4\n2024-03-15,1,1,1,1\n",
+        {"date": "2024-03-14"},
+    ),
     "fred": ("DATE,DGS10,DGS3MO,DGS1\n14-Mar-24,4,3,3.5\n15-Mar-24,.,.,.\n", {}),
     "down": ("Term,AAA,Govt\n0.25,4,3 \n1,4.5,3.5\n10,5,4\n", {"column": "govt"}),
     "dates across": ("Tenor,2024-03-13,2024-03-14\n3M,2,3\n12M,2,3.5\n10Y,2,4\n", {}),
     "months": ("Maturity (months),Rate\n3,3%\n12,3.5%\n120,4%\n", {}),
     "no heading": ("0.25 3.0\n1 3.5\n10 4.0\n", {}),
-    "long": ("Date,Tenor,Rate\n2024-03-13,3M,2\n2024-03-13,1Y,2\n2024-03-14,3M,3\n2024-03-14,1Y,3.5\n2024-03-14,10Y,4\n", {}),
+    "long": (
+        "Date,Tenor,Rate\n2024-03-13,3M,2\n2024-03-13,1Y,2\n2024-03-14,3M,3\n2024-03-14,1Y,3.5\n2024-03-14,10Y,4\n",
+        {},
+    ),
     "basis points": ("3M,1Y,10Y\n300,350,400\n", {"unit": "bp"}),
 }
 
@@ -122,9 +144,14 @@ def test_curve_layouts(layout):
 
 
 def test_a_curve_workbook_and_families_side_by_side():
-    curve = pm.read_curve(workbook([["Date", "1Y", "2Y"], [datetime.datetime(2024, 3, 14), -0.005, 0.001]], True), quote="zero")
+    curve = pm.read_curve(
+        workbook([["Date", "1Y", "2Y"], [datetime.datetime(2024, 3, 14), -0.005, 0.001]], True), quote="zero"
+    )
     assert (curve.date, curve.rates.tolist()) == (datetime.date(2024, 3, 14), [-0.005, 0.001])
-    text = "A note\n\nDate,BETA0,BETA1,SVENF01,SVENF02,SVENPY01,SVENPY02,SVENY01,SVENY02\n2024-03-14,9,9,7,7,5,6,3,4\n2024-03-15" + ",NA" * 8
+    text = (
+        "A note\n\nDate,BETA0,BETA1,SVENF01,SVENF02,SVENPY01,SVENPY02,SVENY01,SVENY02\n2024-03-14,9,9,7,7,5,6,3,4\n2024-03-15"
+        + ",NA" * 8
+    )
     assert pm.read_curve(text, quote="par").rates.tolist() == [0.05, 0.06]
     assert pm.read_curve(text, quote="zero").rates.tolist() == [0.03, 0.04]
 
@@ -134,7 +161,9 @@ def test_par_yields_are_bootstrapped():
     np.testing.assert_allclose(flat.discounts, 1.02 ** (-2 * flat.times), rtol=1e-14)
     curve = pm.read_curve("3M,1Y,5Y,30Y\n5.6,5.3,4.6,4.9\n", quote="par")
     assert curve.discounts[0] == pytest.approx(1 / 1.014, rel=1e-14)
-    assert 0.0245 * curve.discount(np.arange(1, 61) / 2).sum() + curve.discounts[-1] == pytest.approx(1, abs=1e-14)
+    assert 0.0245 * curve.discount(np.arange(1, 61) / 2).sum() + curve.discounts[-1] == pytest.approx(
+        1, abs=1e-14
+    )
 
 
 @pytest.mark.parametrize(
@@ -165,8 +194,14 @@ def test_a_series_keeps_its_gaps():
 def test_models_survive_a_file(project, tmp_path):
     curve = pm.Curve([1, 5], [0.97, 0.85])
     models = [pm.load_model(path) for path in (project / "examples").glob("*.toml")]
-    models += [pm.fit_curve(pm.BlackKarasinski(0.1, -3, 0.2), 0.03, curve, shift=0.01), pm.fit_curve(pm.CIR(1, 0.03, 0.1), 0.03, curve)]
-    models += [pm.MultiCIR([1, 2], [1, 1], [1, 1], rate="y1"), pm.Vasicek(0.1, pm.Piecewise([1], [0.02, 0.03]), 0.01)]
+    models += [
+        pm.fit_curve(pm.BlackKarasinski(0.1, -3, 0.2), 0.03, curve, shift=0.01),
+        pm.fit_curve(pm.CIR(1, 0.03, 0.1), 0.03, curve),
+    ]
+    models += [
+        pm.MultiCIR([1, 2], [1, 1], [1, 1], rate="y1"),
+        pm.Vasicek(0.1, pm.Piecewise([1], [0.02, 0.03]), 0.01),
+    ]
     for model in models:
         pm.save_model(model, tmp_path / "model.toml")
         assert repr(pm.load_model(tmp_path / "model.toml")) == repr(model)
@@ -186,6 +221,8 @@ def test_bad_model_files(text, cause, tmp_path):
 
 def test_version_1_files_still_open(project):
     """These are as version 1 wrote them. They are never to be regenerated."""
-    shifted, lognormal = (pm.load_model(project / f"tests/data/version_1_{name}.toml") for name in ("shifted", "lognormal"))
+    shifted, lognormal = (
+        pm.load_model(project / f"tests/data/version_1_{name}.toml") for name in ("shifted", "lognormal")
+    )
     for model in (shifted, lognormal):
         np.testing.assert_allclose(pm.bond_price(model, 0.03, [1, 5]).value, [0.97, 0.85], atol=1e-9)

@@ -44,9 +44,13 @@ def test_published_options(project):
     for case in json.loads((project / "tests/data/published.json").read_text()):
         if case["quantity"] == "call_on_zero":
             r = case.get("r0", case.get("flat_rate"))
-            model = (pm.CIR if case["model"] == "CIR" else pm.Vasicek)(case["speed"], case.get("mean", r), case["vol"])
+            model = (pm.CIR if case["model"] == "CIR" else pm.Vasicek)(
+                case["speed"], case.get("mean", r), case["vol"]
+            )
             model = pm.fit_curve(model, r, pm.Curve([1], [np.exp(-r)])) if "flat_rate" in case else model
-            value = pm.bond_option(model, r, **{key: case[key] for key in ("expiry", "maturity", "strike")}).value
+            value = pm.bond_option(
+                model, r, **{key: case[key] for key in ("expiry", "maturity", "strike")}
+            ).value
             assert value == pytest.approx(case["value"], abs=case["tolerance"]), case["source"]
 
 
@@ -55,7 +59,11 @@ def test_swaption_with_and_without_a_fit(within):
     (truth,), error = case.truth(case)[:2]
     curve = pm.Curve(cases.annual(10), pm.bond_price(case.model, 0.03, cases.annual(10), tol=1e-11).value)
     within(pm.bond_option(case.model, 0.03, **cases.swaption_terms(case)), truth, slack=error)
-    within(pm.bond_option(pm.fit_curve(case.model, 0.03, curve), 0.03, **cases.swaption_terms(case)), truth, slack=1e-11)
+    within(
+        pm.bond_option(pm.fit_curve(case.model, 0.03, curve), 0.03, **cases.swaption_terms(case)),
+        truth,
+        slack=1e-11,
+    )
 
 
 @pytest.mark.parametrize(("vol", "expiry"), [(0, 1), (0.01, 0)])
@@ -66,7 +74,9 @@ def test_an_option_with_nothing_uncertain_is_worth_its_exercise(vol, expiry, wit
 
 
 @pytest.mark.parametrize(("curve", "shift"), [(HUMPED, None), (NEGATIVE, 0.02)])
-@pytest.mark.parametrize("model", [pm.CIR(0.3, 0.04, 0.1), pm.Vasicek(0.1, 0.03, 0.01), pm.BlackKarasinski(0.1, -3.2, 0.3)])
+@pytest.mark.parametrize(
+    "model", [pm.CIR(0.3, 0.04, 0.1), pm.Vasicek(0.1, 0.03, 0.01), pm.BlackKarasinski(0.1, -3.2, 0.3)]
+)
 def test_fitted_models_reprice_the_curve(model, curve, shift):
     fitted = pm.fit_curve(model, 0.01, curve, shift=shift if isinstance(model, pm.BlackKarasinski) else None)
     np.testing.assert_allclose(pm.bond_price(fitted, 0.01, TIMES).value, curve.discounts, rtol=0, atol=1e-9)
@@ -89,10 +99,22 @@ def defaulted(times, rate_loading=0.0):
 def test_default_probabilities_prices_and_spreads(within):
     within(pm.default_probability(RATED, 1.2, TIMES), defaulted(TIMES), slack=1e-14)
     survival = 1 - 0.7 * defaulted(TIMES)
-    within(pm.risky_bond_price(RATED, 1.2, TIMES, recovery=0.3, rate=HUMPED), HUMPED.discounts[:, None] * survival, slack=1e-14)
-    within(pm.credit_spread(RATED, 1.2, TIMES, recovery=0.3, rate=0.02), -np.log(survival) / TIMES[:, None], slack=1e-14)
+    within(
+        pm.risky_bond_price(RATED, 1.2, TIMES, recovery=0.3, rate=HUMPED),
+        HUMPED.discounts[:, None] * survival,
+        slack=1e-14,
+    )
+    within(
+        pm.credit_spread(RATED, 1.2, TIMES, recovery=0.3, rate=0.02),
+        -np.log(survival) / TIMES[:, None],
+        slack=1e-14,
+    )
     riskless = closed_forms.cir_bond(*FACTOR, 1.2, TIMES, 0.03)[:, None]
-    within(pm.risky_bond_price(RATED, 1.2, TIMES, rate="0.03*r"), riskless - 0.6 * defaulted(TIMES, 0.03), slack=1e-14)
+    within(
+        pm.risky_bond_price(RATED, 1.2, TIMES, rate="0.03*r"),
+        riskless - 0.6 * defaulted(TIMES, 0.03),
+        slack=1e-14,
+    )
 
 
 @pytest.mark.parametrize(("rate", "loading"), [(HUMPED, 0.0), ("0.03*r", 0.03)])
@@ -111,20 +133,34 @@ def test_cds_against_quadrature_of_landos_formula(rate, loading):
     dates = [0, 0.1, 0.6, 1.1, 1.6, 2.1]
     periods = list(zip(dates, dates[1:], strict=False))
     protection = sum(quad(density, a, b, points=[0.25, 1, 2])[0] for a, b in periods)
-    premiums = sum((b - a) * alive(b) + quad(lambda t, a=a: (t - a) * density(t), a, b, points=[0.25, 1, 2])[0] for a, b in periods)
-    assert pm.cds_spread(RATED, 1.2, 2.1, rate=rate, frequency=2).value[0] == pytest.approx(0.6 * protection / premiums, abs=1e-10)
+    premiums = sum(
+        (b - a) * alive(b) + quad(lambda t, a=a: (t - a) * density(t), a, b, points=[0.25, 1, 2])[0]
+        for a, b in periods
+    )
+    assert pm.cds_spread(RATED, 1.2, 2.1, rate=rate, frequency=2).value[0] == pytest.approx(
+        0.6 * protection / premiums, abs=1e-10
+    )
 
 
 def test_non_commuting_credit_against_simulation():
     case = cases.non_commuting_cases()[1]
-    process = mc.square_root_factors(**case.model.factors.params, state=case.state, generators=[cases.DOWNGRADES, cases.UPGRADES])
+    process = mc.square_root_factors(
+        **case.model.factors.params, state=case.state, generators=[cases.DOWNGRADES, cases.UPGRADES]
+    )
     grid = np.arange(1, 49) / 16
     found = mc.simulate(process, grid, paths=4000, steps_per_year=32)
     lost, noise = found.value[:, :2, 2], 4 * found.std_error[-1, :2, 2] + 3 * np.abs(found.bias[-1, :2, 2])
-    assert (np.abs(pm.credit_spread(case.model, case.state, 3).value + np.log(1 - 0.6 * lost[-1]) / 3) < noise / 3).all()
+    assert (
+        np.abs(pm.credit_spread(case.model, case.state, 3).value + np.log(1 - 0.6 * lost[-1]) / 3) < noise / 3
+    ).all()
     protection = 0.6 * np.exp(-0.03 * (grid - 1 / 32)) @ np.diff(lost, axis=0, prepend=0)
     premiums = np.exp(-0.03 * grid[3::4]) @ (1 - lost[3::4]) / 4
-    assert (np.abs(pm.cds_spread(case.model, case.state, 3, rate=0.03, accrual=False).value - protection / premiums) < noise / 3).all()
+    assert (
+        np.abs(
+            pm.cds_spread(case.model, case.state, 3, rate=0.03, accrual=False).value - protection / premiums
+        )
+        < noise / 3
+    ).all()
 
 
 def test_credit_needs_a_rate_and_an_absorbing_default():

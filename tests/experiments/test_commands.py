@@ -18,15 +18,21 @@ def test_price_in_each_format(command, examples, tmp_path):
     arguments = ("price", examples / "cir.toml", "--state", "0.01,0.05", "--times", "1,5")
     truth = closed_forms.cir_bond(0.2, 0.04, 0.08, np.array([[0.01], [0.05]]), [1, 5]).ravel()
     assert f"{truth[0]:.10f}"[:-1] in command(*arguments, "--plot", "p.png", "--json", "p.json")[1]
-    np.testing.assert_allclose(pd.read_csv(io.StringIO(command(*arguments, "--csv")[1])).value, truth, atol=1e-9)
+    np.testing.assert_allclose(
+        pd.read_csv(io.StringIO(command(*arguments, "--csv")[1])).value, truth, atol=1e-9
+    )
     saved = json.loads((tmp_path / "p.json").read_text())
     assert saved["version"] == 1 and saved["rows"][3]["value"] == pytest.approx(truth[3], abs=1e-9)
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_option(command, examples):
-    out = command("option", examples / "cir.toml", "--expiry", "1", "--maturity", "5", "--strike", "0.87", "--json")[1]
-    assert json.loads(out)["rows"][0]["value"] == pytest.approx(closed_forms.cir_call(0.2, 0.04, 0.08, 0.03, 1, 5, 0.87), abs=1e-9)
+    out = command(
+        "option", examples / "cir.toml", "--expiry", "1", "--maturity", "5", "--strike", "0.87", "--json"
+    )[1]
+    assert json.loads(out)["rows"][0]["value"] == pytest.approx(
+        closed_forms.cir_call(0.2, 0.04, 0.08, 0.03, 1, 5, 0.87), abs=1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -54,12 +60,16 @@ def test_calibrate_writes_what_price_reads(options, allowed, command, examples, 
 
 
 def test_estimate(command, examples, tmp_path):
-    code, out, _ = command("estimate", examples / "cir.toml", examples / "data/short_rate.csv", "--out", "found.toml")
+    code, out, _ = command(
+        "estimate", examples / "cir.toml", examples / "data/short_rate.csv", "--out", "found.toml"
+    )
     assert code == 0 and "596 steps at 12 a year" in out
     assert pm.load_model(tmp_path / "found.toml").params["vol"] == pytest.approx(0.06, abs=0.005)
 
 
 def test_report(command, tmp_path):
     assert command("report", "resolvent", "--out", "here", "--workers", "1")[0] == 0
-    assert {"index.html", "report.md", "resolvent.csv", "resolvent.png"} <= {path.name for path in (tmp_path / "here").iterdir()}
+    assert {"index.html", "report.md", "resolvent.csv", "resolvent.png"} <= {
+        path.name for path in (tmp_path / "here").iterdir()
+    }
     assert "| fails |" in (tmp_path / "here/report.md").read_text()

@@ -20,7 +20,11 @@ def flipped_sign(monkeypatch):
 
 def transposed_generator(monkeypatch):
     terms = RatingModel._terms
-    monkeypatch.setattr(RatingModel, "_terms", lambda *a: [t if t.chain is None else t._replace(chain=t.chain.T) for t in terms(*a)])
+    monkeypatch.setattr(
+        RatingModel,
+        "_terms",
+        lambda *a: [t if t.chain is None else t._replace(chain=t.chain.T) for t in terms(*a)],
+    )
 
 
 def offset(monkeypatch):
@@ -28,7 +32,15 @@ def offset(monkeypatch):
     monkeypatch.setattr(Approximation, "at", lambda *arguments, **options: at(*arguments, **options) + 1e-10)
 
 
-@pytest.mark.parametrize(("fault", "group"), [(flipped_sign, "CIR at order 30"), (transposed_generator, "Commuting migration"), (offset, "CIR at order 30"), (offset, "Table 1 at tol=1e-11")])
+@pytest.mark.parametrize(
+    ("fault", "group"),
+    [
+        (flipped_sign, "CIR at order 30"),
+        (transposed_generator, "Commuting migration"),
+        (offset, "CIR at order 30"),
+        (offset, "Table 1 at tol=1e-11"),
+    ],
+)
 def test_the_gate_catches_a_planted_fault(fault, group, monkeypatch, command, tmp_path):
     chosen = [one for one in gate.groups() if one.name == group]
     monkeypatch.setattr(gate, "groups", lambda: chosen)

@@ -9,17 +9,33 @@ import polymoments_montecarlo as mc
 from polymoments_experiments import cases, methods, peers, studies
 from polymoments_experiments.harness import Method, Outcome, Trial, run, workers
 
-TRIALS = [Trial(case, method, effort) for case in cases.cir_sets() for method, effort in ((methods.AUTO, 1e-9), (methods.MONTE_CARLO, methods.Paths(20_000, 2)))]
+TRIALS = [
+    Trial(case, method, effort)
+    for case in cases.cir_sets()
+    for method, effort in ((methods.AUTO, 1e-9), (methods.MONTE_CARLO, methods.Paths(20_000, 2)))
+]
 
 
 def simulation(executor):
-    return mc.simulate(mc.cir(0.1, 0.03, 0.05, 0.03), [1, 5], paths=800_000, steps_per_year=20, executor=executor)[:4]
+    return mc.simulate(
+        mc.cir(0.1, 0.03, 0.05, 0.03), [1, 5], paths=800_000, steps_per_year=20, executor=executor
+    )[:4]
 
 
 def test_a_failed_trial_stays_as_a_row():
     case = cases.cir_sets()[0]
-    broken, lost = Method("broken", lambda case, effort: 1 / 0), Method("lost", lambda case, effort: Outcome([np.nan] * 5))
-    frame = run([Trial(case, broken, timed=True), Trial(case, methods.AUTO, 1e-18), Trial(case, lost), Trial(case, methods.TAYLOR, 20, True)])
+    broken, lost = (
+        Method("broken", lambda case, effort: 1 / 0),
+        Method("lost", lambda case, effort: Outcome([np.nan] * 5)),
+    )
+    frame = run(
+        [
+            Trial(case, broken, timed=True),
+            Trial(case, methods.AUTO, 1e-18),
+            Trial(case, lost),
+            Trial(case, methods.TAYLOR, 20, True),
+        ]
+    )
     rows = frame.groupby("method", sort=False).first()
     assert rows.status.tolist() == ["failed", "refused", "ok", "ok"]
     assert "ZeroDivisionError" in rows.note["broken"] and rows.error["lost"] == np.inf
@@ -39,14 +55,26 @@ def test_values_are_identical_on_any_number_of_processes():
 
 def test_values_are_identical_on_a_cluster_that_loses_a_worker():
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as cluster, workers(scheduler=cluster.scheduler_address) as executor:
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        workers(scheduler=cluster.scheduler_address) as executor,
+    ):
         pd.testing.assert_frame_equal(run(TRIALS, executor), run(TRIALS), check_exact=True)
         victim, stopped = next(iter(cluster.workers.values())), threading.Event()
 
         def stop_part_way():
             for _ in range(10_000):
-                if len(cluster.scheduler.workers[victim.worker_address].processing) and cluster.scheduler.n_tasks > begun + 20:
+                if (
+                    len(cluster.scheduler.workers[victim.worker_address].processing)
+                    and cluster.scheduler.n_tasks > begun + 20
+                ):
                     victim.process.process.kill()
                     return stopped.set()
                 time.sleep(0.001)
@@ -62,10 +90,16 @@ def test_values_are_identical_on_a_cluster_that_loses_a_worker():
 @pytest.mark.parametrize("tree", [peers.QUANTLIB_TREE, peers.FINANCEPY_TREE])
 def test_a_peer_is_right_or_says_it_was_skipped(tree):
     (row,) = run([Trial(cases.swaption(), tree, 200)]).itertuples()
-    assert row.error < 1e-4 if row.status == "ok" else (row.status, "not installed" in row.note) == ("skipped", True)
+    assert (
+        row.error < 1e-4
+        if row.status == "ok"
+        else (row.status, "not installed" in row.note) == ("skipped", True)
+    )
 
 
-@pytest.mark.parametrize("name", ["cir-time", "cir-order", "bases", "densities", "gram-charlier-options", "scaling"])
+@pytest.mark.parametrize(
+    "name", ["cir-time", "cir-order", "bases", "densities", "gram-charlier-options", "scaling"]
+)
 def test_experiments_run_and_reach_a_verdict(name):
     report = studies.compare([name])
     assert set(report.rows[name].status) <= {"ok", "skipped"}

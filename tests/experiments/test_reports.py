@@ -11,7 +11,11 @@ import polymoments as pm
 from polymoments_experiments import cases, validate
 from polymoments_experiments.report import Figure, Report, Section, publish
 
-NAMES = ["<script>document.title='hit'</script><img src=x>", "=1+1 | **b** [a](http://x) $\\bad{$", "@SUM(A1)"]
+NAMES = [
+    "<script>document.title='hit'</script><img src=x>",
+    "=1+1 | **b** [a](http://x) $\\bad{$",
+    "@SUM(A1)",
+]
 
 
 @pytest.fixture(scope="module")
@@ -36,14 +40,29 @@ class Page(HTMLParser):
 def test_names_stay_text_in_a_browser(hostile, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
-    offline = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    flags = ["--headless", "--disable-gpu", "--no-first-run", f"--user-data-dir={tmp_path}", *offline] + ["--no-sandbox"] * (os.geteuid() == 0)
-    shown = subprocess.run([browser, *flags, "--dump-dom", (hostile / "index.html").as_uri()], capture_output=True, text=True, timeout=90)
+    offline = [
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--disable-quic",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    flags = ["--headless", "--disable-gpu", "--no-first-run", f"--user-data-dir={tmp_path}", *offline] + [
+        "--no-sandbox"
+    ] * (os.geteuid() == 0)
+    shown = subprocess.run(
+        [browser, *flags, "--dump-dom", (hostile / "index.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=90,
+    )
     page = Page(shown.stdout)
     assert all(name in page.text for name in NAMES) and "<title>Validation of polymoments" in shown.stdout
     assert "script" not in dict(page.tags)
     images = [attributes for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == 3 and all(image["src"].startswith("data:image/png") and image["alt"] for image in images)
+    assert len(images) == 3 and all(
+        image["src"].startswith("data:image/png") and image["alt"] for image in images
+    )
     assert page.text.index("PASS") < page.text.index("Agreement")
 
 
@@ -56,7 +75,11 @@ def test_names_stay_text_in_markdown_and_csv(hostile):
 
 
 def report(figure):
-    return Report(figure, [Section("Verdict", "fine", [Figure(figure, b"png", "caption")])], {"rows": pd.DataFrame({"a": [1]})})
+    return Report(
+        figure,
+        [Section("Verdict", "fine", [Figure(figure, b"png", "caption")])],
+        {"rows": pd.DataFrame({"a": [1]})},
+    )
 
 
 def contents(folder):

@@ -27,7 +27,9 @@ def test_a_right_pricer_never_fails_by_chance():
 
 @pytest.mark.parametrize("tolerance", [{}, {"tol_bp": 0.5}])
 def test_one_basis_point_fails(tolerance):
-    found = validate(CIR, 0.03, TIMES, pricer=lambda r, t: right(r, t) * np.exp(-1e-4 * t), paths=1000, **tolerance)
+    found = validate(
+        CIR, 0.03, TIMES, pricer=lambda r, t: right(r, t) * np.exp(-1e-4 * t), paths=1000, **tolerance
+    )
     assert found.points.verdict.tolist() == ["pass", "fail", "fail", "fail"]
     with pytest.raises(AssertionError, match="FAIL"):
         found.assert_passed()
@@ -60,11 +62,24 @@ def test_fitted_models():
 
 def test_exit_codes_follow_the_verdict(command, project, tmp_path):
     model, quick = project / "examples/cir.toml", ("--paths", "1000", "--workers", "1")
-    (tmp_path / "theirs.csv").write_text(f"Maturity;Price\n6M;{right(0.03, 0.5)}\n5;{right(0.03, 5) + 1e-4}\n".replace(".", ","))
+    (tmp_path / "theirs.csv").write_text(
+        f"Maturity;Price\n6M;{right(0.03, 0.5)}\n5;{right(0.03, 5) + 1e-4}\n".replace(".", ",")
+    )
     code, out, _ = command("validate", model, "--prices", "theirs.csv", *quick)
     assert code == 1 and "(1 pass, 1 fail)" in out
     assert command("validate", model, "--prices", "theirs.csv", "--tol-bp", "1", *quick)[0] == 0
-    assert command("validate", model, "--times", "1,10", "--pricer", f"{project}/examples/textbook_cir.py:price", *quick)[0] == 0
+    assert (
+        command(
+            "validate",
+            model,
+            "--times",
+            "1,10",
+            "--pricer",
+            f"{project}/examples/textbook_cir.py:price",
+            *quick,
+        )[0]
+        == 0
+    )
     assert command("validate", model, "--times", "1", "--pricer", "math:nothing")[0] == 2
     assert "PASS" in (tmp_path / "validation/index.html").read_text()
 

@@ -6,7 +6,9 @@ from polymoments_experiments import adapters, cases
 from polymoments_references import exact
 from polymoments_references.finite_differences import solve
 
-GAUSSIAN = pm.Diffusion({"x": "-x", "y": "-0.2*y"}, {"x": 0.02, "y": 0.02}, "0.03 + x + y", correlation=[[1, -0.7], [-0.7, 1]])
+GAUSSIAN = pm.Diffusion(
+    {"x": "-x", "y": "-0.2*y"}, {"x": 0.02, "y": 0.02}, "0.03 + x + y", correlation=[[1, -0.7], [-0.7, 1]]
+)
 PROBLEMS = {
     "CIR": (pm.CIR(0.3, 0.04, 0.2), 0.03, exact.cir_bond(0.3, 0.04, 0.2, 0.03, 10)),
     "Vasicek": (pm.Vasicek(0.1, 0.04, 0.02), 0.03, exact.vasicek_bond(0.1, 0.04, 0.02, 0.03, 10)),
@@ -14,11 +16,20 @@ PROBLEMS = {
 }
 
 
-@pytest.mark.parametrize(("name", "levels", "order"), [("CIR", 1, 2), ("CIR", 2, 4), ("Vasicek", 1, 2), ("Vasicek", 2, 4), ("ADI", 1, 2)])
+@pytest.mark.parametrize(
+    ("name", "levels", "order"),
+    [("CIR", 1, 2), ("CIR", 2, 4), ("Vasicek", 1, 2), ("Vasicek", 2, 4), ("ADI", 1, 2)],
+)
 def test_order_of_convergence(name, levels, order):
     model, state, truth = PROBLEMS[name]
     sizes = np.array([16, 32, 64]) * (1 if name == "ADI" else 3)
-    errors = [abs(solve(adapters.equation(model), state, 10, cells=n, steps=n // 2, levels=levels).value.item() - float(truth)) for n in sizes]
+    errors = [
+        abs(
+            solve(adapters.equation(model), state, 10, cells=n, steps=n // 2, levels=levels).value.item()
+            - float(truth)
+        )
+        for n in sizes
+    ]
     assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] == pytest.approx(order, abs=0.3)
 
 
@@ -38,6 +49,8 @@ def test_table_1_to_eight_digits():
 @pytest.mark.parametrize(("factors", "cells", "allowed"), [(1, 64, 1e-9), (2, 12, 1e-5)])
 def test_a_rating_chain_against_lando(factors, cells, allowed):
     case = cases.commuting_cases(factors)[0]
-    answer = solve(adapters.equation(case.model), case.state, case.points[:2], cells=cells, steps=15, levels=5 - factors)
+    answer = solve(
+        adapters.equation(case.model), case.state, case.points[:2], cells=cells, steps=15, levels=5 - factors
+    )
     gaps = np.abs(answer.value[0] - case.truth(case).value[:2])
     assert (gaps <= answer.error[0]).all() and gaps.max() < allowed

@@ -65,7 +65,9 @@ def _across(sheet: Sheet) -> Panel | None:
         bare = {index: tenor for index, tenor in tenors.items() if not _spelled(tenor)}
         tenors = bare if 2 * len(bare) > len(tenors) else tenors
         counts = Counter(tenor.family for tenor in tenors.values())
-        tenors = {index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit}
+        tenors = {
+            index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit
+        }
         if max(counts.values(), default=0) < 2 or not numeric[row + 1 :, list(tenors)].any():
             continue
         others = [index for index in range(len(texts)) if index not in tenors]
@@ -74,7 +76,9 @@ def _across(sheet: Sheet) -> Panel | None:
         headings = [*sheet.text[:row, :20].flat, *texts[others][:20], texts[min(tenors)]]
         strays = [texts[index] for index in others if index > min(tenors) and numeric[row + 1 :, index].any()]
         body = sheet[row + 1 :]
-        return Panel(list(tenors.values()), body[:, list(tenors)], body[:, others], " ".join(headings), strays)
+        return Panel(
+            list(tenors.values()), body[:, list(tenors)], body[:, others], " ".join(headings), strays
+        )
     return None
 
 
@@ -95,7 +99,9 @@ def _unstack(panel: Panel) -> Panel:
     if numeric.sum() != 1 or not keys:
         raise ValueError("a tenor appears more than once; give each date or curve a row or column of its own")
     lines = list(zip(*panel.cells.text[keys], strict=True))
-    tenors, curves = ({key: at for at, key in enumerate(dict.fromkeys(found))} for found in (panel.tenors, lines))
+    tenors, curves = (
+        {key: at for at, key in enumerate(dict.fromkeys(found))} for found in (panel.tenors, lines)
+    )
     checks.integer("the number of dates times tenors", len(curves) * len(tenors), 1, MAX_CELLS)
     source = np.full((len(curves), len(tenors)), -1)
     source[[curves[line] for line in lines], [tenors[tenor] for tenor in panel.tenors]] = range(len(lines))

@@ -27,7 +27,9 @@ class Block:
         last_number = np.flatnonzero(body.numeric.any(axis=0))[-1]
         labelled = labelled[labelled < last_number]
         used = np.flatnonzero((body.text != "").any(axis=0))
-        label = int(labelled[-1]) if len(labelled) else used[0] if _counts_up(body.numbers[:, used[0]]) else None
+        label = (
+            int(labelled[-1]) if len(labelled) else used[0] if _counts_up(body.numbers[:, used[0]]) else None
+        )
         headings = None if self.header is None else self.sheet.text[self.header]
         columns = [
             index
@@ -62,7 +64,12 @@ def _stacked(sheet: Sheet) -> Iterator[Block]:
     block, seen, numeric, words = Block(sheet, None), set[str](), sheet.numeric, sheet.words
     for line in range(len(sheet.text)):
         numbers, labels = sheet.numbers[line, numeric[line]], sheet.text[line, words[line]]
-        two_states = numbers.tolist() == [1, 2] or numbers.tolist() == [0, 1] and not block.lines and numeric.sum() == 6
+        two_states = (
+            numbers.tolist() == [1, 2]
+            or numbers.tolist() == [0, 1]
+            and not block.lines
+            and numeric.sum() == 6
+        )
         numbered = _counts_up(numbers) or two_states
         if numbered or len(labels) >= 2 and len(numbers) < 2:
             yield from [block] * bool(block.lines)
@@ -86,7 +93,12 @@ def _split_unlabelled(block: Block) -> Iterator[Block]:
     body = block.sheet[block.lines]
     width, lines = int(body.numeric.any(axis=0).sum()), list[int]()
     for line in block.lines:
-        if not body.words.any() and len(block.lines) > width and len(lines) >= max(width - 2, 2) and line > lines[-1] + 1:
+        if (
+            not body.words.any()
+            and len(block.lines) > width
+            and len(lines) >= max(width - 2, 2)
+            and line > lines[-1] + 1
+        ):
             yield Block(block.sheet, block.header, lines)
             lines = []
         lines.append(line)

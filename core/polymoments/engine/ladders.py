@@ -31,13 +31,18 @@ _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
 
 
 class Ladder(NamedTuple):
-    """`basis(order)` for each of `orders`. Climbing stops after `patience` rungs in a row on
-    which the change has not shrunk by `progress`."""
+    """`basis(order)` for each of `orders`.
+
+    Climbing stops after `patience` rungs in a row on which the change has not shrunk by `progress`.
+    However quick the convergence looks, `memory` times the change before last stays in the error:
+    errors that swing in sign from order to order can make two orders agree by chance.
+    """
 
     basis: Callable[[int], Basis]
     orders: Sequence[int]
     patience: int = 4
     progress: float = 0.9
+    memory: float = 0.05
 
 
 class Planner:
@@ -135,12 +140,14 @@ class Planner:
         return [order for order in orders if order <= MAX_ORDER[name][self.factors - 1]]
 
     def _powers(self, family: Callable[[int], Basis]) -> Ladder:
-        degree = max((int(payoff.degree) for payoff in self.problem.payoffs if payoff.degree < math.inf), default=0)
+        degree = max(
+            (int(payoff.degree) for payoff in self.problem.payoffs if payoff.degree < math.inf), default=0
+        )
         steps: Sequence[int] = _POWERS if self.factors == 1 else _TOTAL_DEGREES[self._depth > 18 :]
         polynomial = all(payoff.degree < math.inf for payoff in self.problem.payoffs)
         if self.trusts("taylor") and self.problem.degree(0) == 0 and polynomial:
             steps = (1, 2, 3)  # the moments close, so the first of these is exact
-        return Ladder(family, self._allowed("taylor", [degree + step for step in steps]), 2, 0.7)
+        return Ladder(family, self._allowed("taylor", [degree + step for step in steps]), 2, 0.7, 0.01)
 
     def _scale(self, center: Sequence[float]) -> list[float]:
         """A power of two near each factor's spread, so that a small moment keeps its digits."""
@@ -150,7 +157,9 @@ class Planner:
         horizon, scale = min(problem.horizon, 1.0), []
         for axis, point in enumerate(center):
             variance = abs(coefficient(problem.periods[0].terms, (axis, axis), problem.middle))
-            spread = math.sqrt(variance * horizon) + max(problem.high[axis] - point, point - problem.low[axis])
+            spread = math.sqrt(variance * horizon) + max(
+                problem.high[axis] - point, point - problem.low[axis]
+            )
             scale.append(2.0 ** math.frexp(spread)[1])
         return scale
 
@@ -167,14 +176,20 @@ class Planner:
             if isinstance(coordinate, Log) and coordinate.offset:
                 # The nodes fill the whole line, and only a polynomial can be read past the edge.
                 coordinate = LINEAR if polynomial else Log(coordinate.edge, 0.0, coordinate.sign)
-                ends = ends if polynomial else np.where(ends == reach.coordinate.edge, ends + np.diff(ends) * [1e-3, -1e-3], ends)  # type: ignore[attr-defined]
+                ends = (
+                    ends
+                    if polynomial
+                    else np.where(ends == reach.coordinate.edge, ends + np.diff(ends) * [1e-3, -1e-3], ends)
+                )  # type: ignore[attr-defined]
             low, high = coordinate.of(ends)
             coordinates.append(coordinate)
             center.append((low + high) / 2)
             scale.append((high - low) / 9)
         return functools.partial(Hermite, coordinates=coordinates, center=center, scale=scale)
 
-    def _chebyshev_family(self, coordinates: Sequence[Coordinate] | None, enveloped: bool = False) -> Callable[[int], Basis]:
+    def _chebyshev_family(
+        self, coordinates: Sequence[Coordinate] | None, enveloped: bool = False
+    ) -> Callable[[int], Basis]:
         @functools.cache
         def surveyed() -> tuple[list[Reach], list[float]]:
             reaches = self.reaches if coordinates is None else survey(self.problem, coordinates)
@@ -187,7 +202,9 @@ class Planner:
 
         return basis
 
-    def span(self, reach: Reach, order: int, within: Sequence[float] = (-math.inf, math.inf)) -> tuple[float, float]:
+    def span(
+        self, reach: Reach, order: int, within: Sequence[float] = (-math.inf, math.inf)
+    ) -> tuple[float, float]:
         """The interval widens with the order, so that the change between orders shows the cut too."""
         points = order if self.factors == 1 else 1.4 * order  # with several factors, high orders are dear
         depth = min(3 + 0.35 * points, max(self._depth, 13.5) + 5 * math.log(max(points / 30, 1)))
@@ -195,7 +212,12 @@ class Planner:
         return max(low, within[0]), min(high, within[-1])
 
     def line(
-        self, reach: Reach, order: int, kinks: Sequence[float], span: tuple[float, float] | None, envelope: Envelope | None
+        self,
+        reach: Reach,
+        order: int,
+        kinks: Sequence[float],
+        span: tuple[float, float] | None,
+        envelope: Envelope | None,
     ) -> Line:
         low, high = span or self.span(reach, order)
         margin = 1e-9 * (high - low)
@@ -206,15 +228,28 @@ class Planner:
 
     def reach_in(self, coordinate: Coordinate) -> Reach:
         """The reach of a lone factor, in any coordinate."""
-        return self.reaches[0] if self.reaches[0].coordinate == coordinate else survey(self.problem, [coordinate])[0]
+        return (
+            self.reaches[0]
+            if self.reaches[0].coordinate == coordinate
+            else survey(self.problem, [coordinate])[0]
+        )
 
     def _kinks(self, reach: Reach) -> list[float]:
         kinks: list[float] = []
-        suspects = [term.coefficient for period in self.problem.periods for term in period.terms if not term.coefficient.smooth]
+        suspects = [
+            term.coefficient
+            for period in self.problem.periods
+            for term in period.terms
+            if not term.coefficient.smooth
+        ]
         for function in suspects + [payoff for payoff in self.problem.payoffs if not payoff.tame]:
             low, high = reach.interval(min(self._depth, 30) + 10)
-            found = find_kinks(function, lambda u: np.clip(reach.coordinate.state(u), *reach.domain), low, high)
-            kinks += [kink for kink in found if all(abs(kink - other) > 1e-9 * (high - low) for other in kinks)]
+            found = find_kinks(
+                function, lambda u: np.clip(reach.coordinate.state(u), *reach.domain), low, high
+            )
+            kinks += [
+                kink for kink in found if all(abs(kink - other) > 1e-9 * (high - low) for other in kinks)
+            ]
         return sorted(kinks)
 
 
@@ -240,7 +275,9 @@ def resting_point(problem: Problem) -> list[float]:
         if len(point) == 1:
             found = [-drifts[0].get(0, 0.0) / slopes[0][0]] if slopes[0][0] < 0 else point
         else:
-            pull = [-drift.get(0, 0.0) - np.dot(row, point) for drift, row in zip(drifts, slopes, strict=True)]
+            pull = [
+                -drift.get(0, 0.0) - np.dot(row, point) for drift, row in zip(drifts, slopes, strict=True)
+            ]
             found = (point + np.linalg.lstsq(np.array(slopes), np.array(pull))[0]).tolist()
     else:
         found = list(point)

@@ -103,7 +103,9 @@ class Operator:
     @property
     def work(self) -> int:
         """Multiplications to apply this to one column."""
-        return sum((factor.size + self.size * (chain is not None)) * self.chain_size for factor, chain in self.parts)
+        return sum(
+            (factor.size + self.size * (chain is not None)) * self.chain_size for factor, chain in self.parts
+        )
 
     def tangent(self) -> Operator:
         """The derivative held in the imaginary part, still scaled by IMAGINARY_STEP."""

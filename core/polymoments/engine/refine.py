@@ -18,8 +18,6 @@ from .problem import Array, Breakdown
 EPS = float(np.finfo(float).eps)
 _CELLS = (16, 4, 2, 1, 1)  # along each factor, by number of factors
 _SAFETY = 3.0
-# However quick the convergence looks, this share of the change before last stays in the error.
-_MEMORY = 0.01
 _EXTRA_RUNGS = 2
 
 
@@ -55,7 +53,9 @@ class Probes:
         self._latest: tuple[object, Array] = None, self.points
 
     def unknown(self) -> Outcome:
-        return Outcome(None, np.full((self.shape[0], 1, 1, 1), np.inf), np.inf, "no order gave a finite answer")
+        return Outcome(
+            None, np.full((self.shape[0], 1, 1, 1), np.inf), np.inf, "no order gave a finite answer"
+        )
 
     def cell_of(self, points: Array) -> Array:
         if self.shape[0] == 1:
@@ -63,7 +63,9 @@ class Probes:
         places = [np.searchsorted(edges, x) for edges, x in zip(self.edges, points.T, strict=True)]
         return np.ravel_multi_index(places, [len(edges) + 1 for edges in self.edges])
 
-    def read(self, approximation: Approximation, layers: slice = slice(0, 1), slope: int | None = None) -> Array:
+    def read(
+        self, approximation: Approximation, layers: slice = slice(0, 1), slope: int | None = None
+    ) -> Array:
         """Values with axes (layer, cell, probe, time, chain state, column)."""
         coefficients = approximation.coefficients[layers]
         values = self._rows(approximation.basis, slope) @ coefficients.reshape(*coefficients.shape[:2], -1)
@@ -109,7 +111,9 @@ class Goal:
 Compute = Callable[[Basis, Array | None], Approximation]
 
 
-def refine(compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: int | None = None) -> Outcome:
+def refine(
+    compute: Compute, ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: int | None = None
+) -> Outcome:
     """Climb each ladder in turn, and return the first outcome that meets the goal, or else the best.
 
     With a number of `parameters`, the outcome also has derivatives in those and in the state.
@@ -149,7 +153,9 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
         previous = values
         if len(changes) < 2:
             continue
-        error = _truncation(changes, sizes) + probes.rounding(approximation)
+        error = (
+            _truncation(changes, sizes, ladder.memory) + probes.rounding(approximation) + 8 * EPS * goal.floor
+        )
         excess = float((error / allowed).max())
         if excess < best.excess:
             best = Outcome(approximation, error, excess, spare_rungs=int(sizes[-2] < 1 and excess < 0.3))
@@ -157,7 +163,9 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
             extra += 1
             if not goal.relative or extra > _EXTRA_RUNGS or (error <= goal.tol * magnitude).all():
                 break
-        stalled = 0 if sizes[-1] < ladder.progress * min(sizes[:-1]) or sizes[-1] < 0.1 < sizes[-2] else stalled + 1
+        stalled = (
+            0 if sizes[-1] < ladder.progress * min(sizes[:-1]) or sizes[-1] < 0.1 < sizes[-2] else stalled + 1
+        )
         # With several factors each rung costs many times the last, so a hopeless pace ends the climb.
         pace, left = sizes[-1] / max(sizes[-2], 1e-300), len(ladder.orders) - 1 - ladder.orders.index(order)
         slow = approximation.basis.noise and probes.points.shape[1] > 1 and len(sizes) > 3 and pace < 1
@@ -166,16 +174,18 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
             break
         if stalled >= ladder.patience:
             near_rounding = min(sizes) * goal.tol < 1e-10
-            obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"
+            obstacle = (
+                "rounding stops the error from falling" if near_rounding else "the orders do not settle"
+            )
             break
     best.obstacle = obstacle if best.excess > 1 else ""
     return best
 
 
-def _truncation(changes: Sequence[Array], sizes: Sequence[float]) -> Array:
+def _truncation(changes: Sequence[Array], sizes: Sequence[float], memory: float) -> Array:
     """Bound the newest order's error by the last two changes, trusting the last less the slower they fall."""
     ratios = [after / before for before, after in itertools.pairwise(sizes[-3:]) if before > 0]
-    slowest = min(max([_MEMORY, *ratios]), 1.0)
+    slowest = min(max([memory, *ratios]), 1.0)
     return np.maximum(_SAFETY * changes[-1], slowest * changes[-2]) / max(1 - slowest, 0.25)
 
 
@@ -200,10 +210,15 @@ def _with_gradient(
             break
         pairs = [(probes.read(fine, slope=axis), probes.read(coarse, slope=axis)) for axis in axes]
         # A slope in the state is judged by what it adds across the probes, and its gap likewise.
-        gaps = [np.abs(a - b).max() / max(np.abs(a).max(), np.min(goal.floor) / span) for (a, b), span in zip(pairs, probes.spans, strict=True)]
+        gaps = [
+            np.abs(a - b).max() / max(np.abs(a).max(), np.min(goal.floor) / span)
+            for (a, b), span in zip(pairs, probes.spans, strict=True)
+        ]
         if parameters:
             mixed = (layers[1:].T @ mix).T
-            gaps.append(np.abs(mixed - probes.read(coarse, slice(1, 2))[0] * mix.sum()).max() / parameters**0.5)
+            gaps.append(
+                np.abs(mixed - probes.read(coarse, slice(1, 2))[0] * mix.sum()).max() / parameters**0.5
+            )
         error = outcome.error + np.abs(layers[0] - probes.read(settled)[0]).max(axis=1)
         allowed = goal.tol * np.maximum(np.abs(layers[0]).min(axis=1), goal.floor)
         # The gaps measure the coarser order's error, which is many times the finer one's.

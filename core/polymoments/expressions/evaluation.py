@@ -42,7 +42,9 @@ class Expression(NamedTuple):
 
     def bind(self, values: Mapping[str, Any]) -> Function:
         landmarks = self.landmarks and [functools.partial(landmark, values) for landmark in self.landmarks]
-        return Function(functools.partial(self.closure, values), self.degree, self.smooth, self.tame, landmarks)
+        return Function(
+            functools.partial(self.closure, values), self.degree, self.smooth, self.tame, landmarks
+        )
 
 
 @functools.lru_cache(maxsize=1024)

@@ -71,7 +71,9 @@ def _plain(value: Any) -> Any:
 def _build(table: Any) -> Model:
     if not isinstance(table, dict):
         raise ValueError(f"a model must be a table, got {checks.shown(table)}")
-    kind: Any = _KINDS[checks.choice("model", table.pop("model", "Diffusion" if "drift" in table else None), _KINDS)]
+    kind: Any = _KINDS[
+        checks.choice("model", table.pop("model", "Diffusion" if "drift" in table else None), _KINDS)
+    ]
     if kind is BlackKarasinski and "rate_mean" in table:
         kind = BlackKarasinski.from_stationary
     arguments = {}
@@ -81,7 +83,9 @@ def _build(table: Any) -> Model:
         elif key == "curve":
             arguments[key] = _call(Curve, value)
         elif key == "params" and isinstance(value, dict):
-            arguments[key] = {name: _call(Piecewise, v) if isinstance(v, dict) else v for name, v in value.items()}
+            arguments[key] = {
+                name: _call(Piecewise, v) if isinstance(v, dict) else v for name, v in value.items()
+            }
         else:
             piecewise = isinstance(value, dict) and kind in (CIR, Vasicek, BlackKarasinski)
             arguments[key] = _call(Piecewise, value) if piecewise else value

@@ -117,7 +117,9 @@ def calibrate_spreads(
     if not hasattr(spreads, "items") or not len(spreads):
         raise ValueError(f"spreads must map ratings to their spreads, got {checks.shown(spreads)}")
     rows = {
-        checks.choice("a rating in spreads", name, model.ratings[:-1]): np.atleast_1d(checks.floats("spreads", row))
+        checks.choice("a rating in spreads", name, model.ratings[:-1]): np.atleast_1d(
+            checks.floats("spreads", row)
+        )
         for name, row in spreads.items()
     }
     if any(row.shape != times.shape for row in rows.values()) or times.ndim > 1:
@@ -135,7 +137,12 @@ def calibrate_spreads(
 
 
 def _least_squares(
-    unknowns: Unknowns, quotes: Quotes, times: Array, market: Array, ratings: tuple[str, ...], columns: Any = ...
+    unknowns: Unknowns,
+    quotes: Quotes,
+    times: Array,
+    market: Array,
+    ratings: tuple[str, ...],
+    columns: Any = ...,
 ) -> Calibration:
     from scipy.optimize import least_squares
 
@@ -163,7 +170,15 @@ def _least_squares(
     evaluate(unknowns.start)  # a start that cannot be priced is the caller's error
     limits = (unknowns.low, unknowns.high)
     found = least_squares(
-        residuals, unknowns.start, jacobian, limits, x_scale="jac", ftol=1e-7, xtol=1e-9, gtol=None, max_nfev=300
+        residuals,
+        unknowns.start,
+        jacobian,
+        limits,
+        x_scale="jac",
+        ftol=1e-7,
+        xtol=1e-9,
+        gtol=None,
+        max_nfev=300,
     )
     pinned = unknowns.pinned(found.x)
     undetermined = _undetermined(jacobian(found.x) * unknowns.sizes(found.x), pinned)

@@ -42,7 +42,6 @@ from ..settings import TIGHTEST, Settings, read_settings
 from ..solving import UNMEASURED, Solved, directions, shift_factors
 
 
-
 def bond_option(
     model: Model,
     state: Any,
@@ -118,7 +117,11 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
     question = Question(model, ONE, dates[:1])
     until_expiry = question.problem(request.low, request.high, settings.gradient)
     whole_life = Question(model, ONE, dates).problem(request.low, request.high, settings.gradient)
-    after_expiry, near, far = _seen_from(whole_life, dates[0]), Planner(until_expiry, tol), Planner(whole_life, tol)
+    after_expiry, near, far = (
+        _seen_from(whole_life, dates[0]),
+        Planner(until_expiry, tol),
+        Planner(whole_life, tol),
+    )
 
     def two_stages(basis: Basis, along: Array | None) -> Approximation:
         assert isinstance(basis, Chebyshev)
@@ -129,13 +132,23 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
         reach = near.reach_in(basis.lines[0].coordinate)
         span = near.span(reach, basis.order, within=basis.lines[0].cuts)
         roots = sign_changes(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
-        split = Chebyshev([near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span, basis.lines[0].envelope)])
+        split = Chebyshev(
+            [
+                near.line(
+                    reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span, basis.lines[0].envelope
+                )
+            ]
+        )
         paid = gains @ basis.rows(split.grid[0][:, None]).T
         start = paid * (paid[0] > 0) / split.lines[0].weights
         return propagate(until_expiry.variants(along), split, start[..., None])
 
     if settings.order:
-        outcome = Outcome(two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)), UNMEASURED, 0)
+        outcome = Outcome(
+            two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)),
+            UNMEASURED,
+            0,
+        )
         return Solved(question, until_expiry, outcome).estimate(request.points, settings.gradient)
     probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 1))
     parameters = len(whole_life.bumped) if settings.gradient else None
@@ -145,7 +158,9 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
     estimate = Solved(question, until_expiry, outcome, probes).estimate(request.points, settings.gradient)
     if flows.error.any():
         # An error in one flow moves the option by at most that error times the flow's bond price.
-        prices = approximate(whole_life, far.family("chebyshev")(estimate.order)).at(request.points)[..., 0, 0]
+        prices = approximate(whole_life, far.family("chebyshev")(estimate.order)).at(request.points)[
+            ..., 0, 0
+        ]
         estimate.error += (1.01 * np.abs(prices) @ flows.error).reshape(estimate.error.shape)
     return estimate
 

@@ -15,7 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import LINEAR, Array, Chebyshev, Coordinate, Function, Line, Log, Period, Problem, Term, approximate, product
+from ..engine import (
+    LINEAR,
+    Array,
+    Chebyshev,
+    Coordinate,
+    Function,
+    Line,
+    Log,
+    Period,
+    Problem,
+    Term,
+    approximate,
+    product,
+)
 from ..models import Model
 
 # The series corrects the Gaussian within about this many deviations; beyond, it would turn negative.
@@ -38,7 +51,13 @@ class Transitions:
     """
 
     def __init__(
-        self, domain: tuple[float, float], values: Array, durations: Array, moments: int, order: int, reach: float
+        self,
+        domain: tuple[float, float],
+        values: Array,
+        durations: Array,
+        moments: int,
+        order: int,
+        reach: float,
     ) -> None:
         self._domain, self._moments = domain, moments
         self._times, groups = np.unique(durations, return_inverse=True)
@@ -50,21 +69,36 @@ class Transitions:
         rows = np.ascontiguousarray(self._basis.rows(values[:, None]))
         self._from, self._to = rows[:-1][self._order], rows[1:][self._order]
         self._moves = self._to - self._from
-        self._steps, self._slope_rows = np.diff(values)[self._order], self._basis.rows(values[1:, None], 0)[self._order]
+        self._steps, self._slope_rows = (
+            np.diff(values)[self._order],
+            self._basis.rows(values[1:, None], 0)[self._order],
+        )
         first = self._line.derivatives[1]
-        self._integrate = np.vstack([np.zeros(order), np.linalg.pinv(first[:, 1:] / np.abs(first).max(axis=1)[:, None])])
+        self._integrate = np.vstack(
+            [np.zeros(order), np.linalg.pinv(first[:, 1:] / np.abs(first).max(axis=1)[:, None])]
+        )
         self._integrate /= np.abs(first).max(axis=1)
         degrees = np.arange(moments + 1.0)
-        self._lower, self._lower_twice = np.diag(degrees[1:], -1), np.diag((degrees * (degrees - 1) / 2)[2:], -2)
+        self._lower, self._lower_twice = (
+            np.diag(degrees[1:], -1),
+            np.diag((degrees * (degrees - 1) / 2)[2:], -2),
+        )
 
     def __call__(self, model: Model) -> Fit:
         x, (first, second) = self._line.states, self._line.derivatives.values()
         inside = np.clip(x + self._offset, *self._domain)
-        drift, covariance, _ = model.coefficients(np.append(np.where(x == self._domain[0], np.nextafter(x, 1), x), inside))
+        drift, covariance, _ = model.coefficients(
+            np.append(np.where(x == self._domain[0], np.nextafter(x, 1), x), inside)
+        )
         drift, (variance, nearby) = drift[: len(x), 0], covariance.reshape(2, -1)
         if self._moments > 2:
             g = self._integrate @ (nearby * self._times[0]) ** -0.5
-            slope, bend, steps, stretch = first @ g, second @ g, _rows_times(self._moves, g), _rows_times(self._slope_rows, g)
+            slope, bend, steps, stretch = (
+                first @ g,
+                second @ g,
+                _rows_times(self._moves, g),
+                _rows_times(self._slope_rows, g),
+            )
         else:
             slope, bend, steps, stretch = 1.0, 0.0, self._steps, 1.0
         coefficients = [
@@ -76,7 +110,9 @@ class Transitions:
         ]
         terms = [Term(_known(values), axes, chain) for values, axes, chain in coefficients]
         start, ends = np.eye(self._moments + 1)[:, :1], ([x[0]], [x[-1]])
-        problem = Problem([Period(math.inf, terms)], [self._domain], model.states, [_known(1.0)], self._times, *ends, start)
+        problem = Problem(
+            [Period(math.inf, terms)], [self._domain], model.states, [_known(1.0)], self._times, *ends, start
+        )
         on_grid = approximate(problem, self._basis).coefficients[0, :, :, 1:, 0]
         raw = np.empty((self._moments, len(steps)))
         for time, (begin, end) in enumerate(zip([0, *self._ends], self._ends, strict=False)):
@@ -119,7 +155,9 @@ def _density(raw: Array, steps: Array, stretch: Array | float) -> Fit:
 
 def _coordinate(domain: tuple[float, float], values: Array) -> tuple[Coordinate, float]:
     """Logarithmic towards an edge, with an offset that keeps the transform smooth there."""
-    if not (edges := [(edge, sign) for edge, sign in zip(domain, (1.0, -1.0), strict=True) if math.isfinite(edge)]):
+    if not (
+        edges := [(edge, sign) for edge, sign in zip(domain, (1.0, -1.0), strict=True) if math.isfinite(edge)]
+    ):
         return LINEAR, 0.0
     edge, sign = min(edges, key=lambda pair: np.abs(values - pair[0]).min())
     distances = np.abs(values - edge)
@@ -127,7 +165,9 @@ def _coordinate(domain: tuple[float, float], values: Array) -> tuple[Coordinate,
     return Log(edge, offset, sign), sign * offset
 
 
-def _cuts(coordinate: Coordinate, domain: tuple[float, float], values: Array, durations: Array, reach: float) -> list[float]:
+def _cuts(
+    coordinate: Coordinate, domain: tuple[float, float], values: Array, durations: Array, reach: float
+) -> list[float]:
     """Past the data by `reach` times the size of the steps near each end."""
     u = coordinate.of(values)
     paces, ranked = np.diff(u) ** 2 / durations, np.argsort(u[:-1])

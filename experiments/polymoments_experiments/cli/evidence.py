@@ -42,7 +42,9 @@ def _progress() -> Iterator[Progress]:
 
 
 def report(
-    experiments: Annotated[list[str] | None, Argument(help=f"Any of {', '.join(studies.NAMES)}. Default: all.")] = None,
+    experiments: Annotated[
+        list[str] | None, Argument(help=f"Any of {', '.join(studies.NAMES)}. Default: all.")
+    ] = None,
     out: Annotated[Path, Option(help="The folder to write.")] = Path("reports"),
     full: Annotated[bool, Option(help="More Monte Carlo paths and random cases.")] = False,
     workers: Workers = None,
@@ -84,8 +86,12 @@ def validate(
     model: ModelFile,
     state: States = None,
     times: Annotated[str | None, Option(help="Years, with commas between.")] = None,
-    prices: Annotated[Path | None, Option(help="Judge this table, with columns for the state, time and price.")] = None,
-    pricer: Annotated[str | None, Option(help="Judge MODULE:FUNCTION or FILE.py:FUNCTION, called as function(state, time).")] = None,
+    prices: Annotated[
+        Path | None, Option(help="Judge this table, with columns for the state, time and price.")
+    ] = None,
+    pricer: Annotated[
+        str | None, Option(help="Judge MODULE:FUNCTION or FILE.py:FUNCTION, called as function(state, time).")
+    ] = None,
     tol: Annotated[float | None, Option(help="The tolerance in price. Default: 1e-6.")] = None,
     tol_bp: Annotated[float | None, Option(help="The tolerance in basis points of yield.")] = None,
     out: Annotated[Path, Option(help="The folder for the report.")] = Path("validation"),
@@ -100,7 +106,9 @@ def validate(
     if not prices and not times:
         raise ValueError("--times is needed, unless --prices is given")
     subject: dict[str, Any] = {"prices": prices, "pricer": _import(pricer) if pricer else None}
-    with harness.workers(workers or (1 if states is not None and len(states) == 1 else None), scheduler) as executor:
+    with harness.workers(
+        workers or (1 if states is not None and len(states) == 1 else None), scheduler
+    ) as executor:
         found = validation.validate(
             loaded, states, numbers("--times", times) if times else None, **subject, tol=tol, tol_bp=tol_bp,
             paths=paths, seed=seed, executor=executor,
@@ -118,7 +126,9 @@ def _import(name: str) -> Any:
         raise ValueError(f"--pricer must look like module:function, got {name!r}")
     sys.path.insert(0, str(Path(source).parent.absolute() if source.endswith(".py") else Path.cwd()))
     try:
-        namespace = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
+        namespace = (
+            runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
+        )
     except Exception as failure:
         raise ValueError(f"--pricer: cannot load {source}: {type(failure).__name__}: {failure}") from None
     if not callable(namespace.get(function)):

@@ -32,7 +32,9 @@ def ratings(
     file: DataFile,
     method: Annotated[str, Option(help="diagonal, weighted or jlt.")] = "diagonal",
     years: Annotated[float, Option(help="The period that the table covers.")] = 1.0,
-    out: Annotated[Path | None, Option(help="Write a business-cycle model on this table, to calibrate.")] = None,
+    out: Annotated[
+        Path | None, Option(help="Write a business-cycle model on this table, to calibrate.")
+    ] = None,
     table: Annotated[int, Option(help="Which table, counting from 1.")] = 1,
     withdrawn: Annotated[str | None, Option(help="The withdrawn column's heading or number.")] = None,
     shortfall: Annotated[str | None, Option(help="default or withdrawn, for rows that fall short.")] = None,
@@ -43,15 +45,27 @@ def ratings(
     """Read a rating table, and show its probabilities and its generator."""
     require_outputs([out], [file])
     column = int(withdrawn) if withdrawn and withdrawn.isdigit() else withdrawn
-    layout: dict[str, Any] = {"table": table, "withdrawn": column, "shortfall": shortfall, "transpose": transpose}
+    layout: dict[str, Any] = {
+        "table": table,
+        "withdrawn": column,
+        "shortfall": shortfall,
+        "transpose": transpose,
+    }
     found = _noted(pm.read_ratings(file, **layout, sheet=sheet, decimal=decimal))
     generator = found.generator(method, years=years)
-    for title, matrix in (("Probabilities", found.matrix), (f"Generator (repair {generator.repair:.4g})", generator)):
+    for title, matrix in (
+        ("Probabilities", found.matrix),
+        (f"Generator (repair {generator.repair:.4g})", generator),
+    ):
         say(title)
-        frame = pd.DataFrame(np.asarray(matrix), found.ratings, found.ratings).reset_index(names="", allow_duplicates=True)
+        frame = pd.DataFrame(np.asarray(matrix), found.ratings, found.ratings).reset_index(
+            names="", allow_duplicates=True
+        )
         show(frame, **dict.fromkeys(found.ratings, ".6f"))
     if out:
-        economy = pm.Diffusion({"y": "speed*(mean - y)"}, {"y": "vol"}, params={"speed": 0.5, "mean": 0.0, "vol": 0.3})
+        economy = pm.Diffusion(
+            {"y": "speed*(mean - y)"}, {"y": "vol"}, params={"speed": 0.5, "mean": 0.0, "vol": 0.3}
+        )
         generators = dict(zip(("exp(y)", "exp(-y)"), pm.split_generator(generator), strict=True))
         pm.save_model(pm.RatingModel(economy, generators, found.ratings), out, state=0.0)
 
@@ -69,9 +83,17 @@ def curve(
     decimal: o.Decimal = None,
 ) -> None:
     """Read a yield curve, and show its quotes and discount factors."""
-    layout: dict[str, Any] = {"unit": unit, "frequency": frequency, "tenor_unit": tenor_unit, "dayfirst": dayfirst}
+    layout: dict[str, Any] = {
+        "unit": unit,
+        "frequency": frequency,
+        "tenor_unit": tenor_unit,
+        "dayfirst": dayfirst,
+    }
     found = _noted(pm.read_curve(file, date, quote, column=column, **layout, sheet=sheet, decimal=decimal))
-    show(pd.DataFrame({"time": found.times, "quote": found.rates, "discount": found.discounts}), discount=".12f")
+    show(
+        pd.DataFrame({"time": found.times, "quote": found.rates, "discount": found.discounts}),
+        discount=".12f",
+    )
 
 
 def calibrate(
@@ -83,9 +105,15 @@ def calibrate(
     fit_state: Annotated[bool, Option(help="Fit the state too.")] = False,
     fixed: o.Fixed = None,
     bound: o.Bounds = None,
-    exact: Annotated[bool, Option(help="Keep the parameters, and reprice the curve exactly by a shift in time.")] = False,
-    shift: Annotated[float | None, Option(help="With --exact, how far below 0 Black-Karasinski may go.")] = None,
-    riskless: Annotated[str | None, Option(help="For a rating model: the column that spreads are over.")] = None,
+    exact: Annotated[
+        bool, Option(help="Keep the parameters, and reprice the curve exactly by a shift in time.")
+    ] = False,
+    shift: Annotated[
+        float | None, Option(help="With --exact, how far below 0 Black-Karasinski may go.")
+    ] = None,
+    riskless: Annotated[
+        str | None, Option(help="For a rating model: the column that spreads are over.")
+    ] = None,
     recovery: o.Recovery = 0.4,
     quote: o.Quote = None,
     date: o.Date = None,
@@ -103,7 +131,12 @@ def calibrate(
     if shift is not None and not exact:
         raise ValueError("--shift needs --exact")
     start, states = o.load(model, state, required=False)
-    layout: dict[str, Any] = {"unit": unit, "frequency": frequency, "tenor_unit": tenor_unit, "dayfirst": dayfirst}
+    layout: dict[str, Any] = {
+        "unit": unit,
+        "frequency": frequency,
+        "tenor_unit": tenor_unit,
+        "dayfirst": dayfirst,
+    }
     read = partial(pm.read_curve, file, date, quote, **layout, sheet=sheet, decimal=decimal)
     search = o.limits(fixed, bound) | {"fit_state": fit_state}
     market = None if isinstance(start, pm.RatingModel) and not exact else _noted(read(column=column))
@@ -117,13 +150,20 @@ def calibrate(
 
     frame = _residuals(fit)
     show(frame, **dict.fromkeys(["market (%)", "model (%)"], ".4f"), **{"residual (bp)": ".2f"})
-    say(", ".join(f"{name} = {np.round(getattr(v, 'values', v), 6)}" for name, v in [*fit.params.items(), ("state", fit.state)]))
+    say(
+        ", ".join(
+            f"{name} = {np.round(getattr(v, 'values', v), 6)}"
+            for name, v in [*fit.params.items(), ("state", fit.state)]
+        )
+    )
     say(f"root mean square {fit.rms_bp:.2f} bp; {fit.message}")
     if not fit.success:
         raise Exit(3)
     lines = frame.melt(["time", "curve"], ["market (%)", "model (%)"], var_name="source")
     labels = ("maturity (years)", "spread (%)" if fit.ratings else "zero yield (%)")
-    drawn = panels(lines, "time", "value", series="source", panel="curve", log="", shared=False, labels=labels)
+    drawn = panels(
+        lines, "time", "value", series="source", panel="curve", log="", shared=False, labels=labels
+    )
     pm.save_model(fit.model, out, state=fit.state)
     write_whole(plot, drawn)
     say(f"wrote {out} and {plot}")
@@ -135,9 +175,13 @@ def _exactly(start: pm.Model, state: Any, market: pm.Curve, shift: float | None)
     return Calibration(fitted, state, market.times, yields[0], yields[1], (), True, "fitted exactly", (), ())
 
 
-def _to_spreads(start: Any, state: Any, read: Any, riskless: str | None, recovery: float, search: dict[str, Any]) -> Calibration:
+def _to_spreads(
+    start: Any, state: Any, read: Any, riskless: str | None, recovery: float, search: dict[str, Any]
+) -> Calibration:
     if riskless is None:
-        raise ValueError("a rating model needs --riskless: the column that spreads are over, or 'none' if the file holds spreads")
+        raise ValueError(
+            "a rating model needs --riskless: the column that spreads are over, or 'none' if the file holds spreads"
+        )
     curves, reasons = {}, []
     for rating in start.ratings[:-1]:
         try:
@@ -146,16 +190,26 @@ def _to_spreads(start: Any, state: Any, read: Any, riskless: str | None, recover
             reasons.append((rating, str(reason)))
     if not curves or any("no one curve is called" not in reason for _, reason in reasons):
         raise ValueError(min((reason for _, reason in reasons), key=lambda reason: "no one curve" in reason))
-    _noted(None, next(iter(curves.values())).notes + [f"the file has no curve for {rating}" for rating, _ in reasons])
+    _noted(
+        None,
+        next(iter(curves.values())).notes + [f"the file has no curve for {rating}" for rating, _ in reasons],
+    )
     times = np.unique(np.concatenate([found.times for found in curves.values()]))
     base = 1.0 if riskless.lower() == "none" else read(column=riskless).discount(times)
-    quotes = {r: np.where(np.isin(times, c.times), np.log(base / c.discount(times)) / times, np.nan) for r, c in curves.items()}
+    quotes = {
+        r: np.where(np.isin(times, c.times), np.log(base / c.discount(times)) / times, np.nan)
+        for r, c in curves.items()
+    }
     return pm.calibrate_spreads(start, state, times, quotes, recovery=recovery, **search)
 
 
 def _residuals(fit: Calibration) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([fit.ratings or ["curve"], fit.times], names=["curve", "time"])
-    columns = {"market (%)": 100 * fit.market, "model (%)": 100 * fit.fitted, "residual (bp)": fit.residuals_bp}
+    columns = {
+        "market (%)": 100 * fit.market,
+        "model (%)": 100 * fit.fitted,
+        "residual (bp)": fit.residuals_bp,
+    }
     return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index).reset_index()
 
 
@@ -163,8 +217,12 @@ def estimate(
     model: o.ModelFile,
     file: DataFile,
     method: Annotated[str, Option(help="mle or gmm.")] = "mle",
-    dt: Annotated[str | None, Option(help="Years between observations, such as 1/252. Default: from the dates.")] = None,
-    outside: Annotated[str, Option(help="error, or drop to leave out observations outside the domain.")] = "error",
+    dt: Annotated[
+        str | None, Option(help="Years between observations, such as 1/252. Default: from the dates.")
+    ] = None,
+    outside: Annotated[
+        str, Option(help="error, or drop to leave out observations outside the domain.")
+    ] = "error",
     out: ModelOut = None,
     fixed: o.Fixed = None,
     bound: o.Bounds = None,
@@ -182,7 +240,11 @@ def estimate(
     if dt is None and "dt" not in series.attrs:
         raise ValueError("the file has no dates, so --dt is needed")
     try:
-        step = series.attrs["dt"] if dt is None else float(dt.partition("/")[0]) / float(dt.partition("/")[2] or 1)
+        step = (
+            series.attrs["dt"]
+            if dt is None
+            else float(dt.partition("/")[0]) / float(dt.partition("/")[2] or 1)
+        )
     except (ValueError, ZeroDivisionError):
         raise ValueError(f"--dt must be a number or a fraction, such as 1/252; got {dt!r}") from None
     found = _noted(pm.estimate(start, series, step, method, outside=outside, **o.limits(fixed, bound)))

@@ -26,7 +26,11 @@ def say(text: str, *, error: bool = False, flags: bool = False) -> None:
         text = re.sub(rf"\b({_OPTIONS})= ?", lambda match: f"--{match[1].replace('_', '-')} ", text)
     stream = sys.stderr if error else sys.stdout
     plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    print(plain.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"), file=stream, flush=True)
+    print(
+        plain.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"),
+        file=stream,
+        flush=True,
+    )
 
 
 def show(frame: pd.DataFrame, **formats: str) -> None:
@@ -35,7 +39,11 @@ def show(frame: pd.DataFrame, **formats: str) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = zip(row, widths, table.numeric(), strict=True)
-        say("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
+        say(
+            "  ".join(
+                cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells
+            ).rstrip()
+        )
 
 
 def require_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
@@ -45,12 +53,20 @@ def require_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None
         if path.resolve() in taken:
             raise ValueError(f"{path} would be overwritten while in use; choose another name")
         if not path.parent.is_dir() or path.is_dir():
-            raise ValueError(f"cannot write {path}: " + ("it is a folder" if path.is_dir() else "its folder does not exist"))
+            raise ValueError(
+                f"cannot write {path}: "
+                + ("it is a folder" if path.is_dir() else "its folder does not exist")
+            )
         taken.add(path.resolve())
 
 
 def emit(
-    frame: pd.DataFrame, csv: Path | None, as_json: Path | None, plot: Path | None, draw: Callable[[], bytes] | None, **about: object
+    frame: pd.DataFrame,
+    csv: Path | None,
+    as_json: Path | None,
+    plot: Path | None,
+    draw: Callable[[], bytes] | None,
+    **about: object,
 ) -> None:
     """Write whatever was asked for, and print the table unless standard output is taken."""
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -15,15 +15,27 @@ from .options import Csv, Json, ModelFile, Plot, Quote, Recovery, States, Times,
 from .output import emit, require_outputs
 
 
-def _draw(frame: pd.DataFrame, model: pm.Model, label: str, series: str | None = None, scale: float = 1.0) -> bytes:
-    states = frame.iloc[:, : len(model.states)].apply(lambda row: ", ".join(f"{k} = {v:g}" for k, v in row.items()), axis=1)
+def _draw(
+    frame: pd.DataFrame, model: pm.Model, label: str, series: str | None = None, scale: float = 1.0
+) -> bytes:
+    states = frame.iloc[:, : len(model.states)].apply(
+        lambda row: ", ".join(f"{k} = {v:g}" for k, v in row.items()), axis=1
+    )
     frame = frame.iloc[:, len(model.states) :].assign(state=states, value=scale * frame.iloc[:, -2])
     panel = "state" if series else None
-    return panels(frame, "time", "value", series=series or "state", panel=panel, log="", labels=("time (years)", label))
+    return panels(
+        frame, "time", "value", series=series or "state", panel=panel, log="", labels=("time (years)", label)
+    )
 
 
 def price(
-    model: ModelFile, times: Times, state: States = None, tol: Tol = 1e-9, csv: Csv = None, json: Json = None, plot: Plot = None
+    model: ModelFile,
+    times: Times,
+    state: States = None,
+    tol: Tol = 1e-9,
+    csv: Csv = None,
+    json: Json = None,
+    plot: Plot = None,
 ) -> None:
     """Zero-coupon bond prices, with their errors."""
     require_outputs([csv, json, plot], [model])
@@ -32,11 +44,25 @@ def price(
         raise ValueError(f"{model} is a rating model: use `polymoments migrate` or `polymoments spreads`")
     result = pm.bond_price(loaded, states, numbers("--times", times), tol=tol)
     frame = result.to_frame()
-    emit(frame, csv, json, plot, lambda: _draw(frame, loaded, "bond price"), basis=result.basis, order=result.order)
+    emit(
+        frame,
+        csv,
+        json,
+        plot,
+        lambda: _draw(frame, loaded, "bond price"),
+        basis=result.basis,
+        order=result.order,
+    )
 
 
 def migrate(
-    model: ModelFile, times: Times, state: States = None, tol: Tol = 1e-9, csv: Csv = None, json: Json = None, plot: Plot = None
+    model: ModelFile,
+    times: Times,
+    state: States = None,
+    tol: Tol = 1e-9,
+    csv: Csv = None,
+    json: Json = None,
+    plot: Plot = None,
 ) -> None:
     """Migration probabilities of a rating model, with their errors."""
     require_outputs([csv, json, plot], [model])
@@ -58,7 +84,9 @@ def spreads(
     state: States = None,
     recovery: Recovery = 0.4,
     cds: Annotated[bool, Option(help="Par premiums of credit default swaps, not bond spreads.")] = False,
-    rate: Annotated[str | None, Option(help="The short rate: a number, or an expression in the factors.")] = None,
+    rate: Annotated[
+        str | None, Option(help="The short rate: a number, or an expression in the factors.")
+    ] = None,
     curve: Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")] = None,
     quote: Quote = None,
     unit: Unit = None,
@@ -75,7 +103,9 @@ def spreads(
     loaded, states = load(model, state)
     discounting = pm.read_curve(curve, quote=quote, unit=unit) if curve else rate
     quantity = pm.cds_spread if cds else pm.credit_spread
-    frame = quantity(loaded, states, numbers("--times", times), recovery=recovery, rate=discounting, tol=tol).to_frame()
+    frame = quantity(
+        loaded, states, numbers("--times", times), recovery=recovery, rate=discounting, tol=tol
+    ).to_frame()
     emit(frame, csv, json, plot, lambda: _draw(frame, loaded, "spread (bp)", "rating", 1e4))
 
 
@@ -86,7 +116,9 @@ def option(
     strike: Annotated[float, Option(help="For a face of 1.")],
     kind: Annotated[str, Option(help="call or put.")] = "call",
     coupon: Annotated[float, Option(help="The amount of each coupon.")] = 0.0,
-    coupon_times: Annotated[str | None, Option(help="When coupons are paid: years, with commas between.")] = None,
+    coupon_times: Annotated[
+        str | None, Option(help="When coupons are paid: years, with commas between.")
+    ] = None,
     state: States = None,
     tol: Tol = 1e-9,
     csv: Csv = None,
@@ -98,5 +130,7 @@ def option(
         raise ValueError("give both --coupon and --coupon-times, or neither")
     loaded, states = load(model, state)
     coupons = dict.fromkeys(numbers("--coupon-times", coupon_times), coupon) if coupon_times else None
-    result = pm.bond_option(loaded, states, expiry=expiry, maturity=maturity, strike=strike, kind=kind, coupons=coupons, tol=tol)
+    result = pm.bond_option(
+        loaded, states, expiry=expiry, maturity=maturity, strike=strike, kind=kind, coupons=coupons, tol=tol
+    )
     emit(result.to_frame(), csv, json, None, None, basis=result.basis, order=result.order)

@@ -21,14 +21,25 @@ def precision_line(axes: Any, rows: pd.DataFrame) -> None:
 
 
 def trials(full: bool) -> list[Trial]:
-    return [Trial(c, m, order) for c in cases.cir_sets() for m in (methods.TAYLOR, methods.SECTION) for order in _ORDERS]
+    return [
+        Trial(c, m, order)
+        for c in cases.cir_sets()
+        for m in (methods.TAYLOR, methods.SECTION)
+        for order in _ORDERS
+    ]
 
 
 def present(frame: pd.DataFrame) -> Section:
     frame = frame.assign(gap=frame.error / frame.truth / frame.point, maturity=in_years(frame.point))
     taylor = frame[frame.method == "Taylor"]
     worst = taylor.groupby("effort").gap.max() / EPS
-    needed = frame[frame.gap < 1e-12].astype({"effort": int}).groupby(["method", "case", "point"]).effort.min().unstack("method")
+    needed = (
+        frame[frame.gap < 1e-12]
+        .astype({"effort": int})
+        .groupby(["method", "case", "point"])
+        .effort.min()
+        .unstack("method")
+    )
     lead = needed["finite section"].fillna(np.inf) - needed["Taylor"]
     figures = [
         Figure(
@@ -40,8 +51,14 @@ def present(frame: pd.DataFrame) -> Section:
         for index, (method, rows) in enumerate(frame.groupby("method", sort=False), start=1)
     ]  # fmt: skip
     claims = [
-        Claim.judged("CIR errors fall to 10 to 100 eps", f"worst yield error at order 30: {worst[30]:.1f} eps", worst[30] <= 100),
-        Claim.judged("They stay there as the order grows", f"worst at order 40: {worst[40]:.1f} eps", worst[40] <= 100),
+        Claim.judged(
+            "CIR errors fall to 10 to 100 eps",
+            f"worst yield error at order 30: {worst[30]:.1f} eps",
+            worst[30] <= 100,
+        ),
+        Claim.judged(
+            "They stay there as the order grows", f"worst at order 40: {worst[40]:.1f} eps", worst[40] <= 100
+        ),
         Claim.judged(
             "Taylor converges faster than the finite section",
             f"it reaches 1e-12 at a lower order in {(lead > 0).sum()} of {len(lead)} cases, and a higher in {(lead < 0).sum()}",

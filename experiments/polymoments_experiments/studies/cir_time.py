@@ -27,7 +27,9 @@ def trials(full: bool) -> list[Trial]:
         peers.QUANTLIB_CIR: (None,),
         peers.FINANCEPY_EULER: [Paths(100, 4), Paths(2000, 12), Paths(20_000, 50)],
     }
-    return [Trial(case, method, effort, timed=True) for method, listed in efforts.items() for effort in listed]
+    return [
+        Trial(case, method, effort, timed=True) for method, listed in efforts.items() for effort in listed
+    ]
 
 
 def present(frame: pd.DataFrame) -> Section:
@@ -39,7 +41,10 @@ def present(frame: pd.DataFrame) -> Section:
         f"At an error of {_ACCURACY:g} the Taylor projection is {grid:.1f} times as fast as finite differences. "
         f"We lose to the closed form, which is {ours / quickest['closed form']:.1f} times as fast again."
     )
-    skipped = [f"{row.method} was skipped: {row.note}." for row in frame[frame.status == "skipped"].drop_duplicates("method").itertuples()]
+    skipped = [
+        f"{row.method} was skipped: {row.note}."
+        for row in frame[frame.status == "skipped"].drop_duplicates("method").itertuples()
+    ]
     caption = "Speed 0.1, mean 0.03, vol 0.05, r 0.04, against the 50-digit formula. Errors below 1e-17 are drawn there."
     claim = Claim.judged(
         "Orders of magnitude faster than finite differences and Monte Carlo (taken as 100 times)",
@@ -48,4 +53,9 @@ def present(frame: pd.DataFrame) -> Section:
         grid >= 100,
         simulated >= 100,
     )
-    return Section("A CIR bond: error against time", verdict, [Figure("cir-time", work_precision(frame), caption), *skipped], [claim])
+    return Section(
+        "A CIR bond: error against time",
+        verdict,
+        [Figure("cir-time", work_precision(frame), caption), *skipped],
+        [claim],
+    )

@@ -33,7 +33,10 @@ def simulate(case: Case, effort: tuple[int, int], executor: Executor | None = No
     dates, amounts = np.array([*terms["coupons"].items(), (terms["maturity"], 1.0)]).T
     prices = pm.solve(case.model, "1", dates - terms["expiry"], states=np.exp(_LOG_RATES))
     bond = np.polynomial.Chebyshev.interpolate(lambda x: prices(np.exp(x)) @ amounts, 60, _LOG_RATES)
-    means = [pm.expectation(case.model, f"(log(r) - log_mean)^{n}", case.state, terms["expiry"]).value for n in range(degree + 1)]
+    means = [
+        pm.expectation(case.model, f"(log(r) - log_mean)^{n}", case.state, terms["expiry"]).value
+        for n in range(degree + 1)
+    ]
     controls = [mc.Control(partial(_power, center, n), float(mean)) for n, mean in enumerate(means)]
     process = adapters.process(case.model, case.state)
     found = mc.simulate(process, case.points, paths=paths, steps_per_year=100, seed=methods.SEED,
@@ -43,11 +46,15 @@ def simulate(case: Case, effort: tuple[int, int], executor: Executor | None = No
 
 def trials(full: bool) -> list[Trial]:
     method = Method("Monte Carlo", simulate, parallel=True)
-    return [Trial(cases.swaption(), method, (degree, 1_000_000 if full else 65_536)) for degree in (-1, 2, 4, 6)]
+    return [
+        Trial(cases.swaption(), method, (degree, 1_000_000 if full else 65_536)) for degree in (-1, 2, 4, 6)
+    ]
 
 
 def present(frame: pd.DataFrame) -> Section:
-    table = pd.DataFrame({"controls": frame.controls.astype(int), "price": frame.value, "standard error": frame.estimate})
+    table = pd.DataFrame(
+        {"controls": frame.controls.astype(int), "price": frame.value, "standard error": frame.estimate}
+    )
     table["variance cut by"] = (frame.estimate.iloc[0] / frame.estimate) ** 2
     table["error (standard errors)"] = (frame.value - frame.truth) / frame.estimate
     best = table.iloc[-1]

@@ -37,7 +37,9 @@ def present(frame: pd.DataFrame) -> Section:
         f"Of {len(calls):,} calls on {frame.case.nunique():,} cases, {total['outside tol']} were outside tol, "
         f"{total['above estimate']} had a true error above their estimate, and {calls['not answered'].mean():.2%} were refused."
     )
-    sharp = frame[frame.truth_error < frame.estimate].assign(tol=lambda rows: rows.effort.map("tol = {:g}".format))
+    sharp = frame[frame.truth_error < frame.estimate].assign(
+        tol=lambda rows: rows.effort.map("tol = {:g}".format)
+    )
     figure = panels(sharp, "estimate", "worst", series="basis", panel="tol", log="xy", lines=False, limits=(1e-17, 1),
                     labels=("estimated error", "true error"), guide=_diagonal)  # fmt: skip
     blocks: list[Any] = [
@@ -45,7 +47,11 @@ def present(frame: pd.DataFrame) -> Section:
         "exact Gaussian transitions for lognormal rates, and finite differences for Garch, CKLS and the business cycle. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "
         "large to confirm the tolerance.",
-        Figure("error-estimates", figure, f"The {len(sharp):,} of {len(frame):,} values whose truth is sharper than the estimate."),
+        Figure(
+            "error-estimates",
+            figure,
+            f"The {len(sharp):,} of {len(frame):,} values whose truth is sharper than the estimate.",
+        ),
         Table(table[["calls", *flags]].reset_index()),
     ]
     return Section("Are the error estimates honest?", verdict, blocks)

@@ -19,7 +19,13 @@ def trials(full: bool) -> list[Trial]:
         cases.last_row(): {
             methods.TAYLOR: (5, 12, 20),
             methods.AUTO: (*tolerances, 1e-11),
-            methods.FINITE_DIFFERENCES: [Grid(32, 20, 1), Grid(32, 20, 2), Grid(32, 20, 3), Grid(32, 40, 4), Grid(32, 40, 5)],
+            methods.FINITE_DIFFERENCES: [
+                Grid(32, 20, 1),
+                Grid(32, 20, 2),
+                Grid(32, 20, 3),
+                Grid(32, 40, 4),
+                Grid(32, 40, 5),
+            ],
             methods.TIMED_MONTE_CARLO: [Paths(200, 4), Paths(2000, 12), Paths(16_000, 50)],
             methods.RECIPE: (5, 12, 20),
             methods.CHEBYSHEV: (12, 22, 30, 40, 54, 64),
@@ -37,7 +43,12 @@ def trials(full: bool) -> list[Trial]:
             peers.FINANCEPY_TREE: steps,
         },
     }
-    return [Trial(c, m, effort, timed=True) for c, efforts in plan.items() for m in efforts for effort in efforts[m]]
+    return [
+        Trial(c, m, effort, timed=True)
+        for c, efforts in plan.items()
+        for m in efforts
+        for effort in efforts[m]
+    ]
 
 
 def present(frame: pd.DataFrame) -> Section:
@@ -47,10 +58,20 @@ def present(frame: pd.DataFrame) -> Section:
         "swaption": "A 5-into-5 payer swaption at 3.5% in Black-Karasinski (speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
     }
     parts = zip(captions.items(), frame.groupby("case", sort=False), strict=True)
-    blocks: list[Any] = [Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts]
+    blocks: list[Any] = [
+        Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts
+    ]
     if len(skipped := frame[frame.status == "skipped"].drop_duplicates("method")):
         blocks.append(Table(skipped[["method", "status", "note"]]))
-    trials = frame[frame.status == "ok"].groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]].max()
+    trials = (
+        frame[frame.status == "ok"]
+        .groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]]
+        .max()
+    )
     winners = trials[trials.worst < 1e-6].seconds.groupby("case", sort=False).idxmin()
-    verdict = "The quickest method to 1e-6 is " + "; ".join(f"{method} for {case}" for case, method, _ in winners) + "."
+    verdict = (
+        "The quickest method to 1e-6 is "
+        + "; ".join(f"{method} for {case}" for case, method, _ in winners)
+        + "."
+    )
     return Section("Error against time, with no closed form", verdict, blocks)

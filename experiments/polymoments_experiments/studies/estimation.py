@@ -24,7 +24,9 @@ def exact_estimates(case: Case) -> Outcome:
         speed, mean, vol = np.exp(logs)
         return -closed_forms.cir_log_density(speed, mean, vol, series[:-1], _DT, series[1:]).sum()
 
-    found = minimize(loss, np.log(list(case.model.params.values())), method="BFGS", options={"gtol": 1e-3, "eps": 1e-6})
+    found = minimize(
+        loss, np.log(list(case.model.params.values())), method="BFGS", options={"gtol": 1e-3, "eps": 1e-6}
+    )
     return Outcome(np.exp(found.x), 0.0)
 
 
@@ -34,7 +36,10 @@ def _estimate(case: Case, method: str) -> Outcome:
 
 
 def trials(full: bool) -> list[Trial]:
-    chosen = [Case(f"series {n}", MODEL, None, (n,), exact_estimates, entries=tuple(MODEL.params)) for n in range(_REPLICATIONS)]
+    chosen = [
+        Case(f"series {n}", MODEL, None, (n,), exact_estimates, entries=tuple(MODEL.params))
+        for n in range(_REPLICATIONS)
+    ]
     return [Trial(case, Method(method, _estimate), method) for case in chosen for method in ("mle", "gmm")]
 
 
@@ -54,4 +59,6 @@ def present(frame: pd.DataFrame) -> Section:
         "varies by 1.5 points. In a finite sample speed is biased upwards, which makes the interval for the mean too "
         "narrow. The exact likelihood gives the same estimates, and so shares the fault."
     )
-    return Section("Estimation", verdict, [Table(table.reset_index().rename(columns={"entry": "parameter"}), caption)])
+    return Section(
+        "Estimation", verdict, [Table(table.reset_index().rename(columns={"entry": "parameter"}), caption)]
+    )

@@ -34,12 +34,28 @@ def _noise_line(axes: Any, rows: pd.DataFrame) -> None:
 
 
 def present(frame: pd.DataFrame) -> Section:
-    frame = frame.assign(horizon=in_years(frame.point), title=frame.case.str.replace(r"\d commuting: ", "", regex=True))
+    frame = frame.assign(
+        horizon=in_years(frame.point), title=frame.case.str.replace(r"\d commuting: ", "", regex=True)
+    )
     exact, rest = frame[frame.factors.notna()], frame[frame.factors.isna()]
-    draw = partial(panels, x="effort", y="error", series="horizon", panel="title", labels=("order k", "mean absolute error"))
+    draw = partial(
+        panels,
+        x="effort",
+        y="error",
+        series="horizon",
+        panel="title",
+        labels=("order k", "mean absolute error"),
+    )
     figures = [
-        Figure(f"migration-{n}", draw(exact[exact.factors == n], columns=4, limits=(1e-18, 1), guide=precision_line), caption)
-        for n, caption in ((1, "One factor, against Lando's formula in 50 digits."), (2, "Two commuting factors, likewise."))
+        Figure(
+            f"migration-{n}",
+            draw(exact[exact.factors == n], columns=4, limits=(1e-18, 1), guide=precision_line),
+            caption,
+        )
+        for n, caption in (
+            (1, "One factor, against Lando's formula in 50 digits."),
+            (2, "Two commuting factors, likewise."),
+        )
     ]
     measure = non_commutativity(cases.DOWNGRADES, cases.UPGRADES)
     caption = (
@@ -54,10 +70,24 @@ def present(frame: pd.DataFrame) -> Section:
     simulated = final.case.str.contains("Monte Carlo")
     grid, noise = final[~simulated].error.max(), (final.error / final.truth_error)[simulated].max()
     claims = [
-        Claim.judged("Commuting migration converges to 10 to 100 eps", f"worst mean error at order {CONVERGED_ORDER}: {worst:.1f} eps", worst <= 100),
-        Claim.judged("Short horizons converge faster", f"at order 4, 1 year beats 10 in {(early[1] < early[10]).sum()} of {len(early)} cases", *(early[1] < early[10])),
-        Claim.judged("The generators' non-commutativity is 0.48", f"{measure:.4f}", round(measure, 2) == 0.48),
-        Claim.judged("Non-commuting migration agrees with simulation", f"mean gap at most {noise:.1f} of the largest standard error; {grid:.0e} from ADI", noise < 3),
+        Claim.judged(
+            "Commuting migration converges to 10 to 100 eps",
+            f"worst mean error at order {CONVERGED_ORDER}: {worst:.1f} eps",
+            worst <= 100,
+        ),
+        Claim.judged(
+            "Short horizons converge faster",
+            f"at order 4, 1 year beats 10 in {(early[1] < early[10]).sum()} of {len(early)} cases",
+            *(early[1] < early[10]),
+        ),
+        Claim.judged(
+            "The generators' non-commutativity is 0.48", f"{measure:.4f}", round(measure, 2) == 0.48
+        ),
+        Claim.judged(
+            "Non-commuting migration agrees with simulation",
+            f"mean gap at most {noise:.1f} of the largest standard error; {grid:.0e} from ADI",
+            noise < 3,
+        ),
     ]
     verdict = f"Commuting cases are within {worst:.1f} eps of the truth, and non-commuting ones within {grid:.0e} of ADI."
     return Section("Credit migration: error against order", verdict, figures, claims)

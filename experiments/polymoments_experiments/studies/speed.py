@@ -9,11 +9,24 @@ from ..harness import Trial
 from ..races import notched_case, races
 from ..report import Section, Table
 
-_COLUMNS = ["job", "against", "ours (ms)", "rival (ms)", "ours error", "rival error", "ratio", "target", "verdict"]
+_COLUMNS = [
+    "job",
+    "against",
+    "ours (ms)",
+    "rival (ms)",
+    "ours error",
+    "rival error",
+    "ratio",
+    "target",
+    "verdict",
+]
 
 
 def trials(full: bool) -> list[Trial]:
-    large = [Trial(notched_case(22, 3), methods.AUTO, 1e-9, timed=True), Trial(notched_case(22, 3), jobs.memory_of(methods.AUTO), 1e-9)]
+    large = [
+        Trial(notched_case(22, 3), methods.AUTO, 1e-9, timed=True),
+        Trial(notched_case(22, 3), jobs.memory_of(methods.AUTO), 1e-9),
+    ]
     return [trial for race in races() for trial in race.trials()] + large
 
 
@@ -21,7 +34,11 @@ def present(frame: pd.DataFrame) -> Section:
     large = frame[frame.case == notched_case(22, 3).name]
     megabytes = large.megabytes.max()
     last = {"job": "22 ratings, 3 factors, 10 horizons, tol 1e-9", "ours (ms)": 1e3 * large.seconds.max()}
-    last |= {"ratio": f"{megabytes:.0f} MB", "target": "under 1 GB", "verdict": "met" if megabytes < 1000 else "missed"}
+    last |= {
+        "ratio": f"{megabytes:.0f} MB",
+        "target": "under 1 GB",
+        "verdict": "met" if megabytes < 1000 else "missed",
+    }
     table = pd.DataFrame([race.score(frame) for race in races()] + [last]).reindex(columns=_COLUMNS)
     counts = table.verdict.value_counts()
     verdict = (

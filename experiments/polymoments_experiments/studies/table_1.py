@@ -38,14 +38,18 @@ def in_basis_points(frame: pd.DataFrame) -> pd.DataFrame:
 def present(frame: pd.DataFrame) -> Section:
     frame = in_basis_points(frame)
     by = {name: rows.set_index(_KEYS) for name, rows in frame[frame.method != "Taylor"].groupby("method")}
-    taylor = {order: rows.set_index(_KEYS) for order, rows in frame[frame.method == "Taylor"].groupby("effort")}
+    taylor = {
+        order: rows.set_index(_KEYS) for order, rows in frame[frame.method == "Taylor"].groupby("effort")
+    }
     simulated, grid, auto = by["Monte Carlo"], by["finite differences"], by[methods.AUTO.name]
     noise, bias = simulated.estimate * simulated.per_price, simulated.bias * simulated.per_price
 
     def percent(prices: pd.Series) -> pd.Series:
         return -100 * np.log(prices) / prices.index.get_level_values("point")
 
-    table = pd.DataFrame({"paper's yield": grid.yield_pct, "our Monte Carlo": percent(simulated.value), "± bp": noise})
+    table = pd.DataFrame(
+        {"paper's yield": grid.yield_pct, "our Monte Carlo": percent(simulated.value), "± bp": noise}
+    )
     table["finite differences"] = percent(grid.value)
     for order in PRINTED_ORDERS:
         table[f"k={order}"], table[f"paper k={order}"] = taylor[order].bp, grid[f"bp_{order}"]
@@ -64,8 +68,16 @@ def present(frame: pd.DataFrame) -> Section:
     calm, wild = (taylor[12].bp.xs(std, level="rate_std") for std in (0.06, 0.12))
     claims = [
         Claim.judged("Table 1's errors at k = 5, 12 and 20", f"reproduced within {gap:.2f} bp", gap <= 1.5),
-        Claim.judged("At k = 20 Black-Karasinski is within 1 bp", f"worst of 60 rows: {at_20.max():.2f} bp", *(at_20 <= 1)),
-        Claim.judged("Higher volatility converges more slowly", f"worst at k = 12: {wild.max():.2g} bp against {calm.max():.2g}", wild.max() > calm.max()),
+        Claim.judged(
+            "At k = 20 Black-Karasinski is within 1 bp",
+            f"worst of 60 rows: {at_20.max():.2f} bp",
+            *(at_20 <= 1),
+        ),
+        Claim.judged(
+            "Higher volatility converges more slowly",
+            f"worst at k = 12: {wild.max():.2g} bp against {calm.max():.2g}",
+            wild.max() > calm.max(),
+        ),
         Claim.judged(
             "The error keeps falling as k grows",
             f"the last row, worth {taylor[20].truth[last]:.5f}, is priced at {taylor[30].value[last]:.3f} by k = 30 and "
@@ -83,5 +95,9 @@ def present(frame: pd.DataFrame) -> Section:
         f"of at most {noise.max():.2f} bp and a measured step bias of at most {bias.max():.2f} bp."
     )
     shown = table.reset_index().rename(columns={"point": "years", "rate_std": "std", "r0": "r"})
-    drawn = Figure("table-1", figure, "Taylor's error against order. The band is the widest of each panel's five maturities.")
+    drawn = Figure(
+        "table-1",
+        figure,
+        "Taylor's error against order. The band is the widest of each panel's five maturities.",
+    )
     return Section("Black-Karasinski: Table 1", verdict, [drawn, Table(shown, caption, formats)], claims)

@@ -44,19 +44,25 @@ class Validation:
     @property
     def verdict(self) -> str:
         """The word "fail" if any point failed, else "inconclusive" if any could not be decided, else "pass"."""
-        return next(verdict for verdict in ("fail", "inconclusive", "pass") if (self.points.verdict == verdict).any())
+        return next(
+            verdict for verdict in ("fail", "inconclusive", "pass") if (self.points.verdict == verdict).any()
+        )
 
     def __bool__(self) -> bool:
         return self.verdict == "pass"
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{count} {verdict}" for verdict, count in self.points.verdict.value_counts().items())
+        counts = ", ".join(
+            f"{count} {verdict}" for verdict, count in self.points.verdict.value_counts().items()
+        )
         return f"{self.verdict.upper()}: {self.subject} at {len(self.points)} points ({counts})"
 
     def assert_passed(self) -> None:
         """Raise `AssertionError`, listing the first points that did not pass."""
         if not self:
-            raise AssertionError(f"{self}\n{self.points[self.points.verdict != 'pass'].head(20).to_string(index=False)}")
+            raise AssertionError(
+                f"{self}\n{self.points[self.points.verdict != 'pass'].head(20).to_string(index=False)}"
+            )
 
     def write(self, out: str | os.PathLike[str]) -> Path:
         """Add convergence and timings, write the report to the folder `out`, and return its page."""
@@ -93,9 +99,17 @@ def validate(
         raise ValueError("pricer must be a function, and cannot be given together with prices")
     if tol_bp is not None and (tol is not None or names):
         raise ValueError("tol_bp cannot be given together with tol, nor for migration probabilities")
-    size = checks.positive("tol", DEFAULT_TOL if tol is None else tol) if tol_bp is None else checks.positive("tol_bp", tol_bp)
+    size = (
+        checks.positive("tol", DEFAULT_TOL if tol is None else tol)
+        if tol_bp is None
+        else checks.positive("tol_bp", tol_bp)
+    )
     paths, seed = checks.integer("paths", paths, 1000, 10**9), checks.integer("seed", seed, 0, 2**63)
-    table = subjects.points(model, state, times) if prices is None else subjects.from_prices(model, state, times, prices)
+    table = (
+        subjects.points(model, state, times)
+        if prices is None
+        else subjects.from_prices(model, state, times, prices)
+    )
     checks.integer("the number of states", table.state.nunique(), 1, subjects.MAX_STATES)
     table = subjects.from_pricer(table, pricer) if pricer else table
 
@@ -107,12 +121,22 @@ def validate(
     if own:
         ours = found[found.method == ENGINE].rename(columns={"value": "subject"})
         table = table.merge(ours[[*_KEYS, "subject", "note"]], on=_KEYS)
-    evidence = table.reset_index(drop=True).reset_index(names="row").merge(found, on=_KEYS, suffixes=("_subject", ""))
+    evidence = (
+        table.reset_index(drop=True)
+        .reset_index(names="row")
+        .merge(found, on=_KEYS, suffixes=("_subject", ""))
+    )
     in_yield = -evidence.value.abs() * np.expm1(-size * 1e-4 * evidence.time) + 1e-14
     evidence["tolerance"] = size if tol_bp is None else in_yield
     evidence["gap"] = (evidence.subject - evidence.value).abs()
     evidence["verdict"] = _reference_verdicts(evidence, engine_tol if own else None)
-    label = "polymoments" if own else "the prices" if pricer is None else f"the pricer {getattr(pricer, '__name__', '')}".strip()
+    label = (
+        "polymoments"
+        if own
+        else "the prices"
+        if pricer is None
+        else f"the pricer {getattr(pricer, '__name__', '')}".strip()
+    )
     return Validation(model, label, _point_verdicts(evidence), evidence, seed)
 
 
@@ -125,7 +149,13 @@ def cases_of(model: pm.Model, table: pd.DataFrame) -> dict[tuple[float, ...], Ca
 
 
 def _testimony(
-    model: pm.Model, table: pd.DataFrame, tol: float, engine_tol: float, paths: int, seed: int, executor: Executor | None
+    model: pm.Model,
+    table: pd.DataFrame,
+    tol: float,
+    engine_tol: float,
+    paths: int,
+    seed: int,
+    executor: Executor | None,
 ) -> pd.DataFrame:
     cases = cases_of(model, table)
     efforts = {
@@ -158,11 +188,15 @@ def _reference_verdicts(evidence: pd.DataFrame, engine_tol: float | None) -> Any
 
 
 def _point_verdicts(evidence: pd.DataFrame) -> pd.DataFrame:
-    passed, failed = ((evidence.verdict == verdict).groupby(evidence.row).any() for verdict in ("pass", "fail"))
+    passed, failed = (
+        (evidence.verdict == verdict).groupby(evidence.row).any() for verdict in ("pass", "fail")
+    )
     judging = evidence.assign(band=evidence.band.where(evidence.verdict != ""))
     points = judging.sort_values("band").drop_duplicates("row").set_index("row").sort_index()
     points["verdict"] = np.select([passed & ~failed, failed & ~passed], ["pass", "fail"], "inconclusive")
     points["note"] = points.note_subject.mask(passed & failed, "the references contradict each other")
     points["method"] = points.method.where(points.band.notna(), "none")
     shown = points[[*_KEYS, "subject", "method", "value", "band", "gap", "tolerance", "verdict", "note"]]
-    return shown.rename(columns={"subject": "value", "value": "reference", "method": "judged by"}).reset_index(drop=True)
+    return shown.rename(
+        columns={"subject": "value", "value": "reference", "method": "judged by"}
+    ).reset_index(drop=True)

@@ -16,12 +16,18 @@ from polymoments.data.tables import read_table
 from polymoments.data.tenors import read_tenor
 
 MAX_STATES, MAX_POINTS = 200, 20_000
-_HEADINGS = {"time": "t|times?|maturity|tenor|term|years?|horizon", "subject": "prices?|values?|probability|discount"}
+_HEADINGS = {
+    "time": "t|times?|maturity|tenor|term|years?|horizon",
+    "subject": "prices?|values?|probability|discount",
+}
 
 
 def entries(model: pm.Model) -> list[str]:
     """Names for the numbers that stand at one state and time."""
-    return [f"{source} → {target}" for source, target in itertools.product(getattr(model, "ratings", ()), repeat=2)]
+    return [
+        f"{source} → {target}"
+        for source, target in itertools.product(getattr(model, "ratings", ()), repeat=2)
+    ]
 
 
 def points(model: pm.Model, state: Any, times: Any) -> pd.DataFrame:
@@ -31,7 +37,9 @@ def points(model: pm.Model, state: Any, times: Any) -> pd.DataFrame:
     states = np.reshape(state, (-1, len(model.states))).astype(float).tolist()
     listed, names = checks.times(times).ravel().tolist(), entries(model) or [""]
     checks.integer("the number of points to validate", len(states) * len(listed) * len(names), 1, MAX_POINTS)
-    return pd.DataFrame(itertools.product(map(tuple, states), listed, names), columns=["state", "time", "entry"])
+    return pd.DataFrame(
+        itertools.product(map(tuple, states), listed, names), columns=["state", "time", "entry"]
+    )
 
 
 def from_pricer(table: pd.DataFrame, pricer: Callable[..., Any]) -> pd.DataFrame:
@@ -41,7 +49,9 @@ def from_pricer(table: pd.DataFrame, pricer: Callable[..., Any]) -> pd.DataFrame
         try:
             with np.errstate(all="ignore"):
                 found = pricer(state[0] if len(state) == 1 else np.array(state), float(time))
-            table.loc[rows.index, "subject"] = checks.floats("the price", getattr(found, "value", found)).reshape(len(rows))
+            table.loc[rows.index, "subject"] = checks.floats(
+                "the price", getattr(found, "value", found)
+            ).reshape(len(rows))
         except Exception as failure:
             table.loc[rows.index, "note"] = f"{type(failure).__name__}: {failure}"
     return table
@@ -50,7 +60,11 @@ def from_pricer(table: pd.DataFrame, pricer: Callable[..., Any]) -> pd.DataFrame
 def from_prices(model: pm.Model, state: Any, times: Any, prices: Any) -> pd.DataFrame:
     if isinstance(prices, list | tuple | np.ndarray):
         table, values = points(model, state, times), checks.floats("prices", prices)
-        shape = model._points(state)[1] + np.shape(times) + (len(getattr(model, "ratings", ())),) * 2 * bool(entries(model))
+        shape = (
+            model._points(state)[1]
+            + np.shape(times)
+            + (len(getattr(model, "ratings", ())),) * 2 * bool(entries(model))
+        )
         if np.squeeze(values).shape != tuple(size for size in shape if size != 1):
             raise ValueError(f"prices must have shape {shape}, that of states and times; got {values.shape}")
         return table.assign(subject=values.ravel(), note="")
@@ -68,15 +82,23 @@ def from_prices(model: pm.Model, state: Any, times: Any, prices: Any) -> pd.Data
 
 def _from_file(model: pm.Model, state: Any, source: Any) -> pd.DataFrame:
     """A row for each price, under headings for the states, the time and the price."""
-    patterns = {f"state {name}": re.escape(name) + "|state|r0" * (len(model.states) == 1) for name in model.states}
+    patterns = {
+        f"state {name}": re.escape(name) + "|state|r0" * (len(model.states) == 1) for name in model.states
+    }
     patterns |= _HEADINGS | ({"from": "from", "to": "to"} if entries(model) else {})
     for sheet in read_table(source).values():
         for line, texts in enumerate(sheet.text[:60]):
             columns = {}
             for role, pattern in patterns.items():
-                matches = [i for i, text in enumerate(texts) if re.fullmatch(rf"({pattern})( ?\(.*\))?", text, re.IGNORECASE)]
+                matches = [
+                    i
+                    for i, text in enumerate(texts)
+                    if re.fullmatch(rf"({pattern})( ?\(.*\))?", text, re.IGNORECASE)
+                ]
                 if len(matches) > 1:
-                    raise ValueError(f"prices has several columns that may be meant: {list(texts[matches])}; keep one")
+                    raise ValueError(
+                        f"prices has several columns that may be meant: {list(texts[matches])}; keep one"
+                    )
                 columns |= {role: matches[0]} if matches else {}
             if _HEADINGS.keys() <= columns.keys():
                 body = sheet[line + 1 :]
@@ -100,13 +122,20 @@ def _rows(model: pm.Model, state: Any, body: Any, columns: dict[str, int]) -> pd
     elif state is not None and np.size(state) == len(model.states):
         states = [tuple(np.ravel(state).astype(float).tolist())] * len(body.text)
     else:
-        raise ValueError(f"prices needs a column for each of {', '.join(model.states)}, or else one state must be given")
+        raise ValueError(
+            f"prices needs a column for each of {', '.join(model.states)}, or else one state must be given"
+        )
     names = [""] * len(states)
     if known := entries(model):
         if not {"from", "to"} <= columns.keys():
             raise ValueError("prices needs the headings from and to, for a rating model")
         pairs = body.text[:, [columns["from"], columns["to"]]]
-        plain = [" → ".join(text if text in model.ratings else text.removeprefix("'") for text in pair) for pair in pairs]  # type: ignore[attr-defined]
+        plain = [
+            " → ".join(text if text in model.ratings else text.removeprefix("'") for text in pair)
+            for pair in pairs
+        ]  # type: ignore[attr-defined]
         names = [checks.choice("a pair of ratings in prices", name, known) for name in plain]
     times = checks.times(numbers("time"))
-    return pd.DataFrame({"state": states, "time": times, "entry": names, "subject": numbers("subject"), "note": ""})
+    return pd.DataFrame(
+        {"state": states, "time": times, "entry": names, "subject": numbers("subject"), "note": ""}
+    )

@@ -43,7 +43,11 @@ def grid(case: Case, effort: tuple[float, int]) -> Outcome:
     times = np.array(case.points, float)
     value, error = np.zeros((2, len(times), ratings, ratings))
     bands = np.floor(np.log(np.maximum(times, 1e-9) / max(times.max(), 1e-9)) / -np.log(40))
-    options: dict[str, Any] = {"cells": 48, "most": levels + 2} if factors == 1 else {"cells": 12 if ratings > 1 else 22, "most": levels}
+    options: dict[str, Any] = (
+        {"cells": 48, "most": levels + 2}
+        if factors == 1
+        else {"cells": 12 if ratings > 1 else 22, "most": levels}
+    )
     for band in np.unique(bands):
         part = bands == band
         answer = finite_differences.refined(equation, case.state, times[part], tol, steps=32, **options)
@@ -64,7 +68,9 @@ def _through_shift(call: Callable[[Case, Any], Outcome], case: Case, effort: Any
     """A shifted model's price is its base's, times the curve over the base's price at the state of the fit."""
     if not isinstance(model := case.model, Shifted):
         return call(case, effort)
-    here, there = (call(dataclasses.replace(case, model=model.base, state=s), effort) for s in (case.state, model.state))
+    here, there = (
+        call(dataclasses.replace(case, model=model.base, state=s), effort) for s in (case.state, model.state)
+    )
     value = here.value / there.value * model.curve.discount(case.points)
     return Outcome(value, value * (here.error / here.value + there.error / there.value))
 

@@ -18,7 +18,9 @@ _LARGEST_DENSE = 40
 class Taylor(Basis):
     """Powers of `(x - center) / scale`. The scale changes rounding and nothing else."""
 
-    def __init__(self, order: int, center: Sequence[float], scale: Sequence[float], name: str = "taylor") -> None:
+    def __init__(
+        self, order: int, center: Sequence[float], scale: Sequence[float], name: str = "taylor"
+    ) -> None:
         self.name, self.order, self.center, self.scale = name, order, center, scale
         self.indices = total_degree(len(center), order)
         self._variables = variables(center, scale, order)
