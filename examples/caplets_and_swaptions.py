@@ -17,6 +17,4 @@ for name, model in models.items():
     # A payer swaption is a put, struck at 1, on the swap's fixed leg with its face.
     fixed_leg = dict.fromkeys(range(6, 11), strike)
     payer = pm.bond_option(model, r, expiry=5, maturity=10, strike=1, kind="put", coupons=fixed_leg)
-    print(
-        f"{name}: caplet {caplet.value:.9f} ± {caplet.error:.0e}, payer {payer.value:.9f} ± {payer.error:.0e}"
-    )
+    print(f"{name}: caplet {caplet.value:.9f} ± {caplet.error:.0e}, payer {payer.value:.9f} ± {payer.error:.0e}")

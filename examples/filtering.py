@@ -20,9 +20,7 @@ def yields(r):
 # The hidden path comes from the exact law of ln r.
 generator, decay, logs = np.random.default_rng(1), np.exp(-speed * dt), [log_mean]
 for shock in generator.standard_normal(239):
-    logs.append(
-        log_mean + decay * (logs[-1] - log_mean) + vol * np.sqrt((1 - decay**2) / (2 * speed)) * shock
-    )
+    logs.append(log_mean + decay * (logs[-1] - log_mean) + vol * np.sqrt((1 - decay**2) / (2 * speed)) * shock)
 hidden = np.exp(logs)
 panel = yields(hidden) + noise * generator.standard_normal((len(hidden), len(maturities)))
 

@@ -111,9 +111,7 @@ def generator_matrix(model: Model, order: int, *, basis: str = "taylor", center:
         try:
             functions = Planner(problem).family(settings.basis, settings.center)(order)
             if (size := len(functions.indices) * ratings) > MAX_MATRIX:
-                raise ValueError(
-                    f"order={order} gives a matrix of size {size:,}; the limit is {MAX_MATRIX:,}"
-                )
+                raise ValueError(f"order={order} gives a matrix of size {size:,}; the limit is {MAX_MATRIX:,}")
             return functions.operator(problem.periods[0].terms, ratings).dense()
         except Breakdown as breakdown:
             raise ValueError(f"basis={basis!r} cannot be used: {breakdown}") from None
@@ -123,9 +121,7 @@ def require_rate(model: Model, purpose: str) -> None:
     if isinstance(model, RatingModel):
         raise ValueError(f"{purpose} takes no ratings: pass model.factors, or use risky_bond_price")
     if isinstance(model, MultiCIR) and model._dynamics.killing is None:
-        raise ValueError(
-            f"{purpose} needs a short rate, and this MultiCIR has none; give it rate='y1 + y2', say"
-        )
+        raise ValueError(f"{purpose} needs a short rate, and this MultiCIR has none; give it rate='y1 + y2', say")
 
 
 def pose(model: Model, payoff: Any, times: Array, discount: bool) -> tuple[Question, list[Labels], Limits]:
@@ -154,6 +150,4 @@ def arranged(question: Question, estimate: Estimate) -> Estimate:
 def _expect(model: Model, payoff: Any, state: Any, times: Any, discount: bool, settings: Settings) -> Result:
     request = Request(model, state, times)
     question, tail, limits = pose(model, payoff, request.times, discount)
-    return request.deliver(
-        lambda inner: arranged(question, request.answer(question, inner)), settings, tail, limits
-    )
+    return request.deliver(lambda inner: arranged(question, request.answer(question, inner)), settings, tail, limits)

@@ -18,9 +18,7 @@ MAX_VALUES = 250_000_000
 
 def shown(value: Any) -> str:
     """A short form of any value, for messages."""
-    return reprlib.repr(
-        value.tolist() if isinstance(value, np.ndarray | np.generic) and value.size < 50 else value
-    )
+    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) and value.size < 50 else value)
 
 
 def _allowed(low: float, high: float) -> str:
@@ -51,9 +49,7 @@ def floats(name: str, value: Any) -> Array:
     try:
         converted = np.asarray(value)
         kind = converted.dtype.kind
-        numeric = (
-            kind in "fiu" or kind == "O" and not any(isinstance(x, str | bool | None) for x in converted.flat)
-        )
+        numeric = kind in "fiu" or kind == "O" and not any(isinstance(x, str | bool | None) for x in converted.flat)
         if (numeric or not converted.size) and not (hasattr(value, "_mask") and np.ma.is_masked(value)):
             return converted.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):

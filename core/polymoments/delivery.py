@@ -83,9 +83,7 @@ def to_tolerance(compute: Compute, settings: Settings, wrap: Callable[[Estimate]
     assert best is not None
     reached = excess * settings.tol
     advice = [f"pass tol={10.0 ** math.ceil(math.log10(reached)):g}"] if reached < 1e-2 else []
-    advice += ["use basis='auto'"] * (settings.basis != "auto") + [
-        "ask for a narrower range of states and times"
-    ]
+    advice += ["use basis='auto'"] * (settings.basis != "auto") + ["ask for a narrower range of states and times"]
     raise ConvergenceError(
         f"tol={settings.tol:g} was not met: {best.obstacle or 'rounding stops the error from falling'}. The best "
         f"error estimate is {reached:.1e} ({best.basis}, order {best.order}). To go on, {', or '.join(advice)}",
@@ -100,9 +98,7 @@ def at_order(compute: Compute, settings: Settings, limits: Limits) -> Estimate:
     except Unbounded as breakdown:
         raise ConvergenceError(str(breakdown)) from None
     except Breakdown as breakdown:
-        raise ValueError(
-            f"order={settings.order} with basis={settings.basis!r} cannot be used: {breakdown}"
-        ) from None
+        raise ValueError(f"order={settings.order} with basis={settings.basis!r} cannot be used: {breakdown}") from None
     if estimate.value.size:
         low, high = float(estimate.value.min()), float(estimate.value.max())
         too_low = not limits[0] - _ROUNDING <= low or low == -math.inf
@@ -131,7 +127,5 @@ def measured_error(compute: Compute, values: Array) -> Array:
         except (ConvergenceError, ValueError):
             continue
         with np.errstate(all="ignore"):
-            return np.nan_to_num(
-                np.abs(values - converged.value) + converged.error, nan=np.inf, posinf=np.inf
-            )
+            return np.nan_to_num(np.abs(values - converged.value) + converged.error, nan=np.inf, posinf=np.inf)
     return np.full(values.shape, np.inf)

@@ -25,9 +25,7 @@ class Estimate:
 
     __array_ufunc__ = None  # makes `array * estimate` use the methods below
 
-    def linear(
-        self, function: Callable[[Array], Array], bound: Callable[[Array], Array] | None = None
-    ) -> Estimate:
+    def linear(self, function: Callable[[Array], Array], bound: Callable[[Array], Array] | None = None) -> Estimate:
         """Apply a linear map. `bound` is the same map with its weights made positive, where they are not."""
         slopes = None if self.slopes is None else np.array([function(layer) for layer in self.slopes])
         error = (bound or function)(np.broadcast_to(self.error, np.shape(self.value)))
@@ -99,6 +97,4 @@ def _chain(value: Array, *pairs: tuple[Any, Any]) -> Estimate:
         if operand.slopes is not None
     ]
     first, obstacle = inexact[0][0], max(operand.obstacle for operand, _ in inexact)
-    return Estimate(
-        value, error, sum(moving[1:], moving[0]) if moving else None, first.order, first.basis, obstacle
-    )
+    return Estimate(value, error, sum(moving[1:], moving[0]) if moving else None, first.order, first.basis, obstacle)

@@ -39,9 +39,7 @@ class Question:
             for expression in [*self.model._expressions(), *self.payoffs]:
                 if expression.jump_parameters:
                     name = min(expression.jump_parameters)
-                    raise ValueError(
-                        f"gradient=True cannot follow a step() that moves with {name}; write its number"
-                    )
+                    raise ValueError(f"gradient=True cannot follow a step() that moves with {name}; write its number")
             problem.bumped = [self._variant(low, high, slot) for slot in slots(self.model._params)]
         return problem
 
@@ -53,9 +51,7 @@ class Question:
             periods.append(Period(end, [*terms, Term(killing.bind(scalars), ())] if killing else terms))
         payoffs = [payoff.bind(scalars) for payoff in self.payoffs]
         chain = NO_CHAIN if self.chain is None else self.chain
-        return Problem(
-            periods, model._reachable(low), model._dynamics.names, payoffs, self.times, low, high, chain
-        )
+        return Problem(periods, model._reachable(low), model._dynamics.names, payoffs, self.times, low, high, chain)
 
 
 def grid(low: Sequence[float], high: Sequence[float], points: int = 257) -> Array:

@@ -45,10 +45,7 @@ class Result:
         self.gradient: dict[str, Array] | None = None
         self.state_gradient: Array | None = None
         if estimate.slopes is not None:
-            slopes, self.gradient = (
-                np.moveaxis(estimate.slopes.reshape(len(estimate.slopes), *shape), 0, -1),
-                {},
-            )
+            slopes, self.gradient = (np.moveaxis(estimate.slopes.reshape(len(estimate.slopes), *shape), 0, -1), {})
             for name, value in params.items():
                 own = entries(value).shape
                 self.gradient[name] = slopes[..., : math.prod(own)].reshape(shape + own)[()]
@@ -74,9 +71,7 @@ class Result:
         columns += [("value", np.ravel(self.value)), ("error", np.ravel(self.error))]
         for name, slopes in (self.gradient or {}).items():
             for index in np.ndindex(np.shape(slopes)[np.ndim(self.value) :]):
-                columns.append(
-                    (f"d/d{name}{list(index) if index else ''}", np.asarray(slopes)[..., *index].ravel())
-                )
+                columns.append((f"d/d{name}{list(index) if index else ''}", np.asarray(slopes)[..., *index].ravel()))
         return pd.concat([pd.Series(column, name=name) for name, column in columns], axis=1)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -30,9 +30,7 @@ class Solution:
     order, basis: the approximation that was used.
     """
 
-    def __init__(
-        self, solved: Solved, settings: Settings, time_shape: tuple[int, ...], tail: list[Labels]
-    ) -> None:
+    def __init__(self, solved: Solved, settings: Settings, time_shape: tuple[int, ...], tail: list[Labels]) -> None:
         self._solved, self._settings, self._time_shape, self._tail = solved, settings, time_shape, tail
         self._model, self._box = solved.question.model, (solved.problem.low, solved.problem.high)
         self._shape = time_shape + tuple(len(next(iter(axis.values()))) for axis in tail)
@@ -62,15 +60,10 @@ class Solution:
             estimate = arranged(question, self._solved.estimate(points, self._settings.gradient))
 
         def find_error() -> Array:
-            return measured_error(
-                lambda inner: arranged(question, request.answer(question, inner)), estimate.value
-            )
+            return measured_error(lambda inner: arranged(question, request.answer(question, inner)), estimate.value)
 
         return Result(
-            estimate,
-            *request.layout(self._tail),
-            self._model._params,
-            find_error if self._settings.order else None,
+            estimate, *request.layout(self._tail), self._model._params, find_error if self._settings.order else None
         )
 
     @functools.cached_property
@@ -129,9 +122,7 @@ def _corners(model: Model, states: Any) -> tuple[list[float], list[float]]:
         return low, high
     ends, factors = checks.floats("states", states), len(model.states)
     if ends.shape not in ((2,), (2, factors)) or (ends[0] > ends[1]).any():
-        raise ValueError(
-            f"states must be (low, high), two states with low <= high; got {checks.shown(states)}"
-        )
+        raise ValueError(f"states must be (low, high), two states with low <= high; got {checks.shown(states)}")
     _, _, low, high = model._points(np.broadcast_to(ends.reshape(2, -1), (2, factors)), "states")
     return low, high
 

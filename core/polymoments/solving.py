@@ -75,9 +75,7 @@ class Solved:
             )
             narrow = Approximation(local, self.approximation.at(local.grid[0][:, None])[None])
             if (np.abs(narrow.at(checkpoints) - wanted) <= allowed).all():
-                return dataclasses.replace(
-                    self, outcome=dataclasses.replace(self.outcome, approximation=narrow)
-                )
+                return dataclasses.replace(self, outcome=dataclasses.replace(self.outcome, approximation=narrow))
         return self
 
     def estimate(self, points: Array, gradient: bool) -> Estimate:
@@ -106,9 +104,7 @@ class Solved:
         """Derivatives in the parameters, then in the states."""
         approximation, axes, bumped = self.approximation, range(points.shape[1]), self.problem.bumped
         if self.outcome.excess > 1:  # the refinement never got to them, or they did not settle
-            return np.full(
-                (len(bumped) + len(axes), len(points), *approximation.coefficients.shape[2:]), np.nan
-            )
+            return np.full((len(bumped) + len(axes), len(points), *approximation.coefficients.shape[2:]), np.nan)
         layers = [approximation.at(points, layer + 1) for layer in range(len(bumped))]
         slopes = np.array(layers + [approximation.at(points, slope=axis) for axis in axes])
         if (now := self.question.times == 0).any():
@@ -117,14 +113,10 @@ class Solved:
             if all(payoff.smooth for payoff in self.problem.payoffs):
                 exact += [_payoff(self.problem, step) for step in steps]
             else:
-                gaps = [
-                    1e-7 * (np.abs(points) + 1e-2) * (step - points).imag / IMAGINARY_STEP for step in steps
-                ]
+                gaps = [1e-7 * (np.abs(points) + 1e-2) * (step - points).imag / IMAGINARY_STEP for step in steps]
                 rises = [_payoff(self.problem, points + gap) - _payoff(self.problem, points) for gap in gaps]
                 pairs = zip(rises, gaps, strict=True)
-                exact += [
-                    1j * IMAGINARY_STEP * rise / gap.sum(axis=1).reshape(-1, 1, 1, 1) for rise, gap in pairs
-                ]
+                exact += [1j * IMAGINARY_STEP * rise / gap.sum(axis=1).reshape(-1, 1, 1, 1) for rise, gap in pairs]
             slopes[:, :, now] = np.array(exact).imag / IMAGINARY_STEP
         slopes[len(bumped)] /= np.reshape(self.question.model._outward_slopes(points[:, 0])[0], (-1, 1, 1, 1))
         return slopes
@@ -146,13 +138,9 @@ def solve_box(question: Question, low: Sequence[float], high: Sequence[float], s
     if isinstance(model, RatingModel):
         _require_rates(model, planner, reachable=not settings.order)
     if settings.order or question.has_time_zero and not times.any():
-        basis = planner.family(settings.basis if settings.order else "chebyshev", settings.center)(
-            settings.order or 2
-        )
+        basis = planner.family(settings.basis if settings.order else "chebyshev", settings.center)(settings.order or 2)
         solved = Solved(
-            question,
-            problem,
-            Outcome(approximate(problem, basis, directions(problem, settings)), UNMEASURED, 0),
+            question, problem, Outcome(approximate(problem, basis, directions(problem, settings)), UNMEASURED, 0)
         )
         if not settings.order:
             solved.probes = Probes(planner)
@@ -193,11 +181,8 @@ def _goal(question: Question, planner: Planner, tol: float) -> Goal:
     sizes = np.zeros(len(question.payoffs))
     for depth in (0.5, 12.0):
         if not sizes.all():
-            ends = [
-                np.clip(r.coordinate.state(np.array(r.neighbourhood(depth))), *r.domain)
-                for r in planner.reaches
-            ]
-            x = list(grid(*np.transpose(ends), 27).T)
+            ends = [np.clip(r.coordinate.state(np.array(r.neighbourhood(depth))), *r.domain) for r in planner.reaches]
+            x = list(grid([end[0] for end in ends], [end[1] for end in ends], 27).T)
             found = np.abs([payoff.on(x) for payoff in planner.problem.payoffs])
             sizes = np.where(sizes, sizes, found.max(axis=1, where=np.isfinite(found), initial=0))
     floor = np.where(sizes, np.minimum(sizes, 1.0), 1.0).repeat(planner.problem.chain_payoffs.shape[1])
@@ -218,19 +203,12 @@ def _refined(planner: Planner, probes: Probes, goal: Goal, settings: Settings) -
             raise Breakdown(witness.obstacle)
         gap = np.abs(probes.read(outcome.approximation) - probes.read(witness.approximation))[0].max(axis=1)
         outcome.error = np.maximum(outcome.error, 1.5 * gap + witness.error)
-        outcome.obstacle = (
-            f"the {settings.basis} basis settles on a value that a safer basis does not confirm"
-        )
+        outcome.obstacle = f"the {settings.basis} basis settles on a value that a safer basis does not confirm"
     return outcome
 
 
 def answer(
-    question: Question,
-    points: Array,
-    low: Sequence[float],
-    high: Sequence[float],
-    settings: Settings,
-    splits: int = 0,
+    question: Question, points: Array, low: Sequence[float], high: Sequence[float], settings: Settings, splits: int = 0
 ) -> Estimate:
     """Values at `points`, with axes (point, time, chain state, column).
 
@@ -259,9 +237,7 @@ def answer(
         return estimate
     parts = []
     for asked, rows in jobs:
-        parts.append(
-            answer(asked, rows, rows.min(axis=0).tolist(), rows.max(axis=0).tolist(), settings, splits + 1)
-        )
+        parts.append(answer(asked, rows, rows.min(axis=0).tolist(), rows.max(axis=0).tolist(), settings, splits + 1))
         if parts[-1].excess(settings.tol) > 1:
             return estimate
     return Estimate.interleave(parts, first, along)
@@ -276,8 +252,4 @@ def layers(model: Model, settings: Settings) -> int:
     """How many numbers stand behind each value."""
     if not settings.gradient:
         return 1
-    return (
-        1
-        + len(model.states)
-        + sum(np.size(getattr(value, "values", value)) for value in model._params.values())
-    )
+    return 1 + len(model.states) + sum(np.size(getattr(value, "values", value)) for value in model._params.values())

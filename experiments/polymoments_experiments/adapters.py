@@ -19,19 +19,12 @@ from polymoments_references.grids import Equation
 
 
 def breaks(model: pm.Model) -> list[float]:
-    return sorted(
-        {time for value in model.params.values() if isinstance(value, pm.Piecewise) for time in value.times}
-    )
+    return sorted({time for value in model.params.values() if isinstance(value, pm.Piecewise) for time in value.times})
 
 
 def is_plain(model: pm.Model, kind: type) -> bool:
     """Whether this is the named model with constant parameters, and not a shifted or fitted one."""
-    return (
-        type(model) is kind
-        and not breaks(model)
-        and not getattr(model, "shift", 0)
-        and "alpha" not in model.params
-    )
+    return type(model) is kind and not breaks(model) and not getattr(model, "shift", 0) and "alpha" not in model.params
 
 
 def equation(model: pm.Model) -> Equation:
@@ -55,10 +48,8 @@ def process(model: pm.Model, state: Any) -> mc.Process:
     ):
         return mc.square_root_factors(**model.factors.params, state=state, generators=generators)
     low, high = np.transpose(list(model.domain.values()))[..., None]
-    low = np.where(
-        np.isfinite(low), low + 1e-13 * np.abs(low) + 1e-30, low
-    )  # some models are undefined on the edge
-    weights = None if generators is None else partial(_weights, model)
+    low = np.where(np.isfinite(low), low + 1e-13 * np.abs(low) + 1e-30, low)  # some models are undefined on the edge
+    weights = partial(_weights, model) if isinstance(model, pm.RatingModel) else None
     return mc.Process(
         np.ravel(state).tolist(), partial(_loadings, model), low, high, weights, generators, breaks(model)
     )
@@ -75,11 +66,7 @@ def _coefficients(model: pm.Model, x: Array, time: float) -> tuple[Array, Array,
     if is_plain(model, pm.Vasicek):
         return speed * (mean - x), np.full((len(x), 1, 1), vol**2), x[:, 0]
     if is_plain(model, pm.BlackKarasinski):
-        return (
-            x * (speed * (model.params["log_mean"] - np.log(x)) + vol**2 / 2),
-            (vol * x[..., None]) ** 2,
-            x[:, 0],
-        )
+        return (x * (speed * (model.params["log_mean"] - np.log(x)) + vol**2 / 2), (vol * x[..., None]) ** 2, x[:, 0])
     inside = np.clip(x, *np.transpose(list(model.domain.values())))
     if is_plain(model, pm.MultiCIR):
         rate = model.coefficients(_states(inside), time)[2]
@@ -101,10 +88,10 @@ def _weights(model: pm.RatingModel, x: Array, time: float) -> Array:
 
 def _loadings(model: pm.Model, x: Array, time: float) -> tuple[Array, Array, Array]:
     """Cholesky's factor for all paths at once, allowing a singular covariance."""
-    rated = isinstance(model, pm.RatingModel)
-    drift, covariance, rate = (
-        _undiscounted(model.factors, x.T, time) if rated else _coefficients(model, x.T, time)
-    )  # type: ignore[attr-defined]
+    if isinstance(model, pm.RatingModel):
+        drift, covariance, rate = _undiscounted(model.factors, x.T, time)
+    else:
+        drift, covariance, rate = _coefficients(model, x.T, time)
     factor = np.zeros((len(x), *x.shape))
     for j in range(len(x)):
         left = covariance[:, j:, j].T - (factor[j:, :j] * factor[j, :j]).sum(axis=1)

@@ -55,9 +55,7 @@ def cir_curve() -> Case:
 
 
 def typed_cir(speed: float, mean: float, vol: float) -> pm.Diffusion:
-    return pm.Diffusion(
-        {"r": "k*(m - r)"}, {"r": "s*sqrt(r)"}, "r", POSITIVE, {"k": speed, "m": mean, "s": vol}
-    )
+    return pm.Diffusion({"r": "k*(m - r)"}, {"r": "s*sqrt(r)"}, "r", POSITIVE, {"k": speed, "m": mean, "s": vol})
 
 
 def ckls(speed: float, mean: float, vol: float, gamma: float) -> pm.Diffusion:
@@ -75,18 +73,20 @@ def table_cases() -> list[Case]:
     """Table 1, with a case for each five rows."""
     return [
         Case(
-            f"speed {speed}, std {std}, r {r}", pm.BlackKarasinski.from_stationary(speed, 0.03, std), r, MATURITIES,
-            truths.lognormal, {"speed": speed, "rate_std": std, "r0": r},
+            f"speed {speed}, std {std}, r {r}",
+            pm.BlackKarasinski.from_stationary(speed, 0.03, std),
+            r,
+            MATURITIES,
+            truths.lognormal,
+            {"speed": speed, "rate_std": std, "r0": r},
         )
         for speed, std, r in itertools.product((0.02, 0.1), (0.06, 0.12), (0.01, 0.03, 0.06))
-    ]  # fmt: skip
+    ]
 
 
 @cache
 def last_row() -> Case:
-    return Case(
-        "Table 1's last row, 20 maturities", table_cases()[-1].model, 0.06, annual(20), truths.lognormal
-    )
+    return Case("Table 1's last row, 20 maturities", table_cases()[-1].model, 0.06, annual(20), truths.lognormal)
 
 
 @cache
@@ -94,9 +94,7 @@ def commuting_cases(factors: int) -> list[Case]:
     cases = []
     for speed, vol, start in itertools.product((0.8, 1.5), (0.5, 1.0), (0.8, 1.2)):
         driver = pm.MultiCIR(speed * np.eye(factors), [1.0] * factors, [vol] * factors)
-        model = pm.RatingModel(
-            driver, dict(zip(driver.states, (GENERATOR, JUMP_TO_DEFAULT), strict=False)), RATINGS
-        )
+        model = pm.RatingModel(driver, dict(zip(driver.states, (GENERATOR, JUMP_TO_DEFAULT), strict=False)), RATINGS)
         state = start if factors == 1 else [start] * factors
         name = f"{factors} commuting: speed {speed}, vol {vol}, y {start}"
         cases.append(Case(name, model, state, HORIZONS, truths.commuting, {"factors": factors}))
@@ -109,11 +107,14 @@ def non_commuting_cases() -> list[Case]:
     generators = {"y1": DOWNGRADES, "y2": UPGRADES}
     return [
         Case(
-            f"non-commuting, {name}", pm.RatingModel(pm.MultiCIR(speed, [1, 1], [vol, vol]), generators, RATINGS),
-            [start, start], HORIZONS, truths.alternating,
+            f"non-commuting, {name}",
+            pm.RatingModel(pm.MultiCIR(speed, [1, 1], [vol, vol]), generators, RATINGS),
+            [start, start],
+            HORIZONS,
+            truths.alternating,
         )
         for name, speed, vol, start in sets
-    ]  # fmt: skip
+    ]
 
 
 def notched_generator(ratings: int) -> Any:
@@ -142,9 +143,7 @@ def _swaption_truth(case: Case) -> Outcome:
 def swaption() -> Case:
     """A payer swaption, five years into five. Its one point is the expiry."""
     model = pm.BlackKarasinski(0.1, math.log(0.04), 0.3)
-    return Case(
-        "5-into-5 payer swaption", model, 0.03, (5,), _swaption_truth, {"maturity": 10, "coupon": 0.035}
-    )
+    return Case("5-into-5 payer swaption", model, 0.03, (5,), _swaption_truth, {"maturity": 10, "coupon": 0.035})
 
 
 def swaption_terms(case: Case) -> dict[str, Any]:

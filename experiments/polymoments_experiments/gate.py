@@ -47,16 +47,12 @@ def _derivatives(case: Case, effort: None) -> Outcome:
 
 
 def _exact_derivatives(case: Case) -> Outcome:
-    return Outcome(
-        [exact.cir_gradient(**case.model.params, state=case.state, time=time) for time in case.points], 0.0
-    )
+    return Outcome([exact.cir_gradient(**case.model.params, state=case.state, time=time) for time in case.points], 0.0)
 
 
 def _printed_gap(rows: pd.DataFrame) -> pd.Series:
     joined = in_basis_points(rows)
-    printed = np.select(
-        [joined.effort == k for k in PRINTED_ORDERS], [joined[f"bp_{k}"] for k in PRINTED_ORDERS]
-    )
+    printed = np.select([joined.effort == k for k in PRINTED_ORDERS], [joined[f"bp_{k}"] for k in PRINTED_ORDERS])
     return (joined.bp - printed).abs().set_axis(rows.index)
 
 
@@ -71,14 +67,28 @@ def groups() -> list[Group]:
     table = cases.table_cases()
     return [
         Group("CIR at order 30", each(cases.cir_sets(), methods.TAYLOR, 30), lambda r: r.worst / EPS, 100, "eps"),
-        Group("Commuting migration", each(commuting, methods.TAYLOR, CONVERGED_ORDER), lambda r: r.error / EPS, 100, "eps"),
+        Group(
+            "Commuting migration", each(commuting, methods.TAYLOR, CONVERGED_ORDER), lambda r: r.error / EPS, 100, "eps"
+        ),
         Group("Non-commuting migration against ADI", each([small], methods.AUTO, 1e-9), lambda r: r.worst, 1e-7),
         Group("Table 1 at tol=1e-11", each(table, methods.AUTO, 1e-11), lambda r: r.worst + r.truth_error, 1e-11),
-        Group("Table 1's printed errors", each(cases.table_cases(), methods.TAYLOR, *PRINTED_ORDERS), _printed_gap, 1.5, "bp"),
-        Group("Error estimates on random cases", each(drawn, methods.AUTO, 1e-6, 1e-9), lambda r: (r.worst - r.truth_error) / r.estimate, 1, "of the estimate"),
+        Group(
+            "Table 1's printed errors",
+            each(cases.table_cases(), methods.TAYLOR, *PRINTED_ORDERS),
+            _printed_gap,
+            1.5,
+            "bp",
+        ),
+        Group(
+            "Error estimates on random cases",
+            each(drawn, methods.AUTO, 1e-6, 1e-9),
+            lambda r: (r.worst - r.truth_error) / r.estimate,
+            1,
+            "of the estimate",
+        ),
         Group("CIR gradients", each(sloped, Method("gradient", _derivatives), None), lambda r: r.worst, 1e-9),
         Group("Swaption", each([cases.swaption()], jobs.OPTION, 1e-9), lambda r: r.worst, 1e-9),
-    ]  # fmt: skip
+    ]
 
 
 def check(chosen: Sequence[Group], baseline: dict[str, list[float]] | None = None) -> Iterator[Finding]:
@@ -92,8 +102,7 @@ def check(chosen: Sequence[Group], baseline: dict[str, list[float]] | None = Non
             values[key] = np.nan_to_num([row.value, row.worst, row.estimate, row.order]).tolist()
             if row.status != "ok" or not row.figure <= group.limit:
                 breaches.append(
-                    f"{key}: "
-                    + (f"{row.figure:.3g} is over {group.limit:g}" if row.status == "ok" else row.note)
+                    f"{key}: " + (f"{row.figure:.3g} is over {group.limit:g}" if row.status == "ok" else row.note)
                 )
             elif baseline and key in baseline and (moved := _moved(values[key], baseline[key])):
                 breaches.append(f"{key}: moved by {moved:.2g} since the saved run")
@@ -114,9 +123,7 @@ def _moved(now: list[float], before: list[float]) -> float:
 
 def save_baseline(path: Path, values: dict[str, list[float]]) -> None:
     fields = ["value", "error", "estimate", "order"]
-    write_whole(
-        path, json.dumps({"format": FORMAT, "version": VERSION, "fields": fields, "values": values}, indent=1)
-    )
+    write_whole(path, json.dumps({"format": FORMAT, "version": VERSION, "fields": fields, "values": values}, indent=1))
 
 
 def load_baseline(path: Path) -> dict[str, list[float]]:
@@ -124,9 +131,7 @@ def load_baseline(path: Path) -> dict[str, list[float]]:
     try:
         saved = json.loads(text)
         values = {key: [float(number) for number in row] for key, row in saved["values"].items()}
-        known = (saved["format"], saved["version"]) == (FORMAT, VERSION) and {*map(len, values.values())} == {
-            4
-        }
+        known = (saved["format"], saved["version"]) == (FORMAT, VERSION) and {*map(len, values.values())} == {4}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         known = False
     if not known:

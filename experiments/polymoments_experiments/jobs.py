@@ -76,9 +76,7 @@ def cir_series(model: pm.Model, count: int, dt: float, seed: int) -> Any:
     generator, decay = np.random.default_rng([methods.SEED, seed]), np.exp(-speed * dt)
     scale, series = vol**2 * (1 - decay) / (4 * speed), [mean]
     for _ in range(count - 1):
-        series.append(
-            scale * generator.noncentral_chisquare(4 * speed * mean / vol**2, series[-1] * decay / scale)
-        )
+        series.append(scale * generator.noncentral_chisquare(4 * speed * mean / vol**2, series[-1] * decay / scale))
     return np.array(series)
 
 
@@ -88,10 +86,8 @@ def _daily(case: Case, count: int) -> Any:
 
 def exact_likelihood(case: Case, series: Any = None) -> Outcome:
     series = _daily(case, case.tags["observations"]) if series is None else series
-    return Outcome(
-        [closed_forms.cir_log_density(*case.model.params.values(), series[:-1], 1 / 252, series[1:]).sum()],
-        0.0,
-    )
+    steps = closed_forms.cir_log_density(**case.model.params, state=series[:-1], time=1 / 252, points=series[1:])
+    return Outcome([steps.sum()], 0.0)
 
 
 def _likelihood_of(case: Case, count: int) -> Callable[[pm.Model], float]:

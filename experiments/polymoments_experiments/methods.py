@@ -62,11 +62,7 @@ def _finite_differences(case: Case, effort: tuple[Grid, list[grids.Axis]]) -> Ou
 def simulate(case: Case, effort: Paths, executor: Executor | None = None, bias: bool = True) -> Outcome:
     process = adapters.process(case.model, case.state)
     found = mc.simulate(process, case.points, **effort._asdict(), bias=bias, executor=executor)
-    extras = {
-        "bias": np.abs(found.bias),
-        "bias_error": found.bias_error,
-        "path_steps": found.paths * found.steps,
-    }
+    extras = {"bias": np.abs(found.bias), "bias_error": found.bias_error, "path_steps": found.paths * found.steps}
     return Outcome(found.value, found.std_error, extras)
 
 
@@ -88,9 +84,7 @@ def _recipe(case: Case, ready: tuple[Any, Any]) -> Outcome:
     (matrix, powers), count = ready, len(case.points)
     ratings = matrix.shape[0] // len(powers)
     start = np.eye(matrix.shape[0], ratings)
-    grid = expm_multiply(
-        matrix, start if ratings > 1 else start[:, 0], start=0, stop=case.points[-1], num=count + 1
-    )
+    grid = expm_multiply(matrix, start if ratings > 1 else start[:, 0], start=0, stop=case.points[-1], num=count + 1)
     values = powers @ grid[1:].reshape(count, len(powers), -1)
     return Outcome(values.reshape(count, ratings, ratings) if ratings > 1 else values[:, 0])
 

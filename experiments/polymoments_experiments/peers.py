@@ -32,10 +32,7 @@ def _quantlib_cir(case: Case, ql: Any) -> Outcome:
 def _financepy_euler(case: Case, ready: tuple[Any, Paths]) -> Outcome:
     (module, (paths, steps_per_year, seed)), euler = ready, 1
     arguments = (case.state, *case.model.params.values())
-    values = [
-        module.zero_price_mc(*arguments, float(t), 1 / steps_per_year, paths, seed, euler)
-        for t in case.points
-    ]
+    values = [module.zero_price_mc(*arguments, float(t), 1 / steps_per_year, paths, seed, euler) for t in case.points]
     return Outcome(values, extras={"path_steps": paths * steps_per_year * sum(case.points)})
 
 
@@ -51,13 +48,9 @@ def _quantlib_setup(case: Case, steps: int) -> tuple[Any, ...]:
     ql.Settings.instance().evaluationDate = today
     months = np.arange(133)
     discounts = pm.bond_price(case.model, case.state, months / 12, tol=1e-11).value.tolist()
-    curve = ql.NaturalLogCubicDiscountCurve(
-        [today + ql.Period(int(m), ql.Months) for m in months], discounts, days
-    )
+    curve = ql.NaturalLogCubicDiscountCurve([today + ql.Period(int(m), ql.Months) for m in months], discounts, days)
     handle, year = ql.YieldTermStructureHandle(curve), ql.Period(1, ql.Years)
-    dates = ql.Schedule(
-        [today + ql.Period(n, ql.Years) for n in range(int(expiry), case.tags["maturity"] + 1)]
-    )
+    dates = ql.Schedule([today + ql.Period(n, ql.Years) for n in range(int(expiry), case.tags["maturity"] + 1)])
     index = ql.IborIndex("annual", year, 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, days, handle)
     swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, dates, case.tags["coupon"], days, dates, index, 0.0, days)
     return ql, handle, ql.Swaption(swap, ql.EuropeanExercise(dates[0])), steps
@@ -76,11 +69,7 @@ def _financepy_setup(case: Case, steps: int) -> tuple[Any, ...]:
 
 
 def _financepy_tree(case: Case, ready: tuple[Any, ...]) -> Outcome:
-    (kind, european, curve, steps), expiry, maturity = (
-        ready,
-        float(case.points[0]),
-        float(case.tags["maturity"]),
-    )
+    (kind, european, curve, steps), expiry, maturity = (ready, float(case.points[0]), float(case.tags["maturity"]))
     tree = kind(case.model.params["vol"], case.model.params["speed"], steps)
     tree.build_tree(maturity, *curve)
     dates = np.arange(expiry, maturity + 1)

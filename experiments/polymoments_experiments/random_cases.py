@@ -20,9 +20,7 @@ RANGES = "speed 0.01 to 5, CIR and Black-Karasinski vol up to 1, rates 0.05% to 
 Between = Callable[[float, float], float]
 
 
-def _families(
-    between: Between, speed: float, mean: float, rate: float
-) -> dict[str, Callable[[], tuple[Any, ...]]]:
+def _families(between: Between, speed: float, mean: float, rate: float) -> dict[str, Callable[[], tuple[Any, ...]]]:
     """For each family, a function that draws its model, state and truth."""
 
     def typed(drift: str, diffusion: str, **params: float) -> pm.Diffusion:
@@ -41,9 +39,7 @@ def _families(
         return pm.RatingModel(factor, keys, cases.RATINGS)
 
     def cycle() -> pm.RatingModel:
-        economy = pm.Diffusion(
-            {"y": "-k*y"}, {"y": "s"}, params={"k": speed, "s": between(0.1, 0.8) * speed**0.5}
-        )
+        economy = pm.Diffusion({"y": "-k*y"}, {"y": "s"}, params={"k": speed, "s": between(0.1, 0.8) * speed**0.5})
         return migration({"exp(y)": cases.DOWNGRADES, "exp(-y)": cases.UPGRADES}, economy)
 
     def power(gamma: float) -> pm.Diffusion:
@@ -59,15 +55,19 @@ def _families(
         "Garch": lambda: (typed("k*(m - r)", "s*r", k=speed, m=mean, s=between(0.05, 1)), rate, truths.grid),
         "CKLS": lambda: (power(between(0.75, 1.5)), rate, truths.grid),
         "3/2": lambda: (
-            typed("k*r*(m - r)", "s*r^1.5", k=speed, m=mean, s=between(0.2, 2)), rate, formula(exact.three_halves_bond)
+            typed("k*r*(m - r)", "s*r^1.5", k=speed, m=mean, s=between(0.2, 2)),
+            rate,
+            formula(exact.three_halves_bond),
         ),
         "quadratic Gaussian": lambda: (quadratic(), rate**0.5, formula(exact.quadratic_gaussian_bond)),
         "two-factor Gaussian": lambda: (two_factor(), [rate - mean, 0.003], formula(exact.two_factor_gaussian_bond)),
         "CIR migration": lambda: (
-            migration({"r": cases.GENERATOR}, pm.CIR(speed, 1.0, between(0.05, 1))), between(0.2, 3), truths.commuting
+            migration({"r": cases.GENERATOR}, pm.CIR(speed, 1.0, between(0.05, 1))),
+            between(0.2, 3),
+            truths.commuting,
         ),
         "business cycle": lambda: (cycle(), between(0.5, 2.5) - 1.5, truths.grid),
-    }  # fmt: skip
+    }
 
 
 def random_case(seed: int, index: int) -> Case:

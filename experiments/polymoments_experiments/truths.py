@@ -18,16 +18,12 @@ from .harness import Case, Outcome, Skipped
 
 def _extended(numbers: Any) -> Outcome:
     """In the widest float there is, so that errors of an eps or two are measured and not rounded."""
-    return Outcome(
-        np.vectorize(lambda x: np.longdouble(exact.mp.nstr(x, 25)))(np.array(numbers, object)), 0.0
-    )
+    return Outcome(np.vectorize(lambda x: np.longdouble(exact.mp.nstr(x, 25)))(np.array(numbers, object)), 0.0)
 
 
 def formula(function: Callable[..., Any], case: Case) -> Outcome:
     """A 50-digit formula of the model's parameters in order, the state and the time."""
-    return _extended(
-        [function(*case.model.params.values(), *np.ravel(case.state), time) for time in case.points]
-    )
+    return _extended([function(*case.model.params.values(), *np.ravel(case.state), time) for time in case.points])
 
 
 cir = partial(formula, exact.cir_bond)
@@ -36,8 +32,11 @@ vasicek = partial(formula, exact.vasicek_bond)
 
 def lognormal(case: Case, levels: int = 7) -> Outcome:
     """Black-Karasinski, or Dothan if the model has one parameter."""
-    params = case.model.params.values()
-    model = (splitting.dothan if len(params) == 1 else splitting.black_karasinski)(*params, case.state)  # type: ignore[operator]
+    params = case.model.params
+    if len(params) == 1:
+        model = splitting.dothan(params["s"], case.state)
+    else:
+        model = splitting.black_karasinski(**params, state=case.state)
     return Outcome(*np.transpose([splitting.bond(model, time, levels) for time in case.points]))
 
 
@@ -57,14 +56,12 @@ def grid(case: Case, tol: float = 2e-11) -> Outcome:
     """Finite differences, refined for each time on its own."""
     equation = adapters.equation(case.model)
     answers = [finite_differences.refined(equation, case.state, time, tol, most=6) for time in case.points]
-    return Outcome(*(np.array([part[0, 0] for part in parts]) for parts in zip(*answers, strict=True)))
+    return Outcome(np.array([a.value[0, 0] for a in answers]), np.array([a.error[0, 0] for a in answers]))
 
 
 def alternating(case: Case) -> Outcome:
     steps = 3 * math.ceil(max(case.points))
-    answer = finite_differences.solve(
-        adapters.equation(case.model), case.state, case.points, cells=16, steps=steps
-    )
+    answer = finite_differences.solve(adapters.equation(case.model), case.state, case.points, cells=16, steps=steps)
     return Outcome(answer.value[0], answer.error[0])
 
 
@@ -74,7 +71,7 @@ def closed_form(case: Case, effort: Any = None) -> Outcome:
     bonds = {pm.CIR: closed_forms.cir_bond, pm.Vasicek: closed_forms.vasicek_bond}
     for kind, bond in bonds.items():
         if adapters.is_plain(model, kind):
-            value = bond(*model.params.values(), case.state, times)
+            value = bond(**model.params, state=case.state, times=times)
             return Outcome(value, 1e-15 * (4 + times) * np.maximum(value, 1))
     if isinstance(model, pm.RatingModel) and (transforms := _transforms(case)):
         try:

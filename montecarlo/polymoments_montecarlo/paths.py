@@ -31,11 +31,7 @@ class Paths:
     def advance(self, normals: Array) -> None:
         """One step, driven by standard normals (factors, paths)."""
         process, step, before = self.process, self._step, self._weights
-        noise = (
-            (self._diffusion * normals).sum(axis=1)
-            if np.ndim(self._diffusion) == 3
-            else self._diffusion * normals
-        )
+        noise = (self._diffusion * normals).sum(axis=1) if np.ndim(self._diffusion) == 3 else self._diffusion * normals
         noise *= 1 / math.sqrt(step)
         noise += self._drift
         noise *= step
@@ -59,9 +55,7 @@ class Paths:
 
     def _evaluate(self) -> None:
         self._drift, self._diffusion, self._rate = self.process.coefficients(self.state, self._time)
-        self._weights = np.array(
-            self.process.weights(self.state, self._time) if self.process.weights else 0.0
-        )
+        self._weights = np.array(self.process.weights(self.state, self._time) if self.process.weights else 0.0)
 
     def _migrate(self, matrix: Array, weights: Array) -> Array:
         """The forward equation `P' = P Q` over one step, to second order, in parts if it is stiff."""

@@ -47,9 +47,7 @@ def black_karasinski(speed: float, log_mean: float, vol: float, state: float) ->
     return Process([math.log(state)], partial(_black_karasinski, speed, log_mean, vol))
 
 
-def _black_karasinski(
-    speed: float, log_mean: float, vol: float, x: Array, time: float
-) -> tuple[Array, float, Array]:
+def _black_karasinski(speed: float, log_mean: float, vol: float, x: Array, time: float) -> tuple[Array, float, Array]:
     return speed * (log_mean - x), vol, np.exp(x[0])
 
 
@@ -57,9 +55,7 @@ def square_root_factors(speed: Any, mean: Any, vol: Any, state: Any, generators:
     """A chain with `Q = Σ y_k Q_k`, where `dy = speed (mean - y) dt + vol sqrt(y) dW`."""
     mean, vol = (np.array(values, float)[:, None] for values in (mean, vol))
     coefficients = partial(_square_roots, np.array(speed, float), mean, vol)
-    return Process(
-        list(state), coefficients, low=0.0, weights=_themselves, generators=np.array(generators, float)
-    )
+    return Process(list(state), coefficients, low=0.0, weights=_themselves, generators=np.array(generators, float))
 
 
 def _square_roots(speed: Array, mean: Array, vol: Array, y: Array, time: float) -> tuple[Array, Array, float]:

@@ -84,8 +84,7 @@ def simulate(
         raise ValueError("controls need a single time and no rating chain")
     stops = sorted({0.0, *listed, *(time for time in process.breaks if time < max(listed))})
     runs = tuple(
-        (a, b, 2 * max(math.ceil((b - a) * steps_per_year / 2 - 1e-9), 1))
-        for a, b in itertools.pairwise(stops)
+        (a, b, 2 * max(math.ceil((b - a) * steps_per_year / 2 - 1e-9), 1)) for a, b in itertools.pairwise(stops)
     )
     job = _Job(process, listed, runs, payoff, seed, bias, antithetic, controls)
     work = functools.partial(_summarise, job, _control_weights(job) if controls else None)
@@ -99,8 +98,8 @@ def simulate(
             squares = squares + block_squares + gap**2 * added * (count - added) / count
     errors = np.sqrt(squares / (count * (count - 1)))
     unknown = np.full(mean[0].shape, np.nan)
-    step_bias = (mean[1], errors[1]) if bias else (unknown, unknown)
-    return Simulation(mean[0], errors[0], *step_bias, count * (1 + antithetic), sum(run[2] for run in runs))
+    step_bias, bias_error = (mean[1], errors[1]) if bias else (unknown, unknown)
+    return Simulation(mean[0], errors[0], step_bias, bias_error, count * (1 + antithetic), sum(run[2] for run in runs))
 
 
 def _block_sizes(process: Process, paths: int) -> Iterator[int]:

@@ -37,9 +37,7 @@ class ADI:
         # Everything is transposed here, since densities are carried forward.
         self._directions = [along(k, drift[:, k], covariance[:, k, k]).T.tocsr() for k in (0, 1)]
         inside = np.pad(np.ones((shape[0] - 2, shape[1] - 2)), 1).ravel()
-        mixed = along(0, covariance[:, 0, 1] * inside, np.zeros(size)) @ along(
-            1, np.ones(size), np.zeros(size)
-        )
+        mixed = along(0, covariance[:, 0, 1] * inside, np.zeros(size)) @ along(1, np.ones(size), np.zeros(size))
         self._mixed = mixed.T.tocsr()
         self._mixed.eliminate_zeros()
         self._local = (chain - rate[:, None, None] * np.eye(self.ratings)).swapaxes(1, 2)
@@ -49,9 +47,7 @@ class ADI:
         size = len(self.points)
         if step not in self._factors:
             identity = sparse.identity(size)
-            lines = [
-                splu((identity - _THETA * step * matrix).tocsc(), "NATURAL") for matrix in self._directions
-            ]
+            lines = [splu((identity - _THETA * step * matrix).tocsc(), "NATURAL") for matrix in self._directions]
             self._factors[step] = lines, np.linalg.inv(np.eye(self.ratings) - _THETA * step * self._local)
         lines, local_inverse = self._factors[step]
         spatial = self._directions[0] + self._directions[1] + self._mixed
@@ -67,9 +63,7 @@ class ADI:
             explicit = step * (spatial @ block + per_node(self._local, block))
             change = implicit(explicit)
             # At θ = 1/2 the corrector changes nothing unless the factors are correlated.
-            block = block + (
-                implicit(explicit + _THETA * step * (self._mixed @ change)) if self._mixed.nnz else change
-            )
+            block = block + (implicit(explicit + _THETA * step * (self._mixed @ change)) if self._mixed.nnz else change)
         return block.reshape(density.shape)
 
 
@@ -81,9 +75,7 @@ def _assemble(index: Array, below: Array, at: Array, above: Array, ends: Array) 
         (above[:, 1:-1], inner, index[:, 2:]),
     ]
     entries += [(ends[0], index[:, [0] * 5], index[:, :5]), (ends[1], index[:, [-1] * 5], index[:, :-6:-1])]
-    values, rows, columns = (
-        np.concatenate([part.ravel() for part in parts]) for parts in zip(*entries, strict=True)
-    )
+    values, rows, columns = (np.concatenate([part.ravel() for part in parts]) for parts in zip(*entries, strict=True))
     matrix = sparse.csr_array((values, (rows, columns)), shape=(index.size, index.size))
     matrix.eliminate_zeros()
     return matrix

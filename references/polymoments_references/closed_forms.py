@@ -42,14 +42,10 @@ def vasicek_bond(speed: float, mean: float, vol: float, state: Any, times: Any, 
     decay, x = _decay(speed, times), np.maximum(speed * times, 1.0)
     large = (x + 2 * np.expm1(-x) - np.expm1(-2 * x) / 2) / x**3
     shape = np.where(speed * times < 1, np.polyval(_VARIANCE_SERIES, np.minimum(speed * times, 1.0)), large)
-    return np.exp(
-        -scale * (mean * (times - decay) + state * decay) + (scale * vol) ** 2 * times**3 * shape / 2
-    )
+    return np.exp(-scale * (mean * (times - decay) + state * decay) + (scale * vol) ** 2 * times**3 * shape / 2)
 
 
-def gaussian_call(
-    speed: float, vol: float, expiry: float, maturity: float, strike: float, discounts: Any
-) -> float:
+def gaussian_call(speed: float, vol: float, expiry: float, maturity: float, strike: float, discounts: Any) -> float:
     """A call on a zero in Vasicek or Hull-White (Jamshidian, 1989), given discounts to expiry and maturity."""
     near, far = discounts
     spread = vol * _decay(speed, maturity - expiry) * np.sqrt(_decay(2 * speed, expiry))
@@ -79,17 +75,11 @@ def cir_log_density(speed: float, mean: float, vol: float, state: Any, time: Any
     from scipy.stats import ncx2
 
     scale = 4 / (vol**2 * _decay(speed, time))
-    return np.log(scale) + ncx2.logpdf(
-        scale * points, 4 * speed * mean / vol**2, scale * state * np.exp(-speed * time)
-    )
+    return np.log(scale) + ncx2.logpdf(scale * points, 4 * speed * mean / vol**2, scale * state * np.exp(-speed * time))
 
 
 def vasicek_log_density(speed: float, mean: float, vol: float, state: Any, time: Any, points: Any) -> Array:
     variance = vol**2 * _decay(2 * speed, time)
     return (
-        -(
-            (points - mean - (state - mean) * np.exp(-speed * time)) ** 2 / variance
-            + np.log(2 * np.pi * variance)
-        )
-        / 2
+        -((points - mean - (state - mean) * np.exp(-speed * time)) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
     )

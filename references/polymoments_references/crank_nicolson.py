@@ -42,9 +42,7 @@ class CrankNicolson:
         if width == 1:
             lower, diagonal, upper, second, pivots, _ = lapack.dgttrf(bands[2, :-1], bands[1], bands[0, 1:])
             return lambda right: lapack.dgttrs(lower, diagonal, upper, second, pivots, right)[0]
-        factors, pivots, _ = lapack.dgbtrf(
-            np.vstack([np.zeros((width, bands.shape[1])), bands]), width, width
-        )
+        factors, pivots, _ = lapack.dgbtrf(np.vstack([np.zeros((width, bands.shape[1])), bands]), width, width)
         return lambda right: lapack.dgbtrs(factors, width, width, right, pivots)[0]
 
     def advance(self, density: Array, step: float, count: int) -> Array:

@@ -58,9 +58,7 @@ def vasicek_bond(speed: Any, mean: Any, vol: Any, state: Any, time: Any) -> Any:
 
 
 @_precise
-def two_factor_gaussian_bond(
-    a: Any, s: Any, b: Any, e: Any, rho: Any, level: Any, x: Any, y: Any, time: Any
-) -> Any:
+def two_factor_gaussian_bond(a: Any, s: Any, b: Any, e: Any, rho: Any, level: Any, x: Any, y: Any, time: Any) -> Any:
     """The rate is `level + x + y`, with speeds a and b, vols s and e, and correlation rho."""
     joint = mp.exp(rho * s * e * _covariance(a, b, time) - level * time)
     return vasicek_bond(a, 0, s, x, time) * vasicek_bond(b, 0, e, y, time) * joint
@@ -88,9 +86,7 @@ def lando(generators: Sequence[Any], factors: Sequence[Sequence[float]], time: f
     for matrix in matrices:  # rows that sum to 0 in decimals do so only to rounding in binary
         for row in range(matrix.rows):
             matrix[row, row] -= sum(matrix[row, :])
-    _, vectors = mp.eig(
-        sum((matrix * mp.sqrt(k + 2) for k, matrix in enumerate(matrices)), mp.zeros(matrices[0].rows))
-    )
+    _, vectors = mp.eig(sum((matrix * mp.sqrt(k + 2) for k, matrix in enumerate(matrices)), mp.zeros(matrices[0].rows)))
     inverse, growth = vectors**-1, [mp.one] * matrices[0].rows
     for matrix, factor in zip(matrices, factors, strict=True):
         diagonal = inverse * matrix * vectors

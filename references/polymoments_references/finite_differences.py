@@ -49,18 +49,14 @@ def solve(
     value, error = extrapolate(values, None if len(chosen) == 1 else range(2, 99))
     if axes is None:
         level = max(levels - 3, 0)
-        error = error + np.abs(
-            march([axis.widened(cells << level) for axis in chosen], level) - values[level]
-        )
+        error = error + np.abs(march([axis.widened(cells << level) for axis in chosen], level) - values[level])
     # Two extrapolations can agree by chance at one entry of a matrix, but not at all of them.
     error = np.broadcast_to(error.max(axis=tuple(range(2, error.ndim)), keepdims=True), error.shape)
     rounding = 1e-16 * (cells << levels) * (steps << levels) ** 0.5
     return Answer(value, error + rounding * np.maximum(np.abs(value), 1))
 
 
-def refined(
-    equation: Equation, states: Any, times: Any, tol: float, *, most: int = 7, **options: Any
-) -> Answer:
+def refined(equation: Equation, states: Any, times: Any, tol: float, *, most: int = 7, **options: Any) -> Answer:
     """Add levels until the error is below `tol`. It also covers the change from one level fewer, scaled down."""
     previous = solve(equation, states, times, levels=2, **options)
     for levels in range(3, most + 1):
@@ -96,8 +92,6 @@ def _march(
             period = bisect.bisect_right(equation.breaks, now)
             density, now = scheme(period).advance(density, float(f"{(stop - now) / count:.15g}"), count), stop
         found[stop] = paid.dot(density.reshape(len(paid), -1))
-    values = np.array([found[time] for time in times.tolist()]).reshape(
-        len(times), ratings, len(states), ratings
-    )
+    values = np.array([found[time] for time in times.tolist()]).reshape(len(times), ratings, len(states), ratings)
     values = values.transpose(2, 0, 3, 1)
     return values if equation.chain else values[..., 0, 0]

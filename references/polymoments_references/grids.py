@@ -71,9 +71,7 @@ class Axis:
         count = min(_INTERPOLATION, cells + 1)
         first = np.minimum(np.maximum(place.astype(int) - count // 2 + 1, 0), cells + 1 - count)
         local, unit = np.arange(count), np.eye(count)
-        ratios = ((place - first)[:, None, None] - local) / (local[:, None] - local + unit) * (
-            1 - unit
-        ) + unit
+        ratios = ((place - first)[:, None, None] - local) / (local[:, None] - local + unit) * (1 - unit) + unit
         weights = np.zeros((cells + 1, len(x)))
         weights[first[:, None] + local, np.arange(len(x))[:, None]] = ratios.prod(axis=2)
         return weights
@@ -118,10 +116,7 @@ def _choose(equation: Equation, states: Array, factor: int, horizon: float, dept
         if variance[1] > 95 * variance[0] and (states[:, factor] != edge).all():
             axis, limits = Axis(0, 0, "log", edge, sign), (-30.0, 30.0)
         else:
-            axis, limits = (
-                Axis(0, 0, "sinh", edge, sign * max(distance, abs(drift[0]) / 4, 1e-3)),
-                (0.0, 30.0),
-            )
+            axis, limits = (Axis(0, 0, "sinh", edge, sign * max(distance, abs(drift[0]) / 4, 1e-3)), (0.0, 30.0))
     starts, ends = axis.position(states[:, factor]), []
     for start, outwards, limit in ((starts.min(), -1, limits[0]), (starts.max(), 1, limits[1])):
         u = start + outwards * np.geomspace(1e-4, 1e4, 900)
@@ -138,9 +133,7 @@ def _choose(equation: Equation, states: Array, factor: int, horizon: float, dept
     return dataclasses.replace(axis, low=float(first), high=float(last), closed=closed)
 
 
-def _cost(
-    axis: Axis, u: Array, outwards: int, drift: Array, variance: Array, rate: Array, horizon: float
-) -> Array:
+def _cost(axis: Axis, u: Array, outwards: int, drift: Array, variance: Array, rate: Array, horizon: float) -> Array:
     """Minus the log of the chance of arriving alive at each u within the horizon, by large deviations."""
     _, slope, bend = axis.state(u)
     variance = np.maximum(variance / slope**2, 1e-18)

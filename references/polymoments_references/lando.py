@@ -32,9 +32,7 @@ def migration(generators: Sequence[Any], transforms: Sequence[Transform], times:
     matrices = np.asarray(generators, float)
     for first, second in itertools.combinations(matrices, 2):
         if (measure := non_commutativity(first, second)) > 1e-13:
-            raise ValueError(
-                f"the generators do not commute: their measure of non-commutativity is {measure:.4g}"
-            )
+            raise ValueError(f"the generators do not commute: their measure of non-commutativity is {measure:.4g}")
     # An irrational mix separates every eigenvalue that any one of them separates.
     _, vectors = np.linalg.eig(np.tensordot(np.sqrt(np.arange(len(matrices)) + 2.0), matrices, 1))
     if not np.linalg.cond(vectors) < _WORST_CONDITION:

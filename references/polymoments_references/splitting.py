@@ -28,9 +28,7 @@ class Lognormal:
     path: Callable[[float], float]
 
     def deviation(self, time: float) -> float:
-        return self.vol * math.sqrt(
-            -math.expm1(-2 * self.speed * time) / (2 * self.speed) if self.speed else time
-        )
+        return self.vol * math.sqrt(-math.expm1(-2 * self.speed * time) / (2 * self.speed) if self.speed else time)
 
     def grid(self, step: float, horizon: float) -> Array:
         spacing = self.deviation(step) / _NODES_PER_DEVIATION
@@ -46,9 +44,7 @@ class Lognormal:
 
 
 def black_karasinski(speed: float, log_mean: float, vol: float, state: float) -> Lognormal:
-    return Lognormal(
-        speed, vol, lambda time: log_mean + (math.log(state) - log_mean) * math.exp(-speed * time)
-    )
+    return Lognormal(speed, vol, lambda time: log_mean + (math.log(state) - log_mean) * math.exp(-speed * time))
 
 
 def dothan(vol: float, state: float) -> Lognormal:
@@ -72,9 +68,7 @@ def _bond(model: Lognormal, maturity: float, steps: int) -> Array:
     return values[len(z) // 2]
 
 
-def bond_put(
-    model: Lognormal, expiry: int, payments: Sequence[float], strike: float, levels: int = 5
-) -> Answer:
+def bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: float, levels: int = 5) -> Answer:
     """A put that expires after whole years, on `payments` at the end of each following year."""
     return _with_rounding([_bond_put(model, expiry, payments, strike, 2 << level) for level in range(levels)])
 

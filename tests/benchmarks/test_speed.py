@@ -15,9 +15,7 @@ def scores():
     return run([trial._replace(timed=False, experiment=str(index)) for index, trial in enumerate(TRIALS)])
 
 
-@pytest.mark.parametrize(
-    "index", range(len(TRIALS)), ids=[f"{n}-{t.case.name}" for n, t in enumerate(TRIALS)]
-)
+@pytest.mark.parametrize("index", range(len(TRIALS)), ids=[f"{n}-{t.case.name}" for n, t in enumerate(TRIALS)])
 @pytest.mark.benchmark(max_time=0.3, min_rounds=3)
 def test_timing(benchmark, scores, record_property, index):
     trial, rows = TRIALS[index], scores[scores.experiment == str(index)]

@@ -37,9 +37,7 @@ BAD = {
     "must sum to 0": lambda: pm.RatingModel(OU, {"1": Q + 1e-4}),
     "distinct labels": lambda: pm.RatingModel(OU, {"1": Q}, ["A", "A"]),
     "which the factors can reach": lambda: pm.migration_matrix(pm.RatingModel(OU, {"y": Q}), 1, 1),
-    "can cross the edge": lambda: pm.bond_price(
-        pm.Diffusion({"r": 0}, {"r": 0.02}, "r", {"r": (0, None)}), 0.03, 5
-    ),
+    "can cross the edge": lambda: pm.bond_price(pm.Diffusion({"r": 0}, {"r": 0.02}, "r", {"r": (0, None)}), 0.03, 5),
     "did you mean 'speed'": lambda: drift("sped*r"),
     "unknown function '__import__'": lambda: drift("__import__('os').system('true')"),
     "expected an operator": lambda: drift("r.real"),
@@ -68,9 +66,17 @@ def test_an_unknown_name_is_pointed_at():
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("gamma*beta + lambda - S/E", 5.8), ("-r^2", -0.25), ("2^3^2", 512), ("2**-1*r", 0.25), ("σ + pi", 7 + np.pi),
-     ("max(r, 1) + min(r, 1) + abs(-r) + step(r)", 3), ("ln(exp(r))/sqrt(4)", 0.25), ("1 - 2 - 3 + 8/4/2", -3)],
-)  # fmt: skip
+    [
+        ("gamma*beta + lambda - S/E", 5.8),
+        ("-r^2", -0.25),
+        ("2^3^2", 512),
+        ("2**-1*r", 0.25),
+        ("σ + pi", 7 + np.pi),
+        ("max(r, 1) + min(r, 1) + abs(-r) + step(r)", 3),
+        ("ln(exp(r))/sqrt(4)", 0.25),
+        ("1 - 2 - 3 + 8/4/2", -3),
+    ],
+)
 def test_expressions(text, value):
     params = {"gamma": 1, "beta": 2, "lambda": 4, "S": 1, "E": 5, "σ": 7}
     assert pm.Diffusion({"r": text}, {"r": 1}, params=params).coefficients(0.5)[0][0] == pytest.approx(value)

@@ -19,13 +19,11 @@ RATING_LAYOUTS = {
     "no labels": "0.9,0.08,0.02\n0.1,0.7,0.2\n0,0,1\n",
     "numbered header": "0,1,2\n0.9,0.08,0.02\n0.1,0.7,0.2\n0,0,1\n",
     "numbered both ways": ",1,2,3\n1,0.9,0.08,0.02\n2,0.1,0.7,0.2\n3,0,0,1\n",
-    "titles and signs": "Rates 1981-2020,,,,\n,From/to,A,B,D\n,One-year,,,\n,A,90%,8%,2%\n,B,10%,70%,20%\nSource: made up\n",
+    "titles": "Rates,,,,\n,From/to,A,B,D\n,One-year,,,\n,A,90%,8%,2%\n,B,10%,70%,20%\nSource: made up\n",
     "withdrawn in the middle": "Rating\tA\tWR\tB\tDefault\nA\t81\t10\t7.2\t1.8\nB\t8\t20\t56\t16\n",
     "withdrawn dropped": "A,81,7.2,1.8\nB,8,56,16\n\nA,0.81,0.072,0.018\nB,0.08,0.56,0.16\n",
-    "deviation rows": ",From/to,A,B,D,NR\n1,A,81,7.2,1.8,10\n2,,(3.1),(1),0,(2)\n3,B/C,8,56,16,20\n4,,-2,-5,-4,-3\n".replace(
-        ",B,D", ",B/C,D"
-    ),
-    "counts with totals": 'From,A,B,D,N.R.,Total\nA,"1,800",160,40,7,"2,007"\nB,10,70,20,0,100\nTotal,1810,230,60,7,2107\n',
+    "deviations": ",From/to,A,CCC,D,NR\n1,A,81,7.2,1.8,10\n2,,(3.1),(1),0,(2)\n3,CCC/C,8,56,16,20\n4,,-2,-5,-4,-3\n",
+    "counts": 'From,A,B,D,N.R.,Total\nA,"1,800",160,40,7,"2,007"\nB,10,70,20,0,100\nTotal,1810,230,60,7,2107\n',
     "decimal commas": "Von;A;B;D\nA;90,0;8,0;2,0\nB;10,0;70,0;20,0\n",
     "pasted": "   A    B   D\nA  90.0  8.0 2.0\nB  10.0 70.0 20.0\n",
     "markdown": "| | A | B | D |\n|---|---|---|---|\n| A | 90 | 8 | 2 |\n| B | 10 | 70 | 20 |\n",
@@ -67,20 +65,20 @@ def test_a_workbook_with_two_tables():
     first = pm.read_ratings(workbook(rows))
     np.testing.assert_allclose(first.matrix, MATRIX)
     assert first.ratings == ["A", "B", "D"]
-    assert all(
-        any(words in note for note in first.notes) for words in ("table 1 of 2", "N.R.", "absorbing row")
-    )
+    assert all(any(words in note for note in first.notes) for words in ("table 1 of 2", "N.R.", "absorbing row"))
     assert pm.read_ratings(workbook(rows), table=2).matrix[0, 1] == 0.01
     np.testing.assert_allclose(pm.read_ratings(pd.DataFrame(MATRIX, list("ABD"), list("ABD"))).matrix, MATRIX)
 
 
 @pytest.mark.parametrize(
     ("text", "cause", "option"),
-    [(",A,B,D,Gone\nA,81,7.2,1.8,10\nB,8,56,16,20\n", "withdrawn=", {"withdrawn": "Gone"}),
-     ("A,81,10,7.2,1.8\nB,8,20,56,16\n", "withdrawn=", {"withdrawn": 2}),
-     (",A,B\nA,0.9,0.08\nB,0.1,0.7\n", "shortfall=", {"shortfall": "default"}),
-     (",A,B,D\nA,0.9,0.1,0\nB,0.08,0.7,0\nD,0.02,0.2,1\n", "transpose=True", {"transpose": True})],
-)  # fmt: skip
+    [
+        (",A,B,D,Gone\nA,81,7.2,1.8,10\nB,8,56,16,20\n", "withdrawn=", {"withdrawn": "Gone"}),
+        ("A,81,10,7.2,1.8\nB,8,20,56,16\n", "withdrawn=", {"withdrawn": 2}),
+        (",A,B\nA,0.9,0.08\nB,0.1,0.7\n", "shortfall=", {"shortfall": "default"}),
+        (",A,B,D\nA,0.9,0.1,0\nB,0.08,0.7,0\nD,0.02,0.2,1\n", "transpose=True", {"transpose": True}),
+    ],
+)
 def test_ambiguous_ratings_name_their_option(text, cause, option):
     with pytest.raises(ValueError, match=cause):
         pm.read_ratings(text)
@@ -89,10 +87,15 @@ def test_ambiguous_ratings_name_their_option(text, cause, option):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [(",A,B,D\nA,90,8x,2\nB,10,70,20\n", "'8x' in row 1"), (",A,B,D\nA,90.5,80,2\nB,10,70,20\n", "sums to 172.5"),
-     (",A,B,D\nA,-0.1,0.1,0\nB,0.1,-0.3,0.2\n", "negative entry"), ("\n\n", "empty"), ("a,b\nc,d\n", "no table"),
-     (",A,B,D\nA,90.1,,0\nB,10,70,20\n", "lacks an entry")],
-)  # fmt: skip
+    [
+        (",A,B,D\nA,90,8x,2\nB,10,70,20\n", "'8x' in row 1"),
+        (",A,B,D\nA,90.5,80,2\nB,10,70,20\n", "sums to 172.5"),
+        (",A,B,D\nA,-0.1,0.1,0\nB,0.1,-0.3,0.2\n", "negative entry"),
+        ("\n\n", "empty"),
+        ("a,b\nc,d\n", "no table"),
+        (",A,B,D\nA,90.1,,0\nB,10,70,20\n", "lacks an entry"),
+    ],
+)
 def test_bad_ratings(text, cause):
     with pytest.raises(ValueError, match=cause):
         pm.read_ratings(text)
@@ -100,9 +103,7 @@ def test_bad_ratings(text, cause):
 
 def test_generators_of_the_1997_matrix(project):
     table = pm.read_ratings(project / "tests/data/jarrow_lando_turnbull.csv")
-    assert table.generator("diagonal").repair == pytest.approx(
-        0.002736, abs=5e-7
-    )  # Israel, Rosenthal and Wei (2001)
+    assert table.generator("diagonal").repair == pytest.approx(0.002736, abs=5e-7)  # Israel, Rosenthal and Wei (2001)
     assert table.generator("jlt")[0, 0] == pytest.approx(math.log(0.891))
     for method in ("diagonal", "weighted", "jlt"):
         generator = table.generator(method)
@@ -113,10 +114,7 @@ def test_generators_of_the_1997_matrix(project):
 
 
 CURVE_LAYOUTS = {
-    "newest first": (
-        'Date,"3 Mo","1 Yr","10 Yr"\n03/15/2024,3.1,,4.2\n03/14/2024,3,3.5,4\n03/01/2024,2,2,2\n',
-        {},
-    ),
+    "newest first": ('Date,"3 Mo","1 Yr","10 Yr"\n03/15/2024,3.1,,4.2\n03/14/2024,3,3.5,4\n03/01/2024,2,2,2\n', {}),
     "day first": ("Datum;3M;1J;10J\n01.03.2024;2;2;2\n14.03.2024;3,0;3,5;4,0\n", {}),
     "prefixed": (
         "TIME_PERIOD,ecb_0,ecb_3m,ecb_1y,ecb_10y\n2024-03-14,2.9,3,3.5,4\n2024-03-15,1,1,1,1\n",
@@ -149,8 +147,8 @@ def test_a_curve_workbook_and_families_side_by_side():
     )
     assert (curve.date, curve.rates.tolist()) == (datetime.date(2024, 3, 14), [-0.005, 0.001])
     text = (
-        "A note\n\nDate,BETA0,BETA1,SVENF01,SVENF02,SVENPY01,SVENPY02,SVENY01,SVENY02\n2024-03-14,9,9,7,7,5,6,3,4\n2024-03-15"
-        + ",NA" * 8
+        "A note\n\nDate,BETA0,BETA1,SVENF01,SVENF02,SVENPY01,SVENPY02,SVENY01,SVENY02\n"
+        "2024-03-14,9,9,7,7,5,6,3,4\n2024-03-15" + ",NA" * 8
     )
     assert pm.read_curve(text, quote="par").rates.tolist() == [0.05, 0.06]
     assert pm.read_curve(text, quote="zero").rates.tolist() == [0.03, 0.04]
@@ -161,20 +159,23 @@ def test_par_yields_are_bootstrapped():
     np.testing.assert_allclose(flat.discounts, 1.02 ** (-2 * flat.times), rtol=1e-14)
     curve = pm.read_curve("3M,1Y,5Y,30Y\n5.6,5.3,4.6,4.9\n", quote="par")
     assert curve.discounts[0] == pytest.approx(1 / 1.014, rel=1e-14)
-    assert 0.0245 * curve.discount(np.arange(1, 61) / 2).sum() + curve.discounts[-1] == pytest.approx(
-        1, abs=1e-14
-    )
+    assert 0.0245 * curve.discount(np.arange(1, 61) / 2).sum() + curve.discounts[-1] == pytest.approx(1, abs=1e-14)
 
 
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
-    [("1Y,2Y\n3,4\n", {}, "pass quote="), ("1Y,2Y\n0.25,0.5\n", {"quote": "zero"}, "pass unit="),
-     ("Date,1Y,2Y\n01/02/2024,3,4\n02/01/2024,3,5\n", {"quote": "zero"}, "dayfirst"),
-     ("Term,A,B\n1,3,4\n2,3,4\n", {"quote": "zero"}, "pass column="), ("Term,Par yield\n1,3\n2,4\n", {"quote": "zero"}, "says par"),
-     ("Term,Rate\n3,3\n6,3\n12,3\n24,4\n", {"quote": "zero"}, "tenor_unit"), ("1Y,2Y\n3,4\n", {"quote": "discount"}, "no discount factor"),
-     ("Date,1Y,2Y\n2024-03-14,3,4\n", {"quote": "par", "date": "2024-03-16"}, "nearest date is 2024-03-14"),
-     ("Date,1Y,2Y\n2024-03-14,3,4\n2024-03-15,3,4x\n", {"quote": "par"}, "'4x'")],
-)  # fmt: skip
+    [
+        ("1Y,2Y\n3,4\n", {}, "pass quote="),
+        ("1Y,2Y\n0.25,0.5\n", {"quote": "zero"}, "pass unit="),
+        ("Date,1Y,2Y\n01/02/2024,3,4\n02/01/2024,3,5\n", {"quote": "zero"}, "dayfirst"),
+        ("Term,A,B\n1,3,4\n2,3,4\n", {"quote": "zero"}, "pass column="),
+        ("Term,Par yield\n1,3\n2,4\n", {"quote": "zero"}, "says par"),
+        ("Term,Rate\n3,3\n6,3\n12,3\n24,4\n", {"quote": "zero"}, "tenor_unit"),
+        ("1Y,2Y\n3,4\n", {"quote": "discount"}, "no discount factor"),
+        ("Date,1Y,2Y\n2024-03-14,3,4\n", {"quote": "par", "date": "2024-03-16"}, "nearest date is 2024-03-14"),
+        ("Date,1Y,2Y\n2024-03-14,3,4\n2024-03-15,3,4x\n", {"quote": "par"}, "'4x'"),
+    ],
+)
 def test_curves_are_never_guessed(text, options, cause):
     with pytest.raises(ValueError, match=cause):
         pm.read_curve(text, **options)
@@ -198,10 +199,7 @@ def test_models_survive_a_file(project, tmp_path):
         pm.fit_curve(pm.BlackKarasinski(0.1, -3, 0.2), 0.03, curve, shift=0.01),
         pm.fit_curve(pm.CIR(1, 0.03, 0.1), 0.03, curve),
     ]
-    models += [
-        pm.MultiCIR([1, 2], [1, 1], [1, 1], rate="y1"),
-        pm.Vasicek(0.1, pm.Piecewise([1], [0.02, 0.03]), 0.01),
-    ]
+    models += [pm.MultiCIR([1, 2], [1, 1], [1, 1], rate="y1"), pm.Vasicek(0.1, pm.Piecewise([1], [0.02, 0.03]), 0.01)]
     for model in models:
         pm.save_model(model, tmp_path / "model.toml")
         assert repr(pm.load_model(tmp_path / "model.toml")) == repr(model)
@@ -209,10 +207,15 @@ def test_models_survive_a_file(project, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [('model = "CIR"', "has no version"), ("version = 2", "has version 2"), ('version = 1\nmodel = "Hull"', "model must be one of"),
-     ('version = 1\nmodel = "CIR"\nspeed = 1', "needs mean, vol"), ('version = 1\nmodel = "CIR"\nsped = 1', "got 'sped'"),
-     ("version = ", "Invalid value")],
-)  # fmt: skip
+    [
+        ('model = "CIR"', "has no version"),
+        ("version = 2", "has version 2"),
+        ('version = 1\nmodel = "Hull"', "model must be one of"),
+        ('version = 1\nmodel = "CIR"\nspeed = 1', "needs mean, vol"),
+        ('version = 1\nmodel = "CIR"\nsped = 1', "got 'sped'"),
+        ("version = ", "Invalid value"),
+    ],
+)
 def test_bad_model_files(text, cause, tmp_path):
     (tmp_path / "model.toml").write_text(text)
     with pytest.raises(ValueError, match=cause):

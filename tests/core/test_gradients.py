@@ -15,9 +15,7 @@ CYCLE = pm.RatingModel(pm.Vasicek(0.5, 0.1, 0.4), {"a*exp(r)": DOWN, "exp(-r)": 
 def test_cir_against_the_differentiated_formula(params, build):
     result = pm.bond_price(build(*params), 0.03, [0, 1, 30], gradient=True)
     found = np.transpose([*result.gradient.values(), result.state_gradient])
-    np.testing.assert_allclose(
-        found, [exact.cir_gradient(*params, 0.03, t) for t in (0, 1, 30)], rtol=0, atol=1e-9
-    )
+    np.testing.assert_allclose(found, [exact.cir_gradient(*params, 0.03, t) for t in (0, 1, 30)], rtol=0, atol=1e-9)
 
 
 def option(model, state, **options):
@@ -26,11 +24,7 @@ def option(model, state, **options):
 
 CALLS = {
     "lognormal": (pm.BlackKarasinski(0.1, -3.2, 0.4), 0.03, lambda m, x, **o: pm.bond_price(m, x, 10, **o)),
-    "exponent": (
-        cases.ckls(0.2, 0.05, 0.15, 0.75),
-        0.03,
-        lambda m, x, **o: pm.expectation(m, "r - mean", x, 5, **o),
-    ),
+    "exponent": (cases.ckls(0.2, 0.05, 0.15, 0.75), 0.03, lambda m, x, **o: pm.expectation(m, "r - mean", x, 5, **o)),
     "option": (pm.CIR(0.3, 0.04, 0.1), 0.03, option),
     "fitted option": (pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, CURVE), 0.035, option),
     "ratings": (CYCLE, 0.3, lambda m, x, **o: pm.migration_matrix(m, x, 5, **o)),
@@ -60,7 +54,5 @@ def test_array_parameters_add_axes():
         result.gradient["vol"][0, 1],
         result.state_gradient[0, 1],
     ]
-    np.testing.assert_allclose(
-        found, other * np.array(exact.cir_gradient(0.1, 0.01, 0.05, 0.01, 5)), atol=1e-9
-    )
+    np.testing.assert_allclose(found, other * np.array(exact.cir_gradient(0.1, 0.01, 0.05, 0.01, 5)), atol=1e-9)
     assert "d/dspeed[0, 1]" in result.to_frame()

@@ -1,6 +1,7 @@
 """The method at a fixed order, as the paper has it."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -23,9 +24,7 @@ def test_cir_at_order_30_is_within_100_eps(case):
     assert np.abs(value - case.truth(case).value).max() < 100 * EPS
 
 
-@pytest.mark.parametrize(
-    "case", cases.commuting_cases(1) + cases.commuting_cases(2), ids=lambda case: case.name
-)
+@pytest.mark.parametrize("case", cases.commuting_cases(1) + cases.commuting_cases(2), ids=lambda case: case.name)
 def test_commuting_migration_is_within_100_eps(case):
     value = pm.migration_matrix(case.model, case.state, case.points, order=24).value
     assert np.abs(value - case.truth(case).value).mean(axis=(1, 2)).max() < 100 * EPS
@@ -65,11 +64,8 @@ def papers_matrix(speed, mean, vol, order, taylor):
 @given(speeds, means, vols, rates, times, st.integers(1, 10))
 def test_taylor_is_the_papers_binomial_matrix(speed, mean, vol, r, time, order):
     expected = r ** np.arange(order) @ expm(time * papers_matrix(speed, mean, vol, order, True))[:, 0]
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(pm.AccuracyWarning)
-        assert pm.bond_price(pm.CIR(speed, mean, vol), r, time, order=order).value == pytest.approx(
-            expected, abs=1e-11
-        )
+    with warnings.catch_warnings(action="ignore", category=pm.AccuracyWarning):
+        assert pm.bond_price(pm.CIR(speed, mean, vol), r, time, order=order).value == pytest.approx(expected, abs=1e-11)
 
 
 def test_finite_section_is_the_papers_matrix():
@@ -89,9 +85,7 @@ def test_semigroup(speed, vol, r, first, second):
 @given(st.floats(-3, 3), st.floats(-3, 3), times, st.sampled_from(["taylor", "section", "hermite"]))
 def test_linearity(a, b, time, basis):
     payoffs = ["r", "r^3 + 1", f"{a}*r + {b}*(r^3 + 1)"]
-    first, second, both = pm.expectation(
-        pm.Vasicek(0.3, 0.04, 0.02), payoffs, 0.03, time, order=12, basis=basis
-    ).value
+    first, second, both = pm.expectation(pm.Vasicek(0.3, 0.04, 0.02), payoffs, 0.03, time, order=12, basis=basis).value
     assert both == pytest.approx(a * first + b * second, abs=1e-12)
 
 
@@ -99,9 +93,7 @@ def test_linearity(a, b, time, basis):
 def test_rows_sum_to_one(seed, ratings, time, order):
     rates = np.random.default_rng(seed).uniform(0.01, 0.1, (2, ratings, ratings))
     first, second = (matrix - np.diag(matrix.sum(axis=1)) for matrix in rates)
-    model = pm.RatingModel(
-        pm.MultiCIR([[1.5, 0.4], [0.4, 1.5]], [1, 1], [0.5, 0.5]), {"y1": first, "y2": second}
-    )
+    model = pm.RatingModel(pm.MultiCIR([[1.5, 0.4], [0.4, 1.5]], [1, 1], [0.5, 0.5]), {"y1": first, "y2": second})
     np.testing.assert_allclose(
         pm.migration_matrix(model, [0.8, 1.2], time, order=order).value.sum(axis=1), 1, atol=1e-12
     )

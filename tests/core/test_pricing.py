@@ -21,9 +21,14 @@ RATED = pm.RatingModel(pm.CIR(*FACTOR), {"r": cases.GENERATOR}, cases.RATINGS)
 
 @pytest.mark.parametrize(
     ("params", "r", "expiry", "maturity", "strike"),
-    [((0.3, 0.04, 0.2), 0.03, 1, 5, 0.87), ((0.3, 0.04, 0.2), 0, 1 / 365, 5, 0.91), ((0.5, 0.05, 0.01), 0.01, 5, 10, 0.782),
-     ((0.1, 0.05, 0.5), 0.03, 10, 30, 0.6), ((0.3, 0.04, 0.1), 0.03, 1, 5, 0.99)],
-)  # fmt: skip
+    [
+        ((0.3, 0.04, 0.2), 0.03, 1, 5, 0.87),
+        ((0.3, 0.04, 0.2), 0, 1 / 365, 5, 0.91),
+        ((0.5, 0.05, 0.01), 0.01, 5, 10, 0.782),
+        ((0.1, 0.05, 0.5), 0.03, 10, 30, 0.6),
+        ((0.3, 0.04, 0.1), 0.03, 1, 5, 0.99),
+    ],
+)
 def test_cir_options(params, r, expiry, maturity, strike, within):
     price = partial(pm.bond_option, pm.CIR(*params), r, expiry=expiry, maturity=maturity, strike=strike)
     call = closed_forms.cir_call(*params, r, expiry, maturity, strike)
@@ -44,13 +49,9 @@ def test_published_options(project):
     for case in json.loads((project / "tests/data/published.json").read_text()):
         if case["quantity"] == "call_on_zero":
             r = case.get("r0", case.get("flat_rate"))
-            model = (pm.CIR if case["model"] == "CIR" else pm.Vasicek)(
-                case["speed"], case.get("mean", r), case["vol"]
-            )
+            model = (pm.CIR if case["model"] == "CIR" else pm.Vasicek)(case["speed"], case.get("mean", r), case["vol"])
             model = pm.fit_curve(model, r, pm.Curve([1], [np.exp(-r)])) if "flat_rate" in case else model
-            value = pm.bond_option(
-                model, r, **{key: case[key] for key in ("expiry", "maturity", "strike")}
-            ).value
+            value = pm.bond_option(model, r, **{key: case[key] for key in ("expiry", "maturity", "strike")}).value
             assert value == pytest.approx(case["value"], abs=case["tolerance"]), case["source"]
 
 
@@ -60,9 +61,7 @@ def test_swaption_with_and_without_a_fit(within):
     curve = pm.Curve(cases.annual(10), pm.bond_price(case.model, 0.03, cases.annual(10), tol=1e-11).value)
     within(pm.bond_option(case.model, 0.03, **cases.swaption_terms(case)), truth, slack=error)
     within(
-        pm.bond_option(pm.fit_curve(case.model, 0.03, curve), 0.03, **cases.swaption_terms(case)),
-        truth,
-        slack=1e-11,
+        pm.bond_option(pm.fit_curve(case.model, 0.03, curve), 0.03, **cases.swaption_terms(case)), truth, slack=1e-11
     )
 
 
@@ -105,16 +104,10 @@ def test_default_probabilities_prices_and_spreads(within):
         slack=1e-14,
     )
     within(
-        pm.credit_spread(RATED, 1.2, TIMES, recovery=0.3, rate=0.02),
-        -np.log(survival) / TIMES[:, None],
-        slack=1e-14,
+        pm.credit_spread(RATED, 1.2, TIMES, recovery=0.3, rate=0.02), -np.log(survival) / TIMES[:, None], slack=1e-14
     )
     riskless = closed_forms.cir_bond(*FACTOR, 1.2, TIMES, 0.03)[:, None]
-    within(
-        pm.risky_bond_price(RATED, 1.2, TIMES, rate="0.03*r"),
-        riskless - 0.6 * defaulted(TIMES, 0.03),
-        slack=1e-14,
-    )
+    within(pm.risky_bond_price(RATED, 1.2, TIMES, rate="0.03*r"), riskless - 0.6 * defaulted(TIMES, 0.03), slack=1e-14)
 
 
 @pytest.mark.parametrize(("rate", "loading"), [(HUMPED, 0.0), ("0.03*r", 0.03)])
@@ -134,8 +127,7 @@ def test_cds_against_quadrature_of_landos_formula(rate, loading):
     periods = list(zip(dates, dates[1:], strict=False))
     protection = sum(quad(density, a, b, points=[0.25, 1, 2])[0] for a, b in periods)
     premiums = sum(
-        (b - a) * alive(b) + quad(lambda t, a=a: (t - a) * density(t), a, b, points=[0.25, 1, 2])[0]
-        for a, b in periods
+        (b - a) * alive(b) + quad(lambda t, a=a: (t - a) * density(t), a, b, points=[0.25, 1, 2])[0] for a, b in periods
     )
     assert pm.cds_spread(RATED, 1.2, 2.1, rate=rate, frequency=2).value[0] == pytest.approx(
         0.6 * protection / premiums, abs=1e-10
@@ -156,9 +148,7 @@ def test_non_commuting_credit_against_simulation():
     protection = 0.6 * np.exp(-0.03 * (grid - 1 / 32)) @ np.diff(lost, axis=0, prepend=0)
     premiums = np.exp(-0.03 * grid[3::4]) @ (1 - lost[3::4]) / 4
     assert (
-        np.abs(
-            pm.cds_spread(case.model, case.state, 3, rate=0.03, accrual=False).value - protection / premiums
-        )
+        np.abs(pm.cds_spread(case.model, case.state, 3, rate=0.03, accrual=False).value - protection / premiums)
         < noise / 3
     ).all()
 
@@ -193,3 +183,9 @@ def test_calibration_to_spreads():
     fit = pm.calibrate_spreads(start, 1.2, TIMES, {"HY": spreads[:, 1], "IG": spreads[:, 0]}, rate=0.0)
     np.testing.assert_allclose(list(fit.params.values()), FACTOR, rtol=1e-3)
     assert fit.residuals_bp.shape == (6, 2)
+
+
+def test_a_runaway_calibration_stops_and_says_so():
+    curve = pm.Curve(TIMES, np.exp(-0.05 * TIMES))  # only an instant jump from 0.01 would fit
+    fit = pm.calibrate(pm.Vasicek(0.5, 0.05, 0.0), 0.01, curve, fixed=["vol"])
+    assert not fit.success and "speed grows without limit" in fit.message

@@ -29,9 +29,7 @@ def test_lognormal_central_moments():
     variance = 0.3**2 * -math.expm1(-0.2 / 252) / 0.2
     mean, spread = math.exp(-3 + variance / 2), math.expm1(variance)
     found = pm.central_moments(pm.BlackKarasinski(0.1, -3, 0.3), [math.exp(-3)], [1 / 252, 0], 3).value[0]
-    np.testing.assert_allclose(
-        found[0], [mean, mean**2 * spread, mean**3 * spread**2 * (spread + 3)], rtol=1e-8
-    )
+    np.testing.assert_allclose(found[0], [mean, mean**2 * spread, mean**3 * spread**2 * (spread + 3)], rtol=1e-8)
     np.testing.assert_allclose(found[1], [math.exp(-3), 0, 0], atol=1e-16)
 
 
@@ -41,9 +39,9 @@ def test_densities():
     np.testing.assert_allclose(pm.gram_charlier(CIR, 0.03, 1 / 252, 12)(x), truth, atol=1e-6 * truth.max())
     # Discounting moves a Gaussian's mean by its covariance with the integral of the rate.
     moved = x + 0.02**2 * (math.expm1(-0.5 * 2) / 0.5) ** 2 / 2
-    truth = np.exp(
-        closed_forms.vasicek_log_density(0.5, 0.04, 0.02, 0.03, 2, moved)
-    ) * closed_forms.vasicek_bond(0.5, 0.04, 0.02, 0.03, 2)
+    truth = np.exp(closed_forms.vasicek_log_density(0.5, 0.04, 0.02, 0.03, 2, moved)) * closed_forms.vasicek_bond(
+        0.5, 0.04, 0.02, 0.03, 2
+    )
     np.testing.assert_allclose(
         pm.gram_charlier(pm.Vasicek(0.5, 0.04, 0.02), 0.03, 2, discount=True)(x), truth, rtol=1e-9
     )
@@ -68,9 +66,7 @@ def test_estimates_match_the_exact_likelihoods(seed):
     series = jobs.cir_series(estimation.MODEL, 2000, 1 / 52, seed)
     for method, allowed in (("mle", 0.1), ("gmm", 0.5)):
         found = pm.estimate(estimation.START, series, 1 / 52, method)
-        assert (
-            np.abs(list(found.params.values()) - exact) < allowed * np.array(list(found.std_errors.values()))
-        ).all()
+        assert (np.abs(list(found.params.values()) - exact) < allowed * np.array(list(found.std_errors.values()))).all()
         assert found.std_errors["vol"] == pytest.approx(0.1 / math.sqrt(2 * 2000), rel=0.15)
 
 
@@ -80,9 +76,7 @@ def test_gaps_are_longer_steps_and_outliers_an_error():
     with pytest.raises(ValueError, match="position 700.*outside='drop'"):
         pm.estimate(CIR, series)
     kept = np.flatnonzero(series > 0)
-    truth = closed_forms.cir_log_density(
-        0.5, 0.04, 0.1, series[kept[:-1]], np.diff(kept) / 252, series[kept[1:]]
-    ).sum()
+    truth = closed_forms.cir_log_density(0.5, 0.04, 0.1, series[kept[:-1]], np.diff(kept) / 252, series[kept[1:]]).sum()
     assert pm.likelihood(CIR, series, outside="drop")(CIR) == pytest.approx(truth, abs=0.01)
     found = pm.estimate(CIR, series, outside="drop", fixed=["speed"])
     assert (found.left_out, found.steps, list(found.std_errors)) == (1, 995, ["mean", "vol"])

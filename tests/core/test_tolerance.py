@@ -35,39 +35,33 @@ def test_random_cases(index, within):
 
 @pytest.mark.parametrize(
     ("params", "r"),
-    [((0.1, 0.03, 0), 0.05), ((0, 0.03, 0.1), 0.05), ((0, 0, 0), 0), ((0.01, 0.001, 1), 0.25), ((5, 0.2, 1), 0),
-     ((0.1, 0.05, 1e-10), 0.03), ((0.05, 0.05, 0.5), 0.05)],
-)  # fmt: skip
+    [
+        ((0.1, 0.03, 0), 0.05),
+        ((0, 0.03, 0.1), 0.05),
+        ((0, 0, 0), 0),
+        ((0.01, 0.001, 1), 0.25),
+        ((5, 0.2, 1), 0),
+        ((0.1, 0.05, 1e-10), 0.03),
+        ((0.05, 0.05, 0.5), 0.05),
+    ],
+)
 def test_cir_edges(params, r, within):
     within(pm.bond_price(pm.CIR(*params), r, EDGE_TIMES), [exact.cir_bond(*params, r, t) for t in EDGE_TIMES])
 
 
-@pytest.mark.parametrize(
-    "params", [(0, 0.03, 0.01), (1e-8, 0.03, 0.01), (0.1, 0.03, 0), (0.0108, 0.14, 0.03)]
-)
+@pytest.mark.parametrize("params", [(0, 0.03, 0.01), (1e-8, 0.03, 0.01), (0.1, 0.03, 0), (0.0108, 0.14, 0.03)])
 def test_vasicek_edges(params, within):
-    within(
-        pm.bond_price(pm.Vasicek(*params), -0.01, [1, 30]),
-        [exact.vasicek_bond(*params, -0.01, t) for t in (1, 30)],
-    )
+    within(pm.bond_price(pm.Vasicek(*params), -0.01, [1, 30]), [exact.vasicek_bond(*params, -0.01, t) for t in (1, 30)])
 
 
 def test_drift_that_swamps_the_noise(within):
     truth = splitting.bond(splitting.black_karasinski(5, -1.386, 0.0573, 0.001), 8.5)
-    within(
-        pm.bond_price(pm.BlackKarasinski(5, -1.386, 0.0573), 0.001, 8.5, tol=1e-6),
-        truth.value,
-        1e-6,
-        truth.error,
-    )
+    within(pm.bond_price(pm.BlackKarasinski(5, -1.386, 0.0573), 0.001, 8.5, tol=1e-6), truth.value, 1e-6, truth.error)
 
 
 def test_noise_that_swamps_the_drift(within):
     model = typed("0.07*r*(0.048 - r)", "2*r^1.5")
-    within(
-        pm.bond_price(model, 0.09, [0.3, 30]),
-        [exact.three_halves_bond(0.07, 0.048, 2, 0.09, t) for t in (0.3, 30)],
-    )
+    within(pm.bond_price(model, 0.09, [0.3, 30]), [exact.three_halves_bond(0.07, 0.048, 2, 0.09, t) for t in (0.3, 30)])
 
 
 def test_published_bond_prices(project):
@@ -85,8 +79,7 @@ def test_three_factors_and_loadings(within):
     within(pm.bond_price(model, [0.02, 0.01, 0], 10), math.prod(exact.cir_bond(*part, 10) for part in parts))
     loaded = pm.Diffusion({"x": "-x", "y": "-0.1*y"}, {"x": [0.01, 0], "y": ["0.006", 0.008]}, "0.03 + x + y")
     within(
-        pm.bond_price(loaded, [0.01, 0], 10),
-        exact.two_factor_gaussian_bond(1, 0.01, 0.1, 0.01, 0.6, 0.03, 0.01, 0, 10),
+        pm.bond_price(loaded, [0.01, 0], 10), exact.two_factor_gaussian_bond(1, 0.01, 0.1, 0.01, 0.6, 0.03, 0.01, 0, 10)
     )
 
 
@@ -117,30 +110,30 @@ def test_tiny_moments_keep_their_digits(payoff):
 def test_jumps_and_narrow_boxes(within):
     scale = 0.2**2 * -math.expm1(-0.3) / (4 * 0.3)
     law = stats.ncx2(1.2, 0.03 * math.exp(-0.3) / scale, scale=scale)
-    for payoff, high in (
-        ("step(r - 0.04)*step(0.04001 - r)", 0.04001),
-        (lambda r: (r > 0.04) & (r < 0.05), 0.05),
-    ):
-        within(
-            pm.expectation(CIR, payoff, 0.03, 1, discount=False), law.cdf(high) - law.cdf(0.04), slack=1e-15
-        )
+    for payoff, high in (("step(r - 0.04)*step(0.04001 - r)", 0.04001), (lambda r: (r > 0.04) & (r < 0.05), 0.05)):
+        within(pm.expectation(CIR, payoff, 0.03, 1, discount=False), law.cdf(high) - law.cdf(0.04), slack=1e-15)
 
 
 @pytest.mark.parametrize("payoff", ["max(r - 100, 0)", lambda s: max(s - 100, 0)])
 def test_black_scholes(payoff, within):
-    truth = 100 * stats.norm.cdf(3.9 / 0.4 / 30**0.5) - 100 * math.exp(-1.5) * stats.norm.cdf(
-        -0.9 / 0.4 / 30**0.5
-    )
+    truth = 100 * stats.norm.cdf(3.9 / 0.4 / 30**0.5) - 100 * math.exp(-1.5) * stats.norm.cdf(-0.9 / 0.4 / 30**0.5)
     within(pm.expectation(typed("0.05*r", "0.4*r", "0.05"), payoff, 100, 30), truth, slack=1e-13)
 
 
 @pytest.mark.parametrize(
     ("model", "payoff"),
-    [(CIR, "exp(100*r)"), (CIR, "1/r"), (CIR, "1/(r - 0.05)^2"), (typed("0", "0.2*r", "-r"), "1"),
-     (typed("-0.1*r", "0.3", "-r^2", None), "1"), (typed("-0.1*r", "0.1", "-exp(r)", None), "1"),
-     (typed("r*(0.04 - r)", "r^1.5", "0"), "r^5"), (pm.BlackKarasinski(0.1, -3, 0.3), "exp(r)"),
-     (CIR, "exp(-((r - 0.0437)/1e-6)^2)")],
-)  # fmt: skip
+    [
+        (CIR, "exp(100*r)"),
+        (CIR, "1/r"),
+        (CIR, "1/(r - 0.05)^2"),
+        (typed("0", "0.2*r", "-r"), "1"),
+        (typed("-0.1*r", "0.3", "-r^2", None), "1"),
+        (typed("-0.1*r", "0.1", "-exp(r)", None), "1"),
+        (typed("r*(0.04 - r)", "r^1.5", "0"), "r^5"),
+        (pm.BlackKarasinski(0.1, -3, 0.3), "exp(r)"),
+        (CIR, "exp(-((r - 0.0437)/1e-6)^2)"),
+    ],
+)
 @pytest.mark.parametrize("basis", ["auto", "taylor"])
 def test_what_does_not_exist_or_cannot_be_seen_is_refused(model, payoff, basis):
     with pytest.raises(pm.ConvergenceError):
@@ -165,17 +158,13 @@ def test_shapes_and_containers(generator):
     model = pm.RatingModel(pm.CIR(1, 1, 0.5), {"r": generator}, ["IG", "HY", "D"])
     frame = pm.migration_matrix(model, [1, 2], [0, 5]).to_frame().set_index(["r", "time", "from", "to"])
     case = Case("", model, 2, [5])
-    assert frame.value[2, 5, "HY", "D"] == pytest.approx(
-        float(truths.commuting(case).value[0, 1, 2]), abs=1e-9
-    )
+    assert frame.value[2, 5, "HY", "D"] == pytest.approx(float(truths.commuting(case).value[0, 1, 2]), abs=1e-9)
     assert frame.value[1, 0, "IG", "IG"] == 1
 
 
 def test_a_solution_serves_its_range_and_no_more(within):
     solution, states = pm.solve(CIR, "1", [0, 1, 30], states=(0, 0.2)), np.linspace(0, 0.2, 5001)
-    truth = np.array(
-        [[exact.cir_bond(0.3, 0.04, 0.2, r, t) for t in (0, 1, 30)] for r in states[::250]], float
-    )
+    truth = np.array([[exact.cir_bond(0.3, 0.04, 0.2, r, t) for t in (0, 1, 30)] for r in states[::250]], float)
     assert (np.abs(solution(states)[::250] - truth) <= solution.error).all()
     within(solution.at(states[::250]), truth)
     with pytest.raises(ValueError, match="outside the range"):

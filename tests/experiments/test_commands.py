@@ -18,18 +18,14 @@ def test_price_in_each_format(command, examples, tmp_path):
     arguments = ("price", examples / "cir.toml", "--state", "0.01,0.05", "--times", "1,5")
     truth = closed_forms.cir_bond(0.2, 0.04, 0.08, np.array([[0.01], [0.05]]), [1, 5]).ravel()
     assert f"{truth[0]:.10f}"[:-1] in command(*arguments, "--plot", "p.png", "--json", "p.json")[1]
-    np.testing.assert_allclose(
-        pd.read_csv(io.StringIO(command(*arguments, "--csv")[1])).value, truth, atol=1e-9
-    )
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(command(*arguments, "--csv")[1])).value, truth, atol=1e-9)
     saved = json.loads((tmp_path / "p.json").read_text())
     assert saved["version"] == 1 and saved["rows"][3]["value"] == pytest.approx(truth[3], abs=1e-9)
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_option(command, examples):
-    out = command(
-        "option", examples / "cir.toml", "--expiry", "1", "--maturity", "5", "--strike", "0.87", "--json"
-    )[1]
+    out = command("option", examples / "cir.toml", "--expiry", "1", "--maturity", "5", "--strike", "0.87", "--json")[1]
     assert json.loads(out)["rows"][0]["value"] == pytest.approx(
         closed_forms.cir_call(0.2, 0.04, 0.08, 0.03, 1, 5, 0.87), abs=1e-9
     )
@@ -37,13 +33,20 @@ def test_option(command, examples):
 
 @pytest.mark.parametrize(
     ("arguments", "code", "cause"),
-    [("price cir.toml --times 1,x", 2, "--times must be numbers"), ("price cir.toml --times 1 --state -1", 2, "domain"),
-     ("price missing.toml --times 1", 2, "cannot read"), ("price business_cycle.toml --times 1", 2, "migrate"),
-     ("migrate cir.toml --times 1", 2, "RatingModel"), ("price two_factor_gaussian.toml --times 1 --state 0", 2, "2 numbers"),
-     ("price cir.toml --times 1 --tol 1e-18", 3, "pass --tol"), ("curve data/par_yields.csv", 2, "pass --quote"),
-     ("price cir.toml --times 1 --csv nowhere/out.csv", 2, "folder"), ("report nothing", 2, "no experiment"),
-     ("calibrate cir.toml data/par_yields.csv --quote par --out cir.toml", 2, "overwritten")],
-)  # fmt: skip
+    [
+        ("price cir.toml --times 1,x", 2, "--times must be numbers"),
+        ("price cir.toml --times 1 --state -1", 2, "domain"),
+        ("price missing.toml --times 1", 2, "cannot read"),
+        ("price business_cycle.toml --times 1", 2, "migrate"),
+        ("migrate cir.toml --times 1", 2, "RatingModel"),
+        ("price two_factor_gaussian.toml --times 1 --state 0", 2, "2 numbers"),
+        ("price cir.toml --times 1 --tol 1e-18", 3, "pass --tol"),
+        ("curve data/par_yields.csv", 2, "pass --quote"),
+        ("price cir.toml --times 1 --csv nowhere/out.csv", 2, "folder"),
+        ("report nothing", 2, "no experiment"),
+        ("calibrate cir.toml data/par_yields.csv --quote par --out cir.toml", 2, "overwritten"),
+    ],
+)
 def test_errors_are_one_clear_line(arguments, code, cause, command, examples, monkeypatch):
     monkeypatch.chdir(examples)
     found, _, errors = command(*arguments.split())
@@ -60,9 +63,7 @@ def test_calibrate_writes_what_price_reads(options, allowed, command, examples, 
 
 
 def test_estimate(command, examples, tmp_path):
-    code, out, _ = command(
-        "estimate", examples / "cir.toml", examples / "data/short_rate.csv", "--out", "found.toml"
-    )
+    code, out, _ = command("estimate", examples / "cir.toml", examples / "data/short_rate.csv", "--out", "found.toml")
     assert code == 0 and "596 steps at 12 a year" in out
     assert pm.load_model(tmp_path / "found.toml").params["vol"] == pytest.approx(0.06, abs=0.005)
 

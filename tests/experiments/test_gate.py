@@ -21,9 +21,7 @@ def flipped_sign(monkeypatch):
 def transposed_generator(monkeypatch):
     terms = RatingModel._terms
     monkeypatch.setattr(
-        RatingModel,
-        "_terms",
-        lambda *a: [t if t.chain is None else t._replace(chain=t.chain.T) for t in terms(*a)],
+        RatingModel, "_terms", lambda *a: [t if t.chain is None else t._replace(chain=t.chain.T) for t in terms(*a)]
     )
 
 

@@ -1,3 +1,4 @@
+import os
 import threading
 import time
 
@@ -17,9 +18,7 @@ TRIALS = [
 
 
 def simulation(executor):
-    return mc.simulate(
-        mc.cir(0.1, 0.03, 0.05, 0.03), [1, 5], paths=800_000, steps_per_year=20, executor=executor
-    )[:4]
+    return mc.simulate(mc.cir(0.1, 0.03, 0.05, 0.03), [1, 5], paths=800_000, steps_per_year=20, executor=executor)[:4]
 
 
 def test_a_failed_trial_stays_as_a_row():
@@ -62,10 +61,7 @@ def test_values_are_identical_on_a_cluster_that_loses_a_worker():
         "scheduler_port": 0,
         "dashboard_address": "127.0.0.1:0",
     }
-    with (
-        distributed.LocalCluster(**options) as cluster,
-        workers(scheduler=cluster.scheduler_address) as executor,
-    ):
+    with distributed.LocalCluster(**options) as cluster, workers(scheduler=cluster.scheduler_address) as executor:
         pd.testing.assert_frame_equal(run(TRIALS, executor), run(TRIALS), check_exact=True)
         victim, stopped = next(iter(cluster.workers.values())), threading.Event()
 
@@ -75,7 +71,7 @@ def test_values_are_identical_on_a_cluster_that_loses_a_worker():
                     len(cluster.scheduler.workers[victim.worker_address].processing)
                     and cluster.scheduler.n_tasks > begun + 20
                 ):
-                    victim.process.process.kill()
+                    os.kill(victim.pid, 9)
                     return stopped.set()
                 time.sleep(0.001)
             return None
@@ -90,16 +86,10 @@ def test_values_are_identical_on_a_cluster_that_loses_a_worker():
 @pytest.mark.parametrize("tree", [peers.QUANTLIB_TREE, peers.FINANCEPY_TREE])
 def test_a_peer_is_right_or_says_it_was_skipped(tree):
     (row,) = run([Trial(cases.swaption(), tree, 200)]).itertuples()
-    assert (
-        row.error < 1e-4
-        if row.status == "ok"
-        else (row.status, "not installed" in row.note) == ("skipped", True)
-    )
+    assert row.error < 1e-4 if row.status == "ok" else (row.status, "not installed" in row.note) == ("skipped", True)
 
 
-@pytest.mark.parametrize(
-    "name", ["cir-time", "cir-order", "bases", "densities", "gram-charlier-options", "scaling"]
-)
+@pytest.mark.parametrize("name", ["cir-time", "cir-order", "bases", "densities", "gram-charlier-options", "scaling"])
 def test_experiments_run_and_reach_a_verdict(name):
     report = studies.compare([name])
     assert set(report.rows[name].status) <= {"ok", "skipped"}

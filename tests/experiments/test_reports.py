@@ -11,11 +11,7 @@ import polymoments as pm
 from polymoments_experiments import cases, validate
 from polymoments_experiments.report import Figure, Report, Section, publish
 
-NAMES = [
-    "<script>document.title='hit'</script><img src=x>",
-    "=1+1 | **b** [a](http://x) $\\bad{$",
-    "@SUM(A1)",
-]
+NAMES = ["<script>document.title='hit'</script><img src=x>", "=1+1 | **b** [a](http://x) $\\bad{$", "@SUM(A1)"]
 
 
 @pytest.fixture(scope="module")
@@ -51,18 +47,13 @@ def test_names_stay_text_in_a_browser(hostile, tmp_path):
         "--no-sandbox"
     ] * (os.geteuid() == 0)
     shown = subprocess.run(
-        [browser, *flags, "--dump-dom", (hostile / "index.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=90,
+        [browser, *flags, "--dump-dom", (hostile / "index.html").as_uri()], capture_output=True, text=True, timeout=90
     )
     page = Page(shown.stdout)
     assert all(name in page.text for name in NAMES) and "<title>Validation of polymoments" in shown.stdout
     assert "script" not in dict(page.tags)
     images = [attributes for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == 3 and all(
-        image["src"].startswith("data:image/png") and image["alt"] for image in images
-    )
+    assert len(images) == 3 and all(image["src"].startswith("data:image/png") and image["alt"] for image in images)
     assert page.text.index("PASS") < page.text.index("Agreement")
 
 
@@ -76,9 +67,7 @@ def test_names_stay_text_in_markdown_and_csv(hostile):
 
 def report(figure):
     return Report(
-        figure,
-        [Section("Verdict", "fine", [Figure(figure, b"png", "caption")])],
-        {"rows": pd.DataFrame({"a": [1]})},
+        figure, [Section("Verdict", "fine", [Figure(figure, b"png", "caption")])], {"rows": pd.DataFrame({"a": [1]})}
     )
 
 

@@ -27,9 +27,7 @@ def test_a_right_pricer_never_fails_by_chance():
 
 @pytest.mark.parametrize("tolerance", [{}, {"tol_bp": 0.5}])
 def test_one_basis_point_fails(tolerance):
-    found = validate(
-        CIR, 0.03, TIMES, pricer=lambda r, t: right(r, t) * np.exp(-1e-4 * t), paths=1000, **tolerance
-    )
+    found = validate(CIR, 0.03, TIMES, pricer=lambda r, t: right(r, t) * np.exp(-1e-4 * t), paths=1000, **tolerance)
     assert found.points.verdict.tolist() == ["pass", "fail", "fail", "fail"]
     with pytest.raises(AssertionError, match="FAIL"):
         found.assert_passed()
@@ -69,15 +67,9 @@ def test_exit_codes_follow_the_verdict(command, project, tmp_path):
     assert code == 1 and "(1 pass, 1 fail)" in out
     assert command("validate", model, "--prices", "theirs.csv", "--tol-bp", "1", *quick)[0] == 0
     assert (
-        command(
-            "validate",
-            model,
-            "--times",
-            "1,10",
-            "--pricer",
-            f"{project}/examples/textbook_cir.py:price",
-            *quick,
-        )[0]
+        command("validate", model, "--times", "1,10", "--pricer", f"{project}/examples/textbook_cir.py:price", *quick)[
+            0
+        ]
         == 0
     )
     assert command("validate", model, "--times", "1", "--pricer", "math:nothing")[0] == 2

@@ -14,9 +14,7 @@ CIR, TRUTH = mc.cir(0.5, 0.06, 0.15, 0.02), closed_forms.cir_bond(0.5, 0.06, 0.1
 def test_error_falls_with_the_root_of_the_paths_and_matches_its_estimate():
     counts, spreads = np.array([100, 1600, 25_600]), []
     for paths in counts:
-        runs = [
-            mc.simulate(CIR, 2, paths=paths, steps_per_year=4, seed=seed, bias=False) for seed in range(60)
-        ]
+        runs = [mc.simulate(CIR, 2, paths=paths, steps_per_year=4, seed=seed, bias=False) for seed in range(60)]
         spreads.append(np.std([run.value for run in runs]))
         assert spreads[-1] == pytest.approx(np.mean([run.std_error for run in runs]), rel=0.25)
     assert -np.polyfit(np.log(counts), np.log(spreads), 1)[0] == pytest.approx(0.5, abs=0.06)
@@ -41,8 +39,7 @@ def test_black_karasinski_and_migration():
     )
     found = mc.simulate(process, case.points[:2], paths=4000)
     assert (
-        np.abs(found.value - case.truth(case).value[:2])
-        <= 4 * found.std_error + 2 * np.abs(found.bias) + 1e-15
+        np.abs(found.value - case.truth(case).value[:2]) <= 4 * found.std_error + 2 * np.abs(found.bias) + 1e-15
     ).all()
     np.testing.assert_allclose(found.value.sum(axis=2), 1, atol=1e-13)
 

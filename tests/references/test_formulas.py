@@ -15,9 +15,7 @@ CYCLIC = np.array([[-1.0, 1, 0], [0, -1, 1], [1, 0, -1]])
 def test_double_precision_holds_at_the_edges(speed, vol):
     for time in (0, 1e-6, 1, 100, 1e4):
         truth = float(exact.cir_bond(speed, 0.03, vol, 0.05, time))
-        assert closed_forms.cir_bond(speed, 0.03, vol, 0.05, time) == pytest.approx(
-            truth, rel=1e-12, abs=1e-15
-        )
+        assert closed_forms.cir_bond(speed, 0.03, vol, 0.05, time) == pytest.approx(truth, rel=1e-12, abs=1e-15)
         if (truth := exact.vasicek_bond(speed, 0.03, vol, 0.05, time)) < 1e100:
             assert closed_forms.vasicek_bond(speed, 0.03, vol, 0.05, time) == pytest.approx(
                 float(truth), rel=1e-12, abs=1e-15
@@ -32,9 +30,7 @@ def test_printed_values():
 
 
 def test_lando_with_a_constant_generator_and_complex_eigenvalues():
-    np.testing.assert_allclose(
-        lando.migration([CYCLIC], [lando.constant], [2.0])[0], expm(2 * CYCLIC), atol=1e-14
-    )
+    np.testing.assert_allclose(lando.migration([CYCLIC], [lando.constant], [2.0])[0], expm(2 * CYCLIC), atol=1e-14)
 
 
 def test_lando_with_two_factors():

@@ -29,13 +29,8 @@ class Curve:
             )
         if len(np.unique(times)) < len(times):
             raise ValueError(f"times must be distinct, got {checks.shown(times)}")
-        if (
-            not 0 < discounts.min() <= discounts.max() < 5
-            or (np.abs(discounts[times == 0] - 1) > 1e-12).any()
-        ):
-            raise ValueError(
-                f"discounts must be above 0, below 5, and 1 at time 0; got {checks.shown(discounts)}"
-            )
+        if not 0 < discounts.min() <= discounts.max() < 5 or (np.abs(discounts[times == 0] - 1) > 1e-12).any():
+            raise ValueError(f"discounts must be above 0, below 5, and 1 at time 0; got {checks.shown(discounts)}")
         order = np.argsort(times)[int(times.min() == 0) :]
         self.times, self.discounts = times[order], discounts[order]
         self.rates: Array = -np.log(self.discounts) / self.times
@@ -80,8 +75,6 @@ def bootstrap(times: Array, yields: Array, frequency: int) -> Array:
         dates = maturity - np.arange(np.ceil(maturity * frequency - 1e-9))[::-1] / frequency
         bond = (pillar, dates, rate * np.diff(dates, prepend=0.0))
         if surplus(-200.0, *bond) * surplus(1.6, *bond) > 0:
-            raise ValueError(
-                f"no positive discount factor prices the {maturity:g}-year par yield of {rate:.4%}"
-            )
+            raise ValueError(f"no positive discount factor prices the {maturity:g}-year par yield of {rate:.4%}")
         logs[pillar] = brentq(surplus, -200.0, 1.6, bond, xtol=1e-17, rtol=1e-15)
     return np.exp(logs)

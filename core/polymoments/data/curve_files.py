@@ -51,11 +51,7 @@ def read_curve(
     """
     quote = None if quote is None else checks.choice("quote", quote, _QUOTES)
     frequency = None if frequency is None else checks.integer("frequency", frequency, 1, 365)
-    panels = {
-        name: panel
-        for name, cells in read_table(path, sheet, decimal).items()
-        if (panel := find_panel(cells))
-    }
+    panels = {name: panel for name, cells in read_table(path, sheet, decimal).items() if (panel := find_panel(cells))}
     if not panels:
         raise ValueError("no row or column of tenors, such as 3M, 1 Yr or 10, with rates beside it was found")
     if len(panels) > 1:
@@ -95,17 +91,11 @@ def read_curve(
 
 def _pick(names: list[str], column: str | None, quote: str | None) -> int:
     if column is not None:
-        matches = [
-            index for index, name in enumerate(names) if name.lower() == str(column).strip(" _").lower()
-        ]
+        matches = [index for index, name in enumerate(names) if name.lower() == str(column).strip(" _").lower()]
     else:
-        matches = [
-            index for index, name in enumerate(names) if quote and re.search(_QUOTES[quote], name.lower())
-        ]
+        matches = [index for index, name in enumerate(names) if quote and re.search(_QUOTES[quote], name.lower())]
     if len(matches) != 1:
-        found = (
-            "several curves stand side by side" if column is None else f"no one curve is called {column!r}"
-        )
+        found = "several curves stand side by side" if column is None else f"no one curve is called {column!r}"
         raise ValueError(f"{found}; pass column= one of {names[:30]}" + ", and quote=" * (quote is None))
     return matches[0]
 
@@ -119,14 +109,10 @@ def _confirm_quote(quote: str | None, heading: str) -> str:
     return quote or stated[0]
 
 
-def _pillars(
-    panel: Panel, family: str, alone: bool, tenor_unit: str | None, notes: list[str]
-) -> tuple[Array, Sheet]:
+def _pillars(panel: Panel, family: str, alone: bool, tenor_unit: str | None, notes: list[str]) -> tuple[Array, Sheet]:
     """One family's tenors in years, increasing, and the cells under them."""
     # A lone family takes in a tenor with a footnote mark, which makes that tenor a family of one.
-    marked = [
-        alone and t.has_unit and not re.search("[a-z]{2}", t.family.replace(family, "")) for t in panel.tenors
-    ]
+    marked = [alone and t.has_unit and not re.search("[a-z]{2}", t.family.replace(family, "")) for t in panel.tenors]
     chosen = [index for index, tenor in enumerate(panel.tenors) if tenor.family == family or marked[index]]
     times = _years([panel.tenors[index] for index in chosen], panel.caption, tenor_unit, notes)
     notes += ["left out the quote at tenor 0"] * (not times.all())
@@ -140,23 +126,15 @@ def _pillars(
 def _years(tenors: list[Tenor], caption: str, tenor_unit: str | None, notes: list[str]) -> Array:
     bare = [tenor.length for tenor in tenors if not tenor.has_unit and tenor.length]
     if tenor_unit is None and bare:
-        tenor_unit = (
-            None if any(tenor.has_unit or tenor.family for tenor in tenors) else unit_named_in(caption)
-        )
+        tenor_unit = None if any(tenor.has_unit or tenor.family for tenor in tenors) else unit_named_in(caption)
         if tenor_unit is None and (max(bare) > 100 or {3, 6, 12} <= set(bare) and 5 not in bare):
-            raise ValueError(
-                f"tenors up to {max(bare):g} have no unit; pass tenor_unit='years', 'months' or 'days'"
-            )
+            raise ValueError(f"tenors up to {max(bare):g} have no unit; pass tenor_unit='years', 'months' or 'days'")
         notes.append(f"tenors without a unit read as {tenor_unit or 'years'}")
     size = UNITS[checks.choice("tenor_unit", tenor_unit or "years", UNITS)]
-    return checks.array(
-        "tenors, in years,", [t.length * (1 if t.has_unit else size) for t in tenors], 0, _LONGEST
-    )
+    return checks.array("tenors, in years,", [t.length * (1 if t.has_unit else size) for t in tenors], 0, _LONGEST)
 
 
-def _row_for(
-    date: Any, dates: list[Any], rows: Array, cells: Sheet, dayfirst: bool | None, notes: list[str]
-) -> int:
+def _row_for(date: Any, dates: list[Any], rows: Array, cells: Sheet, dayfirst: bool | None, notes: list[str]) -> int:
     counts = cells.numeric[rows].sum(axis=1)
     if date is not None:
         (wanted,) = read_dates([str(date)], dayfirst)
@@ -166,9 +144,7 @@ def _row_for(
         wanted = max((dates[row] for row in rows[counts == counts.max()] if dates[row]), default=None)
         if wanted:
             later = sum(dates[row] > wanted for row in rows)
-            notes.append(
-                f"took {wanted}, the latest complete date" + f", before {later} with gaps" * bool(later)
-            )
+            notes.append(f"took {wanted}, the latest complete date" + f", before {later} with gaps" * bool(later))
     matches = [row for row in rows if dates[row] == wanted]
     if not matches:
         known = sorted((dates[row] for row in rows if dates[row]), key=lambda day: abs(day - wanted))
@@ -176,9 +152,7 @@ def _row_for(
             f"there are no quotes on {wanted}; "
             + (f"the nearest date is {known[0]}" if known else "the file has no dates")
         )
-    if any(
-        not np.array_equal(cells.numbers[row], cells.numbers[matches[0]], equal_nan=True) for row in matches
-    ):
+    if any(not np.array_equal(cells.numbers[row], cells.numbers[matches[0]], equal_nan=True) for row in matches):
         raise ValueError(
             f"{len(matches)} different curves have {f'the date {wanted}' if wanted else 'no date or name'}"
         )
@@ -190,15 +164,11 @@ def _curve(times: Array, quotes: Array, quote: str, frequency: int | None, notes
         raise ValueError("two tenors are the same length, such as 12M and 1Y; remove one")
     if quote == "discount":
         if abs(np.log(max(quotes[0], 1e-300))) > times[0] / 2 or quotes.max() > 2:
-            raise ValueError(
-                f"{quotes[0]:g} at {times[0]:g} years is no discount factor; check quote= and unit="
-            )
+            raise ValueError(f"{quotes[0]:g} at {times[0]:g} years is no discount factor; check quote= and unit=")
         discounts = quotes
     elif quote == "par":
         notes.append(f"bootstrapped as par bonds with {frequency or 2} coupons a year")
-        discounts = bootstrap(
-            times, checks.array("par yields, in decimals,", quotes, -0.5, 5), frequency or 2
-        )
+        discounts = bootstrap(times, checks.array("par yields, in decimals,", quotes, -0.5, 5), frequency or 2)
     else:
         notes.append(f"zero yields compounded {f'{frequency} times a year' if frequency else 'continuously'}")
         checks.array("zero yields, in decimals,", quotes, -0.5, 5)

@@ -38,7 +38,7 @@ class Panel:
             found = [] if any(dates) else read_dates(labels.text, dayfirst, "date" in self.caption.lower())
             if sum(day is not None for day in found) >= filled.sum() / 2:
                 dates = found
-                for text in labels.text[filled & [day is None for day in found]]:
+                for text in labels.text[filled & np.array([day is None for day in found])]:
                     if re.search(r"\d", text):
                         raise ValueError(f"{text!r} stands among the dates and is not one")
             elif labels.words[filled].any():
@@ -58,38 +58,37 @@ def _spelled(tenor: Tenor) -> bool:
 
 
 def _across(sheet: Sheet) -> Panel | None:
-    numeric = sheet.numeric
+    numeric, words = sheet.numeric, sheet.words
     for row in range(min(len(sheet.text) - 1, _MAX_TITLE_LINES)):
         texts = sheet.text[row]
         tenors = {index: tenor for index, cell in enumerate(texts) if (tenor := read_tenor(cell))}
         bare = {index: tenor for index, tenor in tenors.items() if not _spelled(tenor)}
         tenors = bare if 2 * len(bare) > len(tenors) else tenors
         counts = Counter(tenor.family for tenor in tenors.values())
-        tenors = {
-            index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit
-        }
+        tenors = {index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit}
         if max(counts.values(), default=0) < 2 or not numeric[row + 1 :, list(tenors)].any():
             continue
         others = [index for index in range(len(texts)) if index not in tenors]
-        if not any(map(_spelled, tenors.values())) and not _plausible(list(tenors.values()), texts[others]):
+        under_headings = row > 0 and words[row - 1, list(tenors)].mean() >= 0.5
+        spelled = any(map(_spelled, tenors.values()))
+        if not spelled and not _plausible(list(tenors.values()), texts[others], under_headings):
             continue
         headings = [*sheet.text[:row, :20].flat, *texts[others][:20], texts[min(tenors)]]
         strays = [texts[index] for index in others if index > min(tenors) and numeric[row + 1 :, index].any()]
-        body = sheet[row + 1 :]
-        return Panel(
-            list(tenors.values()), body[:, list(tenors)], body[:, others], " ".join(headings), strays
-        )
+        stacked = len(set(tenors.values())) < len(tenors)  # then the dates may stand before the tenors
+        body = sheet[np.arange(len(numeric)) != row] if stacked else sheet[row + 1 :]
+        return Panel(list(tenors.values()), body[:, list(tenors)], body[:, others], " ".join(headings), strays)
     return None
 
 
-def _plausible(tenors: list[Tenor], headings: Sequence[str]) -> bool:
+def _plausible(tenors: list[Tenor], headings: Sequence[str], under_headings: bool) -> bool:
     """Whether bare numbers are tenors, and not rates or the numbers of the lines."""
     lengths, heading = np.array([tenor.length for tenor in tenors]), " ".join(headings).lower().strip()
     steps, whole = np.diff(lengths), np.abs(lengths * 12 - (lengths * 12).round()) < 0.05
     ordered = bool((steps > 0).all() or (steps < 0).all())
     if re.search(r"tenor|term|matur|laufzeit|year|month|day|time|^t$", heading):
         return ordered or bool(whole.all())
-    return ordered and whole.mean() > 0.7 and not (lengths == np.arange(len(lengths))).all()
+    return ordered and not under_headings and whole.mean() > 0.7 and not (lengths == np.arange(len(lengths))).all()
 
 
 def _unstack(panel: Panel) -> Panel:
@@ -99,9 +98,7 @@ def _unstack(panel: Panel) -> Panel:
     if numeric.sum() != 1 or not keys:
         raise ValueError("a tenor appears more than once; give each date or curve a row or column of its own")
     lines = list(zip(*panel.cells.text[keys], strict=True))
-    tenors, curves = (
-        {key: at for at, key in enumerate(dict.fromkeys(found))} for found in (panel.tenors, lines)
-    )
+    tenors, curves = ({key: at for at, key in enumerate(dict.fromkeys(found))} for found in (panel.tenors, lines))
     checks.integer("the number of dates times tenors", len(curves) * len(tenors), 1, MAX_CELLS)
     source = np.full((len(curves), len(tenors)), -1)
     source[[curves[line] for line in lines], [tenors[tenor] for tenor in panel.tenors]] = range(len(lines))
@@ -110,4 +107,4 @@ def _unstack(panel: Panel) -> Panel:
     cells = panel.cells[numeric.argmax()][source]
     cells.numbers[source < 0], cells.missing[source < 0] = np.nan, True
     labels = panel.cells[keys].transposed[source.max(axis=1)]
-    return Panel(list(tenors), cells, labels, " ".join([panel.caption, *panel.labels.text.flat]))
+    return Panel(list(dict.fromkeys(panel.tenors)), cells, labels, " ".join([panel.caption, *panel.labels.text.flat]))

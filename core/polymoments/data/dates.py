@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"[T ]\d{1,2}:\d\d.*$")
@@ -13,9 +13,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 
-def read_dates(
-    cells: Sequence[str], dayfirst: bool | None, serials: bool = False
-) -> list[datetime.date | None]:
+def read_dates(cells: Iterable[str], dayfirst: bool | None, serials: bool = False) -> list[datetime.date | None]:
     """None stands for a cell that is no date. With `serials`, a spreadsheet's day numbers count too."""
     cells = [_CLOCK.sub("", cell) for cell in cells]
     matches = [match for cell in cells if (match := _YEAR_LAST.fullmatch(cell))]
@@ -34,16 +32,12 @@ def _date(cell: str, dayfirst: bool, serials: bool) -> datetime.date | None:
         return _SPREADSHEET_EPOCH + datetime.timedelta(int(cell[:5]))
     numbers = re.findall(r"\d+", cell)
     words = [
-        word
-        for word in re.findall(r"[a-z]{3,}", cell.lower())
-        if not re.fullmatch(r"\w+day|mon|tue|wed|thu|fri", word)
+        word for word in re.findall(r"[a-z]{3,}", cell.lower()) if not re.fullmatch(r"\w+day|mon|tue|wed|thu|fri", word)
     ]
     if match := _YEAR_FIRST.fullmatch(cell):
         if match[5] and not match[7] and "-" not in cell and "/" not in cell:
             return None
-        year, month, day = (
-            (match[1], match[3], match[4]) if match[1] else (match[5], match[6], match[7] or "1")
-        )
+        year, month, day = (match[1], match[3], match[4]) if match[1] else (match[5], match[6], match[7] or "1")
     elif match := _YEAR_LAST.fullmatch(cell):
         year, month, day = match[3], match[1 + dayfirst], match[2 - dayfirst]
     elif len(words) == 1 and words[0][:3] in _MONTHS and (len(numbers) == 2 or [*map(len, numbers)] == [4]):

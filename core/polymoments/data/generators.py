@@ -46,14 +46,9 @@ class RatingTable:
             checks.positive("years", years),
         )
         moves = 1 - np.eye(len(self.matrix))
-        rates = (
-            self._one_move() * moves if method == "jlt" else np.maximum((log := self._logarithm()) * moves, 0)
-        )
+        rates = self._one_move() * moves if method == "jlt" else np.maximum((log := self._logarithm()) * moves, 0)
         if method == "weighted":
-            negative, gross = (
-                np.maximum(-log * moves, 0).sum(axis=1),
-                rates.sum(axis=1) + np.abs(log.diagonal()),
-            )
+            negative, gross = (np.maximum(-log * moves, 0).sum(axis=1), rates.sum(axis=1) + np.abs(log.diagonal()))
             rates *= (1 - negative / np.where(gross, gross, 1))[:, None]
         rates[self.matrix.diagonal() == 1] = 0
         rates -= np.diag(rates.sum(axis=1))
@@ -64,9 +59,7 @@ class RatingTable:
     def _one_move(self) -> Array:
         stay = self.matrix.diagonal()
         if not stay.all():
-            raise ValueError(
-                f"no issuer stays in {self.ratings[stay.argmin()]}, so no generator gives this table"
-            )
+            raise ValueError(f"no issuer stays in {self.ratings[stay.argmin()]}, so no generator gives this table")
         return self.matrix * (np.log(stay) / np.where(stay < 1, stay - 1, 1))[:, None]
 
     def _logarithm(self) -> Array:
@@ -74,9 +67,7 @@ class RatingTable:
 
         eigenvalues = np.linalg.eigvals(self.matrix)
         if ((eigenvalues.real < 1e-12) & (np.abs(eigenvalues.imag) < 1e-9)).any():
-            raise ValueError(
-                "the table has an eigenvalue at or below 0, so no real logarithm; use method='jlt'"
-            )
+            raise ValueError("the table has an eigenvalue at or below 0, so no real logarithm; use method='jlt'")
         with warnings.catch_warnings(action="ignore"):  # `.repair` measures what scipy would warn of
             return logm(self.matrix).real
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from typing import Any
 
@@ -11,7 +12,8 @@ from .. import checks
 from ..engine import Array
 from .generators import RatingTable
 from .rating_layout import find_blocks
-from .tables import Sheet, read_table
+from .sources import MAX_BYTES
+from .tables import Sheet, UnclearDecimalMark, read_table
 
 _WITHDRAWN = re.compile(
     r"((nr|wr|wd|w|rw|pif|paid(off|infull)|notrated|norating|unrated|(ratings?)?withdraw[a-z]*)/?)+"
@@ -45,7 +47,27 @@ def read_ratings(
     transpose: True if each column, and not each row, is a starting rating.
     sheet, decimal: the worksheet, and the decimal mark "." or ",".
     """
-    blocks = [block for cells in read_table(path, sheet, decimal).values() for block in find_blocks(cells)]
+    layout = (table, withdrawn, shortfall, transpose)
+    source = path.read(MAX_BYTES + 1) if hasattr(path, "read") else None
+
+    def read(mark: str | None) -> RatingTable:
+        again = io.StringIO(source) if isinstance(source, str) else io.BytesIO(source) if source is not None else path
+        return _rating_table(read_table(again, sheet, mark), *layout)
+
+    try:
+        return read(decimal)
+    except UnclearDecimalMark:
+        pass
+    try:  # 1,234 is a decimal only if the rows then sum as they should
+        return read(",")
+    except ValueError:
+        return read(".")
+
+
+def _rating_table(
+    sheets: dict[str, Sheet], table: int, withdrawn: str | int | None, shortfall: str | None, transpose: bool
+) -> RatingTable:
+    blocks = [block for cells in sheets.values() for block in find_blocks(cells)]
     if not blocks:
         raise ValueError("no table of numbers was found")
     block = blocks[checks.integer("table", table, 1, len(blocks)) - 1]
@@ -69,21 +91,14 @@ def _rating_rows(rows: list[str] | None, cells: Sheet, notes: list[str]) -> tupl
         return None, cells
     blank = np.array([not label for label in rows])
     if blank.any():
-        if (
-            not np.array_equal(blank, np.arange(len(rows)) % 2)
-            and (np.nan_to_num(cells.numbers[blank]) > 0).any()
-        ):
+        if not np.array_equal(blank, np.arange(len(rows)) % 2) and (np.nan_to_num(cells.numbers[blank]) > 0).any():
             raise ValueError(f"row {blank.argmax() + 1} of the table has numbers and no rating")
         notes.append(f"skipped {blank.sum()} unlabelled rows, taken for deviations")
-    extra = np.array(
-        [bool(_WITHDRAWN.fullmatch(_key(label)) or _SUMMARY.fullmatch(_key(label))) for label in rows]
-    )
+    extra = np.array([bool(_WITHDRAWN.fullmatch(_key(label)) or _SUMMARY.fullmatch(_key(label))) for label in rows])
     notes += [f"skipped the row {label}" for label in np.array(rows)[extra]]
     if (blank | extra).all():
         raise ValueError("the table has no row for a rating")
-    return [label for label, skip in zip(rows, blank | extra, strict=True) if not skip], cells[
-        ~blank & ~extra
-    ]
+    return [label for label, skip in zip(rows, blank | extra, strict=True) if not skip], cells[~blank & ~extra]
 
 
 def _entries(cells: Sheet, notes: list[str]) -> Array:
@@ -92,9 +107,7 @@ def _entries(cells: Sheet, notes: list[str]) -> Array:
         raise ValueError(f"{cells.text[row, column]!r} in row {row + 1}, column {column + 1} is not a number")
     values = np.nan_to_num(cells.numbers)
     if (values < 0).any():
-        raise ValueError(
-            f"the table has the negative entry {values.min():g}; it must hold probabilities or counts"
-        )
+        raise ValueError(f"the table has the negative entry {values.min():g}; it must hold probabilities or counts")
     if cells.missing.any():
         sums, gaps = values.sum(axis=1), cells.missing.any(axis=1)
         # Blanks stand for zeros only in a table that writes no zeros, or in rows that are complete without them.
@@ -125,11 +138,7 @@ def _rating_columns(
     notes += [f"spread the withdrawn column {name} over the rest of each row" for name in names[gone]]
     kept = ~gone & ~totals
     lost = values[:, gone].sum(axis=1) if gone.any() else None
-    return (
-        values[:, kept],
-        columns and [label for label, keep in zip(columns, kept, strict=True) if keep],
-        lost,
-    )
+    return (values[:, kept], columns and [label for label, keep in zip(columns, kept, strict=True) if keep], lost)
 
 
 def _align(
@@ -158,11 +167,7 @@ def _align(
     spare = [index for index in range(width) if index not in order]
     for row in (row for row in range(height) if order[row] < 0):
         key = _key(rows[row])
-        alike = [
-            i
-            for i in spare
-            if keys[i][:3] == key[:3] or _DEFAULT.fullmatch(key) and _DEFAULT.fullmatch(keys[i])
-        ]
+        alike = [i for i in spare if keys[i][:3] == key[:3] or _DEFAULT.fullmatch(key) and _DEFAULT.fullmatch(keys[i])]
         numbered = key.isdigit() or all(map(str.isdigit, keys))
         if not alike and not (numbered and row in spare):
             raise ValueError(f"the row {rows[row]!r} matches none of the columns {columns}")
@@ -180,9 +185,9 @@ def _align(
                 f"the column {columns[index]!r} has no row; head it D if it is default, or pass "
                 f"withdrawn={columns[index]!r}"
             )
-    return rows + [
-        "D" if columns[i].isdigit() and not rows[0].isdigit() else columns[i] for i in spare
-    ], values[:, order + spare]
+    return rows + ["D" if columns[i].isdigit() and not rows[0].isdigit() else columns[i] for i in spare], values[
+        :, order + spare
+    ]
 
 
 def _probabilities(
@@ -192,10 +197,7 @@ def _probabilities(
     defaults = [index for index, label in enumerate(ratings) if _DEFAULT.fullmatch(_key(label))]
     default = defaults[-1] if defaults else len(ratings) - 1
     if default < len(values) and not values[default].any():
-        values[default, default], lost = (
-            1.0,
-            lost if lost is None else lost * (np.arange(len(values)) != default),
-        )
+        values[default, default], lost = (1.0, lost if lost is None else lost * (np.arange(len(values)) != default))
     absorbing = default >= len(values) or not np.delete(values[default], default).any()
     judged = np.arange(len(values)) != (default if absorbing else -1)
     totals = values.sum(axis=1) + (0 if lost is None else lost)
@@ -220,15 +222,9 @@ def _probabilities(
                 "pass shortfall='default' or shortfall='withdrawn'"
             )
         notes.append("took what each row falls short by for default")
-        ratings, values, default = (
-            [*ratings, "D"],
-            np.column_stack([values, whole * gaps.clip(0)]),
-            len(ratings),
-        )
+        ratings, values, default = ([*ratings, "D"], np.column_stack([values, whole * gaps.clip(0)]), len(ratings))
     elif gaps.max() > _ROUNDING:
-        notes.append(
-            f"rows fall short by up to {gaps.max():.2%}: taken for withdrawals and spread over each row"
-        )
+        notes.append(f"rows fall short by up to {gaps.max():.2%}: taken for withdrawals and spread over each row")
     elif np.abs(gaps).max() > 1e-12:
         notes.append(f"scaled the rows, which were up to {np.abs(gaps).max():.2g} from summing to 1")
     if len(values) < len(ratings):
@@ -240,6 +236,4 @@ def _probabilities(
     if default != order[-1]:
         notes.append(f"reordered the ratings so that {ratings[default]} is last")
         order = order[::-1] if default == 0 else [*order[:default], *order[default + 1 :], default]
-    return [ratings[index] for index in order], (values / values.sum(axis=1, keepdims=True))[
-        np.ix_(order, order)
-    ]
+    return [ratings[index] for index in order], (values / values.sum(axis=1, keepdims=True))[np.ix_(order, order)]

@@ -27,9 +27,7 @@ class Block:
         last_number = np.flatnonzero(body.numeric.any(axis=0))[-1]
         labelled = labelled[labelled < last_number]
         used = np.flatnonzero((body.text != "").any(axis=0))
-        label = (
-            int(labelled[-1]) if len(labelled) else used[0] if _counts_up(body.numbers[:, used[0]]) else None
-        )
+        label = int(labelled[-1]) if len(labelled) else used[0] if _counts_up(body.numbers[:, used[0]]) else None
         headings = None if self.header is None else self.sheet.text[self.header]
         columns = [
             index
@@ -50,7 +48,7 @@ def _counts_up(numbers: Array) -> bool:
 
 def find_blocks(sheet: Sheet) -> Iterator[Block]:
     """Tables one under another, and then those beside them."""
-    empty, numeric = (sheet.text == "").all(axis=0), sheet.numeric.any(axis=0)
+    empty, numeric = (sheet.text == "").all(axis=0), np.asarray(sheet.numeric.any(axis=0))
     cuts = [0]
     for index in np.flatnonzero(empty):
         if numeric[cuts[-1] : index].sum() >= 2 and numeric[index:].sum() >= 3:
@@ -64,12 +62,7 @@ def _stacked(sheet: Sheet) -> Iterator[Block]:
     block, seen, numeric, words = Block(sheet, None), set[str](), sheet.numeric, sheet.words
     for line in range(len(sheet.text)):
         numbers, labels = sheet.numbers[line, numeric[line]], sheet.text[line, words[line]]
-        two_states = (
-            numbers.tolist() == [1, 2]
-            or numbers.tolist() == [0, 1]
-            and not block.lines
-            and numeric.sum() == 6
-        )
+        two_states = numbers.tolist() == [1, 2] or numbers.tolist() == [0, 1] and not block.lines and numeric.sum() == 6
         numbered = _counts_up(numbers) or two_states
         if numbered or len(labels) >= 2 and len(numbers) < 2:
             yield from [block] * bool(block.lines)

@@ -35,9 +35,7 @@ def read_series(
 
     sheets = [cells for cells in read_table(path, sheet, decimal).values() if cells.numeric.sum() > 1]
     if len(sheets) != 1:
-        raise ValueError(
-            "several sheets hold numbers; pass sheet=" if sheets else "no series of numbers was found"
-        )
+        raise ValueError("several sheets hold numbers; pass sheet=" if sheets else "no series of numbers was found")
     cells, notes, dates, date_column = sheets[0], list[str](), None, None
     for index in range(min(cells.text.shape[1], 3)):
         texts = cells.text[:, index]
@@ -62,15 +60,11 @@ def read_series(
         if index != date_column and not (len(rows) > 2 and (np.diff(cells.numbers[rows, index]) == 1).all())
     }
     if column is None and len(columns) != 1:
-        raise ValueError(
-            f"pass column= one of {list(columns)[:30]}" if columns else "no series of numbers was found"
-        )
+        raise ValueError(f"pass column= one of {list(columns)[:30]}" if columns else "no series of numbers was found")
     name = next(iter(columns)) if column is None else checks.choice("column", column, columns)
     values = cells[rows, columns[name]]
     if values.words.any():
-        raise ValueError(
-            f"{values.text[values.words][0]!r} in line {rows[values.words][0] + 1} is not a number"
-        )
+        raise ValueError(f"{values.text[values.words][0]!r} in line {rows[values.words][0] + 1} is not a number")
     captions = " ".join(cell for row in above for cell in row)
     series = pd.Series(values.numbers / rate_divisor(values, captions, unit, notes), name=name)
     if dates:
@@ -83,9 +77,7 @@ def _evenly_spaced(series: pd.Series) -> pd.Series:
     import pandas as pd
 
     if series.index.has_duplicates:
-        raise ValueError(
-            f"the date {series.index[series.index.duplicated()][0].date()} appears more than once"
-        )
+        raise ValueError(f"the date {series.index[series.index.duplicated()][0].date()} appears more than once")
     days = series.index.to_numpy().astype("datetime64[D]")
     gaps = np.diff(days).astype(float)
     usual = float(np.median(gaps)) if len(gaps) else 1.0

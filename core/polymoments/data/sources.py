@@ -41,9 +41,7 @@ def read_sheets(source: Any) -> dict[str, Rows]:
         return _from_workbook(content)
     text = decode(content.encode() if isinstance(content, str) else content)
     if "\0" in text or not text.strip():
-        raise ValueError(
-            "the file is empty" if not text.strip() else "the file is neither text nor an xlsx workbook"
-        )
+        raise ValueError("the file is empty" if not text.strip() else "the file is neither text nor an xlsx workbook")
     if re.match(r"\s*(\{|\[\s*[\[{])", text):
         try:
             return {"": _from_json(json.loads(text))}
@@ -82,12 +80,9 @@ def _from_text(text: str) -> Rows:
     sample = [line for line in lines[:400] if line.strip()][:120]
 
     def numbers_found(separator: str) -> int:
-        cells = (
-            cell.strip() for line in sample for cell in _split(line, separator) if re.search(r"\d", cell)
-        )
+        cells = (cell.strip() for line in sample for cell in _split(line, separator) if re.search(r"\d", cell))
         return sum(
-            1 if _NUMBER_LIKE.fullmatch(cell) and cell.count(",") + cell.count(".") < 3 else -1
-            for cell in cells
+            1 if _NUMBER_LIKE.fullmatch(cell) and cell.count(",") + cell.count(".") < 3 else -1 for cell in cells
         )
 
     # A tab, semicolon or bar on most lines is the separator, whatever the commas are doing.
@@ -99,16 +94,9 @@ def _from_text(text: str) -> Rows:
         return _texts(_split(line, " ") for line in lines)
     width = max(line.count(separator) for line in lines) + 1
     _require_size(len(lines), width)
-    options: dict[str, Any] = {
-        "dtype": str,
-        "na_filter": False,
-        "skip_blank_lines": False,
-        "skipinitialspace": True,
-    }
+    options: dict[str, Any] = {"dtype": str, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
     try:
-        frame = pd.read_csv(
-            io.StringIO("\n".join(lines)), sep=separator, header=None, names=range(width), **options
-        )
+        frame = pd.read_csv(io.StringIO("\n".join(lines)), sep=separator, header=None, names=range(width), **options)
     except pd.errors.ParserError as failure:
         raise ValueError(f"the file is not a valid table: {failure}") from None
     return _texts(frame.to_numpy(object).tolist())
@@ -124,9 +112,7 @@ def _from_workbook(content: bytes) -> dict[str, Rows]:
     import openpyxl
 
     def shown(cell: Any) -> Any:
-        percent = isinstance(cell.value, int | float) and "%" in re.sub(
-            r'"[^"]*"|\\.', "", cell.number_format or ""
-        )
+        percent = isinstance(cell.value, int | float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
         return f"{cell.value * 100:.15g}%" if percent else cell.value
 
     try:
@@ -151,9 +137,7 @@ def _from_json(data: Any) -> Rows:
             names = [lists[key] for key in ("columns", "ratings", "labels", "states") if key in lists]
             rows, index = _from_json(tables[0]), lists.get("index")
             if index and names and len(index) == len(rows):
-                return _texts(
-                    [["", *names[0]], *([label, *row] for label, row in zip(index, rows, strict=True))]
-                )
+                return _texts([["", *names[0]], *([label, *row] for label, row in zip(index, rows, strict=True))])
             return _texts(names[:1] + rows)
         nested = {key: value for key, value in data.items() if isinstance(value, dict)}
         if len(nested) == 1:

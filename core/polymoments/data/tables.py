@@ -14,28 +14,14 @@ from .. import checks
 from ..engine import Array
 from .sources import read_sheets
 
-MISSING = {
-    "",
-    ".",
-    "..",
-    "-",
-    "--",
-    "–",
-    "—",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#n/a n/a",
-    "nd",
-    "nan",
-    "null",
-    "none",
-    "<na>",
-}
+MISSING = {"", ".", "..", "–", "—", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nd", "nan", "null", "none", "<na>"}
 UNITS = {"percent": 100.0, "decimal": 1.0, "bp": 1e4}
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark} '’]\d{{3}})+(?![\d{mark}])") for mark in ",."}
+
+
+class UnclearDecimalMark(ValueError):
+    """A number such as 1,234 could be read in two ways."""
 
 
 @dataclass
@@ -63,10 +49,7 @@ class Sheet:
 
     @property
     def percent_signs(self) -> Array:
-        return (
-            np.array([cell.endswith("%") for cell in self.text.flat], bool).reshape(self.text.shape)
-            & self.numeric
-        )
+        return np.array([cell.endswith("%") for cell in self.text.flat], bool).reshape(self.text.shape) & self.numeric
 
 
 def read_table(source: Any, sheet: str | None = None, decimal: str | None = None) -> dict[str, Sheet]:
@@ -79,11 +62,9 @@ def read_table(source: Any, sheet: str | None = None, decimal: str | None = None
         distinct = {cell for row in rows for cell in row}
         mark = _decimal_mark(distinct) if decimal is None else checks.choice("decimal", decimal, (".", ","))
         values = {cell: _number(cell, mark) for cell in distinct}
-        absent = {cell for cell in distinct if cell.lower() in MISSING}
+        absent = {cell for cell in distinct if cell.lower() in MISSING or not cell.strip("-:")}
         numbers = np.array([[values[cell] for cell in row] for row in rows])
-        sheets[name] = Sheet(
-            np.array(rows, object), numbers, np.array([[c in absent for c in row] for row in rows])
-        )
+        sheets[name] = Sheet(np.array(rows, object), numbers, np.array([[c in absent for c in row] for row in rows]))
     return sheets
 
 
@@ -109,7 +90,7 @@ def _decimal_mark(cells: set[str]) -> str:
     if not (commas := doubtful(",")) or certain(".") and not certain(","):
         return "."
     if not certain(",") and not all(cell.endswith("%") for cell in commas):
-        raise ValueError(
+        raise UnclearDecimalMark(
             f"{min(commas)!r} may have a decimal comma or a thousands separator; pass decimal=',' or '.'"
         )
     return ","
@@ -122,9 +103,7 @@ def rate_divisor(cells: Sheet, captions: str, unit: str | None, notes: list[str]
     signs, sizes = cells.percent_signs, np.abs(cells.numbers[cells.numeric])
     largest = float(sizes.max(initial=0))
     if signs.any() and (cells.numbers[cells.numeric & ~signs] != 0).any():
-        raise ValueError(
-            "some rates have a percent sign and some have none; pass unit='percent' if all are percent"
-        )
+        raise ValueError("some rates have a percent sign and some have none; pass unit='percent' if all are percent")
     if re.search(r"\bbps?\b|basis points", captions, re.IGNORECASE):
         raise ValueError("the headings mention basis points; pass unit='bp', 'percent' or 'decimal'")
     if signs.any() or re.search(r"%|per ?cent|\bpct\b|_pct", captions, re.IGNORECASE) and largest > 0.2:
@@ -133,14 +112,8 @@ def rate_divisor(cells: Sheet, captions: str, unit: str | None, notes: list[str]
         notes.append(f"read as percent, since values reach {largest:g}")
         return UNITS["percent"]
     # Rates in percent are quoted to two or three places, and in decimals to more.
-    if largest < (0.2 if (sizes.round(3) != sizes).any() else 0.08) and not re.search(
-        r"%|per ?cent", captions
-    ):
-        notes.append(
-            f"read as decimals, since no value is above {largest:g}; pass unit='percent' if they are not"
-        )
+    if largest < (0.2 if (sizes.round(3) != sizes).any() else 0.08) and not re.search(r"%|per ?cent", captions):
+        notes.append(f"read as decimals, since no value is above {largest:g}; pass unit='percent' if they are not")
         warnings.warn(f"rates were {notes[-1]}", stacklevel=4)
         return UNITS["decimal"]
-    raise ValueError(
-        f"the largest rate, {largest:g}, does not show the unit; pass unit='percent', 'decimal' or 'bp'"
-    )
+    raise ValueError(f"the largest rate, {largest:g}, does not show the unit; pass unit='percent', 'decimal' or 'bp'")

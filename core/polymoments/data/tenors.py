@@ -12,9 +12,7 @@ _WORDS = {
     "weeks": "weeks?|wks?|w",
     "days": "days?|d",
 }
-_PART = re.compile(
-    rf"(\d+(?:[.,]\d+)?)[-_ ]?(?:{'|'.join(f'(?P<{k}>{v})' for k, v in _WORDS.items())})(?![a-z])"
-)
+_PART = re.compile(rf"(\d+(?:[.,]\d+)?)[-_ ]?(?:{'|'.join(f'(?P<{k}>{v})' for k, v in _WORDS.items())})(?![a-z])")
 
 
 class Tenor(NamedTuple):

@@ -45,9 +45,7 @@ def approximate(problem: Problem, basis: Basis, directions: Array | None = None)
     payoffs = [np.array([basis.project(payoff) for payoff in variant.payoffs]).T for variant in variants]
     layers = np.array([payoffs[0], *map(tangent_of, payoffs[1:])], float)
     chain = problem.chain_payoffs
-    start = (layers[:, :, None, :, None] * chain[:, None, :]).reshape(
-        len(layers), len(basis.indices) * len(chain), -1
-    )
+    start = (layers[:, :, None, :, None] * chain[:, None, :]).reshape(len(layers), len(basis.indices) * len(chain), -1)
     return propagate(variants, basis, start)
 
 
@@ -59,9 +57,7 @@ def propagate(variants: Sequence[Problem], basis: Basis, start: Array) -> Approx
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
     if len(periods) == 1:
-        result = evolve(
-            [basis.operator(variant.periods[0].terms, chain_size) for variant in variants], start, times
-        )
+        result = evolve([basis.operator(variant.periods[0].terms, chain_size) for variant in variants], start, times)
     else:
         result = np.repeat(start[:, :, None], len(times), axis=2)
         for index in reversed(range(len(periods))):

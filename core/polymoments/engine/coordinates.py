@@ -117,9 +117,6 @@ def candidates(problem: Problem, axis: int) -> list[Coordinate]:
     # Variance that vanishes faster than the distance, against a drift that does not, keeps the edge out of
     # reach. Leaving it out then also leaves out any fractional power there.
     repelled = variance[2] > 90 * variance[1] or variance[2] > 13 * variance[1] and drift[0] > 0
-    if any(
-        function.degree == math.inf and function.smooth and not function.tame
-        for function in problem.functions
-    ):
+    if any(function.degree == math.inf and function.smooth and not function.tame for function in problem.functions):
         repelled |= drift[0] * 1e-5 * (distance or 1.0) > 2 * variance[2]  # well inside Feller's condition
     return without_edge + with_edge if repelled else with_edge[:1] + without_edge + with_edge[1:]

@@ -144,9 +144,7 @@ def _action(operators: Sequence[Operator]) -> Callable[[Array], Array]:
         if not tangents:
             return value[None]
         pairs = zip(tangents, block[1:], strict=True)
-        return np.array(
-            [value] + [generator @ layer + tangent @ block[0] / IMAGINARY_STEP for tangent, layer in pairs]
-        )
+        return np.array([value] + [generator @ layer + tangent @ block[0] / IMAGINARY_STEP for tangent, layer in pairs])
 
     return apply
 
@@ -165,18 +163,14 @@ def _series_length(stiffness: float) -> int:
     return int(6.5 * math.sqrt(stiffness)) + 16
 
 
-def _by_series(
-    apply: Callable[[Array], Array], start: Array, times: Array, radius: float, budget: float
-) -> Array:
+def _by_series(apply: Callable[[Array], Array], start: Array, times: Array, radius: float, budget: float) -> Array:
     """Cover the horizon in slabs, each as long as one series can bear."""
     result = np.empty((len(times), *start.shape))
     pending, now, horizon = np.ones(len(times), bool), 0.0, float(times.max())
     slab = horizon
     while pending.any():
         if _series_length(radius * slab) * (horizon - now) / slab > budget:
-            raise Breakdown(
-                f"the matrix, of size {start.shape[1]}, is too far from normal to exponentiate in time"
-            )
+            raise Breakdown(f"the matrix, of size {start.shape[1]}, is too far from normal to exponentiate in time")
         end = min(now + slab, horizon)
         inside = pending & (times <= end)
         offsets = np.append(times[inside], [end] * (end < horizon)) - now
@@ -189,9 +183,7 @@ def _by_series(
     return result.transpose(1, 2, 0, 3)
 
 
-def _chebyshev_series(
-    apply: Callable[[Array], Array], start: Array, times: Array, radius: float
-) -> Array | None:
+def _chebyshev_series(apply: Callable[[Array], Array], start: Array, times: Array, radius: float) -> Array | None:
     """Expand in Chebyshev polynomials on [-radius, 0]. Returns None if the terms grow and cancel.
 
     The series converges whatever the spectrum, so the size of its actual terms is a sure check.

@@ -22,9 +22,7 @@ def sign_changes(function: Callable[[Array], Array], low: float, high: float, ro
         grids, brackets, roots = [a + (b - a) * _SHARES for a, b in brackets[: MAX_KINKS + 1]], [], []
         for u in grids:
             values = function(u)
-            for index in np.flatnonzero(
-                ((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(np.diff(values))
-            ):
+            for index in np.flatnonzero(((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(np.diff(values))):
                 brackets.append((u[index], u[index + 1]))
                 roots.append(u[index] + (u[1] - u[0]) * values[index] / (values[index] - values[index + 1]))
     return roots
@@ -37,7 +35,7 @@ def find_kinks(function: Function, state: Callable[[Array], Array], low: float, 
         return function.on([state(u)])
 
     marks: list[float] = []
-    for landmark in function.landmarks or ():
+    for landmark in function.landmarks:
         for ends in itertools.pairwise(np.linspace(low, high, 33)):
             marks += sign_changes(lambda u: landmark([state(u)]), *ends, rounds=5)  # noqa: B023
     if len(marks) > MAX_KINKS and not function.smooth:
@@ -46,10 +44,7 @@ def find_kinks(function: Function, state: Callable[[Array], Array], low: float, 
         return marks
     for mark in marks:
         before, at, after = values(mark + (high - low) / _SAMPLES * np.array([-1, 0, 1]))
-        if (
-            not abs(before + after - 2 * at)
-            <= abs(at) / 2 + 1e-2 * np.abs(values(np.linspace(low, high, 65))).max()
-        ):
+        if not abs(before + after - 2 * at) <= abs(at) / 2 + 1e-2 * np.abs(values(np.linspace(low, high, 65))).max():
             raise Breakdown("the payoff has a pole, or a bump too narrow to resolve")
     return _spikes(values, low, high)
 
@@ -66,9 +61,7 @@ def _spikes(function: Callable[[Array], Array], low: float, high: float) -> list
         noise = 1e-12 * np.abs(sampled[2:-2]) + 1e-9 * np.abs(sampled[4:] - sampled[:-4])
         spikes[spikes < noise + 1e-15 * np.median(np.abs(sampled))] = 0
         padded = np.pad(spikes, 9, mode="edge")
-        around = (
-            np.maximum(padded[:-18], padded[18:]) if stride > 1 else np.minimum(padded[4:-14], padded[14:-4])
-        )
+        around = np.maximum(padded[:-18], padded[18:]) if stride > 1 else np.minimum(padded[4:-14], padded[14:-4])
         peaks = (spikes > 100 * around) & (spikes >= padded[8:-10]) & (spikes >= padded[10:-8])
         peaks &= spikes > 1e-13 * np.abs(sampled).min() + 1e-14 * spikes.max()
         step, indices = points[1] - points[0], peaks.nonzero()[0]

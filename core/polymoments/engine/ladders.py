@@ -140,9 +140,7 @@ class Planner:
         return [order for order in orders if order <= MAX_ORDER[name][self.factors - 1]]
 
     def _powers(self, family: Callable[[int], Basis]) -> Ladder:
-        degree = max(
-            (int(payoff.degree) for payoff in self.problem.payoffs if payoff.degree < math.inf), default=0
-        )
+        degree = max((int(payoff.degree) for payoff in self.problem.payoffs if payoff.degree < math.inf), default=0)
         steps: Sequence[int] = _POWERS if self.factors == 1 else _TOTAL_DEGREES[self._depth > 18 :]
         polynomial = all(payoff.degree < math.inf for payoff in self.problem.payoffs)
         if self.trusts("taylor") and self.problem.degree(0) == 0 and polynomial:
@@ -157,9 +155,7 @@ class Planner:
         horizon, scale = min(problem.horizon, 1.0), []
         for axis, point in enumerate(center):
             variance = abs(coefficient(problem.periods[0].terms, (axis, axis), problem.middle))
-            spread = math.sqrt(variance * horizon) + max(
-                problem.high[axis] - point, point - problem.low[axis]
-            )
+            spread = math.sqrt(variance * horizon) + max(problem.high[axis] - point, point - problem.low[axis])
             scale.append(2.0 ** math.frexp(spread)[1])
         return scale
 
@@ -175,12 +171,9 @@ class Planner:
             coordinate = reach.coordinate
             if isinstance(coordinate, Log) and coordinate.offset:
                 # The nodes fill the whole line, and only a polynomial can be read past the edge.
+                if not polynomial:
+                    ends = np.where(ends == coordinate.edge, ends + np.diff(ends) * [1e-3, -1e-3], ends)
                 coordinate = LINEAR if polynomial else Log(coordinate.edge, 0.0, coordinate.sign)
-                ends = (
-                    ends
-                    if polynomial
-                    else np.where(ends == reach.coordinate.edge, ends + np.diff(ends) * [1e-3, -1e-3], ends)
-                )  # type: ignore[attr-defined]
             low, high = coordinate.of(ends)
             coordinates.append(coordinate)
             center.append((low + high) / 2)
@@ -202,9 +195,7 @@ class Planner:
 
         return basis
 
-    def span(
-        self, reach: Reach, order: int, within: Sequence[float] = (-math.inf, math.inf)
-    ) -> tuple[float, float]:
+    def span(self, reach: Reach, order: int, within: Sequence[float] = (-math.inf, math.inf)) -> tuple[float, float]:
         """The interval widens with the order, so that the change between orders shows the cut too."""
         points = order if self.factors == 1 else 1.4 * order  # with several factors, high orders are dear
         depth = min(3 + 0.35 * points, max(self._depth, 13.5) + 5 * math.log(max(points / 30, 1)))
@@ -228,28 +219,17 @@ class Planner:
 
     def reach_in(self, coordinate: Coordinate) -> Reach:
         """The reach of a lone factor, in any coordinate."""
-        return (
-            self.reaches[0]
-            if self.reaches[0].coordinate == coordinate
-            else survey(self.problem, [coordinate])[0]
-        )
+        return self.reaches[0] if self.reaches[0].coordinate == coordinate else survey(self.problem, [coordinate])[0]
 
     def _kinks(self, reach: Reach) -> list[float]:
         kinks: list[float] = []
         suspects = [
-            term.coefficient
-            for period in self.problem.periods
-            for term in period.terms
-            if not term.coefficient.smooth
+            term.coefficient for period in self.problem.periods for term in period.terms if not term.coefficient.smooth
         ]
         for function in suspects + [payoff for payoff in self.problem.payoffs if not payoff.tame]:
             low, high = reach.interval(min(self._depth, 30) + 10)
-            found = find_kinks(
-                function, lambda u: np.clip(reach.coordinate.state(u), *reach.domain), low, high
-            )
-            kinks += [
-                kink for kink in found if all(abs(kink - other) > 1e-9 * (high - low) for other in kinks)
-            ]
+            found = find_kinks(function, lambda u: np.clip(reach.coordinate.state(u), *reach.domain), low, high)
+            kinks += [kink for kink in found if all(abs(kink - other) > 1e-9 * (high - low) for other in kinks)]
         return sorted(kinks)
 
 
@@ -275,9 +255,7 @@ def resting_point(problem: Problem) -> list[float]:
         if len(point) == 1:
             found = [-drifts[0].get(0, 0.0) / slopes[0][0]] if slopes[0][0] < 0 else point
         else:
-            pull = [
-                -drift.get(0, 0.0) - np.dot(row, point) for drift, row in zip(drifts, slopes, strict=True)
-            ]
+            pull = [-drift.get(0, 0.0) - np.dot(row, point) for drift, row in zip(drifts, slopes, strict=True)]
             found = (point + np.linalg.lstsq(np.array(slopes), np.array(pull))[0]).tolist()
     else:
         found = list(point)

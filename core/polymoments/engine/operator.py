@@ -15,7 +15,7 @@ from .problem import IMAGINARY_STEP, Array, Breakdown
 UNTHREADED = 2**18
 _WORTH_THREADS = 2**24
 _THINNEST_STRIP = 8
-_NO_IMAGES = np.empty(0)
+_NO_IMAGES: Array = np.empty(0)
 
 
 def product(left: Any, right: Array, out: Array | None = None) -> Array:
@@ -103,9 +103,7 @@ class Operator:
     @property
     def work(self) -> int:
         """Multiplications to apply this to one column."""
-        return sum(
-            (factor.size + self.size * (chain is not None)) * self.chain_size for factor, chain in self.parts
-        )
+        return sum((factor.size + self.size * (chain is not None)) * self.chain_size for factor, chain in self.parts)
 
     def tangent(self) -> Operator:
         """The derivative held in the imaginary part, still scaled by IMAGINARY_STEP."""

@@ -30,7 +30,7 @@ class Function(NamedTuple):
     smooth: bool = True  # False if it may have a kink or a jump
     tame: bool = False  # True if it is made of polynomials and of exponentials and waves of linear forms
     # Functions whose zeros include every kink and narrow feature, where these are known.
-    landmarks: Sequence[Callable[[Sequence[Any]], Any]] | None = None
+    landmarks: Sequence[Callable[[Sequence[Any]], Any]] = ()
 
     def on(self, coordinates: Sequence[Array]) -> Array:
         """Values with the shape of the coordinates, even where the function is constant."""

@@ -18,9 +18,7 @@ from .coordinates import Coordinate
 from .problem import Array, Breakdown, Problem, coefficient
 
 # Distances from the states, in units of the process's spread: close together, then a far tail.
-_OFFSETS = np.concatenate(
-    [[0.0], 1e-3 * 1.5 ** np.arange(10), 0.05 * 1.2 ** np.arange(36), 36 * 2.0 ** np.arange(15)]
-)
+_OFFSETS = np.concatenate([[0.0], 1e-3 * 1.5 ** np.arange(10), 0.05 * 1.2 ** np.arange(36), 36 * 2.0 ** np.arange(15)])
 _OUTWARD = np.array([[-1.0], [1.0]])
 _FEW_RATES = np.array([0.0, 0.25, 1.0, 3.0, 9.0, 27.0, 81.0])[:, None, None, None]
 _MANY_RATES = np.append(0.0, 0.1 * 2.0 ** np.arange(52))[:, None, None, None]
@@ -36,9 +34,7 @@ class Unbounded(Breakdown):
 class Reach:
     """The depth along one factor, on both sides of the states asked for."""
 
-    def __init__(
-        self, problem: Problem, axis: int, coordinate: Coordinate, others: Sequence[Sequence[float]]
-    ) -> None:
+    def __init__(self, problem: Problem, axis: int, coordinate: Coordinate, others: Sequence[Sequence[float]]) -> None:
         self.coordinate, self.name, self.domain = coordinate, problem.names[axis], problem.domain[axis]
         self._problem, self._axis, self._others = problem, axis, others
         self._horizon = horizon = max(problem.horizon, 1e-12)
@@ -54,9 +50,7 @@ class Reach:
         self._padding = 1e-3 * max(abs(middle), 1e-2) / float(coordinate.slopes(coordinate.of(middle))[0])
         self._padding = min(self._padding, 1e-2)
         low, high = max(self.edges[0], coordinate.limits[0]), min(self.edges[1], coordinate.limits[1])
-        self.grid = np.minimum(
-            np.maximum(starts + _OUTWARD * _OFFSETS * max(spread, self._padding), low), high
-        )
+        self.grid = np.minimum(np.maximum(starts + _OUTWARD * _OFFSETS * max(spread, self._padding), low), high)
         self._drift, self._variance, self._rate = self._coefficients(self.grid)
         self._drift *= _OUTWARD
         depth = self._depth()
@@ -109,9 +103,7 @@ class Reach:
             gain = np.maximum(-rate, 0).max(axis=0)
             pace = gain / np.maximum(-drift.max(axis=0), 1e-300)
             lowest = np.maximum(np.minimum(pace[:, :-1], pace[:, 1:]), 1e-3 * pace[:, 1:])
-            returning = (_logarithmic_mean(lowest, np.maximum(pace[:, :-1], pace[:, 1:])) * widths).cumsum(
-                axis=-1
-            )
+            returning = (_logarithmic_mean(lowest, np.maximum(pace[:, :-1], pace[:, 1:])) * widths).cumsum(axis=-1)
             self.growth[:, 1:] = np.fmin(returning, horizon * gain[:, 1:])
             depth -= self.growth
             depth[np.isnan(depth) & np.isfinite(killing[0] * variance + drift * drift).all(axis=0)] = -np.inf
@@ -127,9 +119,7 @@ class Reach:
         growth = np.zeros(depth.shape)
         for payoff, other in itertools.product(self._problem.payoffs, self._others):
             size = np.abs(payoff.on(self._states(self.grid, other))).astype(float)
-            usual = np.fmax.reduce(
-                size * np.exp(-4 * np.maximum(depth, 0)), axis=None, where=size < np.inf, initial=0
-            )
+            usual = np.fmax.reduce(size * np.exp(-4 * np.maximum(depth, 0)), axis=None, where=size < np.inf, initial=0)
             usual = usual if payoff.smooth else np.median(size[size > 0]) if (size > 0).any() else 0
             logs = np.log(np.maximum(size / (usual or 1.0), 1.0))
             for side in (0, 1):
@@ -162,12 +152,7 @@ class Reach:
         if last + 1 == len(grid) or grid[last + 1] == edge:
             if grid[-1] == edge:
                 return self._closed_edge(side)
-            if (
-                depth[-1] >= min(wanted, _NEGLIGIBLE_DEPTH)
-                or side == 0
-                and depth[-1] >= 0
-                and grid[-1] < -130
-            ):
+            if depth[-1] >= min(wanted, _NEGLIGIBLE_DEPTH) or side == 0 and depth[-1] >= 0 and grid[-1] < -130:
                 return float(grid[-1])
             raise self._unbounded(side)
         near, far = float(depth[last]), float(depth[last + 1])
@@ -220,9 +205,7 @@ class Reach:
 def _logarithmic_mean(near: Array, far: Array) -> Array:
     """Exact for what grows exponentially across a cell, as the payoff's growth may."""
     least = np.minimum(near, far)
-    return np.where(
-        (least > 0) & (np.abs(far - near) > 0.01 * least), (far - near) / np.log(far / near), least
-    )
+    return np.where((least > 0) & (np.abs(far - near) > 0.01 * least), (far - near) / np.log(far / near), least)
 
 
 def _outruns(growth: Array, depth: Array) -> bool:
@@ -235,9 +218,7 @@ def _outruns(growth: Array, depth: Array) -> bool:
 
 def survey(problem: Problem, coordinates: Sequence[Coordinate]) -> list[Reach]:
     """The reach of every factor, allowing for the pull of the others."""
-    reaches = [
-        Reach(problem, axis, coordinate, [problem.middle]) for axis, coordinate in enumerate(coordinates)
-    ]
+    reaches = [Reach(problem, axis, coordinate, [problem.middle]) for axis, coordinate in enumerate(coordinates)]
     for _ in range(len(coordinates) - 1):
         box = [reach.states(_NEIGHBOUR_DEPTH) for reach in reaches]
         for axis, coordinate in enumerate(coordinates):

@@ -53,9 +53,7 @@ class Probes:
         self._latest: tuple[object, Array] = None, self.points
 
     def unknown(self) -> Outcome:
-        return Outcome(
-            None, np.full((self.shape[0], 1, 1, 1), np.inf), np.inf, "no order gave a finite answer"
-        )
+        return Outcome(None, np.full((self.shape[0], 1, 1, 1), np.inf), np.inf, "no order gave a finite answer")
 
     def cell_of(self, points: Array) -> Array:
         if self.shape[0] == 1:
@@ -63,9 +61,7 @@ class Probes:
         places = [np.searchsorted(edges, x) for edges, x in zip(self.edges, points.T, strict=True)]
         return np.ravel_multi_index(places, [len(edges) + 1 for edges in self.edges])
 
-    def read(
-        self, approximation: Approximation, layers: slice = slice(0, 1), slope: int | None = None
-    ) -> Array:
+    def read(self, approximation: Approximation, layers: slice = slice(0, 1), slope: int | None = None) -> Array:
         """Values with axes (layer, cell, probe, time, chain state, column)."""
         coefficients = approximation.coefficients[layers]
         values = self._rows(approximation.basis, slope) @ coefficients.reshape(*coefficients.shape[:2], -1)
@@ -132,7 +128,8 @@ def refine(
 
 def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outcome:
     best = probes.unknown()
-    previous, changes, sizes = None, [], []
+    previous: Array | None = None
+    changes, sizes = list[Array](), list[float]()
     stalled = extra = 0
     obstacle = "the largest order was reached"
     for order in ladder.orders:
@@ -153,9 +150,7 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
         previous = values
         if len(changes) < 2:
             continue
-        error = (
-            _truncation(changes, sizes, ladder.memory) + probes.rounding(approximation) + 8 * EPS * goal.floor
-        )
+        error = _truncation(changes, sizes, ladder.memory) + probes.rounding(approximation) + 8 * EPS * goal.floor
         excess = float((error / allowed).max())
         if excess < best.excess:
             best = Outcome(approximation, error, excess, spare_rungs=int(sizes[-2] < 1 and excess < 0.3))
@@ -163,9 +158,7 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
             extra += 1
             if not goal.relative or extra > _EXTRA_RUNGS or (error <= goal.tol * magnitude).all():
                 break
-        stalled = (
-            0 if sizes[-1] < ladder.progress * min(sizes[:-1]) or sizes[-1] < 0.1 < sizes[-2] else stalled + 1
-        )
+        stalled = 0 if sizes[-1] < ladder.progress * min(sizes[:-1]) or sizes[-1] < 0.1 < sizes[-2] else stalled + 1
         # With several factors each rung costs many times the last, so a hopeless pace ends the climb.
         pace, left = sizes[-1] / max(sizes[-2], 1e-300), len(ladder.orders) - 1 - ladder.orders.index(order)
         slow = approximation.basis.noise and probes.points.shape[1] > 1 and len(sizes) > 3 and pace < 1
@@ -174,9 +167,7 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
             break
         if stalled >= ladder.patience:
             near_rounding = min(sizes) * goal.tol < 1e-10
-            obstacle = (
-                "rounding stops the error from falling" if near_rounding else "the orders do not settle"
-            )
+            obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"
             break
     best.obstacle = obstacle if best.excess > 1 else ""
     return best
@@ -216,9 +207,7 @@ def _with_gradient(
         ]
         if parameters:
             mixed = (layers[1:].T @ mix).T
-            gaps.append(
-                np.abs(mixed - probes.read(coarse, slice(1, 2))[0] * mix.sum()).max() / parameters**0.5
-            )
+            gaps.append(np.abs(mixed - probes.read(coarse, slice(1, 2))[0] * mix.sum()).max() / parameters**0.5)
         error = outcome.error + np.abs(layers[0] - probes.read(settled)[0]).max(axis=1)
         allowed = goal.tol * np.maximum(np.abs(layers[0]).min(axis=1), goal.floor)
         # The gaps measure the coarser order's error, which is many times the finer one's.

@@ -41,10 +41,8 @@ class Expression(NamedTuple):
     jump_parameters: frozenset[str]
 
     def bind(self, values: Mapping[str, Any]) -> Function:
-        landmarks = self.landmarks and [functools.partial(landmark, values) for landmark in self.landmarks]
-        return Function(
-            functools.partial(self.closure, values), self.degree, self.smooth, self.tame, landmarks
-        )
+        landmarks = [functools.partial(landmark, values) for landmark in self.landmarks] if self.landmarks else ()
+        return Function(functools.partial(self.closure, values), self.degree, self.smooth, self.tame, landmarks)
 
 
 @functools.lru_cache(maxsize=1024)

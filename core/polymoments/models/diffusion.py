@@ -70,25 +70,16 @@ class Diffusion(Model):
     def _correlation(self, correlation: Any, size: int) -> tuple[tuple[Tree, ...], ...]:
         cells = np.array(correlation, object)
         if cells.shape != (size, size):
-            raise ValueError(
-                f"correlation must be a {size} by {size} matrix, got {checks.shown(correlation)}"
-            )
+            raise ValueError(f"correlation must be a {size} by {size} matrix, got {checks.shown(correlation)}")
         trees = tuple(tuple(parse("correlation", cell, tuple(self._params)) for cell in row) for row in cells)
         for _, scalars in schedule(self._params, math.inf, None):
             with np.errstate(all="ignore"):
-                matrix = np.array(
-                    [[compiled(tree, ()).closure(scalars, ()) for tree in row] for row in trees]
-                )
+                matrix = np.array([[compiled(tree, ()).closure(scalars, ()) for tree in row] for row in trees])
             if not (np.abs(matrix - matrix.T).max() < 1e-12 and np.abs(matrix.diagonal() - 1).max() < 1e-12):
-                raise ValueError(
-                    f"correlation must be symmetric with 1 on its diagonal, got {matrix.tolist()}"
-                )
+                raise ValueError(f"correlation must be symmetric with 1 on its diagonal, got {matrix.tolist()}")
             if np.linalg.eigvalsh(matrix)[0] < -1e-12:
                 raise ValueError(f"correlation must be positive semi-definite, got {matrix.tolist()}")
-        self._bounds = {
-            **self._bounds,
-            **{t: (-1.0, 1.0) for row in trees for t in row if isinstance(t, str)},
-        }
+        self._bounds = {**self._bounds, **{t: (-1.0, 1.0) for row in trees for t in row if isinstance(t, str)}}
         return trees
 
     def _arguments(self) -> dict[str, Any]:
@@ -117,11 +108,7 @@ def known_names(states: tuple[str, ...], params: tuple[str, ...]) -> tuple[str, 
 def interval(role: str, ends: Any) -> Interval:
     if ends is None:
         return WHOLE_LINE
-    if (
-        _is_row(ends)
-        and len(ends) == 2
-        and all(isinstance(end, int | float | np.number | None) for end in ends)
-    ):
+    if _is_row(ends) and len(ends) == 2 and all(isinstance(end, int | float | np.number | None) for end in ends):
         low, high = (edge if end is None else float(end) for end, edge in zip(ends, WHOLE_LINE, strict=True))
         if low < high:
             return low, high
@@ -147,7 +134,5 @@ def _loadings(rows: list[Any], states: tuple[str, ...], names: tuple[str, ...]) 
         loadings.append(own_noise([tree] * len(states))[axis])
         scales |= {base for base, power in factors(tree) if power == 1 and base in names[len(states) :]}
     if len({len(row) for row in loadings}) > 1:
-        raise ValueError(
-            f"the rows of diffusion must be equally long, got lengths {[len(row) for row in loadings]}"
-        )
+        raise ValueError(f"the rows of diffusion must be equally long, got lengths {[len(row) for row in loadings]}")
     return tuple(loadings), scales

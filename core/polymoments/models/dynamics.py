@@ -31,14 +31,10 @@ def dynamics(
     for i, j in itertools.combinations_with_replacement(range(len(names)), 2):
         pairs = itertools.product(noises, noises)
         weight = 0.5 if i == j else 1.0
-        covariance = plus(
-            *(times(weight, correlation[k][m], loadings[i][k], loadings[j][m]) for k, m in pairs)
-        )
+        covariance = plus(*(times(weight, correlation[k][m], loadings[i][k], loadings[j][m]) for k, m in pairs))
         if i == j or covariance != 0.0:
             terms.append((covariance, (i, j)))
-    return Dynamics(
-        names, tuple((compiled(tree, names), axes) for tree, axes in terms), killing_at(rate, names)
-    )
+    return Dynamics(names, tuple((compiled(tree, names), axes) for tree, axes in terms), killing_at(rate, names))
 
 
 def killing_at(rate: Tree, names: tuple[str, ...]) -> Expression | None:
@@ -48,15 +44,11 @@ def killing_at(rate: Tree, names: tuple[str, ...]) -> Expression | None:
 def own_noise(diffusions: list[Tree]) -> tuple[tuple[Tree, ...], ...]:
     """Loadings that give each state a Brownian motion of its own."""
     axes = range(len(diffusions))
-    return tuple(
-        tuple(tree if axis == other else 0.0 for other in axes) for axis, tree in enumerate(diffusions)
-    )
+    return tuple(tuple(tree if axis == other else 0.0 for other in axes) for axis, tree in enumerate(diffusions))
 
 
 def one_factor(name: str, drift: str, diffusion: str, rate: str) -> Dynamics:
     """The dynamics of a built-in model."""
     known = (name, "speed", "mean", "log_mean", "vol", "shift", "alpha")
-    drift_tree, diffusion_tree, rate_tree = (
-        parse("template", text, known) for text in (drift, diffusion, rate)
-    )
+    drift_tree, diffusion_tree, rate_tree = (parse("template", text, known) for text in (drift, diffusion, rate))
     return dynamics((name,), (drift_tree,), ((diffusion_tree,),), None, rate_tree)

@@ -71,21 +71,17 @@ def _plain(value: Any) -> Any:
 def _build(table: Any) -> Model:
     if not isinstance(table, dict):
         raise ValueError(f"a model must be a table, got {checks.shown(table)}")
-    kind: Any = _KINDS[
-        checks.choice("model", table.pop("model", "Diffusion" if "drift" in table else None), _KINDS)
-    ]
+    kind: Any = _KINDS[checks.choice("model", table.pop("model", "Diffusion" if "drift" in table else None), _KINDS)]
     if kind is BlackKarasinski and "rate_mean" in table:
         kind = BlackKarasinski.from_stationary
-    arguments = {}
+    arguments: dict[str, Any] = {}
     for key, value in table.items():
         if key in ("factors", "base"):
             arguments[key] = _build(value)
         elif key == "curve":
             arguments[key] = _call(Curve, value)
         elif key == "params" and isinstance(value, dict):
-            arguments[key] = {
-                name: _call(Piecewise, v) if isinstance(v, dict) else v for name, v in value.items()
-            }
+            arguments[key] = {name: _call(Piecewise, v) if isinstance(v, dict) else v for name, v in value.items()}
         else:
             piecewise = isinstance(value, dict) and kind in (CIR, Vasicek, BlackKarasinski)
             arguments[key] = _call(Piecewise, value) if piecewise else value

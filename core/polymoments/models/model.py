@@ -74,16 +74,12 @@ class Model:
         return [Term(expression.bind(scalars), axes) for expression, axes in self._dynamics.terms]
 
     def _expressions(self) -> list[Expression]:
-        return [expression for expression, _ in self._dynamics.terms] + list(
-            filter(None, [self._dynamics.killing])
-        )
+        return [expression for expression, _ in self._dynamics.terms] + list(filter(None, [self._dynamics.killing]))
 
     def _formula(self, role: str, text: Any, extra: tuple[str, ...] = ()) -> Expression:
         """A user's expression in the states and the scalar parameters, in the engine's variables."""
         scalars = tuple(name for name, value in self._params.items() if isinstance(value, float | Piecewise))
-        return compiled(
-            self._inward_tree(parse(role, text, self.states + scalars + extra)), self._dynamics.names
-        )
+        return compiled(self._inward_tree(parse(role, text, self.states + scalars + extra)), self._dynamics.names)
 
     def _reachable(self, lowest: Sequence[float]) -> tuple[Interval, ...]:
         """The domain, less a negative half that states at or above `lowest` can never enter."""
@@ -113,9 +109,7 @@ class Model:
         """First and second derivative of `_outward`."""
         return 1.0, 0.0
 
-    def _points(
-        self, state: Any, name: str = "state"
-    ) -> tuple[Array, tuple[int, ...], list[float], list[float]]:
+    def _points(self, state: Any, name: str = "state") -> tuple[Array, tuple[int, ...], list[float], list[float]]:
         """States as rows in the engine's variables, their shape, and the corners of the box around them."""
         states, factors = checks.floats(name, state), len(self.states)
         if factors > 1 and states.shape[-1:] != (factors,) and states.shape != (0,):
@@ -133,9 +127,7 @@ class Model:
             edges = self._domain[axis]
             if not (edges[0] <= first and last <= edges[1] and math.isfinite(last - first)):
                 x = points[:, axis]
-                bad = states.reshape(-1, factors)[
-                    np.argmin(np.isfinite(x) & (edges[0] <= x) & (x <= edges[1])), axis
-                ]
+                bad = states.reshape(-1, factors)[np.argmin(np.isfinite(x) & (edges[0] <= x) & (x <= edges[1])), axis]
                 label = self.states[axis]
                 raise ValueError(
                     f"{name} must be finite and inside the domain of {label}, {self.domain[label]}, got {bad:g}"

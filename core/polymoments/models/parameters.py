@@ -73,17 +73,9 @@ def scalar_name(name: str, index: tuple[int, ...]) -> str:
     return "_".join([name, *(str(position + 1) for position in index)])
 
 
-def schedule(
-    params: Mapping[str, Any], horizon: float, bump: Slot | None
-) -> Iterator[tuple[float, dict[str, Any]]]:
+def schedule(params: Mapping[str, Any], horizon: float, bump: Slot | None) -> Iterator[tuple[float, dict[str, Any]]]:
     """The end of each period before the horizon, with the scalars in force until then."""
-    ends = {
-        end
-        for value in params.values()
-        if isinstance(value, Piecewise)
-        for end in value.times
-        if end < horizon
-    }
+    ends = {end for value in params.values() if isinstance(value, Piecewise) for end in value.times if end < horizon}
     begin = 0.0
     for end in [*sorted(ends), math.inf]:
         scalars: dict[str, Any] = {}
@@ -95,9 +87,7 @@ def schedule(
                 piece = bisect.bisect_right(value.times, begin)
                 found = [(name, (piece,), value.values[piece])]
             else:
-                found = [
-                    (scalar_name(name, index), index, float(entry)) for index, entry in np.ndenumerate(value)
-                ]
+                found = [(scalar_name(name, index), index, float(entry)) for index, entry in np.ndenumerate(value)]
             for key, index, entry in found:
                 scalars[key] = complex(entry, IMAGINARY_STEP) if (name, index) == bump else entry
         yield end, scalars

@@ -37,21 +37,15 @@ class RatingModel(Model):
         params: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(factors, Model) or isinstance(factors, RatingModel | Shifted):
-            raise ValueError(
-                f"factors must be a model with no ratings or fitted shift, got {checks.shown(factors)}"
-            )
-        self._own = {
-            check_name("a parameter", k): parameter(k, v) for k, v in mapping("params", params).items()
-        }
+            raise ValueError(f"factors must be a model with no ratings or fitted shift, got {checks.shown(factors)}")
+        self._own = {check_name("a parameter", k): parameter(k, v) for k, v in mapping("params", params).items()}
         if shared := self._own.keys() & {*factors.params, *factors.states, *factors._dynamics.names}:
             raise ValueError(f"params has {shared.pop()!r}, which the factors already use")
         generators = mapping("generators", generators)
         checks.integer("the number of generators", len(generators), 1, MAX_GENERATORS)
         self.factors, self.states, self._params = factors, factors.states, factors._params | self._own
         self._dynamics, self._domain, self._bounds = factors._dynamics, factors._domain, factors._bounds
-        self._matrices = {
-            key: generator_of(f"generators[{key!r}]", matrix) for key, matrix in generators.items()
-        }
+        self._matrices = {key: generator_of(f"generators[{key!r}]", matrix) for key, matrix in generators.items()}
         self._weights = [self._formula("a key of generators", key) for key in generators]
         sizes = [len(matrix) for matrix in self._matrices.values()]
         if isinstance(ratings, str) or ratings is not None and not np.iterable(ratings):
@@ -86,7 +80,7 @@ class RatingModel(Model):
         """Refuse a `Q(y)` with a negative rate at any of these points."""
         weights = self._weights_at(points, scalars)
         matrices = np.array(list(self._matrices.values())) * (1 - np.eye(len(self.ratings)))
-        suspects = (weights < 0).any(axis=0).nonzero()[0]
+        suspects = np.flatnonzero((weights < 0).any(axis=0))
         for point in suspects[:: len(suspects) // 2000 + 1]:
             rates = np.tensordot(weights[:, point], matrices, 1)
             if rates.min() < -1e-12 * rates.max():
@@ -97,17 +91,10 @@ class RatingModel(Model):
                 )
 
     def _arguments(self) -> dict[str, Any]:
-        return {
-            "factors": self.factors,
-            "generators": self.generators,
-            "ratings": self.ratings,
-            "params": self._own,
-        }
+        return {"factors": self.factors, "generators": self.generators, "ratings": self.ratings, "params": self._own}
 
     def _with(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        factors = self.factors.replace(
-            **{name: value for name, value in params.items() if name not in self._own}
-        )
+        factors = self.factors.replace(**{name: value for name, value in params.items() if name not in self._own})
         own = {name: params.get(name, value) for name, value in self._own.items()}
         return self._arguments() | {"factors": factors, "params": own}
 
@@ -135,20 +122,14 @@ def generator_of(name: str, value: Any) -> Array:
     """A checked copy of a generator, whose diagonal takes up the rounding in each row."""
     matrix = checks.array(name, value)
     if matrix.ndim != 2 or not 1 <= len(matrix) == matrix.shape[1] <= MAX_RATINGS:
-        raise ValueError(
-            f"{name} must be a square matrix of at most {MAX_RATINGS} rows, got shape {matrix.shape}"
-        )
+        raise ValueError(f"{name} must be a square matrix of at most {MAX_RATINGS} rows, got shape {matrix.shape}")
     rates, sums = matrix - np.diag(matrix.diagonal()), matrix.sum(axis=1)
     if rates.min() < -1e-14 * rates.max():
         row, column = np.unravel_index(rates.argmin(), rates.shape)
-        raise ValueError(
-            f"{name} has the negative rate {rates.min():g} in row {row + 1}, column {column + 1}"
-        )
+        raise ValueError(f"{name} has the negative rate {rates.min():g} in row {row + 1}, column {column + 1}")
     if np.abs(sums).max() > _ROW_ROUNDING * np.abs(matrix).max():
         row = np.abs(sums).argmax()
-        hint = " (a matrix of probabilities needs read_ratings(...).generator())" * bool(
-            abs(sums[row] - 1) < 0.01
-        )
+        hint = " (a matrix of probabilities needs read_ratings(...).generator())" * bool(abs(sums[row] - 1) < 0.01)
         raise ValueError(f"the rows of {name} must sum to 0, but row {row + 1} sums to {sums[row]:g}{hint}")
     rates = np.maximum(rates, 0)
     return frozen(rates - np.diag(rates.sum(axis=1)))

@@ -21,6 +21,8 @@ from .credit import Rate, credit_spread
 
 _BP = 1e4
 _TOL = 1e-8
+_MAX_STEPS, _MAX_REFUSALS = 300, 12
+_RUNAWAY = 30  # times the start, or times 1 if that is larger
 # A direction is undetermined if crossing it by the parameters' own size moves no quote by this much.
 _INVISIBLE_BP = 0.02
 # Yields with their derivatives, for a model and a state.
@@ -117,9 +119,7 @@ def calibrate_spreads(
     if not hasattr(spreads, "items") or not len(spreads):
         raise ValueError(f"spreads must map ratings to their spreads, got {checks.shown(spreads)}")
     rows = {
-        checks.choice("a rating in spreads", name, model.ratings[:-1]): np.atleast_1d(
-            checks.floats("spreads", row)
-        )
+        checks.choice("a rating in spreads", name, model.ratings[:-1]): np.atleast_1d(checks.floats("spreads", row))
         for name, row in spreads.items()
     }
     if any(row.shape != times.shape for row in rows.values()) or times.ndim > 1:
@@ -136,65 +136,73 @@ def calibrate_spreads(
     return _least_squares(unknowns, quotes, times, market, tuple(rows), columns)
 
 
+class _Search:
+    """Residuals in bp and their derivatives for scipy, with a watch for a search that is going nowhere."""
+
+    def __init__(self, unknowns: Unknowns, quotes: Quotes, market: Array, columns: Any) -> None:
+        self._unknowns, self._quotes, self._market, self._columns = unknowns, quotes, market, columns
+        self._quoted, self._seen = ~np.isnan(market), dict[bytes, tuple[Array, Array]]()
+        self.best, self.refusals = unknowns.start, list[str]()
+        self.evaluate(self.best)  # a start that cannot be priced is the caller's error
+
+    @np.errstate(all="ignore")
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        if (key := x.tobytes()) not in self._seen:
+            fitted, result, scale = self._quotes(*self._unknowns.at(x))
+            slopes: dict[str, Any] = {STATE: result.state_gradient} | (result.gradient or {})
+            parts = [np.reshape(slopes[name], (*fitted.shape, -1)) for name in self._unknowns.names]
+            jacobian = (np.concatenate(parts, axis=-1) * scale[..., None])[:, self._columns]
+            self._seen[key] = fitted[:, self._columns], _BP * jacobian[self._quoted]
+        return self._seen[key]
+
+    def residuals(self, x: Array) -> Array:
+        try:
+            return _BP * (self.evaluate(x)[0] - self._market)[self._quoted]
+        except (ConvergenceError, ValueError) as refusal:  # the search takes a shorter step
+            self.refusals.append(str(refusal))
+            if len(self.refusals) > _MAX_REFUSALS:
+                raise StopIteration from None
+            return np.full(self._quoted.sum(), np.inf)
+
+    def accept(self, x: Array) -> Array:
+        """scipy asks for the derivatives once it has moved to `x`."""
+        self.best = x.copy()
+        if self.runaways().any():
+            raise StopIteration
+        return self.evaluate(x)[1]
+
+    def runaways(self) -> Array:
+        unknowns = self._unknowns
+        unbounded = np.isinf(np.where(self.best > 0, unknowns.high, unknowns.low))
+        return unbounded & (np.abs(self.best) > _RUNAWAY * np.maximum(np.abs(unknowns.start), 1))
+
+
 def _least_squares(
-    unknowns: Unknowns,
-    quotes: Quotes,
-    times: Array,
-    market: Array,
-    ratings: tuple[str, ...],
-    columns: Any = ...,
+    unknowns: Unknowns, quotes: Quotes, times: Array, market: Array, ratings: tuple[str, ...], columns: Any = ...
 ) -> Calibration:
     from scipy.optimize import least_squares
 
-    quoted, latest, refusals = ~np.isnan(market), {}, []
-
-    @np.errstate(all="ignore")
-    def evaluate(x: Array) -> tuple[Array, Array]:
-        if (key := x.tobytes()) not in latest:
-            fitted, result, scale = quotes(*unknowns.at(x))
-            slopes = (result.gradient or {}) | {STATE: result.state_gradient}
-            parts = [np.reshape(slopes[name], (*fitted.shape, -1)) for name in unknowns.names]
-            latest[key] = fitted[:, columns], (np.concatenate(parts, axis=-1) * scale[..., None])[:, columns]
-        return latest[key]
-
-    def residuals(x: Array) -> Array:
-        try:
-            return _BP * (evaluate(x)[0] - market)[quoted]
-        except (ConvergenceError, ValueError) as refusal:  # the search takes a shorter step
-            refusals.append(str(refusal))
-            return np.full(quoted.sum(), np.inf)
-
-    def jacobian(x: Array) -> Array:
-        return _BP * evaluate(x)[1][quoted]
-
-    evaluate(unknowns.start)  # a start that cannot be priced is the caller's error
-    limits = (unknowns.low, unknowns.high)
-    found = least_squares(
-        residuals,
-        unknowns.start,
-        jacobian,
-        limits,
-        x_scale="jac",
-        ftol=1e-7,
-        xtol=1e-9,
-        gtol=None,
-        max_nfev=300,
-    )
-    pinned = unknowns.pinned(found.x)
-    undetermined = _undetermined(jacobian(found.x) * unknowns.sizes(found.x), pinned)
+    search, limits = _Search(unknowns, quotes, market, columns), (unknowns.low, unknowns.high)
+    options: dict[str, Any] = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-9, "gtol": None, "max_nfev": _MAX_STEPS}
+    try:
+        converged = least_squares(search.residuals, unknowns.start, search.accept, limits, **options).success
+    except StopIteration:
+        converged = False
+    x, (fitted, jacobian), residuals = search.best, search.evaluate(search.best), search.residuals(search.best)
+    pinned = unknowns.pinned(x)
+    undetermined = _undetermined(jacobian * unknowns.sizes(x), pinned) | search.runaways()
     # Steps also shrink to nothing against a region that cannot be priced, with the slope still there.
-    downhill = np.abs(found.grad) / (np.linalg.norm(found.jac, axis=0) * np.linalg.norm(found.fun) + 1e-3)
-    blocked = bool(refusals) and bool((downhill[~pinned] > 0.02).any())
-    notes = ["converged" if found.success else f"failed: no convergence in {found.nfev} steps"]
-    if blocked:
-        notes = [f"failed: the search was stopped by parameters that cannot be priced ({refusals[-1]})"]
-    for names, remark in ((undetermined, "the data do not determine"), (pinned, "on a bound:")):
-        notes += [f"{remark} {', '.join(unknowns.named(names))}"] * bool(names.any())
-    model, state = unknowns.at(found.x)
-    return Calibration(
-        model, state, times, market, evaluate(found.x)[0], ratings, found.success and not blocked,
-        "; ".join(notes), unknowns.named(undetermined), unknowns.named(pinned),
-    )  # fmt: skip
+    downhill = np.abs(residuals @ jacobian) / (np.linalg.norm(jacobian, axis=0) * np.linalg.norm(residuals) + 1e-3)
+    failure = "" if converged else "the search did not converge"
+    if search.runaways().any():
+        failure = f"{', '.join(unknowns.named(search.runaways()))} grows without limit; give it bounds or fix it"
+    elif search.refusals and (downhill[~pinned] > 0.02).any():
+        failure = f"the search was stopped by parameters that cannot be priced ({search.refusals[-1]})"
+    notes = [f"failed: {failure}" if failure else "converged"]
+    for flags, remark in ((undetermined, "the data do not determine"), (pinned, "on a bound:")):
+        notes += [f"{remark} {', '.join(unknowns.named(flags))}"] * bool(flags.any())
+    (model, state), named = unknowns.at(x), (unknowns.named(undetermined), unknowns.named(pinned))
+    return Calibration(model, state, times, market, fitted, ratings, not failure, "; ".join(notes), *named)
 
 
 def _undetermined(jacobian: Array, pinned: Array) -> Array:

@@ -42,18 +42,12 @@ class _Credit:
         if isinstance(rate, str):
             self.killing = compiled(("*", -1.0, model._formula("rate", rate).tree), model._dynamics.names)
         self.has_rate = rate is not None or self.killing is not None
-        flat = (
-            0.0
-            if isinstance(rate, Curve | str | None)
-            else checks.number("rate, in decimals,", rate, -1.0, 1.0)
-        )
+        flat = 0.0 if isinstance(rate, Curve | str | None) else checks.number("rate, in decimals,", rate, -1.0, 1.0)
         self.curve = rate if isinstance(rate, Curve) else Curve([1.0], [math.exp(-flat)])
 
     def require_rate(self) -> None:
         if not self.has_rate:
-            raise ValueError(
-                "the factors have no short rate: pass rate= a Curve, a number, or an expression in them"
-            )
+            raise ValueError("the factors have no short rate: pass rate= a Curve, a number, or an expression in them")
 
     def legs(self, times: Array, settings: Settings, until_default: bool = False) -> Estimate:
         """Axes (point, time, rating, alive or defaulted), discounted by the factors' rate but not the curve."""
@@ -79,23 +73,14 @@ class _Credit:
 
 
 def default_probability(
-    model: RatingModel,
-    state: Any,
-    times: Any,
-    *,
-    default: str | None = None,
-    tol: float = 1e-9,
-    gradient: bool = False,
+    model: RatingModel, state: Any, times: Any, *, default: str | None = None, tol: float = 1e-9, gradient: bool = False
 ) -> Result:
     """The chance of default within `times` years, with shape `states + times + (rating,)`.
 
     The last axis has every rating but default, which is the last rating unless `default` names it.
     `state`, `tol` and `gradient` are as in `bond_price`.
     """
-    credit, settings = (
-        _Credit(model, state, times, 0.0, default),
-        read_settings(model, tol, gradient=gradient),
-    )
+    credit, settings = (_Credit(model, state, times, 0.0, default), read_settings(model, tol, gradient=gradient))
     return credit.deliver(
         lambda inner: credit.legs(credit.request.times, inner)[..., _DEFAULTED], settings, PROBABILITY
     )
@@ -118,10 +103,7 @@ def risky_bond_price(
         states. If left out, it is the factors' own rate.
     The shape and the other arguments are those of `default_probability`.
     """
-    credit, settings = (
-        _Credit(model, state, times, rate, default),
-        read_settings(model, tol, gradient=gradient),
-    )
+    credit, settings = (_Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient))
     credit.require_rate()
     paid, maturities = np.array([1.0, checks.number("recovery", recovery, 0.0, 1.0)]), credit.request.times
 
@@ -147,10 +129,7 @@ def credit_spread(
     The arguments and the shape are the same. A rate that does not depend on the factors cancels, and
     may be left out.
     """
-    credit, settings = (
-        _Credit(model, state, times, rate, default),
-        read_settings(model, tol, gradient=gradient),
-    )
+    credit, settings = (_Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient))
     credit.require_positive_times("a spread")
     loss, maturities = 1 - checks.number("recovery", recovery, 0.0, 1.0), credit.request.times
 
@@ -181,10 +160,7 @@ def cds_spread(
     in arrears, counted back from the end; with `accrual`, the part of a period before default is paid too.
     The shape and the other arguments are those of `risky_bond_price`.
     """
-    credit, settings = (
-        _Credit(model, state, times, rate, default),
-        read_settings(model, tol, gradient=gradient),
-    )
+    credit, settings = (_Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient))
     credit.require_rate()
     credit.require_positive_times("a credit default swap")
     loss, frequency = (
@@ -206,9 +182,7 @@ def cds_spread(
         for nodes in (4, 6) if inner.tol == settings.tol else (8, 12):
             at, weights = _swap_weights(knots, nodes, schedules, credit.curve, accrual)
             legs = credit.legs(at, inner._replace(tol=inner.tol / 4), until_default=True)
-            alive, defaulted = (
-                legs[..., leg].linear(lambda a: a.swapaxes(1, 2)) for leg in (_ALIVE, _DEFAULTED)
-            )
+            alive, defaulted = (legs[..., leg].linear(lambda a: a.swapaxes(1, 2)) for leg in (_ALIVE, _DEFAULTED))
             spreads.append((defaulted @ weights[0]) * loss / (alive @ weights[1] + defaulted @ weights[2]))
         spreads[1].error = spreads[1].error + np.abs(spreads[1].value - spreads[0].value)
         return spreads[1].linear(lambda a: a.swapaxes(1, 2))
@@ -216,9 +190,7 @@ def cds_spread(
     return credit.deliver(compute, settings, ANY_VALUE)
 
 
-def _swap_weights(
-    knots: Array, nodes: int, schedules: list[Array], curve: Curve, accrual: bool
-) -> tuple[Array, Array]:
+def _swap_weights(knots: Array, nodes: int, schedules: list[Array], curve: Curve, accrual: bool) -> tuple[Array, Array]:
     """Times, and weights (3, time, swap) that give protection, premiums and accrued premium.
 
     Integrals against the law of default G are taken by parts, so that G is needed and not its density.

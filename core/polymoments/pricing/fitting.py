@@ -33,13 +33,9 @@ def fit_curve(model: Model, state: Any, curve: Curve, *, shift: float | None = N
     require_rate(model, "fit_curve")
     require_curve(curve)
     if isinstance(model, BlackKarasinski):
-        return _fit_lognormal(
-            model, state, curve, model.shift if shift is None else checks.number("shift", shift, 0.0)
-        )
+        return _fit_lognormal(model, state, curve, model.shift if shift is None else checks.number("shift", shift, 0.0))
     if shift:
-        raise ValueError(
-            f"shift={shift!r} is for BlackKarasinski; other models fit negative rates without one"
-        )
+        raise ValueError(f"shift={shift!r} is for BlackKarasinski; other models fit negative rates without one")
     return Shifted(model.base if isinstance(model, Shifted) else model, state, curve)
 
 
@@ -48,11 +44,7 @@ def _fit_lognormal(model: BlackKarasinski, state: Any, curve: Curve, shift: floa
     forwards, state = curve._forward(curve.times), checks.number("state", state)
     lowest = min(float(forwards.min()), state)
     if lowest <= -shift:
-        where = (
-            "state"
-            if lowest == state
-            else f"the forward rate before {curve.times[forwards.argmin()]:g} years"
-        )
+        where = "state" if lowest == state else f"the forward rate before {curve.times[forwards.argmin()]:g} years"
         raise ValueError(
             f"Black-Karasinski keeps rates above {0.0 - shift:g}, but {where} is {lowest:.4g}; "
             f"pass shift={math.ceil(0.5 - 100 * lowest) / 100:g} or more"
@@ -88,7 +80,7 @@ def _forward_induction(model: BlackKarasinski, state: float, curve: Curve, order
     for pillar, (begin, end) in enumerate(zip(np.append(0.0, curve.times), curve.times, strict=False)):
         inside = np.flatnonzero((begin <= starts) & (starts < end))
         lengths = np.diff(np.append(starts[inside], end))
-        moves = [basis.operator(undiscounted[index].terms, 1).dense() for index in inside]
+        moves = [basis.operator(undiscounted[index].terms, 1).dense() for index in inside.tolist()]
         # The shift discounts by a known factor, so the search is on the lognormal part alone.
         wanted = curve.discounts[pillar] * math.exp(-model.shift * end)
         before = prices.sum()

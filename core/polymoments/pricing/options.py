@@ -104,7 +104,8 @@ def _deterministic(request: Request, expiry: float) -> bool:
     terms = [term for period in problem.periods for term in period.terms if len(term.axes) == 2]
     if any(term.coefficient.on([request.points[:, 0]]).any() for term in terms):
         return False
-    reachable = np.linspace(*Planner(problem).box(30.0)[0], 33)
+    low, high = Planner(problem).box(30.0)[0]
+    reachable = np.linspace(low, high, 33)
     return not any(term.coefficient.on([reachable]).any() for term in terms)
 
 
@@ -117,11 +118,7 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
     question = Question(model, ONE, dates[:1])
     until_expiry = question.problem(request.low, request.high, settings.gradient)
     whole_life = Question(model, ONE, dates).problem(request.low, request.high, settings.gradient)
-    after_expiry, near, far = (
-        _seen_from(whole_life, dates[0]),
-        Planner(until_expiry, tol),
-        Planner(whole_life, tol),
-    )
+    after_expiry, near, far = (_seen_from(whole_life, dates[0]), Planner(until_expiry, tol), Planner(whole_life, tol))
 
     def two_stages(basis: Basis, along: Array | None) -> Approximation:
         assert isinstance(basis, Chebyshev)
@@ -133,11 +130,7 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
         span = near.span(reach, basis.order, within=basis.lines[0].cuts)
         roots = sign_changes(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
         split = Chebyshev(
-            [
-                near.line(
-                    reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span, basis.lines[0].envelope
-                )
-            ]
+            [near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span, basis.lines[0].envelope)]
         )
         paid = gains @ basis.rows(split.grid[0][:, None]).T
         start = paid * (paid[0] > 0) / split.lines[0].weights
@@ -145,9 +138,7 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
 
     if settings.order:
         outcome = Outcome(
-            two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)),
-            UNMEASURED,
-            0,
+            two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)), UNMEASURED, 0
         )
         return Solved(question, until_expiry, outcome).estimate(request.points, settings.gradient)
     probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 1))
@@ -158,9 +149,7 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
     estimate = Solved(question, until_expiry, outcome, probes).estimate(request.points, settings.gradient)
     if flows.error.any():
         # An error in one flow moves the option by at most that error times the flow's bond price.
-        prices = approximate(whole_life, far.family("chebyshev")(estimate.order)).at(request.points)[
-            ..., 0, 0
-        ]
+        prices = approximate(whole_life, far.family("chebyshev")(estimate.order)).at(request.points)[..., 0, 0]
         estimate.error += (1.01 * np.abs(prices) @ flows.error).reshape(estimate.error.shape)
     return estimate
 

@@ -48,9 +48,7 @@ class Estimation:
     notes: tuple[str, ...]
 
 
-def likelihood(
-    model: Model, series: Any, dt: Any = 1 / 252, *, outside: str = "error"
-) -> Callable[[Model], float]:
+def likelihood(model: Model, series: Any, dt: Any = 1 / 252, *, outside: str = "error") -> Callable[[Model], float]:
     """The approximate log-likelihood of `series`, as a function of models with the domain of `model`.
 
     The arguments are those of `estimate`. Unlike it, this does not check its own accuracy.
@@ -108,19 +106,13 @@ def estimate(
         x, evaluate = unknowns.start, approximation(*_LEVELS[0])
         for level in _LEVELS[1:]:
             x = _maximise(evaluate, unknowns, x)
-            log_likelihood, errors = (
-                float(evaluate(x).log_density.sum()),
-                _std_errors(evaluate, unknowns, x, method),
-            )
+            log_likelihood, errors = (float(evaluate(x).log_density.sum()), _std_errors(evaluate, unknowns, x, method))
             evaluate = approximation(*level)
-            shift = float(
-                np.nan_to_num(np.abs(_scoring_step(evaluate, unknowns, x)[0]) / errors, nan=np.inf).max()
-            )
+            shift = float(np.nan_to_num(np.abs(_scoring_step(evaluate, unknowns, x)[0]) / errors, nan=np.inf).max())
             if shift <= _ACCEPTABLE_SHIFT:
                 break
     notes = [
-        f"{name} is on a bound, so its standard error is a rough guide"
-        for name in unknowns.named(unknowns.pinned(x))
+        f"{name} is on a bound, so its standard error is a rough guide" for name in unknowns.named(unknowns.pinned(x))
     ]
     notes += [f"the data do not determine {name}" for name in unknowns.named(np.isinf(errors))]
     if shift > 2 * _ACCEPTABLE_SHIFT:
@@ -128,15 +120,7 @@ def estimate(
         warnings.warn(notes[-1], AccuracyWarning, stacklevel=2)
     fitted, std_errors = unknowns.at(x)[0], dict(zip(unknowns.names, errors.tolist(), strict=True))
     return Estimation(
-        fitted,
-        dict(fitted.params),
-        std_errors,
-        method,
-        log_likelihood,
-        len(durations),
-        left_out,
-        shift,
-        tuple(notes),
+        fitted, dict(fitted.params), std_errors, method, log_likelihood, len(durations), left_out, shift, tuple(notes)
     )
 
 
@@ -163,18 +147,14 @@ def _observations(model: Model, series: Any, dt: Any, outside: str) -> tuple[Arr
     checks.integer("the number of usable observations in series", len(kept), 10, MAX_OBSERVATIONS)
     if not np.ptp(values[kept]):
         raise ValueError("series never moves, so nothing can be estimated")
-    durations = (
-        np.diff(np.append(0, np.cumsum(steps))[kept]).round(10) if steps.ndim else np.diff(kept) * steps
-    )
+    durations = np.diff(np.append(0, np.cumsum(steps))[kept]).round(10) if steps.ndim else np.diff(kept) * steps
     checks.integer("the number of distinct time steps", len(np.unique(durations)), 1, _MAX_DURATIONS)
     return values[kept], durations, int(beyond.sum())
 
 
 def _derivatives(function: Callable[[Array], Any], unknowns: Unknowns, x: Array, steps: Array) -> Array:
     """Central differences that stay within the bounds, with the parameter as the first axis."""
-    pairs = [
-        (np.maximum(x - move, unknowns.low), np.minimum(x + move, unknowns.high)) for move in np.diag(steps)
-    ]
+    pairs = [(np.maximum(x - move, unknowns.low), np.minimum(x + move, unknowns.high)) for move in np.diag(steps)]
     return np.array([np.subtract(function(high), function(low)) / (high - low).sum() for low, high in pairs])
 
 
@@ -203,9 +183,7 @@ def _scoring_step(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> tuple[Arr
 def _maximise(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> Array:
     best = float(evaluate(x).log_density.sum())
     if not np.isfinite(best):
-        raise ConvergenceError(
-            "the starting model gives the series no density; start from parameters nearer the data"
-        )
+        raise ConvergenceError("the starting model gives the series no density; start from parameters nearer the data")
     for _ in range(_MAX_STEPS):
         step, gain = _scoring_step(evaluate, unknowns, x)
         if not gain > 1e-5:

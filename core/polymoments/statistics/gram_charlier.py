@@ -48,21 +48,15 @@ class GramCharlier:
     def __call__(self, states: Any) -> Array:
         density = self._density((checks.array("states", states) - self.mean) / self.std) / self.std
         if (density < -1e-12 / self.std).any():
-            warnings.warn(
-                f"the series goes negative, down to {density.min():.3g}", AccuracyWarning, stacklevel=2
-            )
+            warnings.warn(f"the series goes negative, down to {density.min():.3g}", AccuracyWarning, stacklevel=2)
         return density
 
     def _density(self, z: Array) -> Array:
         z = np.clip(z, -40, 40)
-        return (
-            self.mass * np.exp(-z * z / 2) / math.sqrt(2 * math.pi) * hermite_e.hermeval(z, self.coefficients)
-        )
+        return self.mass * np.exp(-z * z / 2) / math.sqrt(2 * math.pi) * hermite_e.hermeval(z, self.coefficients)
 
 
-def gram_charlier(
-    model: Model, state: float, time: float, terms: int = 6, *, discount: bool = False
-) -> GramCharlier:
+def gram_charlier(model: Model, state: float, time: float, terms: int = 6, *, discount: bool = False) -> GramCharlier:
     """The density of a one-factor model's state after `time` years, matching its first `terms` moments.
 
     With `discount` it is the density of state prices. `AccuracyWarning` says when the series has
@@ -77,23 +71,17 @@ def gram_charlier(
     std, degrees = math.sqrt(central[0]), np.arange(count + 1)
     standard = np.array([1.0, 0.0, *central]) / std**degrees
     factorials = np.array([float(math.factorial(n)) for n in degrees])
-    weights = (
-        np.array([hermite_e.herme2poly([0] * n + [1]) @ standard[: n + 1] for n in degrees]) / factorials
-    )
+    weights = np.array([hermite_e.herme2poly([0] * n + [1]) @ standard[: n + 1] for n in degrees]) / factorials
     sizes = np.abs(weights) * np.sqrt(factorials)
     omitted, kept = sizes[terms + 1 :].max(), sizes[terms + 1 - _GROUP : terms + 1].max()
     z = np.linspace(-_WIDTH, _WIDTH, 1801)
-    negative = -np.trapezoid(
-        np.minimum(hermite_e.hermeval(z, weights[: terms + 1]), 0) * np.exp(-z * z / 2), z
-    )
+    negative = -np.trapezoid(np.minimum(hermite_e.hermeval(z, weights[: terms + 1]), 0) * np.exp(-z * z / 2), z)
     density = GramCharlier(
         float(mean), std, float(bond_price(model, state, time).value) if discount else 1.0, weights[: terms + 1],
         abs(float(negative)) / math.sqrt(2 * math.pi), float(omitted), bool(omitted < max(kept, 1e-7)),
     )  # fmt: skip
     faults = [f"has stopped converging by {terms} terms"] * (not density.converging)
-    faults += [f"goes negative, for {density.negative_mass:.2%} of its mass"] * (
-        density.negative_mass > _NOTABLE_MASS
-    )
+    faults += [f"goes negative, for {density.negative_mass:.2%} of its mass"] * (density.negative_mass > _NOTABLE_MASS)
     if faults:
         warnings.warn(f"the Gram-Charlier series {' and '.join(faults)}", AccuracyWarning, stacklevel=2)
     return density
@@ -117,10 +105,7 @@ def gram_charlier_option(
         raise ValueError("gram_charlier_option needs a model that does not change with time; use bond_option")
     (low, high), reach = model.domain[model.states[0]], _WIDTH * density.std
     # The series spills past the domain's edge. There the payoff is held at its value just inside.
-    ends = (
-        max(density.mean - reach, low + 1e-4 * density.std),
-        min(density.mean + reach, high - 1e-4 * density.std),
-    )
+    ends = (max(density.mean - reach, low + 1e-4 * density.std), min(density.mean + reach, high - 1e-4 * density.std))
     bonds = solve(model, "1", dates - dates[0], states=ends)
 
     def gain(z: Array) -> Array:

@@ -59,10 +59,7 @@ def _tabulate(
     require_one_factor(model, "a moment")
     count, request = checks.integer("count", count, 1, MAX_COUNT), Request(model, state, times)
     checks.integer(
-        "the number of states times the number of times",
-        len(request.points) * len(request.times),
-        0,
-        _MAX_SOLVES,
+        "the number of states times the number of times", len(request.points) * len(request.times), 0, _MAX_SOLVES
     )
     entries = [
         entry
@@ -71,21 +68,14 @@ def _tabulate(
         for entry in convert(_moments(model, start, time, count, discount, tol))
     ]
     worked = max(entries, key=lambda entry: entry.order, default=Estimate(np.zeros(0), np.zeros(0)))
-    values, errors = (
-        np.array([entry.value for entry in entries]),
-        np.array([entry.error for entry in entries]),
-    )
+    values, errors = (np.array([entry.value for entry in entries]), np.array([entry.error for entry in entries]))
     estimate = Estimate(values, errors, None, worked.order, worked.basis)
     return Result(estimate, *request.layout([{"power": range(1, count + 1)}]), {})
 
 
-def _moments(
-    model: Model, state: float, time: float, count: int, discount: bool, tol: float
-) -> list[Estimate]:
+def _moments(model: Model, state: float, time: float, count: int, discount: bool, tol: float) -> list[Estimate]:
     def about(center: float, scale: float, highest: int, tol: float) -> Estimate:
-        payoffs = ["1"] + [
-            f"(({model.states[0]} - {center!r}) / {scale!r})^{n}" for n in range(1, highest + 1)
-        ]
+        payoffs = ["1"] + [f"(({model.states[0]} - {center!r}) / {scale!r})^{n}" for n in range(1, highest + 1)]
         found = expectation(model, payoffs, state, time, discount=discount, tol=tol)
         raw = Estimate(found.value, found.error, None, found.order, found.basis)
         return raw / raw[0] if discount else raw

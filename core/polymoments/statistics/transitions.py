@@ -51,13 +51,7 @@ class Transitions:
     """
 
     def __init__(
-        self,
-        domain: tuple[float, float],
-        values: Array,
-        durations: Array,
-        moments: int,
-        order: int,
-        reach: float,
+        self, domain: tuple[float, float], values: Array, durations: Array, moments: int, order: int, reach: float
     ) -> None:
         self._domain, self._moments = domain, moments
         self._times, groups = np.unique(durations, return_inverse=True)
@@ -79,10 +73,7 @@ class Transitions:
         )
         self._integrate /= np.abs(first).max(axis=1)
         degrees = np.arange(moments + 1.0)
-        self._lower, self._lower_twice = (
-            np.diag(degrees[1:], -1),
-            np.diag((degrees * (degrees - 1) / 2)[2:], -2),
-        )
+        self._lower, self._lower_twice = (np.diag(degrees[1:], -1), np.diag((degrees * (degrees - 1) / 2)[2:], -2))
 
     def __call__(self, model: Model) -> Fit:
         x, (first, second) = self._line.states, self._line.derivatives.values()
@@ -91,6 +82,9 @@ class Transitions:
             np.append(np.where(x == self._domain[0], np.nextafter(x, 1), x), inside)
         )
         drift, (variance, nearby) = drift[: len(x), 0], covariance.reshape(2, -1)
+        slope: Array | float
+        bend: Array | float
+        stretch: Array | float
         if self._moments > 2:
             g = self._integrate @ (nearby * self._times[0]) ** -0.5
             slope, bend, steps, stretch = (
@@ -155,9 +149,7 @@ def _density(raw: Array, steps: Array, stretch: Array | float) -> Fit:
 
 def _coordinate(domain: tuple[float, float], values: Array) -> tuple[Coordinate, float]:
     """Logarithmic towards an edge, with an offset that keeps the transform smooth there."""
-    if not (
-        edges := [(edge, sign) for edge, sign in zip(domain, (1.0, -1.0), strict=True) if math.isfinite(edge)]
-    ):
+    if not (edges := [(edge, sign) for edge, sign in zip(domain, (1.0, -1.0), strict=True) if math.isfinite(edge)]):
         return LINEAR, 0.0
     edge, sign = min(edges, key=lambda pair: np.abs(values - pair[0]).min())
     distances = np.abs(values - edge)

@@ -42,9 +42,7 @@ def _progress() -> Iterator[Progress]:
 
 
 def report(
-    experiments: Annotated[
-        list[str] | None, Argument(help=f"Any of {', '.join(studies.NAMES)}. Default: all.")
-    ] = None,
+    experiments: Annotated[list[str] | None, Argument(help=f"Any of {', '.join(studies.NAMES)}. Default: all.")] = None,
     out: Annotated[Path, Option(help="The folder to write.")] = Path("reports"),
     full: Annotated[bool, Option(help="More Monte Carlo paths and random cases.")] = False,
     workers: Workers = None,
@@ -67,7 +65,8 @@ def check(
 ) -> None:
     """The accuracy gate: a line for each group, and a line for each breach."""
     require_outputs([save], [])
-    baseline, values, breaches = gate.load_baseline(against) if against else None, {}, []
+    baseline = gate.load_baseline(against) if against else None
+    values, breaches = dict[str, list[float]](), list[str]()
     for finding in gate.check(gate.groups(), baseline):
         say(finding.summary)
         values |= finding.values
@@ -86,9 +85,7 @@ def validate(
     model: ModelFile,
     state: States = None,
     times: Annotated[str | None, Option(help="Years, with commas between.")] = None,
-    prices: Annotated[
-        Path | None, Option(help="Judge this table, with columns for the state, time and price.")
-    ] = None,
+    prices: Annotated[Path | None, Option(help="Judge this table, with columns for the state, time and price.")] = None,
     pricer: Annotated[
         str | None, Option(help="Judge MODULE:FUNCTION or FILE.py:FUNCTION, called as function(state, time).")
     ] = None,
@@ -106,9 +103,7 @@ def validate(
     if not prices and not times:
         raise ValueError("--times is needed, unless --prices is given")
     subject: dict[str, Any] = {"prices": prices, "pricer": _import(pricer) if pricer else None}
-    with harness.workers(
-        workers or (1 if states is not None and len(states) == 1 else None), scheduler
-    ) as executor:
+    with harness.workers(workers or (1 if states is not None and len(states) == 1 else None), scheduler) as executor:
         found = validation.validate(
             loaded, states, numbers("--times", times) if times else None, **subject, tol=tol, tol_bp=tol_bp,
             paths=paths, seed=seed, executor=executor,
@@ -126,9 +121,7 @@ def _import(name: str) -> Any:
         raise ValueError(f"--pricer must look like module:function, got {name!r}")
     sys.path.insert(0, str(Path(source).parent.absolute() if source.endswith(".py") else Path.cwd()))
     try:
-        namespace = (
-            runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
-        )
+        namespace = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
     except Exception as failure:
         raise ValueError(f"--pricer: cannot load {source}: {type(failure).__name__}: {failure}") from None
     if not callable(namespace.get(function)):

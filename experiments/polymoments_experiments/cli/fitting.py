@@ -32,9 +32,7 @@ def ratings(
     file: DataFile,
     method: Annotated[str, Option(help="diagonal, weighted or jlt.")] = "diagonal",
     years: Annotated[float, Option(help="The period that the table covers.")] = 1.0,
-    out: Annotated[
-        Path | None, Option(help="Write a business-cycle model on this table, to calibrate.")
-    ] = None,
+    out: Annotated[Path | None, Option(help="Write a business-cycle model on this table, to calibrate.")] = None,
     table: Annotated[int, Option(help="Which table, counting from 1.")] = 1,
     withdrawn: Annotated[str | None, Option(help="The withdrawn column's heading or number.")] = None,
     shortfall: Annotated[str | None, Option(help="default or withdrawn, for rows that fall short.")] = None,
@@ -45,27 +43,17 @@ def ratings(
     """Read a rating table, and show its probabilities and its generator."""
     require_outputs([out], [file])
     column = int(withdrawn) if withdrawn and withdrawn.isdigit() else withdrawn
-    layout: dict[str, Any] = {
-        "table": table,
-        "withdrawn": column,
-        "shortfall": shortfall,
-        "transpose": transpose,
-    }
+    layout: dict[str, Any] = {"table": table, "withdrawn": column, "shortfall": shortfall, "transpose": transpose}
     found = _noted(pm.read_ratings(file, **layout, sheet=sheet, decimal=decimal))
     generator = found.generator(method, years=years)
-    for title, matrix in (
-        ("Probabilities", found.matrix),
-        (f"Generator (repair {generator.repair:.4g})", generator),
-    ):
+    for title, matrix in (("Probabilities", found.matrix), (f"Generator (repair {generator.repair:.4g})", generator)):
         say(title)
         frame = pd.DataFrame(np.asarray(matrix), found.ratings, found.ratings).reset_index(
             names="", allow_duplicates=True
         )
         show(frame, **dict.fromkeys(found.ratings, ".6f"))
     if out:
-        economy = pm.Diffusion(
-            {"y": "speed*(mean - y)"}, {"y": "vol"}, params={"speed": 0.5, "mean": 0.0, "vol": 0.3}
-        )
+        economy = pm.Diffusion({"y": "speed*(mean - y)"}, {"y": "vol"}, params={"speed": 0.5, "mean": 0.0, "vol": 0.3})
         generators = dict(zip(("exp(y)", "exp(-y)"), pm.split_generator(generator), strict=True))
         pm.save_model(pm.RatingModel(economy, generators, found.ratings), out, state=0.0)
 
@@ -83,17 +71,9 @@ def curve(
     decimal: o.Decimal = None,
 ) -> None:
     """Read a yield curve, and show its quotes and discount factors."""
-    layout: dict[str, Any] = {
-        "unit": unit,
-        "frequency": frequency,
-        "tenor_unit": tenor_unit,
-        "dayfirst": dayfirst,
-    }
+    layout: dict[str, Any] = {"unit": unit, "frequency": frequency, "tenor_unit": tenor_unit, "dayfirst": dayfirst}
     found = _noted(pm.read_curve(file, date, quote, column=column, **layout, sheet=sheet, decimal=decimal))
-    show(
-        pd.DataFrame({"time": found.times, "quote": found.rates, "discount": found.discounts}),
-        discount=".12f",
-    )
+    show(pd.DataFrame({"time": found.times, "quote": found.rates, "discount": found.discounts}), discount=".12f")
 
 
 def calibrate(
@@ -108,12 +88,8 @@ def calibrate(
     exact: Annotated[
         bool, Option(help="Keep the parameters, and reprice the curve exactly by a shift in time.")
     ] = False,
-    shift: Annotated[
-        float | None, Option(help="With --exact, how far below 0 Black-Karasinski may go.")
-    ] = None,
-    riskless: Annotated[
-        str | None, Option(help="For a rating model: the column that spreads are over.")
-    ] = None,
+    shift: Annotated[float | None, Option(help="With --exact, how far below 0 Black-Karasinski may go.")] = None,
+    riskless: Annotated[str | None, Option(help="For a rating model: the column that spreads are over.")] = None,
     recovery: o.Recovery = 0.4,
     quote: o.Quote = None,
     date: o.Date = None,
@@ -131,14 +107,9 @@ def calibrate(
     if shift is not None and not exact:
         raise ValueError("--shift needs --exact")
     start, states = o.load(model, state, required=False)
-    layout: dict[str, Any] = {
-        "unit": unit,
-        "frequency": frequency,
-        "tenor_unit": tenor_unit,
-        "dayfirst": dayfirst,
-    }
+    layout: dict[str, Any] = {"unit": unit, "frequency": frequency, "tenor_unit": tenor_unit, "dayfirst": dayfirst}
     read = partial(pm.read_curve, file, date, quote, **layout, sheet=sheet, decimal=decimal)
-    search = o.limits(fixed, bound) | {"fit_state": fit_state}
+    search: dict[str, Any] = o.limits(fixed, bound) | {"fit_state": fit_state}
     market = None if isinstance(start, pm.RatingModel) and not exact else _noted(read(column=column))
     if states is None and (market is None or start.states != ("r",)):
         raise ValueError(f"--state is needed, as {model} has no state of its own")
@@ -161,9 +132,7 @@ def calibrate(
         raise Exit(3)
     lines = frame.melt(["time", "curve"], ["market (%)", "model (%)"], var_name="source")
     labels = ("maturity (years)", "spread (%)" if fit.ratings else "zero yield (%)")
-    drawn = panels(
-        lines, "time", "value", series="source", panel="curve", log="", shared=False, labels=labels
-    )
+    drawn = panels(lines, "time", "value", series="source", panel="curve", log="", shared=False, labels=labels)
     pm.save_model(fit.model, out, state=fit.state)
     write_whole(plot, drawn)
     say(f"wrote {out} and {plot}")
@@ -190,10 +159,7 @@ def _to_spreads(
             reasons.append((rating, str(reason)))
     if not curves or any("no one curve is called" not in reason for _, reason in reasons):
         raise ValueError(min((reason for _, reason in reasons), key=lambda reason: "no one curve" in reason))
-    _noted(
-        None,
-        next(iter(curves.values())).notes + [f"the file has no curve for {rating}" for rating, _ in reasons],
-    )
+    _noted(None, next(iter(curves.values())).notes + [f"the file has no curve for {rating}" for rating, _ in reasons])
     times = np.unique(np.concatenate([found.times for found in curves.values()]))
     base = 1.0 if riskless.lower() == "none" else read(column=riskless).discount(times)
     quotes = {
@@ -205,11 +171,7 @@ def _to_spreads(
 
 def _residuals(fit: Calibration) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([fit.ratings or ["curve"], fit.times], names=["curve", "time"])
-    columns = {
-        "market (%)": 100 * fit.market,
-        "model (%)": 100 * fit.fitted,
-        "residual (bp)": fit.residuals_bp,
-    }
+    columns = {"market (%)": 100 * fit.market, "model (%)": 100 * fit.fitted, "residual (bp)": fit.residuals_bp}
     return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index).reset_index()
 
 
@@ -220,9 +182,7 @@ def estimate(
     dt: Annotated[
         str | None, Option(help="Years between observations, such as 1/252. Default: from the dates.")
     ] = None,
-    outside: Annotated[
-        str, Option(help="error, or drop to leave out observations outside the domain.")
-    ] = "error",
+    outside: Annotated[str, Option(help="error, or drop to leave out observations outside the domain.")] = "error",
     out: ModelOut = None,
     fixed: o.Fixed = None,
     bound: o.Bounds = None,
@@ -240,11 +200,7 @@ def estimate(
     if dt is None and "dt" not in series.attrs:
         raise ValueError("the file has no dates, so --dt is needed")
     try:
-        step = (
-            series.attrs["dt"]
-            if dt is None
-            else float(dt.partition("/")[0]) / float(dt.partition("/")[2] or 1)
-        )
+        step = series.attrs["dt"] if dt is None else float(dt.partition("/")[0]) / float(dt.partition("/")[2] or 1)
     except (ValueError, ZeroDivisionError):
         raise ValueError(f"--dt must be a number or a fraction, such as 1/252; got {dt!r}") from None
     found = _noted(pm.estimate(start, series, step, method, outside=outside, **o.limits(fixed, bound)))

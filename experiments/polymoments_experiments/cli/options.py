@@ -14,9 +14,7 @@ from polymoments.models.files import read_model_file
 ModelFile = Annotated[Path, Argument(help="A model file (TOML).", metavar="MODEL")]
 States = Annotated[
     list[str] | None,
-    Option(
-        "--state", help="A state, with commas between factors. Repeat it for several. Default: the file's."
-    ),
+    Option("--state", help="A state, with commas between factors. Repeat it for several. Default: the file's."),
 ]
 Times = Annotated[str, Option(help="Years, with commas between.")]
 Tol = Annotated[float, Option(help="The error allowed.")]
@@ -24,9 +22,7 @@ Csv = Annotated[Path | None, Option(help="Write CSV to this file, or with none t
 Json = Annotated[Path | None, Option(help="Write JSON to this file, or with none to standard output.")]
 Plot = Annotated[Path | None, Option(help="Draw a PNG to this file, or with none to plot.png.")]
 Fixed = Annotated[list[str] | None, Option(help="Parameters to leave as they are.")]
-Bounds = Annotated[
-    list[str] | None, Option("--bound", help="NAME=LOW:HIGH, where either limit may be blank.")
-]
+Bounds = Annotated[list[str] | None, Option("--bound", help="NAME=LOW:HIGH, where either limit may be blank.")]
 Recovery = Annotated[float, Option(help="The share of face recovered in default.")]
 Quote = Annotated[str | None, Option(help="par, zero or discount.")]
 Date = Annotated[str | None, Option(help="The date of the curve. Default: the latest complete one.")]
@@ -34,9 +30,7 @@ Column = Annotated[str | None, Option(help="Which column, where the file has sev
 Unit = Annotated[str | None, Option(help="percent, decimal or bp.")]
 Frequency = Annotated[int | None, Option(help="Coupons or compounding a year.")]
 TenorUnit = Annotated[str | None, Option(help="years, months, weeks or days, for bare numbers.")]
-DayFirst = Annotated[
-    bool | None, Option("--dayfirst/--monthfirst", help="The order of dates such as 01/02/2024.")
-]
+DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="The order of dates such as 01/02/2024.")]
 SheetName = Annotated[str | None, Option(help="The worksheet.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ','.")]
 Workers = Annotated[int | None, Option(help="Processes to use. Default: one for each core.")]
@@ -47,9 +41,7 @@ def numbers(option: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise ValueError(
-            f"{option} must be numbers with commas between, such as 1,5,10; got {text!r}"
-        ) from None
+        raise ValueError(f"{option} must be numbers with commas between, such as 1,5,10; got {text!r}") from None
 
 
 def load(path: Path, texts: list[str] | None, required: bool = True) -> tuple[pm.Model, Any]:
@@ -62,9 +54,7 @@ def load(path: Path, texts: list[str] | None, required: bool = True) -> tuple[pm
         return model, None
     rows = [numbers("--state", text) for text in texts or ()]
     if factors > 1 and any(len(row) != factors for row in rows):
-        raise ValueError(
-            f"each --state must hold {factors} numbers, for {', '.join(model.states)}; got {texts}"
-        )
+        raise ValueError(f"each --state must hold {factors} numbers, for {', '.join(model.states)}; got {texts}")
     states = (rows if factors > 1 else sum(rows, [])) if rows else saved
     model._points(states)
     return model, np.reshape(states, (-1, factors) if factors > 1 else -1)

@@ -27,9 +27,7 @@ def say(text: str, *, error: bool = False, flags: bool = False) -> None:
     stream = sys.stderr if error else sys.stdout
     plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
     print(
-        plain.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"),
-        file=stream,
-        flush=True,
+        plain.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"), file=stream, flush=True
     )
 
 
@@ -39,11 +37,7 @@ def show(frame: pd.DataFrame, **formats: str) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = zip(row, widths, table.numeric(), strict=True)
-        say(
-            "  ".join(
-                cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells
-            ).rstrip()
-        )
+        say("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
 
 
 def require_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
@@ -54,8 +48,7 @@ def require_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None
             raise ValueError(f"{path} would be overwritten while in use; choose another name")
         if not path.parent.is_dir() or path.is_dir():
             raise ValueError(
-                f"cannot write {path}: "
-                + ("it is a folder" if path.is_dir() else "its folder does not exist")
+                f"cannot write {path}: " + ("it is a folder" if path.is_dir() else "its folder does not exist")
             )
         taken.add(path.resolve())
 

@@ -15,17 +15,13 @@ from .options import Csv, Json, ModelFile, Plot, Quote, Recovery, States, Times,
 from .output import emit, require_outputs
 
 
-def _draw(
-    frame: pd.DataFrame, model: pm.Model, label: str, series: str | None = None, scale: float = 1.0
-) -> bytes:
+def _draw(frame: pd.DataFrame, model: pm.Model, label: str, series: str | None = None, scale: float = 1.0) -> bytes:
     states = frame.iloc[:, : len(model.states)].apply(
         lambda row: ", ".join(f"{k} = {v:g}" for k, v in row.items()), axis=1
     )
     frame = frame.iloc[:, len(model.states) :].assign(state=states, value=scale * frame.iloc[:, -2])
     panel = "state" if series else None
-    return panels(
-        frame, "time", "value", series=series or "state", panel=panel, log="", labels=("time (years)", label)
-    )
+    return panels(frame, "time", "value", series=series or "state", panel=panel, log="", labels=("time (years)", label))
 
 
 def price(
@@ -44,15 +40,7 @@ def price(
         raise ValueError(f"{model} is a rating model: use `polymoments migrate` or `polymoments spreads`")
     result = pm.bond_price(loaded, states, numbers("--times", times), tol=tol)
     frame = result.to_frame()
-    emit(
-        frame,
-        csv,
-        json,
-        plot,
-        lambda: _draw(frame, loaded, "bond price"),
-        basis=result.basis,
-        order=result.order,
-    )
+    emit(frame, csv, json, plot, lambda: _draw(frame, loaded, "bond price"), basis=result.basis, order=result.order)
 
 
 def migrate(
@@ -84,9 +72,7 @@ def spreads(
     state: States = None,
     recovery: Recovery = 0.4,
     cds: Annotated[bool, Option(help="Par premiums of credit default swaps, not bond spreads.")] = False,
-    rate: Annotated[
-        str | None, Option(help="The short rate: a number, or an expression in the factors.")
-    ] = None,
+    rate: Annotated[str | None, Option(help="The short rate: a number, or an expression in the factors.")] = None,
     curve: Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")] = None,
     quote: Quote = None,
     unit: Unit = None,
@@ -103,9 +89,7 @@ def spreads(
     loaded, states = load(model, state)
     discounting = pm.read_curve(curve, quote=quote, unit=unit) if curve else rate
     quantity = pm.cds_spread if cds else pm.credit_spread
-    frame = quantity(
-        loaded, states, numbers("--times", times), recovery=recovery, rate=discounting, tol=tol
-    ).to_frame()
+    frame = quantity(loaded, states, numbers("--times", times), recovery=recovery, rate=discounting, tol=tol).to_frame()
     emit(frame, csv, json, plot, lambda: _draw(frame, loaded, "spread (bp)", "rating", 1e4))
 
 
@@ -116,9 +100,7 @@ def option(
     strike: Annotated[float, Option(help="For a face of 1.")],
     kind: Annotated[str, Option(help="call or put.")] = "call",
     coupon: Annotated[float, Option(help="The amount of each coupon.")] = 0.0,
-    coupon_times: Annotated[
-        str | None, Option(help="When coupons are paid: years, with commas between.")
-    ] = None,
+    coupon_times: Annotated[str | None, Option(help="When coupons are paid: years, with commas between.")] = None,
     state: States = None,
     tol: Tol = 1e-9,
     csv: Csv = None,

@@ -28,9 +28,7 @@ Attempt = tuple[Outcome | None, str, str]  # the outcome, a status and a note
 _blas = functools.cache(ThreadpoolController)
 
 
-def run(
-    trials: Sequence[Trial], executor: Executor | None = None, progress: Progress | None = None
-) -> pd.DataFrame:
+def run(trials: Sequence[Trial], executor: Executor | None = None, progress: Progress | None = None) -> pd.DataFrame:
     """Cases run side by side; then methods that use the executor themselves; then, alone, the timings.
 
     `error` is the distance from the truth, `estimate` the method's own claim, and `status` one of
@@ -70,10 +68,10 @@ def run(
 def _run_cases(
     trials: Sequence[Trial], by_case: dict[Case, list[int]], executor: Executor | None, report: Progress
 ) -> tuple[dict[Case, Attempt], dict[int, Attempt]]:
-    truths, attempts = {}, {}
+    truths, attempts = dict[Case, Attempt](), dict[int, Attempt]()
     jobs = {case: (case, [trials[index] for index in indices]) for case, indices in by_case.items()}
     futures = {executor.submit(_run_case, *job): case for case, job in jobs.items()} if executor else {}
-    finished = ((futures[f], f.result) for f in as_completed(futures))
+    finished: Any = ((futures[f], f.result) for f in as_completed(futures))
     serial = ((case, functools.partial(_run_case, *job)) for case, job in jobs.items())
     for done, (case, result) in enumerate(finished if executor else serial, start=1):
         try:
@@ -107,11 +105,7 @@ def _attempt(call: Callable[[], Outcome]) -> Attempt:
             return None, "refused", str(refusal)
         except Exception as failure:
             return None, "failed", f"{type(failure).__name__}: {failure}"
-    return (
-        outcome,
-        "ok",
-        "warned" * any(issubclass(warning.category, pm.AccuracyWarning) for warning in caught),
-    )
+    return (outcome, "ok", "warned" * any(issubclass(warning.category, pm.AccuracyWarning) for warning in caught))
 
 
 def _rows(trial: Trial, attempt: Attempt, truth: Attempt, seconds: float) -> list[dict[str, Any]]:
@@ -119,12 +113,7 @@ def _rows(trial: Trial, attempt: Attempt, truth: Attempt, seconds: float) -> lis
     if truth[1] != "ok" and status == "ok":
         status, note = "failed", f"no truth: {truth[2]}"
     effort = trial.effort if isinstance(trial.effort, int | float | None) else str(trial.effort)
-    common = {
-        "experiment": trial.experiment,
-        "case": case.name,
-        "method": trial.method.name,
-        "effort": effort,
-    }
+    common = {"experiment": trial.experiment, "case": case.name, "method": trial.method.name, "effort": effort}
     common |= {"seconds": seconds, "status": status, "note": note, **case.tags}
     entries = case.entries or [""]
     scores = _scores(outcome, truth[0], len(case.points) * len(entries)) if outcome else {}
@@ -144,12 +133,8 @@ def _scores(outcome: Outcome, truth: Outcome | None, count: int) -> dict[str, An
     scores = {"value": value[:, 0], "estimate": by_row(outcome.error).max(axis=1)}
     if truth:
         gaps = np.nan_to_num(np.abs(value - by_row(truth.value)).astype(float), nan=np.inf, posinf=np.inf)
-        scores |= {
-            "truth": by_row(truth.value)[:, 0].astype(float),
-            "truth_error": by_row(truth.error).max(axis=1),
-        }
+        scores |= {"truth": by_row(truth.value)[:, 0].astype(float), "truth_error": by_row(truth.error).max(axis=1)}
         scores |= {"error": gaps.mean(axis=1), "worst": gaps.max(axis=1)}
     return scores | {
-        name: by_row(extra).max(axis=1) if np.ndim(extra) else [extra] * count
-        for name, extra in outcome.extras.items()
+        name: by_row(extra).max(axis=1) if np.ndim(extra) else [extra] * count for name, extra in outcome.extras.items()
     }

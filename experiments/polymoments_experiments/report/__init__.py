@@ -4,14 +4,4 @@ from .document import Claim, Figure, Report, Section, Table, provenance
 from .figures import panels
 from .publish import publish, require_writable
 
-__all__ = [
-    "Claim",
-    "Figure",
-    "Report",
-    "Section",
-    "Table",
-    "panels",
-    "provenance",
-    "publish",
-    "require_writable",
-]
+__all__ = ["Claim", "Figure", "Report", "Section", "Table", "panels", "provenance", "publish", "require_writable"]

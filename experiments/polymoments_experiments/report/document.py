@@ -31,10 +31,7 @@ class Table(NamedTuple):
                 return ""
             return format(value, self.formats.get(column, ".3g")) if isinstance(value, float) else str(value)
 
-        return [
-            [shown(*pair) for pair in zip(self.frame, row, strict=True)]
-            for row in self.frame.to_numpy(object)
-        ]
+        return [[shown(*pair) for pair in zip(self.frame, row, strict=True)] for row in self.frame.to_numpy(object)]
 
     def numeric(self) -> list[bool]:
         return [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
@@ -91,7 +88,5 @@ def provenance(**facts: Any) -> Section:
             found[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
             found[package] = "not installed"
-    table = pd.DataFrame(
-        [(name, str(value)) for name, value in (found | facts).items()], columns=["item", "value"]
-    )
+    table = pd.DataFrame([(name, str(value)) for name, value in (found | facts).items()], columns=["item", "value"])
     return Section("Machine, versions and seeds", "", [Table(table)])

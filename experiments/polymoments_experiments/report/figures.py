@@ -47,9 +47,7 @@ def panels(
     names, columns = list(frame[series].unique()), min(columns, len(groups))
     rows = math.ceil(len(groups) / columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # a name may lack glyphs
-        figure = Figure(
-            (9.4 if columns > 1 else 7.5, 1.2 + rows * (2.1 if columns > 2 else 2.9)), layout="constrained"
-        )
+        figure = Figure((9.4 if columns > 1 else 7.5, 1.2 + rows * (2.1 if columns > 2 else 2.9)), layout="constrained")
         grid = figure.subplots(rows, columns, sharex=shared, sharey=shared, squeeze=False).ravel()
         handles = {}
         for axes, (title, group) in zip(grid, groups, strict=False):
@@ -59,17 +57,13 @@ def panels(
                 style["linestyle"] = _DASHES[index // 7 % 4] if lines else "none"
                 heights = line[y].astype(float).clip(*limits) if limits else line[y]
                 size = 0.0 if len(line) > 60 and lines else 4.0 if len(line) < 25 else 2.5
-                (handles[name],) = axes.plot(
-                    line[x].astype(float), heights, markersize=size, linewidth=1.2, **style
-                )
+                (handles[name],) = axes.plot(line[x].astype(float), heights, markersize=size, linewidth=1.2, **style)
             axes.set(xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear")
             axes.set_title(_short(title, 110 // columns), parse_math=False)
             axes.grid(color="0.9")
             if guide:
                 guide(axes, group)
-            handles |= {
-                label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-            }
+            handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
         for axes in grid[len(groups) :]:
             axes.remove()
         if len(groups) == 1:
@@ -79,16 +73,12 @@ def panels(
             figure.supylabel(labels[1], fontsize=10)
         texts = [_short(name, 40) for name in handles]
         across = int(np.clip(95 // (max(map(len, texts), default=0) + 8), 1, 7))
-        legend = figure.legend(
-            handles.values(), texts, loc="outside upper center", ncols=across, frameon=False
-        )
+        legend = figure.legend(handles.values(), texts, loc="outside upper center", ncols=across, frameon=False)
         for text in legend.get_texts():
             text.set_parse_math(False)
         drawn, packed = io.BytesIO(), io.BytesIO()
         figure.savefig(drawn, format="png", dpi=115)
-    Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
-        packed, "png", optimize=True
-    )
+    Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(packed, "png", optimize=True)
     return packed.getvalue()
 
 
@@ -104,9 +94,7 @@ def work_precision(frame: pd.DataFrame, panel: str | None = None) -> bytes:
     """Each trial's worst error against its time, over the error of the truth itself."""
     keys = ["case", "method", "effort"]
     trials = (
-        frame[frame.status == "ok"]
-        .groupby(keys, sort=False, dropna=False)[["seconds", "worst", "truth_error"]]
-        .max()
+        frame[frame.status == "ok"].groupby(keys, sort=False, dropna=False)[["seconds", "worst", "truth_error"]].max()
     )
 
     def floor(axes: Any, rows: pd.DataFrame) -> None:
@@ -115,12 +103,5 @@ def work_precision(frame: pd.DataFrame, panel: str | None = None) -> bytes:
 
     labels = ("time (seconds)", "largest error")
     return panels(
-        trials.reset_index(),
-        "seconds",
-        "worst",
-        labels=labels,
-        panel=panel,
-        log="xy",
-        limits=(1e-17, 1),
-        guide=floor,
+        trials.reset_index(), "seconds", "worst", labels=labels, panel=panel, log="xy", limits=(1e-17, 1), guide=floor
     )

@@ -22,9 +22,7 @@ PAGES = ("index.html", "report.md")
 def publish(report: Report, out: str | os.PathLike[str]) -> Path:
     """Returns the path of the HTML page."""
     files = {f"{name}.csv": render.csv(rows).encode() for name, rows in report.rows.items()}
-    files |= {
-        f"{b.name}.png": b.png for section in report.sections for b in section.blocks if isinstance(b, Figure)
-    }
+    files |= {f"{b.name}.png": b.png for section in report.sections for b in section.blocks if isinstance(b, Figure)}
     files |= {"report.md": render.markdown(report).encode(), "index.html": render.html(report).encode()}
     folder = Path(out)
     earlier = require_writable(folder, files)
@@ -46,23 +44,17 @@ def require_writable(folder: Path, names: Iterable[str] = PAGES) -> list[str]:
     """Refuse to overwrite what no report wrote. Returns the earlier report's files that are unchanged."""
     existing = next(path for path in [folder, *folder.absolute().parents] if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise ValueError(
-            f"cannot write the report to {folder}: {existing} is not a folder that can be written"
-        )
+        raise ValueError(f"cannot write the report to {folder}: {existing} is not a folder that can be written")
     try:
         recorded = dict(json.loads((folder / MANIFEST).read_text())["files"])
     except (OSError, ValueError, KeyError, TypeError):
         recorded = {}
     for name in names:
         if os.path.lexists(folder / name) and (name not in recorded or not (folder / name).is_file()):
-            raise ValueError(
-                f"{folder / name} was not written by a report; move it, or choose another folder"
-            )
+            raise ValueError(f"{folder / name} was not written by a report; move it, or choose another folder")
     present = folder.iterdir() if folder.exists() else ()
     return [
-        p.name
-        for p in present
-        if p.name in recorded and p.is_file() and _digest(p.read_bytes()) == recorded[p.name]
+        p.name for p in present if p.name in recorded and p.is_file() and _digest(p.read_bytes()) == recorded[p.name]
     ]
 
 
@@ -70,9 +62,7 @@ def _swap(folder: Path, draft: Path, names: Iterable[str], stale: list[str]) -> 
     """Renames only, and undone if one fails."""
     moves = [(folder / name, draft / f"old-{name}") for name in stale]
     for name in names:
-        moves += [(folder / name, draft / f"old-{name}")] * (folder / name).exists() + [
-            (draft / name, folder / name)
-        ]
+        moves += [(folder / name, draft / f"old-{name}")] * (folder / name).exists() + [(draft / name, folder / name)]
     for done, (source, target) in enumerate(moves):
         try:
             os.replace(source, target)

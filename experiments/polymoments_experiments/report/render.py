@@ -31,9 +31,7 @@ def _markdown_block(block: Block) -> str:
 def markdown(report: Report) -> str:
     parts = [f"# {_escaped(report.title)}"]
     for section in report.sections:
-        parts += [f"## {_escaped(section.title)}"] + [f"**{_escaped(section.verdict)}**"] * bool(
-            section.verdict
-        )
+        parts += [f"## {_escaped(section.title)}"] + [f"**{_escaped(section.verdict)}**"] * bool(section.verdict)
         parts += map(_markdown_block, section.blocks)
     parts.append("Raw rows: " + ", ".join(f"[{name}.csv]({name}.csv)" for name in report.rows) + ".")
     return "\n\n".join(parts) + "\n"

@@ -28,10 +28,7 @@ def study(name: str) -> Any:
 
 
 def compare(
-    names: Sequence[str] = NAMES,
-    full: bool = False,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
+    names: Sequence[str] = NAMES, full: bool = False, executor: Executor | None = None, progress: Progress | None = None
 ) -> Report:
     """Run the named experiments. Failed trials stay as rows, and are listed under the verdict."""
     names = list(dict.fromkeys(names))
@@ -40,16 +37,12 @@ def compare(
     rows = {name: frame[frame.experiment == name] for name in names}
     sections = [_present(name, rows[name]) for name in names]
     about = provenance(
-        command=" ".join(
-            ["polymoments report", *(names if tuple(names) != NAMES else ()), *["--full"] * full]
-        ),
+        command=" ".join(["polymoments report", *(names if tuple(names) != NAMES else ()), *["--full"] * full]),
         seed=f"{methods.SEED}, for every simulation and random case",
         timings="the quickest of repeated calls, on one BLAS thread, with nothing else running",
     )
     tidy = {name: part.dropna(axis=1, how="all") for name, part in rows.items()}
-    return Report(
-        "polymoments against independent references", [_opening(sections, frame), *sections, about], tidy
-    )
+    return Report("polymoments against independent references", [_opening(sections, frame), *sections, about], tidy)
 
 
 def _present(name: str, rows: pd.DataFrame) -> Section:
@@ -70,11 +63,7 @@ def _opening(sections: Sequence[Section], frame: pd.DataFrame) -> Section:
         verdict = f"Claims tried: {len(claims)}. Holding: {whole}. Holding in part: {part}. Failing: {none}."
         blocks += [Table(claims, f"Claims of {PAPER}."), cases.ASSUMPTIONS]
     if len(failed):
-        blocks.append(
-            Table(failed[["experiment", "case", "method", "effort", "note"]].head(50), "Trials that failed.")
-        )
+        blocks.append(Table(failed[["experiment", "case", "method", "effort", "note"]].head(50), "Trials that failed."))
     return Section(
-        "The paper's claims",
-        verdict + f" Trials that did not run: {len(failed)}." * bool(len(failed)),
-        blocks,
+        "The paper's claims", verdict + f" Trials that did not run: {len(failed)}." * bool(len(failed)), blocks
     )

@@ -37,18 +37,12 @@ def present(frame: pd.DataFrame) -> Section:
         f"Taylor is first or level on {'; '.join(wins)}. It never reaches {_ACCURACY:g} on {'; '.join(never)}. "
         f"Chebyshev reaches it on {first['Chebyshev'].notna().sum()} of {len(first)}."
     )
-    figure = panels(
-        frame, "effort", "error", panel="case", limits=(1e-17, 1e3), labels=("order k", "error in price")
-    )
-    table = Table(
-        first.reset_index(), f"The lowest order tried that reaches {_ACCURACY:g}; blank if none up to 60."
-    )
+    figure = panels(frame, "effort", "error", panel="case", limits=(1e-17, 1e3), labels=("order k", "error in price"))
+    table = Table(first.reset_index(), f"The lowest order tried that reaches {_ACCURACY:g}; blank if none up to 60.")
     at_20 = frame[(frame.method == "Taylor") & (frame.effort == 20)]
     enough = 1e4 * at_20.error / at_20.truth / at_20.point <= 1
     claim = Claim.judged(
-        "k = 20 is usually enough",
-        f"within 1 bp of yield on {enough.sum()} of {len(enough)} varied models",
-        *enough,
+        "k = 20 is usually enough", f"within 1 bp of yield on {enough.sum()} of {len(enough)} varied models", *enough
     )
     return Section(
         "The bases side by side",

@@ -22,10 +22,7 @@ def precision_line(axes: Any, rows: pd.DataFrame) -> None:
 
 def trials(full: bool) -> list[Trial]:
     return [
-        Trial(c, m, order)
-        for c in cases.cir_sets()
-        for m in (methods.TAYLOR, methods.SECTION)
-        for order in _ORDERS
+        Trial(c, m, order) for c in cases.cir_sets() for m in (methods.TAYLOR, methods.SECTION) for order in _ORDERS
     ]
 
 
@@ -44,24 +41,30 @@ def present(frame: pd.DataFrame) -> Section:
     figures = [
         Figure(
             f"cir-order-{index}",
-            panels(rows, "effort", "gap", series="maturity", panel="case", columns=4, limits=(1e-18, 1),
-                   labels=("order k", "error in yield"), guide=precision_line),
+            panels(
+                rows,
+                "effort",
+                "gap",
+                series="maturity",
+                panel="case",
+                columns=4,
+                limits=(1e-18, 1),
+                labels=("order k", "error in yield"),
+                guide=precision_line,
+            ),
             f"{method[0].upper()}{method[1:]}, against the 50-digit formula. Errors below 1e-18 are drawn there.",
         )
         for index, (method, rows) in enumerate(frame.groupby("method", sort=False), start=1)
-    ]  # fmt: skip
+    ]
     claims = [
         Claim.judged(
-            "CIR errors fall to 10 to 100 eps",
-            f"worst yield error at order 30: {worst[30]:.1f} eps",
-            worst[30] <= 100,
+            "CIR errors fall to 10 to 100 eps", f"worst yield error at order 30: {worst[30]:.1f} eps", worst[30] <= 100
         ),
-        Claim.judged(
-            "They stay there as the order grows", f"worst at order 40: {worst[40]:.1f} eps", worst[40] <= 100
-        ),
+        Claim.judged("They stay there as the order grows", f"worst at order 40: {worst[40]:.1f} eps", worst[40] <= 100),
         Claim.judged(
             "Taylor converges faster than the finite section",
-            f"it reaches 1e-12 at a lower order in {(lead > 0).sum()} of {len(lead)} cases, and a higher in {(lead < 0).sum()}",
+            f"it reaches 1e-12 at a lower order in {(lead > 0).sum()} of {len(lead)} cases, "
+            f"and a higher in {(lead < 0).sum()}",
             (lead > 0).sum() > (lead < 0).sum(),
         ),
     ]

@@ -27,9 +27,7 @@ def trials(full: bool) -> list[Trial]:
         peers.QUANTLIB_CIR: (None,),
         peers.FINANCEPY_EULER: [Paths(100, 4), Paths(2000, 12), Paths(20_000, 50)],
     }
-    return [
-        Trial(case, method, effort, timed=True) for method, listed in efforts.items() for effort in listed
-    ]
+    return [Trial(case, method, effort, timed=True) for method, listed in efforts.items() for effort in listed]
 
 
 def present(frame: pd.DataFrame) -> Section:
@@ -45,7 +43,9 @@ def present(frame: pd.DataFrame) -> Section:
         f"{row.method} was skipped: {row.note}."
         for row in frame[frame.status == "skipped"].drop_duplicates("method").itertuples()
     ]
-    caption = "Speed 0.1, mean 0.03, vol 0.05, r 0.04, against the 50-digit formula. Errors below 1e-17 are drawn there."
+    caption = (
+        "Speed 0.1, mean 0.03, vol 0.05, r 0.04, against the 50-digit formula. Errors below 1e-17 are drawn there."
+    )
     claim = Claim.judged(
         "Orders of magnitude faster than finite differences and Monte Carlo (taken as 100 times)",
         f"CIR bond at {_ACCURACY:g}: {grid:.1f} times finite differences with Richardson extrapolation, "

@@ -31,7 +31,7 @@ def simulate(case: Case, effort: tuple[int, int], executor: Executor | None = No
     """The controls are the discounted powers of ln r, up to a degree; -1 means none."""
     (degree, paths), terms, center = effort, cases.swaption_terms(case), case.model.params["log_mean"]
     dates, amounts = np.array([*terms["coupons"].items(), (terms["maturity"], 1.0)]).T
-    prices = pm.solve(case.model, "1", dates - terms["expiry"], states=np.exp(_LOG_RATES))
+    prices = pm.solve(case.model, "1", dates - terms["expiry"], states=tuple(np.exp(_LOG_RATES)))
     bond = np.polynomial.Chebyshev.interpolate(lambda x: prices(np.exp(x)) @ amounts, 60, _LOG_RATES)
     means = [
         pm.expectation(case.model, f"(log(r) - log_mean)^{n}", case.state, terms["expiry"]).value
@@ -39,16 +39,22 @@ def simulate(case: Case, effort: tuple[int, int], executor: Executor | None = No
     ]
     controls = [mc.Control(partial(_power, center, n), float(mean)) for n, mean in enumerate(means)]
     process = adapters.process(case.model, case.state)
-    found = mc.simulate(process, case.points, paths=paths, steps_per_year=100, seed=methods.SEED,
-                        payoff=partial(_payoff, bond), controls=controls, executor=executor)  # fmt: skip
+    found = mc.simulate(
+        process,
+        case.points,
+        paths=paths,
+        steps_per_year=100,
+        seed=methods.SEED,
+        payoff=partial(_payoff, bond),
+        controls=controls,
+        executor=executor,
+    )
     return Outcome(found.value, found.std_error, {"controls": len(controls), "bias": found.bias})
 
 
 def trials(full: bool) -> list[Trial]:
     method = Method("Monte Carlo", simulate, parallel=True)
-    return [
-        Trial(cases.swaption(), method, (degree, 1_000_000 if full else 65_536)) for degree in (-1, 2, 4, 6)
-    ]
+    return [Trial(cases.swaption(), method, (degree, 1_000_000 if full else 65_536)) for degree in (-1, 2, 4, 6)]
 
 
 def present(frame: pd.DataFrame) -> Section:
@@ -63,7 +69,8 @@ def present(frame: pd.DataFrame) -> Section:
         f"{abs(best.iloc[-1]):.1f} standard errors from the truth."
     )
     caption = (
-        f"The 5-into-5 payer swaption, worth {frame.truth.iloc[0]:.11f} by an independent reference. Every row uses the same "
-        "antithetic paths. The controls are discounted powers of ln r, whose means come from the engine, as does the bond at expiry."
+        f"The 5-into-5 payer swaption, worth {frame.truth.iloc[0]:.11f} by an independent reference. Every row uses "
+        "the same antithetic paths. The controls are discounted powers of ln r, whose means come from the engine, "
+        "as does the bond at expiry."
     )
     return Section("Control variates", verdict, [Table(table, caption, {"price": ".7f"})])

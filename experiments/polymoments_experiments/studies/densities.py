@@ -15,8 +15,7 @@ from ..report import Figure, Section, Table, panels
 def _series(case: Case, terms: int) -> Outcome:
     density = pm.gram_charlier(case.model, case.state, case.tags["years"], terms)
     return Outcome(
-        density(case.points),
-        extras={"negative_mass": density.negative_mass, "converging": density.converging},
+        density(case.points), extras={"negative_mass": density.negative_mass, "converging": density.converging}
     )
 
 
@@ -34,18 +33,13 @@ def trials(full: bool) -> list[Trial]:
         ("CIR, 3 months", cir, 0.25, 0.005, 0.07),
         ("CIR, 5 years", cir, 5.0, 0.001, 0.13),
     )
-    chosen = [
-        Case(name, m, 0.03, np.linspace(a, b, 41).tolist(), _exact, {"years": t}) for name, m, t, a, b in plan
-    ]
-    return [
-        Trial(case, Method("Gram-Charlier", _series), terms) for case in chosen for terms in (2, 4, 8, 12)
-    ]
+    chosen = [Case(name, m, 0.03, np.linspace(a, b, 41).tolist(), _exact, {"years": t}) for name, m, t, a, b in plan]
+    return [Trial(case, Method("Gram-Charlier", _series), terms) for case in chosen for terms in (2, 4, 8, 12)]
 
 
 def present(frame: pd.DataFrame) -> Section:
     frame = frame.assign(
-        share=frame.error / frame.groupby("case").truth.transform("max"),
-        terms=frame.effort.map("{} terms".format),
+        share=frame.error / frame.groupby("case").truth.transform("max"), terms=frame.effort.map("{} terms".format)
     )
     table = frame.groupby(["case", "terms"], sort=False).agg(
         **{
@@ -58,16 +52,21 @@ def present(frame: pd.DataFrame) -> Section:
     verdict = "The best error, as a share of the peak density. " + " ".join(
         f"{case}: {error:.0e}." for case, error in best.items()
     )
-    figure = panels(frame, "point", "share", series="terms", panel="case", columns=2, shared=False, limits=(1e-17, 10),
-                    labels=("short rate", "error over the peak density"))  # fmt: skip
+    figure = panels(
+        frame,
+        "point",
+        "share",
+        series="terms",
+        panel="case",
+        columns=2,
+        shared=False,
+        limits=(1e-17, 10),
+        labels=("short rate", "error over the peak density"),
+    )
     caption = "The last two columns are what the series reports of itself, with no knowledge of the truth."
     drawn = Figure(
-        "densities",
-        figure,
-        "From r = 0.03, with speed 0.5 and mean 0.04; vol 0.01 for Vasicek and 0.1 for CIR.",
+        "densities", figure, "From r = 0.03, with speed 0.5 and mean 0.04; vol 0.01 for Vasicek and 0.1 for CIR."
     )
     return Section(
-        "Gram-Charlier densities",
-        verdict,
-        [drawn, Table(table.reset_index().astype({"converging": str}), caption)],
+        "Gram-Charlier densities", verdict, [drawn, Table(table.reset_index().astype({"converging": str}), caption)]
     )

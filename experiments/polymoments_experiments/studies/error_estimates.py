@@ -35,16 +35,26 @@ def present(frame: pd.DataFrame) -> Section:
     total = calls.sum()
     verdict = (
         f"Of {len(calls):,} calls on {frame.case.nunique():,} cases, {total['outside tol']} were outside tol, "
-        f"{total['above estimate']} had a true error above their estimate, and {calls['not answered'].mean():.2%} were refused."
+        f"{total['above estimate']} had a true error above their estimate, "
+        f"and {calls['not answered'].mean():.2%} were refused."
     )
-    sharp = frame[frame.truth_error < frame.estimate].assign(
-        tol=lambda rows: rows.effort.map("tol = {:g}".format)
+    sharp = frame[frame.truth_error < frame.estimate].assign(tol=lambda rows: rows.effort.map("tol = {:g}".format))
+    figure = panels(
+        sharp,
+        "estimate",
+        "worst",
+        series="basis",
+        panel="tol",
+        log="xy",
+        lines=False,
+        limits=(1e-17, 1),
+        labels=("estimated error", "true error"),
+        guide=_diagonal,
     )
-    figure = panels(sharp, "estimate", "worst", series="basis", panel="tol", log="xy", lines=False, limits=(1e-17, 1),
-                    labels=("estimated error", "true error"), guide=_diagonal)  # fmt: skip
     blocks: list[Any] = [
         f"The cases have {random_cases.RANGES}, and each is asked for at 1e-6 and 1e-9. Truths are 50-digit formulas, "
-        "exact Gaussian transitions for lognormal rates, and finite differences for Garch, CKLS and the business cycle. "
+        "exact Gaussian transitions for lognormal rates, and finite differences for Garch, "
+        "CKLS and the business cycle. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "
         "large to confirm the tolerance.",
         Figure(

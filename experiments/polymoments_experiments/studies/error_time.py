@@ -43,35 +43,23 @@ def trials(full: bool) -> list[Trial]:
             peers.FINANCEPY_TREE: steps,
         },
     }
-    return [
-        Trial(c, m, effort, timed=True)
-        for c, efforts in plan.items()
-        for m in efforts
-        for effort in efforts[m]
-    ]
+    return [Trial(c, m, effort, timed=True) for c, efforts in plan.items() for m in efforts for effort in efforts[m]]
 
 
 def present(frame: pd.DataFrame) -> Section:
     captions = {
-        "black-karasinski": "Table 1's last row at 20 maturities. The peers' trees are fitted to a curve, so they cannot price a bond from parameters.",
-        "migration": "Two non-commuting factors, the small set. Finite differences are ADI here, and a finer ADI is the truth, so nothing shows below its error.",
-        "swaption": "A 5-into-5 payer swaption at 3.5% in Black-Karasinski (speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
+        "black-karasinski": "Table 1's last row at 20 maturities. The peers' trees are fitted to a curve, "
+        "so they cannot price a bond from parameters.",
+        "migration": "Two non-commuting factors, the small set. Finite differences are ADI here, "
+        "and a finer ADI is the truth, so nothing shows below its error.",
+        "swaption": "A 5-into-5 payer swaption at 3.5% in Black-Karasinski "
+        "(speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
     }
     parts = zip(captions.items(), frame.groupby("case", sort=False), strict=True)
-    blocks: list[Any] = [
-        Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts
-    ]
+    blocks: list[Any] = [Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts]
     if len(skipped := frame[frame.status == "skipped"].drop_duplicates("method")):
         blocks.append(Table(skipped[["method", "status", "note"]]))
-    trials = (
-        frame[frame.status == "ok"]
-        .groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]]
-        .max()
-    )
+    trials = frame[frame.status == "ok"].groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]].max()
     winners = trials[trials.worst < 1e-6].seconds.groupby("case", sort=False).idxmin()
-    verdict = (
-        "The quickest method to 1e-6 is "
-        + "; ".join(f"{method} for {case}" for case, method, _ in winners)
-        + "."
-    )
+    verdict = "The quickest method to 1e-6 is " + "; ".join(f"{method} for {case}" for case, method, _ in winners) + "."
     return Section("Error against time, with no closed form", verdict, blocks)

@@ -24,9 +24,7 @@ def exact_estimates(case: Case) -> Outcome:
         speed, mean, vol = np.exp(logs)
         return -closed_forms.cir_log_density(speed, mean, vol, series[:-1], _DT, series[1:]).sum()
 
-    found = minimize(
-        loss, np.log(list(case.model.params.values())), method="BFGS", options={"gtol": 1e-3, "eps": 1e-6}
-    )
+    found = minimize(loss, np.log(list(case.model.params.values())), method="BFGS", options={"gtol": 1e-3, "eps": 1e-6})
     return Outcome(np.exp(found.x), 0.0)
 
 
@@ -45,20 +43,28 @@ def trials(full: bool) -> list[Trial]:
 
 def present(frame: pd.DataFrame) -> Section:
     covered = (frame.value - frame.entry.map(dict(MODEL.params))).abs() <= 1.96 * frame.estimate
-    table = frame.assign(covered=100.0 * covered, gap=frame.error / frame.estimate).groupby(["method", "entry"], sort=False).agg(
-        **{"mean estimate": ("value", "mean"), "spread": ("value", "std"), "mean standard error": ("estimate", "mean"),
-           "95% intervals that cover (%)": ("covered", "mean"), "largest gap from exact likelihood (standard errors)": ("gap", "max")}
-    )  # fmt: skip
+    table = (
+        frame.assign(covered=100.0 * covered, gap=frame.error / frame.estimate)
+        .groupby(["method", "entry"], sort=False)
+        .agg(
+            **{
+                "mean estimate": ("value", "mean"),
+                "spread": ("value", "std"),
+                "mean standard error": ("estimate", "mean"),
+                "95% intervals that cover (%)": ("covered", "mean"),
+                "largest gap from exact likelihood (standard errors)": ("gap", "max"),
+            }
+        )
+    )
     coverage, gaps = table.loc["mle"].iloc[:, 3], table.loc["mle"].iloc[:, 4]
     verdict = (
         f"Approximate likelihood estimates are within {gaps.max():.3f} standard errors of the exact ones. Their 95% "
-        f"intervals cover vol in {coverage['vol']:.1f}% and mean in {coverage['mean']:.1f}% of {frame.case.nunique()} series."
+        f"intervals cover vol in {coverage['vol']:.1f}% and mean in {coverage['mean']:.1f}% "
+        f"of {frame.case.nunique()} series."
     )
     caption = (
         f"{_COUNT:,} weekly observations of CIR (0.5, 0.05, 0.1), drawn from the exact law. By chance alone a coverage "
         "varies by 1.5 points. In a finite sample speed is biased upwards, which makes the interval for the mean too "
         "narrow. The exact likelihood gives the same estimates, and so shares the fault."
     )
-    return Section(
-        "Estimation", verdict, [Table(table.reset_index().rename(columns={"entry": "parameter"}), caption)]
-    )
+    return Section("Estimation", verdict, [Table(table.reset_index().rename(columns={"entry": "parameter"}), caption)])

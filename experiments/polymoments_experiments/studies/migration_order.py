@@ -34,17 +34,10 @@ def _noise_line(axes: Any, rows: pd.DataFrame) -> None:
 
 
 def present(frame: pd.DataFrame) -> Section:
-    frame = frame.assign(
-        horizon=in_years(frame.point), title=frame.case.str.replace(r"\d commuting: ", "", regex=True)
-    )
+    frame = frame.assign(horizon=in_years(frame.point), title=frame.case.str.replace(r"\d commuting: ", "", regex=True))
     exact, rest = frame[frame.factors.notna()], frame[frame.factors.isna()]
     draw = partial(
-        panels,
-        x="effort",
-        y="error",
-        series="horizon",
-        panel="title",
-        labels=("order k", "mean absolute error"),
+        panels, x="effort", y="error", series="horizon", panel="title", labels=("order k", "mean absolute error")
     )
     figures = [
         Figure(
@@ -80,14 +73,14 @@ def present(frame: pd.DataFrame) -> Section:
             f"at order 4, 1 year beats 10 in {(early[1] < early[10]).sum()} of {len(early)} cases",
             *(early[1] < early[10]),
         ),
-        Claim.judged(
-            "The generators' non-commutativity is 0.48", f"{measure:.4f}", round(measure, 2) == 0.48
-        ),
+        Claim.judged("The generators' non-commutativity is 0.48", f"{measure:.4f}", round(measure, 2) == 0.48),
         Claim.judged(
             "Non-commuting migration agrees with simulation",
             f"mean gap at most {noise:.1f} of the largest standard error; {grid:.0e} from ADI",
             noise < 3,
         ),
     ]
-    verdict = f"Commuting cases are within {worst:.1f} eps of the truth, and non-commuting ones within {grid:.0e} of ADI."
+    verdict = (
+        f"Commuting cases are within {worst:.1f} eps of the truth, and non-commuting ones within {grid:.0e} of ADI."
+    )
     return Section("Credit migration: error against order", verdict, figures, claims)

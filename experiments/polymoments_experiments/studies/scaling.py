@@ -30,24 +30,17 @@ def trials(full: bool) -> list[Trial]:
     sizes = {"states": 100_000, "irregular times": 20, "ratings": 4, "paths": 20_000}
     chosen = [_job(axis, size * factor) for axis, size in sizes.items() for factor in (1, 10)]
     return [
-        t
-        for c, m, effort in chosen
-        for t in (Trial(c, m, effort, timed=True), Trial(c, jobs.memory_of(m), effort))
+        t for c, m, effort in chosen for t in (Trial(c, m, effort, timed=True), Trial(c, jobs.memory_of(m), effort))
     ]
 
 
 def present(frame: pd.DataFrame) -> Section:
     measured = frame.groupby(["axis", "size"], sort=False)[["seconds", "megabytes"]].max().reset_index("size")
     small, large = measured.iloc[::2], measured.iloc[1::2]
-    table = pd.DataFrame(
-        {"size": small["size"].astype(int), "ms": 1e3 * small.seconds, "MB": small.megabytes}
-    )
+    table = pd.DataFrame({"size": small["size"].astype(int), "ms": 1e3 * small.seconds, "MB": small.megabytes})
     table["ms at 10×"], table["MB at 10×"] = 1e3 * large.seconds, large.megabytes
     table["job grows"] = np.where(table.index == "ratings", 100, 10)
-    table["time grows"], table["memory grows"] = (
-        large.seconds / small.seconds,
-        large.megabytes / small.megabytes,
-    )
+    table["time grows"], table["memory grows"] = (large.seconds / small.seconds, large.megabytes / small.megabytes)
     worst = (table[["time grows", "memory grows"]].max(axis=1) / table["job grows"]).sort_values()
     verdict = f"The steepest growth is in {worst.index[-1]}, at {worst.iloc[-1]:.2f} times that of the job."
     caption = "Ten times the ratings is a hundred times the probabilities. Memory is the peak held by Python and numpy."

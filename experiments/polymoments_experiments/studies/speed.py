@@ -9,17 +9,7 @@ from ..harness import Trial
 from ..races import notched_case, races
 from ..report import Section, Table
 
-_COLUMNS = [
-    "job",
-    "against",
-    "ours (ms)",
-    "rival (ms)",
-    "ours error",
-    "rival error",
-    "ratio",
-    "target",
-    "verdict",
-]
+_COLUMNS = ["job", "against", "ours (ms)", "rival (ms)", "ours error", "rival error", "ratio", "target", "verdict"]
 
 
 def trials(full: bool) -> list[Trial]:
@@ -34,11 +24,7 @@ def present(frame: pd.DataFrame) -> Section:
     large = frame[frame.case == notched_case(22, 3).name]
     megabytes = large.megabytes.max()
     last = {"job": "22 ratings, 3 factors, 10 horizons, tol 1e-9", "ours (ms)": 1e3 * large.seconds.max()}
-    last |= {
-        "ratio": f"{megabytes:.0f} MB",
-        "target": "under 1 GB",
-        "verdict": "met" if megabytes < 1000 else "missed",
-    }
+    last |= {"ratio": f"{megabytes:.0f} MB", "target": "under 1 GB", "verdict": "met" if megabytes < 1000 else "missed"}
     table = pd.DataFrame([race.score(frame) for race in races()] + [last]).reindex(columns=_COLUMNS)
     counts = table.verdict.value_counts()
     verdict = (
@@ -47,9 +33,11 @@ def present(frame: pd.DataFrame) -> Section:
     )
     method = (
         "Every call of ours builds a model with new parameter values, chooses its interval and builds its matrix. The "
-        "recipe is scipy's expm_multiply on a ready-made Taylor matrix, and finite differences are given their interval. "
+        "recipe is scipy's expm_multiply on a ready-made Taylor matrix, and finite differences "
+        "are given their interval. "
         "Errors are the largest over the job, against an independent truth; for 18 ratings, against our own answer at "
-        "1e-11. The trees' times include fitting the curve. Monte Carlo takes 50 steps a year and is not charged for its bias."
+        "1e-11. The trees' times include fitting the curve. Monte Carlo takes 50 steps a year "
+        "and is not charged for its bias."
     )
     formats = {"ours error": ".0e", "rival error": ".0e"}
     return Section("Speed at equal accuracy", verdict, [method, Table(table, formats=formats)])

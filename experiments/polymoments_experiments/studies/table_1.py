@@ -38,18 +38,14 @@ def in_basis_points(frame: pd.DataFrame) -> pd.DataFrame:
 def present(frame: pd.DataFrame) -> Section:
     frame = in_basis_points(frame)
     by = {name: rows.set_index(_KEYS) for name, rows in frame[frame.method != "Taylor"].groupby("method")}
-    taylor = {
-        order: rows.set_index(_KEYS) for order, rows in frame[frame.method == "Taylor"].groupby("effort")
-    }
+    taylor = {order: rows.set_index(_KEYS) for order, rows in frame[frame.method == "Taylor"].groupby("effort")}
     simulated, grid, auto = by["Monte Carlo"], by["finite differences"], by[methods.AUTO.name]
     noise, bias = simulated.estimate * simulated.per_price, simulated.bias * simulated.per_price
 
     def percent(prices: pd.Series) -> pd.Series:
         return -100 * np.log(prices) / prices.index.get_level_values("point")
 
-    table = pd.DataFrame(
-        {"paper's yield": grid.yield_pct, "our Monte Carlo": percent(simulated.value), "± bp": noise}
-    )
+    table = pd.DataFrame({"paper's yield": grid.yield_pct, "our Monte Carlo": percent(simulated.value), "± bp": noise})
     table["finite differences"] = percent(grid.value)
     for order in PRINTED_ORDERS:
         table[f"k={order}"], table[f"paper k={order}"] = taylor[order].bp, grid[f"bp_{order}"]
@@ -62,16 +58,22 @@ def present(frame: pd.DataFrame) -> Section:
         axes.axhspan(1e-10, width, color="0.88", label="Monte Carlo 95% band", zorder=0)
 
     lines = frame[frame.method == "Taylor"].assign(maturity=lambda rows: in_years(rows.point))
-    figure = panels(lines, "effort", "bp", series="maturity", panel="case", limits=(1e-10, 1e5), guide=band,
-                    labels=("order k", "error in yield (bp)"))  # fmt: skip
+    figure = panels(
+        lines,
+        "effort",
+        "bp",
+        series="maturity",
+        panel="case",
+        limits=(1e-10, 1e5),
+        guide=band,
+        labels=("order k", "error in yield (bp)"),
+    )
     at_20, last = taylor[20].bp, (0.1, 0.12, 0.06, 20)
     calm, wild = (taylor[12].bp.xs(std, level="rate_std") for std in (0.06, 0.12))
     claims = [
         Claim.judged("Table 1's errors at k = 5, 12 and 20", f"reproduced within {gap:.2f} bp", gap <= 1.5),
         Claim.judged(
-            "At k = 20 Black-Karasinski is within 1 bp",
-            f"worst of 60 rows: {at_20.max():.2f} bp",
-            *(at_20 <= 1),
+            "At k = 20 Black-Karasinski is within 1 bp", f"worst of 60 rows: {at_20.max():.2f} bp", *(at_20 <= 1)
         ),
         Claim.judged(
             "Higher volatility converges more slowly",
@@ -80,13 +82,15 @@ def present(frame: pd.DataFrame) -> Section:
         ),
         Claim.judged(
             "The error keeps falling as k grows",
-            f"the last row, worth {taylor[20].truth[last]:.5f}, is priced at {taylor[30].value[last]:.3f} by k = 30 and "
+            f"the last row, worth {taylor[20].truth[last]:.5f}, is priced at {taylor[30].value[last]:.3f} "
+            "by k = 30 and "
             f"{taylor[40].value[last]:.0e} by 40; {(taylor[40].bp > 1).sum()} of 60 rows are over 1 bp off at 40",
             (taylor[40].bp <= at_20 + 1e-6).all(),
         ),
     ]
     verdict = (
-        f"The printed errors reproduce within {gap:.2f} bp, but on {(taylor[40].bp > 1).sum()} rows Taylor goes on to diverge. Left to choose its own "
+        f"The printed errors reproduce within {gap:.2f} bp, but on {(taylor[40].bp > 1).sum()} rows Taylor "
+        "goes on to diverge. Left to choose its own "
         f"basis at tol=1e-11, the library is within {auto.error.max():.0e} of the truth on every row."
     )
     caption = (
@@ -96,8 +100,6 @@ def present(frame: pd.DataFrame) -> Section:
     )
     shown = table.reset_index().rename(columns={"point": "years", "rate_std": "std", "r0": "r"})
     drawn = Figure(
-        "table-1",
-        figure,
-        "Taylor's error against order. The band is the widest of each panel's five maturities.",
+        "table-1", figure, "Taylor's error against order. The band is the widest of each panel's five maturities."
     )
     return Section("Black-Karasinski: Table 1", verdict, [drawn, Table(shown, caption, formats)], claims)

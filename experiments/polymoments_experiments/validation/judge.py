@@ -44,17 +44,13 @@ class Validation:
     @property
     def verdict(self) -> str:
         """The word "fail" if any point failed, else "inconclusive" if any could not be decided, else "pass"."""
-        return next(
-            verdict for verdict in ("fail", "inconclusive", "pass") if (self.points.verdict == verdict).any()
-        )
+        return next(verdict for verdict in ("fail", "inconclusive", "pass") if (self.points.verdict == verdict).any())
 
     def __bool__(self) -> bool:
         return self.verdict == "pass"
 
     def __repr__(self) -> str:
-        counts = ", ".join(
-            f"{count} {verdict}" for verdict, count in self.points.verdict.value_counts().items()
-        )
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in self.points.verdict.value_counts().items())
         return f"{self.verdict.upper()}: {self.subject} at {len(self.points)} points ({counts})"
 
     def assert_passed(self) -> None:
@@ -106,9 +102,7 @@ def validate(
     )
     paths, seed = checks.integer("paths", paths, 1000, 10**9), checks.integer("seed", seed, 0, 2**63)
     table = (
-        subjects.points(model, state, times)
-        if prices is None
-        else subjects.from_prices(model, state, times, prices)
+        subjects.points(model, state, times) if prices is None else subjects.from_prices(model, state, times, prices)
     )
     checks.integer("the number of states", table.state.nunique(), 1, subjects.MAX_STATES)
     table = subjects.from_pricer(table, pricer) if pricer else table
@@ -121,11 +115,7 @@ def validate(
     if own:
         ours = found[found.method == ENGINE].rename(columns={"value": "subject"})
         table = table.merge(ours[[*_KEYS, "subject", "note"]], on=_KEYS)
-    evidence = (
-        table.reset_index(drop=True)
-        .reset_index(names="row")
-        .merge(found, on=_KEYS, suffixes=("_subject", ""))
-    )
+    evidence = table.reset_index(drop=True).reset_index(names="row").merge(found, on=_KEYS, suffixes=("_subject", ""))
     in_yield = -evidence.value.abs() * np.expm1(-size * 1e-4 * evidence.time) + 1e-14
     evidence["tolerance"] = size if tol_bp is None else in_yield
     evidence["gap"] = (evidence.subject - evidence.value).abs()
@@ -142,10 +132,15 @@ def validate(
 
 def cases_of(model: pm.Model, table: pd.DataFrame) -> dict[tuple[float, ...], Case]:
     return {
-        state: Case(f"state {index}", model, state[0] if len(state) == 1 else list(state), sorted(set(rows.time)),
-                    entries=subjects.entries(model))
+        state: Case(
+            f"state {index}",
+            model,
+            state[0] if len(state) == 1 else list(state),
+            sorted(set(rows.time)),
+            entries=subjects.entries(model),
+        )
         for index, (state, rows) in enumerate(table.groupby("state", sort=False))
-    }  # fmt: skip
+    }
 
 
 def _testimony(
@@ -188,15 +183,13 @@ def _reference_verdicts(evidence: pd.DataFrame, engine_tol: float | None) -> Any
 
 
 def _point_verdicts(evidence: pd.DataFrame) -> pd.DataFrame:
-    passed, failed = (
-        (evidence.verdict == verdict).groupby(evidence.row).any() for verdict in ("pass", "fail")
-    )
+    passed, failed = ((evidence.verdict == verdict).groupby(evidence.row).any() for verdict in ("pass", "fail"))
     judging = evidence.assign(band=evidence.band.where(evidence.verdict != ""))
     points = judging.sort_values("band").drop_duplicates("row").set_index("row").sort_index()
     points["verdict"] = np.select([passed & ~failed, failed & ~passed], ["pass", "fail"], "inconclusive")
     points["note"] = points.note_subject.mask(passed & failed, "the references contradict each other")
     points["method"] = points.method.where(points.band.notna(), "none")
     shown = points[[*_KEYS, "subject", "method", "value", "band", "gap", "tolerance", "verdict", "note"]]
-    return shown.rename(
-        columns={"subject": "value", "value": "reference", "method": "judged by"}
-    ).reset_index(drop=True)
+    return shown.rename(columns={"subject": "value", "value": "reference", "method": "judged by"}).reset_index(
+        drop=True
+    )

@@ -44,9 +44,7 @@ def grid(case: Case, effort: tuple[float, int]) -> Outcome:
     value, error = np.zeros((2, len(times), ratings, ratings))
     bands = np.floor(np.log(np.maximum(times, 1e-9) / max(times.max(), 1e-9)) / -np.log(40))
     options: dict[str, Any] = (
-        {"cells": 48, "most": levels + 2}
-        if factors == 1
-        else {"cells": 12 if ratings > 1 else 22, "most": levels}
+        {"cells": 48, "most": levels + 2} if factors == 1 else {"cells": 12 if ratings > 1 else 22, "most": levels}
     )
     for band in np.unique(bands):
         part = bands == band

@@ -44,9 +44,7 @@ class Basis(ABC):
         """The basis at `points` (n, factors), or its derivative along axis `slope`: shape (n, size)."""
         if points.shape[1] == 1:
             return self.table(0, points[:, 0], slope == 0).T
-        tables = (
-            self.table(axis, x, slope == axis)[self.indices[:, axis]] for axis, x in enumerate(points.T)
-        )
+        tables = (self.table(axis, x, slope == axis)[self.indices[:, axis]] for axis, x in enumerate(points.T))
         return functools.reduce(np.multiply, tables).T
 
 

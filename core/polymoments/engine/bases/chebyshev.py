@@ -65,9 +65,7 @@ class Line:
             u = (np.array(cuts[:-1])[:, None] + halves[:, None] * (points + 1)).ravel()
             joints = np.arange(1, len(halves)) * order
             free = np.delete(np.arange(len(u)), np.append(joints - 1, joints))
-            first, second = (
-                _block_diagonal(matrix, halves**-power) for matrix, power in ((first, 1.0), (second, 2.0))
-            )
+            first, second = (_block_diagonal(matrix, halves**-power) for matrix, power in ((first, 1.0), (second, 2.0)))
             jumps = first[joints - 1] - first[joints]
             self._spread = np.eye(len(u))[:, free]
             joined = np.linalg.solve(jumps[:, joints - 1] + jumps[:, joints], -jumps[:, free])
@@ -135,9 +133,7 @@ class Chebyshev(Basis):
         """
         (line,), size = self.lines, self.shape[0]
         parts = [(term.coefficient.on(self.grid), term) for term in terms]
-        matrix = np.zeros(
-            (size, size), complex if any(values.dtype.kind == "c" for values, _ in parts) else float
-        )
+        matrix = np.zeros((size, size), complex if any(values.dtype.kind == "c" for values, _ in parts) else float)
         inward = [0.0, 0.0]
         for values, term in sorted(parts, key=lambda part: len(part[1].axes)):
             if not term.axes:
@@ -147,9 +143,7 @@ class Chebyshev(Basis):
             image = values[:, None] * derivative
             for end, neighbour in _ENDS if term.chain is None else ():
                 if len(term.axes) == 1:
-                    inward[end] = values.item(end).real * (
-                        line.states.item(neighbour) - line.states.item(end)
-                    )
+                    inward[end] = values.item(end).real * (line.states.item(neighbour) - line.states.item(end))
                     if inward[end] < 0:
                         image[end] = 0
                 elif inward[end] < _SWAMPING * (diffusion := values.item(end).real):

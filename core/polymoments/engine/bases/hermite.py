@@ -37,9 +37,7 @@ class Hermite(Basis):
 
     def _on_grid(self, axes: tuple[int, ...]) -> Array:
         """A derivative of each basis function at every node, times the root of the node's weight."""
-        tables = [
-            lines[axes.count(axis)][self.indices[:, axis]] for axis, lines in enumerate(self._derivatives)
-        ]
+        tables = [lines[axes.count(axis)][self.indices[:, axis]] for axis, lines in enumerate(self._derivatives)]
         return functools.reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), tables)
 
     def project(self, function: Function) -> Array:

@@ -18,9 +18,7 @@ _LARGEST_DENSE = 40
 class Taylor(Basis):
     """Powers of `(x - center) / scale`. The scale changes rounding and nothing else."""
 
-    def __init__(
-        self, order: int, center: Sequence[float], scale: Sequence[float], name: str = "taylor"
-    ) -> None:
+    def __init__(self, order: int, center: Sequence[float], scale: Sequence[float], name: str = "taylor") -> None:
         self.name, self.order, self.center, self.scale = name, order, center, scale
         self.indices = total_degree(len(center), order)
         self._variables = variables(center, scale, order)
@@ -35,7 +33,7 @@ class Taylor(Basis):
         return np.array(vector)
 
     def matrix(self, terms: Sequence[Term]) -> Any:
-        shifts, values = [], []
+        shifts, values = list[tuple[tuple[int, ...], int]](), []
         for term in terms:
             unit = 1.0
             for axis in term.axes:
