@@ -10,7 +10,8 @@ import numpy as np
 
 from . import checks
 from .engine import Breakdown, Function, Series
-from .expressions import Expression, names_in
+from .expressions import Expression, compiled, names_in
+from .expressions.tracing import Symbol, as_symbol
 from .models import Model, Piecewise
 
 MAX_PAYOFFS = 200
@@ -26,13 +27,26 @@ class PythonPayoff(NamedTuple):
     def bind(self, values: Mapping[str, Any]) -> Function:
         return Function(self._call, smooth=False)
 
+    def traced(self) -> Expression | None:
+        """The same payoff as an expression, if it is plain arithmetic and the two agree."""
+        model = self.model
+        x = [
+            np.clip([-1.3, 0.011, 0.043, 0.7, 2.9, 110.0], *ends) * (1 - 0.1 * axis)
+            for axis, ends in enumerate(model._domain)
+        ]
+        try:
+            with np.errstate(all="ignore"):
+                tree = as_symbol(self._apply([Symbol(name) for name in model.states])).tree
+                expression = compiled(model._inward_tree(tree), model._dynamics.names)
+                agree = np.allclose(expression.bind({}).on(x), self._call(x), rtol=1e-12, atol=0, equal_nan=True)
+        except Exception:  # whatever it raises on symbols, it may still work on numbers
+            return None
+        return expression if agree else None
+
     def _call(self, x: Sequence[Any]) -> Any:
         states = [self.model._outward(coordinate) for coordinate in x]
         if isinstance(states[0], Series):
-            try:
-                return np.asarray(self._apply(states), object).item()
-            except (TypeError, ValueError, AttributeError) as failure:
-                raise Breakdown(f"the payoff has no Taylor series ({failure}); use basis='chebyshev'") from failure
+            raise Breakdown("this function has no formula to expand; use basis='chebyshev', or an expression")
         states = list(np.broadcast_arrays(*states))
         try:
             values = self._apply([state.flatten() for state in states])
@@ -78,7 +92,7 @@ def read_payoffs(model: Model, payoff: Any) -> tuple[list[Payoff], list[str] | N
 
 def _payoff(model: Model, payoff: Any) -> Payoff:
     if callable(payoff):
-        return PythonPayoff(payoff, model)
+        return PythonPayoff(payoff, model).traced() or PythonPayoff(payoff, model)
     expression = model._formula("payoff", payoff)
     for name in names_in(expression.tree):
         if isinstance(model.params.get(name), Piecewise):

@@ -29,6 +29,8 @@ RATING_LAYOUTS = {
     "markdown": "| | A | B | D |\n|---|---|---|---|\n| A | 90 | 8 | 2 |\n| B | 10 | 70 | 20 |\n",
     "default first": ",D,B,A\nD,1,0,0\nB,0.2,0.7,0.1\nA,0.02,0.08,0.9\n",
     "columns reordered": ",D,A,B\nA,2,90,8\nB,20,10,70\n",
+    "labels last": "D,B,A,From\n2,8,90,A\n20,70,10,B\n",
+    "remarks": ",A,B,D,Remarks\nA,90,8,2,checked\nB,10,70,20,checked\n",
     "dashes": ",A,B,D\nA,90,8,2\nB,10,70,20\nD,-,-,100\n",
     "json rows": json.dumps(MATRIX, indent=1),
     "json labelled": json.dumps({"ratings": ["A", "B", "D"], "matrix": MATRIX}, indent=1),
@@ -124,6 +126,8 @@ CURVE_LAYOUTS = {
     "down": ("Term,AAA,Govt\n0.25,4,3 \n1,4.5,3.5\n10,5,4\n", {"column": "govt"}),
     "dates across": ("Tenor,2024-03-13,2024-03-14\n3M,2,3\n12M,2,3.5\n10Y,2,4\n", {}),
     "months": ("Maturity (months),Rate\n3,3%\n12,3.5%\n120,4%\n", {}),
+    "tenors last": ("Rate,Term\n3,2.5E-01\n3.5,1E+00\n4,1E+01\n", {}),
+    "spelled dates": ("Date,3M,1Y,10Y\n4 Mar 2024,2,2,2\n14 Mar 2024,3,3.5,4\n", {}),
     "no heading": ("0.25 3.0\n1 3.5\n10 4.0\n", {}),
     "long": (
         "Date,Tenor,Rate\n2024-03-13,3M,2\n2024-03-13,1Y,2\n2024-03-14,3M,3\n2024-03-14,1Y,3.5\n2024-03-14,10Y,4\n",

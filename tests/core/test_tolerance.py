@@ -98,7 +98,7 @@ def test_a_natural_edge_needs_no_domain(within):
     within(pm.bond_price(model, 0.03, 5), exact.cir_bond(0.3, 0.04, 0.2, 0.03, 5))
 
 
-@pytest.mark.parametrize("payoff", ["r**6", lambda r: r**6])
+@pytest.mark.parametrize("payoff", ["r**6", lambda r: r**6, lambda r: math.pow(r, 6)])
 def test_tiny_moments_keep_their_digits(payoff):
     scale = 0.2**2 * -math.expm1(-0.3) / (2 * 0.3)
     truth = scale**6 * special.poch(0.6, 6) * special.hyp1f1(-6, 0.6, -0.03 * math.exp(-0.3) / scale)
@@ -125,6 +125,7 @@ def test_black_scholes(payoff, within):
     [
         (CIR, "exp(100*r)"),
         (CIR, "1/r"),
+        (CIR, "r^1e9"),
         (CIR, "1/(r - 0.05)^2"),
         (typed("0", "0.2*r", "-r"), "1"),
         (typed("-0.1*r", "0.3", "-r^2", None), "1"),
@@ -190,3 +191,10 @@ def test_importing_is_light_and_changes_no_settings():
         "assert not {'pandas', 'matplotlib', 'sympy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("payoff", [lambda a, b: a * b, lambda y: y[..., 0] * y[..., 1], "y1*y2"])
+@pytest.mark.parametrize("order", [None, 4])
+def test_functions_of_several_factors(payoff, order, within):
+    model = pm.MultiCIR([1.5, 0.5], [1, 2], [1, 1])
+    within(pm.expectation(model, payoff, [2, 1], 1, order=order), (1 + math.exp(-1.5)) * (2 - math.exp(-0.5)))

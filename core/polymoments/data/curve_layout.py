@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from .tables import Sheet
 from .tenors import Tenor, read_tenor
 
 _MAX_TITLE_LINES = 60
+_TENOR_HEADING = re.compile(r"tenor|term|matur|laufzeit|year|month|day|time|^t$", re.IGNORECASE)
 
 
 @dataclass
@@ -47,48 +48,44 @@ class Panel:
 
 
 def find_panel(sheet: Sheet) -> Panel | None:
-    """Tenors with units are preferred to bare numbers, and then more of them to fewer."""
-    panels = [panel for cells in (sheet, sheet.transposed) if (panel := _across(cells))]
-    best = max(panels, key=lambda panel: (sum(map(_spelled, panel.tenors)), len(panel.tenors)), default=None)
-    return _unstack(best) if best and len(set(best.tenors)) < len(best.tenors) else best
+    """The line with the strongest claim to hold tenors, and of equal claims the longest."""
+    lines = [(claim, tenors, cells, row) for cells in (sheet, sheet.transposed) for claim, tenors, row in _lines(cells)]
+    if not lines:
+        return None
+    _, tenors, cells, row = max(lines, key=lambda line: (line[0], len(line[1])))
+    texts, columns = cells.text[row], list(tenors)
+    others = [index for index in range(len(texts)) if index not in tenors]
+    stacked = len(set(tenors.values())) < len(tenors)
+    # Dates may stand before the tenors in a long table, and rates in one that has its tenors last.
+    around = stacked or not cells.numeric[row + 1 :, columns].any()
+    body = cells[np.arange(len(cells.text)) != row] if around else cells[row + 1 :]
+    headings = [*cells.text[:row, :20].flat, *texts[others][:20], texts[columns[0]]]
+    strays = [texts[index] for index in others if index and body[:, index].numeric.any()]
+    panel = Panel(list(tenors.values()), body[:, columns], body[:, others], " ".join(headings), strays)
+    return _unstack(panel) if stacked else panel
 
 
-def _spelled(tenor: Tenor) -> bool:
-    return tenor.has_unit or bool(tenor.family)
-
-
-def _across(sheet: Sheet) -> Panel | None:
+def _lines(sheet: Sheet) -> Iterator[tuple[int, dict[int, Tenor], int]]:
+    """Rows that may hold tenors: spelled out (claim 2), bare under a telling heading (1), or merely bare (0)."""
     numeric, words = sheet.numeric, sheet.words
-    for row in range(min(len(sheet.text) - 1, _MAX_TITLE_LINES)):
-        texts = sheet.text[row]
-        tenors = {index: tenor for index, cell in enumerate(texts) if (tenor := read_tenor(cell))}
-        bare = {index: tenor for index, tenor in tenors.items() if not _spelled(tenor)}
-        tenors = bare if 2 * len(bare) > len(tenors) else tenors
+    for row, texts in enumerate(sheet.text[:_MAX_TITLE_LINES]):
+        bare = {int(i): Tenor(sheet.numbers[row, i], False, "") for i in np.flatnonzero(sheet.numbers[row] >= 0)}
+        spelled = {int(i): tenor for i in np.flatnonzero(words[row]) if (tenor := read_tenor(texts[i]))}
+        tenors = bare if len(bare) > len(spelled) else dict(sorted((bare | spelled).items()))
         counts = Counter(tenor.family for tenor in tenors.values())
         tenors = {index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit}
-        if max(counts.values(), default=0) < 2 or not numeric[row + 1 :, list(tenors)].any():
+        columns, lengths = list(tenors), np.array([tenor.length for tenor in tenors.values()])
+        if max(counts.values(), default=0) < 2 or numeric[:, columns].sum() == numeric[row, columns].sum():
             continue
-        others = [index for index in range(len(texts)) if index not in tenors]
-        under_headings = row > 0 and words[row - 1, list(tenors)].mean() >= 0.5
-        spelled = any(map(_spelled, tenors.values()))
-        if not spelled and not _plausible(list(tenors.values()), texts[others], under_headings):
-            continue
-        headings = [*sheet.text[:row, :20].flat, *texts[others][:20], texts[min(tenors)]]
-        strays = [texts[index] for index in others if index > min(tenors) and numeric[row + 1 :, index].any()]
-        stacked = len(set(tenors.values())) < len(tenors)  # then the dates may stand before the tenors
-        body = sheet[np.arange(len(numeric)) != row] if stacked else sheet[row + 1 :]
-        return Panel(list(tenors.values()), body[:, list(tenors)], body[:, others], " ".join(headings), strays)
-    return None
-
-
-def _plausible(tenors: list[Tenor], headings: Sequence[str], under_headings: bool) -> bool:
-    """Whether bare numbers are tenors, and not rates or the numbers of the lines."""
-    lengths, heading = np.array([tenor.length for tenor in tenors]), " ".join(headings).lower().strip()
-    steps, whole = np.diff(lengths), np.abs(lengths * 12 - (lengths * 12).round()) < 0.05
-    ordered = bool((steps > 0).all() or (steps < 0).all())
-    if re.search(r"tenor|term|matur|laufzeit|year|month|day|time|^t$", heading):
-        return ordered or bool(whole.all())
-    return ordered and not under_headings and whole.mean() > 0.7 and not (lengths == np.arange(len(lengths))).all()
+        steps, whole = np.diff(lengths), np.abs(lengths * 12 - (lengths * 12).round()) < 0.05
+        ordered = (steps > 0).all() or (steps < 0).all()
+        headed = row > 0 and words[row - 1, columns].mean() >= 0.5
+        if len(bare) <= len(spelled):
+            yield 2, tenors, row
+        elif _TENOR_HEADING.search(" ".join(texts[words[row]])) and (ordered or whole.all()):
+            yield 1, tenors, row
+        elif ordered and whole.mean() > 0.7 and lengths.any() and not headed and not numeric[:row, columns].any():
+            yield from [(0, tenors, row)] * (not np.array_equal(lengths, np.arange(len(lengths))))
 
 
 def _unstack(panel: Panel) -> Panel:

@@ -185,9 +185,8 @@ def _align(
                 f"the column {columns[index]!r} has no row; head it D if it is default, or pass "
                 f"withdrawn={columns[index]!r}"
             )
-    return rows + ["D" if columns[i].isdigit() and not rows[0].isdigit() else columns[i] for i in spare], values[
-        :, order + spare
-    ]
+    default = ["D" if columns[index].isdigit() and not rows[0].isdigit() else columns[index] for index in spare]
+    return rows + default, values[:, order + spare]
 
 
 def _probabilities(

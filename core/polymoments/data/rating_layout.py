@@ -25,13 +25,14 @@ class Block:
         body = self.sheet[self.lines]
         labelled = np.flatnonzero(body.words.sum(axis=0) > body.numeric.sum(axis=0))
         last_number = np.flatnonzero(body.numeric.any(axis=0))[-1]
-        labelled = labelled[labelled < last_number]
+        labelled = labelled[labelled < last_number] if (labelled < last_number).any() else labelled[:1]
         used = np.flatnonzero((body.text != "").any(axis=0))
         label = int(labelled[-1]) if len(labelled) else used[0] if _counts_up(body.numbers[:, used[0]]) else None
         headings = None if self.header is None else self.sheet.text[self.header]
         columns = [
             index
-            for index in range(0 if label is None else label + 1, body.text.shape[1])
+            for index in range(0 if label is None or label > last_number else label + 1, body.text.shape[1])
+            if index != label
             if not body.words[:, index].any() or body.numeric[:, index].any()
             if body.text[:, index].any() or headings is not None and headings[index] and index > used[0]
         ]
@@ -68,6 +69,8 @@ def _stacked(sheet: Sheet) -> Iterator[Block]:
             yield from [block] * bool(block.lines)
             block, seen = Block(sheet, line), set()
         elif len(numbers) >= 2 or len(numbers) and (len(labels) or block.lines) and _continues(block, line):
+            last_number = np.flatnonzero(numeric[line])[-1]
+            labels = labels[: max(words[line, :last_number].sum(), 1)]  # what follows the numbers is a remark
             if len(labels) and labels[-1] in seen:
                 yield block
                 block, seen = Block(sheet, block.header), set()

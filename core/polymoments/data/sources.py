@@ -18,7 +18,8 @@ from ..storage import decode, read_bytes
 Rows = list[list[str]]
 MAX_BYTES, MAX_CELLS = 50_000_000, 5_000_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_NUMBER_LIKE = re.compile(r"[-+−(]?[\d.,]*\d(?:[eE][-+]?\d+)?\)?\s*%?")
+_NUMBER_LIKE = re.compile(r"[-+−(]?(?:\d{1,3}(?:[.,]\d{3})+|\d*)(?:[.,]?\d+)?(?:[eE][-+]?\d+)?\)?\s*%?")
+_SPELLED_DATE = re.compile(r"(?:\d\d? [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.?(?: \d\d?,?)?) \d{4}")
 # Between columns that only spaces separate, these spaces belong to a cell.
 _INNER_SPACE = re.compile(r"(?<=\d) (?=%|(?:mo|yr|month|year|week|wk|day)s?\b)", re.IGNORECASE)
 
@@ -81,9 +82,7 @@ def _from_text(text: str) -> Rows:
 
     def numbers_found(separator: str) -> int:
         cells = (cell.strip() for line in sample for cell in _split(line, separator) if re.search(r"\d", cell))
-        return sum(
-            1 if _NUMBER_LIKE.fullmatch(cell) and cell.count(",") + cell.count(".") < 3 else -1 for cell in cells
-        )
+        return sum(2 if _SPELLED_DATE.fullmatch(c) else 1 if _NUMBER_LIKE.fullmatch(c[:40]) else -1 for c in cells)
 
     # A tab, semicolon or bar on most lines is the separator, whatever the commas are doing.
     usual = [mark for mark in _SEPARATORS[:3] if sum(mark in line for line in sample) > 0.6 * len(sample)]

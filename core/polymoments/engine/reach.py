@@ -25,6 +25,7 @@ _MANY_RATES = np.append(0.0, 0.1 * 2.0 ** np.arange(52))[:, None, None, None]
 # Other factors are held about three standard deviations out while one is surveyed.
 _NEIGHBOUR_DEPTH = 4.5
 _NEGLIGIBLE_DEPTH = 25.0
+_LARGEST_LOG = 700.0
 
 
 class Unbounded(Breakdown):
@@ -125,7 +126,8 @@ class Reach:
             for side in (0, 1):
                 if np.isinf(logs[side]).any():
                     last = int(np.argmax(np.isinf(logs[side])))
-                    logs[side, last:] = np.inf if _outruns(logs[side, :last], depth[side, :last]) else np.nan
+                    sudden = depth[side, last] < _LARGEST_LOG
+                    logs[side, last:] = np.inf if sudden or _outruns(logs[side, :last], depth[side, :last]) else np.nan
             growth = np.maximum(growth, logs)
         return growth
 

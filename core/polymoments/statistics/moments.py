@@ -81,7 +81,8 @@ def _moments(model: Model, state: float, time: float, count: int, discount: bool
         return raw / raw[0] if discount else raw
 
     first, second = about(state, 1.0, 2, 1e-6).value[1:].tolist()
-    center, scale = state + first, math.sqrt(max(second - first**2, 1e-12 * second)) or 1.0
+    center, variance = state + first, second - first**2
+    scale = math.sqrt(variance if variance > 1e-10 * second else second) or 1.0  # with no noise, the move itself
     near = about(center, scale, count, tol)
     # What is left between `center` and the true mean is tiny, so this binomial shift loses nothing.
     shifts: list[Any] = [1.0]
