@@ -19,7 +19,8 @@ from .question import Question, grid
 from .request import Request, payoffs_first
 from .result import Labels, Result
 from .settings import Settings, read_settings
-from .solving import Solved, solve_box
+from .solved import Solved
+from .solving import solve_box
 from .usual import usual_box
 
 

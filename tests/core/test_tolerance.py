@@ -198,3 +198,21 @@ def test_importing_is_light_and_changes_no_settings():
 def test_functions_of_several_factors(payoff, order, within):
     model = pm.MultiCIR([1.5, 0.5], [1, 2], [1, 1])
     within(pm.expectation(model, payoff, [2, 1], 1, order=order), (1 + math.exp(-1.5)) * (2 - math.exp(-0.5)))
+
+
+def test_a_quiet_factor_follows_the_one_that_pulls_it(within):
+    """x is a difference of two Gaussian factors on one noise. Its cut must allow for the tails of y."""
+    model = pm.Diffusion({"x": "y - x", "y": "-0.5*y"}, {"x": 0, "y": 0.03}, "0.03 + x")
+    truth = exact.two_factor_gaussian_bond(0.5, 0.06, 1, 0.06, -1, 0.03, 0, 0, 5)
+    within(pm.bond_price(model, [0, 0], 5, basis="chebyshev", tol=1e-7), truth, 1e-7)
+
+
+def test_a_narrow_bump_is_not_lost_between_gaussian_nodes():
+    with pytest.raises(pm.ConvergenceError, match="too narrow"):
+        pm.expectation(pm.Vasicek(0.3, 0.04, 0.01), "exp(-((r - 0.0437)/1e-7)^2)", 0.03, 1)
+
+
+def test_a_factor_pushed_through_its_edge_is_an_error():
+    model = pm.Diffusion({"x": "-0.01 - x", "y": "-y"}, {"x": "sqrt(x)", "y": 0.1}, "x", {"x": (0, None)})
+    with pytest.raises(ValueError, match="can cross the edge"):
+        pm.bond_price(model, [0.03, 0], 5)

@@ -5,11 +5,12 @@ from .bases import Basis, Chebyshev, Line
 from .coordinates import LINEAR, Coordinate, Log
 from .exponential import propagator
 from .kinks import sign_changes
-from .ladders import BASES, MAX_ORDER, Planner, resting_point
+from .ladders import BASES, MAX_ORDER, Planner
 from .operator import product
 from .problem import IMAGINARY_STEP, NO_CHAIN, Array, Breakdown, Function, Period, Problem, Term
 from .reach import Unbounded
 from .refine import EPS, Goal, Outcome, Probes, refine
+from .resting import resting_point
 from .series import MAX_FACTORS, Series
 
 __all__ = [

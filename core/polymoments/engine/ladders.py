@@ -14,7 +14,7 @@ from .coordinates import LINEAR, Coordinate, Log, candidates
 from .kinks import find_kinks
 from .problem import Array, Breakdown, Problem, coefficient
 from .reach import Reach, survey
-from .series import coefficients, monomial, variables
+from .resting import resting_point
 
 BASES = ("auto", "taylor", "section", "hermite", "chebyshev")
 # The largest order, by number of factors.
@@ -83,7 +83,8 @@ class Planner:
         if name == "chebyshev":
             return True
         if name == "hermite":
-            return drift <= 1 and variance == 0 and all(function.smooth for function in problem.functions)
+            featureless = self.factors > 1 or not any(payoff.landmarks for payoff in problem.payoffs)
+            return drift <= 1 and variance == 0 and featureless and all(f.smooth for f in problem.functions)
         tame = all(payoff.tame for payoff in problem.payoffs)
         return tame and drift <= 1 and rate + variance <= 2
 
@@ -241,44 +242,3 @@ def _envelope(reach: Reach, span: tuple[float, float]) -> Envelope:
         for end, grid, growth in zip(span, reach.grid, reach.growth, strict=True)
     )
     return Envelope(center, width, (left, right))
-
-
-def resting_point(problem: Problem) -> list[float]:
-    """Where the drift vanishes and pulls inward: the mean of a linear model. Failing that, the state."""
-    terms, point = problem.periods[0].terms, problem.middle
-    factors = range(len(point))
-    if problem.degree(1) <= 1:
-        # Expanding about 0 gives the mean to rounding, whatever the state.
-        origin = variables([0.0] * len(point), [1.0] * len(point), 2)
-        drifts = [coefficients(coefficient(terms, (axis,), origin)) for axis in factors]
-        slopes = [[drift.get(monomial(axis), 0.0) for axis in factors] for drift in drifts]
-        if len(point) == 1:
-            found = [-drifts[0].get(0, 0.0) / slopes[0][0]] if slopes[0][0] < 0 else point
-        else:
-            pull = [-drift.get(0, 0.0) - np.dot(row, point) for drift, row in zip(drifts, slopes, strict=True)]
-            found = (point + np.linalg.lstsq(np.array(slopes), np.array(pull))[0]).tolist()
-    else:
-        found = list(point)
-        for _ in range(1 if len(point) == 1 else 50):
-            for axis in factors:
-                found[axis] = _downstream_zero(problem, axis, found)
-    inside = all(low <= x <= high for x, (low, high) in zip(found, problem.domain, strict=True))
-    return found if inside else point
-
-
-def _downstream_zero(problem: Problem, axis: int, point: list[float]) -> float:
-    """The first zero of one factor's drift, going the way it pushes."""
-    from scipy.optimize import brentq
-
-    def drift(x: float) -> float:
-        state = [np.float64(x if other == axis else held) for other, held in enumerate(point)]
-        return float(coefficient(problem.periods[0].terms, (axis,), state))
-
-    here, (low, high) = point[axis], problem.domain[axis]
-    push, step = np.sign(drift(here)), 1e-3 * (abs(here) or 1.0)
-    for _ in range(80 if push else 0):
-        there = min(max(here + push * step, (here + low) / 2), (here + high) / 2)
-        if drift(there) * push < 0:
-            return float(brentq(drift, here, there, xtol=1e-300, rtol=1e-15))
-        here, step = there, 1.5 * step
-    return point[axis]

@@ -22,10 +22,11 @@ _OFFSETS = np.concatenate([[0.0], 1e-3 * 1.5 ** np.arange(10), 0.05 * 1.2 ** np.
 _OUTWARD = np.array([[-1.0], [1.0]])
 _FEW_RATES = np.array([0.0, 0.25, 1.0, 3.0, 9.0, 27.0, 81.0])[:, None, None, None]
 _MANY_RATES = np.append(0.0, 0.1 * 2.0 ** np.arange(52))[:, None, None, None]
-# Other factors are held about three standard deviations out while one is surveyed.
-_NEIGHBOUR_DEPTH = 4.5
+# While one factor is surveyed the others are held at each of these depths, for the price of the one before.
+_NEIGHBOUR_DEPTHS = (0.0, 4.5, 12.0, 24.0, 40.0)
 _NEGLIGIBLE_DEPTH = 25.0
 _LARGEST_LOG = 700.0
+Corners = Sequence[Sequence[float]]
 
 
 class Unbounded(Breakdown):
@@ -35,9 +36,10 @@ class Unbounded(Breakdown):
 class Reach:
     """The depth along one factor, on both sides of the states asked for."""
 
-    def __init__(self, problem: Problem, axis: int, coordinate: Coordinate, others: Sequence[Sequence[float]]) -> None:
+    def __init__(self, problem: Problem, axis: int, coordinate: Coordinate, rings: Sequence[Corners]) -> None:
+        """`rings` are positions of the other factors, at each of `_NEIGHBOUR_DEPTHS` in turn."""
         self.coordinate, self.name, self.domain = coordinate, problem.names[axis], problem.domain[axis]
-        self._problem, self._axis, self._others = problem, axis, others
+        self._problem, self._axis, self._others = problem, axis, rings[0]
         self._horizon = horizon = max(problem.horizon, 1e-12)
         self.start = [float(coordinate.of(x)) for x in (problem.low[axis], problem.high[axis])]
         self.edges = [float(coordinate.of(x)) for x in self.domain]
@@ -52,9 +54,13 @@ class Reach:
         self._padding = min(self._padding, 1e-2)
         low, high = max(self.edges[0], coordinate.limits[0]), min(self.edges[1], coordinate.limits[1])
         self.grid = np.minimum(np.maximum(starts + _OUTWARD * _OFFSETS * max(spread, self._padding), low), high)
-        self._drift, self._variance, self._rate = self._coefficients(self.grid)
-        self._drift *= _OUTWARD
-        depth = self._depth()
+        depth = None
+        for price, others in reversed(list(zip(_NEIGHBOUR_DEPTHS, rings, strict=False))):
+            self._others = others
+            self._drift, self._variance, self._rate = self._coefficients(self.grid)
+            self._drift *= _OUTWARD
+            depth = self._depth() + price if depth is None else np.fmin(depth, self._depth() + price)
+        assert depth is not None
         # Plain lists, as each order asks for a new cut. A floor is the least depth from a point outwards.
         floors = np.fmin.accumulate(np.where(np.isnan(depth), np.inf, depth)[:, ::-1], axis=1)[:, ::-1]
         self._sides = list(zip(depth.tolist(), floors.tolist(), self.grid.tolist(), strict=True))
@@ -145,7 +151,7 @@ class Reach:
         return max(low - self._padding, inner), min(high + self._padding, outer)
 
     def states(self, depth: float) -> Array:
-        """The same interval, in the state."""
+        """`interval`, in the state."""
         return np.clip(self.coordinate.state(np.array(self.interval(depth))), *self.domain)
 
     def _cut(self, side: int, wanted: float) -> float:
@@ -189,13 +195,13 @@ class Reach:
         """An edge can end the interval only if the model itself keeps the process inside."""
         if side in self._closed:
             return self.edges[side]
-        state = self._problem.middle
-        state[self._axis] = self.domain[side]
-        arrays = [np.array([x]) for x in state]
+        # Other factors may push this one out from some positions, as in MultiCIR, but not from here and from 0.
+        arrays = [np.clip([x, 0.0], *ends) for x, ends in zip(self._problem.middle, self._problem.domain, strict=True)]
+        arrays[self._axis] = np.full(2, self.domain[side])
         for period in self._problem.periods:
             variance = np.max(coefficient(period.terms, (self._axis,) * 2, arrays))
-            drift = np.max(coefficient(period.terms, (self._axis,), arrays) * (2 * side - 1))
-            if not abs(variance) <= 1e-15 or not (drift <= 1e-15 or len(state) > 1):
+            drift = np.min(coefficient(period.terms, (self._axis,), arrays) * (2 * side - 1))
+            if not abs(variance) <= 1e-15 or not drift <= 1e-15:
                 raise ValueError(
                     f"{self.name} can cross the edge of its domain at {self.domain[side]:g}, where the diffusion "
                     "must vanish and the drift must not point outward; widen the domain or change the model"
@@ -220,10 +226,10 @@ def _outruns(growth: Array, depth: Array) -> bool:
 
 def survey(problem: Problem, coordinates: Sequence[Coordinate]) -> list[Reach]:
     """The reach of every factor, allowing for the pull of the others."""
-    reaches = [Reach(problem, axis, coordinate, [problem.middle]) for axis, coordinate in enumerate(coordinates)]
+    reaches = [Reach(problem, axis, coordinate, [[problem.middle]]) for axis, coordinate in enumerate(coordinates)]
     for _ in range(len(coordinates) - 1):
-        box = [reach.states(_NEIGHBOUR_DEPTH) for reach in reaches]
+        boxes = [[reach.states(depth).tolist() for reach in reaches] for depth in _NEIGHBOUR_DEPTHS[1:]]
         for axis, coordinate in enumerate(coordinates):
-            ends = [[0.0] if other == axis else list(pair) for other, pair in enumerate(box)]
-            reaches[axis] = Reach(problem, axis, coordinate, list(itertools.product(*ends)))
+            rings = [list(itertools.product(*box[:axis], [0.0], *box[axis + 1 :])) for box in boxes]
+            reaches[axis] = Reach(problem, axis, coordinate, rings)
     return reaches

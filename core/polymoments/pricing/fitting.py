@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..api import bond_price, require_rate
 from ..data.curve import Curve, require_curve
-from ..engine import Array, Breakdown, Planner, propagator
+from ..engine import Array, Breakdown, Function, Planner, propagator
 from ..errors import ConvergenceError
 from ..models import BlackKarasinski, Model, Piecewise, Shifted
 from ..models.model import require_model
@@ -73,7 +73,7 @@ def _forward_induction(model: BlackKarasinski, state: float, curve: Curve, order
     points, _, low, high = model._points(state)
     problem = Question(model, ONE, curve.times).problem(low, high)
     basis, guesses = Planner(problem, 1e-13).family("chebyshev")(order), model.params["alpha"].values
-    rates, prices = np.exp(basis.grid[0]), basis.rows(points)[0]  # type: ignore[attr-defined]
+    rates, prices = basis.project(Function(lambda x: np.exp(x[0]))), basis.rows(points)[0]
     undiscounted = Question(model, ONE, curve.times, discount=False).problem(low, high).periods
     starts = np.array([0.0] + [period.end for period in undiscounted[:-1]])
     alphas = []
@@ -84,23 +84,27 @@ def _forward_induction(model: BlackKarasinski, state: float, curve: Curve, order
         # The shift discounts by a known factor, so the search is on the lognormal part alone.
         wanted = curve.discounts[pillar] * math.exp(-model.shift * end)
         before = prices.sum()
-        level = (
-            math.exp(guesses[pillar])
-            if any(guesses)
-            else math.log(before / wanted) / (end - begin) * before / (prices @ rates)
-        )
-        history: list[tuple[float, float]] = [(0.0, math.log(before / wanted))]
-        for _ in range(30):
-            moved = prices
-            for move, length in zip(moves, lengths, strict=True):
-                moved = moved @ propagator(move - np.diag(level * rates), length)
-            gap = float(np.log(moved.sum() / wanted))
-            if not math.isfinite(gap) or not level > 0:
-                raise Breakdown(f"no alpha meets the pillar at {end:g} years")
-            if abs(gap) < 1e-13 or gap == history[-1][1]:
-                break
-            history.append((level, gap))
-            level = max(level - gap * (level - history[-2][0]) / (gap - history[-2][1]), level / 10)
-        prices = moved
+        forward = math.log(before / wanted) / (end - begin)
+        level = math.exp(guesses[pillar]) if any(guesses) else forward * before / (prices @ rates)
+        level, prices = _secant(prices, list(zip(moves, lengths, strict=True)), rates, wanted, level)
         alphas.append(math.log(level))
     return np.array(alphas)
+
+
+def _secant(
+    prices: Array, moves: list[tuple[Array, float]], rates: Array, wanted: float, level: float
+) -> tuple[float, Array]:
+    """The multiple of `rates` that brings the state prices to sum to `wanted`, and those prices."""
+    last_level, last_gap = 0.0, math.log(prices.sum() / wanted)
+    for _ in range(30):
+        moved = prices
+        for move, length in moves:
+            moved = moved @ propagator(move - np.diag(level * rates), length)
+        gap = float(np.log(moved.sum() / wanted))
+        if not math.isfinite(gap) or not level > 0:
+            break
+        if abs(gap) < 1e-13 or gap == last_gap or abs(level - last_level) < 1e-10 * level:
+            return level, moved
+        step = gap * (level - last_level) / (gap - last_gap)
+        level, last_level, last_gap = max(level - step, level / 10), level, gap
+    raise Breakdown("no alpha meets one of the pillars")

@@ -39,7 +39,8 @@ from ..question import ONE, Question
 from ..request import Request
 from ..result import Result
 from ..settings import TIGHTEST, Settings, read_settings
-from ..solving import UNMEASURED, Solved, directions, shift_factors
+from ..solved import Solved
+from ..solving import UNMEASURED, directions, shift_factors
 
 
 def bond_option(
