@@ -189,3 +189,11 @@ def test_a_runaway_calibration_stops_and_says_so():
     curve = pm.Curve(TIMES, np.exp(-0.05 * TIMES))  # only an instant jump from 0.01 would fit
     fit = pm.calibrate(pm.Vasicek(0.5, 0.05, 0.0), 0.01, curve, fixed=["vol"])
     assert not fit.success and "speed grows without limit" in fit.message
+
+
+@pytest.mark.parametrize("moneyness", [-1e-4, 0, 1e-4, 3e-4])
+def test_an_option_whose_rate_settles_in_a_narrow_band_far_from_its_start(moneyness, within):
+    discounts = closed_forms.vasicek_bond(3.83, 0.162, 0.00146, 0.0325, np.array([7.9, 23.2]))
+    strike = discounts[1] / discounts[0] * (1 + moneyness)
+    result = pm.bond_option(pm.Vasicek(3.83, 0.162, 0.00146), 0.0325, expiry=7.9, maturity=23.2, strike=strike)
+    within(result, closed_forms.gaussian_call(3.83, 0.00146, 7.9, 23.2, strike, discounts))

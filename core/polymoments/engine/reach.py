@@ -8,6 +8,7 @@ time T is about exp(-depth), where depth is the largest over λ ≥ 0 of
 from __future__ import annotations
 
 import bisect
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -25,7 +26,7 @@ _MANY_RATES = np.append(0.0, 0.1 * 2.0 ** np.arange(52))[:, None, None, None]
 # While one factor is surveyed the others are held at each of these depths, for the price of the one before.
 _NEIGHBOUR_DEPTHS = (0.0, 4.5, 12.0, 24.0, 40.0)
 _NEGLIGIBLE_DEPTH = 25.0
-_LARGEST_LOG = 700.0
+_LARGEST_LOG, _MAX_ZOOMS = 700.0, 3
 Corners = Sequence[Sequence[float]]
 
 
@@ -54,17 +55,36 @@ class Reach:
         self._padding = min(self._padding, 1e-2)
         low, high = max(self.edges[0], coordinate.limits[0]), min(self.edges[1], coordinate.limits[1])
         self.grid = np.minimum(np.maximum(starts + _OUTWARD * _OFFSETS * max(spread, self._padding), low), high)
-        depth = None
+        self._closed: set[int] = set()
+        self._measure(rings)
+        for _ in range(_MAX_ZOOMS):
+            if not any(cliffs := [self._cliff(side) for side in (0, 1)]):
+                break
+            spans = np.array([cliff or ends[-2:] for cliff, ends in zip(cliffs, self.grid, strict=True)])
+            added = np.linspace(spans[:, 0], spans[:, 1], 34)[1:-1].T
+            self.grid = _OUTWARD * np.sort(_OUTWARD * np.hstack([self.grid, added]))
+            self._measure(rings)
+
+    def _measure(self, rings: Sequence[Corners]) -> None:
+        depths = []
         for price, others in reversed(list(zip(_NEIGHBOUR_DEPTHS, rings, strict=False))):
             self._others = others
             self._drift, self._variance, self._rate = self._coefficients(self.grid)
             self._drift *= _OUTWARD
-            depth = self._depth() + price if depth is None else np.fmin(depth, self._depth() + price)
-        assert depth is not None
+            depths.append(self._depth() + price)
+        depth = functools.reduce(np.fmin, depths)
         # Plain lists, as each order asks for a new cut. A floor is the least depth from a point outwards.
         floors = np.fmin.accumulate(np.where(np.isnan(depth), np.inf, depth)[:, ::-1], axis=1)[:, ::-1]
         self._sides = list(zip(depth.tolist(), floors.tolist(), self.grid.tolist(), strict=True))
-        self._closed: set[int] = set()
+
+    def _cliff(self, side: int) -> tuple[float, float] | None:
+        """The stretch where the depth shoots up within a cell or so, as it does past a mean that pulls hard."""
+        _, floors, grid = self._sides[side]
+        first, last = max(bisect.bisect_left(floors, 3) - 1, 0), min(bisect.bisect_left(floors, 25), len(grid) - 1)
+        steep = any(_steep(*pair) for pair in itertools.pairwise(floors[first : last + 1]))
+        return (
+            (grid[max(first - 1, 0)], grid[last]) if steep and abs(grid[last] - grid[first]) > self._padding else None
+        )
 
     def _states(self, u: Array, other: Sequence[float]) -> list[Array]:
         x = self.coordinate.state(u)
@@ -174,7 +194,7 @@ class Reach:
                 f"the model or payoff is not defined at {self.name} = {self.coordinate.state(grid[last + 1]):.3g}, "
                 "which the process can come near; give the state a domain"
             )
-        share = (wanted - near) / (far - near) if math.isfinite(near) and far > near else 1.0
+        share = (wanted - near) / (far - near) if far > near and not _steep(near, far) else 1.0
         cut = float(grid[last] + share * (grid[last + 1] - grid[last])) + outward * self._padding
         # Stopping a strong outward drift leaves a front that little noise cannot smooth.
         push = self._drift.item(0, side, last)
@@ -208,6 +228,11 @@ class Reach:
                 )
         self._closed.add(side)
         return self.edges[side]
+
+
+def _steep(near: float, far: float) -> bool:
+    """Whether a straight line between two depths could badly overstate those between."""
+    return near == -math.inf or far > 4 * max(near, 0) + 4
 
 
 def _logarithmic_mean(near: Array, far: Array) -> Array:

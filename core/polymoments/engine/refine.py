@@ -202,7 +202,7 @@ def _with_gradient(
         pairs = [(probes.read(fine, slope=axis), probes.read(coarse, slope=axis)) for axis in axes]
         # A slope in the state is judged by what it adds across the probes, and its gap likewise.
         gaps = [
-            np.abs(a - b).max() / max(np.abs(a).max(), np.min(goal.floor) / span)
+            np.abs(a - b).max() / max(np.abs(a).max(), 0.05 * np.min(goal.floor) / span)
             for (a, b), span in zip(pairs, probes.spans, strict=True)
         ]
         if parameters:
@@ -211,6 +211,6 @@ def _with_gradient(
         error = outcome.error + np.abs(layers[0] - probes.read(settled)[0]).max(axis=1)
         allowed = goal.tol * np.maximum(np.abs(layers[0]).min(axis=1), goal.floor)
         # The gaps measure the coarser order's error, which is many times the finer one's.
-        if np.max(gaps) <= max(30 * goal.tol, 1e-10) and (error <= allowed).all():
+        if np.max(gaps) <= max(8 * goal.tol, 1e-10) and (error <= allowed).all():
             return Outcome(fine, error, outcome.excess)
     return Outcome(settled, outcome.error, 1.1, "the derivatives do not settle")

@@ -69,6 +69,8 @@ def tame(tree: Tree, states: Collection[str]) -> bool:
         return True
     if tree[0] in ("exp", "sin", "cos", "sinh", "cosh"):
         return degree(tree[1], states) <= 1
+    if tree[0] == "^":
+        return isinstance(tree[2], float) and tree[2] >= 0 and tree[2] % 1 == 0 and tame(tree[1], states)
     closed = tree[0] in ("+", "-", "*") or tree[0] == "/" and not degree(tree[2], states)
     return closed and all(tame(operand, states) for operand in tree[1:])
 

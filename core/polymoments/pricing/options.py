@@ -7,6 +7,7 @@ where the option comes into the money.
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ from .. import checks
 from ..api import require_rate
 from ..delivery import NOT_NEGATIVE
 from ..engine import (
+    EPS,
     Approximation,
     Array,
     Basis,
@@ -142,12 +144,14 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
             two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)), UNMEASURED, 0
         )
         return Solved(question, until_expiry, outcome).estimate(request.points, settings.gradient)
-    probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 1))
+    probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 0.95))
     parameters = len(whole_life.bumped) if settings.gradient else None
     outcome = refine(two_stages, far.chebyshev_ladders(pieces=2), probes, goal, parameters)
     if outcome.approximation is None:
         raise Breakdown(outcome.obstacle)
     estimate = Solved(question, until_expiry, outcome, probes).estimate(request.points, settings.gradient)
+    # The payoff is a small difference of bond prices, and carries their rounding.
+    estimate.error += EPS * (32 + estimate.order**2 / 4) * math.sqrt(1 + dates.max() - dates[0]) * np.abs(amounts).sum()
     if flows.error.any():
         # An error in one flow moves the option by at most that error times the flow's bond price.
         prices = approximate(whole_life, far.family("chebyshev")(estimate.order)).at(request.points)[..., 0, 0]

@@ -37,7 +37,7 @@ class Chebyshev(Basis):
         cuts = lines[0].cuts
         # A narrow piece between two kinks has a large derivative matrix, and rounds to match.
         narrowest = min((b - a for a, b in itertools.pairwise(cuts[1:-1])), default=cuts[-1] - cuts[0])
-        self.noise = self.order**2 / 4 * (cuts[-1] - cuts[0]) / narrowest
+        self.noise = (self.order * (len(cuts) - 1)) ** 2 / 4 * (cuts[-1] - cuts[0]) / narrowest
         self.grid = [line.states for line in lines]
         if len(lines) > 1:
             self.grid = list(np.meshgrid(*self.grid, indexing="ij"))
@@ -68,6 +68,9 @@ class Chebyshev(Basis):
                 elif inward[end] < _SWAMPING * (diffusion := values.item(end).real):
                     image[end] = image[neighbour] * min(max(inward[end], 0) / (_BORROWING * diffusion), 1)
             matrix += image
+        for end, piece in ((0, slice(self.order)), (-1, slice(-self.order, None))) if len(line.cuts) > 2 else ():
+            if line.on_edge[end]:  # the process can linger in a short, stiff piece between an edge and a kink
+                self.noise = max(self.noise, float(np.median(np.abs(matrix.diagonal()[piece]))))
         return matrix
 
     def _closed(self, terms: Sequence[Term]) -> list[tuple[Array, tuple[int, ...]]]:

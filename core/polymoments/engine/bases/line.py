@@ -75,9 +75,10 @@ class Line:
         if type(coordinate) is not Coordinate:
             slope, bend = coordinate.slopes(u[:, None])
             first, second = first / slope, (second - bend * first) / slope**2
-        for end, edge in zip((0, -1), domain, strict=True):
-            if cuts[end] == coordinate.of(edge):
-                self.states[end] = edge
+        self.on_edge = [cuts[end] == coordinate.of(domain[end]) for end in (0, -1)]
+        for end in (0, -1):
+            if self.on_edge[end]:
+                self.states[end] = domain[end]
         self.derivatives = {1: first, 2: second}
 
     def table(self, x: Array, slope: bool) -> Array:
