@@ -76,8 +76,8 @@ def _goal(question: Question, planner: Planner, tol: float) -> Goal:
     sizes = np.zeros(len(question.payoffs))
     for depth in (0.5, 12.0):
         if not sizes.all():
-            ends = [np.clip(r.coordinate.state(np.array(r.neighbourhood(depth))), *r.domain) for r in planner.reaches]
-            x = list(grid([end[0] for end in ends], [end[1] for end in ends], 27).T)
+            low, high = planner.usual_box(depth).T
+            x = list(grid(low, high, 27).T)
             found = np.abs([payoff.on(x) for payoff in planner.problem.payoffs])
             sizes = np.where(sizes, sizes, found.max(axis=1, where=np.isfinite(found), initial=0))
     floor = np.where(sizes, np.minimum(sizes, 1.0), 1.0).repeat(planner.problem.chain_payoffs.shape[1])

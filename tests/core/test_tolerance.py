@@ -216,3 +216,10 @@ def test_a_factor_pushed_through_its_edge_is_an_error():
     model = pm.Diffusion({"x": "-0.01 - x", "y": "-y"}, {"x": "sqrt(x)", "y": 0.1}, "x", {"x": (0, None)})
     with pytest.raises(ValueError, match="can cross the edge"):
         pm.bond_price(model, [0.03, 0], 5)
+
+
+def test_cancellation_on_the_way_to_a_distant_mean_is_in_the_error(within):
+    variance = 0.0273**2 * -math.expm1(-2 * 2.65 * 11.9) / (2 * 2.65)
+    truth = math.exp(4 * math.log(0.159) + 4 * math.log(0.004 / 0.159) * math.exp(-2.65 * 11.9) + 8 * variance)
+    model = pm.BlackKarasinski(2.65, math.log(0.159), 0.0273)
+    within(pm.expectation(model, "r^4", 0.004, 11.9, discount=False), truth, slack=2e-15 * truth)

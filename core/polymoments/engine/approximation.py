@@ -26,6 +26,7 @@ class Approximation:
 
     basis: Basis
     coefficients: Array
+    payoffs: Array | None = None  # the coefficients at time 0, with axes (basis function, chain state and column)
 
     def at(self, points: Array, layer: int = 0, slope: int | None = None) -> Array:
         """Values at `points` (n, factors), with axes (point, time, chain state, column)."""
@@ -71,4 +72,4 @@ def propagate(variants: Sequence[Problem], basis: Basis, start: Array) -> Approx
                 moved = evolve(operators, carried.reshape(*start.shape[:2], -1), np.array([end - begin]))
                 result[:, :, later] = moved.reshape(carried.shape)
     split = result.reshape(len(start), -1, chain_size, len(times), start.shape[2])
-    return Approximation(basis, np.ascontiguousarray(split.swapaxes(2, 3)))
+    return Approximation(basis, np.ascontiguousarray(split.swapaxes(2, 3)), start[0].reshape(split.shape[1], -1))

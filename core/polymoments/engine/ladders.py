@@ -66,6 +66,12 @@ class Planner:
         """The states, shape (factors, 2), that the process leaves with chance about exp(-depth)."""
         return np.array([reach.states(depth) for reach in self.reaches])
 
+    def usual_box(self, depth: float) -> Array:
+        """Like `box`, but not widened for the payoff's growth."""
+        return np.array(
+            [np.clip(r.coordinate.state(np.array(r.neighbourhood(depth))), *r.domain) for r in self.reaches]
+        )
+
     def require_existence(self) -> None:
         """Raises `Unbounded` if the expectation does not exist."""
         for reach in self.reaches:

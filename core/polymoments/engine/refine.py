@@ -50,6 +50,8 @@ class Probes:
         self.spans = [max(line.item(-1) - line.item(0), 1e-300) for line in lines]
         times = problem.times[:, None, None]
         self._steady, self._wandering = EPS * 32 + EPS * 8 * times, EPS * np.sqrt(times)
+        sloped = any(payoff.degree for payoff in problem.payoffs)
+        self._visited = np.array(list(itertools.product(*planner.usual_box(0.5)))) if sloped else None
         self._latest: tuple[object, Array] = None, self.points
 
     def unknown(self) -> Outcome:
@@ -73,7 +75,12 @@ class Probes:
         rows = np.abs(self._rows(approximation.basis, None)).reshape(*self.shape, -1).max(axis=1)
         size = product(rows, coefficients.reshape(len(coefficients), -1)).reshape(-1, *coefficients.shape[1:])
         growth = self._steady + approximation.basis.noise * self._wandering
-        return growth * size.max(axis=2, keepdims=True)
+        error = growth * size.max(axis=2, keepdims=True)
+        if self._visited is None or approximation.payoffs is None:
+            return error + 8 * EPS
+        # The value may be a small difference of what the payoff's terms amount to where the process goes.
+        terms = np.abs(approximation.basis.rows(self._visited)) @ np.abs(approximation.payoffs)
+        return error + 8 * EPS * terms.reshape(-1, size.shape[-1]).max(axis=0)
 
     def _rows(self, basis: Basis, slope: int | None) -> Array:
         if self._latest[0] != (basis, slope):
@@ -150,7 +157,7 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Outc
         previous = values
         if len(changes) < 2:
             continue
-        error = _truncation(changes, sizes, ladder.memory) + probes.rounding(approximation) + 8 * EPS * goal.floor
+        error = _truncation(changes, sizes, ladder.memory) + probes.rounding(approximation)
         excess = float((error / allowed).max())
         if excess < best.excess:
             best = Outcome(approximation, error, excess, spare_rungs=int(sizes[-2] < 1 and excess < 0.3))
