@@ -46,7 +46,7 @@ def bond_price(
     """
     settings = read_settings(model, tol, order, basis, center, gradient)
     require_rate(model, "bond_price")
-    return _expect(model, 1, state, times, True, settings)
+    return expect(model, 1, state, times, True, settings)
 
 
 def expectation(
@@ -71,7 +71,7 @@ def expectation(
     The other arguments are those of `bond_price`.
     """
     settings = read_settings(model, tol, order, basis, center, gradient)
-    return _expect(model, payoff, state, times, discount, settings)
+    return expect(model, payoff, state, times, discount, settings)
 
 
 def migration_matrix(
@@ -91,7 +91,7 @@ def migration_matrix(
     """
     require_model(rating_model, RatingModel)
     settings = read_settings(rating_model, tol, order, basis, center, gradient)
-    return _expect(rating_model, 1, state, times, False, settings)
+    return expect(rating_model, 1, state, times, False, settings)
 
 
 def generator_matrix(model: Model, order: int, *, basis: str = "taylor", center: Any = None) -> Array:
@@ -147,7 +147,7 @@ def arranged(question: Question, estimate: Estimate) -> Estimate:
     return moved
 
 
-def _expect(model: Model, payoff: Any, state: Any, times: Any, discount: bool, settings: Settings) -> Result:
+def expect(model: Model, payoff: Any, state: Any, times: Any, discount: bool, settings: Settings) -> Result:
     request = Request(model, state, times)
     question, tail, limits = pose(model, payoff, request.times, discount)
     return request.deliver(lambda inner: arranged(question, request.answer(question, inner)), settings, tail, limits)

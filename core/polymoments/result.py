@@ -45,7 +45,7 @@ class Result:
         self.gradient: dict[str, Array] | None = None
         self.state_gradient: Array | None = None
         if estimate.slopes is not None:
-            slopes, self.gradient = (np.moveaxis(estimate.slopes.reshape(len(estimate.slopes), *shape), 0, -1), {})
+            slopes, self.gradient = np.moveaxis(estimate.slopes.reshape(len(estimate.slopes), *shape), 0, -1), {}
             for name, value in params.items():
                 own = entries(value).shape
                 self.gradient[name] = slopes[..., : math.prod(own)].reshape(shape + own)[()]

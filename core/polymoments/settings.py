@@ -18,6 +18,7 @@ class Settings(NamedTuple):
     basis: str = "auto"
     center: list[float] | None = None
     gradient: bool = False
+    highest_order: int | None = None  # for a search, to which a quick refusal is worth more than a slow answer
 
 
 def read_settings(

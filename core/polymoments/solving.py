@@ -87,6 +87,8 @@ def _goal(question: Question, planner: Planner, tol: float) -> Goal:
 def _refined(planner: Planner, probes: Probes, goal: Goal, settings: Settings) -> Outcome:
     def run(name: str, goal: Goal, parameters: int | None) -> Outcome:
         ladders = planner.ladders(name, settings.center)
+        if highest := settings.highest_order:
+            ladders = (ladder._replace(orders=[k for k in ladder.orders if k <= highest]) for ladder in ladders)
         return refine(functools.partial(approximate, planner.problem), ladders, probes, goal, parameters)
 
     outcome = run(settings.basis, goal, len(planner.problem.bumped) if settings.gradient else None)
@@ -117,7 +119,7 @@ def answer(
         return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
     solved = solve_box(question, low, high, settings)
     estimate = solved.estimate(points, settings.gradient)
-    deepest = _MAX_SPLITS if len(low) == 1 else 1
+    deepest = 0 if settings.highest_order else _MAX_SPLITS if len(low) == 1 else 1
     if solved.outcome.excess <= 1 or splits == deepest or settings.basis != "auto":
         return estimate
 

@@ -66,7 +66,7 @@ def _coefficients(model: pm.Model, x: Array, time: float) -> tuple[Array, Array,
     if is_plain(model, pm.Vasicek):
         return speed * (mean - x), np.full((len(x), 1, 1), vol**2), x[:, 0]
     if is_plain(model, pm.BlackKarasinski):
-        return (x * (speed * (model.params["log_mean"] - np.log(x)) + vol**2 / 2), (vol * x[..., None]) ** 2, x[:, 0])
+        return x * (speed * (model.params["log_mean"] - np.log(x)) + vol**2 / 2), (vol * x[..., None]) ** 2, x[:, 0]
     inside = np.clip(x, *np.transpose(list(model.domain.values())))
     if is_plain(model, pm.MultiCIR):
         rate = model.coefficients(_states(inside), time)[2]

@@ -69,7 +69,7 @@ def _financepy_setup(case: Case, steps: int) -> tuple[Any, ...]:
 
 
 def _financepy_tree(case: Case, ready: tuple[Any, ...]) -> Outcome:
-    (kind, european, curve, steps), expiry, maturity = (ready, float(case.points[0]), float(case.tags["maturity"]))
+    (kind, european, curve, steps), expiry, maturity = ready, float(case.points[0]), float(case.tags["maturity"])
     tree = kind(case.model.params["vol"], case.model.params["speed"], steps)
     tree.build_tree(maturity, *curve)
     dates = np.arange(expiry, maturity + 1)

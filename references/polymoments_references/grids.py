@@ -116,7 +116,7 @@ def _choose(equation: Equation, states: Array, factor: int, horizon: float, dept
         if variance[1] > 95 * variance[0] and (states[:, factor] != edge).all():
             axis, limits = Axis(0, 0, "log", edge, sign), (-30.0, 30.0)
         else:
-            axis, limits = (Axis(0, 0, "sinh", edge, sign * max(distance, abs(drift[0]) / 4, 1e-3)), (0.0, 30.0))
+            axis, limits = Axis(0, 0, "sinh", edge, sign * max(distance, abs(drift[0]) / 4, 1e-3)), (0.0, 30.0)
     starts, ends = axis.position(states[:, factor]), []
     for start, outwards, limit in ((starts.min(), -1, limits[0]), (starts.max(), 1, limits[1])):
         u = start + outwards * np.geomspace(1e-4, 1e4, 900)

@@ -25,6 +25,10 @@ _QUOTES = {
 _LONGEST = 150
 
 
+class UnknownColumn(ValueError):
+    """No one curve in the file answers to the name."""
+
+
 def read_curve(
     path: Any,
     date: Any = None,
@@ -96,7 +100,7 @@ def _pick(names: list[str], column: str | None, quote: str | None) -> int:
         matches = [index for index, name in enumerate(names) if quote and re.search(_QUOTES[quote], name.lower())]
     if len(matches) != 1:
         found = "several curves stand side by side" if column is None else f"no one curve is called {column!r}"
-        raise ValueError(f"{found}; pass column= one of {names[:30]}" + ", and quote=" * (quote is None))
+        raise UnknownColumn(f"{found}; pass column= one of {names[:30]}" + ", and quote=" * (quote is None))
     return matches[0]
 
 

@@ -48,7 +48,7 @@ class RatingTable:
         moves = 1 - np.eye(len(self.matrix))
         rates = self._one_move() * moves if method == "jlt" else np.maximum((log := self._logarithm()) * moves, 0)
         if method == "weighted":
-            negative, gross = (np.maximum(-log * moves, 0).sum(axis=1), rates.sum(axis=1) + np.abs(log.diagonal()))
+            negative, gross = np.maximum(-log * moves, 0).sum(axis=1), rates.sum(axis=1) + np.abs(log.diagonal())
             rates *= (1 - negative / np.where(gross, gross, 1))[:, None]
         rates[self.matrix.diagonal() == 1] = 0
         rates -= np.diag(rates.sum(axis=1))

@@ -138,7 +138,7 @@ def _rating_columns(
     notes += [f"spread the withdrawn column {name} over the rest of each row" for name in names[gone]]
     kept = ~gone & ~totals
     lost = values[:, gone].sum(axis=1) if gone.any() else None
-    return (values[:, kept], columns and [label for label, keep in zip(columns, kept, strict=True) if keep], lost)
+    return values[:, kept], columns and [label for label, keep in zip(columns, kept, strict=True) if keep], lost
 
 
 def _align(
@@ -196,7 +196,7 @@ def _probabilities(
     defaults = [index for index, label in enumerate(ratings) if _DEFAULT.fullmatch(_key(label))]
     default = defaults[-1] if defaults else len(ratings) - 1
     if default < len(values) and not values[default].any():
-        values[default, default], lost = (1.0, lost if lost is None else lost * (np.arange(len(values)) != default))
+        values[default, default], lost = 1.0, lost if lost is None else lost * (np.arange(len(values)) != default)
     absorbing = default >= len(values) or not np.delete(values[default], default).any()
     judged = np.arange(len(values)) != (default if absorbing else -1)
     totals = values.sum(axis=1) + (0 if lost is None else lost)
@@ -221,7 +221,7 @@ def _probabilities(
                 "pass shortfall='default' or shortfall='withdrawn'"
             )
         notes.append("took what each row falls short by for default")
-        ratings, values, default = ([*ratings, "D"], np.column_stack([values, whole * gaps.clip(0)]), len(ratings))
+        ratings, values, default = [*ratings, "D"], np.column_stack([values, whole * gaps.clip(0)]), len(ratings)
     elif gaps.max() > _ROUNDING:
         notes.append(f"rows fall short by up to {gaps.max():.2%}: taken for withdrawals and spread over each row")
     elif np.abs(gaps).max() > 1e-12:

@@ -21,7 +21,7 @@ def names_in(tree: Tree) -> set[str]:
 
 def substitute(tree: Tree, replacements: Mapping[str, Tree]) -> Tree:
     if isinstance(tree, tuple):
-        return (tree[0], *(substitute(operand, replacements) for operand in tree[1:]))
+        return tree[0], *(substitute(operand, replacements) for operand in tree[1:])
     return replacements.get(tree, tree)
 
 

@@ -122,7 +122,7 @@ class MultiCIR(Model):
     _bounds = {"mean": HALF_LINE, "vol": HALF_LINE}
 
     def __init__(self, speed: Any, mean: Any, vol: Any, rate: str | float = 0.0) -> None:
-        mean, vol = (np.atleast_1d(checks.array("mean", mean, 0.0)), np.atleast_1d(checks.array("vol", vol, 0.0)))
+        mean, vol = np.atleast_1d(checks.array("mean", mean, 0.0)), np.atleast_1d(checks.array("vol", vol, 0.0))
         speed, factors = np.atleast_1d(checks.array("speed", speed)), len(mean)
         if mean.ndim > 1 or vol.shape != mean.shape or speed.shape not in ((factors,), (factors, factors)):
             raise ValueError(

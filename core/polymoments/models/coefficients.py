@@ -36,4 +36,4 @@ def evaluate(model: Model, state: Any, time: float) -> tuple[Array, Array, Array
     covariance[0, 0] *= slope**2
     killing = model._dynamics.killing
     rate = -killing.bind(scalars).on(x) if killing else np.zeros(len(points))
-    return (drift.T.reshape(*shape, factors), covariance.T.reshape(*shape, factors, factors), rate.reshape(shape))
+    return drift.T.reshape(*shape, factors), covariance.T.reshape(*shape, factors, factors), rate.reshape(shape)

@@ -31,7 +31,7 @@ class Unknowns:
             raise ValueError(f"state must be one state, got shape {np.shape(state)}")
         self._state = state
         if fit_state:
-            self._values[STATE], limits[STATE] = (np.asarray(state, float), np.transpose(list(model.domain.values())))
+            self._values[STATE], limits[STATE] = np.asarray(state, float), np.transpose(list(model.domain.values()))
         if isinstance(fixed, Mapping):
             raise ValueError("fixed must list names; set their values in the model, as with model.replace")
         fixed, bounds = [fixed] if isinstance(fixed, str) else list(fixed), mapping("bounds", bounds)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..api import bond_price
+from ..api import expect, require_rate
 from ..data.curve import Curve, require_curve
 from ..engine import Array
 from ..errors import ConvergenceError
@@ -17,16 +17,17 @@ from ..models import Model, RatingModel, Shifted
 from ..models.model import require_model
 from ..models.unknowns import STATE, Unknowns
 from ..result import Result
-from .credit import Rate, credit_spread
+from ..settings import Settings
+from .credit import Rate, spreads_by_rating
 
 _BP = 1e4
-_TOL = 1e-8
+_TOL = 1e-7
 _MAX_STEPS, _MAX_REFUSALS = 300, 12
 _RUNAWAY = 30  # times the start, or times 1 if that is larger
 # A direction is undetermined if crossing it by the parameters' own size moves no quote by this much.
 _INVISIBLE_BP = 0.02
 # Yields with their derivatives, for a model and a state.
-Quotes = Callable[[Model, Any], tuple[Array, Result, Array]]
+Quotes = Callable[[Model, Any, Settings], tuple[Array, Result, Array]]
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,13 @@ def calibrate(
     fit_state: fit the state too. Its bounds go under the name "state".
     """
     require_model(model)
+    require_rate(model, "calibrate")
     require_curve(curve)
     if isinstance(model, Shifted):
         raise ValueError("a shifted model meets its curve whatever its parameters; calibrate model.base")
 
-    def quotes(trial: Model, at: Any) -> tuple[Array, Result, Array]:
-        prices = bond_price(trial, at, curve.times, tol=_TOL, gradient=True)
+    def quotes(trial: Model, at: Any, settings: Settings) -> tuple[Array, Result, Array]:
+        prices = expect(trial, 1, at, curve.times, True, settings)
         return -np.log(prices.value) / curve.times, prices, -1 / (prices.value * curve.times)
 
     unknowns = Unknowns(model, fixed, bounds, state, fit_state)
@@ -128,8 +130,8 @@ def calibrate_spreads(
     if not checks.array("spreads, in decimals,", market[~np.isnan(market)], -1.0, 2.0).size:
         raise ValueError("spreads has no quotes")
 
-    def quotes(trial: Any, at: Any) -> tuple[Array, Result, Array]:
-        found = credit_spread(trial, at, times, recovery=recovery, rate=rate, tol=_TOL, gradient=True)
+    def quotes(trial: Any, at: Any, settings: Settings) -> tuple[Array, Result, Array]:
+        found = spreads_by_rating(trial, at, times, recovery, rate, None, settings)
         return found.value, found, np.ones(found.value.shape)
 
     unknowns = Unknowns(model, fixed, bounds, state, fit_state)
@@ -142,13 +144,17 @@ class _Search:
     def __init__(self, unknowns: Unknowns, quotes: Quotes, market: Array, columns: Any) -> None:
         self._unknowns, self._quotes, self._market, self._columns = unknowns, quotes, market, columns
         self._quoted, self._seen = ~np.isnan(market), dict[bytes, tuple[Array, Array]]()
-        self.best, self.refusals = unknowns.start, list[str]()
-        self.evaluate(self.best)  # a start that cannot be priced is the caller's error
+        self.best, self.refusals = unknowns.start, 0
+        model, state = unknowns.at(self.best)
+        first = quotes(model, state, Settings(_TOL))[1]  # a start that cannot be priced is the caller's error
+        affordable = 150 / len(getattr(model, "ratings", "1")) ** 0.5 if len(model.states) == 1 else 0
+        self._settings = Settings(_TOL, gradient=True, highest_order=max(int(affordable), 2 * first.order))
+        self.evaluate(self.best)
 
     @np.errstate(all="ignore")
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         if (key := x.tobytes()) not in self._seen:
-            fitted, result, scale = self._quotes(*self._unknowns.at(x))
+            fitted, result, scale = self._quotes(*self._unknowns.at(x), self._settings)
             slopes: dict[str, Any] = {STATE: result.state_gradient} | (result.gradient or {})
             parts = [np.reshape(slopes[name], (*fitted.shape, -1)) for name in self._unknowns.names]
             jacobian = (np.concatenate(parts, axis=-1) * scale[..., None])[:, self._columns]
@@ -158,9 +164,9 @@ class _Search:
     def residuals(self, x: Array) -> Array:
         try:
             return _BP * (self.evaluate(x)[0] - self._market)[self._quoted]
-        except (ConvergenceError, ValueError) as refusal:  # the search takes a shorter step
-            self.refusals.append(str(refusal))
-            if len(self.refusals) > _MAX_REFUSALS:
+        except (ConvergenceError, ValueError):  # the search takes a shorter step
+            self.refusals += 1
+            if self.refusals > _MAX_REFUSALS:
                 raise StopIteration from None
             return np.full(self._quoted.sum(), np.inf)
 
@@ -197,7 +203,7 @@ def _least_squares(
     if search.runaways().any():
         failure = f"{', '.join(unknowns.named(search.runaways()))} grows without limit; give it bounds or fix it"
     elif search.refusals and (downhill[~pinned] > 0.02).any():
-        failure = f"the search was stopped by parameters that cannot be priced ({search.refusals[-1]})"
+        failure = "the search was stopped by parameters that are too hard to price; bound or fix some"
     notes = [f"failed: {failure}" if failure else "converged"]
     for flags, remark in ((undetermined, "the data do not determine"), (pinned, "on a bound:")):
         notes += [f"{remark} {', '.join(unknowns.named(flags))}"] * bool(flags.any())

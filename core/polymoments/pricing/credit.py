@@ -80,7 +80,7 @@ def default_probability(
     The last axis has every rating but default, which is the last rating unless `default` names it.
     `state`, `tol` and `gradient` are as in `bond_price`.
     """
-    credit, settings = (_Credit(model, state, times, 0.0, default), read_settings(model, tol, gradient=gradient))
+    credit, settings = _Credit(model, state, times, 0.0, default), read_settings(model, tol, gradient=gradient)
     return credit.deliver(
         lambda inner: credit.legs(credit.request.times, inner)[..., _DEFAULTED], settings, PROBABILITY
     )
@@ -103,7 +103,7 @@ def risky_bond_price(
         states. If left out, it is the factors' own rate.
     The shape and the other arguments are those of `default_probability`.
     """
-    credit, settings = (_Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient))
+    credit, settings = _Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient)
     credit.require_rate()
     paid, maturities = np.array([1.0, checks.number("recovery", recovery, 0.0, 1.0)]), credit.request.times
 
@@ -129,7 +129,14 @@ def credit_spread(
     The arguments and the shape are the same. A rate that does not depend on the factors cancels, and
     may be left out.
     """
-    credit, settings = (_Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient))
+    settings = read_settings(model, tol, gradient=gradient)
+    return spreads_by_rating(model, state, times, recovery, rate, default, settings)
+
+
+def spreads_by_rating(
+    model: RatingModel, state: Any, times: Any, recovery: float, rate: Rate, default: str | None, settings: Settings
+) -> Result:
+    credit = _Credit(model, state, times, rate, default)
     credit.require_positive_times("a spread")
     loss, maturities = 1 - checks.number("recovery", recovery, 0.0, 1.0), credit.request.times
 
@@ -160,7 +167,7 @@ def cds_spread(
     in arrears, counted back from the end; with `accrual`, the part of a period before default is paid too.
     The shape and the other arguments are those of `risky_bond_price`.
     """
-    credit, settings = (_Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient))
+    credit, settings = _Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient)
     credit.require_rate()
     credit.require_positive_times("a credit default swap")
     loss, frequency = (

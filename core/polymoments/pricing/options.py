@@ -121,7 +121,7 @@ def _option(request: Request, dates: Array, amounts: Array, settings: Settings) 
     question = Question(model, ONE, dates[:1])
     until_expiry = question.problem(request.low, request.high, settings.gradient)
     whole_life = Question(model, ONE, dates).problem(request.low, request.high, settings.gradient)
-    after_expiry, near, far = (_seen_from(whole_life, dates[0]), Planner(until_expiry, tol), Planner(whole_life, tol))
+    after_expiry, near, far = _seen_from(whole_life, dates[0]), Planner(until_expiry, tol), Planner(whole_life, tol)
 
     def two_stages(basis: Basis, along: Array | None) -> Approximation:
         assert isinstance(basis, Chebyshev)

@@ -106,7 +106,7 @@ def estimate(
         x, evaluate = unknowns.start, approximation(*_LEVELS[0])
         for level in _LEVELS[1:]:
             x = _maximise(evaluate, unknowns, x)
-            log_likelihood, errors = (float(evaluate(x).log_density.sum()), _std_errors(evaluate, unknowns, x, method))
+            log_likelihood, errors = float(evaluate(x).log_density.sum()), _std_errors(evaluate, unknowns, x, method)
             evaluate = approximation(*level)
             shift = float(np.nan_to_num(np.abs(_scoring_step(evaluate, unknowns, x)[0]) / errors, nan=np.inf).max())
             if shift <= _ACCEPTABLE_SHIFT:

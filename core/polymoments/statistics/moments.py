@@ -68,7 +68,7 @@ def _tabulate(
         for entry in convert(_moments(model, start, time, count, discount, tol))
     ]
     worked = max(entries, key=lambda entry: entry.order, default=Estimate(np.zeros(0), np.zeros(0)))
-    values, errors = (np.array([entry.value for entry in entries]), np.array([entry.error for entry in entries]))
+    values, errors = np.array([entry.value for entry in entries]), np.array([entry.error for entry in entries])
     estimate = Estimate(values, errors, None, worked.order, worked.basis)
     return Result(estimate, *request.layout([{"power": range(1, count + 1)}]), {})
 

@@ -73,7 +73,7 @@ class Transitions:
         )
         self._integrate /= np.abs(first).max(axis=1)
         degrees = np.arange(moments + 1.0)
-        self._lower, self._lower_twice = (np.diag(degrees[1:], -1), np.diag((degrees * (degrees - 1) / 2)[2:], -2))
+        self._lower, self._lower_twice = np.diag(degrees[1:], -1), np.diag((degrees * (degrees - 1) / 2)[2:], -2)
 
     def __call__(self, model: Model) -> Fit:
         x, (first, second) = self._line.states, self._line.derivatives.values()

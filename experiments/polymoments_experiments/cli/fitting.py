@@ -11,6 +11,7 @@ import pandas as pd
 from typer import Argument, Exit, Option
 
 import polymoments as pm
+from polymoments.data.curve_files import UnknownColumn
 from polymoments.pricing.calibration import Calibration
 from polymoments.storage import write_whole
 
@@ -151,15 +152,18 @@ def _to_spreads(
         raise ValueError(
             "a rating model needs --riskless: the column that spreads are over, or 'none' if the file holds spreads"
         )
-    curves, reasons = {}, []
+    curves, absent = {}, ValueError()
     for rating in start.ratings[:-1]:
-        try:
-            curves[rating] = read(column=rating)
-        except ValueError as reason:
-            reasons.append((rating, str(reason)))
-    if not curves or any("no one curve is called" not in reason for _, reason in reasons):
-        raise ValueError(min((reason for _, reason in reasons), key=lambda reason: "no one curve" in reason))
-    _noted(None, next(iter(curves.values())).notes + [f"the file has no curve for {rating}" for rating, _ in reasons])
+        for heading in dict.fromkeys([rating, rating.split("/")[0]]):  # CCC/C is often headed CCC
+            try:
+                curves[rating] = read(column=heading)
+                break
+            except UnknownColumn as failure:
+                absent = failure
+    if not curves:
+        raise absent
+    missing = [f"the file has no curve for {rating}" for rating in start.ratings[:-1] if rating not in curves]
+    _noted(None, next(iter(curves.values())).notes + missing)
     times = np.unique(np.concatenate([found.times for found in curves.values()]))
     base = 1.0 if riskless.lower() == "none" else read(column=riskless).discount(times)
     quotes = {

@@ -24,6 +24,7 @@ def say(text: str, *, error: bool = False, flags: bool = False) -> None:
     if flags:
         text = re.sub("|".join(_SWITCHES), lambda match: _SWITCHES[match[0]], text)
         text = re.sub(rf"\b({_OPTIONS})= ?", lambda match: f"--{match[1].replace('_', '-')} ", text)
+        text = re.sub(r"(--[a-z-]+ )'(\w+)'", r"\1\2", text)
     stream = sys.stderr if error else sys.stdout
     plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
     print(

@@ -105,7 +105,7 @@ def _attempt(call: Callable[[], Outcome]) -> Attempt:
             return None, "refused", str(refusal)
         except Exception as failure:
             return None, "failed", f"{type(failure).__name__}: {failure}"
-    return (outcome, "ok", "warned" * any(issubclass(warning.category, pm.AccuracyWarning) for warning in caught))
+    return outcome, "ok", "warned" * any(issubclass(warning.category, pm.AccuracyWarning) for warning in caught)
 
 
 def _rows(trial: Trial, attempt: Attempt, truth: Attempt, seconds: float) -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ NAMES = (
     "cir-time", "resolvent", "cir-order", "table-1", "migration-order", "bases", "error-estimates", "speed",
     "error-time", "scaling", "densities", "gram-charlier-options", "estimation", "control-variates",
 )  # fmt: skip
+_ROUNDED = ("estimate", "truth_error", "error", "worst", "seconds")
 PAPER = "Zhao, van Beek, Spreij and Ba, Polynomial Approximation of Discounted Moments (2021)"
 
 
@@ -41,8 +42,14 @@ def compare(
         seed=f"{methods.SEED}, for every simulation and random case",
         timings="the quickest of repeated calls, on one BLAS thread, with nothing else running",
     )
-    tidy = {name: part.dropna(axis=1, how="all") for name, part in rows.items()}
+    tidy = {name: _compact(part) for name, part in rows.items()}
     return Report("polymoments against independent references", [_opening(sections, frame), *sections, about], tidy)
+
+
+def _compact(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without empty columns, and with four digits of errors and times. Values keep all of theirs."""
+    short = {name: rows[name].map(lambda x: float(f"{x:.4g}")) for name in _ROUNDED}
+    return rows.assign(**short).loc[:, (rows.notna() & (rows != "")).any()]
 
 
 def _present(name: str, rows: pd.DataFrame) -> Section:

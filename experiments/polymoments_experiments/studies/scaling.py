@@ -40,7 +40,7 @@ def present(frame: pd.DataFrame) -> Section:
     table = pd.DataFrame({"size": small["size"].astype(int), "ms": 1e3 * small.seconds, "MB": small.megabytes})
     table["ms at 10×"], table["MB at 10×"] = 1e3 * large.seconds, large.megabytes
     table["job grows"] = np.where(table.index == "ratings", 100, 10)
-    table["time grows"], table["memory grows"] = (large.seconds / small.seconds, large.megabytes / small.megabytes)
+    table["time grows"], table["memory grows"] = large.seconds / small.seconds, large.megabytes / small.megabytes
     worst = (table[["time grows", "memory grows"]].max(axis=1) / table["job grows"]).sort_values()
     verdict = f"The steepest growth is in {worst.index[-1]}, at {worst.iloc[-1]:.2f} times that of the job."
     caption = "Ten times the ratings is a hundred times the probabilities. Memory is the peak held by Python and numpy."
