@@ -11,7 +11,7 @@ import pandas as pd
 from polymoments_references.lando import non_commutativity
 
 from .. import cases, methods
-from ..harness import Trial
+from ..harness import Case, Outcome, Trial
 from ..methods import Paths
 from ..report import Claim, Figure, Section, panels
 from ..report.figures import GUIDE, in_years
@@ -21,8 +21,14 @@ CONVERGED_ORDER = 24
 _ORDERS = (1, 2, 4, 6, 8, 10, 13, 16, 20, CONVERGED_ORDER)
 
 
+def _simulated(case: Case, effort: Paths) -> Outcome:
+    """Its error is one standard error plus the measured step bias."""
+    found = methods.simulate(case, effort)
+    return Outcome(found.value, found.error + found.extras["bias"])
+
+
 def trials(full: bool) -> list[Trial]:
-    simulate = partial(methods.simulate, effort=Paths(200_000, 50) if full else Paths(6000, 24))
+    simulate = partial(_simulated, effort=Paths(200_000, 50) if full else Paths(6000, 24))
     chosen = [*cases.commuting_cases(1), *cases.commuting_cases(2)]
     for case in cases.non_commuting_cases():
         chosen += [case, dataclasses.replace(case, name=f"{case.name}, by Monte Carlo", truth=simulate)]
@@ -76,7 +82,7 @@ def present(frame: pd.DataFrame) -> Section:
         Claim.judged("The generators' non-commutativity is 0.48", f"{measure:.4f}", round(measure, 2) == 0.48),
         Claim.judged(
             "Non-commuting migration agrees with simulation",
-            f"mean gap at most {noise:.1f} of the largest standard error; {grid:.0e} from ADI",
+            f"mean gap at most {noise:.1f} times its standard error plus step bias; {grid:.0e} from ADI",
             noise < 3,
         ),
     ]
