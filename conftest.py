@@ -17,10 +17,13 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker(pytest.mark.skip(reason="timings need --benchmark"))
 
 
+@pytest.hookimpl(wrapper=True)
 def pytest_terminal_summary(terminalreporter):
     """The timings again, each beside its error, as the ratios that the report shows."""
-    recorded = [dict(report.user_properties) for report in terminalreporter.getreports("passed")]
-    if rows := [row for properties in recorded for row in properties.get("rows", ())]:
+    yield
+    reports = terminalreporter.getreports("passed") + terminalreporter.getreports("skipped")
+    rows = [row for report in reports for row in dict(report.user_properties).get("rows", ())]
+    if rows and not terminalreporter.config.getoption("keyword"):  # a ratio needs both of its sides
         import pandas as pd
 
         from polymoments_experiments.studies.speed import present

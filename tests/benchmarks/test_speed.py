@@ -20,10 +20,12 @@ def scores():
 def test_timing(benchmark, scores, record_property, index):
     trial, rows = TRIALS[index], scores[scores.experiment == str(index)]
     assert set(rows.status) <= {"ok", "skipped"}, rows.note.iloc[0]
-    timed = trial.timed and rows.status.iloc[0] == "ok"
-    benchmark.group = trial.method.name.rsplit(" | ", 1)[0] if timed else "not timed"
+    if rows.status.iloc[0] == "skipped":
+        record_property("rows", rows.to_dict("records"))
+        pytest.skip(rows.note.iloc[0])
+    benchmark.group = trial.method.name.rsplit(" | ", 1)[0]
     benchmark.extra_info.update(method=trial.method.name, effort=str(trial.effort), error=rows.worst.max())
     with threadpool_limits(1):
-        benchmark(fresh_call(trial) if timed else lambda: None)
-    seconds = benchmark.stats.stats.min if timed and benchmark.stats else float("nan")
+        benchmark(fresh_call(trial))
+    seconds = benchmark.stats.stats.min if trial.timed and benchmark.stats else float("nan")
     record_property("rows", rows.assign(seconds=seconds).to_dict("records"))

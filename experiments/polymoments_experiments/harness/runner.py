@@ -22,7 +22,7 @@ COLUMNS = [
     "error", "worst", "seconds", "status", "note",
 ]  # fmt: skip
 # Rivals take turns, so that a busy spell of the machine falls on all of them.
-_ROUNDS, _BUDGET, _SLOW = 4, 0.03, 0.7
+_ROUNDS, _BUDGET, _SLOW = 6, 0.03, 0.7
 Progress = Callable[[str, int, int], None]
 Attempt = tuple[Outcome | None, str, str]  # the outcome, a status and a note
 _blas = functools.cache(ThreadpoolController)

@@ -51,7 +51,7 @@ def present(frame: pd.DataFrame) -> Section:
         "black-karasinski": "Table 1's last row at 20 maturities. The peers' trees are fitted to a curve, "
         "so they cannot price a bond from parameters.",
         "migration": "Two non-commuting factors, the small set. Finite differences are ADI here, "
-        "and a finer ADI is the truth, so nothing shows below its error.",
+        "and a finer ADI is the truth, so gaps below its own error say little.",
         "swaption": "A 5-into-5 payer swaption at 3.5% in Black-Karasinski "
         "(speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
     }
