@@ -205,7 +205,8 @@ class Planner:
     def span(self, reach: Reach, order: int, within: Sequence[float] = (-math.inf, math.inf)) -> tuple[float, float]:
         """The interval widens with the order, so that the change between orders shows the cut too."""
         points = order if self.factors == 1 else 1.4 * order  # with several factors, high orders are dear
-        depth = min(3 + 0.35 * points, max(self._depth, 13.5) + 5 * math.log(max(points / 30, 1)))
+        # Widening slows only once the cut costs less than rounding does, however loose the tolerance.
+        depth = min(3 + 0.35 * points, max(self._depth, 21.0) + 5 * math.log(max(points / 30, 1)))
         low, high = reach.interval(depth)
         return max(low, within[0]), min(high, within[-1])
 
