@@ -51,14 +51,17 @@ class PythonPayoff(NamedTuple):
         try:
             values = self._apply([state.flatten() for state in states])
         except (TypeError, ValueError):  # written for one state at a time, as with math.exp or max
-            values = [self._at_one_state(point) for point in zip(*(state.flat for state in states), strict=True)]
+            values = self._one_by_one(states)
         values = np.asarray(values)
         values = checks.floats("the payoff's value", values + 0.0 if values.dtype == bool else values)
         if values.shape == () and states[0].size > 1:  # a constant, or a reduction over the states
-            values = np.array([self._at_one_state(point) for point in zip(*(s.flat for s in states), strict=True)])
+            values = np.array(self._one_by_one(states))
         if values.size != states[0].size:
             raise ValueError(f"payoff must give one number for each of {states[0].size} states, got {values.shape}")
         return values.reshape(states[0].shape).astype(float)
+
+    def _one_by_one(self, states: Sequence[Any]) -> list[Any]:
+        return [self._at_one_state(point) for point in zip(*(state.flat for state in states), strict=True)]
 
     def _at_one_state(self, point: Sequence[Any]) -> Any:
         try:

@@ -13,7 +13,7 @@ from .engine import Array
 from .estimates import Estimate
 from .models import Model
 from .question import Question
-from .result import Labels, Result
+from .result import Labels, Result, axis_sizes
 from .settings import Settings
 from .solving import answer
 
@@ -34,7 +34,7 @@ class Request:
         return answer(question, self.points, self.low, self.high, settings)
 
     def layout(self, tail: Sequence[Labels]) -> tuple[tuple[int, ...], list[Labels]]:
-        shape = self.state_shape + self.time_shape + tuple(len(next(iter(axis.values()))) for axis in tail)
+        shape = self.state_shape + self.time_shape + axis_sizes(tail)
         return shape, [dict(zip(self.model.states, self._states.T, strict=True)), {"time": self.times}, *tail]
 
     def deliver(

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 Labels = Mapping[str, Any]
 
 
+def axis_sizes(axes: Sequence[Labels]) -> tuple[int, ...]:
+    return tuple(len(next(iter(labels.values()))) for labels in axes)
+
+
 class Result:
     """Values with their errors. Rates and probabilities are decimals, and prices are per unit of face.
 
@@ -61,7 +65,7 @@ class Result:
         """One row for each value: its state, time and other labels, then `value`, `error` and any gradient."""
         import pandas as pd
 
-        sizes = [len(next(iter(labels.values()))) for labels in self._labels]
+        sizes = axis_sizes(self._labels)
         positions = np.indices(sizes).reshape(len(sizes), -1)
         columns = [
             (name, np.asarray(column)[position])

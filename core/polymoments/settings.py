@@ -20,6 +20,11 @@ class Settings(NamedTuple):
     gradient: bool = False
     highest_order: int | None = None  # for a search, to which a quick refusal is worth more than a slow answer
 
+    @property
+    def planning_tol(self) -> float:
+        """What intervals are placed for. A fixed order ignores `tol`."""
+        return 1e-16 if self.order else max(self.tol, TIGHTEST)
+
 
 def read_settings(
     model: Model, tol: Any, order: Any = None, basis: Any = "auto", center: Any = None, gradient: Any = False

@@ -17,7 +17,7 @@ from .estimates import Estimate
 from .models import Model
 from .question import Question, grid
 from .request import Request, payoffs_first
-from .result import Labels, Result
+from .result import Labels, Result, axis_sizes
 from .settings import Settings, read_settings
 from .solved import Solved
 from .solving import solve_box
@@ -34,7 +34,7 @@ class Solution:
     def __init__(self, solved: Solved, settings: Settings, time_shape: tuple[int, ...], tail: list[Labels]) -> None:
         self._solved, self._settings, self._time_shape, self._tail = solved, settings, time_shape, tail
         self._model, self._box = solved.question.model, (solved.problem.low, solved.problem.high)
-        self._shape = time_shape + tuple(len(next(iter(axis.values()))) for axis in tail)
+        self._shape = time_shape + axis_sizes(tail)
         self.states = tuple(self._model._outward(np.array(corner)).squeeze().tolist() for corner in self._box)
         with np.errstate(all="ignore"):
             self._quick = solved.narrowed()

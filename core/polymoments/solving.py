@@ -13,9 +13,9 @@ from . import checks
 from .engine import Array, Breakdown, Goal, Outcome, Planner, Probes, Problem, approximate, refine
 from .estimates import Estimate
 from .models import Model, RatingModel, Shifted
-from .models.parameters import schedule
+from .models.parameters import schedule, slots
 from .question import ONE, Question, grid
-from .settings import TIGHTEST, Settings
+from .settings import Settings
 from .solved import Solved
 
 _MAX_SPLITS = 3
@@ -29,7 +29,7 @@ def solve_box(question: Question, low: Sequence[float], high: Sequence[float], s
     if question.has_time_zero:
         asked = dataclasses.replace(question, times=np.where(times, times, times.max() or 1e-9))
     problem = asked.problem(low, high, settings.gradient)
-    planner = Planner(problem, 1e-16 if settings.order else max(settings.tol, TIGHTEST))
+    planner = Planner(problem, settings.planning_tol)
     if isinstance(model, RatingModel):
         _require_rates(model, planner, reachable=not settings.order)
     if settings.order or question.has_time_zero and not times.any():
@@ -65,7 +65,7 @@ def shift_factors(model: Shifted, times: Array, settings: Settings) -> Estimate:
 def _require_rates(model: RatingModel, planner: Planner, reachable: bool) -> None:
     problem = planner.problem
     corners = planner.box(20.0).T if reachable else (problem.low, problem.high)
-    for _, scalars in schedule(model._params, float(problem.times.max()), None):
+    for _, scalars in schedule(model._params, problem.horizon, None):
         model._require_rates(grid(*corners), scalars, "which the factors can reach")
 
 
@@ -149,4 +149,4 @@ def layers(model: Model, settings: Settings) -> int:
     """How many numbers stand behind each value."""
     if not settings.gradient:
         return 1
-    return 1 + len(model.states) + sum(np.size(getattr(value, "values", value)) for value in model._params.values())
+    return 1 + len(model.states) + len(slots(model._params))

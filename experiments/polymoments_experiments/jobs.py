@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import tracemalloc
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 import polymoments as pm
 from polymoments_references import closed_forms
 
 from . import cases, methods
 from .harness import Case, Method, Outcome
-from .harness.executors import cores
-
-_blas = cache(ThreadpoolController)
+from .harness.executors import blas, cores
 
 
 def _solution(case: Case, count: int) -> tuple[pm.Solution, Any]:
@@ -61,12 +58,12 @@ def _with_error(case: Case, order: int) -> Outcome:
 
 
 def _all_threads(case: Case, tol: float) -> Outcome:
-    with _blas().limit(limits=cores()):
+    with blas().limit(limits=cores()):
         return methods.AUTO.call(case, tol)
 
 
 def _one_thread(case: Case, tol: float) -> Outcome:
-    with _blas().limit(limits=1):
+    with blas().limit(limits=1):
         return methods.AUTO.call(case, tol)
 
 

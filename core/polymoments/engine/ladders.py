@@ -68,9 +68,7 @@ class Planner:
 
     def usual_box(self, depth: float) -> Array:
         """Like `box`, but not widened for the payoff's growth."""
-        return np.array(
-            [np.clip(r.coordinate.state(np.array(r.neighbourhood(depth))), *r.domain) for r in self.reaches]
-        )
+        return np.array([reach.state(np.array(reach.neighbourhood(depth))) for reach in self.reaches])
 
     def require_existence(self) -> None:
         """Raises `Unbounded` if the expectation does not exist."""
@@ -236,7 +234,7 @@ class Planner:
         ]
         for function in suspects + [payoff for payoff in self.problem.payoffs if not payoff.tame]:
             low, high = reach.interval(min(self._depth, 30) + 10)
-            found = find_kinks(function, lambda u: np.clip(reach.coordinate.state(u), *reach.domain), low, high)
+            found = find_kinks(function, reach.state, low, high)
             kinks += [kink for kink in found if all(abs(kink - other) > 1e-9 * (high - low) for other in kinks)]
         return sorted(kinks)
 

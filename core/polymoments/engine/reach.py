@@ -86,10 +86,15 @@ class Reach:
             (grid[max(first - 1, 0)], grid[last]) if steep and abs(grid[last] - grid[first]) > self._padding else None
         )
 
-    def _states(self, u: Array, other: Sequence[float]) -> list[Array]:
+    def state(self, u: Array) -> Array:
+        """The state at u, kept inside the domain, which rounding could otherwise take it out of."""
         x = self.coordinate.state(u)
-        if self.domain != (-math.inf, math.inf):
-            x = np.minimum(np.maximum(x, self.domain[0]), self.domain[1])
+        if self.domain == (-math.inf, math.inf):
+            return x
+        return np.minimum(np.maximum(x, self.domain[0]), self.domain[1])
+
+    def _states(self, u: Array, other: Sequence[float]) -> list[Array]:
+        x = self.state(u)
         return [x if axis == self._axis else np.full(u.shape, held) for axis, held in enumerate(other)]
 
     def _coefficients(self, u: Array) -> tuple[Array, Array, Array]:
@@ -172,7 +177,7 @@ class Reach:
 
     def states(self, depth: float) -> Array:
         """`interval`, in the state."""
-        return np.clip(self.coordinate.state(np.array(self.interval(depth))), *self.domain)
+        return self.state(np.array(self.interval(depth)))
 
     def _cut(self, side: int, wanted: float) -> float:
         (depth, floors, grid), edge, outward = self._sides[side], self.edges[side], 2 * side - 1

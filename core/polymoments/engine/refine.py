@@ -39,7 +39,7 @@ class Probes:
             spans = [(max(a - margin, inner), min(b + margin, outer)) for a, b in itertools.pairwise(edges)]
             shares = (0, 0.25, 0.5, 0.75, 1) if planner.factors == 1 else (0, 0.5, 1)
             u = np.array([[left + (right - left) * share for share in shares] for left, right in spans])
-            lines.append(np.minimum(np.maximum(reach.coordinate.state(u), reach.domain[0]), reach.domain[1]))
+            lines.append(reach.state(u))
             self.edges.append(reach.coordinate.state(np.array(edges[1:-1])))
         if planner.factors == 1:
             cells_by_points = lines[0][..., None]

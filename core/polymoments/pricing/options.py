@@ -40,7 +40,7 @@ from ..models.model import require_one_factor
 from ..question import ONE, Question
 from ..request import Request
 from ..result import Result
-from ..settings import TIGHTEST, Settings, read_settings
+from ..settings import Settings, read_settings
 from ..solved import Solved
 from ..solving import UNMEASURED, directions, shift_factors
 
@@ -69,7 +69,7 @@ def bond_option(
     require_one_factor(model, "bond_option")
     require_rate(model, "bond_option")
     checks.choice("basis", basis, ("auto", "chebyshev"))
-    settings = read_settings(model, tol, order, "chebyshev", None, gradient)._replace(basis="auto")
+    settings = read_settings(model, tol, order, "chebyshev", None, gradient)
     dates, amounts = cash_flows(expiry, maturity, strike, kind, coupons)
     request = Request(model, state, dates[0])
 
@@ -113,7 +113,7 @@ def _deterministic(request: Request, expiry: float) -> bool:
 
 
 def _option(request: Request, dates: Array, amounts: Array, settings: Settings) -> Estimate:
-    model, tol = request.model, 1e-16 if settings.order else max(settings.tol, TIGHTEST)
+    model, tol = request.model, settings.planning_tol
     flows = Estimate(amounts, np.zeros(len(dates)))
     if isinstance(model, Shifted):
         tighter = settings._replace(tol=settings.tol / np.abs(amounts).sum())

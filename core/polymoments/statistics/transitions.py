@@ -55,18 +55,15 @@ class Transitions:
     ) -> None:
         self._domain, self._moments = domain, moments
         self._times, groups = np.unique(durations, return_inverse=True)
-        self._order = np.argsort(groups, kind="stable")
+        by_duration = np.argsort(groups, kind="stable")
         self._ends = np.cumsum(np.bincount(groups))
         coordinate, self._offset = _coordinate(domain, values)
         self._line = Line(order, coordinate, _cuts(coordinate, domain, values, durations, reach), domain)
         self._basis = Chebyshev([self._line])
         rows = np.ascontiguousarray(self._basis.rows(values[:, None]))
-        self._from, self._to = rows[:-1][self._order], rows[1:][self._order]
-        self._moves = self._to - self._from
-        self._steps, self._slope_rows = (
-            np.diff(values)[self._order],
-            self._basis.rows(values[1:, None], 0)[self._order],
-        )
+        self._from, self._moves = rows[:-1][by_duration], np.diff(rows, axis=0)[by_duration]
+        self._steps = np.diff(values)[by_duration]
+        self._slope_rows = self._basis.rows(values[1:, None], 0)[by_duration]
         first = self._line.derivatives[1]
         self._integrate = np.vstack(
             [np.zeros(order), np.linalg.pinv(first[:, 1:] / np.abs(first).max(axis=1)[:, None])]

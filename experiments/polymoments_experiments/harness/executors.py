@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
+
+# Finding the BLAS libraries is slow, so it is done once.
+blas = functools.cache(ThreadpoolController)
 
 
 def cores() -> int:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 import polymoments as pm
 
+from .executors import blas
 from .timing import best_seconds, fresh_call
 from .trial import Case, Outcome, Skipped, Trial
 
@@ -25,7 +25,6 @@ COLUMNS = [
 _ROUNDS, _BUDGET, _SLOW = 6, 0.03, 0.7
 Progress = Callable[[str, int, int], None]
 Attempt = tuple[Outcome | None, str, str]  # the outcome, a status and a note
-_blas = functools.cache(ThreadpoolController)
 
 
 def run(trials: Sequence[Trial], executor: Executor | None = None, progress: Progress | None = None) -> pd.DataFrame:
@@ -53,7 +52,7 @@ def run(trials: Sequence[Trial], executor: Executor | None = None, progress: Pro
             attempts[index] = _attempt(functools.partial(_call, trials[index]))
             calls[index] = fresh_call(trials[index]) if attempts[index][1] == "ok" else None
         if (call := calls[index]) and seconds.get(index, 0) < _SLOW:
-            with _blas().limit(limits=1), warnings.catch_warnings(action="ignore"):
+            with blas().limit(limits=1), warnings.catch_warnings(action="ignore"):
                 seconds[index] = min(seconds.get(index, np.inf), best_seconds(call, _BUDGET))
         report("Timing", done, _ROUNDS * len(timed))
     rows = [
@@ -95,7 +94,7 @@ def _call(trial: Trial) -> Outcome:
 
 def _attempt(call: Callable[[], Outcome]) -> Attempt:
     # One BLAS thread everywhere, so that the digits do not depend on where a trial ran.
-    with _blas().limit(limits=1), warnings.catch_warnings(record=True) as caught:
+    with blas().limit(limits=1), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             outcome = call()
