@@ -223,3 +223,8 @@ def test_cancellation_on_the_way_to_a_distant_mean_is_in_the_error(within):
     truth = math.exp(4 * math.log(0.159) + 4 * math.log(0.004 / 0.159) * math.exp(-2.65 * 11.9) + 8 * variance)
     model = pm.BlackKarasinski(2.65, math.log(0.159), 0.0273)
     within(pm.expectation(model, "r^4", 0.004, 11.9, discount=False), truth, slack=2e-15 * truth)
+
+
+def test_no_noise_and_a_drift_that_never_turns(within):
+    model = pm.Diffusion({"x": 0.01}, {"x": 0}, "0.03*exp(x)")
+    within(pm.bond_price(model, 0, 5), math.exp(-0.03 * math.expm1(0.05) / 0.01))

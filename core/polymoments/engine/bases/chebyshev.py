@@ -65,7 +65,7 @@ class Chebyshev(Basis):
                     inward[end] = values.item(end).real * (line.states.item(neighbour) - line.states.item(end))
                     if inward[end] < 0:
                         image[end] = 0
-                elif inward[end] < _SWAMPING * (diffusion := values.item(end).real):
+                elif max(inward[end], 0) < _SWAMPING * (diffusion := values.item(end).real):
                     image[end] = image[neighbour] * min(max(inward[end], 0) / (_BORROWING * diffusion), 1)
             matrix += image
         for end, piece in ((0, slice(self.order)), (-1, slice(-self.order, None))) if len(line.cuts) > 2 else ():
