@@ -1,23 +1,35 @@
 """Discounted moments `E[exp(-∫r(X)ds) f(X_t)]` of diffusions, to a stated tolerance."""
 
-from .api import bond_price, expectation, generator_matrix, migration_matrix
-from .data.curve import Curve
-from .data.curve_files import read_curve
-from .data.generators import split_generator
-from .data.rating_files import read_ratings
-from .data.series_files import read_series
 from .errors import AccuracyWarning, ConvergenceError
-from .models import CIR, BlackKarasinski, Diffusion, Model, MultiCIR, Piecewise, RatingModel, Vasicek
-from .models.files import load_model, save_model
-from .pricing.calibration import calibrate, calibrate_spreads
-from .pricing.credit import cds_spread, credit_spread, default_probability, risky_bond_price
-from .pricing.fitting import fit_curve
-from .pricing.options import bond_option
-from .result import Result
-from .solution import Solution, solve
-from .statistics.estimation import estimate, likelihood
-from .statistics.gram_charlier import gram_charlier, gram_charlier_option
-from .statistics.moments import central_moments, cumulants
+from .fitting import calibrate, calibrate_spreads, fit_curve
+from .market import Curve, split_generator
+from .models import (
+    CIR,
+    BlackKarasinski,
+    Diffusion,
+    Model,
+    MultiCIR,
+    Piecewise,
+    RatingModel,
+    Vasicek,
+    load_model,
+    save_model,
+)
+from .pricing import (
+    bond_option,
+    bond_price,
+    cds_spread,
+    credit_spread,
+    default_probability,
+    expectation,
+    generator_matrix,
+    migration_matrix,
+    risky_bond_price,
+    solve,
+)
+from .readers import read_curve, read_ratings, read_series
+from .solver import Result, Solution
+from .statistics import central_moments, cumulants, estimate, gram_charlier, gram_charlier_option, likelihood
 
 __all__ = [
     "CIR", "AccuracyWarning", "BlackKarasinski", "ConvergenceError", "Curve", "Diffusion", "Model",

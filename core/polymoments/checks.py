@@ -4,30 +4,31 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
-from .engine import Array
+from .arrays import WHOLE_LINE, Array, Interval
 
 MAX_TIME = 1e6
 MAX_TIMES = 100_000
 MAX_VALUES = 250_000_000
+# Arrays below this size are shown as lists. Converting a large one would take long.
+_LISTED_SIZE = 50
+
+Key = TypeVar("Key")
+Entry = TypeVar("Entry")
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A short form of any value, for messages."""
-    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) and value.size < 50 else value)
+    if isinstance(value, np.ndarray | np.generic) and value.size < _LISTED_SIZE:
+        value = value.tolist()
+    return reprlib.repr(value)
 
 
-def _allowed(low: float, high: float) -> str:
-    if high == math.inf:
-        return "finite" if low == -math.inf else f"finite and at least {low:g}"
-    return f"between {low:g} and {high:g}"
-
-
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     if type(value) is not float:
         converted = array(name, value)
         if converted.ndim:
@@ -38,50 +39,91 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return value
 
 
-def positive(name: str, value: Any) -> float:
-    if (checked := number(name, value)) <= 0:
+def _allowed(low: float, high: float) -> str:
+    if high < math.inf:
+        return f"between {low:g} and {high:g}"
+    if low > -math.inf:
+        return f"finite and at least {low:g}"
+    return "finite"
+
+
+def positive(name: str, value: object) -> float:
+    checked = number(name, value)
+    if checked <= 0:
         raise ValueError(f"{name} must be above 0, got {checked!r}")
     return checked
 
 
-def floats(name: str, value: Any) -> Array:
-    """Real numbers of any shape. Text, dates, booleans and complex numbers are refused."""
+def floats(name: str, value: object) -> Array:
+    """Real numbers of any shape. Text, dates, booleans, complex numbers and masked entries are refused."""
     try:
         converted = np.asarray(value)
-        kind = converted.dtype.kind
-        numeric = kind in "fiu" or kind == "O" and not any(isinstance(x, str | bool | None) for x in converted.flat)
-        if (numeric or not converted.size) and not (hasattr(value, "_mask") and np.ma.is_masked(value)):
+        masked = hasattr(value, "_mask") and np.ma.is_masked(value)  # the first test saves importing numpy.ma
+        if _holds_numbers(converted) and not masked:
             return converted.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"{name} must be a number or a regular array of numbers, got {shown(value)}")
 
 
-def array(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Array:
+def _holds_numbers(values: Array) -> bool:
+    if values.dtype.kind in "fiu" or not values.size:
+        return True
+    return values.dtype.kind == "O" and not any(isinstance(entry, str | bool | None) for entry in values.flat)
+
+
+def array(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> Array:
+    """Finite numbers of any shape, within limits."""
     converted = floats(name, value)
-    if converted.size and not -math.inf < low <= converted.min() <= converted.max() <= high < math.inf:
-        for extreme in (float(converted.min()), float(converted.max())):
-            number(name, extreme, low, high)
+    if converted.size:
+        number(name, float(converted.min()), low, high)
+        number(name, float(converted.max()), low, high)
     return converted
 
 
-def times(value: Any, name: str = "times") -> Array:
+def times(value: object, name: str = "times") -> Array:
     converted = array(name, value, 0.0, MAX_TIME)
     if converted.size > MAX_TIMES:
         raise ValueError(f"{name} has {converted.size:,} entries; the limit is {MAX_TIMES:,}")
     return converted
 
 
-def integer(name: str, value: Any, low: int, high: int) -> int:
+def integer(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, got {shown(value)}")
     return int(value)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {shown(value)}")
     return value
+
+
+def mapping(name: str, value: Mapping[Key, Entry] | None) -> dict[Key, Entry]:
+    """A copy of a dict. None stands for an empty one."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a dict, got {shown(value)}")
+    return dict(value)
+
+
+def is_list(value: object) -> TypeGuard[list[object] | tuple[object, ...] | Array]:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def interval(name: str, ends: object) -> Interval:
+    """`(low, high)`, where None stands for no limit, at one end or at both."""
+    if ends is None:
+        return WHOLE_LINE
+    if is_list(ends) and len(ends) == 2:
+        low = -math.inf if ends[0] is None else ends[0]
+        high = math.inf if ends[1] is None else ends[1]
+        numeric = int | float | np.number
+        if isinstance(low, numeric) and isinstance(high, numeric) and float(low) < float(high):
+            return float(low), float(high)
+    raise ValueError(f"{name} must be (low, high) with low < high, or None for no limit; got {ends!r}")
 
 
 def output_size(count: int) -> None:

@@ -1,7 +1,9 @@
-"""The two ways in which the library says that a number is not to be trusted."""
+"""The ways in which the library says that a number is not to be trusted."""
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from typing import Any
 
 
@@ -12,10 +14,28 @@ class ConvergenceError(RuntimeError):
     or None where there is nothing worth having, as when the expectation does not exist.
     """
 
-    def __init__(self, message: str, result: Any = None) -> None:
+    def __init__(self, message: str, result: object = None) -> None:
         super().__init__(message)
-        self.result = result
+        self.result: Any = result  # whatever the refused call returns: a Result or a Solution
 
 
 class AccuracyWarning(UserWarning):
     """A value is visibly wrong: a negative price, say, from an `order` chosen by hand."""
+
+
+class Breakdown(Exception):
+    """One way of approximating cannot go on, and the message says why. Users see a `ConvergenceError` instead."""
+
+
+class Unbounded(Breakdown):
+    """The tail of the expectation never becomes negligible, so no other way would do better."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn at the line that called the library, however deep the cause lies."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

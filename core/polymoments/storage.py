@@ -7,12 +7,15 @@ import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import Any
 
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+FilePath = str | os.PathLike[str]
+
+_BYTE_ORDER_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+# UTF-16 with no mark shows in its first bytes: in Latin text, every other one is 0.
+_SAMPLE_BYTES = 200
 
 
-def read_bytes(path: Any, limit: int) -> bytes:
+def read_bytes(path: object, limit: int) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the name of a file, got {type(path).__name__}")
     try:
@@ -25,19 +28,32 @@ def read_bytes(path: Any, limit: int) -> bytes:
     return content
 
 
+def read_text(path: object, limit: int) -> str:
+    """The text of a file of at most `limit` bytes."""
+    return decode(read_bytes(path, limit))
+
+
 def decode(content: bytes) -> str:
     """Text in the encodings that editors and spreadsheets save."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) / 3:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        text = content.decode(encoding)
+        text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
+def _encoding(content: bytes) -> str:
+    for mark, name in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return name
+    sample = content[:_SAMPLE_BYTES]
+    if sample.count(0) > len(sample) / 3:
+        return "utf-16-le" if content[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+def write_whole(path: FilePath, content: str | bytes) -> None:
+    """Write a draft beside the file and rename it, so that a failure leaves what was there."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}")
     try:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polymoments as pm
-from polymoments_experiments import cases, jobs
+from polymoments_experiments import cases
 from polymoments_experiments.harness import Case
 from polymoments_experiments.studies import estimation
 from polymoments_references import closed_forms
@@ -63,7 +63,7 @@ def test_options_from_the_series():
 @pytest.mark.parametrize("seed", range(3))
 def test_estimates_match_the_exact_likelihoods(seed):
     exact = estimation.exact_estimates(Case("", estimation.MODEL, None, (seed,))).value
-    series = jobs.cir_series(estimation.MODEL, 2000, 1 / 52, seed)
+    series = cases.cir_series(estimation.MODEL, 2000, 1 / 52, seed)
     for method, allowed in (("mle", 0.1), ("gmm", 0.5)):
         found = pm.estimate(estimation.START, series, 1 / 52, method)
         assert (np.abs(list(found.params.values()) - exact) < allowed * np.array(list(found.std_errors.values()))).all()
@@ -71,7 +71,7 @@ def test_estimates_match_the_exact_likelihoods(seed):
 
 
 def test_gaps_are_longer_steps_and_outliers_an_error():
-    series = jobs.cir_series(CIR, 1000, 1 / 252, 0)
+    series = cases.cir_series(CIR, 1000, 1 / 252, 0)
     series[[10, 11, 500]], series[700] = np.nan, -0.001
     with pytest.raises(ValueError, match="position 700.*outside='drop'"):
         pm.estimate(CIR, series)
@@ -83,5 +83,5 @@ def test_gaps_are_longer_steps_and_outliers_an_error():
 
 
 def test_ckls_finds_the_square_root():
-    found = pm.estimate(cases.ckls(1, 0.05, 0.3, 0.8), jobs.cir_series(CIR, 5000, 1 / 52, 1), 1 / 52)
+    found = pm.estimate(cases.ckls(1, 0.05, 0.3, 0.8), cases.cir_series(CIR, 5000, 1 / 52, 1), 1 / 52)
     assert abs(found.params["gamma"] - 0.5) < 3 * found.std_errors["gamma"] < 0.1

@@ -12,7 +12,7 @@ import pytest
 from scipy import special, stats
 
 import polymoments as pm
-from polymoments_experiments import cases, random_cases, truths
+from polymoments_experiments import cases, truths
 from polymoments_experiments.harness import Case
 from polymoments_references import exact, splitting
 
@@ -26,7 +26,7 @@ def typed(drift, diffusion, rate="r", low=0):
 
 @pytest.mark.parametrize("index", range(60))
 def test_random_cases(index, within):
-    case = random_cases.random_case(7, index)
+    case = cases.random_case(7, index)
     truth = case.truth(case)
     call = pm.migration_matrix if isinstance(case.model, pm.RatingModel) else pm.bond_price
     for tol in (1e-6, 1e-9):

@@ -3,26 +3,24 @@ import json
 import pytest
 
 from polymoments.engine import Approximation, Term
-from polymoments.models import Model, RatingModel
+from polymoments.models import Chain, Dynamics
 from polymoments_experiments import gate
 
 
 def flipped_sign(monkeypatch):
-    terms = Model._terms
+    terms = Dynamics._terms
 
     def flipped(self, scalars):
         drift, variance, *rest = terms(self, scalars)
         negated = variance.coefficient._replace(call=lambda x: -variance.coefficient.call(x))
         return [drift, Term(negated, variance.axes), *rest]
 
-    monkeypatch.setattr(Model, "_terms", flipped)
+    monkeypatch.setattr(Dynamics, "_terms", flipped)
 
 
 def transposed_generator(monkeypatch):
-    terms = RatingModel._terms
-    monkeypatch.setattr(
-        RatingModel, "_terms", lambda *a: [t if t.chain is None else t._replace(chain=t.chain.T) for t in terms(*a)]
-    )
+    terms = Chain.terms
+    monkeypatch.setattr(Chain, "terms", lambda *arguments: [t._replace(chain=t.chain.T) for t in terms(*arguments)])
 
 
 def offset(monkeypatch):

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import polymoments_montecarlo as mc
-from polymoments_experiments import cases, methods, peers, studies
+from polymoments_experiments import cases, methods, studies
 from polymoments_experiments.harness import Method, Outcome, Trial, run, workers
+from polymoments_experiments.methods import library, peers
 
 TRIALS = [
     Trial(case, method, effort)
@@ -42,7 +43,7 @@ def test_a_failed_trial_stays_as_a_row():
 
 
 def test_a_report_outlives_a_broken_method(monkeypatch):
-    monkeypatch.setattr(methods, "price", lambda case, **options: 1 / 0)
+    monkeypatch.setattr(library, "price", lambda case, **options: 1 / 0)
     report = studies.compare(["cir-order", "resolvent"])
     assert "did not run" in report.sections[0].verdict and "2.42" in report.sections[2].verdict
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import polymoments as pm
-from polymoments_experiments import adapters, cases
+from polymoments_experiments import cases
+from polymoments_experiments.truths import adapters
 from polymoments_references import exact
 from polymoments_references.finite_differences import solve
 

@@ -1,21 +1,17 @@
-"""`<exp(t A_k) f, b(x)>` to a tolerance. Data flows problem → basis → matrix → exponential → values."""
+"""The paper's method at one given basis. It knows no finance, and nothing of tolerances.
 
-from .approximation import Approximation, approximate, propagate
-from .bases import Basis, Chebyshev, Line
-from .coordinates import LINEAR, Coordinate, Log
+`method.py` has the formula. It takes a `Problem` and a `Basis`, and gives coefficients.
+"""
+
+from .bases import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, Line, Taylor, total_degree
 from .exponential import propagator
-from .kinks import sign_changes
-from .ladders import BASES, MAX_ORDER, Planner
-from .operator import product
-from .problem import IMAGINARY_STEP, NO_CHAIN, Array, Breakdown, Function, Period, Problem, Term
-from .reach import Unbounded
-from .refine import EPS, Goal, Outcome, Probes, refine
-from .resting import resting_point
-from .series import MAX_FACTORS, Series
+from .matrices import product
+from .method import Approximation, approximate, propagate
+from .power_series import MAX_FACTORS, Series, monomial, variables
+from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, Term, Value
 
 __all__ = [
-    "BASES", "EPS", "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "MAX_ORDER", "NO_CHAIN", "Approximation",
-    "Array", "Basis", "Breakdown", "Chebyshev", "Coordinate", "Function", "Goal", "Line", "Log", "Outcome",
-    "Period", "Planner", "Probes", "Problem", "Series", "Term", "Unbounded", "approximate", "propagate",
-    "product", "propagator", "refine", "resting_point", "sign_changes",
+    "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Chebyshev", "Coordinate",
+    "Envelope", "Function", "Hermite", "Line", "Period", "Problem", "Series", "Taylor", "Term", "Value",
+    "approximate", "monomial", "product", "propagate", "propagator", "total_degree", "variables",
 ]  # fmt: skip

@@ -6,41 +6,60 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from ..arrays import Array
+from .power_series import Series
+
+# What a formula takes for each factor, and gives back.
+Value = float | complex | Array | Series
+Formula = Callable[[Sequence[Value]], Value]
 
 NO_CHAIN = np.ones((1, 1))
 # Derivatives of coefficients are read off an imaginary step of this size, which cancels nothing.
 IMAGINARY_STEP = 2.0**-100
 
 
-class Breakdown(Exception):
-    """This way of approximating cannot go on. The message says why."""
-
-
 class Function(NamedTuple):
-    """A function of the state. `call` takes one array, or one power series, per factor."""
+    """A function of the state. Beside its formula stands what is known of it, which guides the choice of basis."""
 
-    call: Callable[[Sequence[Any]], Any]
+    call: Formula
     degree: float = math.inf  # finite for a polynomial
     smooth: bool = True  # False if it may have a kink or a jump
     tame: bool = False  # True if it is made of polynomials and of exponentials and waves of linear forms
     # Functions whose zeros include every kink and narrow feature, where these are known.
-    landmarks: Sequence[Callable[[Sequence[Any]], Any]] = ()
+    landmarks: Sequence[Function] = ()
+
+    def at(self, point: Sequence[float]) -> float:
+        """The value at one state."""
+        return cast(float, self.call(point))
 
     def on(self, coordinates: Sequence[Array]) -> Array:
         """Values with the shape of the coordinates, even where the function is constant."""
-        values = self.call(coordinates)
+        values = cast(Array, self.call(coordinates))
         shape = coordinates[0].shape
-        return values if getattr(values, "shape", None) == shape else np.zeros(shape) + values
+        if getattr(values, "shape", None) == shape:
+            return values
+        return np.zeros(shape) + values
+
+    def expanded(self, variables: Sequence[Series]) -> dict[int, complex]:
+        """Its Taylor coefficients, by monomial."""
+        value = self.call(variables)
+        if isinstance(value, Series):
+            return value.terms
+        return {0: cast(complex, value)}
+
+
+_ZERO = Function(lambda x: 0.0, degree=0)
 
 
 class Term(NamedTuple):
-    """`coefficient(x) * (derivative along axes) ⊗ chain`. A generator is a sum of these."""
+    """`coefficient(x) * (derivative along axes) ⊗ chain`. A generator is a sum of these.
+
+    The drift of factor i has the axes (i,), half its variance (i, i), and minus the rate ().
+    """
 
     coefficient: Function
     axes: tuple[int, ...]
@@ -53,18 +72,22 @@ class Period(NamedTuple):
     end: float
     terms: Sequence[Term]
 
+    def coefficient(self, *axes: int) -> Function:
+        """What multiplies one derivative in the factors' own generator, leaving out the chain."""
+        for term in self.terms:
+            if term.axes == axes and term.chain is None:
+                return term.coefficient
+        return _ZERO
+
 
 @dataclass
 class Problem:
-    """The semigroup of `periods` applied to `payoffs ⊗ chain_payoffs`, for states in a box."""
+    """The semigroup of `periods`, applied to `payoffs ⊗ chain_payoffs` for each of `times`."""
 
     periods: Sequence[Period]
-    domain: Sequence[tuple[float, float]]
-    names: Sequence[str]
     payoffs: Sequence[Function]
     times: Array
-    low: Sequence[float]
-    high: Sequence[float]
+    # What is paid in each state of the chain: a row for each state, and a column for each payoff.
     chain_payoffs: Array = field(default_factory=lambda: NO_CHAIN)
     # The same problem with one parameter each moved by IMAGINARY_STEP.
     bumped: Sequence[Problem] = ()
@@ -74,46 +97,50 @@ class Problem:
         return float(self.times.max())
 
     @property
-    def middle(self) -> list[float]:
-        return [(low + high) / 2 for low, high in zip(self.low, self.high, strict=True)]
+    def chain_size(self) -> int:
+        return len(self.chain_payoffs)
+
+    @property
+    def terms(self) -> list[Term]:
+        """Those of every period."""
+        return [term for period in self.periods for term in period.terms]
 
     @property
     def functions(self) -> list[Function]:
-        return [term.coefficient for period in self.periods for term in period.terms] + list(self.payoffs)
-
-    def variants(self, directions: Array | None) -> list[Problem]:
-        """This problem, then one bumped along each row of `directions` (rows, parameters), which are not negative.
-
-        Only the imaginary parts of bumped problems are read, so their terms can simply be added.
-        """
-        found = [self]
-        for row in [] if directions is None else directions.tolist():
-            parts = [(weight, bumped) for weight, bumped in zip(row, self.bumped, strict=True) if weight]
-            found.append(parts[0][1] if len(parts) == 1 and parts[0][0] == 1 else self._mixture(parts))
-        return found
-
-    def _mixture(self, parts: Sequence[tuple[float, Problem]]) -> Problem:
-        def mixed(functions: Sequence[Function]) -> Function:
-            pairs = list(zip(parts, functions, strict=True))
-            return functions[0]._replace(call=lambda x: sum(f.call(x) * weight for (weight, _), f in pairs))
-
-        periods = []
-        for same in zip(*(bumped.periods for _, bumped in parts), strict=True):
-            columns = zip(*(period.terms for period in same), strict=True)
-            terms = [c[0]._replace(coefficient=mixed([term.coefficient for term in c])) for c in columns]
-            periods.append(Period(same[0].end, terms))
-        payoffs = [mixed(same) for same in zip(*(bumped.payoffs for _, bumped in parts), strict=True)]
-        return replace(self, periods=periods, payoffs=payoffs)
+        return [term.coefficient for term in self.terms] + list(self.payoffs)
 
     def degree(self, derivatives: int) -> float:
         """The highest degree among the coefficients of derivatives of this order."""
-        terms = (term for period in self.periods for term in period.terms)
-        return max((term.coefficient.degree for term in terms if len(term.axes) == derivatives), default=0)
+        return max([term.coefficient.degree for term in self.terms if len(term.axes) == derivatives], default=0)
+
+    def variants(self, directions: Array | None) -> list[Problem]:
+        """This problem, then one bumped along each row of `directions` (rows, parameters), which are not negative."""
+        if directions is None:
+            return [self]
+        return [self] + [self._bumped_along(row) for row in directions.tolist()]
+
+    def _bumped_along(self, direction: Sequence[float]) -> Problem:
+        """Only the imaginary parts of bumped problems are read, so their terms can simply be added."""
+        weights = [weight for weight in direction if weight]
+        parts = [bumped for weight, bumped in zip(direction, self.bumped, strict=True) if weight]
+        if weights == [1]:
+            return parts[0]
+        periods = []
+        for index, period in enumerate(self.periods):
+            terms = []
+            for place, term in enumerate(period.terms):
+                coefficients = [part.periods[index].terms[place].coefficient for part in parts]
+                terms.append(term._replace(coefficient=_weighted_sum(coefficients, weights)))
+            periods.append(Period(period.end, terms))
+        payoffs = [_weighted_sum(same, weights) for same in zip(*(part.payoffs for part in parts), strict=True)]
+        return replace(self, periods=periods, payoffs=payoffs)
 
 
-def coefficient(terms: Sequence[Term], axes: tuple[int, ...], state: Sequence[Any]) -> Any:
-    """The coefficient of one derivative in the factors' own generator, leaving out the chain."""
-    for term in terms:
-        if term.axes == axes and term.chain is None:
-            return term.coefficient.call(state)
-    return 0.0
+def _weighted_sum(functions: Sequence[Function], weights: Sequence[float]) -> Function:
+    def call(x: Sequence[Value]) -> Value:
+        total: Value = 0.0
+        for function, weight in zip(functions, weights, strict=True):
+            total = total + function.call(x) * weight
+        return total
+
+    return functions[0]._replace(call=call)

@@ -1,7 +1,11 @@
 """Formulas typed by users. They are parsed against a whitelist and never reach `eval`."""
 
-from .algebra import names_in, plus, substitute, times
-from .evaluation import Expression, compiled
+from .algebra import factors, names_in, plus, substitute, times
+from .evaluation import Expression, Scalars, compiled
 from .parser import Tree, check_name, parse
+from .tracing import Symbol, as_symbol
 
-__all__ = ["Expression", "Tree", "check_name", "compiled", "names_in", "parse", "plus", "substitute", "times"]
+__all__ = [
+    "Expression", "Scalars", "Symbol", "Tree", "as_symbol", "check_name", "compiled", "factors", "names_in", "parse",
+    "plus", "substitute", "times",
+]  # fmt: skip

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from .parser import Tree
 
 
+def operands(tree: Tree) -> tuple[Tree, ...]:
+    return tree[1:] if isinstance(tree, tuple) else ()
+
+
 def subtrees(tree: Tree) -> Iterator[Tree]:
     yield tree
-    for operand in tree[1:] if isinstance(tree, tuple) else ():
+    for operand in operands(tree):
         yield from subtrees(operand)
 
 
@@ -21,8 +24,10 @@ def names_in(tree: Tree) -> set[str]:
 
 def substitute(tree: Tree, replacements: Mapping[str, Tree]) -> Tree:
     if isinstance(tree, tuple):
-        return tree[0], *(substitute(operand, replacements) for operand in tree[1:])
-    return replacements.get(tree, tree)
+        return tree[0], *(substitute(operand, replacements) for operand in operands(tree))
+    if isinstance(tree, str):
+        return replacements.get(tree, tree)
+    return tree
 
 
 def factors(tree: Tree) -> Iterator[tuple[Tree, float]]:
@@ -45,45 +50,73 @@ def factors(tree: Tree) -> Iterator[tuple[Tree, float]]:
 
 
 def times(*trees: Tree) -> Tree:
-    """The product, with powers of one base merged, and numbers and names first."""
+    """The product, with powers of one base merged, and the number first."""
     number = 1.0
     powers: dict[Tree, float] = {}
-    for base, power in (pair for tree in trees for pair in factors(tree)):
-        if isinstance(base, float) and power == 1:
-            number *= base
-        else:
-            powers[base] = powers.get(base, 0.0) + power
-    parts: list[Tree] = [number] if number != 1 or not powers else []
-    for base, power in powers.items():
-        parts.append(base if power == 1 else ("*", base, base) if power == 2 else ("^", base, power))
-    return functools.reduce(lambda left, right: ("*", left, right), parts) if number else 0.0
+    for tree in trees:
+        for base, power in factors(tree):
+            if isinstance(base, float) and power == 1:
+                number *= base
+            else:
+                powers[base] = powers.get(base, 0.0) + power
+    if number == 0:
+        return 0.0
+    parts = [_raised(base, power) for base, power in powers.items()]
+    if number != 1 or not parts:
+        parts.insert(0, number)
+    return _joined("*", parts)
 
 
 def plus(*trees: Tree) -> Tree:
-    return functools.reduce(lambda left, right: ("+", left, right), [t for t in trees if t != 0.0] or [0.0])
+    parts = [tree for tree in trees if tree != 0.0]
+    return _joined("+", parts) if parts else 0.0
+
+
+def _raised(base: Tree, power: float) -> Tree:
+    if power == 1:
+        return base
+    if power == 2:
+        return "*", base, base
+    return "^", base, power
+
+
+def _joined(operator: str, parts: Sequence[Tree]) -> Tree:
+    tree = parts[0]
+    for part in parts[1:]:
+        tree = (operator, tree, part)
+    return tree
 
 
 def tame(tree: Tree, states: Collection[str]) -> bool:
     """Whether it is entire and grows at most exponentially, so that its Taylor series misses nothing."""
     if degree(tree, states) < math.inf:
         return True
-    if tree[0] in ("exp", "sin", "cos", "sinh", "cosh"):
-        return degree(tree[1], states) <= 1
-    if tree[0] == "^":
-        return isinstance(tree[2], float) and tree[2] >= 0 and tree[2] % 1 == 0 and tame(tree[1], states)
-    closed = tree[0] in ("+", "-", "*") or tree[0] == "/" and not degree(tree[2], states)
-    return closed and all(tame(operand, states) for operand in tree[1:])
+    match tree:
+        case ("exp" | "sin" | "cos" | "sinh" | "cosh", argument):
+            return degree(argument, states) <= 1
+        case ("^", base, float(power)):
+            return power >= 0 and power % 1 == 0 and tame(base, states)
+        case ("+" | "-" | "*", left, right):
+            return tame(left, states) and tame(right, states)
+        case ("/", top, bottom):
+            return degree(bottom, states) == 0 and tame(top, states)
+    return False
 
 
 def degree(tree: Tree, states: Collection[str]) -> float:
     """The total degree in the states, or infinity for what is no polynomial."""
     if not isinstance(tree, tuple):
-        return float(tree in states)
-    degrees = [degree(operand, states) for operand in tree[1:]]
-    if not any(degrees) or tree[0] in ("+", "-"):
-        return max(degrees)
-    if tree[0] == "*" or tree[0] == "/" and not degrees[1]:
-        return sum(degrees)
-    if tree[0] == "^" and isinstance(tree[2], float) and tree[2] > 0 and tree[2] % 1 == 0:
-        return degrees[0] * tree[2]
+        return 1.0 if tree in states else 0.0
+    degrees = [degree(operand, states) for operand in operands(tree)]
+    if not any(degrees):
+        return 0.0
+    match tree:
+        case ("+" | "-", _, _):
+            return max(degrees)
+        case ("*", _, _):
+            return sum(degrees)
+        case ("/", _, _) if degrees[1] == 0:
+            return degrees[0]
+        case ("^", _, float(power)) if power > 0 and power % 1 == 0:
+            return degrees[0] * power
     return math.inf

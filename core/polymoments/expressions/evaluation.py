@@ -5,32 +5,44 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Function, Series
-from .algebra import degree, names_in, subtrees, tame
+from ..engine import Function, Series, Value
+from .algebra import degree, names_in, operands, subtrees, tame
 from .functions import FUNCTIONS, KINKED
 from .parser import Tree
 
-Closure = Callable[[Mapping[str, Any], Sequence[Any]], Any]
+# The parameters' values by name. One that is being differentiated has an imaginary step.
+Scalars = Mapping[str, complex]
+Closure = Callable[[Scalars, Sequence[Value]], Value]
+Operation = Callable[..., Value]
 
 
-def _divide(left: Any, right: Any) -> Any:
-    return left / right if isinstance(left, Series) or isinstance(right, Series) else np.divide(left, right)
+def _through_numpy(on_series: Operation, on_numbers: Operation) -> Operation:
+    """numpy gives inf or NaN where Python's division and powers would raise."""
+
+    def operation(left: Value, right: Value) -> Value:
+        if isinstance(left, Series) or isinstance(right, Series):
+            return on_series(left, right)
+        return on_numbers(left, right)
+
+    return operation
 
 
-def _power(left: Any, right: Any) -> Any:
-    return left**right if isinstance(left, Series) or isinstance(right, Series) else np.power(left, right)
-
-
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-# Division and powers go through numpy, where they give inf or NaN in place of raising.
-_OPERATIONS: dict[str, Any] = _ARITHMETIC | {"/": _divide, "^": _power} | FUNCTIONS
+_ARITHMETIC: dict[str, Operation] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+_OPERATIONS: dict[str, Operation] = {
+    **_ARITHMETIC,
+    "/": _through_numpy(operator.truediv, np.divide),
+    "^": _through_numpy(operator.pow, np.power),
+    **FUNCTIONS,
+}
 
 
 class Expression(NamedTuple):
+    """A formula whose parameters have no values yet. `Function` says what its traits mean."""
+
     tree: Tree
     closure: Closure
     degree: float
@@ -40,39 +52,55 @@ class Expression(NamedTuple):
     # Parameters that move a jump. The derivative in these has a part that no step can see.
     jump_parameters: frozenset[str]
 
-    def bind(self, values: Mapping[str, Any]) -> Function:
-        landmarks = [functools.partial(landmark, values) for landmark in self.landmarks] if self.landmarks else ()
-        return Function(functools.partial(self.closure, values), self.degree, self.smooth, self.tame, landmarks)
+    def bind(self, values: Scalars) -> Function:
+        call = functools.partial(self.closure, values)
+        if not self.landmarks:
+            return Function(call, self.degree, self.smooth, self.tame)
+        landmarks = [Function(functools.partial(landmark, values)) for landmark in self.landmarks]
+        return Function(call, self.degree, self.smooth, self.tame, landmarks)
 
 
 @functools.lru_cache(maxsize=1024)
 def compiled(tree: Tree, states: tuple[str, ...]) -> Expression:
-    calls = [part for part in subtrees(tree) if isinstance(part, tuple) and part[0] in KINKED]
-    kinks = [call for call in calls if degree(call, states)]
-    jumps = frozenset(name for call in kinks if call[0] == "step" for name in names_in(call))
-    marks = [("-", *call[1:]) if len(call) == 3 else call[1] for call in kinks]
-    if not kinks and not tame(tree, states):  # a narrow bump or a pole sits where some sum passes through 0
-        sums = (part for part in subtrees(tree) if isinstance(part, tuple) and part[0] in ("+", "-"))
-        marks = [part for part in sums if degree(part, states)]
-    landmarks = tuple(_closure(mark, states) for mark in dict.fromkeys(marks))
-    closure, moving = _closure(tree, states), jumps.difference(states)
-    return Expression(tree, closure, degree(tree, states), not kinks, tame(tree, states), landmarks, moving)
+    moving = [part for part in subtrees(tree) if isinstance(part, tuple) and degree(part, states)]
+    kinks = [part for part in moving if part[0] in KINKED]
+    is_tame = tame(tree, states)
+    marks: list[Tree] = [_switch(kink) for kink in kinks]
+    if not kinks and not is_tame:  # a narrow bump or a pole sits where some sum passes through 0
+        marks = [part for part in moving if part[0] in ("+", "-")]
+    in_jumps = {name for kink in kinks if kink[0] == "step" for name in names_in(kink)}
+    return Expression(
+        tree=tree,
+        closure=_closure(tree, states),
+        degree=degree(tree, states),
+        smooth=not kinks,
+        tame=is_tame,
+        landmarks=tuple(_closure(mark, states) for mark in dict.fromkeys(marks)),
+        jump_parameters=frozenset(in_jumps.difference(states)),
+    )
+
+
+def _switch(kink: Tree) -> Tree:
+    """What changes sign at the kink of abs, step, max or min."""
+    arguments = operands(kink)
+    return arguments[0] if len(arguments) == 1 else ("-", *arguments)
 
 
 def _closure(tree: Tree, states: tuple[str, ...]) -> Closure:
-    if isinstance(tree, float):
-        return lambda values, x: tree
-    if tree in states:
+    if isinstance(tree, str) and tree in states:
         axis = states.index(tree)
         return lambda values, x: x[axis]
     if isinstance(tree, str):
         return lambda values, x: values[tree]
-    operation, operands = _OPERATIONS[tree[0]], [_closure(operand, states) for operand in tree[1:]]
+    if not isinstance(tree, tuple):
+        return lambda values, x: tree
+    operation = _OPERATIONS[tree[0]]
+    parts = [_closure(operand, states) for operand in operands(tree)]
     if tree[0] not in _ARITHMETIC and not degree(tree, states):
         # Plain Python numbers are far quicker than numpy's inside a power series.
-        return lambda values, x: operation(*(operand(values, x) for operand in operands)).item()
-    if len(operands) == 1:
-        (only,) = operands
+        return lambda values, x: np.asarray(operation(*(part(values, x) for part in parts))).item()
+    if len(parts) == 1:
+        (only,) = parts
         return lambda values, x: operation(only(values, x))
-    left, right = operands
+    left, right = parts
     return lambda values, x: operation(left(values, x), right(values, x))

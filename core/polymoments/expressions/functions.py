@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ..engine import Breakdown, Series
+from ..engine import Series, Value
+from ..errors import Breakdown
 
 
-def _select(test: Any, above: Any, below: Any) -> Any:
+def _select(test: Value, above: Value, below: Value) -> Value:
+    """`above` where the test is above 0, and `below` elsewhere."""
     if not isinstance(test, Series):
-        return np.where(np.isnan(test), np.nan, np.where(np.real(test) > 0, above, below))
+        chosen = np.where(np.asarray(test).real > 0, np.asarray(above), np.asarray(below))
+        return np.where(np.isnan(test), np.nan, chosen)
     if test.constant == 0:
         raise Breakdown("abs, max, min and step have no Taylor series at their kink")
     return above if test.constant.real > 0 else below
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Callable[..., Value]] = {
     "exp": np.exp,
     "log": np.log,
     "ln": np.log,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -20,28 +20,31 @@ class Symbol(NDArrayOperatorsMixin):
     def __init__(self, tree: Tree, size: int = 1) -> None:
         if size > 2 * MAX_DEPTH:
             raise TypeError("the formula is too long")
-        self.tree, self.size = tree, size
+        self.tree = tree
+        self.size = size
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Symbol:
         if ufunc.__name__ == "negative":
             return -1.0 * self
         if method != "__call__" or options or ufunc.__name__ not in _NAMES:
             return NotImplemented
         operands = [as_symbol(operand) for operand in inputs]
-        return Symbol((_NAMES[ufunc.__name__], *(one.tree for one in operands)), 1 + sum(one.size for one in operands))
+        trees = [operand.tree for operand in operands]
+        return Symbol((_NAMES[ufunc.__name__], *trees), 1 + sum(operand.size for operand in operands))
 
     def __bool__(self) -> bool:
         raise TypeError("a symbol has no truth value")
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Callable[[], Symbol]:
         """numpy looks for `exp` and its like as methods of the entries of an object array."""
         if name not in FUNCTIONS or not hasattr(np, name):
             raise AttributeError(name)
         return lambda: getattr(np, name)(self)
 
 
-def as_symbol(value: Any) -> Symbol:
-    value = value.item() if isinstance(value, np.ndarray | np.generic) else value
+def as_symbol(value: object) -> Symbol:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item()
     if not isinstance(value, Symbol | int | float):
         raise TypeError(f"{type(value).__name__} is neither a number nor a formula")
     return value if isinstance(value, Symbol) else Symbol(float(value))

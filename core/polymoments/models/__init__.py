@@ -1,12 +1,25 @@
-"""A model is its coefficients: expressions in the states and the parameters."""
+"""Models: coefficients written as expressions in the states and the parameters.
+
+Other folders know a model through its `Dynamics`, and never by its class.
+"""
 
 from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
+from .chain import Chain
+from .coefficients import Formula
 from .diffusion import Diffusion
-from .model import Model
-from .parameters import Piecewise
+from .dynamics import Dynamics, Shift
+from .files import load_model, read_model_file, save_model
+from .model import Model, RateScaling
+from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries
 from .ratings import RatingModel
+from .requirements import require_model, require_one_factor, require_rate, require_ratings
 from .shifted import Shifted
+from .states import States, StateSpace
+from .unknowns import STATE, Bounds, Unknowns
 
 __all__ = [
-    "CIR", "BlackKarasinski", "Diffusion", "Model", "MultiCIR", "Piecewise", "RatingModel", "Shifted", "Vasicek",
+    "CIR", "MAX_PERIODS", "STATE", "BlackKarasinski", "Bounds", "Chain", "Diffusion", "Dynamics", "Formula", "Model",
+    "MultiCIR", "Parameter", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace",
+    "States", "Unknowns", "Vasicek", "entries", "load_model", "read_model_file", "require_model",
+    "require_one_factor", "require_rate", "require_ratings", "save_model",
 ]  # fmt: skip

@@ -4,25 +4,55 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..engine import MAX_FACTORS, Array
-from ..expressions import Tree, parse, plus, substitute
-from .dynamics import Dynamics, dynamics, one_factor, own_noise
-from .model import HALF_LINE, WHOLE_LINE, Interval, Model
-from .parameters import Piecewise, frozen, parameter, scalar_name
+from ..arrays import HALF_LINE, WHOLE_LINE, Interval, frozen
+from ..engine import MAX_FACTORS
+from ..expressions import parse, plus
+from .coefficients import Coefficient, Formula, diagonal, generator_of_factors, killing_at
+from .dynamics import Dynamics
+from .model import Arguments, Model, RateScaling
+from .parameters import Piecewise, parameter, scalar_name
+from .states import Logarithm, StateSpace
+
+
+def _template(space: StateSpace, drift: str, diffusion: str, rate: str) -> Dynamics:
+    """One factor's dynamics, whose parameters have no values yet."""
+    known = (*space.variables, "speed", "mean", "log_mean", "vol", "alpha")
+    drifts = (parse("drift", drift, known),)
+    loadings = diagonal([parse("diffusion", diffusion, known)])
+    killing = killing_at(parse("rate", rate, known), space.variables)
+    return Dynamics(space, {}, generator_of_factors(space.variables, drifts, loadings), killing)
+
+
+_CIR = _template(StateSpace(("r",), ("r",), (HALF_LINE,)), "speed*(mean - r)", "vol*sqrt(r)", "r")
+_VASICEK = _template(StateSpace(("r",), ("r",), (WHOLE_LINE,)), "speed*(mean - r)", "vol", "r")
+
+
+@functools.lru_cache(maxsize=16)
+def _lognormal(shift: float, fitted: bool) -> Dynamics:
+    state = "x" if fitted else "r"
+    rate = "exp(log_r + alpha)" if fitted else "exp(log_r)"
+    if shift:
+        rate += f" - {shift!r}"
+    space = StateSpace((state,), ("log_r",), (WHOLE_LINE,), Logarithm(shift))
+    return _template(space, "speed*(log_mean - log_r)", "vol", rate)
 
 
 class _ShortRate(Model):
-    states = ("r",)
+    states: tuple[str, ...] = ("r",)
     _bounds = {"speed": HALF_LINE, "vol": HALF_LINE}
 
-    def _set(self, **params: Any) -> None:
-        lowest = {name: self._bounds.get(name, WHOLE_LINE)[0] for name in params}
-        self._params = {name: parameter(name, value, lowest[name]) for name, value in params.items()}
+    def _checked(self, **params: float | Piecewise) -> Mapping[str, float | Piecewise]:
+        checked = {}
+        for name, value in params.items():
+            lowest, _ = self._bounds.get(name, WHOLE_LINE)
+            checked[name] = parameter(name, value, lowest)
+        return checked
 
 
 class CIR(_ShortRate):
@@ -31,12 +61,10 @@ class CIR(_ShortRate):
     Each parameter is a number of at least 0, or `Piecewise`. The Feller condition is not required.
     """
 
-    _dynamics = one_factor("r", "speed*(mean - r)", "vol*sqrt(r)", "r")
-    _domain = (HALF_LINE,)
     _bounds = {"speed": HALF_LINE, "mean": HALF_LINE, "vol": HALF_LINE}
 
     def __init__(self, speed: float | Piecewise, mean: float | Piecewise, vol: float | Piecewise) -> None:
-        self._set(speed=speed, mean=mean, vol=vol)
+        self.dynamics = _CIR._replace(params=self._checked(speed=speed, mean=mean, vol=vol))
 
 
 class Vasicek(_ShortRate):
@@ -45,21 +73,16 @@ class Vasicek(_ShortRate):
     Each parameter is a number or `Piecewise`; `speed` and `vol` are at least 0.
     """
 
-    _dynamics = one_factor("r", "speed*(mean - r)", "vol", "r")
-    _domain = (WHOLE_LINE,)
-
     def __init__(self, speed: float | Piecewise, mean: float | Piecewise, vol: float | Piecewise) -> None:
-        self._set(speed=speed, mean=mean, vol=vol)
+        self.dynamics = _VASICEK._replace(params=self._checked(speed=speed, mean=mean, vol=vol))
 
 
 class BlackKarasinski(_ShortRate):
     """`d ln r = speed (log_mean - ln r) dt + vol dW`. The state is `r` itself, in decimals; time is in years.
 
-    With `shift`, `r + shift` follows that equation, so rates can fall to `-shift`. `alpha` is what
+    With `shift`, `r + shift` follows that equation, so rates stay above `-shift`. `alpha` is what
     `fit_curve` sets: the state is then named `x`, and the short rate is `(x + shift) exp(alpha) - shift`.
     """
-
-    _domain = (WHOLE_LINE,)
 
     def __init__(
         self,
@@ -71,44 +94,31 @@ class BlackKarasinski(_ShortRate):
         alpha: float | Piecewise | None = None,
     ) -> None:
         fitted = {} if alpha is None else {"alpha": alpha}
-        self._set(speed=speed, log_mean=log_mean, vol=vol, **fitted)
-        self.shift, self.states = checks.number("shift", shift, 0.0), ("x",) if fitted else ("r",)
-        self._dynamics = _lognormal(self.shift, bool(fitted))
+        params = self._checked(speed=speed, log_mean=log_mean, vol=vol, **fitted)
+        self.shift = checks.number("shift", shift, 0.0)
+        self.dynamics = _lognormal(self.shift, bool(fitted))._replace(params=params)
+        self.states = self.dynamics.space.names
+        self._with_alpha = functools.partial(BlackKarasinski, params["speed"], params["log_mean"], params["vol"])
 
     @classmethod
     def from_stationary(cls, speed: float, rate_mean: float, rate_std: float) -> BlackKarasinski:
         """The model whose short rate has this long-run mean and standard deviation, in decimals."""
-        speed, rate_mean = checks.positive("speed", speed), checks.positive("rate_mean", rate_mean)
+        speed = checks.positive("speed", speed)
+        rate_mean = checks.positive("rate_mean", rate_mean)
         ratio = checks.number("rate_std", rate_std, 0.0) / rate_mean
         log_variance = math.log1p(ratio * ratio)
         return cls(speed, math.log(rate_mean) - log_variance / 2, math.sqrt(2 * speed * log_variance))
 
     @property
-    def domain(self) -> dict[str, Interval]:
-        """The state stays above `-shift`, and never equals it."""
-        return {self.states[0]: (0.0 - self.shift, math.inf)}
+    def rate_scaling(self) -> RateScaling:
+        """It meets a curve through `alpha`, which keeps its rate above `-shift`."""
+        return RateScaling(self.shift, lambda shift, alpha: self._with_alpha(shift=shift, alpha=alpha))
 
-    def _arguments(self) -> dict[str, Any]:
-        return self._params | ({"shift": self.shift} if self.shift else {})
-
-    def _inward_tree(self, tree: Tree) -> Tree:
-        return substitute(tree, {self.states[0]: plus(("exp", "log_r"), -self.shift)})
-
-    @np.errstate(all="ignore")
-    def _inward(self, states: Array) -> Array:
-        return np.log(states + self.shift)
-
-    def _outward(self, x: Any) -> Any:
-        return np.exp(x) - self.shift
-
-    def _outward_slopes(self, x: Array) -> tuple[Any, Any]:
-        return np.exp(x), np.exp(x)
-
-
-@functools.lru_cache(maxsize=16)
-def _lognormal(shift: float, fitted: bool) -> Dynamics:
-    rate = ("exp(log_r + alpha)" if fitted else "exp(log_r)") + (f" - {shift!r}" if shift else "")
-    return one_factor("log_r", "speed*(log_mean - log_r)", "vol", rate)
+    def _arguments(self) -> Arguments:
+        arguments = super()._arguments()
+        if self.shift:
+            arguments["shift"] = self.shift
+        return arguments
 
 
 class MultiCIR(Model):
@@ -121,30 +131,41 @@ class MultiCIR(Model):
 
     _bounds = {"mean": HALF_LINE, "vol": HALF_LINE}
 
-    def __init__(self, speed: Any, mean: Any, vol: Any, rate: str | float = 0.0) -> None:
-        mean, vol = np.atleast_1d(checks.array("mean", mean, 0.0)), np.atleast_1d(checks.array("vol", vol, 0.0))
-        speed, factors = np.atleast_1d(checks.array("speed", speed)), len(mean)
+    def __init__(self, speed: ArrayLike, mean: ArrayLike, vol: ArrayLike, rate: Formula = 0.0) -> None:
+        mean = np.atleast_1d(checks.array("mean", mean, 0.0))
+        vol = np.atleast_1d(checks.array("vol", vol, 0.0))
+        speed = np.atleast_1d(checks.array("speed", speed))
+        factors = len(mean)
         if mean.ndim > 1 or vol.shape != mean.shape or speed.shape not in ((factors,), (factors, factors)):
             raise ValueError(
                 "mean and vol must have shape (factors,), and speed (factors, factors); "
                 f"got {mean.shape}, {vol.shape} and {speed.shape}"
             )
         checks.integer("the number of factors", factors, 1, MAX_FACTORS)
-        speed = np.diag(speed) if speed.ndim == 1 else speed
+        if speed.ndim == 1:
+            speed = np.diag(speed)
         checks.array("the diagonal of speed", speed.diagonal(), 0.0)
-        self.states = tuple(f"y{axis + 1}" for axis in range(factors))
-        self._params = {"speed": frozen(speed), "mean": frozen(mean), "vol": frozen(vol)}
-        self._rate, self._domain = rate, (HALF_LINE,) * factors
-        self._dynamics = _square_roots(self.states, parse("rate", rate, self.states))
 
-    def _arguments(self) -> dict[str, Any]:
-        return self._params | ({"rate": self._rate} if self._rate else {})
+        self.states = states = tuple(f"y{axis + 1}" for axis in range(factors))
+        domain: tuple[Interval, ...] = (HALF_LINE,) * factors
+        params = {"speed": frozen(speed), "mean": frozen(mean), "vol": frozen(vol)}
+        killing = killing_at(parse("rate", rate, states), states)
+        self.dynamics = Dynamics(StateSpace(states, states, domain), params, _square_roots(states), killing)
+        self._rate = rate
+
+    def _arguments(self) -> Arguments:
+        arguments = super()._arguments()
+        if self._rate:
+            arguments["rate"] = self._rate
+        return arguments
 
 
-@functools.lru_cache(maxsize=16)
-def _square_roots(states: tuple[str, ...], rate: Tree) -> Dynamics:
+@functools.lru_cache(maxsize=MAX_FACTORS)
+def _square_roots(states: tuple[str, ...]) -> tuple[Coefficient, ...]:
     gaps = [("-", scalar_name("mean", (j,)), state) for j, state in enumerate(states)]
-    axes = range(len(states))
-    drift = tuple(plus(*(("*", scalar_name("speed", (i, j)), gaps[j]) for j in axes)) for i in axes)
-    diffusions = [("*", scalar_name("vol", (i,)), ("sqrt", states[i])) for i in axes]
-    return dynamics(states, drift, own_noise(diffusions), None, rate)
+    drifts, diffusions = [], []
+    for i, state in enumerate(states):
+        pulls = [("*", scalar_name("speed", (i, j)), gap) for j, gap in enumerate(gaps)]
+        drifts.append(plus(*pulls))
+        diffusions.append(("*", scalar_name("vol", (i,)), ("sqrt", state)))
+    return generator_of_factors(states, tuple(drifts), diagonal(diffusions))

@@ -1,39 +1,55 @@
-"""A model's coefficients as plain arrays, in the user's states."""
+"""From drift, loadings, correlation and rate to the coefficients of the generator."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
+from ..expressions import Expression, Tree, compiled, plus, times
 
-from .. import checks
-from ..engine import Array
-from .model import Model
-from .parameters import schedule
-
-
-def scalars_at(model: Model, time: float) -> dict[str, Any]:
-    time = checks.number("time", time, 0.0)
-    return next(scalars for end, scalars in schedule(model._params, math.inf, None) if time < end)
+# What users write for a coefficient.
+Formula = str | float
+Matrix = tuple[tuple[Tree, ...], ...]
 
 
-@np.errstate(all="ignore")
-def evaluate(model: Model, state: Any, time: float) -> tuple[Array, Array, Array]:
-    points, shape, _, _ = model._points(state)
-    scalars, x, factors = scalars_at(model, time), list(points.T), points.shape[1]
-    drift, covariance = np.zeros((factors, len(points))), np.zeros((factors, factors, len(points)))
-    for expression, axes in model._dynamics.terms:
-        values = expression.closure(scalars, x)
-        if len(axes) == 1:
-            drift[axes] = values
-        else:
-            covariance[axes] += values
-            covariance[axes[::-1]] += values
-    # Itô's formula, for the one-factor models whose engine variable is not their state.
-    slope, bend = model._outward_slopes(x[0])
-    drift[0] = drift[0] * slope + 0.5 * bend * covariance[0, 0]
-    covariance[0, 0] *= slope**2
-    killing = model._dynamics.killing
-    rate = -killing.bind(scalars).on(x) if killing else np.zeros(len(points))
-    return drift.T.reshape(*shape, factors), covariance.T.reshape(*shape, factors, factors), rate.reshape(shape)
+class Coefficient(NamedTuple):
+    """What multiplies the derivative along `axes`: the engine's `Term`, before the parameters have values."""
+
+    expression: Expression
+    axes: tuple[int, ...]
+
+
+@functools.lru_cache(maxsize=256)
+def generator_of_factors(
+    variables: tuple[str, ...],
+    drift: tuple[Tree, ...],
+    loadings: Matrix,
+    correlation: Matrix | None = None,
+) -> tuple[Coefficient, ...]:
+    """The drift of each factor, and then the second derivatives."""
+    noises = range(len(loadings[0]))
+    if correlation is None:
+        correlation = diagonal([1.0 for _ in noises])
+    found = [Coefficient(compiled(tree, variables), (axis,)) for axis, tree in enumerate(drift)]
+    for i, j in itertools.combinations_with_replacement(range(len(variables)), 2):
+        weight = 0.5 if i == j else 1.0  # a mixed derivative is listed once, but occurs twice
+        pairs = itertools.product(noises, noises)
+        covariance = plus(*(times(weight, correlation[k][m], loadings[i][k], loadings[j][m]) for k, m in pairs))
+        if i == j or covariance != 0.0:
+            found.append(Coefficient(compiled(covariance, variables), (i, j)))
+    return tuple(found)
+
+
+def killing_at(rate: Tree, variables: tuple[str, ...]) -> Expression | None:
+    """Minus the rate, or None if there is no rate."""
+    if rate == 0.0:
+        return None
+    return compiled(("*", -1.0, rate), variables)
+
+
+def diagonal(trees: Sequence[Tree]) -> Matrix:
+    """As loadings, this gives each state a Brownian motion of its own."""
+    axes = range(len(trees))
+    return tuple(tuple(trees[row] if row == column else 0.0 for column in axes) for row in axes)

@@ -1,54 +1,152 @@
-"""From drift, loadings and correlation to the coefficients of the generator."""
+"""The one interface between a model and the rest of the library."""
 
 from __future__ import annotations
 
-import functools
-import itertools
+import math
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ..expressions import Expression, Tree, compiled, parse, plus, times
+import numpy as np
+
+from ..accuracy import Box, Region
+from ..arrays import HALF_LINE, WHOLE_LINE, Array, Interval
+from ..engine import Period, Term
+from ..expressions import Expression, Scalars, names_in, parse
+from ..market import Curve
+from .chain import Chain
+from .coefficients import Coefficient, Formula, killing_at
+from .parameters import Parameter, Piecewise, Slot, breaks, entries, scalars_at, schedule
+from .states import StateSpace
+
+
+class Shift(NamedTuple):
+    """A function of time, added to the rate so that the model reprices `curve` from `state`.
+
+    It is never formed. Discounting by it until t is `curve.discount(t)` over the price without it.
+    """
+
+    state: float | list[float]
+    curve: Curve
 
 
 class Dynamics(NamedTuple):
-    """`terms` pairs each coefficient with the axes of its derivative. `killing` is minus the rate."""
+    """All that is needed to price with a model, as `model.dynamics` gives it.
 
-    names: tuple[str, ...]
-    terms: tuple[tuple[Expression, tuple[int, ...]], ...]
+    space: the states, their domain, and the change to the engine's variables.
+    params: the values that the expressions refer to.
+    coefficients: those of the factors' own generator.
+    killing: minus the short rate, if there is one.
+    chain: ratings that migrate as the factors move.
+    shift: what is added to the rate to meet a curve.
+    stopped: for each state of the chain, whether discounting stops there.
+    """
+
+    space: StateSpace
+    params: Mapping[str, Parameter]
+    coefficients: tuple[Coefficient, ...]
     killing: Expression | None
+    chain: Chain | None = None
+    shift: Shift | None = None
+    stopped: Array | None = None
 
+    @property
+    def factors(self) -> int:
+        return len(self.space.names)
 
-@functools.lru_cache(maxsize=256)
-def dynamics(
-    names: tuple[str, ...],
-    drift: tuple[Tree, ...],
-    loadings: tuple[tuple[Tree, ...], ...],
-    correlation: tuple[tuple[Tree, ...], ...] | None,
-    rate: Tree,
-) -> Dynamics:
-    noises = range(len(loadings[0]))
-    correlation = correlation or tuple(tuple(float(k == m) for m in noises) for k in noises)
-    terms: list[tuple[Tree, tuple[int, ...]]] = [(tree, (axis,)) for axis, tree in enumerate(drift)]
-    for i, j in itertools.combinations_with_replacement(range(len(names)), 2):
-        pairs = itertools.product(noises, noises)
-        weight = 0.5 if i == j else 1.0
-        covariance = plus(*(times(weight, correlation[k][m], loadings[i][k], loadings[j][m]) for k, m in pairs))
-        if i == j or covariance != 0.0:
-            terms.append((covariance, (i, j)))
-    return Dynamics(names, tuple((compiled(tree, names), axes) for tree, axes in terms), killing_at(rate, names))
+    @property
+    def chain_size(self) -> int:
+        return len(self.chain.ratings) if self.chain else 1
 
+    @property
+    def slots(self) -> list[Slot]:
+        """Every scalar among the parameters, in the order of a gradient."""
+        return [(name, index) for name, value in self.params.items() for index in np.ndindex(entries(value).shape)]
 
-def killing_at(rate: Tree, names: tuple[str, ...]) -> Expression | None:
-    return None if rate == 0.0 else compiled(("*", -1.0, rate), names)
+    @property
+    def breaks(self) -> list[float]:
+        """The times at which some parameter changes."""
+        return breaks(self.params)
 
+    @property
+    def changes_with_time(self) -> bool:
+        return self.shift is not None or any(isinstance(value, Piecewise) for value in self.params.values())
 
-def own_noise(diffusions: list[Tree]) -> tuple[tuple[Tree, ...], ...]:
-    """Loadings that give each state a Brownian motion of its own."""
-    axes = range(len(diffusions))
-    return tuple(tuple(tree if axis == other else 0.0 for other in axes) for axis, tree in enumerate(diffusions))
+    @property
+    def expressions(self) -> list[Expression]:
+        """All that the generator is made of."""
+        found = [coefficient.expression for coefficient in self.coefficients]
+        if self.killing:
+            found.append(self.killing)
+        if self.chain:
+            found.extend(self.chain.weights)
+        return found
 
+    def schedule(self, horizon: float = math.inf, bump: Slot | None = None) -> Iterator[tuple[float, Scalars]]:
+        """The end of each period that begins before the horizon, with the parameters' values until then."""
+        return schedule(self.params, horizon, bump)
 
-def one_factor(name: str, drift: str, diffusion: str, rate: str) -> Dynamics:
-    """The dynamics of a built-in model."""
-    known = (name, "speed", "mean", "log_mean", "vol", "shift", "alpha")
-    drift_tree, diffusion_tree, rate_tree = (parse("template", text, known) for text in (drift, diffusion, rate))
-    return dynamics((name,), (drift_tree,), ((diffusion_tree,),), None, rate_tree)
+    def scalars(self, bump: Slot | None = None) -> Scalars:
+        """The parameters' values today."""
+        return scalars_at(self.params, 0.0, bump)
+
+    def periods(self, horizon: float, bump: Slot | None = None) -> list[Period]:
+        """The generator less the rate, period by period."""
+        return [Period(end, self._terms(scalars)) for end, scalars in self.schedule(horizon, bump)]
+
+    def region(self, box: Box) -> Region:
+        """Where the process can go from the states in `box`."""
+        domain = [self._reachable(axis, lowest) for axis, lowest in enumerate(box.low)]
+        return Region(self.space.variables, domain, box)
+
+    def formula(self, role: str, text: object) -> Expression:
+        """A user's expression in the states and the scalar parameters. `role` names it in messages."""
+        scalars = tuple(name for name, value in self.params.items() if isinstance(value, float | Piecewise))
+        return self.space.expression(parse(role, text, self.space.names + scalars))
+
+    def undiscounted(self) -> Dynamics:
+        return self._replace(killing=None, shift=None)
+
+    def unshifted(self) -> Dynamics:
+        return self._replace(shift=None)
+
+    def discounted_at(self, rate: Formula) -> Dynamics:
+        """The same process with another short rate."""
+        killing = killing_at(self.formula("rate", rate).tree, self.space.variables)
+        return self._replace(killing=killing, shift=None)
+
+    def stopped_in(self, chain_states: Array) -> Dynamics:
+        """The same process, discounted only until the chain enters one of the states that are marked true."""
+        return self._replace(stopped=chain_states)
+
+    def _terms(self, scalars: Scalars) -> list[Term]:
+        terms = [Term(expression.bind(scalars), axes) for expression, axes in self.coefficients]
+        if self.chain:
+            terms += self.chain.terms(scalars)
+        if self.killing:
+            killing = self.killing.bind(scalars)
+            terms.append(Term(killing, ()))
+            if self.stopped is not None:  # a second term takes the first back
+                terms.append(Term(killing, (), -np.diag(self.stopped.astype(float))))
+        return terms
+
+    def _reachable(self, axis: int, lowest: float) -> Interval:
+        """One factor's domain, less a negative half that it can never enter."""
+        domain = self.space.domain[axis]
+        if domain == WHOLE_LINE and lowest >= 0 and self._is_shut_at_zero(axis):
+            return HALF_LINE
+        return domain
+
+    def _is_shut_at_zero(self, axis: int) -> bool:
+        """Whether at 0 the factor has no noise and no downward drift, whatever the others do."""
+        by_axes = {axes: expression for expression, axes in self.coefficients}
+        drift, variance = by_axes[axis,], by_axes[axis, axis]
+        if not variance.degree:
+            return False
+        others = set(self.space.variables) - {self.space.variables[axis]}
+        if others & (names_in(drift.tree) | names_in(variance.tree)):
+            return False
+        zero = [np.float64(0)] * self.factors
+        for _, scalars in self.schedule():
+            if not (variance.bind(scalars).at(zero) == 0 and drift.bind(scalars).at(zero) >= 0):
+                return False
+        return True

@@ -3,60 +3,81 @@
 from __future__ import annotations
 
 import inspect
-import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..data.curve import Curve
-from ..storage import decode, read_bytes, write_whole
-from . import CIR, BlackKarasinski, Diffusion, Model, MultiCIR, Piecewise, RatingModel, Shifted, Vasicek
-from .model import require_model
+from ..market import Curve
+from ..storage import FilePath, read_text, write_whole
+from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
+from .diffusion import Diffusion
+from .model import Model
+from .parameters import Piecewise
+from .ratings import RatingModel
+from .requirements import require_model
+from .shifted import Shifted
 
 VERSION = 1
 _MAX_BYTES = 20_000_000
-_KINDS = {k.__name__: k for k in (CIR, Vasicek, BlackKarasinski, MultiCIR, Diffusion, RatingModel, Shifted)}
+_KINDS = {kind.__name__: kind for kind in (CIR, Vasicek, BlackKarasinski, MultiCIR, Diffusion, RatingModel, Shifted)}
+# Their parameters are their arguments, so a table there is a `Piecewise`.
+_NAMED_SHORT_RATES = (CIR, Vasicek, BlackKarasinski)
+
+Built = TypeVar("Built")
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+def load_model(path: FilePath) -> Model:
     """Read a model from a TOML file of at most 20 MB."""
-    return read_model_file(path)[0]
+    model, _ = read_model_file(path)
+    return model
 
 
-def read_model_file(path: str | os.PathLike[str]) -> tuple[Model, Any]:
+def read_model_file(path: FilePath) -> tuple[Model, ArrayLike | None]:
     """The model, and the state that the file suggests for it, if any."""
     import tomllib
 
-    text = decode(read_bytes(path, _MAX_BYTES))
+    text = read_text(path, _MAX_BYTES)
     try:
         table = tomllib.loads(text)
-        version = table.pop("version", None)
-        if type(version) is not int or version != VERSION:
-            found = "has no version" if version is None else f"has version {version!r}"
-            raise ValueError(f"the file {found}; this release reads model files with `version = {VERSION}`")
-        state = table.get("state") if table.get("model") == "Shifted" else table.pop("state", None)
+        _require_version(table.pop("version", None))
+        state = table.get("state")
+        if table.get("model") != "Shifted":  # whose state is one of its arguments
+            table.pop("state", None)
         return _build(table), state
     except (ValueError, RecursionError) as failure:
         raise ValueError(f"{path}: {failure}") from None
 
 
-def save_model(model: Model, path: str | os.PathLike[str], *, state: Any = None) -> None:
+def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) -> None:
     """Write a model as TOML, whole or not at all. `state` becomes the default on the command line."""
     import tomli_w
 
     require_model(model)
-    table = _plain(model)
-    if state is not None and not isinstance(model, Shifted):
-        model._points(state)
+    table = {"version": VERSION, **_table(model)}
+    if state is not None and model.dynamics.shift is None:
+        model.dynamics.space.read(state)
         table["state"] = np.asarray(state, float).tolist()
-    write_whole(path, tomli_w.dumps({"version": VERSION} | table))
+    write_whole(path, tomli_w.dumps(table))
 
 
-def _plain(value: Any) -> Any:
+def _require_version(version: object) -> None:
+    if type(version) is not int or version != VERSION:
+        found = "has no version" if version is None else f"has version {version!r}"
+        raise ValueError(f"the file {found}; this release reads model files with `version = {VERSION}`")
+
+
+def _table(model: Model) -> dict[str, object]:
+    arguments = {name: _plain(value) for name, value in model._arguments().items()}
+    return {"model": type(model).__name__, **arguments}
+
+
+def _plain(value: object) -> object:
+    """The value in the types that TOML has."""
     if isinstance(value, Model):
-        return {"model": type(value).__name__} | _plain(value._arguments())
+        return _table(value)
     if isinstance(value, Piecewise):
         return {"times": value.times, "values": value.values}
     if isinstance(value, Curve):
@@ -65,35 +86,45 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value
 
 
-def _build(table: Any) -> Model:
+def _build(table: object) -> Model:
     if not isinstance(table, dict):
         raise ValueError(f"a model must be a table, got {checks.shown(table)}")
-    kind: Any = _KINDS[checks.choice("model", table.pop("model", "Diffusion" if "drift" in table else None), _KINDS)]
-    if kind is BlackKarasinski and "rate_mean" in table:
-        kind = BlackKarasinski.from_stationary
-    arguments: dict[str, Any] = {}
+    name = table.pop("model", "Diffusion" if "drift" in table else None)
+    constructor: Callable[..., Model] = _KINDS[checks.choice("model", name, _KINDS)]
+    if constructor is BlackKarasinski and "rate_mean" in table:
+        constructor = BlackKarasinski.from_stationary
+    arguments: dict[str, object] = {}
     for key, value in table.items():
         if key in ("factors", "base"):
             arguments[key] = _build(value)
         elif key == "curve":
             arguments[key] = _call(Curve, value)
         elif key == "params" and isinstance(value, dict):
-            arguments[key] = {name: _call(Piecewise, v) if isinstance(v, dict) else v for name, v in value.items()}
+            arguments[key] = {own: _parameter(entry) for own, entry in value.items()}
+        elif constructor in _NAMED_SHORT_RATES:
+            arguments[key] = _parameter(value)
         else:
-            piecewise = isinstance(value, dict) and kind in (CIR, Vasicek, BlackKarasinski)
-            arguments[key] = _call(Piecewise, value) if piecewise else value
-    return _call(kind, arguments)
+            arguments[key] = value
+    return _call(constructor, arguments)
 
 
-def _call(constructor: Any, arguments: Any) -> Any:
+def _parameter(value: object) -> object:
+    return _call(Piecewise, value) if isinstance(value, dict) else value
+
+
+def _call(constructor: Callable[..., Built], arguments: object) -> Built:
     known = inspect.signature(constructor).parameters
     if not isinstance(arguments, dict):
         raise ValueError(f"{constructor.__name__} must be a table of {', '.join(known)}")
     for key in arguments:
         checks.choice(f"a key of {constructor.__name__}", key, known)
-    if missing := [name for name, p in known.items() if p.default is p.empty and name not in arguments]:
+    required = [name for name, argument in known.items() if argument.default is argument.empty]
+    missing = [name for name in required if name not in arguments]
+    if missing:
         raise ValueError(f"{constructor.__name__} needs {', '.join(missing)}")
     return constructor(**arguments)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..data.curve import Curve
-from ..engine import Array
-from ..expressions import Expression, Tree, substitute
-from .model import Interval, Model
+from ..arrays import Array
+from ..market import Curve
+from .dynamics import Shift
+from .model import Arguments, Model
+from .parameters import Piecewise
 
 
 class Shifted(Model):
@@ -21,33 +22,29 @@ class Shifted(Model):
     called `r` is renamed `x`, since it is no longer the short rate.
     """
 
-    def __init__(self, base: Model, state: Any, curve: Curve) -> None:
-        if not isinstance(base, Model) or isinstance(base, Shifted) or hasattr(base, "ratings"):
+    def __init__(self, base: Model, state: ArrayLike, curve: Curve) -> None:
+        if not isinstance(base, Model) or base.dynamics.shift or base.dynamics.chain:
             raise ValueError(f"base must be a model with no ratings or shift, got {type(base).__name__}")
-        if base._points(state)[1] != ():
-            raise ValueError(f"state must be one state, got shape {np.shape(state)}")
-        self.base, self.state, self.curve = base, np.asarray(state, float).tolist(), curve
+        base.dynamics.space.read_one(state)
+        self.base = base
+        self.state: float | list[float] = np.asarray(state, float).tolist()
+        self.curve = curve
         self.states = ("x",) if base.states == ("r",) and "x" not in base.params else base.states
-        self._params, self._dynamics = base._params, base._dynamics
-        self._domain, self._bounds = base._domain, base._bounds
+        space = base.dynamics.space._replace(names=self.states)
+        self.dynamics = base.dynamics._replace(space=space, shift=Shift(self.state, curve))
+        self._bounds = base._bounds
 
     @property
-    def domain(self) -> dict[str, Interval]:
-        """The lowest and highest value of each state."""
-        return dict(zip(self.states, self.base.domain.values(), strict=True))
+    def underlying(self) -> Model:
+        """The model without its shift: `base`."""
+        return self.base
 
-    def coefficients(self, state: Any, time: float = 0.0) -> tuple[Array, Array, Array]:
+    def coefficients(self, state: ArrayLike, time: float = 0.0) -> tuple[Array, Array, Array]:
         """Not available, as the shift is never formed: use those of `base`."""
         raise ValueError("a shifted model has no short rate to show; use model.base.coefficients")
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         return {"base": self.base, "state": self.state, "curve": self.curve}
 
-    def _with(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        return self._arguments() | {"base": self.base.replace(**params)}
-
-    def _expressions(self) -> list[Expression]:
-        return self.base._expressions()
-
-    def _inward_tree(self, tree: Tree) -> Tree:
-        return substitute(tree, dict(zip(self.states, self.base.states, strict=True)))
+    def _arguments_with(self, params: Mapping[str, ArrayLike | Piecewise]) -> Arguments:
+        return {**self._arguments(), "base": self.base.replace(**params)}

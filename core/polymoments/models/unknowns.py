@@ -3,69 +3,104 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..engine import Array
-from .diffusion import interval, mapping
-from .model import WHOLE_LINE, Model
+from ..arrays import WHOLE_LINE, Array, Interval
+from .model import Model
 from .parameters import entries, with_entries
 
+# The name under which a state is fitted, fixed or bounded.
 STATE = "state"
+Bounds = Mapping[str, tuple[float | None, float | None]]
+
+# A parameter at 0 still needs a scale to be moved by: ten basis points.
+_SMALLEST_SIZE = 1e-3
+# Optimisers stop just short of a bound: within this share of the parameter's size.
+_PINNED_GAP = 1e-4
 
 
 class Unknowns:
+    """`start`, `low` and `high` are vectors with an entry for each free scalar. `names` are their parameters."""
+
     def __init__(
         self,
         model: Model,
         fixed: Iterable[str],
-        bounds: Mapping[str, Any] | None,
-        state: Any = None,
+        bounds: Bounds | None,
+        state: ArrayLike | None = None,
         fit_state: bool = False,
     ) -> None:
-        self._model, self._values = model, dict(model.params)
-        limits: dict[str, Any] = dict(model._bounds)
-        if state is not None and model._points(state)[1]:
-            raise ValueError(f"state must be one state, got shape {np.shape(state)}")
+        if state is not None:
+            model.dynamics.space.read_one(state)
+        self._model = model
         self._state = state
+        self._values = dict(model.params)
+        limits: dict[str, Interval | Array] = dict(model._bounds)
         if fit_state:
-            self._values[STATE], limits[STATE] = np.asarray(state, float), np.transpose(list(model.domain.values()))
-        if isinstance(fixed, Mapping):
-            raise ValueError("fixed must list names; set their values in the model, as with model.replace")
-        fixed, bounds = [fixed] if isinstance(fixed, str) else list(fixed), mapping("bounds", bounds)
+            self._values[STATE] = np.asarray(state, float)
+            limits[STATE] = np.transpose(list(model.domain.values()))
+
+        fixed = _read_fixed(fixed)
+        bounds = checks.mapping("bounds", bounds)
         for name in [*fixed, *bounds]:
             checks.choice("a name in fixed or bounds", name, self._values)
         self.names = [name for name in self._values if name not in fixed]
         if not self.names:
             raise ValueError("there is no parameter left to fit: all are fixed, or the model has none")
-        columns, self._owners = [], []
+
+        columns = []
+        self._owners: list[str] = []
         for name in self.names:
-            start, own = entries(self._values[name]).ravel(), limits.get(name, WHOLE_LINE)
-            asked = interval(f"bounds of {name}", bounds.get(name))
-            low, high = np.maximum(own[0], asked[0]), np.minimum(own[1], asked[1])
-            if np.any(low >= high):
-                raise ValueError(f"bounds of {name}, {asked}, leave nothing of the model's own limits, {own}")
+            start = entries(self._values[name]).ravel()
+            low, high = _narrowed(name, limits.get(name, WHOLE_LINE), bounds.get(name))
             columns.append(np.broadcast_arrays(np.clip(start, low, high), low, high))
             self._owners += [name] * len(start)
         self.start, self.low, self.high = np.concatenate(columns, axis=1)
 
-    def split(self, x: Array) -> dict[str, Any]:
-        """A vector as values by name, each of its parameter's kind."""
-        owners = np.array(self._owners)
-        return {name: with_entries(self._values[name], x[owners == name]) for name in self.names}
+    def model_at(self, x: Array) -> Model:
+        values = {}
+        for name in self.names:
+            if name in self._model.params:
+                values[name] = with_entries(self._values[name], self._part(x, name))
+        return self._model.replace(**values)
 
-    def at(self, x: Array) -> tuple[Model, Any]:
-        values = self.split(x)
-        state = values.pop(STATE).tolist() if STATE in values and STATE not in self._model.params else self._state
-        return self._model.replace(**values), state
+    def state_at(self, x: Array) -> ArrayLike:
+        if self._state is None:
+            raise ValueError("state must be one state, got None")
+        if STATE not in self.names or STATE in self._model.params:
+            return self._state
+        return self._part(x, STATE).reshape(entries(self._values[STATE]).shape).tolist()
 
     def sizes(self, x: Array) -> Array:
-        return np.maximum(np.maximum(np.abs(x), np.abs(self.start)), 1e-3)
+        """The scale on which each entry moves."""
+        return np.maximum(np.maximum(np.abs(x), np.abs(self.start)), _SMALLEST_SIZE)
 
     def pinned(self, x: Array) -> Array:
-        return np.minimum(x - self.low, self.high - x) < 1e-4 * self.sizes(x)
+        """Whether each entry is on a bound."""
+        return np.minimum(x - self.low, self.high - x) < _PINNED_GAP * self.sizes(x)
 
     def named(self, flags: Array) -> tuple[str, ...]:
+        """The parameters with any entry flagged."""
         return tuple(dict.fromkeys(name for name, flag in zip(self._owners, flags, strict=True) if flag))
+
+    def _part(self, x: Array, name: str) -> Array:
+        return x[np.array(self._owners) == name]
+
+
+def _read_fixed(fixed: Iterable[str]) -> list[str]:
+    if isinstance(fixed, Mapping):
+        raise ValueError("fixed must list names; set their values in the model, as with model.replace")
+    return [fixed] if isinstance(fixed, str) else list(fixed)
+
+
+def _narrowed(name: str, own: Interval | Array, bounds: object) -> tuple[Array, Array]:
+    """The model's own limits, within the user's."""
+    asked = checks.interval(f"bounds of {name}", bounds)
+    low = np.maximum(own[0], asked[0])
+    high = np.minimum(own[1], asked[1])
+    if np.any(low >= high):
+        raise ValueError(f"bounds of {name}, {asked}, leave nothing of the model's own limits, {own}")
+    return low, high

@@ -3,93 +3,121 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..data.curve import Curve
-from ..delivery import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Compute, Limits
-from ..engine import Array, Term
-from ..estimates import Estimate
-from ..expressions import compiled
-from ..models import RatingModel
-from ..models.model import require_model
-from ..question import ONE, Question
-from ..request import Request
-from ..result import Result
-from ..settings import Settings, read_settings
+from ..accuracy import Estimate
+from ..arrays import Array
+from ..market import Curve
+from ..models import Model, RatingModel, require_ratings
+from ..solver import (
+    ANY_VALUE,
+    NOT_NEGATIVE,
+    ONE,
+    PROBABILITY,
+    Attempt,
+    Expectation,
+    Limits,
+    Result,
+    Settings,
+    answer,
+    check_axes,
+    check_settings,
+    estimate_at,
+)
+from .default_swaps import DefaultSwaps
 
 Rate = Curve | float | str | None
-_MAX_PREMIUMS = 1200
+_NO_INTEREST = Curve([1.0], [1.0])
+# The last axis of the legs.
 _ALIVE, _DEFAULTED = 0, 1
+# A swap's integrals are taken with two Gauss rules, whose gap counts as error. A second attempt uses finer ones.
+_FIRST_RULES = (4, 6)
+_FINER_RULES = (8, 12)
+# A premium is a ratio of sums of legs, so each leg gets only a share of the tolerance.
+_LEG_SHARE = 1 / 4
 
 
-class _Credit:
-    """A request, split into what is paid while alive and what is paid in default."""
+class _Legs:
+    """One call's checked arguments, and the value of 1 that is paid if alive and of 1 that is paid in default.
 
-    def __init__(self, model: RatingModel, state: Any, times: Any, rate: Rate, default: str | None) -> None:
-        require_model(model, RatingModel)
-        self.model, self.request = model, Request(model, state, times)
-        name = checks.choice("default", model.ratings[-1] if default is None else default, model.ratings)
-        self.alive = np.array(model.ratings) != name
-        if any(matrix[~self.alive].any() for matrix in model.generators.values()):
+    A rate that moves with the factors is in `dynamics`. One that does not is in `curve`.
+    """
+
+    def __init__(self, model: Model, state: ArrayLike, times: ArrayLike, rate: Rate, default: str | None) -> None:
+        chain = require_ratings(model)
+        self.axes = check_axes(model.dynamics, state, times)
+        self.maturities = self.axes.times
+        default = checks.choice("default", chain.ratings[-1] if default is None else default, chain.ratings)
+        self._alive = np.array(chain.ratings) != default
+        self._ratings = [rating for rating in chain.ratings if rating != default]
+        if any(matrix[~self._alive].any() for matrix in chain.matrices):
             raise ValueError(
-                f"the default state {name!r} must be absorbing, with a row of zeros; or name it in default="
+                f"the default state {default!r} must be absorbing, with a row of zeros; or name it in default="
             )
-        self.killing = model._dynamics.killing if rate is None else None
-        if isinstance(rate, str):
-            self.killing = compiled(("*", -1.0, model._formula("rate", rate).tree), model._dynamics.names)
-        self.has_rate = rate is not None or self.killing is not None
-        flat = 0.0 if isinstance(rate, Curve | str | None) else checks.number("rate, in decimals,", rate, -1.0, 1.0)
-        self.curve = rate if isinstance(rate, Curve) else Curve([1.0], [math.exp(-flat)])
+
+        self.curve = _NO_INTEREST
+        if rate is None:
+            self.dynamics = model.dynamics
+        elif isinstance(rate, str):
+            self.dynamics = model.dynamics.discounted_at(rate)
+        else:
+            self.dynamics = model.dynamics.undiscounted()
+            self.curve = rate if isinstance(rate, Curve) else _flat_curve(rate)
+        self._has_rate = rate is not None or self.dynamics.killing is not None
 
     def require_rate(self) -> None:
-        if not self.has_rate:
+        if not self._has_rate:
             raise ValueError("the factors have no short rate: pass rate= a Curve, a number, or an expression in them")
 
-    def legs(self, times: Array, settings: Settings, until_default: bool = False) -> Estimate:
-        """Axes (point, time, rating, alive or defaulted), discounted by the factors' rate but not the curve."""
-
-        def terms(scalars: Mapping[str, Any]) -> list[Term]:
-            own = self.model._terms(scalars)
-            if self.killing is None:
-                return own
-            killing = self.killing.bind(scalars)
-            undone = [Term(killing, (), -np.diag(1.0 * ~self.alive))] if until_default else []
-            return [*own, Term(killing, ()), *undone]
-
-        question = Question(self.model, ONE, times, False, 1.0 * np.array([self.alive, ~self.alive]).T, terms)
-        return self.request.answer(question, settings)[:, :, self.alive]
-
-    def deliver(self, compute: Compute, settings: Settings, limits: Limits) -> Result:
-        ratings = [name for name, alive in zip(self.model.ratings, self.alive, strict=True) if alive]
-        return self.request.deliver(compute, settings, [{"rating": ratings}], limits)
-
     def require_positive_times(self, quantity: str) -> None:
-        if not self.request.times.all():
+        if not self.maturities.all():
             raise ValueError(f"times must be above 0 for {quantity}, got 0")
+
+    def at(self, times: Array, settings: Settings, paid_at_default: bool = False) -> Estimate:
+        """Axes (point, time, rating, alive or defaulted), discounted by the factors' rate but not by the curve."""
+        dynamics = self.dynamics.stopped_in(~self._alive) if paid_at_default else self.dynamics
+        paid_in_rating = np.array([self._alive, ~self._alive], float).T
+        expectation = Expectation(dynamics, ONE, times, paid_in_rating)
+        return estimate_at(expectation, self.axes.states, settings)[:, :, self._alive]
+
+    def answer(self, attempt: Attempt, settings: Settings, limits: Limits) -> Result:
+        return answer(attempt, settings, self.axes.layout({"rating": self._ratings}), limits)
+
+
+def _flat_curve(rate: float) -> Curve:
+    return Curve([1.0], [math.exp(-checks.number("rate, in decimals,", rate, -1.0, 1.0))])
 
 
 def default_probability(
-    model: RatingModel, state: Any, times: Any, *, default: str | None = None, tol: float = 1e-9, gradient: bool = False
+    model: RatingModel,
+    state: ArrayLike,
+    times: ArrayLike,
+    *,
+    default: str | None = None,
+    tol: float = 1e-9,
+    gradient: bool = False,
 ) -> Result:
     """The chance of default within `times` years, with shape `states + times + (rating,)`.
 
     The last axis has every rating but default, which is the last rating unless `default` names it.
     `state`, `tol` and `gradient` are as in `bond_price`.
     """
-    credit, settings = _Credit(model, state, times, 0.0, default), read_settings(model, tol, gradient=gradient)
-    return credit.deliver(
-        lambda inner: credit.legs(credit.request.times, inner)[..., _DEFAULTED], settings, PROBABILITY
-    )
+    legs = _Legs(model, state, times, 0.0, default)
+    settings = check_settings(model, tol, gradient=gradient)
+
+    def attempt(settings: Settings) -> Estimate:
+        return legs.at(legs.maturities, settings)[..., _DEFAULTED]
+
+    return legs.answer(attempt, settings, PROBABILITY)
 
 
 def risky_bond_price(
     model: RatingModel,
-    state: Any,
-    times: Any,
+    state: ArrayLike,
+    times: ArrayLike,
     *,
     recovery: float = 0.4,
     rate: Rate = None,
@@ -103,20 +131,22 @@ def risky_bond_price(
         states. If left out, it is the factors' own rate.
     The shape and the other arguments are those of `default_probability`.
     """
-    credit, settings = _Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient)
-    credit.require_rate()
-    paid, maturities = np.array([1.0, checks.number("recovery", recovery, 0.0, 1.0)]), credit.request.times
+    legs = _Legs(model, state, times, rate, default)
+    settings = check_settings(model, tol, gradient=gradient)
+    legs.require_rate()
+    paid = np.array([1.0, checks.number("recovery", recovery, 0.0, 1.0)])
 
-    def compute(inner: Settings) -> Estimate:
-        return (credit.legs(maturities, inner) @ paid) * credit.curve.discount(maturities)[:, None]
+    def attempt(settings: Settings) -> Estimate:
+        before_curve = legs.at(legs.maturities, settings) @ paid
+        return before_curve * legs.curve.discount(legs.maturities)[:, None]
 
-    return credit.deliver(compute, settings, NOT_NEGATIVE)
+    return legs.answer(attempt, settings, NOT_NEGATIVE)
 
 
 def credit_spread(
     model: RatingModel,
-    state: Any,
-    times: Any,
+    state: ArrayLike,
+    times: ArrayLike,
     *,
     recovery: float = 0.4,
     rate: Rate = None,
@@ -129,29 +159,39 @@ def credit_spread(
     The arguments and the shape are the same. A rate that does not depend on the factors cancels, and
     may be left out.
     """
-    settings = read_settings(model, tol, gradient=gradient)
+    settings = check_settings(model, tol, gradient=gradient)
     return spreads_by_rating(model, state, times, recovery, rate, default, settings)
 
 
 def spreads_by_rating(
-    model: RatingModel, state: Any, times: Any, recovery: float, rate: Rate, default: str | None, settings: Settings
+    model: Model,
+    state: ArrayLike,
+    times: ArrayLike,
+    recovery: float,
+    rate: Rate,
+    default: str | None,
+    settings: Settings,
 ) -> Result:
-    credit = _Credit(model, state, times, rate, default)
-    credit.require_positive_times("a spread")
-    loss, maturities = 1 - checks.number("recovery", recovery, 0.0, 1.0), credit.request.times
+    """`credit_spread`, for a caller that has its own settings."""
+    legs = _Legs(model, state, times, rate, default)
+    legs.require_positive_times("a spread")
+    loss = 1 - checks.number("recovery", recovery, 0.0, 1.0)
 
-    def compute(inner: Settings) -> Estimate:
-        legs = credit.legs(maturities, inner)
-        defaulted = legs[..., _DEFAULTED] / (legs @ np.ones(2)) if credit.killing else legs[..., _DEFAULTED]
-        return (defaulted * -loss).log1p() / -maturities[:, None]
+    def attempt(settings: Settings) -> Estimate:
+        both = legs.at(legs.maturities, settings)
+        defaulted = both[..., _DEFAULTED]
+        if legs.dynamics.killing:
+            riskless = both @ np.ones(2)
+            defaulted = defaulted / riskless
+        return (defaulted * -loss).log1p() / -legs.maturities[:, None]
 
-    return credit.deliver(compute, settings, NOT_NEGATIVE)
+    return legs.answer(attempt, settings, NOT_NEGATIVE)
 
 
 def cds_spread(
     model: RatingModel,
-    state: Any,
-    times: Any,
+    state: ArrayLike,
+    times: ArrayLike,
     *,
     recovery: float = 0.4,
     rate: Rate = None,
@@ -167,53 +207,28 @@ def cds_spread(
     in arrears, counted back from the end; with `accrual`, the part of a period before default is paid too.
     The shape and the other arguments are those of `risky_bond_price`.
     """
-    credit, settings = _Credit(model, state, times, rate, default), read_settings(model, tol, gradient=gradient)
-    credit.require_rate()
-    credit.require_positive_times("a credit default swap")
-    loss, frequency = (
-        1 - checks.number("recovery", recovery, 0.0, 1.0),
-        checks.integer("frequency", frequency, 1, 365),
-    )
-    maturities = credit.request.times
-    counts = np.ceil(maturities * frequency - 1e-9).clip(1)
-    checks.integer("the number of premiums", int(counts.max(initial=0)), 0, _MAX_PREMIUMS)
-    pairs = zip(maturities, counts, strict=True)
-    schedules = [np.append(0.0, end - np.arange(count)[::-1] / frequency) for end, count in pairs]
-    changes = [time for value in model.params.values() for time in getattr(value, "times", ())]
-    # The law of default is smooth between these. It changes fastest at the start.
-    knots = np.concatenate([[0.0], *schedules, credit.curve.times, changes, 4.0 ** np.arange(-3, 0)])
-    knots = np.unique(knots[knots <= maturities.max(initial=0)].round(12))
+    legs = _Legs(model, state, times, rate, default)
+    settings = check_settings(model, tol, gradient=gradient)
+    legs.require_rate()
+    legs.require_positive_times("a credit default swap")
+    loss = 1 - checks.number("recovery", recovery, 0.0, 1.0)
+    swaps = DefaultSwaps(legs.maturities, frequency, accrual, legs.curve, model.dynamics.breaks)
 
-    def compute(inner: Settings) -> Estimate:
-        spreads = []
-        for nodes in (4, 6) if inner.tol == settings.tol else (8, 12):
-            at, weights = _swap_weights(knots, nodes, schedules, credit.curve, accrual)
-            legs = credit.legs(at, inner._replace(tol=inner.tol / 4), until_default=True)
-            alive, defaulted = (legs[..., leg].linear(lambda a: a.swapaxes(1, 2)) for leg in (_ALIVE, _DEFAULTED))
-            spreads.append((defaulted @ weights[0]) * loss / (alive @ weights[1] + defaulted @ weights[2]))
-        spreads[1].error = spreads[1].error + np.abs(spreads[1].value - spreads[0].value)
-        return spreads[1].linear(lambda a: a.swapaxes(1, 2))
+    def premiums(nodes: int, inner: Settings) -> Estimate:
+        """Axes (point, rating, swap)."""
+        weights = swaps.weights(nodes)
+        both = legs.at(weights.times, inner._replace(tol=inner.tol * _LEG_SHARE), paid_at_default=True)
+        alive = both[..., _ALIVE].swapaxes(1, 2)
+        defaulted = both[..., _DEFAULTED].swapaxes(1, 2)
+        protection = (defaulted @ weights.protection) * loss
+        annuity = alive @ weights.premiums + defaulted @ weights.accrued
+        return protection / annuity
 
-    return credit.deliver(compute, settings, ANY_VALUE)
+    def attempt(inner: Settings) -> Estimate:
+        few, many = _FIRST_RULES if inner.tol == settings.tol else _FINER_RULES
+        coarse = premiums(few, inner)
+        fine = premiums(many, inner)
+        fine.error = fine.error + np.abs(fine.value - coarse.value)
+        return fine.swapaxes(1, 2)
 
-
-def _swap_weights(knots: Array, nodes: int, schedules: list[Array], curve: Curve, accrual: bool) -> tuple[Array, Array]:
-    """Times, and weights (3, time, swap) that give protection, premiums and accrued premium.
-
-    Integrals against the law of default G are taken by parts, so that G is needed and not its density.
-    """
-    points, shares = np.polynomial.legendre.leggauss(nodes)
-    halves = np.diff(knots)[:, None] / 2
-    inside, sizes = (knots[:-1, None] + halves * (points + 1)).ravel(), (halves * shares).ravel()
-    checks.output_size(30 * len(inside) * len(schedules))
-    weights = np.zeros((3, len(knots) + len(inside), len(schedules)))
-    discounted, forward = sizes * curve.discount(inside), curve._forward(inside)
-    for swap, dates in enumerate(schedules):
-        paid, running = np.searchsorted(knots, dates[1:].round(12)), inside < dates[-1]
-        elapsed = inside - dates[np.searchsorted(dates, inside) - 1]
-        weights[0, paid[-1], swap] = curve.discount(dates[-1])
-        weights[0, len(knots) :, swap] = running * discounted * forward
-        weights[1:, paid, swap] = np.diff(dates) * curve.discount(dates[1:])
-        weights[2, len(knots) :, swap] = running * discounted * (forward * elapsed - 1)
-    weights[2] *= accrual
-    return np.append(knots, inside), weights
+    return legs.answer(attempt, settings, ANY_VALUE)

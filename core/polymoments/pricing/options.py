@@ -9,45 +9,63 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..api import require_rate
-from ..delivery import NOT_NEGATIVE
-from ..engine import (
-    EPS,
-    Approximation,
-    Array,
-    Basis,
-    Breakdown,
-    Chebyshev,
+from ..accuracy import (
+    Assessment,
+    Estimate,
     Goal,
-    Outcome,
-    Period,
-    Planner,
     Probes,
-    Problem,
-    approximate,
-    propagate,
+    Survey,
+    chebyshev_ladders,
+    chebyshev_line,
+    chebyshev_span,
+    family,
     refine,
     sign_changes,
 )
-from ..estimates import Estimate
-from ..models import Model, Shifted
-from ..models.model import require_one_factor
-from ..question import ONE, Question
-from ..request import Request
-from ..result import Result
-from ..settings import Settings, read_settings
-from ..solved import Solved
-from ..solving import UNMEASURED, directions, shift_factors
+from ..arrays import EPS, Array
+from ..engine import Approximation, Basis, Chebyshev, Period, Problem, approximate, propagate
+from ..models import Dynamics, Model, States, require_one_factor, require_rate
+from ..solver import (
+    NOT_NEGATIVE,
+    ONE,
+    Expectation,
+    Result,
+    Settings,
+    Surface,
+    answer,
+    check_axes,
+    check_settings,
+    directions,
+    estimate_at,
+    shift_factors,
+)
+
+MAX_COUPONS = 2000
+# Times closer than this, in years, are the same date.
+_SAME_DATE = 1e-12
+# Refinement gets this share of the tolerance. The rest is left for the bond prices' rounding, and in a shifted
+# model for the error in the shift's discount factors as well.
+_REFINEMENT_SHARE = 0.95
+_REFINEMENT_SHARE_WITH_SHIFT = 0.75
+# Rounding in a bond price, in eps: that of any exponential, and a part that grows as the entries of a Chebyshev
+# derivative matrix do, with the square of the order.
+_BASE_ROUNDING = 32
+_ROUNDING_PER_SQUARED_ORDER = 1 / 4
+# The bond prices that weigh the flows' errors are approximate themselves.
+_PRICE_MARGIN = 1.01
+# Noise is looked for at this many states, out to a chance of about 1e-13.
+_NOISE_POINTS = 33
+_NOISE_DEPTH = 30.0
 
 
 def bond_option(
     model: Model,
-    state: Any,
+    state: ArrayLike,
     *,
     expiry: float,
     maturity: float,
@@ -69,94 +87,136 @@ def bond_option(
     require_one_factor(model, "bond_option")
     require_rate(model, "bond_option")
     checks.choice("basis", basis, ("auto", "chebyshev"))
-    settings = read_settings(model, tol, order, "chebyshev", None, gradient)
+    settings = check_settings(model, tol, order, "chebyshev", gradient=gradient)
     dates, amounts = cash_flows(expiry, maturity, strike, kind, coupons)
-    request = Request(model, state, dates[0])
+    dynamics = model.dynamics
+    axes = check_axes(dynamics, state, dates[0])
 
-    def compute(inner: Settings) -> Estimate:
-        inner = inner._replace(basis="chebyshev" if inner.order else "auto")
-        if not len(request.points) or not dates[0] or _deterministic(request, dates[0]):
-            forward = request.answer(Question(model, ONE, dates), inner)[:, :, 0, 0] @ amounts
-            exercised = forward * (forward.value > 0) + 0.0
-            exercised.error = np.where(forward.value > -forward.error, forward.error, 0.0)
-            return exercised
-        return _option(request, dates, amounts, inner)
+    def attempt(settings: Settings) -> Estimate:
+        if not settings.order:  # plain bond prices are free to use a quicker basis
+            settings = settings._replace(basis="auto")
+        if _is_certain(dynamics, axes.states, dates[0]):
+            return _intrinsic_value(dynamics, axes.states, dates, amounts, settings)
+        return _option_value(dynamics, axes.states, dates, amounts, settings)
 
-    return request.deliver(compute, settings, limits=NOT_NEGATIVE)
+    return answer(attempt, settings, axes.layout(), NOT_NEGATIVE)
 
 
-def cash_flows(expiry: Any, maturity: Any, strike: Any, kind: str, coupons: Any) -> tuple[Array, Array]:
+def cash_flows(
+    expiry: float,
+    maturity: float,
+    strike: float,
+    kind: str,
+    coupons: Mapping[float, float] | None,
+) -> tuple[Array, Array]:
     """Dates and amounts of what exercise brings. For a call: minus the strike at expiry, then each payment."""
     expiry = checks.number("expiry", expiry, 0.0, checks.MAX_TIME)
     maturity = checks.number("maturity, which cannot precede expiry,", maturity, expiry, checks.MAX_TIME)
     flows = [(expiry, -checks.number("strike", strike, 0.0)), (maturity, 1.0)]
-    if coupons is not None and not hasattr(coupons, "items"):
+    if coupons is None:
+        coupons = {}
+    if not hasattr(coupons, "items"):
         raise ValueError(f"coupons must map times to amounts, got {checks.shown(coupons)}")
-    checks.integer("the number of coupons", 0 if coupons is None else len(coupons), 0, 2000)
-    for time, amount in () if coupons is None else coupons.items():
-        time = checks.number("a time in coupons", time, 0.0, maturity + 1e-12)
+    checks.integer("the number of coupons", len(coupons), 0, MAX_COUPONS)
+    for time, amount in coupons.items():
+        time = checks.number("a time in coupons", time, 0.0, maturity + _SAME_DATE)
         amount = checks.number("an amount in coupons", amount)
-        flows += [(time, amount)] * (time > expiry + 1e-12)
+        if time > expiry + _SAME_DATE:
+            flows.append((time, amount))
     dates, amounts = np.array(flows).T
-    return dates, amounts if checks.choice("kind", kind, ("call", "put")) == "call" else -amounts
+    if checks.choice("kind", kind, ("call", "put")) == "put":
+        return dates, -amounts
+    return dates, amounts
 
 
-def _deterministic(request: Request, expiry: float) -> bool:
+def _is_certain(dynamics: Dynamics, states: States, expiry: float) -> bool:
     """With no noise before expiry there is nothing to smooth the kink, and nothing to be unsure of."""
-    problem = Question(request.model, ONE, np.array([expiry])).problem(request.low, request.high)
-    terms = [term for period in problem.periods for term in period.terms if len(term.axes) == 2]
-    if any(term.coefficient.on([request.points[:, 0]]).any() for term in terms):
+    if not len(states.points) or not expiry:
+        return True
+    problem = Expectation(dynamics, ONE, np.array([expiry])).problem()
+    variances = [term.coefficient for term in problem.terms if len(term.axes) == 2]
+    if any(variance.on([states.points[:, 0]]).any() for variance in variances):
         return False
-    low, high = Planner(problem).box(30.0)[0]
-    reachable = np.linspace(low, high, 33)
-    return not any(term.coefficient.on([reachable]).any() for term in terms)
+    reachable = Survey(problem, dynamics.region(states.box)).box(_NOISE_DEPTH).grid(_NOISE_POINTS)
+    return not any(variance.on([reachable[:, 0]]).any() for variance in variances)
 
 
-def _option(request: Request, dates: Array, amounts: Array, settings: Settings) -> Estimate:
-    model, tol = request.model, settings.planning_tol
-    flows = Estimate(amounts, np.zeros(len(dates)))
-    if isinstance(model, Shifted):
-        tighter = settings._replace(tol=settings.tol / np.abs(amounts).sum())
-        flows = shift_factors(model, dates, tighter) * amounts
-    question = Question(model, ONE, dates[:1])
-    until_expiry = question.problem(request.low, request.high, settings.gradient)
-    whole_life = Question(model, ONE, dates).problem(request.low, request.high, settings.gradient)
-    after_expiry, near, far = _seen_from(whole_life, dates[0]), Planner(until_expiry, tol), Planner(whole_life, tol)
+def _intrinsic_value(dynamics: Dynamics, states: States, dates: Array, amounts: Array, settings: Settings) -> Estimate:
+    bonds = estimate_at(Expectation(dynamics, ONE, dates), states, settings)[:, :, 0, 0]
+    forward = bonds @ amounts
+    exercised = np.where(forward.value > 0, 1.0, 0.0)
+    option = forward * exercised + 0.0  # the sum turns -0.0 into 0.0
+    option.error = np.where(forward.value > -forward.error, forward.error, 0.0)
+    return option
+
+
+def _option_value(dynamics: Dynamics, states: States, dates: Array, amounts: Array, settings: Settings) -> Estimate:
+    flows = _shifted_flows(dynamics, dates, amounts, settings)
+    region = dynamics.region(states.box)
+    expectation = Expectation(dynamics, ONE, dates[:1])
+    until_expiry = Survey(expectation.problem(settings.gradient), region, settings.planning_tol)
+    whole_life = Survey(Expectation(dynamics, ONE, dates).problem(settings.gradient), region, settings.planning_tol)
+    after_expiry = _seen_from(whole_life.problem, dates[0])
 
     def two_stages(basis: Basis, along: Array | None) -> Approximation:
         assert isinstance(basis, Chebyshev)
-        bonds = approximate(after_expiry, basis, along).coefficients[..., 0, 0]
-        gains = bonds @ flows.value
-        if along is not None and flows.slopes is not None:
-            gains[1:] += along @ flows.slopes[:-1] @ bonds[0].T
-        reach = near.reach_in(basis.lines[0].coordinate)
-        span = near.span(reach, basis.order, within=basis.lines[0].cuts)
-        roots = sign_changes(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gains[0], *span)
-        split = Chebyshev(
-            [near.line(reach, basis.order, [*roots, *basis.lines[0].cuts[1:-1]], span, basis.lines[0].envelope)]
-        )
-        paid = gains @ basis.rows(split.grid[0][:, None]).T
-        start = paid * (paid[0] > 0) / split.lines[0].weights
-        return propagate(until_expiry.variants(along), split, start[..., None])
+        gains = _gains(after_expiry, basis, along, flows)
+        split = _split_at_the_money(until_expiry, basis, gains[0])
+        at_nodes = gains @ basis.rows(split.grid[0][:, None]).T
+        payoff = np.where(at_nodes[0] > 0, at_nodes, 0.0) / split.lines[0].weights
+        return propagate(until_expiry.problem.variants(along), split, payoff[..., None])
 
     if settings.order:
-        outcome = Outcome(
-            two_stages(far.family("chebyshev")(settings.order), directions(whole_life, settings)), UNMEASURED, 0
-        )
-        return Solved(question, until_expiry, outcome).estimate(request.points, settings.gradient)
-    probes, goal = Probes(near), Goal(settings.tol * (0.75 if isinstance(model, Shifted) else 0.95))
-    parameters = len(whole_life.bumped) if settings.gradient else None
-    outcome = refine(two_stages, far.chebyshev_ladders(pieces=2), probes, goal, parameters)
-    if outcome.approximation is None:
-        raise Breakdown(outcome.obstacle)
-    estimate = Solved(question, until_expiry, outcome, probes).estimate(request.points, settings.gradient)
-    # The payoff is a small difference of bond prices, and carries their rounding.
-    estimate.error += EPS * (32 + estimate.order**2 / 4) * math.sqrt(1 + dates.max() - dates[0]) * np.abs(amounts).sum()
+        basis = family(whole_life, "chebyshev")(settings.order)
+        assessment = Assessment.unmeasured(two_stages(basis, directions(whole_life.problem, settings)))
+        return Surface(expectation, until_expiry, assessment).estimate(states.points, settings.gradient)
+
+    probes = Probes(until_expiry)
+    goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if dynamics.shift else _REFINEMENT_SHARE))
+    parameters = len(whole_life.problem.bumped) if settings.gradient else None
+    assessment = refine(two_stages, chebyshev_ladders(whole_life, pieces=2), probes, goal, parameters)
+    estimate = Surface(expectation, until_expiry, assessment, probes).estimate(states.points, settings.gradient)
+    estimate.error += _payoff_rounding(estimate.order, dates, amounts)
     if flows.error.any():
         # An error in one flow moves the option by at most that error times the flow's bond price.
-        prices = approximate(whole_life, far.family("chebyshev")(estimate.order)).at(request.points)[..., 0, 0]
-        estimate.error += (1.01 * np.abs(prices) @ flows.error).reshape(estimate.error.shape)
+        basis = family(whole_life, "chebyshev")(estimate.order)
+        prices = approximate(whole_life.problem, basis).at(states.points)[..., 0, 0]
+        estimate.error += (_PRICE_MARGIN * np.abs(prices) @ flows.error).reshape(estimate.error.shape)
     return estimate
+
+
+def _shifted_flows(dynamics: Dynamics, dates: Array, amounts: Array, settings: Settings) -> Estimate:
+    """The amounts, discounted to today by the model's shift alone."""
+    if dynamics.shift is None:
+        return Estimate(amounts, np.zeros(len(dates)))
+    tighter = settings._replace(tol=settings.tol / np.abs(amounts).sum())
+    return shift_factors(dynamics, dates, tighter) * amounts
+
+
+def _gains(after_expiry: Problem, basis: Chebyshev, along: Array | None, flows: Estimate) -> Array:
+    """The coefficients of what exercise is worth at expiry, with axes (layer, basis function)."""
+    bonds = approximate(after_expiry, basis, along).coefficients[..., 0, 0]
+    gains = bonds @ flows.value
+    if along is not None and flows.slopes is not None:
+        in_parameters = flows.slopes[:-1]
+        gains[1:] += along @ in_parameters @ bonds[0].T
+    return gains
+
+
+def _split_at_the_money(until_expiry: Survey, basis: Chebyshev, gain: Array) -> Chebyshev:
+    """A grid for the time until expiry, cut where the gain changes sign and wherever `basis` is cut."""
+    (line,) = basis.lines
+    (reach,) = until_expiry.reaches_in([line.coordinate])
+    span = chebyshev_span(until_expiry, reach, basis.order, within=(line.cuts[0], line.cuts[-1]))
+    roots = sign_changes(lambda u: basis.rows(reach.coordinate.state(u)[:, None]) @ gain, *span)
+    kinks = [*roots, *line.cuts[1:-1]]
+    return Chebyshev([chebyshev_line(reach, basis.order, span, kinks, line.envelope)])
+
+
+def _payoff_rounding(order: int, dates: Array, amounts: Array) -> float:
+    """The payoff is a small difference of bond prices, and carries their rounding, which wanders with time."""
+    per_price = EPS * (_BASE_ROUNDING + _ROUNDING_PER_SQUARED_ORDER * order**2)
+    return per_price * math.sqrt(1 + dates.max() - dates[0]) * np.abs(amounts).sum()
 
 
 def _seen_from(problem: Problem, time: float) -> Problem:

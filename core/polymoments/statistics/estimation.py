@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..engine import Array, Breakdown
-from ..errors import AccuracyWarning, ConvergenceError
-from ..models import Model, Piecewise, Shifted
-from ..models.model import require_one_factor
-from ..models.unknowns import Unknowns
-from .transitions import Fit, Transitions
+from ..arrays import Array
+from ..errors import Breakdown, ConvergenceError, warn
+from ..models import Bounds, Model, Parameter, Unknowns
+from .observations import read_observations
+from .scoring import Evaluate, maximise, scoring_step, std_errors
+from .transitions import Fit, Level, Transitions
 
-MAX_OBSERVATIONS, _MAX_DURATIONS = 500_000, 500
-# Moments, Chebyshev points and reach of each approximation. Each is checked against the next.
-_LEVELS = ((4, 20, 8.0), (6, 40, 10.0), (6, 64, 12.0))
-_ACCEPTABLE_SHIFT = 0.05  # standard errors
-_MAX_STEPS = 200
-Evaluate = Callable[[Array], Fit]
+# Each approximation is checked against the next.
+_LEVELS = (Level(4, 20, 8.0), Level(6, 40, 10.0), Level(6, 64, 12.0))
+# In standard errors: a finer approximation that moves the estimates by less than the first is not worth using,
+# and one that moves them by more than the second is worth a warning.
+_ACCEPTABLE_SHIFT = 0.05
+_NOTABLE_SHIFT = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Estimation:
     """
 
     model: Model
-    params: dict[str, float]
+    params: dict[str, Parameter]
     std_errors: dict[str, float]
     method: str
     log_likelihood: float
@@ -48,19 +47,25 @@ class Estimation:
     notes: tuple[str, ...]
 
 
-def likelihood(model: Model, series: Any, dt: Any = 1 / 252, *, outside: str = "error") -> Callable[[Model], float]:
+def likelihood(
+    model: Model,
+    series: ArrayLike,
+    dt: ArrayLike = 1 / 252,
+    *,
+    outside: str = "error",
+) -> Callable[[Model], float]:
     """The approximate log-likelihood of `series`, as a function of models with the domain of `model`.
 
     The arguments are those of `estimate`. Unlike it, this does not check its own accuracy.
     """
-    values, durations, _ = _observations(model, series, dt, outside)
+    observations = read_observations(model, series, dt, outside)
     with np.errstate(all="ignore"):
-        transitions = Transitions(model.domain[model.states[0]], values, durations, *_LEVELS[0])
+        transitions = Transitions(observations, _LEVELS[0])
 
     @np.errstate(all="ignore")
     def log_likelihood(trial: Model) -> float:
         try:
-            return float(transitions(trial).log_density.sum())
+            return transitions(trial).log_likelihood
         except Breakdown as breakdown:
             raise ConvergenceError(f"the likelihood cannot be evaluated: {breakdown}") from None
 
@@ -69,12 +74,12 @@ def likelihood(model: Model, series: Any, dt: Any = 1 / 252, *, outside: str = "
 
 def estimate(
     model: Model,
-    series: Any,
-    dt: Any = 1 / 252,
+    series: ArrayLike,
+    dt: ArrayLike = 1 / 252,
     method: str = "mle",
     *,
     fixed: Iterable[str] = (),
-    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    bounds: Bounds | None = None,
     outside: str = "error",
 ) -> Estimation:
     """Fit a one-factor model to `series`, starting from `model`.
@@ -87,133 +92,51 @@ def estimate(
     outside: "drop" makes gaps of observations on or beyond the edge of the domain, which are otherwise an error.
     """
     method = checks.choice("method", method, ("mle", "gmm"))
-    values, durations, left_out = _observations(model, series, dt, outside)
+    observations = read_observations(model, series, dt, outside)
+    steps = len(observations.durations)
     unknowns = Unknowns(model, fixed, bounds)
 
-    def approximation(moments: int, order: int, reach: float) -> Evaluate:
-        moments = moments if method == "mle" else 2
-        transitions = Transitions(model.domain[model.states[0]], values, durations, moments, order, reach)
+    def approximation(level: Level) -> Evaluate:
+        transitions = Transitions(observations, level if method == "mle" else level._replace(moments=2))
 
         def evaluate(x: Array) -> Fit:
             try:
-                return transitions(unknowns.at(x)[0])
+                return transitions(unknowns.model_at(x))
             except Breakdown:
-                return Fit(*np.full((3, len(durations)), np.nan))
+                return Fit(*np.full((3, steps), np.nan))
 
         return evaluate
 
     with np.errstate(all="ignore"):
-        x, evaluate = unknowns.start, approximation(*_LEVELS[0])
-        for level in _LEVELS[1:]:
-            x = _maximise(evaluate, unknowns, x)
-            log_likelihood, errors = float(evaluate(x).log_density.sum()), _std_errors(evaluate, unknowns, x, method)
-            evaluate = approximation(*level)
-            shift = float(np.nan_to_num(np.abs(_scoring_step(evaluate, unknowns, x)[0]) / errors, nan=np.inf).max())
+        x = unknowns.start
+        evaluate = approximation(_LEVELS[0])
+        for finer in _LEVELS[1:]:
+            x = maximise(evaluate, unknowns, x)
+            log_likelihood = evaluate(x).log_likelihood
+            errors = std_errors(evaluate, unknowns, x, method)
+            evaluate = approximation(finer)
+            move, _ = scoring_step(evaluate, unknowns, x)
+            shift = float(np.nan_to_num(np.abs(move) / errors, nan=np.inf).max())
             if shift <= _ACCEPTABLE_SHIFT:
                 break
-    notes = [
-        f"{name} is on a bound, so its standard error is a rough guide" for name in unknowns.named(unknowns.pinned(x))
-    ]
-    notes += [f"the data do not determine {name}" for name in unknowns.named(np.isinf(errors))]
-    if shift > 2 * _ACCEPTABLE_SHIFT:
+
+    notes = []
+    for name in unknowns.named(unknowns.pinned(x)):
+        notes.append(f"{name} is on a bound, so its standard error is a rough guide")
+    for name in unknowns.named(np.isinf(errors)):
+        notes.append(f"the data do not determine {name}")
+    if shift > _NOTABLE_SHIFT:
         notes.append(f"a finer approximation moves the estimates by {shift:.2g} standard errors")
-        warnings.warn(notes[-1], AccuracyWarning, stacklevel=2)
-    fitted, std_errors = unknowns.at(x)[0], dict(zip(unknowns.names, errors.tolist(), strict=True))
+        warn(notes[-1])
+    fitted = unknowns.model_at(x)
     return Estimation(
-        fitted, dict(fitted.params), std_errors, method, log_likelihood, len(durations), left_out, shift, tuple(notes)
+        model=fitted,
+        params=dict(fitted.params),
+        std_errors=dict(zip(unknowns.names, errors.tolist(), strict=True)),
+        method=method,
+        log_likelihood=log_likelihood,
+        steps=steps,
+        left_out=observations.left_out,
+        approximation_error=shift,
+        notes=tuple(notes),
     )
-
-
-def _observations(model: Model, series: Any, dt: Any, outside: str) -> tuple[Array, Array, int]:
-    require_one_factor(model, "estimation")
-    if isinstance(model, Shifted) or any(isinstance(value, Piecewise) for value in model.params.values()):
-        raise ValueError("estimation needs a model that does not change with time")
-    values, steps = checks.floats("series", series), checks.array("dt", dt, 1e-9, checks.MAX_TIME)
-    if values.ndim != 1 or steps.shape not in ((), (len(values) - 1,)) or np.isinf(values).any():
-        raise ValueError(
-            "series must be one list of finite numbers or NaN, and dt one number or one for each step; "
-            f"got shapes {values.shape} and {steps.shape}"
-        )
-    low, high = model.domain[model.states[0]]
-    beyond = (values <= low) | (values >= high)
-    if checks.choice("outside", outside, ("error", "drop")) == "error" and beyond.any():
-        first = int(beyond.argmax())
-        where = series.index[first] if hasattr(series, "iloc") else f"position {first}"
-        raise ValueError(
-            f"{beyond.sum()} observations are on or outside the model's domain ({low:g}, {high:g}); the first is "
-            f"{values[first]:g}, at {str(where).removesuffix(' 00:00:00')}. Pass outside='drop' to leave them out"
-        )
-    kept = np.flatnonzero(~beyond & ~np.isnan(values))
-    checks.integer("the number of usable observations in series", len(kept), 10, MAX_OBSERVATIONS)
-    if not np.ptp(values[kept]):
-        raise ValueError("series never moves, so nothing can be estimated")
-    durations = np.diff(np.append(0, np.cumsum(steps))[kept]).round(10) if steps.ndim else np.diff(kept) * steps
-    checks.integer("the number of distinct time steps", len(np.unique(durations)), 1, _MAX_DURATIONS)
-    return values[kept], durations, int(beyond.sum())
-
-
-def _derivatives(function: Callable[[Array], Any], unknowns: Unknowns, x: Array, steps: Array) -> Array:
-    """Central differences that stay within the bounds, with the parameter as the first axis."""
-    pairs = [(np.maximum(x - move, unknowns.low), np.minimum(x + move, unknowns.high)) for move in np.diag(steps)]
-    return np.array([np.subtract(function(high), function(low)) / (high - low).sum() for low, high in pairs])
-
-
-def _scores(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> tuple[Array, Array]:
-    """Each step's score (parameter, step), and Fisher's information as the steps' mean and scale give it."""
-    slopes = _derivatives(evaluate, unknowns, x, 1e-4 * np.maximum(np.abs(x), 1e-2 * unknowns.sizes(x)))
-    return slopes[:, 0], np.einsum("aks,bks->ab", slopes[:, 1:], slopes[:, 1:])
-
-
-def _scoring_step(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> tuple[Array, float]:
-    """The best step within the bounds, and the gain in log-likelihood that it promises."""
-    from scipy.optimize import lsq_linear
-
-    scores, information = _scores(evaluate, unknowns, x)
-    if not np.isfinite(information).all():
-        return np.full(len(x), np.nan), np.nan
-    score, scale = scores.sum(axis=1), np.sqrt(information.diagonal()) + 1e-3 / unknowns.sizes(x)
-    root = np.linalg.cholesky(information / np.outer(scale, scale) + 1e-9 * np.eye(len(x)))
-    # No step goes all the way to a bound, where a model tends to degenerate.
-    room = (0.9 * (unknowns.low - x) * scale - 1e-300, 0.9 * (unknowns.high - x) * scale + 1e-300)
-    step = lsq_linear(root.T, np.linalg.solve(root, score / scale), room, method="bvls").x / scale
-    step[information.diagonal() * unknowns.sizes(x) ** 2 < 1e-10] = 0
-    return step, float(score @ step)
-
-
-def _maximise(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> Array:
-    best = float(evaluate(x).log_density.sum())
-    if not np.isfinite(best):
-        raise ConvergenceError("the starting model gives the series no density; start from parameters nearer the data")
-    for _ in range(_MAX_STEPS):
-        step, gain = _scoring_step(evaluate, unknowns, x)
-        if not gain > 1e-5:
-            break
-        for length in 0.4 ** np.arange(20):
-            trial = np.clip(x + length * step, unknowns.low, unknowns.high)
-            if (found := float(evaluate(trial).log_density.sum())) > best + 0.1 * length * gain:
-                x, best = trial, found
-                break
-        else:
-            break
-    if not gain < 1e-2:
-        raise ConvergenceError(
-            f"the search stopped short of a maximum, at {unknowns.at(x)[0]}; start elsewhere, or fix a parameter"
-        )
-    return x
-
-
-def _std_errors(evaluate: Evaluate, unknowns: Unknowns, x: Array, method: str) -> Array:
-    """From the observed information for a likelihood, and the sandwich formula for moment conditions."""
-    scores, information = _scores(evaluate, unknowns, x)
-    scale = np.sqrt(information.diagonal()) + 1e-6 / unknowns.sizes(x)
-    units = np.outer(scale, scale)
-    curvature = information / units
-    if method == "mle" and not unknowns.pinned(x).any() and np.linalg.eigvalsh(curvature)[0] > 1e-8:
-        steps = np.minimum(0.02 / scale, 0.05 * unknowns.sizes(x))
-        hessian = _derivatives(lambda at: _scores(evaluate, unknowns, at)[0].sum(axis=1), unknowns, x, steps)
-        observed = -(hessian + hessian.T) / 2 / units
-        if np.isfinite(observed).all() and np.linalg.eigvalsh(observed)[0] > 0:
-            curvature = observed
-    inverse = np.linalg.inv(curvature + 1e-13 * np.eye(len(x)))
-    covariance = inverse if method == "mle" else inverse @ (scores @ scores.T / units) @ inverse
-    return np.where(inverse.diagonal() > 1e7, np.inf, np.sqrt(np.abs(covariance.diagonal())) / scale)

@@ -10,7 +10,7 @@ import typer
 
 import polymoments as pm
 
-from . import evidence, fitting, pricing
+from . import evidence, fitting, pricing, reading
 from .output import say
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    pricing.price, pricing.migrate, pricing.spreads, pricing.option, fitting.ratings, fitting.curve,
+    pricing.price, pricing.migrate, pricing.spreads, pricing.option, reading.ratings, reading.curve,
     fitting.calibrate, fitting.estimate, evidence.validate, evidence.report, evidence.check,
 ):  # fmt: skip
     app.command()(command)
@@ -30,10 +30,7 @@ _BARE = {"--csv": "-", "--json": "-", "--plot": "plot.png"}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    given, filled = list(sys.argv[1:] if arguments is None else arguments), []
-    for argument, following in zip(given, [*given[1:], "--"], strict=False):
-        bare = argument in _BARE and (following.startswith("--") or following.endswith(".toml"))
-        filled += [argument, _BARE[argument]] if bare else [argument]
+    filled = _with_defaults(sys.argv[1:] if arguments is None else arguments)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True)
@@ -41,3 +38,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (ValueError, pm.ConvergenceError) as failure:
         say(f"error: {failure}", error=True, flags=True)
         sys.exit(2 if isinstance(failure, ValueError) else 3)
+
+
+def _with_defaults(arguments: Sequence[str]) -> list[str]:
+    """Typer has no option with an optional value, so the value is filled in where none follows."""
+    filled = []
+    for argument, following in zip(arguments, [*arguments[1:], "--"], strict=False):
+        filled.append(argument)
+        if argument in _BARE and (following.startswith("--") or following.endswith(".toml")):
+            filled.append(_BARE[argument])
+    return filled

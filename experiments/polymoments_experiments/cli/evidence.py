@@ -8,15 +8,16 @@ import runpy
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from .. import gate, harness, studies, validation
-from ..harness.runner import Progress
+from ..harness import Progress
 from ..report import publish, require_writable
 from ..validation.page import readable, worst_first
-from .options import ModelFile, Scheduler, States, Workers, load, numbers
+from ..validation.subjects import Pricer
+from .options import ModelFile, Scheduler, States, Workers, load_any, no_state, numbers
 from .output import require_outputs, say, show
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -28,17 +29,22 @@ def _progress() -> Iterator[Progress]:
     """Bars on a terminal and lines elsewhere. Nothing is drawn in the background, where it would disturb timings."""
     from rich import console, progress
 
-    terminal, tasks = console.Console(stderr=True), {}
+    terminal = console.Console(stderr=True)
+    tasks = {}
     with progress.Progress(console=terminal, auto_refresh=False, disable=not terminal.is_terminal) as bars:
 
         def update(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
                 tasks[stage] = bars.add_task(stage, total=total)
-            bars.update(tasks[stage], completed=done, refresh=100 * done // total > 100 * (done - 1) // total)
-            if not terminal.is_terminal and 4 * done // total > 4 * (done - 1) // total:
+            bars.update(tasks[stage], completed=done, refresh=_enters_a_part(done, total, parts=100))
+            if not terminal.is_terminal and _enters_a_part(done, total, parts=4):
                 say(f"{stage}: {done} of {total}", error=True)
 
         yield update
+
+
+def _enters_a_part(done: int, total: int, parts: int) -> bool:
+    return parts * done // total > parts * (done - 1) // total
 
 
 def report(
@@ -66,7 +72,8 @@ def check(
     """The accuracy gate: a line for each group, and a line for each breach."""
     require_outputs([save], [])
     baseline = gate.load_baseline(against) if against else None
-    values, breaches = dict[str, list[float]](), list[str]()
+    values: gate.Baseline = {}
+    breaches: list[str] = []
     for finding in gate.check(gate.groups(), baseline):
         say(finding.summary)
         values |= finding.values
@@ -99,22 +106,34 @@ def validate(
 ) -> None:
     """Judge a model, another system's prices or a pricer. Exits 0 for pass, 1 for fail and 3 for inconclusive."""
     require_writable(out)
-    loaded, states = load(model, state, required=not prices)
+    loaded, states = load_any(model, state)
+    if not prices and states is None:
+        raise no_state(model)
     if not prices and not times:
         raise ValueError("--times is needed, unless --prices is given")
-    subject: dict[str, Any] = {"prices": prices, "pricer": _import(pricer) if pricer else None}
-    with harness.workers(workers or (1 if states is not None and len(states) == 1 else None), scheduler) as executor:
+    function = _import(pricer) if pricer else None
+    if not workers and states is not None and len(states) == 1:
+        workers = 1  # one state is one job
+    with harness.workers(workers or None, scheduler) as executor:
         found = validation.validate(
-            loaded, states, numbers("--times", times) if times else None, **subject, tol=tol, tol_bp=tol_bp,
-            paths=paths, seed=seed, executor=executor,
-        )  # fmt: skip
+            loaded,
+            states,
+            numbers("--times", times) if times else None,
+            pricer=function,
+            prices=prices,
+            tol=tol,
+            tol_bp=tol_bp,
+            paths=paths,
+            seed=seed,
+            executor=executor,
+        )
     digits = dict.fromkeys(("band", "gap", "tolerance"), ".1e")
     show(readable(worst_first(found.points).head(_MAX_LINES)), reference=".12f", **digits)
     say(f"{found}\nwrote {found.write(out)}")
     raise Exit(_EXIT_CODES[found.verdict])
 
 
-def _import(name: str) -> Any:
+def _import(name: str) -> Pricer:
     """This runs the user's own code, which is what they asked for."""
     source, _, function = name.rpartition(":")
     if not source:

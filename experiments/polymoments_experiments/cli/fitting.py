@@ -1,85 +1,31 @@
-"""Commands that read market files and fit models to them."""
+"""Commands that fit a model to a market file."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import numpy as np
 import pandas as pd
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 import polymoments as pm
-from polymoments.data.curve_files import UnknownColumn
-from polymoments.pricing.calibration import Calibration
-from polymoments.storage import write_whole
+from polymoments.support import Calibration, UnknownColumn, write_whole
 
 from ..report import panels
 from . import options as o
-from .output import require_outputs, say, show
+from .output import require_outputs, say, say_notes, show
 
-DataFile = Annotated[Path, Argument(help="CSV, TSV, JSON or xlsx.")]
 ModelOut = Annotated[Path | None, Option(help="Write the model to this file.")]
-
-
-def _noted(found: Any, notes: list[str] | None = None) -> Any:
-    for note in found.notes if notes is None else notes:
-        say(f"note: {note}", error=True, flags=True)
-    return found
-
-
-def ratings(
-    file: DataFile,
-    method: Annotated[str, Option(help="diagonal, weighted or jlt.")] = "diagonal",
-    years: Annotated[float, Option(help="The period that the table covers.")] = 1.0,
-    out: Annotated[Path | None, Option(help="Write a business-cycle model on this table, to calibrate.")] = None,
-    table: Annotated[int, Option(help="Which table, counting from 1.")] = 1,
-    withdrawn: Annotated[str | None, Option(help="The withdrawn column's heading or number.")] = None,
-    shortfall: Annotated[str | None, Option(help="default or withdrawn, for rows that fall short.")] = None,
-    transpose: Annotated[bool, Option(help="Starting ratings run across.")] = False,
-    sheet: o.SheetName = None,
-    decimal: o.Decimal = None,
-) -> None:
-    """Read a rating table, and show its probabilities and its generator."""
-    require_outputs([out], [file])
-    column = int(withdrawn) if withdrawn and withdrawn.isdigit() else withdrawn
-    layout: dict[str, Any] = {"table": table, "withdrawn": column, "shortfall": shortfall, "transpose": transpose}
-    found = _noted(pm.read_ratings(file, **layout, sheet=sheet, decimal=decimal))
-    generator = found.generator(method, years=years)
-    for title, matrix in (("Probabilities", found.matrix), (f"Generator (repair {generator.repair:.4g})", generator)):
-        say(title)
-        frame = pd.DataFrame(np.asarray(matrix), found.ratings, found.ratings).reset_index(
-            names="", allow_duplicates=True
-        )
-        show(frame, **dict.fromkeys(found.ratings, ".6f"))
-    if out:
-        economy = pm.Diffusion({"y": "speed*(mean - y)"}, {"y": "vol"}, params={"speed": 0.5, "mean": 0.0, "vol": 0.3})
-        generators = dict(zip(("exp(y)", "exp(-y)"), pm.split_generator(generator), strict=True))
-        pm.save_model(pm.RatingModel(economy, generators, found.ratings), out, state=0.0)
-
-
-def curve(
-    file: DataFile,
-    quote: o.Quote = None,
-    date: o.Date = None,
-    column: o.Column = None,
-    unit: o.Unit = None,
-    frequency: o.Frequency = None,
-    tenor_unit: o.TenorUnit = None,
-    dayfirst: o.DayFirst = None,
-    sheet: o.SheetName = None,
-    decimal: o.Decimal = None,
-) -> None:
-    """Read a yield curve, and show its quotes and discount factors."""
-    layout: dict[str, Any] = {"unit": unit, "frequency": frequency, "tenor_unit": tenor_unit, "dayfirst": dayfirst}
-    found = _noted(pm.read_curve(file, date, quote, column=column, **layout, sheet=sheet, decimal=decimal))
-    show(pd.DataFrame({"time": found.times, "quote": found.rates, "discount": found.discounts}), discount=".12f")
+# Reads the curve that stands under `column=`.
+ReadCurve = Callable[..., pm.Curve]
 
 
 def calibrate(
     model: o.ModelFile,
-    file: DataFile,
+    file: o.DataFile,
     out: Annotated[Path, Option(help="Write the fitted model to this file.")] = Path("fitted.toml"),
     plot: Annotated[Path | None, Option(help="Draw the fit here. Default: beside the model, as PNG.")] = None,
     state: o.States = None,
@@ -107,28 +53,48 @@ def calibrate(
     require_outputs([out, plot], [model, file])
     if shift is not None and not exact:
         raise ValueError("--shift needs --exact")
-    start, states = o.load(model, state, required=False)
-    layout: dict[str, Any] = {"unit": unit, "frequency": frequency, "tenor_unit": tenor_unit, "dayfirst": dayfirst}
-    read = partial(pm.read_curve, file, date, quote, **layout, sheet=sheet, decimal=decimal)
-    search: dict[str, Any] = o.limits(fixed, bound) | {"fit_state": fit_state}
-    market = None if isinstance(start, pm.RatingModel) and not exact else _noted(read(column=column))
-    if states is None and (market is None or start.states != ("r",)):
-        raise ValueError(f"--state is needed, as {model} has no state of its own")
-    at = o.one_state(states) if states is not None else float(-np.log(market.discounts[0]) / market.times[0])  # type: ignore[union-attr]
-    if market is None:
-        fit = _to_spreads(start, at, read, riskless, recovery, search)
+    start, states = o.load_any(model, state)
+    read = partial(
+        pm.read_curve,
+        file,
+        date,
+        quote,
+        unit=unit,
+        frequency=frequency,
+        tenor_unit=tenor_unit,
+        dayfirst=dayfirst,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    names = o.fixed_names(fixed)
+    bounds = o.bounds_by_name(bound)
+
+    if start.dynamics.chain and not exact:
+        if states is None:
+            raise o.no_state(model)
+        at = o.one_state(states)
+        times, spreads = _read_spreads(read, start.dynamics.chain.ratings[:-1], riskless)
+        fit = pm.calibrate_spreads(
+            cast(pm.RatingModel, start),
+            at,
+            times,
+            spreads,
+            recovery=recovery,
+            fixed=names,
+            bounds=bounds,
+            fit_state=fit_state,
+        )
     else:
-        fit = _exactly(start, at, market, shift) if exact else pm.calibrate(start, at, market, **search)
+        market = read(column=column)
+        say_notes(market.notes)
+        at = _short_rate(start, market, model) if states is None else o.one_state(states)
+        if exact:
+            fit = _exactly(start, at, market, shift)
+        else:
+            fit = pm.calibrate(start, at, market, fixed=names, bounds=bounds, fit_state=fit_state)
 
     frame = _residuals(fit)
-    show(frame, **dict.fromkeys(["market (%)", "model (%)"], ".4f"), **{"residual (bp)": ".2f"})
-    say(
-        ", ".join(
-            f"{name} = {np.round(getattr(v, 'values', v), 6)}"
-            for name, v in [*fit.params.items(), ("state", fit.state)]
-        )
-    )
-    say(f"root mean square {fit.rms_bp:.2f} bp; {fit.message}")
+    _show_fit(fit, frame)
     if not fit.success:
         raise Exit(3)
     lines = frame.melt(["time", "curve"], ["market (%)", "model (%)"], var_name="source")
@@ -139,21 +105,54 @@ def calibrate(
     say(f"wrote {out} and {plot}")
 
 
-def _exactly(start: pm.Model, state: Any, market: pm.Curve, shift: float | None) -> Calibration:
+def _short_rate(model: pm.Model, market: pm.Curve, path: Path) -> float:
+    """A model whose state is the short rate can start from the curve's first yield."""
+    if model.states != ("r",):
+        raise o.no_state(path)
+    return float(-np.log(market.discounts[0]) / market.times[0])
+
+
+def _exactly(start: pm.Model, state: float | list[float], market: pm.Curve, shift: float | None) -> Calibration:
     fitted = pm.fit_curve(start, state, market, shift=shift)
-    yields = -np.log([market.discounts, pm.bond_price(fitted, state, market.times).value]) / market.times
-    return Calibration(fitted, state, market.times, yields[0], yields[1], (), True, "fitted exactly", (), ())
+    prices = pm.bond_price(fitted, state, market.times).value
+    return Calibration(
+        model=fitted,
+        state=state,
+        times=market.times,
+        market=-np.log(market.discounts) / market.times,
+        fitted=-np.log(prices) / market.times,
+        ratings=(),
+        success=True,
+        message="fitted exactly",
+        undetermined=(),
+        at_bounds=(),
+    )
 
 
-def _to_spreads(
-    start: Any, state: Any, read: Any, riskless: str | None, recovery: float, search: dict[str, Any]
-) -> Calibration:
+def _read_spreads(
+    read: ReadCurve, ratings: Sequence[str], riskless: str | None
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Every time that any rating has a quote at, and each rating's spreads there, with NaN where it has none."""
     if riskless is None:
         raise ValueError(
             "a rating model needs --riskless: the column that spreads are over, or 'none' if the file holds spreads"
         )
-    curves, absent = {}, ValueError()
-    for rating in start.ratings[:-1]:
+    curves = _read_curves(read, ratings)
+    say_notes(next(iter(curves.values())).notes)
+    say_notes([f"the file has no curve for {rating}" for rating in ratings if rating not in curves])
+    times = np.unique(np.concatenate([curve.times for curve in curves.values()]))
+    base = 1.0 if riskless.lower() == "none" else read(column=riskless).discount(times)
+    spreads = {}
+    for rating, curve in curves.items():
+        spreads[rating] = np.where(np.isin(times, curve.times), np.log(base / curve.discount(times)) / times, np.nan)
+    return times, spreads
+
+
+def _read_curves(read: ReadCurve, ratings: Sequence[str]) -> dict[str, pm.Curve]:
+    """Those that the file has, which must be at least one."""
+    curves = {}
+    absent = ValueError("the model has no rating but default")
+    for rating in ratings:
         for heading in dict.fromkeys([rating, rating.split("/")[0]]):  # CCC/C is often headed CCC
             try:
                 curves[rating] = read(column=heading)
@@ -162,15 +161,17 @@ def _to_spreads(
                 absent = failure
     if not curves:
         raise absent
-    missing = [f"the file has no curve for {rating}" for rating in start.ratings[:-1] if rating not in curves]
-    _noted(None, next(iter(curves.values())).notes + missing)
-    times = np.unique(np.concatenate([found.times for found in curves.values()]))
-    base = 1.0 if riskless.lower() == "none" else read(column=riskless).discount(times)
-    quotes = {
-        r: np.where(np.isin(times, c.times), np.log(base / c.discount(times)) / times, np.nan)
-        for r, c in curves.items()
-    }
-    return pm.calibrate_spreads(start, state, times, quotes, recovery=recovery, **search)
+    return curves
+
+
+def _show_fit(fit: Calibration, residuals: pd.DataFrame) -> None:
+    show(residuals, **{"market (%)": ".4f", "model (%)": ".4f", "residual (bp)": ".2f"})
+    listed = []
+    for name, value in [*fit.params.items(), ("state", fit.state)]:
+        numbers = np.asarray(value.values if isinstance(value, pm.Piecewise) else value)
+        listed.append(f"{name} = {np.round(numbers, 6)}")
+    say(", ".join(listed))
+    say(f"root mean square {fit.rms_bp:.2f} bp; {fit.message}")
 
 
 def _residuals(fit: Calibration) -> pd.DataFrame:
@@ -181,7 +182,7 @@ def _residuals(fit: Calibration) -> pd.DataFrame:
 
 def estimate(
     model: o.ModelFile,
-    file: DataFile,
+    file: o.DataFile,
     method: Annotated[str, Option(help="mle or gmm.")] = "mle",
     dt: Annotated[
         str | None, Option(help="Years between observations, such as 1/252. Default: from the dates.")
@@ -200,14 +201,14 @@ def estimate(
     require_outputs([out], [model, file])
     start = pm.load_model(model)
     series = pm.read_series(file, column=column, unit=unit, dayfirst=dayfirst, sheet=sheet, decimal=decimal)
-    _noted(None, series.attrs["notes"])
+    say_notes(series.attrs["notes"])
     if dt is None and "dt" not in series.attrs:
         raise ValueError("the file has no dates, so --dt is needed")
-    try:
-        step = series.attrs["dt"] if dt is None else float(dt.partition("/")[0]) / float(dt.partition("/")[2] or 1)
-    except (ValueError, ZeroDivisionError):
-        raise ValueError(f"--dt must be a number or a fraction, such as 1/252; got {dt!r}") from None
-    found = _noted(pm.estimate(start, series, step, method, outside=outside, **o.limits(fixed, bound)))
+    step = series.attrs["dt"] if dt is None else _fraction(dt)
+    found = pm.estimate(
+        start, series, step, method, fixed=o.fixed_names(fixed), bounds=o.bounds_by_name(bound), outside=outside
+    )
+    say_notes(found.notes)
     table = pd.DataFrame({"estimate": pd.Series(found.params), "standard error": pd.Series(found.std_errors)})
     show(table.reset_index(names="parameter"))
     say(
@@ -217,3 +218,11 @@ def estimate(
     if out:
         low, high = start.domain[start.states[0]]
         pm.save_model(found.model, out, state=series[(series > low) & (series < high)].iloc[-1])
+
+
+def _fraction(text: str) -> float:
+    top, _, bottom = text.partition("/")
+    try:
+        return float(top) / float(bottom or 1)
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(f"--dt must be a number or a fraction, such as 1/252; got {text!r}") from None

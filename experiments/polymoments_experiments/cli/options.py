@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import numpy as np
 from typer import Argument, Option
 
 import polymoments as pm
-from polymoments.models.files import read_model_file
+from polymoments.support import read_model_file, state_shape
 
 ModelFile = Annotated[Path, Argument(help="A model file (TOML).", metavar="MODEL")]
+DataFile = Annotated[Path, Argument(help="CSV, TSV, JSON or xlsx.")]
 States = Annotated[
     list[str] | None,
     Option("--state", help="A state, with commas between factors. Repeat it for several. Default: the file's."),
@@ -44,36 +45,63 @@ def numbers(option: str, text: str) -> list[float]:
         raise ValueError(f"{option} must be numbers with commas between, such as 1,5,10; got {text!r}") from None
 
 
-def load(path: Path, texts: list[str] | None, required: bool = True) -> tuple[pm.Model, Any]:
+def load(path: Path, texts: list[str] | None) -> tuple[pm.Model, np.ndarray]:
     """The model, and its states with shape (n,) or (n, factors)."""
-    model, saved = read_model_file(path)
-    factors = len(model.states)
-    if not texts and saved is None:
-        if required:
-            raise ValueError(f"--state is needed, as {path} has no state of its own")
+    model, states = load_any(path, texts)
+    if states is None:
+        raise no_state(path)
+    return model, states
+
+
+def load_ratings(path: Path, texts: list[str] | None) -> tuple[pm.RatingModel, np.ndarray]:
+    """Like `load`, for a command that needs ratings. The library refuses any other model."""
+    model, states = load(path, texts)
+    return cast(pm.RatingModel, model), states
+
+
+def load_any(path: Path, texts: list[str] | None) -> tuple[pm.Model, np.ndarray | None]:
+    """Like `load`, for a command that may do without a state."""
+    model, states = read_model_file(path)
+    if texts:
+        states = _typed_states(model, texts)
+    if states is None:
         return model, None
-    rows = [numbers("--state", text) for text in texts or ()]
-    if factors > 1 and any(len(row) != factors for row in rows):
-        raise ValueError(f"each --state must hold {factors} numbers, for {', '.join(model.states)}; got {texts}")
-    states = (rows if factors > 1 else sum(rows, [])) if rows else saved
-    model._points(states)
+    state_shape(model, states)
+    factors = len(model.states)
     return model, np.reshape(states, (-1, factors) if factors > 1 else -1)
 
 
-def one_state(states: Any) -> Any:
+def _typed_states(model: pm.Model, texts: list[str]) -> np.ndarray:
+    rows = [numbers("--state", text) for text in texts]
+    factors = len(model.states)
+    if factors == 1:
+        return np.concatenate(rows)
+    if any(len(row) != factors for row in rows):
+        raise ValueError(f"each --state must hold {factors} numbers, for {', '.join(model.states)}; got {texts}")
+    return np.array(rows)
+
+
+def no_state(path: Path) -> ValueError:
+    return ValueError(f"--state is needed, as {path} has no state of its own")
+
+
+def one_state(states: np.ndarray) -> float | list[float]:
     if len(states) != 1:
         raise ValueError(f"--state must be one state here, got {len(states)}")
     return states[0].tolist()
 
 
-def limits(fixed: list[str] | None, bounds: list[str] | None) -> dict[str, Any]:
-    """The arguments `fixed` and `bounds` of a fit."""
-    parsed = {}
-    for text in bounds or ():
+def fixed_names(texts: list[str] | None) -> list[str]:
+    return [name.strip() for text in texts or () for name in text.split(",")]
+
+
+def bounds_by_name(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+    bounds = {}
+    for text in texts or ():
         try:
             name, span = text.split("=")
             low, high = (float(end) if end.strip() else None for end in span.split(":"))
         except ValueError:
             raise ValueError(f"--bound must look like vol=0.01:0.5, got {text!r}") from None
-        parsed[name.strip()] = (low, high)
-    return {"fixed": [name.strip() for text in fixed or () for name in text.split(",")], "bounds": parsed}
+        bounds[name.strip()] = (low, high)
+    return bounds

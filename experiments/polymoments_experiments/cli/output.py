@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from polymoments.storage import write_whole
+from polymoments.support import write_whole
 
 from ..report import Table, render
 
-RESULT_FORMAT, RESULT_VERSION = "polymoments-result", 1
+RESULT_FORMAT = "polymoments-result"
+RESULT_VERSION = 1
 _OPTIONS = "quote|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
 _SWITCHES = {"dayfirst=True": "--dayfirst", "dayfirst=False": "--monthfirst", "transpose=True": "--transpose"}
 
@@ -27,9 +28,13 @@ def say(text: str, *, error: bool = False, flags: bool = False) -> None:
         text = re.sub(r"(--[a-z-]+ )'(\w+)'", r"\1\2", text)
     stream = sys.stderr if error else sys.stdout
     plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    print(
-        plain.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"), file=stream, flush=True
-    )
+    encoding = stream.encoding or "utf-8"
+    print(plain.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def say_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        say(f"note: {note}", error=True, flags=True)
 
 
 def show(frame: pd.DataFrame, **formats: str) -> None:
@@ -44,13 +49,15 @@ def show(frame: pd.DataFrame, **formats: str) -> None:
 def require_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
     """Before any work: outputs must have a folder, and must not replace an input or each other."""
     taken = {path.resolve() for path in inputs if path}
-    for path in (path for path in outputs if path and str(path) != "-"):
+    for path in outputs:
+        if path is None or str(path) == "-":
+            continue
         if path.resolve() in taken:
             raise ValueError(f"{path} would be overwritten while in use; choose another name")
-        if not path.parent.is_dir() or path.is_dir():
-            raise ValueError(
-                f"cannot write {path}: " + ("it is a folder" if path.is_dir() else "its folder does not exist")
-            )
+        if path.is_dir():
+            raise ValueError(f"cannot write {path}: it is a folder")
+        if not path.parent.is_dir():
+            raise ValueError(f"cannot write {path}: its folder does not exist")
         taken.add(path.resolve())
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
 from typer import Option
@@ -11,15 +11,15 @@ from typer import Option
 import polymoments as pm
 
 from ..report import panels
-from .options import Csv, Json, ModelFile, Plot, Quote, Recovery, States, Times, Tol, Unit, load, numbers
+from .options import Csv, Json, ModelFile, Plot, Quote, Recovery, States, Times, Tol, Unit, load, load_ratings, numbers
 from .output import emit, require_outputs
 
 
 def _draw(frame: pd.DataFrame, model: pm.Model, label: str, series: str | None = None, scale: float = 1.0) -> bytes:
-    states = frame.iloc[:, : len(model.states)].apply(
-        lambda row: ", ".join(f"{k} = {v:g}" for k, v in row.items()), axis=1
-    )
-    frame = frame.iloc[:, len(model.states) :].assign(state=states, value=scale * frame.iloc[:, -2])
+    """The frame is a result's: the states first, and the value and its error last."""
+    factors = len(model.states)
+    states = frame.iloc[:, :factors].apply(lambda row: ", ".join(f"{name} = {x:g}" for name, x in row.items()), axis=1)
+    frame = frame.iloc[:, factors:].assign(state=states, value=scale * frame.iloc[:, -2])
     panel = "state" if series else None
     return panels(frame, "time", "value", series=series or "state", panel=panel, log="", labels=("time (years)", label))
 
@@ -36,7 +36,7 @@ def price(
     """Zero-coupon bond prices, with their errors."""
     require_outputs([csv, json, plot], [model])
     loaded, states = load(model, state)
-    if isinstance(loaded, pm.RatingModel):
+    if loaded.dynamics.chain:
         raise ValueError(f"{model} is a rating model: use `polymoments migrate` or `polymoments spreads`")
     result = pm.bond_price(loaded, states, numbers("--times", times), tol=tol)
     frame = result.to_frame()
@@ -54,10 +54,10 @@ def migrate(
 ) -> None:
     """Migration probabilities of a rating model, with their errors."""
     require_outputs([csv, json, plot], [model])
-    loaded: Any
-    loaded, states = load(model, state)
+    loaded, states = load_ratings(model, state)
     result = pm.migration_matrix(loaded, states, numbers("--times", times), tol=tol)
-    frame, last = result.to_frame(), loaded.ratings[-1]
+    frame = result.to_frame()
+    last = loaded.ratings[-1]
     defaults = frame[(frame["to"] == last) & (frame["from"] != last)]
 
     def draw() -> bytes:
@@ -85,8 +85,7 @@ def spreads(
     require_outputs([csv, json, plot], [model, curve])
     if curve and rate:
         raise ValueError("give --rate or --curve, not both")
-    loaded: Any
-    loaded, states = load(model, state)
+    loaded, states = load_ratings(model, state)
     discounting = pm.read_curve(curve, quote=quote, unit=unit) if curve else rate
     quantity = pm.cds_spread if cds else pm.credit_spread
     frame = quantity(loaded, states, numbers("--times", times), recovery=recovery, rate=discounting, tol=tol).to_frame()

@@ -12,6 +12,8 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
+MAX_WORKERS = 1024
+_CONNECTION_SECONDS = 10
 # Finding the BLAS libraries is slow, so it is done once.
 blas = functools.cache(ThreadpoolController)
 
@@ -28,15 +30,15 @@ def _start_worker() -> None:
 @contextlib.contextmanager
 def workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
     """An executor on `count` processes, all cores by default, or on the cluster at `scheduler`. None for one."""
-    if count is not None and not 1 <= count <= 1024:
-        raise ValueError(f"workers must be from 1 to 1024, got {count}")
+    if count is not None and not 1 <= count <= MAX_WORKERS:
+        raise ValueError(f"workers must be from 1 to {MAX_WORKERS}, got {count}")
     if scheduler:
         try:
             from distributed import Client
         except ImportError:
             raise ValueError("--scheduler needs Dask: pip install 'polymoments[dask]'") from None
         try:
-            client = Client(scheduler, timeout=10, set_as_default=False)
+            client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
         except OSError as failure:
             raise ValueError(f"no Dask scheduler answers at {scheduler}: {failure}") from None
         with client:

@@ -1,12 +1,11 @@
-"""Run trials and score them, into one tidy frame with a row for each trial and point."""
+"""Run trials, each where it belongs: side by side, on all workers at once, or alone against the clock."""
 
 from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,82 +13,109 @@ import pandas as pd
 import polymoments as pm
 
 from .executors import blas
+from .scoring import Attempt, frame_of, rows_of
 from .timing import best_seconds, fresh_call
 from .trial import Case, Outcome, Skipped, Trial
 
-COLUMNS = [
-    "experiment", "case", "method", "effort", "point", "entry", "value", "estimate", "truth", "truth_error",
-    "error", "worst", "seconds", "status", "note",
-]  # fmt: skip
-# Rivals take turns, so that a busy spell of the machine falls on all of them.
-_ROUNDS, _BUDGET, _SLOW = 6, 0.03, 0.7
+# Told the stage, and how many of how many steps are done.
 Progress = Callable[[str, int, int], None]
-Attempt = tuple[Outcome | None, str, str]  # the outcome, a status and a note
+
+# Rivals take turns for this many rounds of this many seconds, so that a busy spell of the machine falls on all.
+_ROUNDS = 6
+_SECONDS_A_ROUND = 0.03
+# A call that takes this many seconds is timed once, as noise is small beside it.
+_SLOW_CALL = 0.7
 
 
 def run(trials: Sequence[Trial], executor: Executor | None = None, progress: Progress | None = None) -> pd.DataFrame:
     """Cases run side by side; then methods that use the executor themselves; then, alone, the timings.
 
-    `error` is the distance from the truth, `estimate` the method's own claim, and `status` one of
-    ok, refused, skipped and failed.
+    The frame has a row for each trial and point. `error` is the distance from the truth, `estimate` the
+    method's own claim, and `status` one of ok, refused, skipped and failed.
     """
     report = progress or (lambda stage, done, total: None)
-    by_case: dict[Case, list[int]] = {trial.case: [] for trial in trials}
+    truths, attempts = _run_by_case(trials, executor, report)
+    attempts |= _run_parallel(trials, executor, report)
+    timed, seconds = _run_timed(trials, report)
+    attempts |= timed
+    rows = []
     for index, trial in enumerate(trials):
-        by_case[trial.case] += [index] * (not trial.timed and not trial.method.parallel)
-    truths, attempts = _run_cases(trials, by_case, executor, report)
-
-    spread = [index for index, trial in enumerate(trials) if trial.method.parallel and not trial.timed]
-    for done, index in enumerate(spread, start=1):
-        case, method, effort, *_ = trials[index]
-        attempts[index] = _attempt(functools.partial(method.call, case, effort, executor=executor))
-        report("Simulating", done, len(spread))
-
-    timed = [index for index, trial in enumerate(trials) if trial.timed]
-    seconds, calls = dict[int, float](), dict[int, Any]()
-    for done, index in enumerate(timed * _ROUNDS, start=1):
-        if index not in attempts:  # this first call is never timed, as it may import or compile
-            attempts[index] = _attempt(functools.partial(_call, trials[index]))
-            calls[index] = fresh_call(trials[index]) if attempts[index][1] == "ok" else None
-        if (call := calls[index]) and seconds.get(index, 0) < _SLOW:
-            with blas().limit(limits=1), warnings.catch_warnings(action="ignore"):
-                seconds[index] = min(seconds.get(index, np.inf), best_seconds(call, _BUDGET))
-        report("Timing", done, _ROUNDS * len(timed))
-    rows = [
-        row
-        for index, trial in enumerate(trials)
-        for row in _rows(trial, attempts[index], truths[trial.case], seconds.get(index, np.nan))
-    ]
-    frame = pd.DataFrame(rows)
-    return frame.reindex(columns=[*COLUMNS, *(name for name in frame if name not in COLUMNS)])
+        rows += rows_of(trial, attempts[index], truths[trial.case], seconds.get(index, np.nan))
+    return frame_of(rows)
 
 
-def _run_cases(
-    trials: Sequence[Trial], by_case: dict[Case, list[int]], executor: Executor | None, report: Progress
+def _run_by_case(
+    trials: Sequence[Trial],
+    executor: Executor | None,
+    report: Progress,
 ) -> tuple[dict[Case, Attempt], dict[int, Attempt]]:
-    truths, attempts = dict[Case, Attempt](), dict[int, Attempt]()
-    jobs = {case: (case, [trials[index] for index in indices]) for case, indices in by_case.items()}
-    futures = {executor.submit(_run_case, *job): case for case, job in jobs.items()} if executor else {}
-    finished: Any = ((futures[f], f.result) for f in as_completed(futures))
-    serial = ((case, functools.partial(_run_case, *job)) for case, job in jobs.items())
-    for done, (case, result) in enumerate(finished if executor else serial, start=1):
+    """Every case's truth, and by their index, the trials that are neither timed nor parallel."""
+    indices: dict[Case, list[int]] = {trial.case: [] for trial in trials}
+    for index, trial in enumerate(trials):
+        if not trial.timed and not trial.method.parallel:
+            indices[trial.case].append(index)
+    jobs = {case: functools.partial(_run_case, case, [trials[i] for i in own]) for case, own in indices.items()}
+
+    truths: dict[Case, Attempt] = {}
+    attempts: dict[int, Attempt] = {}
+    for done, (case, result) in enumerate(_as_they_finish(jobs, executor), start=1):
         try:
             truths[case], *found = result()
         except Exception as failure:  # the worker itself was lost
-            truths[case], *found = [(None, "failed", repr(failure))] * (1 + len(by_case[case]))
-        attempts.update(zip(by_case[case], found, strict=True))
+            truths[case] = Attempt(None, "failed", repr(failure))
+            found = [truths[case] for _ in indices[case]]
+        attempts.update(zip(indices[case], found, strict=True))
         report("Cases", done, len(jobs))
     return truths, attempts
 
 
+def _as_they_finish(
+    jobs: dict[Case, functools.partial[list[Attempt]]],
+    executor: Executor | None,
+) -> Iterator[tuple[Case, Callable[[], list[Attempt]]]]:
+    """Each case, with a function that gives its job's result or raises its failure."""
+    if executor is None:
+        yield from jobs.items()
+        return
+    futures = {executor.submit(job.func, *job.args): case for case, job in jobs.items()}
+    for future in as_completed(futures):
+        yield futures[future], future.result
+
+
+def _run_parallel(trials: Sequence[Trial], executor: Executor | None, report: Progress) -> dict[int, Attempt]:
+    chosen = {index: trial for index, trial in enumerate(trials) if trial.method.parallel and not trial.timed}
+    attempts = {}
+    for done, (index, trial) in enumerate(chosen.items(), start=1):
+        attempts[index] = _attempt(functools.partial(trial.method.call, trial.case, trial.effort, executor=executor))
+        report("Simulating", done, len(chosen))
+    return attempts
+
+
+def _run_timed(trials: Sequence[Trial], report: Progress) -> tuple[dict[int, Attempt], dict[int, float]]:
+    chosen = [index for index, trial in enumerate(trials) if trial.timed]
+    attempts: dict[int, Attempt] = {}
+    calls: dict[int, Callable[[], Outcome]] = {}
+    seconds: dict[int, float] = {}
+    for done, index in enumerate(chosen * _ROUNDS, start=1):
+        if index not in attempts:  # this first call is never timed, as it may import or compile
+            attempts[index] = _attempt(functools.partial(_call, trials[index]))
+            if attempts[index].status == "ok":
+                calls[index] = fresh_call(trials[index])
+        if index in calls and seconds.get(index, 0) < _SLOW_CALL:
+            with blas().limit(limits=1), warnings.catch_warnings(action="ignore"):
+                seconds[index] = min(seconds.get(index, np.inf), best_seconds(calls[index], _SECONDS_A_ROUND))
+        report("Timing", done, _ROUNDS * len(chosen))
+    return attempts, seconds
+
+
 def _run_case(case: Case, trials: Sequence[Trial]) -> list[Attempt]:
-    truth = _attempt(functools.partial(case.truth, case)) if case.truth else (None, "ok", "")
+    """The truth, and then each trial."""
+    truth = _attempt(functools.partial(case.truth, case)) if case.truth else Attempt(None, "ok")
     return [truth, *(_attempt(functools.partial(_call, trial)) for trial in trials)]
 
 
 def _call(trial: Trial) -> Outcome:
-    case, method, effort, *_ = trial
-    return method.call(case, method.prepare(case, effort) if method.prepare else effort)
+    return trial.method.call(trial.case, trial.prepared())
 
 
 def _attempt(call: Callable[[], Outcome]) -> Attempt:
@@ -99,41 +125,10 @@ def _attempt(call: Callable[[], Outcome]) -> Attempt:
         try:
             outcome = call()
         except Skipped as reason:
-            return None, "skipped", str(reason)
+            return Attempt(None, "skipped", str(reason))
         except pm.ConvergenceError as refusal:
-            return None, "refused", str(refusal)
+            return Attempt(None, "refused", str(refusal))
         except Exception as failure:
-            return None, "failed", f"{type(failure).__name__}: {failure}"
-    return outcome, "ok", "warned" * any(issubclass(warning.category, pm.AccuracyWarning) for warning in caught)
-
-
-def _rows(trial: Trial, attempt: Attempt, truth: Attempt, seconds: float) -> list[dict[str, Any]]:
-    case, (outcome, status, note) = trial.case, attempt
-    if truth[1] != "ok" and status == "ok":
-        status, note = "failed", f"no truth: {truth[2]}"
-    effort = trial.effort if isinstance(trial.effort, int | float | None) else str(trial.effort)
-    common = {"experiment": trial.experiment, "case": case.name, "method": trial.method.name, "effort": effort}
-    common |= {"seconds": seconds, "status": status, "note": note, **case.tags}
-    entries = case.entries or [""]
-    scores = _scores(outcome, truth[0], len(case.points) * len(entries)) if outcome else {}
-    places = [(point, entry) for point in case.points for entry in entries]
-    return [
-        common | {"point": point, "entry": entry} | {name: column[index] for name, column in scores.items()}
-        for index, (point, entry) in enumerate(places)
-    ]
-
-
-@np.errstate(all="ignore")
-def _scores(outcome: Outcome, truth: Outcome | None, count: int) -> dict[str, Any]:
-    def by_row(values: Any) -> Any:
-        return np.broadcast_to(values, np.shape(outcome.value)).reshape(count, -1)
-
-    value = by_row(outcome.value)
-    scores = {"value": value[:, 0], "estimate": by_row(outcome.error).max(axis=1)}
-    if truth:
-        gaps = np.nan_to_num(np.abs(value - by_row(truth.value)).astype(float), nan=np.inf, posinf=np.inf)
-        scores |= {"truth": by_row(truth.value)[:, 0].astype(float), "truth_error": by_row(truth.error).max(axis=1)}
-        scores |= {"error": gaps.mean(axis=1), "worst": gaps.max(axis=1)}
-    return scores | {
-        name: by_row(extra).max(axis=1) if np.ndim(extra) else [extra] * count for name, extra in outcome.extras.items()
-    }
+            return Attempt(None, "failed", f"{type(failure).__name__}: {failure}")
+    warned = any(issubclass(warning.category, pm.AccuracyWarning) for warning in caught)
+    return Attempt(outcome, "ok", "warned" if warned else "")

@@ -11,20 +11,24 @@ import polymoments as pm
 
 from .trial import Outcome, Trial
 
+# A parameter is moved by up to this many units in its last place: more than any cache holds, and under 1e-12.
+_MOST_NUDGES = 4096
+_LAST_PLACE = 2.0**-52
 _nudges = itertools.count(1)
 
 
 def fresh_call(trial: Trial) -> Callable[[], Outcome]:
     """The trial's call, on a model rebuilt each time with one parameter moved in its last digits."""
     case, method = trial.case, trial.method
-    effort = method.prepare(case, trial.effort) if method.prepare else trial.effort
-    params = case.model.params if isinstance(case.model, pm.Model) else {}
+    effort = trial.prepared()
+    params = getattr(case.model, "params", {})
     name = next((name for name, value in params.items() if not isinstance(value, pm.Piecewise)), None)
     moved = dataclasses.replace(case)
 
     def call() -> Outcome:
         if name:
-            nudged = params[name] * (1 + next(_nudges) % 4096 * 2.0**-52)
+            nudged = params[name] * (1 + next(_nudges) % _MOST_NUDGES * _LAST_PLACE)
+            # Copying the frozen case on each call would add to the time.
             object.__setattr__(moved, "model", case.model.replace(**{name: nudged}))
         return method.call(moved, effort)
 
@@ -33,7 +37,8 @@ def fresh_call(trial: Trial) -> Callable[[], Outcome]:
 
 def best_seconds(call: Callable[[], object], budget: float) -> float:
     """The quickest of as many calls as fit in `budget` seconds. Noise only ever adds time."""
-    best, deadline = float("inf"), time.perf_counter() + budget
+    best = float("inf")
+    deadline = time.perf_counter() + budget
     while True:
         start = time.perf_counter()
         call()

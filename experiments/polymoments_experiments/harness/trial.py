@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+import polymoments as pm
 
 
 class Skipped(Exception):
@@ -16,25 +19,40 @@ class Skipped(Exception):
 class Outcome(NamedTuple):
     """Values with the case's points as their first axis, the method's own error, and further columns."""
 
-    value: Any
-    error: Any = np.nan
-    extras: Mapping[str, Any] = {}
+    value: ArrayLike
+    error: ArrayLike = np.nan
+    extras: Mapping[str, ArrayLike] = {}
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     """`points` are times in years, unless an experiment says otherwise. `tags` become columns.
 
-    A value with further axes is scored by its mean absolute error, or entry by entry if `entries` names them.
+    `state` is one state, or () if the experiment needs none. A value with further axes is scored by
+    its mean absolute error, or entry by entry if `entries` names them.
     """
 
     name: str
-    model: Any
-    state: Any
-    points: Sequence[float]
+    model: pm.Model
+    state: float | Sequence[float]
+    points: Sequence[float] | np.ndarray
     truth: Callable[[Case], Outcome] | None = None
-    tags: Mapping[str, Any] = field(default_factory=dict)
+    tags: Mapping[str, float | str] = field(default_factory=dict)
     entries: Sequence[str] = ()
+
+    @property
+    def start(self) -> float:
+        """The state, for a case with one factor."""
+        return cast(float, self.state)
+
+    @property
+    def numbers(self) -> Mapping[str, float]:
+        """The model's parameters, for a case in which each is one number."""
+        return cast("Mapping[str, float]", self.model.params)
+
+    def number(self, tag: str) -> float:
+        """A tag that is a number."""
+        return cast(float, self.tags[tag])
 
 
 class Method(NamedTuple):
@@ -46,12 +64,20 @@ class Method(NamedTuple):
     name: str
     call: Callable[..., Outcome]
     parallel: bool = False
-    prepare: Callable[[Case, Any], Any] | None = None
+    prepare: Callable[..., object] | None = None
 
 
 class Trial(NamedTuple):
+    """What an effort is depends on the method: an order, a tolerance, a grid."""
+
     case: Case
     method: Method
-    effort: Any = None
+    effort: object = None
     timed: bool = False
     experiment: str = ""
+
+    def prepared(self) -> object:
+        """What the method is called with."""
+        if self.method.prepare is None:
+            return self.effort
+        return self.method.prepare(self.case, self.effort)

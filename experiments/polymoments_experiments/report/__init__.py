@@ -1,7 +1,18 @@
 """Reports: what they hold, how they look, and how they reach the disk."""
 
-from .document import Claim, Figure, Report, Section, Table, provenance
+from .document import Block, Claim, Figure, Report, Section, Table, provenance
 from .figures import panels
 from .publish import publish, require_writable
 
-__all__ = ["Claim", "Figure", "Report", "Section", "Table", "panels", "provenance", "publish", "require_writable"]
+__all__ = [
+    "Block",
+    "Claim",
+    "Figure",
+    "Report",
+    "Section",
+    "Table",
+    "panels",
+    "provenance",
+    "publish",
+    "require_writable",
+]

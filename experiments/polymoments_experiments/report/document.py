@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from ..harness.executors import cores
+from ..harness import cores
 
 _PACKAGES = ("polymoments", "numpy", "scipy", "pandas", "mpmath", "QuantLib", "financepy")
 
@@ -26,7 +26,7 @@ class Table(NamedTuple):
     formats: Mapping[str, str] = {}
 
     def cells(self) -> list[list[str]]:
-        def shown(column: str, value: Any) -> str:
+        def shown(column: str, value: object) -> str:
             if pd.isna(value):
                 return ""
             return format(value, self.formats.get(column, ".3g")) if isinstance(value, float) else str(value)
@@ -49,9 +49,11 @@ class Claim(NamedTuple):
     verdict: str
 
     @classmethod
-    def judged(cls, claim: str, measured: str, *holds: Any) -> Claim:
+    def judged(cls, claim: str, measured: str, *holds: object) -> Claim:
         """The verdict from each case that the claim was tried on."""
-        return cls(claim, measured, "holds" if all(holds) else "holds in part" if any(holds) else "fails")
+        if all(holds):
+            return cls(claim, measured, "holds")
+        return cls(claim, measured, "holds in part" if any(holds) else "fails")
 
 
 Block = str | Table | Figure
@@ -74,11 +76,11 @@ class Report:
     rows: Mapping[str, pd.DataFrame]
 
 
-def provenance(**facts: Any) -> Section:
+def provenance(**facts: object) -> Section:
     """The machine and versions of this run, with whatever else is needed to repeat it."""
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    found: dict[str, Any] = {
+    found: dict[str, object] = {
         "date": datetime.date.today(),
         "machine": f"{named[1] if named else platform.processor()}, {cores()} cores",
         "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",

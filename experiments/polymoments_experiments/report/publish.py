@@ -15,15 +15,20 @@ from pathlib import Path
 from . import render
 from .document import Figure, Report
 
-MANIFEST, VERSION = ".polymoments-report.json", 1
+MANIFEST = ".polymoments-report.json"
+VERSION = 1
+# Hexadecimal digits of SHA-256: enough to notice an edit.
+_DIGEST_LENGTH = 16
 PAGES = ("index.html", "report.md")
 
 
 def publish(report: Report, out: str | os.PathLike[str]) -> Path:
     """Returns the path of the HTML page."""
     files = {f"{name}.csv": render.csv(rows).encode() for name, rows in report.rows.items()}
-    files |= {f"{b.name}.png": b.png for section in report.sections for b in section.blocks if isinstance(b, Figure)}
-    files |= {"report.md": render.markdown(report).encode(), "index.html": render.html(report).encode()}
+    for section in report.sections:
+        files |= {f"{block.name}.png": block.png for block in section.blocks if isinstance(block, Figure)}
+    files["report.md"] = render.markdown(report).encode()
+    files["index.html"] = render.html(report).encode()
     folder = Path(out)
     earlier = require_writable(folder, files)
     digests = {name: _digest(content) for name, content in files.items()}
@@ -53,16 +58,17 @@ def require_writable(folder: Path, names: Iterable[str] = PAGES) -> list[str]:
         if os.path.lexists(folder / name) and (name not in recorded or not (folder / name).is_file()):
             raise ValueError(f"{folder / name} was not written by a report; move it, or choose another folder")
     present = folder.iterdir() if folder.exists() else ()
-    return [
-        p.name for p in present if p.name in recorded and p.is_file() and _digest(p.read_bytes()) == recorded[p.name]
-    ]
+    listed = [path for path in present if path.name in recorded and path.is_file()]
+    return [path.name for path in listed if _digest(path.read_bytes()) == recorded[path.name]]
 
 
 def _swap(folder: Path, draft: Path, names: Iterable[str], stale: list[str]) -> None:
     """Renames only, and undone if one fails."""
     moves = [(folder / name, draft / f"old-{name}") for name in stale]
     for name in names:
-        moves += [(folder / name, draft / f"old-{name}")] * (folder / name).exists() + [(draft / name, folder / name)]
+        if (folder / name).exists():
+            moves.append((folder / name, draft / f"old-{name}"))
+        moves.append((draft / name, folder / name))
     for done, (source, target) in enumerate(moves):
         try:
             os.replace(source, target)
@@ -73,11 +79,12 @@ def _swap(folder: Path, draft: Path, names: Iterable[str], stale: list[str]) -> 
 
 
 def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+    return hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]
 
 
 @contextlib.contextmanager
 def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and termination until the end. Only the main thread receives them."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     arrived: list[int] = []
     handlers = {number: signal.signal(number, lambda number, _: arrived.append(number)) for number in numbers}

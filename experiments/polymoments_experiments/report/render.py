@@ -5,15 +5,15 @@ from __future__ import annotations
 import base64
 import re
 from importlib import resources
-from typing import Any
 
 import pandas as pd
 
 from .document import Block, Figure, Report, Table
 
 
-def _escaped(text: Any) -> str:
+def _escaped(text: object) -> str:
     plain = " ".join(str(text).split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    # Markup, then what would become a link, then what would start a list or a heading.
     return re.sub(r"([\\`*_\[\]|#~$!@]|:(?=//)|(?<=www)\.|^[-+=](?![\d.]))", r"\\\1", plain)
 
 
@@ -31,7 +31,9 @@ def _markdown_block(block: Block) -> str:
 def markdown(report: Report) -> str:
     parts = [f"# {_escaped(report.title)}"]
     for section in report.sections:
-        parts += [f"## {_escaped(section.title)}"] + [f"**{_escaped(section.verdict)}**"] * bool(section.verdict)
+        parts.append(f"## {_escaped(section.title)}")
+        if section.verdict:
+            parts.append(f"**{_escaped(section.verdict)}**")
         parts += map(_markdown_block, section.blocks)
     parts.append("Raw rows: " + ", ".join(f"[{name}.csv]({name}.csv)" for name in report.rows) + ".")
     return "\n\n".join(parts) + "\n"
@@ -49,7 +51,7 @@ def html(report: Report) -> str:
 def csv(frame: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
-    def inert(cell: Any) -> Any:
+    def inert(cell: object) -> object:
         return "'" + cell if isinstance(cell, str) and re.match(r"[\t\r\n]|\s*[-=+@]", cell) else cell
 
     safe = frame.astype(object).map(inert).rename(columns=inert)

@@ -5,24 +5,24 @@ from __future__ import annotations
 import importlib
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any
+from types import ModuleType
 
 import pandas as pd
 
 from .. import cases, methods
-from ..harness import run
-from ..harness.runner import Progress
-from ..report import Report, Section, Table, provenance
+from ..harness import Progress, run
+from ..report import Block, Report, Section, Table, provenance
 
 NAMES = (
     "cir-time", "resolvent", "cir-order", "table-1", "migration-order", "bases", "error-estimates", "speed",
     "error-time", "scaling", "densities", "gram-charlier-options", "estimation", "control-variates",
 )  # fmt: skip
 _ROUNDED = ("estimate", "truth_error", "error", "worst", "seconds")
+_FAILURES_SHOWN = 50
 PAPER = "Zhao, van Beek, Spreij and Ba, Polynomial Approximation of Discounted Moments (2021)"
 
 
-def study(name: str) -> Any:
+def study(name: str) -> ModuleType:
     if name not in NAMES:
         raise ValueError(f"there is no experiment {name!r}; choose from {', '.join(NAMES)}")
     return importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
@@ -37,8 +37,13 @@ def compare(
     frame = run(trials, executor, progress)
     rows = {name: frame[frame.experiment == name] for name in names}
     sections = [_present(name, rows[name]) for name in names]
+    command = ["polymoments report"]
+    if tuple(names) != NAMES:
+        command += names
+    if full:
+        command.append("--full")
     about = provenance(
-        command=" ".join(["polymoments report", *(names if tuple(names) != NAMES else ()), *["--full"] * full]),
+        command=" ".join(command),
         seed=f"{methods.SEED}, for every simulation and random case",
         timings="the quickest of repeated calls, on one BLAS thread, with nothing else running",
     )
@@ -64,13 +69,14 @@ def _present(name: str, rows: pd.DataFrame) -> Section:
 def _opening(sections: Sequence[Section], frame: pd.DataFrame) -> Section:
     claims = pd.DataFrame([claim for section in sections for claim in section.claims])
     failed = frame[frame.status == "failed"].drop_duplicates(["experiment", "case", "method", "effort"])
-    verdict, blocks = "These experiments try none of the paper's claims.", list[Any]()
+    verdict = "These experiments try none of the paper's claims."
+    blocks: list[Block] = []
     if len(claims):
         whole, part, none = ((claims.verdict == word).sum() for word in ("holds", "holds in part", "fails"))
         verdict = f"Claims tried: {len(claims)}. Holding: {whole}. Holding in part: {part}. Failing: {none}."
         blocks += [Table(claims, f"Claims of {PAPER}."), cases.ASSUMPTIONS]
     if len(failed):
-        blocks.append(Table(failed[["experiment", "case", "method", "effort", "note"]].head(50), "Trials that failed."))
-    return Section(
-        "The paper's claims", verdict + f" Trials that did not run: {len(failed)}." * bool(len(failed)), blocks
-    )
+        verdict += f" Trials that did not run: {len(failed)}."
+        shown = failed[["experiment", "case", "method", "effort", "note"]].head(_FAILURES_SHOWN)
+        blocks.append(Table(shown, "Trials that failed."))
+    return Section("The paper's claims", verdict, blocks)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,31 +12,28 @@ from ..harness import Trial
 from ..report import Claim, Figure, Section, panels
 from ..report.figures import GUIDE, in_years
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 EPS = float(np.finfo(float).eps)
 _ORDERS = (2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 40)
 
 
-def precision_line(axes: Any, rows: pd.DataFrame) -> None:
+def precision_line(axes: Axes, rows: pd.DataFrame) -> None:
     axes.axhline(EPS, label="machine precision", **GUIDE)
 
 
 def trials(full: bool) -> list[Trial]:
-    return [
-        Trial(c, m, order) for c in cases.cir_sets() for m in (methods.TAYLOR, methods.SECTION) for order in _ORDERS
-    ]
+    bases = (methods.TAYLOR, methods.SECTION)
+    return [Trial(case, basis, order) for case in cases.cir_sets() for basis in bases for order in _ORDERS]
 
 
 def present(frame: pd.DataFrame) -> Section:
     frame = frame.assign(gap=frame.error / frame.truth / frame.point, maturity=in_years(frame.point))
     taylor = frame[frame.method == "Taylor"]
     worst = taylor.groupby("effort").gap.max() / EPS
-    needed = (
-        frame[frame.gap < 1e-12]
-        .astype({"effort": int})
-        .groupby(["method", "case", "point"])
-        .effort.min()
-        .unstack("method")
-    )
+    accurate = frame[frame.gap < 1e-12].astype({"effort": int})
+    needed = accurate.groupby(["method", "case", "point"]).effort.min().unstack("method")
     lead = needed["finite section"].fillna(np.inf) - needed["Taylor"]
     figures = [
         Figure(

@@ -6,9 +6,9 @@ import pandas as pd
 
 import polymoments as pm
 
-from .. import methods, peers, truths
+from .. import methods, truths
 from ..harness import Case, Trial
-from ..methods import Grid, Paths
+from ..methods import Grid, Paths, peers
 from ..report import Claim, Figure, Section
 from ..report.figures import work_precision
 

@@ -12,10 +12,13 @@ import polymoments as pm
 import polymoments_montecarlo as mc
 from polymoments_references.closed_forms import Array
 
-from .. import adapters, cases, methods
+from .. import cases, methods
 from ..harness import Case, Method, Outcome, Trial
 from ..report import Section, Table
+from ..truths import adapters
 
+# The bond at expiry is a polynomial of this degree in ln r, between limits that no path passes.
+_BOND_DEGREE = 60
 _LOG_RATES = (-9.0, 2.0)
 
 
@@ -29,15 +32,15 @@ def _power(center: float, power: int, x: Array, discount: Array) -> Array:
 
 def simulate(case: Case, effort: tuple[int, int], executor: Executor | None = None) -> Outcome:
     """The controls are the discounted powers of ln r, up to a degree; -1 means none."""
-    (degree, paths), terms, center = effort, cases.swaption_terms(case), case.model.params["log_mean"]
-    dates, amounts = np.array([*terms["coupons"].items(), (terms["maturity"], 1.0)]).T
-    prices = pm.solve(case.model, "1", dates - terms["expiry"], states=tuple(np.exp(_LOG_RATES)))
-    bond = np.polynomial.Chebyshev.interpolate(lambda x: prices(np.exp(x)) @ amounts, 60, _LOG_RATES)
-    means = [
-        pm.expectation(case.model, f"(log(r) - log_mean)^{n}", case.state, terms["expiry"]).value
-        for n in range(degree + 1)
-    ]
-    controls = [mc.Control(partial(_power, center, n), float(mean)) for n, mean in enumerate(means)]
+    degree, paths = effort
+    (expiry,) = case.points
+    dates, amounts = np.array([*cases.swaption_coupons(case).items(), (case.number("maturity"), 1.0)]).T
+    prices = pm.solve(case.model, "1", dates - expiry, states=tuple(np.exp(_LOG_RATES)))
+    bond = np.polynomial.Chebyshev.interpolate(lambda x: prices(np.exp(x)) @ amounts, _BOND_DEGREE, _LOG_RATES)
+    controls = []
+    for power in range(degree + 1):
+        mean = pm.expectation(case.model, f"(log(r) - log_mean)^{power}", case.state, expiry).value
+        controls.append(mc.Control(partial(_power, case.numbers["log_mean"], power), float(mean)))
     process = adapters.process(case.model, case.state)
     found = mc.simulate(
         process,

@@ -10,19 +10,20 @@ from polymoments_references import closed_forms
 
 from ..harness import Case, Method, Outcome, Trial
 from ..report import Figure, Section, Table, panels
+from ..truths import adapters
 
 
 def _series(case: Case, terms: int) -> Outcome:
-    density = pm.gram_charlier(case.model, case.state, case.tags["years"], terms)
+    density = pm.gram_charlier(case.model, case.start, case.number("years"), terms)
     return Outcome(
         density(case.points), extras={"negative_mass": density.negative_mass, "converging": density.converging}
     )
 
 
 def _exact(case: Case) -> Outcome:
-    log = closed_forms.cir_log_density if isinstance(case.model, pm.CIR) else closed_forms.vasicek_log_density
-    speed, mean, vol = case.model.params.values()
-    return Outcome(np.exp(log(speed, mean, vol, case.state, case.tags["years"], np.array(case.points))), 0.0)
+    log = closed_forms.cir_log_density if adapters.is_plain(case.model, pm.CIR) else closed_forms.vasicek_log_density
+    speed, mean, vol = case.numbers.values()
+    return Outcome(np.exp(log(speed, mean, vol, case.start, case.number("years"), np.array(case.points))), 0.0)
 
 
 def trials(full: bool) -> list[Trial]:
@@ -33,7 +34,10 @@ def trials(full: bool) -> list[Trial]:
         ("CIR, 3 months", cir, 0.25, 0.005, 0.07),
         ("CIR, 5 years", cir, 5.0, 0.001, 0.13),
     )
-    chosen = [Case(name, m, 0.03, np.linspace(a, b, 41).tolist(), _exact, {"years": t}) for name, m, t, a, b in plan]
+    chosen = [
+        Case(name, model, 0.03, np.linspace(lowest, highest, 41).tolist(), _exact, {"years": years})
+        for name, model, years, lowest, highest in plan
+    ]
     return [Trial(case, Method("Gram-Charlier", _series), terms) for case in chosen for terms in (2, 4, 8, 12)]
 
 

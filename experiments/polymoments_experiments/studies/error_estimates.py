@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .. import methods, random_cases
+from .. import cases, methods
 from ..harness import Trial
-from ..report import Figure, Section, Table, panels
+from ..report import Block, Figure, Section, Table, panels
 from ..report.figures import GUIDE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def trials(full: bool) -> list[Trial]:
-    drawn = [random_cases.random_case(methods.SEED, index) for index in range(3000 if full else 1005)]
+    drawn = [cases.random_case(methods.SEED, index) for index in range(3000 if full else 1005)]
     return [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
 
 
-def _diagonal(axes: Any, rows: pd.DataFrame) -> None:
+def _diagonal(axes: Axes, rows: pd.DataFrame) -> None:
     axes.plot([1e-16, 1e-6], [1e-16, 1e-6], label="error equals its estimate", **GUIDE)
 
 
@@ -51,8 +54,8 @@ def present(frame: pd.DataFrame) -> Section:
         labels=("estimated error", "true error"),
         guide=_diagonal,
     )
-    blocks: list[Any] = [
-        f"The cases have {random_cases.RANGES}, and each is asked for at 1e-6 and 1e-9. Truths are 50-digit formulas, "
+    blocks: list[Block] = [
+        f"The cases have {cases.RANGES}, and each is asked for at 1e-6 and 1e-9. Truths are 50-digit formulas, "
         "exact Gaussian transitions for lognormal rates, and finite differences for Garch, "
         "CKLS and the business cycle. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "

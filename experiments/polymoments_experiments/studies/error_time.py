@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
-from .. import cases, jobs, methods, peers
-from ..harness import Trial
-from ..methods import Grid, Paths
-from ..report import Figure, Section, Table
+from .. import cases, methods
+from ..harness import Case, Method, Trial
+from ..methods import Grid, Paths, jobs, peers
+from ..report import Block, Figure, Section, Table
 from ..report.figures import work_precision
 
 
 def trials(full: bool) -> list[Trial]:
-    tolerances, steps = (1e-3, 1e-6, 1e-9), (50, 200, 800)
-    plan: dict[Any, dict[Any, Any]] = {
+    tolerances = (1e-3, 1e-6, 1e-9)
+    steps = (50, 200, 800)
+    plan: dict[Case, dict[Method, Sequence[object]]] = {
         cases.last_row(): {
             methods.TAYLOR: (5, 12, 20),
             methods.AUTO: (*tolerances, 1e-11),
@@ -43,7 +44,11 @@ def trials(full: bool) -> list[Trial]:
             peers.FINANCEPY_TREE: steps,
         },
     }
-    return [Trial(c, m, effort, timed=True) for c, efforts in plan.items() for m in efforts for effort in efforts[m]]
+    listed = []
+    for case, by_method in plan.items():
+        for method, efforts in by_method.items():
+            listed += [Trial(case, method, effort, timed=True) for effort in efforts]
+    return listed
 
 
 def present(frame: pd.DataFrame) -> Section:
@@ -56,8 +61,11 @@ def present(frame: pd.DataFrame) -> Section:
         "(speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
     }
     parts = zip(captions.items(), frame.groupby("case", sort=False), strict=True)
-    blocks: list[Any] = [Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts]
-    if len(skipped := frame[frame.status == "skipped"].drop_duplicates("method")):
+    blocks: list[Block] = [
+        Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts
+    ]
+    skipped = frame[frame.status == "skipped"].drop_duplicates("method")
+    if len(skipped):
         blocks.append(Table(skipped[["method", "status", "note"]]))
     trials = frame[frame.status == "ok"].groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]].max()
     winners = trials[trials.worst < 1e-6].seconds.groupby("case", sort=False).idxmin()

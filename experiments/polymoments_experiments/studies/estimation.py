@@ -9,12 +9,16 @@ from scipy.optimize import minimize
 import polymoments as pm
 from polymoments_references import closed_forms
 
+from ..cases import cir_series
 from ..harness import Case, Method, Outcome, Trial
-from ..jobs import cir_series
 from ..report import Section, Table
+from ..truths import adapters
 
-MODEL, START = pm.CIR(0.5, 0.05, 0.1), pm.CIR(1.0, 0.04, 0.15)
-_COUNT, _DT, _REPLICATIONS = 2000, 1 / 52, 200
+MODEL = pm.CIR(0.5, 0.05, 0.1)
+START = pm.CIR(1.0, 0.04, 0.15)
+_COUNT = 2000
+_DT = 1 / 52
+_REPLICATIONS = 200
 
 
 def exact_estimates(case: Case) -> Outcome:
@@ -24,19 +28,18 @@ def exact_estimates(case: Case) -> Outcome:
         speed, mean, vol = np.exp(logs)
         return -closed_forms.cir_log_density(speed, mean, vol, series[:-1], _DT, series[1:]).sum()
 
-    found = minimize(loss, np.log(list(case.model.params.values())), method="BFGS", options={"gtol": 1e-3, "eps": 1e-6})
+    found = minimize(loss, np.log(list(case.numbers.values())), method="BFGS", options={"gtol": 1e-3, "eps": 1e-6})
     return Outcome(np.exp(found.x), 0.0)
 
 
 def _estimate(case: Case, method: str) -> Outcome:
     found = pm.estimate(START, cir_series(case.model, _COUNT, _DT, int(case.points[0])), _DT, method)
-    return Outcome(list(found.params.values()), list(found.std_errors.values()))
+    return Outcome(list(adapters.numbers(found.model).values()), list(found.std_errors.values()))
 
 
 def trials(full: bool) -> list[Trial]:
     chosen = [
-        Case(f"series {n}", MODEL, None, (n,), exact_estimates, entries=tuple(MODEL.params))
-        for n in range(_REPLICATIONS)
+        Case(f"series {n}", MODEL, (), (n,), exact_estimates, entries=tuple(MODEL.params)) for n in range(_REPLICATIONS)
     ]
     return [Trial(case, Method(method, _estimate), method) for case in chosen for method in ("mle", "gmm")]
 

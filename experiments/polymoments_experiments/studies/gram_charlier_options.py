@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypedDict
+
 import pandas as pd
 
 import polymoments as pm
@@ -10,33 +12,45 @@ from polymoments_references import closed_forms
 from ..harness import Case, Method, Outcome, Trial
 from ..report import Figure, Section, panels
 
-_EXPIRIES, _ENOUGH = (1 / 52, 1 / 12, 0.25, 0.5, 1.0, 2.0, 5.0), 1e-6
+_EXPIRIES = (1 / 52, 1 / 12, 0.25, 0.5, 1.0, 2.0, 5.0)
+_ENOUGH = 1e-6
 
 
-def _contracts(case: Case) -> list[dict[str, float]]:
-    """Calls at the forward price, on a zero with five years left at expiry."""
-    prices = [closed_forms.cir_bond(**case.model.params, state=case.state, times=[t, t + 5]) for t in case.points]
-    return [
-        {"expiry": t, "maturity": t + 5, "strike": far / near}
-        for t, (near, far) in zip(case.points, prices, strict=True)
-    ]
+class _Call(TypedDict):
+    expiry: float
+    maturity: float
+    strike: float
+
+
+def _calls(case: Case) -> list[_Call]:
+    """At the forward price, on a zero with five years left at expiry."""
+    calls = []
+    for expiry in case.points:
+        near, far = closed_forms.cir_bond(**case.numbers, state=case.start, times=[expiry, expiry + 5])
+        calls.append(_Call(expiry=expiry, maturity=expiry + 5, strike=far / near))
+    return calls
 
 
 def _closed_form(case: Case) -> Outcome:
-    return Outcome(
-        [closed_forms.cir_call(**case.model.params, state=case.state, **terms) for terms in _contracts(case)], 1e-14
-    )
+    speed, mean, vol = case.numbers.values()
+    return Outcome([closed_forms.cir_call(speed, mean, vol, case.start, **call) for call in _calls(case)], 1e-14)
 
 
-def _price(case: Case, terms: int | None) -> Outcome:
-    if terms is None:
-        return Outcome([pm.bond_option(case.model, case.state, **c).value for c in _contracts(case)])  # type: ignore[arg-type]
-    return Outcome([pm.gram_charlier_option(case.model, case.state, **c, terms=terms) for c in _contracts(case)])  # type: ignore[arg-type]
+def _direct(case: Case, effort: None) -> Outcome:
+    return Outcome([pm.bond_option(case.model, case.start, **call).value for call in _calls(case)])
+
+
+def _series(case: Case, terms: int) -> Outcome:
+    return Outcome([pm.gram_charlier_option(case.model, case.start, **call, terms=terms) for call in _calls(case)])
 
 
 def trials(full: bool) -> list[Trial]:
-    chosen = [Case(f"CIR, vol {vol}", pm.CIR(0.5, 0.04, vol), 0.03, _EXPIRIES, _closed_form) for vol in (0.03, 0.15)]
-    return [Trial(c, Method(f"{n} terms" if n else "bond_option", _price), n) for c in chosen for n in (None, 4, 8, 12)]
+    listed = []
+    for vol in (0.03, 0.15):
+        case = Case(f"CIR, vol {vol}", pm.CIR(0.5, 0.04, vol), 0.03, _EXPIRIES, _closed_form)
+        listed.append(Trial(case, Method("bond_option", _direct)))
+        listed += [Trial(case, Method(f"{terms} terms", _series), terms) for terms in (4, 8, 12)]
+    return listed
 
 
 def present(frame: pd.DataFrame) -> Section:

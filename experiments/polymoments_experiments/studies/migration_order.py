@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from polymoments_references.lando import non_commutativity
@@ -17,6 +18,9 @@ from ..report import Claim, Figure, Section, panels
 from ..report.figures import GUIDE, in_years
 from .cir_order import EPS, precision_line
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 CONVERGED_ORDER = 24
 _ORDERS = (1, 2, 4, 6, 8, 10, 13, 16, 20, CONVERGED_ORDER)
 
@@ -24,7 +28,7 @@ _ORDERS = (1, 2, 4, 6, 8, 10, 13, 16, 20, CONVERGED_ORDER)
 def _simulated(case: Case, effort: Paths) -> Outcome:
     """Its error is one standard error plus the measured step bias."""
     found = methods.simulate(case, effort)
-    return Outcome(found.value, found.error + found.extras["bias"])
+    return Outcome(found.value, np.add(found.error, found.extras["bias"]))
 
 
 def trials(full: bool) -> list[Trial]:
@@ -35,7 +39,7 @@ def trials(full: bool) -> list[Trial]:
     return [Trial(case, methods.TAYLOR, order) for case in chosen for order in _ORDERS]
 
 
-def _noise_line(axes: Any, rows: pd.DataFrame) -> None:
+def _noise_line(axes: Axes, rows: pd.DataFrame) -> None:
     axes.axhline(rows.truth_error.max(), label="the reference's largest error estimate", **GUIDE)
 
 

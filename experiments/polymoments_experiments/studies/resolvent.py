@@ -16,19 +16,17 @@ _ORDERS = (2, 4, 6, 10, 20, 40, 60, 80, 100, 110, 120, 130, 140, 160)
 
 def _norms(case: Case, effort: None) -> Outcome:
     matrices = (pm.generator_matrix(case.model, int(order), basis="section") for order in case.points)
-    return Outcome([np.linalg.norm(np.linalg.inv(case.tags["shift"] * np.eye(len(a)) - a), 2) for a in matrices])
+    return Outcome([np.linalg.norm(np.linalg.inv(case.number("shift") * np.eye(len(a)) - a), 2) for a in matrices])
 
 
 def _precise_norms(case: Case) -> Outcome:
-    inverses = (exact.cir_resolvent(**case.model.params, order=int(k), shift=case.tags["shift"]) for k in case.points)
+    inverses = (exact.cir_resolvent(**case.numbers, order=int(k), shift=case.number("shift")) for k in case.points)
     return Outcome([np.linalg.norm(inverse, 2) for inverse in inverses], 0.0)
 
 
 def trials(full: bool) -> list[Trial]:
     model, method = pm.CIR(0.1, 0.03, 0.05), Method("finite section", _norms)
-    return [
-        Trial(Case(f"λ = {s:g}", model, None, _ORDERS, _precise_norms, {"shift": s}), method) for s in (0.5, 1, 2, 5)
-    ]
+    return [Trial(Case(f"λ = {s:g}", model, (), _ORDERS, _precise_norms, {"shift": s}), method) for s in (0.5, 1, 2, 5)]
 
 
 def present(frame: pd.DataFrame) -> Section:

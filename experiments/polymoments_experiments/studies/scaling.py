@@ -2,36 +2,40 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from .. import cases, jobs, methods
-from ..harness import Case, Method, Trial
+from .. import cases, methods
+from ..harness import Case, Trial
+from ..methods import jobs
 from ..report import Section, Table
 
+# Each is run at this size, and at ten times it.
+_SIZES = {"states": 100_000, "irregular times": 20, "ratings": 4, "paths": 20_000}
 
-def _job(axis: str, size: int) -> tuple[Case, Method, Any]:
-    model, state, times, method = cases.last_row().model, 0.06, cases.annual(20), methods.AUTO
-    effort: Any = 1e-9
+
+def _job(axis: str, size: int) -> Trial:
+    name = f"{size} {axis}"
+    tags: dict[str, float | str] = {"axis": axis, "size": size}
+    model = cases.last_row().model
     if axis == "states":
-        method, effort = jobs.EVALUATE, size
-    elif axis == "irregular times":
+        return Trial(Case(name, model, 0.06, cases.annual(20), tags=tags), jobs.EVALUATE, size)
+    if axis == "irregular times":
         times = np.sort(np.random.default_rng(methods.SEED).uniform(0.25, 20, size))
-    elif axis == "ratings":
-        model, state, times = cases.notched_model(size, 1), 1.2, cases.annual(10)
-    else:
-        method, effort, times = methods.TIMED_MONTE_CARLO, methods.Paths(size, 12), cases.annual(5)
-    return Case(f"{size} {axis}", model, state, times, tags={"axis": axis, "size": size}), method, effort
+        return Trial(Case(name, model, 0.06, times, tags=tags), methods.AUTO, 1e-9)
+    if axis == "ratings":
+        return Trial(Case(name, cases.notched_model(size, 1), 1.2, cases.annual(10), tags=tags), methods.AUTO, 1e-9)
+    case = Case(name, model, 0.06, cases.annual(5), tags=tags)
+    return Trial(case, methods.TIMED_MONTE_CARLO, methods.Paths(size, 12))
 
 
 def trials(full: bool) -> list[Trial]:
-    sizes = {"states": 100_000, "irregular times": 20, "ratings": 4, "paths": 20_000}
-    chosen = [_job(axis, size * factor) for axis, size in sizes.items() for factor in (1, 10)]
-    return [
-        t for c, m, effort in chosen for t in (Trial(c, m, effort, timed=True), Trial(c, jobs.memory_of(m), effort))
-    ]
+    listed = []
+    for axis, size in _SIZES.items():
+        for job in (_job(axis, size), _job(axis, 10 * size)):
+            listed.append(job._replace(timed=True))
+            listed.append(job._replace(method=jobs.memory_of(job.method)))
+    return listed
 
 
 def present(frame: pd.DataFrame) -> Section:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from .. import jobs, methods
+from .. import methods
 from ..harness import Trial
+from ..methods import jobs
 from ..races import notched_case, races
 from ..report import Section, Table
 

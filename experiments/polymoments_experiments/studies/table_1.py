@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .. import cases, methods
-from ..harness import Trial
+from ..harness import Method, Trial
 from ..methods import Grid, Paths
 from ..report import Claim, Figure, Section, Table, panels
 from ..report.figures import in_years
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 PRINTED_ORDERS = (5, 12, 20)
+# The paper rounds its errors to whole basis points, and measures them against a simulation.
+PRINTED_TOLERANCE_BP = 1.5
 _ORDERS = (2, 5, 8, 12, 16, 20, 24, 27, 30, 35, 40)
 _KEYS = ["speed", "rate_std", "r0", "point"]
 
 
 def trials(full: bool) -> list[Trial]:
-    efforts: list[tuple[Any, Any]] = [(methods.TAYLOR, order) for order in _ORDERS]
+    efforts: list[tuple[Method, object]] = [(methods.TAYLOR, order) for order in _ORDERS]
     efforts += [(methods.AUTO, 1e-11), (methods.FINITE_DIFFERENCES, Grid(48, 40, 4))]
     efforts += [(methods.MONTE_CARLO, Paths(1_000_000, 64) if full else Paths(24_000, 24))]
     return [Trial(case, *pair) for case in cases.table_cases() for pair in efforts]
@@ -53,7 +58,7 @@ def present(frame: pd.DataFrame) -> Section:
     formats = dict.fromkeys(table, ".1f") | {f"paper k={k}": ".0f" for k in PRINTED_ORDERS}
     formats |= {"paper's yield": ".2f", "our Monte Carlo": ".3f", "± bp": ".2f", "finite differences": ".6f"}
 
-    def band(axes: Any, rows: pd.DataFrame) -> None:
+    def band(axes: Axes, rows: pd.DataFrame) -> None:
         width = 1.96 * noise[simulated.case == rows.case.iloc[0]].max()
         axes.axhspan(1e-10, width, color="0.88", label="Monte Carlo 95% band", zorder=0)
 
@@ -71,7 +76,9 @@ def present(frame: pd.DataFrame) -> Section:
     at_20, last = taylor[20].bp, (0.1, 0.12, 0.06, 20)
     calm, wild = (taylor[12].bp.xs(std, level="rate_std") for std in (0.06, 0.12))
     claims = [
-        Claim.judged("Table 1's errors at k = 5, 12 and 20", f"reproduced within {gap:.2f} bp", gap <= 1.5),
+        Claim.judged(
+            "Table 1's errors at k = 5, 12 and 20", f"reproduced within {gap:.2f} bp", gap <= PRINTED_TOLERANCE_BP
+        ),
         Claim.judged(
             "At k = 20 Black-Karasinski is within 1 bp", f"worst of 60 rows: {at_20.max():.2f} bp", *(at_20 <= 1)
         ),

@@ -1,29 +1,39 @@
-"""Verdicts. A reference passes a point only if its whole band lies within the tolerance of it."""
+"""`validate`: gather what is judged, hear the witnesses, and give the verdicts."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments import checks
-from polymoments.api import require_rate
-from polymoments.models.model import require_model
+from polymoments.support import checks, require_model, require_rate
 
-from ..harness import Case, Trial, run
+from ..harness import Method, Trial, run
 from ..report import publish
-from . import subjects, witnesses
-from .witnesses import ENGINE
+from . import subjects, verdicts, witnesses
+from .page import describe
+from .subjects import KEYS, Pricer
+from .witnesses import ENGINE, GridEffort, PathEffort
 
 DEFAULT_TOL = 1e-6
-_KEYS = ["state", "time", "entry"]
+_BP = 1e-4
+# Fewer paths would leave the standard error itself too uncertain.
+_FEWEST_PATHS, _MOST_PATHS = 1000, 10**9
+# A witness aims this many times inside the tolerance, so that its band leaves room for a verdict.
+_SHARPER = 10
+# The library is asked for no less than its default, and no more than it can always give.
+_LOOSEST_ENGINE_TOL, _TIGHTEST_ENGINE_TOL = 1e-9, 1e-11
+_GRID_LEVELS = 4
+# A tolerance in yield allows nothing at time 0, so this much rounding is added.
+_ROUNDING = 1e-14
+_POINTS_IN_MESSAGE = 20
 
 
 @dataclass
@@ -44,7 +54,7 @@ class Validation:
     @property
     def verdict(self) -> str:
         """The word "fail" if any point failed, else "inconclusive" if any could not be decided, else "pass"."""
-        return next(verdict for verdict in ("fail", "inconclusive", "pass") if (self.points.verdict == verdict).any())
+        return next(verdict for verdict in verdicts.VERDICTS if (self.points.verdict == verdict).any())
 
     def __bool__(self) -> bool:
         return self.verdict == "pass"
@@ -56,24 +66,21 @@ class Validation:
     def assert_passed(self) -> None:
         """Raise `AssertionError`, listing the first points that did not pass."""
         if not self:
-            raise AssertionError(
-                f"{self}\n{self.points[self.points.verdict != 'pass'].head(20).to_string(index=False)}"
-            )
+            others = self.points[self.points.verdict != "pass"].head(_POINTS_IN_MESSAGE)
+            raise AssertionError(f"{self}\n{others.to_string(index=False)}")
 
     def write(self, out: str | os.PathLike[str]) -> Path:
         """Add convergence and timings, write the report to the folder `out`, and return its page."""
-        from .page import describe
-
-        return publish(describe(self), out)
+        return publish(describe(self.model, self.subject, f"{self}.", self.points, self.evidence, self.seed), out)
 
 
 def validate(
     model: pm.Model,
-    state: Any = None,
-    times: Any = None,
+    state: ArrayLike | None = None,
+    times: ArrayLike | None = None,
     *,
-    pricer: Callable[[Any, float], Any] | None = None,
-    prices: Any = None,
+    pricer: Pricer | None = None,
+    prices: ArrayLike | str | os.PathLike[str] | pd.DataFrame | None = None,
     tol: float | None = None,
     tol_bp: float | None = None,
     paths: int = 10_000,
@@ -89,107 +96,93 @@ def validate(
     paths, seed: for Monte Carlo, at each state.
     """
     require_model(model)
-    if not (names := subjects.entries(model)):
+    if model.dynamics.chain is None:
         require_rate(model, "validate")
     if pricer is not None and (prices is not None or not callable(pricer)):
         raise ValueError("pricer must be a function, and cannot be given together with prices")
-    if tol_bp is not None and (tol is not None or names):
-        raise ValueError("tol_bp cannot be given together with tol, nor for migration probabilities")
-    size = (
-        checks.positive("tol", DEFAULT_TOL if tol is None else tol)
-        if tol_bp is None
-        else checks.positive("tol_bp", tol_bp)
-    )
-    paths, seed = checks.integer("paths", paths, 1000, 10**9), checks.integer("seed", seed, 0, 2**63)
-    table = (
-        subjects.points(model, state, times) if prices is None else subjects.from_prices(model, state, times, prices)
-    )
+    tolerance = _read_tolerance(model, tol, tol_bp)
+    paths = checks.integer("paths", paths, _FEWEST_PATHS, _MOST_PATHS)
+    seed = checks.integer("seed", seed, 0, 2**63)
+
+    if prices is None:
+        table = subjects.points(model, state, times)
+    else:
+        table = subjects.from_prices(model, state, times, prices)
     checks.integer("the number of states", table.state.nunique(), 1, subjects.MAX_STATES)
-    table = subjects.from_pricer(table, pricer) if pricer else table
+    if pricer:
+        table = subjects.from_pricer(table, pricer)
 
-    shortest = table.time[table.time > 0].min() if table.time.any() else 1.0
-    finest = size if tol_bp is None else size * 1e-4 * min(shortest, 1.0) / 2
-    engine_tol = float(np.clip(finest / 10, 1e-11, 1e-9))
-    found = _testimony(model, table, finest, engine_tol, paths, seed, executor)
-    own = "subject" not in table
-    if own:
-        ours = found[found.method == ENGINE].rename(columns={"value": "subject"})
-        table = table.merge(ours[[*_KEYS, "subject", "note"]], on=_KEYS)
-    evidence = table.reset_index(drop=True).reset_index(names="row").merge(found, on=_KEYS, suffixes=("_subject", ""))
-    in_yield = -evidence.value.abs() * np.expm1(-size * 1e-4 * evidence.time) + 1e-14
-    evidence["tolerance"] = size if tol_bp is None else in_yield
-    evidence["gap"] = (evidence.subject - evidence.value).abs()
-    evidence["verdict"] = _reference_verdicts(evidence, engine_tol if own else None)
-    label = (
-        "polymoments"
-        if own
-        else "the prices"
-        if pricer is None
-        else f"the pricer {getattr(pricer, '__name__', '')}".strip()
-    )
-    return Validation(model, label, _point_verdicts(evidence), evidence, seed)
-
-
-def cases_of(model: pm.Model, table: pd.DataFrame) -> dict[tuple[float, ...], Case]:
-    return {
-        state: Case(
-            f"state {index}",
-            model,
-            state[0] if len(state) == 1 else list(state),
-            sorted(set(rows.time)),
-            entries=subjects.entries(model),
-        )
-        for index, (state, rows) in enumerate(table.groupby("state", sort=False))
+    finest = tolerance.finest(table.time)
+    engine_tol = float(np.clip(finest / _SHARPER, _TIGHTEST_ENGINE_TOL, _LOOSEST_ENGINE_TOL))
+    efforts: dict[Method, object] = {
+        witnesses.POLYMOMENTS: engine_tol,
+        witnesses.CLOSED_FORM: None,
+        witnesses.FINITE_DIFFERENCES: GridEffort(min(finest, DEFAULT_TOL) / _SHARPER, _GRID_LEVELS),
+        witnesses.MONTE_CARLO: PathEffort(paths, seed, witnesses.standard_errors(len(table))),
     }
+    testimony = _testimony(model, table, efforts, executor)
+
+    judging_library = "subject" not in table
+    if judging_library:
+        ours = testimony[testimony.method == ENGINE].rename(columns={"value": "subject"})
+        table = table.merge(ours[[*KEYS, "subject", "note"]], on=KEYS)
+    numbered = table.reset_index(drop=True).reset_index(names="row")
+    evidence = numbered.merge(testimony, on=KEYS, suffixes=("_subject", ""))
+    evidence["tolerance"] = tolerance.in_price(evidence.value, evidence.time)
+    evidence["gap"] = (evidence.subject - evidence.value).abs()
+    evidence["verdict"] = verdicts.of_references(evidence, engine_tol if judging_library else None)
+    subject = ENGINE if judging_library else _subject_name(pricer)
+    return Validation(model, subject, verdicts.of_points(evidence), evidence, seed)
+
+
+class _Tolerance(NamedTuple):
+    """In price, or else in basis points of yield."""
+
+    size: float
+    in_yield: bool
+
+    def in_price(self, prices: pd.Series, times: pd.Series) -> pd.Series | float:
+        if not self.in_yield:
+            return self.size
+        return -prices.abs() * np.expm1(-self.size * _BP * times) + _ROUNDING
+
+    def finest(self, times: pd.Series) -> float:
+        """About the least that it comes to in price, before any price is known."""
+        if not self.in_yield:
+            return self.size
+        shortest = times[times > 0].min() if times.any() else 1.0
+        return self.size * _BP * min(shortest, 1.0) / 2
+
+
+def _read_tolerance(model: pm.Model, tol: float | None, tol_bp: float | None) -> _Tolerance:
+    if tol_bp is None:
+        return _Tolerance(checks.positive("tol", DEFAULT_TOL if tol is None else tol), in_yield=False)
+    if tol is not None or model.dynamics.chain:
+        raise ValueError("tol_bp cannot be given together with tol, nor for migration probabilities")
+    return _Tolerance(checks.positive("tol_bp", tol_bp), in_yield=True)
+
+
+def _subject_name(pricer: Pricer | None) -> str:
+    if pricer is None:
+        return "the prices"
+    return f"the pricer {getattr(pricer, '__name__', '')}".strip()
 
 
 def _testimony(
     model: pm.Model,
     table: pd.DataFrame,
-    tol: float,
-    engine_tol: float,
-    paths: int,
-    seed: int,
+    efforts: dict[Method, object],
     executor: Executor | None,
 ) -> pd.DataFrame:
-    cases = cases_of(model, table)
-    efforts = {
-        witnesses.POLYMOMENTS: engine_tol,
-        witnesses.CLOSED_FORM: None,
-        witnesses.FINITE_DIFFERENCES: (min(tol, DEFAULT_TOL) / 10, 4),
-        witnesses.MONTE_CARLO: (paths, seed, witnesses.standard_errors(len(table))),
-    }
+    """Each witness's value and band at each point."""
+    cases = subjects.cases_of(model, table)
     frame = run([Trial(case, *pair) for case in cases.values() for pair in efforts.items()], executor)
-    for note in frame.note[(frame.method == ENGINE) & frame.note.str.startswith("ValueError: ")]:
-        raise ValueError(note.removeprefix("ValueError: "))
+    bad_input = frame.note[(frame.method == ENGINE) & frame.note.str.startswith("ValueError: ")]
+    if len(bad_input):
+        raise ValueError(bad_input.iloc[0].removeprefix("ValueError: "))
     states = frame.case.map({case.name: state for state, case in cases.items()})
     frame = frame.assign(state=states).rename(columns={"point": "time", "estimate": "band"})
     # Where the engine finds that no answer exists, the others would only report their own truncation.
     void = frame.case.isin(frame.case[frame.note.str.contains("may not exist")])
     frame.loc[void, ["value", "band"]] = np.nan
-    return frame[[*_KEYS, "method", "value", "band", "status", "note"]]
-
-
-def _reference_verdicts(evidence: pd.DataFrame, engine_tol: float | None) -> Any:
-    """The library fails as soon as it is outside its own, tighter tolerance."""
-    limit = evidence.tolerance if engine_tol is None else engine_tol * evidence.value.abs().clip(lower=1)
-    broken = ~np.isfinite(evidence.subject) & np.isfinite(evidence.value) & (engine_tol is None)
-    conditions = [
-        (evidence.status != "ok") | (evidence.method == ENGINE) & (engine_tol is not None),
-        broken | (evidence.gap - evidence.band > limit),
-        evidence.gap + evidence.band <= evidence.tolerance,
-    ]
-    return np.select(conditions, ["", "fail", "pass"], "inconclusive")
-
-
-def _point_verdicts(evidence: pd.DataFrame) -> pd.DataFrame:
-    passed, failed = ((evidence.verdict == verdict).groupby(evidence.row).any() for verdict in ("pass", "fail"))
-    judging = evidence.assign(band=evidence.band.where(evidence.verdict != ""))
-    points = judging.sort_values("band").drop_duplicates("row").set_index("row").sort_index()
-    points["verdict"] = np.select([passed & ~failed, failed & ~passed], ["pass", "fail"], "inconclusive")
-    points["note"] = points.note_subject.mask(passed & failed, "the references contradict each other")
-    points["method"] = points.method.where(points.band.notna(), "none")
-    shown = points[[*_KEYS, "subject", "method", "value", "band", "gap", "tolerance", "verdict", "note"]]
-    return shown.rename(columns={"subject": "value", "value": "reference", "method": "judged by"}).reset_index(
-        drop=True
-    )
+    return frame[[*KEYS, "method", "value", "band", "status", "note"]]

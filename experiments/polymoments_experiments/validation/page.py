@@ -4,19 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+import polymoments as pm
+
 from .. import methods
-from ..harness import Trial, run
-from ..report import Figure, Report, Section, Table, panels, provenance
+from ..harness import Case, Method, Trial, run
+from ..report import Block, Figure, Report, Section, Table, panels, provenance
 from ..report.figures import GUIDE, work_precision
 from . import witnesses
-from .judge import Validation, cases_of
+from .subjects import cases_of
+from .witnesses import GridEffort, PathEffort
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MAX_ROWS = 120
+_MAX_MODEL_TEXT = 1500
+# A gap counts as within a band if it is outside by less than the library's default tolerance.
+_SLACK = 1e-9
+# Errors outside these are drawn at the limit.
+_DRAWN = (1e-17, 1e3)
+# The fixed orders that are tried, by the number of factors. High ones are dear with several.
+_ORDERS = {1: (4, 8, 12, 16, 24, 32, 48), 2: (4, 6, 8, 12, 16), 3: (4, 6, 8, 12), 4: (4, 6, 8), 5: (4, 6)}
 _FORMATS = {"value": ".12g", "reference": ".12g", "band": ".1e", "gap": ".1e", "tolerance": ".1e", "time": "g"}
 _RULE = (
     "Each method places the truth in a band: its own error estimate, or for Monte Carlo {width:.1f} standard errors "
@@ -37,108 +50,118 @@ def worst_first(points: pd.DataFrame) -> pd.DataFrame:
     return points.sort_values("verdict", kind="stable")  # fail, inconclusive, pass
 
 
-def describe(validation: Validation) -> Report:
-    points, evidence = validation.points, validation.evidence
-    more = f" The first {_MAX_ROWS} are shown; points.csv has all." * (len(points) > _MAX_ROWS)
-    table = Table(
-        readable(worst_first(points).head(_MAX_ROWS)), f"Each point beside its sharpest reference.{more}", _FORMATS
-    )
-    rule = _RULE.format(width=witnesses.standard_errors(len(points)), count=len(points))
-    opening = Section("Verdict", f"{validation}.", [f"Model: {validation.model!r}"[:1500], rule, table])
+def describe(
+    model: pm.Model,
+    subject: str,
+    verdict: str,
+    points: pd.DataFrame,
+    evidence: pd.DataFrame,
+    seed: int,
+) -> Report:
+    """The arguments are the parts of a `Validation`."""
+    sections = [_opening(model, verdict, points), _agreement(evidence)]
     rows = {"points": readable(points), "evidence": readable(evidence.drop(columns=["row", "note_subject"]))}
-    sections = [opening, _agreement(evidence)]
-    if len(trials := _convergence_trials(validation)):
+    trials = _convergence_trials(model, evidence, seed)
+    if trials:
         rows["convergence"] = run(trials)
         sections.append(_convergence(rows["convergence"]))
-    return Report(f"Validation of {validation.subject}", [*sections, provenance(seed=validation.seed)], rows)
+    return Report(f"Validation of {subject}", [*sections, provenance(seed=seed)], rows)
+
+
+def _opening(model: pm.Model, verdict: str, points: pd.DataFrame) -> Section:
+    caption = "Each point beside its sharpest reference."
+    if len(points) > _MAX_ROWS:
+        caption += f" The first {_MAX_ROWS} are shown; points.csv has all."
+    table = Table(readable(worst_first(points).head(_MAX_ROWS)), caption, _FORMATS)
+    rule = _RULE.format(width=witnesses.standard_errors(len(points)), count=len(points))
+    return Section("Verdict", verdict, [f"Model: {model!r}"[:_MAX_MODEL_TEXT], rule, table])
 
 
 def _agreement(evidence: pd.DataFrame) -> Section:
+    has_say = evidence.verdict != ""
     flags = {verdict: evidence.verdict == verdict for verdict in ("pass", "inconclusive", "fail")}
-    flags["gap within band"] = (evidence.gap <= evidence.band + 1e-9) & (evidence.verdict != "")
+    flags["gap within band"] = (evidence.gap <= evidence.band + _SLACK) & has_say
     by_method = evidence.assign(**flags).groupby("method", sort=False)
-    table = (
-        by_method[list(flags)]
-        .sum()
-        .join(by_method[["gap", "band"]].max().add_prefix("largest "))
-        .join(by_method.note.max())
-    )
-    judged = evidence[(evidence.verdict != "") & np.isfinite(evidence.gap)]
-    blocks: list[Any] = [Table(table.reset_index())]
+    largest = by_method[["gap", "band"]].max().add_prefix("largest ")
+    table = by_method[list(flags)].sum().join(largest).join(by_method.note.max())
+    blocks: list[Block] = [Table(table.reset_index())]
+    judged = evidence[has_say & np.isfinite(evidence.gap)]
     if len(judged):
-        worst = judged.groupby(["method", "time"], sort=False)[["gap", "band", "tolerance"]].max().reset_index()
-        lines = worst.rename(columns={"gap": "gap from the value"}).melt(
-            ["method", "time", "tolerance"], var_name="kind"
-        )
-
-        def tolerance(axes: Any, rows: pd.DataFrame) -> None:
-            rows = rows.sort_values("time")
-            axes.plot(rows.time, rows.tolerance, marker="_", label="tolerance", **GUIDE)
-
-        figure = panels(
-            lines,
-            "time",
-            "value",
-            series="kind",
-            panel="method",
-            columns=4,
-            limits=(1e-17, 1e3),
-            guide=tolerance,
-            labels=("time (years)", "size, in price or probability"),
-        )
-        blocks.append(
-            Figure("agreement", figure, "The largest gap and band at each time. A gap under the band is agreement.")
-        )
+        blocks.append(_gaps_figure(judged))
     deciding = table.index[table["pass"] + table["fail"] > 0]
     return Section("Agreement", f"Sharp enough to decide: {', '.join(deciding) or 'no method'}.", blocks)
 
 
-def _convergence_trials(validation: Validation) -> list[Trial]:
+def _gaps_figure(judged: pd.DataFrame) -> Figure:
+    worst = judged.groupby(["method", "time"], sort=False)[["gap", "band", "tolerance"]].max().reset_index()
+    lines = worst.rename(columns={"gap": "gap from the value"}).melt(["method", "time", "tolerance"], var_name="kind")
+
+    def tolerance(axes: Axes, rows: pd.DataFrame) -> None:
+        rows = rows.sort_values("time")
+        axes.plot(rows.time, rows.tolerance, marker="_", label="tolerance", **GUIDE)
+
+    labels = ("time (years)", "size, in price or probability")
+    png = panels(
+        lines, "time", "value", series="kind", panel="method", columns=4, limits=_DRAWN, guide=tolerance, labels=labels
+    )
+    return Figure("agreement", png, "The largest gap and band at each time. A gap under the band is agreement.")
+
+
+def _convergence_trials(model: pm.Model, evidence: pd.DataFrame, seed: int) -> list[Trial]:
     """Rising effort at the first state, scored by the sharpest independent reference."""
-    evidence = validation.evidence
-    state, case = next(iter(cases_of(validation.model, evidence).items()))
-    rows = evidence[
-        evidence.state.map(state.__eq__) & (evidence.method != witnesses.ENGINE) & np.isfinite(evidence.band)
-    ]
-    if rows.empty:
+    state, case = next(iter(cases_of(model, evidence).items()))
+    at_state = evidence.state.map(lambda other: other == state)
+    independent = evidence[at_state & (evidence.method != witnesses.ENGINE) & np.isfinite(evidence.band)]
+    if independent.empty:
         return []
-    name = rows.groupby("method").band.max().idxmin()
-    efforts: dict[Any, Any] = {
-        witnesses.POLYMOMENTS: (1e-3, 1e-6, 1e-9),
-        witnesses.FINITE_DIFFERENCES: [(0.0, 3)] if len(state) > 1 else [(0.0, 1), (0.0, 2)],
-        witnesses.MONTE_CARLO: [(paths, validation.seed, 1.0) for paths in (200, 2000)],
+    case = _judged_by(case, independent.groupby("method").band.max().idxmin(), seed)
+
+    factors = len(state)
+    bases = [methods.TAYLOR, methods.HERMITE]
+    grid_levels = [3]
+    if factors == 1:
+        bases.append(methods.CHEBYSHEV)
+        grid_levels = [1, 2]
+    trials = [Trial(case, basis, order) for basis in bases for order in _ORDERS[factors]]
+    efforts: dict[Method, list[object]] = {
+        witnesses.POLYMOMENTS: [1e-3, 1e-6, 1e-9],
+        witnesses.FINITE_DIFFERENCES: [GridEffort(0.0, levels) for levels in grid_levels],
+        witnesses.MONTE_CARLO: [PathEffort(paths, seed, width=1.0) for paths in (200, 2000)],
         witnesses.CLOSED_FORM: [None],
     }
-    sharpest = {witnesses.FINITE_DIFFERENCES: (1e-9, 4), witnesses.MONTE_CARLO: (20_000, validation.seed + 1, 2.0)}
-    method = next(method for method in efforts if method.name == name)
-    case = dataclasses.replace(case, name=name, entries=(), truth=partial(method.call, effort=sharpest.get(method)))
-    orders = (4, 8, 12, 16, 24, 32, 48) if len(state) == 1 else (4, 6, 8, 12, 16)[: 7 - len(state)]
-    bases = (methods.TAYLOR, methods.HERMITE, methods.CHEBYSHEV)[: 3 if len(state) == 1 else 2]
-    fixed = [Trial(case, basis, order) for basis in bases for order in orders]
-    return fixed + [Trial(case, method, effort, timed=True) for method in efforts for effort in efforts[method]]
+    for method, listed in efforts.items():
+        trials += [Trial(case, method, effort, timed=True) for effort in listed]
+    return trials
+
+
+def _judged_by(case: Case, name: str, seed: int) -> Case:
+    """The case with the named witness as its truth, at more effort than any trial and on other paths."""
+    sharpest = {
+        witnesses.CLOSED_FORM: None,
+        witnesses.FINITE_DIFFERENCES: GridEffort(1e-9, 4),
+        witnesses.MONTE_CARLO: PathEffort(20_000, seed + 1, width=2.0),
+    }
+    method = next(method for method in sharpest if method.name == name)
+    return dataclasses.replace(case, name=name, entries=(), truth=partial(method.call, effort=sharpest[method]))
 
 
 def _convergence(frame: pd.DataFrame) -> Section:
     untimed = frame[frame.seconds.isna() & (frame.status == "ok")]
     by_order = untimed.groupby(["method", "effort"], sort=False)[["worst", "truth_error"]].max().reset_index()
+    truth_error = frame.truth_error.max()
 
-    def floor(axes: Any, rows: pd.DataFrame) -> None:
-        axes.axhline(frame.truth_error.max(), label="error of the truth", **GUIDE)
+    def floor(axes: Axes, rows: pd.DataFrame) -> None:
+        axes.axhline(truth_error, label="error of the truth", **GUIDE)
 
-    figure = panels(by_order, "effort", "worst", limits=(1e-17, 1e3), labels=("order", "largest error"), guide=floor)
-    blocks = [
-        Figure(
-            "convergence",
-            figure,
-            "Each basis at a fixed order. One that diverges is not used when a tolerance is asked for.",
-        ),
-        Figure(
-            "error-time",
-            work_precision(frame[frame.seconds.notna()]),
-            "Error against time, with each method's error estimate included in its time.",
-        ),
-    ]
-    verdict = (
-        f"At the first state, measured against {frame.case.iloc[0]}, whose own error is {frame.truth_error.max():.0e}."
+    orders = Figure(
+        "convergence",
+        panels(by_order, "effort", "worst", limits=_DRAWN, labels=("order", "largest error"), guide=floor),
+        "Each basis at a fixed order. One that diverges is not used when a tolerance is asked for.",
     )
-    return Section("Convergence and cost", verdict, blocks)
+    times = Figure(
+        "error-time",
+        work_precision(frame[frame.seconds.notna()]),
+        "Error against time, with each method's error estimate included in its time.",
+    )
+    verdict = f"At the first state, measured against {frame.case.iloc[0]}, whose own error is {truth_error:.0e}."
+    return Section("Convergence and cost", verdict, [orders, times])

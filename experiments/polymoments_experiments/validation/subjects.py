@@ -3,119 +3,95 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments import checks
-from polymoments.data.tables import read_table
-from polymoments.data.tenors import read_tenor
+from polymoments.support import checks, state_shape
 
-MAX_STATES, MAX_POINTS = 200, 20_000
-_HEADINGS = {"time": "t|times?|maturity|tenor|term|years?|horizon", "subject": "prices?|values?|probability|discount"}
+from ..harness import Case
+from ..truths import adapters
+from .price_files import entry_name, read_prices
+
+MAX_STATES = 200
+MAX_POINTS = 20_000
+# The columns that name a point. A state is a tuple, and an entry is a pair of ratings or blank.
+KEYS = ["state", "time", "entry"]
+# A state or time that was asked for is in a table if it is this close, relatively, to one there.
+_SAME = 1e-9
+
+Pricer = Callable[..., object]
 
 
 def entries(model: pm.Model) -> list[str]:
-    """Names for the numbers that stand at one state and time."""
-    return [f"{source} → {target}" for source, target in itertools.product(getattr(model, "ratings", ()), repeat=2)]
+    """Names for the numbers that stand at one state and time, if there are several."""
+    return [entry_name(*pair) for pair in itertools.product(adapters.ratings(model), repeat=2)]
 
 
-def points(model: pm.Model, state: Any, times: Any) -> pd.DataFrame:
+def points(model: pm.Model, state: ArrayLike | None, times: ArrayLike | None) -> pd.DataFrame:
     if state is None or times is None:
         raise ValueError("state and times are needed, unless prices is a table that holds them")
-    model._points(state)
+    state_shape(model, state)
     states = np.reshape(state, (-1, len(model.states))).astype(float).tolist()
-    listed, names = checks.times(times).ravel().tolist(), entries(model) or [""]
+    listed = checks.times(times).ravel().tolist()
+    names = entries(model) or [""]
     checks.integer("the number of points to validate", len(states) * len(listed) * len(names), 1, MAX_POINTS)
-    return pd.DataFrame(itertools.product(map(tuple, states), listed, names), columns=["state", "time", "entry"])
+    return pd.DataFrame(itertools.product(map(tuple, states), listed, names), columns=KEYS)
 
 
-def from_pricer(table: pd.DataFrame, pricer: Callable[..., Any]) -> pd.DataFrame:
+def cases_of(model: pm.Model, table: pd.DataFrame) -> dict[tuple[float, ...], Case]:
+    """A case for each state in the table, with all of that state's times."""
+    cases = {}
+    for index, (state, rows) in enumerate(table.groupby("state", sort=False)):
+        start = state[0] if len(state) == 1 else list(state)
+        cases[state] = Case(f"state {index}", model, start, sorted(set(rows.time)), entries=entries(model))
+    return cases
+
+
+def from_pricer(table: pd.DataFrame, pricer: Pricer) -> pd.DataFrame:
     """A pricer that raises has failed at that point, and the others are still judged."""
     table = table.drop_duplicates().assign(subject=np.nan, note="")
     for (state, time), rows in table.groupby(["state", "time"], sort=False):
         try:
             with np.errstate(all="ignore"):
                 found = pricer(state[0] if len(state) == 1 else np.array(state), float(time))
-            table.loc[rows.index, "subject"] = checks.floats("the price", getattr(found, "value", found)).reshape(
-                len(rows)
-            )
+            values = checks.floats("the price", getattr(found, "value", found))
+            table.loc[rows.index, "subject"] = values.reshape(len(rows))
         except Exception as failure:
             table.loc[rows.index, "note"] = f"{type(failure).__name__}: {failure}"
     return table
 
 
-def from_prices(model: pm.Model, state: Any, times: Any, prices: Any) -> pd.DataFrame:
-    if isinstance(prices, list | tuple | np.ndarray):
-        table, values = points(model, state, times), checks.floats("prices", prices)
-        shape = (
-            model._points(state)[1] + np.shape(times) + (len(getattr(model, "ratings", ())),) * 2 * bool(entries(model))
-        )
-        if np.squeeze(values).shape != tuple(size for size in shape if size != 1):
-            raise ValueError(f"prices must have shape {shape}, that of states and times; got {values.shape}")
-        return table.assign(subject=values.ravel(), note="")
-    table = _from_file(model, state, prices)
+def from_prices(model: pm.Model, state: ArrayLike | None, times: ArrayLike | None, prices: object) -> pd.DataFrame:
+    if checks.is_list(prices):
+        return _from_array(model, state, times, prices)
+    table = read_prices(prices, model.states, entries(model), state)
     checks.integer("the number of prices", len(table), 1, MAX_POINTS)
-    model._points(np.array(table.state.tolist()))
-    for wanted, column in ((times, "time"), (state, "state")):
-        asked: Any = [] if wanted is None else np.reshape(wanted, (-1, np.size(table[column].iloc[0])))
-        held = np.array(table[column].tolist()).reshape(len(table), -1)
-        for row in asked:
-            if not np.isclose(held, row, rtol=1e-9, atol=0).all(axis=1).any():
-                raise ValueError(f"prices has no row at {column} {row.squeeze()}")
+    state_shape(model, np.array(table.state.tolist()))
+    if times is not None:
+        _require_rows(table, "time", times)
+    if state is not None:
+        _require_rows(table, "state", state)
     return table
 
 
-def _from_file(model: pm.Model, state: Any, source: Any) -> pd.DataFrame:
-    """A row for each price, under headings for the states, the time and the price."""
-    patterns = {f"state {name}": re.escape(name) + "|state|r0" * (len(model.states) == 1) for name in model.states}
-    patterns |= _HEADINGS | ({"from": "from", "to": "to"} if entries(model) else {})
-    for sheet in read_table(source).values():
-        for line, texts in enumerate(sheet.text[:60]):
-            columns: dict[str, int] = {}
-            for role, pattern in patterns.items():
-                matches = [
-                    i for i, text in enumerate(texts) if re.fullmatch(rf"({pattern})( ?\(.*\))?", text, re.IGNORECASE)
-                ]
-                if len(matches) > 1:
-                    raise ValueError(f"prices has several columns that may be meant: {list(texts[matches])}; keep one")
-                columns |= {role: matches[0]} if matches else {}
-            if _HEADINGS.keys() <= columns.keys():
-                body = sheet[line + 1 :]
-                return _rows(model, state, body[body[:, list(columns.values())].numeric.any(axis=1)], columns)
-    raise ValueError(f"prices needs the headings {', '.join(model.states)}, time and price")
+def _from_array(model: pm.Model, state: ArrayLike | None, times: ArrayLike | None, prices: object) -> pd.DataFrame:
+    table = points(model, state, times)
+    values = checks.floats("prices", prices)
+    shape = state_shape(model, state) + checks.times(times).shape
+    ratings = len(adapters.ratings(model))
+    if ratings:
+        shape += (ratings, ratings)
+    if np.squeeze(values).shape != tuple(size for size in shape if size != 1):
+        raise ValueError(f"prices must have shape {shape}, that of states and times; got {values.shape}")
+    return table.assign(subject=values.ravel(), note="")
 
 
-def _rows(model: pm.Model, state: Any, body: Any, columns: dict[str, int]) -> pd.DataFrame:
-    def numbers(role: str) -> Any:
-        cells = body[:, columns[role]]
-        values = cells.numbers / np.where(cells.percent_signs, 100, 1)
-        for index in np.flatnonzero(np.isnan(values)):
-            if role == "time" and (tenor := read_tenor(cells.text[index])) and tenor.has_unit:
-                values[index] = tenor.length
-            elif role != "subject" or not (cells.missing[index] or "inf" in cells.text[index].lower()):
-                raise ValueError(f"{cells.text[index]!r} in prices is not a number")
-        return values
-
-    if all(f"state {name}" in columns for name in model.states):
-        states = list(zip(*(numbers(f"state {name}").tolist() for name in model.states), strict=True))
-    elif state is not None and np.size(state) == len(model.states):
-        states = [tuple(np.ravel(state).astype(float).tolist())] * len(body.text)
-    else:
-        raise ValueError(
-            f"prices needs a column for each of {', '.join(model.states)}, or else one state must be given"
-        )
-    names = [""] * len(states)
-    if known := entries(model):
-        if not {"from", "to"} <= columns.keys():
-            raise ValueError("prices needs the headings from and to, for a rating model")
-        pairs = body.text[:, [columns["from"], columns["to"]]]
-        # Our own CSV puts an apostrophe before a name that looks like a formula.
-        plain = [" → ".join(re.sub(r"^'(?=[-=+@])", "", text) for text in pair) for pair in pairs]
-        names = [checks.choice("a pair of ratings in prices", name, known) for name in plain]
-    times = checks.times(numbers("time"))
-    return pd.DataFrame({"state": states, "time": times, "entry": names, "subject": numbers("subject"), "note": ""})
+def _require_rows(table: pd.DataFrame, column: str, wanted: ArrayLike) -> None:
+    held = np.array(table[column].tolist()).reshape(len(table), -1)
+    for row in np.reshape(wanted, (-1, held.shape[1])):
+        if not np.isclose(held, row, rtol=_SAME, atol=0).all(axis=1).any():
+            raise ValueError(f"prices has no row at {column} {row.squeeze()}")

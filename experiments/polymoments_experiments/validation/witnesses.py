@@ -5,21 +5,52 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from polymoments.models import Shifted
 from polymoments_references import finite_differences
 
-from .. import adapters, methods, truths
+from .. import methods, truths
 from ..harness import Case, Method, Outcome, Skipped
+from ..truths import adapters
 
 ENGINE = "polymoments"
 # The chance that simulation noise alone puts any point of a run outside its band.
 FALSE_ALARM = 1e-4
+
+# Finite differences would take minutes with more ratings than this, by the number of factors.
+_MOST_RATINGS = {1: 30, 2: 8}
+# The coarsest grid. One factor is cheap, so it gets more cells and more levels.
+_STEPS = 32
+_CELLS_FOR_ONE, _CELLS_FOR_TWO, _CELLS_FOR_TWO_WITH_RATINGS = 48, 22, 12
+_EXTRA_LEVELS_FOR_ONE = 2
+# Times within this ratio share a grid. Time 0 is counted as the second figure.
+_SHARED_GRID_RATIO = 40
+_INSTANT = 1e-9
+
+# Simulation takes this many steps a year, and at most this many in all.
+_STEPS_A_YEAR = 24.0
 _MAX_STEPS = 2000
+# Its band allows this many times the measured bias, as Euler's order falls near a square-root edge.
+_BIAS_MARGIN = 3
+_SIMULATION_ROUNDING = 1e-12
+
+
+class GridEffort(NamedTuple):
+    """Refine until the tolerance is met or the levels run out."""
+
+    tol: float
+    levels: int
+
+
+class PathEffort(NamedTuple):
+    """`width` is that of the band, in standard errors."""
+
+    paths: int
+    seed: int
+    width: float
 
 
 def standard_errors(points: int) -> float:
@@ -32,45 +63,55 @@ def engine(case: Case, tol: float) -> Outcome:
     return Outcome(result.value, result.error)
 
 
-def grid(case: Case, effort: tuple[float, int]) -> Outcome:
-    """Refined until a tolerance is met or the levels run out. Short and long times get grids of their own."""
-    (tol, levels), factors, equation = effort, len(case.model.states), adapters.equation(case.model)
-    if factors > 2:
+def grid(case: Case, effort: GridEffort) -> Outcome:
+    """Short and long times get grids of their own."""
+    factors = len(case.model.states)
+    ratings = case.model.dynamics.chain_size
+    if factors not in _MOST_RATINGS:
         raise Skipped("finite differences take at most two factors")
-    ratings = len(getattr(case.model, "ratings", "1"))
-    if ratings > (30 if factors == 1 else 8):
+    if ratings > _MOST_RATINGS[factors]:
         raise Skipped(f"{ratings} ratings are too many for finite differences in {factors} factors")
+    if factors == 1:
+        cells, levels = _CELLS_FOR_ONE, effort.levels + _EXTRA_LEVELS_FOR_ONE
+    else:
+        cells, levels = _CELLS_FOR_TWO_WITH_RATINGS if ratings > 1 else _CELLS_FOR_TWO, effort.levels
+
+    equation = adapters.equation(case.model)
     times = np.array(case.points, float)
+    lengths = np.maximum(times, _INSTANT)
+    groups = np.floor(np.log(lengths / lengths.max()) / -np.log(_SHARED_GRID_RATIO))
     value, error = np.zeros((2, len(times), ratings, ratings))
-    bands = np.floor(np.log(np.maximum(times, 1e-9) / max(times.max(), 1e-9)) / -np.log(40))
-    options: dict[str, Any] = (
-        {"cells": 48, "most": levels + 2} if factors == 1 else {"cells": 12 if ratings > 1 else 22, "most": levels}
-    )
-    for band in np.unique(bands):
-        part = bands == band
-        answer = finite_differences.refined(equation, case.state, times[part], tol, steps=32, **options)
-        value[part], error[part] = (found.reshape(-1, ratings, ratings) for found in answer)
-    return Outcome(value, error) if equation.chain else Outcome(value[:, 0, 0], error[:, 0, 0])
+    for group in np.unique(groups):
+        own = groups == group
+        answer = finite_differences.refined(
+            equation, case.state, times[own], effort.tol, most=levels, cells=cells, steps=_STEPS
+        )
+        value[own] = answer.value.reshape(-1, ratings, ratings)
+        error[own] = answer.error.reshape(-1, ratings, ratings)
+    if equation.chain:
+        return Outcome(value, error)
+    return Outcome(value[:, 0, 0], error[:, 0, 0])
 
 
-def simulation(case: Case, effort: tuple[int, int, float]) -> Outcome:
-    """The band allows three times the measured bias, as Euler's order falls near a square-root edge."""
-    paths, seed, width = effort
-    steps = min(24.0, _MAX_STEPS / max(*case.points, 1))
-    found = methods.simulate(case, methods.Paths(paths, steps, seed))
-    band = width * (found.error + found.extras["bias_error"]) + 3 * found.extras["bias"]
-    return Outcome(found.value, band + 1e-12)
+def simulation(case: Case, effort: PathEffort) -> Outcome:
+    steps_per_year = min(_STEPS_A_YEAR, _MAX_STEPS / max(*case.points, 1))
+    found = methods.simulate(case, methods.Paths(effort.paths, steps_per_year, effort.seed))
+    noise = np.add(found.error, found.extras["bias_error"])
+    band = effort.width * noise + _BIAS_MARGIN * np.asarray(found.extras["bias"])
+    return Outcome(found.value, band + _SIMULATION_ROUNDING)
 
 
-def _through_shift(call: Callable[[Case, Any], Outcome], case: Case, effort: Any) -> Outcome:
+def _through_shift(call: Callable[..., Outcome], case: Case, effort: object) -> Outcome:
     """A shifted model's price is its base's, times the curve over the base's price at the state of the fit."""
-    if not isinstance(model := case.model, Shifted):
+    shift = case.model.dynamics.shift
+    if shift is None:
         return call(case, effort)
-    here, there = (
-        call(dataclasses.replace(case, model=model.base, state=s), effort) for s in (case.state, model.state)
-    )
-    value = here.value / there.value * model.curve.discount(case.points)
-    return Outcome(value, value * (here.error / here.value + there.error / there.value))
+    unshifted = dataclasses.replace(case, model=case.model.underlying)
+    here = call(unshifted, effort)
+    there = call(dataclasses.replace(unshifted, state=shift.state), effort)
+    value = np.divide(here.value, there.value) * shift.curve.discount(case.points)
+    relative_error = np.divide(here.error, here.value) + np.divide(there.error, there.value)
+    return Outcome(value, value * relative_error)
 
 
 POLYMOMENTS = Method(ENGINE, engine)

@@ -6,12 +6,13 @@ import functools
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
+from ..matrices import Matrix
 from ..operator import Operator
-from ..problem import Array, Function, Term
+from ..problem import Function, Term
 
 
 class Basis(ABC):
@@ -24,24 +25,29 @@ class Basis(ABC):
 
     @abstractmethod
     def project(self, function: Function) -> Array:
-        """The coefficients that stand for a function."""
+        """`f_k`: the coefficients that stand for a function."""
 
     @abstractmethod
-    def matrix(self, terms: Sequence[Term]) -> Any:
-        """The projected sum of these terms, ignoring their chains: dense, sparse or matrix-free."""
+    def matrix(self, terms: Sequence[Term]) -> Matrix:
+        """The projected sum of these terms, ignoring their chains."""
 
     @abstractmethod
     def table(self, axis: int, x: Array, slope: bool) -> Array:
         """One factor's functions, or their derivatives, at x: shape (functions, len(x))."""
 
+    @property
+    def size(self) -> int:
+        return len(self.indices)
+
     def operator(self, terms: Sequence[Term], chain_size: int) -> Operator:
+        """`A_k`. Terms that share a chain matrix are projected together."""
         groups: dict[int, list[Term]] = {}
         for term in terms:
             groups.setdefault(id(term.chain), []).append(term)
         return Operator([(self.matrix(group), group[0].chain) for group in groups.values()], chain_size)
 
     def rows(self, points: Array, slope: int | None = None) -> Array:
-        """The basis at `points` (n, factors), or its derivative along axis `slope`: shape (n, size)."""
+        """`b(x)` at `points` (n, factors), or its derivative along the factor `slope`: shape (n, size)."""
         if points.shape[1] == 1:
             return self.table(0, points[:, 0], slope == 0).T
         tables = (self.table(axis, x, slope == axis)[self.indices[:, axis]] for axis, x in enumerate(points.T))
@@ -50,6 +56,9 @@ class Basis(ABC):
 
 @functools.lru_cache(maxsize=64)
 def total_degree(factors: int, order: int) -> Array:
-    """Exponents of total degree below `order`, by degree and then with the first factor highest."""
-    chosen = (itertools.combinations_with_replacement(range(factors), degree) for degree in range(order))
-    return np.array([[axes.count(axis) for axis in range(factors)] for axes in itertools.chain(*chosen)])
+    """Exponents of total degree below `order`, a row each: by degree, and then with the first factor highest."""
+    exponents = []
+    for degree in range(order):
+        for axes in itertools.combinations_with_replacement(range(factors), degree):
+            exponents.append([axes.count(axis) for axis in range(factors)])
+    return np.array(exponents)

@@ -7,10 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..coordinates import Coordinate
-from ..operator import product
-from ..problem import Array, Function, Term
+from ...arrays import Array
+from ..matrices import product
+from ..problem import Function, Term
 from .basis import Basis, total_degree
+from .coordinate import Coordinate
+
+# With this many nodes beyond the order, quadrature is exact for coefficients up to degree five.
+_EXTRA_NODES = 2
 
 
 class Hermite(Basis):
@@ -19,12 +23,20 @@ class Hermite(Basis):
     name = "hermite"
 
     def __init__(
-        self, order: int, coordinates: Sequence[Coordinate], center: Sequence[float], scale: Sequence[float]
+        self,
+        order: int,
+        coordinates: Sequence[Coordinate],
+        center: Sequence[float],
+        scale: Sequence[float],
     ) -> None:
-        self.order, self.coordinates, self.center, self.scale = order, coordinates, center, scale
+        self.order = order
+        self.coordinates = coordinates
+        self.center = center
+        self.scale = scale
         self.indices = total_degree(len(center), order)
         nodes, weighted = _quadrature(order)
-        self._derivatives, lines = [], []
+        self._derivatives = []  # for each factor, its functions and their first two derivatives in the state
+        lines = []
         for coordinate, middle, width in zip(coordinates, center, scale, strict=True):
             u = middle + width * nodes
             slope, bend = coordinate.slopes(u)
@@ -37,11 +49,14 @@ class Hermite(Basis):
 
     def _on_grid(self, axes: tuple[int, ...]) -> Array:
         """A derivative of each basis function at every node, times the root of the node's weight."""
-        tables = [lines[axes.count(axis)][self.indices[:, axis]] for axis, lines in enumerate(self._derivatives)]
-        return functools.reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), tables)
+        tables = []
+        for axis, derivatives in enumerate(self._derivatives):
+            tables.append(derivatives[axes.count(axis)][self.indices[:, axis]])
+        return functools.reduce(_outer_by_row, tables)
 
     def project(self, function: Function) -> Array:
-        return self._values @ (function.on(self._grid).ravel() * self._values[0])
+        root_weights = self._values[0]  # the first basis function is 1
+        return self._values @ (function.on(self._grid).ravel() * root_weights)
 
     def matrix(self, terms: Sequence[Term]) -> Array:
         images = sum(self._on_grid(term.axes) * term.coefficient.on(self._grid).ravel() for term in terms)
@@ -50,9 +65,14 @@ class Hermite(Basis):
     def table(self, axis: int, x: Array, slope: bool) -> Array:
         u = self.coordinates[axis].of(x)
         table = _polynomials((u - self.center[axis]) / self.scale[axis], self.order)
-        if slope:
-            return _differentiate(table) / (self.scale[axis] * self.coordinates[axis].slopes(u)[0])
-        return table
+        if not slope:
+            return table
+        stretch, _ = self.coordinates[axis].slopes(u)
+        return _differentiate(table) / (self.scale[axis] * stretch)
+
+
+def _outer_by_row(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right[:, None]).reshape(len(left), -1)
 
 
 def _polynomials(z: Array, order: int) -> Array:
@@ -64,10 +84,12 @@ def _polynomials(z: Array, order: int) -> Array:
 
 
 def _differentiate(table: Array) -> Array:
+    """Polynomial k has the derivative `sqrt(k)` times polynomial k - 1."""
     return np.concatenate([table[:1], table[:-1]]) * np.sqrt(np.arange(len(table)))[:, None]
 
 
 @functools.lru_cache(maxsize=64)
 def _quadrature(order: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.hermite_e.hermegauss(order + 2)
+    """The nodes, and the polynomials there times the root of each node's weight."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order + _EXTRA_NODES)
     return nodes, _polynomials(nodes, order) * np.sqrt(weights / weights.sum())

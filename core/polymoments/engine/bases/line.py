@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..coordinates import Coordinate
-from ..operator import product
-from ..problem import Array
+from ...arrays import Array, Interval
+from ..matrices import product
+from .coordinate import LINEAR, Coordinate
 
 
 class Envelope(NamedTuple):
@@ -26,8 +26,10 @@ class Envelope(NamedTuple):
 
     def log(self, u: Array) -> tuple[Array, Array, Array]:
         """The log, and its first two derivatives."""
-        z, (left, right) = (u - self.center) / self.width, self.slopes
-        rise, total = (1 + np.tanh(z / 2)) / 2, left + right
+        left, right = self.slopes
+        total = left + right
+        z = (u - self.center) / self.width
+        rise = (1 + np.tanh(z / 2)) / 2
         log = self.width * (total * (np.logaddexp(0, z) - math.log(2)) - left * z)
         return log, total * rise - left, total * rise * (1 - rise) / self.width
 
@@ -37,6 +39,11 @@ class Line:
 
     Pieces meet at kinks. There the value is no unknown: it is whatever makes the slope continuous,
     so a payoff is only ever sampled where it is smooth.
+
+    states: the points, in the state.
+    weights: the envelope there, which the coefficients are relative to.
+    derivatives: the first and second differentiation matrices in the state, by their order.
+    on_edge: whether each end is an edge of the domain, and not a cut.
     """
 
     def __init__(
@@ -44,56 +51,93 @@ class Line:
         order: int,
         coordinate: Coordinate,
         cuts: Sequence[float],
-        domain: tuple[float, float],
+        domain: Interval,
         envelope: Envelope | None = None,
     ) -> None:
-        self.order, self.coordinate, self.cuts, self.envelope = order, coordinate, cuts, envelope
-        points, _, first, second = _reference(order)
-        self._spread: Array | None = None
-        if len(cuts) == 2:
-            half = (cuts[1] - cuts[0]) / 2
-            u, first, second = cuts[0] + half * (points + 1), first * (1 / half), second * half**-2
-            self._slopes = first
-        else:
-            halves = np.diff(cuts) / 2
-            u = (np.array(cuts[:-1])[:, None] + halves[:, None] * (points + 1)).ravel()
-            joints = np.arange(1, len(halves)) * order
-            free = np.delete(np.arange(len(u)), np.append(joints - 1, joints))
-            first, second = (_block_diagonal(matrix, halves**-power) for matrix, power in ((first, 1.0), (second, 2.0)))
-            jumps = first[joints - 1] - first[joints]
-            self._spread = np.eye(len(u))[:, free]
-            joined = np.linalg.solve(jumps[:, joints - 1] + jumps[:, joints], -jumps[:, free])
-            self._spread[joints - 1] = self._spread[joints] = joined
-            self._slopes = product(first, self._spread)
-            u, first, second = u[free], self._slopes[free], product(second[free], self._spread)
-        self.states = coordinate.state(u)
+        self.order = order
+        self.coordinate = coordinate
+        self.cuts = cuts
+        self.envelope = envelope
+        self._nodes = _one_piece(order, cuts) if len(cuts) == 2 else _joined_pieces(order, cuts)
+        u, first, second = self._nodes.u, self._nodes.first, self._nodes.second
+
         self.weights: Array | float = 1.0
         if envelope:
             log, rise, bend = (part[:, None] for part in envelope.log(u))
-            self.weights, identity = np.exp(log[:, 0]), np.eye(len(u))
-            first, second = first + rise * identity, second + 2 * rise * first + (bend + rise**2) * identity
-        if type(coordinate) is not Coordinate:
-            slope, bend = coordinate.slopes(u[:, None])
-            first, second = first / slope, (second - bend * first) / slope**2
+            identity = np.eye(len(u))
+            self.weights = np.exp(log[:, 0])
+            second = second + 2 * rise * first + (bend + rise**2) * identity
+            first = first + rise * identity
+        if coordinate is not LINEAR:
+            slope, curvature = coordinate.slopes(u[:, None])
+            second = (second - curvature * first) / slope**2
+            first = first / slope
+        self.derivatives = {1: first, 2: second}
+
+        self.states = coordinate.state(u)
         self.on_edge = [cuts[end] == coordinate.of(domain[end]) for end in (0, -1)]
         for end in (0, -1):
             if self.on_edge[end]:
-                self.states[end] = domain[end]
-        self.derivatives = {1: first, 2: second}
+                self.states[end] = domain[end]  # exactly, which the way through u does not give
 
     def table(self, x: Array, slope: bool) -> Array:
-        u, cuts = self.coordinate.of(x), self.cuts
-        if self._spread is None:
-            table = _barycentric(self.order, (u - cuts[0]) * (2 / (cuts[1] - cuts[0])) - 1)
-        else:
-            piece = np.searchsorted(cuts[1:-1], u)
-            local = _barycentric(self.order, (u - np.take(cuts, piece)) * 2 / np.diff(cuts)[piece] - 1)
-            table = np.concatenate([local * (piece == index) for index in range(len(cuts) - 1)])
-        rows = table if self._spread is None else product(self._spread.T, table)
+        """Each point's function, or its derivative, at x: shape (points, len(x))."""
+        u = self.coordinate.of(x)
+        by_piece = self._interpolation(u)
+        spread = self._nodes.spread
+        table = by_piece if spread is None else product(spread.T, by_piece)
         log, rise, _ = self.envelope.log(u) if self.envelope else (None, 0.0, 0.0)
         if slope:
-            rows = (product(self._slopes.T, table) + rise * rows) / self.coordinate.slopes(u)[0]
-        return rows if log is None else rows * np.exp(log)
+            stretch, _ = self.coordinate.slopes(u)
+            table = (product(self._nodes.slopes.T, by_piece) + rise * table) / stretch
+        return table if log is None else table * np.exp(log)
+
+    def _interpolation(self, u: Array) -> Array:
+        """Weights on every piece's points, which are 0 outside the piece that holds u."""
+        cuts = self.cuts
+        if len(cuts) == 2:
+            return _barycentric(self.order, (u - cuts[0]) * (2 / (cuts[1] - cuts[0])) - 1)
+        piece = np.searchsorted(cuts[1:-1], u)
+        local = _barycentric(self.order, (u - np.take(cuts, piece)) * 2 / np.diff(cuts)[piece] - 1)
+        return np.concatenate([local * (piece == index) for index in range(len(cuts) - 1)])
+
+
+class _Nodes(NamedTuple):
+    """The points whose values are unknowns, with differentiation matrices in u."""
+
+    u: Array
+    first: Array
+    second: Array
+    # From the unknowns to the slopes and to the values at all points, the joints included.
+    slopes: Array
+    spread: Array | None
+
+
+def _one_piece(order: int, cuts: Sequence[float]) -> _Nodes:
+    points, _, first, second = _reference(order)
+    half = (cuts[1] - cuts[0]) / 2
+    first = first * (1 / half)
+    return _Nodes(cuts[0] + half * (points + 1), first, second * half**-2, first, None)
+
+
+def _joined_pieces(order: int, cuts: Sequence[float]) -> _Nodes:
+    points, _, first, second = _reference(order)
+    halves = np.diff(cuts) / 2
+    u = (np.array(cuts[:-1])[:, None] + halves[:, None] * (points + 1)).ravel()
+    first = _block_diagonal(first, halves**-1.0)
+    second = _block_diagonal(second, halves**-2.0)
+
+    # A joint is the last point of one piece and the first of the next.
+    after = np.arange(1, len(halves)) * order
+    before = after - 1
+    free = np.delete(np.arange(len(u)), np.append(before, after))
+    slope_jumps = first[before] - first[after]
+    joints = np.linalg.solve(slope_jumps[:, before] + slope_jumps[:, after], -slope_jumps[:, free])
+    spread = np.eye(len(u))[:, free]
+    spread[before] = joints
+    spread[after] = joints
+    slopes = product(first, spread)
+    return _Nodes(u[free], slopes[free], product(second[free], spread), slopes, spread)
 
 
 def _block_diagonal(matrix: Array, scales: Array) -> Array:
@@ -108,7 +152,8 @@ def _barycentric(order: int, z: Array) -> Array:
     sums = table.sum(axis=0)
     if not abs(sums.sum()) < np.inf:  # on a node, only its own value counts
         hits = np.isinf(sums)
-        table[:, hits], sums[hits] = np.isinf(table[:, hits]), 1.0
+        table[:, hits] = np.isinf(table[:, hits])
+        sums[hits] = 1.0
     table *= 1 / sums
     return table
 

@@ -1,91 +1,126 @@
-"""Powers of (x - center). Their finite section is the Taylor projection about the center."""
+"""Powers of (x - center). Their finite section is the paper's Taylor projection about the center."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..problem import Array, Function, Term
-from ..series import DEGREE, coefficients, monomial, variables
+from ...arrays import Array
+from ..matrices import Matrix
+from ..power_series import DEGREE, monomial, variables
+from ..problem import Function, Term
 from .basis import Basis, total_degree
 
+# A sparse matrix pays above this size, if under this share of its entries is filled.
 _LARGEST_DENSE = 40
+_SPARSE_SHARE = 1 / 8
+# From this many states, repeated products are quicker than numpy's power.
+_MANY_STATES = 64
+
+# A monomial times a derivative: the axes of the derivative, and the monomial's key.
+Piece = tuple[tuple[int, ...], int]
 
 
 class Taylor(Basis):
     """Powers of `(x - center) / scale`. The scale changes rounding and nothing else."""
 
     def __init__(self, order: int, center: Sequence[float], scale: Sequence[float], name: str = "taylor") -> None:
-        self.name, self.order, self.center, self.scale = name, order, center, scale
+        self.name = name
+        self.order = order
+        self.center = center
+        self.scale = scale
         self.indices = total_degree(len(center), order)
         self._variables = variables(center, scale, order)
 
     def project(self, function: Function) -> Array:
-        series = coefficients(function.call(self._variables))
         positions = _positions(len(self.center), self.order)
-        vector = [0.0] * len(positions)
-        for key, value in series.items():
+        vector: list[complex] = [0.0] * len(positions)
+        for key, value in function.expanded(self._variables).items():
             if key in positions:
                 vector[positions[key]] = value
         return np.array(vector)
 
-    def matrix(self, terms: Sequence[Term]) -> Any:
-        shifts, values = list[tuple[tuple[int, ...], int]](), []
+    def matrix(self, terms: Sequence[Term]) -> Matrix:
+        pieces, coefficients = self._pieces(terms)
+        places, weights, owners = _pattern(len(self.center), self.order, pieces)
+        entries = coefficients[owners] * weights
+        size = self.size
+        if size > _LARGEST_DENSE and len(entries) < _SPARSE_SHARE * size * size and len(self.center) > 1:
+            from scipy.sparse import csr_array
+
+            return csr_array((entries, np.divmod(places, size)), shape=(size, size))
+        matrix = _accumulate(places, entries.real, size)
+        if entries.dtype.kind == "c":
+            return matrix + 1j * _accumulate(places, entries.imag, size)
+        return matrix
+
+    def _pieces(self, terms: Sequence[Term]) -> tuple[tuple[Piece, ...], Array]:
+        """The generator as a sum of monomials times derivatives, and the coefficient of each."""
+        pieces: list[Piece] = []
+        coefficients = []
         for term in terms:
             unit = 1.0
             for axis in term.axes:
                 unit /= self.scale[axis]
-            for key, value in coefficients(term.coefficient.call(self._variables)).items():
-                if value != 0 or not key and not shifts:
-                    shifts.append((term.axes, key))
-                    values.append(value * unit)
-        places, weights, owners = _pattern(len(self.center), self.order, tuple(shifts))
-        entries, size = np.array(values)[owners] * weights, len(self.indices)
-        if size > _LARGEST_DENSE and len(entries) < size * size / 8 and len(self.center) > 1:
-            from scipy.sparse import csr_array
-
-            return csr_array((entries, np.divmod(places, size)), shape=(size, size))
-        matrix = np.bincount(places, entries.real, size * size).astype(float, copy=False).reshape(size, size)
-        if entries.dtype.kind == "c":
-            return matrix + 1j * np.bincount(places, entries.imag, size * size).reshape(size, size)
-        return matrix
+            for key, value in term.coefficient.expanded(self._variables).items():
+                if value != 0 or not (pieces or key):  # the first constant stays, so that the sum is never empty
+                    pieces.append((term.axes, key))
+                    coefficients.append(value * unit)
+        return tuple(pieces), np.array(coefficients)
 
     def table(self, axis: int, x: Array, slope: bool) -> Array:
         z = (x - self.center[axis]) * (1 / self.scale[axis])
-        if len(x) < 64:
-            powers = z ** np.arange(self.order)[:, None]
-        else:
-            powers = np.empty((self.order, len(x)))
-            powers[0] = 1
-            for known in (1 << doubling for doubling in range((self.order - 1).bit_length())):
-                np.multiply(powers[: min(known, self.order - known)], z, out=powers[known : 2 * known])
-                z = z * z
+        powers = _powers(z, self.order)
         if slope:
             return np.roll(powers, 1, axis=0) * (np.arange(self.order)[:, None] / self.scale[axis])
         return powers
 
 
+def _accumulate(places: Array, entries: Array, size: int) -> Array:
+    return np.bincount(places, entries, size * size).astype(float, copy=False).reshape(size, size)
+
+
+def _powers(z: Array, order: int) -> Array:
+    if len(z) < _MANY_STATES:
+        return z ** np.arange(order)[:, None]
+    powers = np.empty((order, len(z)))
+    powers[0] = 1
+    known = 1
+    while known < order:  # z is the next power, and doubles the table
+        np.multiply(powers[: min(known, order - known)], z, out=powers[known : 2 * known])
+        z = z * z
+        known *= 2
+    return powers
+
+
 @functools.lru_cache(maxsize=64)
 def _positions(factors: int, order: int) -> dict[int, int]:
+    """Where each monomial stands in the basis."""
     keys = total_degree(factors, order) @ np.array([monomial(axis) for axis in range(factors)])
     return {key: position for position, key in enumerate(keys.tolist())}
 
 
 @functools.lru_cache(maxsize=128)
-def _pattern(factors: int, order: int, shifts: tuple[tuple[tuple[int, ...], int], ...]) -> tuple[Array, ...]:
-    """Where `monomial * derivative` sends each power, and with what factor. Higher powers are dropped."""
+def _pattern(factors: int, order: int, pieces: tuple[Piece, ...]) -> tuple[Array, Array, Array]:
+    """Where each piece sends each power. Higher powers are dropped, which is the projection.
+
+    For every entry: its place in the flattened matrix, the factor that differentiating brings down, and its piece.
+    """
     keys = np.array(list(_positions(factors, order)))
-    ranks, pieces = np.argsort(keys), []
-    for owner, (axes, key) in enumerate(shifts):
-        exponents, weights = total_degree(factors, order).copy(), np.ones(len(keys))
+    ranks = np.argsort(keys)
+    places, weights, owners = [], [], []
+    for owner, (axes, key) in enumerate(pieces):
+        exponents = total_degree(factors, order).copy()
+        brought_down = np.ones(len(keys))
         for axis in axes:
-            weights *= exponents[:, axis]
+            brought_down *= exponents[:, axis]
             exponents[:, axis] -= 1
         targets = keys + key - sum(monomial(axis) for axis in axes)
-        columns = ((weights > 0) & (targets < order * DEGREE)).nonzero()[0]
+        columns = np.flatnonzero((brought_down > 0) & (targets < order * DEGREE))
         rows = ranks[np.searchsorted(keys, targets[columns], sorter=ranks)]
-        pieces.append((rows * len(keys) + columns, weights[columns], np.full(len(columns), owner)))
-    return tuple(np.concatenate(piece) for piece in zip(*pieces, strict=True))
+        places.append(rows * len(keys) + columns)
+        weights.append(brought_down[columns])
+        owners.append(np.full(len(columns), owner))
+    return np.concatenate(places), np.concatenate(weights), np.concatenate(owners)

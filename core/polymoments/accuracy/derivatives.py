@@ -1,0 +1,78 @@
+"""Add derivatives to an approximation that has met its goal, and check that they have settled too."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine import Approximation, Basis
+from ..errors import Breakdown
+from .assessment import Assessment, Goal
+from .ladders import Ladder
+from .probes import Probes
+
+# An approximation on a basis, with a derivative along each row of the directions, if there are any.
+Compute = Callable[[Basis, Array | None], Approximation]
+
+# Derivatives settle a little later than values. They get this many rungs more.
+_EXTRA_RUNGS = 3
+# A gap between two orders measures the coarser one's error, which is many times the finer one's.
+_GAP_ALLOWANCE = 8
+# Rounding in derivatives does not let a gap fall below this.
+_SMALLEST_GAP = 1e-10
+# A slope is too small to judge relatively if it adds under this share of the goal's floor across the probes.
+_FLAT = 0.05
+# Stands for "not met", while still ranking ahead of a ladder whose values missed by more.
+_UNSETTLED_EXCESS = 1.1
+
+
+def with_derivatives(
+    compute: Compute,
+    ladder: Ladder,
+    probes: Probes,
+    goal: Goal,
+    settled: Assessment,
+    parameters: int,
+) -> Assessment:
+    """Derivatives cost several values each, so they join only at the last order.
+
+    They are checked against the order before along one mix of all parameters, which costs as one does.
+    """
+    rung = ladder.orders.index(settled.approximation.basis.order) - settled.spare_rungs
+    for coarse_order, order in itertools.pairwise(ladder.orders[rung - 1 : rung + 1 + _EXTRA_RUNGS]):
+        try:
+            fine = compute(ladder.basis(order), np.eye(parameters))
+            layers = probes.layers(fine)
+            mix = _mix(layers[1:], goal)
+            coarse = compute(ladder.basis(coarse_order), (mix / mix.sum())[None] if parameters else None)
+        except Breakdown:
+            break
+        gaps = _state_gaps(fine, coarse, probes, goal)
+        if parameters:
+            mixed = (layers[1:].T @ mix).T
+            gaps.append(np.abs(mixed - probes.layers(coarse)[1] * mix.sum()).max() / parameters**0.5)
+        values = layers[0]
+        error = settled.error + np.abs(values - probes.values(settled.approximation)).max(axis=1)
+        values_hold = (error <= goal.allowed(np.abs(values).min(axis=1))).all()
+        if values_hold and np.max(gaps) <= max(_GAP_ALLOWANCE * goal.tol, _SMALLEST_GAP):
+            return Assessment(fine, error, settled.excess)
+    return Assessment(settled.approximation, settled.error, _UNSETTLED_EXCESS, "the derivatives do not settle")
+
+
+def _mix(derivatives: Array, goal: Goal) -> Array:
+    """Weights that give each derivative a like size. They are in irrational ratios, so that errors do not cancel."""
+    sizes = np.abs(derivatives).max(axis=tuple(range(1, derivatives.ndim)), initial=np.min(goal.floor))
+    return np.sqrt(np.arange(len(derivatives)) + 1.0) / sizes
+
+
+def _state_gaps(fine: Approximation, coarse: Approximation, probes: Probes, goal: Goal) -> list[float]:
+    """The relative gap in the slope along each factor."""
+    gaps = []
+    for axis, width in enumerate(probes.widths):
+        slopes = probes.values(fine, slope=axis)
+        size = max(np.abs(slopes).max(), _FLAT * np.min(goal.floor) / width)
+        gaps.append(np.abs(slopes - probes.values(coarse, slope=axis)).max() / size)
+    return gaps

@@ -1,0 +1,166 @@
+"""Place each kind of basis on a problem. A *family* is the basis so placed, as a function of its order."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..arrays import WHOLE_LINE, Interval
+from ..engine import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, Line, Taylor
+from ..errors import Breakdown
+from .coordinates import Log
+from .kinks import find_kinks
+from .reach import Reach
+from .resting import resting_point
+from .survey import FOUR_DEVIATIONS, Survey
+
+Family = Callable[[int], Basis]
+
+BASES = ("auto", "taylor", "section", "hermite", "chebyshev")
+# The largest order, by number of factors.
+MAX_ORDER = {
+    "taylor": (400, 80, 36, 20, 14),
+    "section": (400, 80, 36, 20, 14),
+    "hermite": (200, 60, 22, 10, 6),
+    "chebyshev": (400, 120, 52, 18, 10),
+}
+_MAX_POINTS_IN_LINE = 1000
+
+# The Hermite weight is a little narrower than the process: this many of its deviations span eight of those.
+_HERMITE_DEVIATIONS = 9
+# A logarithm cannot reach the edge, so an interval that does is drawn in by this share.
+_EDGE_MARGIN = 1e-3
+
+# The depth of a Chebyshev cut grows with the points, about as fast as their interpolation error falls.
+_FIRST_DEPTH = 3
+_DEPTH_PER_POINT = 0.35
+# With several factors high orders are dear, so each point has to go this much further.
+_SEVERAL_FACTOR_HASTE = 1.4
+# Widening slows only once the cut costs less than rounding does, however loose the tolerance.
+_ROUNDING_DEPTH = 21.0
+# From this many points on, it then gains this much depth for each factor of e in their number.
+_SLOW_POINTS = 30
+_SLOW_GAIN = 5
+# Kinks are sought this much deeper than the tolerance asks, up to a limit, to cover the widest interval.
+_KINK_MARGIN = 10
+_KINK_DEPTH = 30
+# Cuts that are closer than this share of the interval count as one.
+_SAME_CUT = 1e-9
+# An envelope bends within this part of the interval, and its log stays low enough to square.
+_ENVELOPE_BENDS = 10
+_LARGEST_ENVELOPE = 300
+
+
+def family(survey: Survey, name: str, center: Sequence[float] | None = None) -> Family:
+    """The named basis. `center` is what powers are taken about."""
+    if name == "chebyshev":
+        return chebyshev_family(survey, survey.coordinates[0])
+    if name == "hermite":
+        return _hermite_family(survey)
+    if center is None and name == "section":
+        center = [0.0] * survey.factors
+    if center is None:
+        center = resting_point(survey.problem, survey.region)
+    return functools.partial(Taylor, center=center, scale=_taylor_scale(survey, center), name=name)
+
+
+def _taylor_scale(survey: Survey, center: Sequence[float]) -> list[float]:
+    """A power of two near each factor's spread, so that a small moment keeps its digits."""
+    problem, box = survey.problem, survey.region.box
+    if not any(payoff.degree for payoff in problem.payoffs):
+        return [1.0] * survey.factors
+    years = min(problem.horizon, 1.0)
+    scale = []
+    for axis, point in enumerate(center):
+        variance = abs(problem.periods[0].coefficient(axis, axis).at(box.middle))
+        distance = max(box.high[axis] - point, point - box.low[axis])
+        _, exponent = math.frexp(math.sqrt(variance * years) + distance)
+        scale.append(2.0**exponent)
+    return scale
+
+
+def _hermite_family(survey: Survey) -> Family:
+    """The weight is the Gaussian whose width matches the reach."""
+    polynomial = survey.problem.degree(1) <= 1 and survey.problem.degree(2) <= 1
+    coordinates, center, scale = [], [], []
+    for reach in survey.reaches:
+        coordinate = reach.coordinate
+        ends = reach.states(FOUR_DEVIATIONS)
+        # The nodes fill the whole line, and only a polynomial can be read past the edge.
+        if isinstance(coordinate, Log) and coordinate.offset:
+            if polynomial:
+                coordinate = LINEAR
+            else:
+                drawn_in = ends + np.diff(ends) * [_EDGE_MARGIN, -_EDGE_MARGIN]
+                ends = np.where(ends == coordinate.edge, drawn_in, ends)
+                coordinate = Log(coordinate.edge, 0.0, coordinate.sign)
+        low, high = coordinate.of(ends)
+        coordinates.append(coordinate)
+        center.append((low + high) / 2)
+        scale.append((high - low) / _HERMITE_DEVIATIONS)
+    return functools.partial(Hermite, coordinates=coordinates, center=center, scale=scale)
+
+
+def chebyshev_family(survey: Survey, coordinates: Sequence[Coordinate], enveloped: bool = False) -> Family:
+    """The survey in these coordinates waits for the first basis, so that its failure is that of one ladder."""
+    reaches: list[Reach] = []
+    kinks: list[float] = []
+
+    def basis(order: int) -> Basis:
+        if not reaches:
+            reaches.extend(survey.reaches_in(coordinates))
+            kinks.extend(_kinks(survey, reaches[0]) if survey.factors == 1 else ())
+        lines = []
+        for reach in reaches:
+            span = chebyshev_span(survey, reach, order)
+            envelope = _envelope(reach, span) if enveloped else None
+            lines.append(chebyshev_line(reach, order, span, kinks, envelope))
+        return Chebyshev(lines)
+
+    return basis
+
+
+def chebyshev_span(survey: Survey, reach: Reach, order: int, within: Interval = WHOLE_LINE) -> Interval:
+    """The interval, in u. It widens with the order, so that the change between orders shows the cut too."""
+    points = order if survey.factors == 1 else _SEVERAL_FACTOR_HASTE * order
+    quickly = _FIRST_DEPTH + _DEPTH_PER_POINT * points
+    slowly = max(survey.depth, _ROUNDING_DEPTH) + _SLOW_GAIN * math.log(max(points / _SLOW_POINTS, 1))
+    low, high = reach.interval(min(quickly, slowly))
+    return max(low, within[0]), min(high, within[1])
+
+
+def chebyshev_line(reach: Reach, order: int, span: Interval, kinks: Sequence[float], envelope: Envelope | None) -> Line:
+    """`order` points on each piece that the kinks cut the span into."""
+    low, high = span
+    margin = _SAME_CUT * (high - low)
+    inside = [kink for kink in sorted(kinks) if low + margin < kink < high - margin]
+    if order * (len(inside) + 1) > _MAX_POINTS_IN_LINE:
+        raise Breakdown(f"more than {_MAX_POINTS_IN_LINE} points would be needed")
+    return Line(order, reach.coordinate, [low, *inside, high], reach.factor.domain, envelope)
+
+
+def _kinks(survey: Survey, reach: Reach) -> list[float]:
+    suspects = [term.coefficient for term in survey.problem.terms if not term.coefficient.smooth]
+    suspects += [payoff for payoff in survey.problem.payoffs if not payoff.tame]
+    kinks: list[float] = []
+    for function in suspects:
+        low, high = reach.interval(min(survey.depth, _KINK_DEPTH) + _KINK_MARGIN)
+        margin = _SAME_CUT * (high - low)
+        found = find_kinks(function, reach.factor.state, low, high)
+        kinks += [kink for kink in found if all(abs(kink - known) > margin for known in kinks)]
+    return sorted(kinks)
+
+
+def _envelope(reach: Reach, span: Interval) -> Envelope:
+    """One that rises to each end of the span as far as the solution does."""
+    center = sum(reach.start) / 2
+    width = (span[1] - span[0]) / _ENVELOPE_BENDS
+    slopes = []
+    for end, grid, growth in zip(span, reach.grid, reach.growth, strict=True):
+        distance = abs(end - center)
+        rise = np.interp(distance, np.abs(grid - center), np.nan_to_num(growth).clip(0, _LARGEST_ENVELOPE))
+        slopes.append(float(rise) / max(distance, width))
+    return Envelope(center, width, (slopes[0], slopes[1]))

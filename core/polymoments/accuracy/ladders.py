@@ -1,0 +1,157 @@
+"""Which bases to try, and in what order. A *ladder* is one family of bases, from coarse to fine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from .families import MAX_ORDER, Family, chebyshev_family, family
+from .survey import Survey
+
+# Each rung has about a third more functions than the last: enough to show a change, without overshooting far.
+_POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
+_TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
+_POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
+# Where moments close, the first of these is already exact.
+_CLOSED_MOMENT_STEPS = (1, 2, 3)
+# A tolerance of about 1e-8 or less, for which the first rung is always too coarse.
+_TIGHT_DEPTH = 18
+# A small matrix costs little more than the bookkeeping of its rung, so this many low orders would be wasted.
+_RUNGS_SKIPPED_WHEN_SMALL = 2
+
+
+class Ladder(NamedTuple):
+    """`basis(order)` for each of `orders`.
+
+    Climbing stops after `patience` rungs in a row on which the change has not shrunk by `progress`.
+    However quick the convergence looks, `memory` times the change before last stays in the error:
+    errors that swing in sign from order to order can make two orders agree by chance.
+    On a `dear` ladder each rung costs many times the last, so a hopeless pace ends the climb too.
+    """
+
+    basis: Family
+    orders: Sequence[int]
+    patience: int = 4
+    progress: float = 0.9
+    memory: float = 0.05
+    dear: bool = False
+
+    def up_to(self, highest: int) -> Ladder:
+        return self._replace(orders=[order for order in self.orders if order <= highest])
+
+
+def trusts(survey: Survey, name: str) -> bool:
+    """Whether agreement between orders of this basis is evidence of the true value.
+
+    Powers see one point only, and can settle on a formal answer. They are sound where moments
+    close (a polynomial process, undiscounted) or the transform is entire (affine or
+    quadratic Gaussian).
+    """
+    if name == "chebyshev":
+        return True
+    problem = survey.problem
+    linear_drift = problem.degree(1) <= 1
+    if name == "hermite":
+        gaussian = linear_drift and problem.degree(2) == 0
+        featureless = survey.factors > 1 or not any(payoff.landmarks for payoff in problem.payoffs)
+        return gaussian and featureless and all(function.smooth for function in problem.functions)
+    tame = all(payoff.tame for payoff in problem.payoffs)
+    return tame and linear_drift and problem.degree(0) + problem.degree(2) <= 2
+
+
+def ladders(survey: Survey, name: str, center: Sequence[float] | None = None) -> Iterator[Ladder]:
+    """The ladders to climb, in turn, until one meets the tolerance. Each is placed only when it is needed."""
+    survey.require_existence()
+    if name == "auto":
+        yield from _automatic(survey)
+    elif name == "chebyshev":
+        yield from chebyshev_ladders(survey)
+    elif name == "hermite":
+        yield _hermite(survey)
+    else:
+        yield _powers(survey, family(survey, name, center))
+
+
+def _automatic(survey: Survey) -> Iterator[Ladder]:
+    """Every basis that can be trusted, the cheapest first."""
+    powers_are_sound = trusts(survey, "taylor")
+    if powers_are_sound:
+        yield from _quick_powers(survey)
+        if survey.factors > 1 and survey.problem.degree(2) == 0:
+            yield _patient_powers(survey)
+    hermite_is_sound = trusts(survey, "hermite")
+    grid_is_cheap = survey.factors == 1 and survey.problem.chain_size == 1
+    if hermite_is_sound and not grid_is_cheap:
+        yield _hermite(survey)
+    yield from chebyshev_ladders(survey)
+    if hermite_is_sound and grid_is_cheap:
+        yield _hermite(survey)
+    if powers_are_sound and survey.factors == 1:
+        yield _patient_powers(survey)
+
+
+def _quick_powers(survey: Survey) -> Iterator[Ladder]:
+    centers: list[list[float] | None] = [None]
+    if any(payoff.degree for payoff in survey.problem.payoffs):
+        centers.insert(0, survey.region.box.middle)  # about the state, a small moment is no difference of large ones
+    for center in centers:
+        ladder = _powers(survey, family(survey, "taylor", center))
+        if survey.factors == 1:  # a grid is cheap here, so powers must gain a digit on every rung
+            ladder = ladder._replace(patience=1, progress=0.1)
+        yield ladder
+
+
+def _patient_powers(survey: Survey) -> Ladder:
+    """Where the solution is a steep exponential, powers do settle, but only after a long rise."""
+    ladder = _powers(survey, family(survey, "taylor", survey.region.box.middle))
+    return ladder._replace(patience=len(_POWERS))
+
+
+def _powers(survey: Survey, basis: Family) -> Ladder:
+    problem = survey.problem
+    degrees = [int(payoff.degree) for payoff in problem.payoffs if payoff.degree < math.inf]
+    polynomial = len(degrees) == len(problem.payoffs)
+    steps: Sequence[int]
+    if polynomial and problem.degree(0) == 0 and trusts(survey, "taylor"):
+        steps = _CLOSED_MOMENT_STEPS
+    elif survey.factors == 1:
+        steps = _POWERS
+    elif survey.depth > _TIGHT_DEPTH:
+        steps = _TOTAL_DEGREES[1:]
+    else:
+        steps = _TOTAL_DEGREES
+    degree = max(degrees, default=0)
+    orders = _allowed(survey, "taylor", [degree + step for step in steps])
+    # Powers either converge faster than geometrically or diverge, so they get little patience and need little memory.
+    return Ladder(basis, orders, patience=2, progress=0.7, memory=0.01)
+
+
+def _hermite(survey: Survey) -> Ladder:
+    orders = _allowed(survey, "hermite", _POINTS if survey.factors == 1 else _TOTAL_DEGREES)
+    # Where Hermite suits, it converges quickly. Otherwise the grid does better.
+    return Ladder(family(survey, "hermite"), orders, patience=2, progress=0.5)
+
+
+def chebyshev_ladders(survey: Survey, pieces: int = 1) -> Iterator[Ladder]:
+    """One for each choice of coordinates. `pieces` is how many the caller will split each grid into."""
+    survey.require_existence()
+    orders = _allowed(survey, "chebyshev", _POINTS[_first_chebyshev_rung(survey, pieces) :])
+    for coordinates in survey.coordinates:
+        yield Ladder(chebyshev_family(survey, coordinates), orders, dear=survey.factors > 1)
+        if survey.factors == 1 and survey.reaches[0].growth.any():
+            yield Ladder(chebyshev_family(survey, coordinates, enveloped=True), orders)
+
+
+def _first_chebyshev_rung(survey: Survey, pieces: int) -> int:
+    if survey.factors > 1:
+        return 0
+    first = 2 if survey.depth > _TIGHT_DEPTH else 1
+    if pieces == 1 and survey.problem.chain_size == 1:
+        first += _RUNGS_SKIPPED_WHEN_SMALL
+    return first
+
+
+def _allowed(survey: Survey, name: str, orders: Sequence[int]) -> list[int]:
+    highest = MAX_ORDER[name][survey.factors - 1]
+    return [order for order in orders if order <= highest]

@@ -1,0 +1,156 @@
+"""The one loop that refines until successive approximations agree, and says how far to trust them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..arrays import TINY, Array
+from ..errors import Breakdown
+from .assessment import Assessment, Goal
+from .derivatives import Compute, with_derivatives
+from .ladders import Ladder
+from .probes import Probes
+
+# The error is at least this many times the last change, in case that was small by chance.
+_SAFETY = 3.0
+# Changes that fall by the ratio q sum to 1 / (1 - q) times the first. That factor is capped here.
+_MAX_TAIL = 4.0
+# Rungs that may be climbed for a relative goal, once the absolute one is met.
+_EXTRA_RUNGS = 2
+# An error this far inside the goal shows that the order before would have done.
+_ROOM_TO_SPARE = 0.3
+# A change that falls below this share of the goal is progress, however slowly it got there.
+_WELL_INSIDE = 0.1
+# A pace is judged only after this many changes, and is given the chance to double.
+_CHANGES_BEFORE_JUDGING = 3
+_HOPED_SPEEDUP = 2
+# Changes that stall below this size are taken for rounding.
+_ROUNDING_LEVEL = 1e-10
+
+
+def refine(
+    compute: Compute,
+    ladders: Iterable[Ladder],
+    probes: Probes,
+    goal: Goal,
+    parameters: int | None = None,
+) -> Assessment:
+    """Climb each ladder in turn, and return the first approximation that meets the goal, or else the best.
+
+    With a number of `parameters`, it also has derivatives in those and in the state.
+    Raises `Breakdown` only if there is no approximation at all.
+    """
+    best: Assessment | None = None
+    obstacle = "no order gave a finite answer"
+    for ladder in ladders:
+        try:
+            found = _climb(compute, ladder, probes, goal)
+        except Breakdown as breakdown:
+            obstacle = str(breakdown)
+            continue
+        if found.met and parameters is not None:
+            found = with_derivatives(compute, ladder, probes, goal, found, parameters)
+        if found.met:
+            return found
+        if best is None or found.excess < best.excess:
+            best = found
+    if best is None:
+        raise Breakdown(obstacle)
+    return best
+
+
+def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Assessment:
+    best: Assessment | None = None
+    best_excess = math.inf
+    changes = _Changes(ladder)
+    rungs_since_met = 0
+    obstacle = "the largest order was reached"
+    for rung, order in enumerate(ladder.orders):
+        try:
+            approximation = compute(ladder.basis(order), None)
+        except Breakdown as breakdown:
+            obstacle = str(breakdown)
+            break
+        values = probes.values(approximation)
+        if best is None and math.isfinite(values.sum()):
+            best = Assessment(approximation, probes.uniform(np.inf), math.inf)
+        changes.add(values, goal)
+        if len(changes.sizes) < 2:
+            continue
+
+        error = changes.truncation() + probes.rounding(approximation)
+        excess = float((error / changes.allowed).max())
+        if excess < best_excess:
+            spare = changes.sizes[-2] < 1 and excess < _ROOM_TO_SPARE
+            best = Assessment(approximation, error, excess, spare_rungs=int(spare))
+            best_excess = excess
+        if best_excess <= 1:
+            if not goal.relative or rungs_since_met == _EXTRA_RUNGS or (error <= goal.tol * changes.magnitude).all():
+                break
+            rungs_since_met += 1
+        if ladder.dear and changes.too_slow(best_excess, rungs_left=len(ladder.orders) - 1 - rung):
+            obstacle = "the orders settle too slowly"
+            break
+        if changes.stalled >= ladder.patience:
+            near_rounding = min(changes.sizes) * goal.tol < _ROUNDING_LEVEL
+            obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"
+            break
+    if best is None:
+        raise Breakdown(obstacle)
+    if not best.met:
+        best.obstacle = obstacle
+    return best
+
+
+class _Changes:
+    """How the values at the probes have moved from rung to rung.
+
+    sizes: each change at its worst, over what the goal allows.
+    stalled: the rungs in a row that have made no progress.
+    magnitude, allowed: the latest values' least size in each cell, and the error that the goal allows there.
+    """
+
+    magnitude: Array
+    allowed: Array
+
+    def __init__(self, ladder: Ladder) -> None:
+        self._ladder = ladder
+        self._previous: Array | None = None
+        self._changes: list[Array] = []
+        self.sizes: list[float] = []
+        self.stalled = 0
+
+    def add(self, values: Array, goal: Goal) -> None:
+        previous, self._previous = self._previous, values
+        if previous is None:
+            return
+        self.magnitude = np.abs(values).min(axis=1)
+        self.allowed = goal.allowed(self.magnitude)
+        # Chain states share their worst change, as neighbouring states do.
+        change = np.abs(values - previous).max(axis=(1, 3))[:, :, None]
+        self._changes.append(change)
+        self.sizes.append(float((change / self.allowed).max()))
+        if len(self.sizes) > 1:
+            self.stalled = 0 if _made_progress(self.sizes, self._ladder.progress) else self.stalled + 1
+
+    def truncation(self) -> Array:
+        """Bound the newest order's error by the last two changes, trusting the last less the slower they fall."""
+        ratios = [after / before for before, after in itertools.pairwise(self.sizes[-3:]) if before > 0]
+        slowest = min(max([self._ladder.memory, *ratios]), 1.0)
+        next_change = np.maximum(_SAFETY * self._changes[-1], slowest * self._changes[-2])
+        return next_change / max(1 - slowest, 1 / _MAX_TAIL)
+
+    def too_slow(self, excess: float, rungs_left: int) -> bool:
+        """Whether the changes fall, but too slowly to meet the goal by the top of the ladder."""
+        if len(self.sizes) <= _CHANGES_BEFORE_JUDGING:
+            return False
+        pace = self.sizes[-1] / max(self.sizes[-2], TINY)
+        return pace < 1 and excess * pace ** (_HOPED_SPEEDUP * rungs_left) > 1
+
+
+def _made_progress(sizes: Sequence[float], progress: float) -> bool:
+    return sizes[-1] < progress * min(sizes[:-1]) or sizes[-1] < _WELL_INSIDE < sizes[-2]

@@ -1,1 +1,0 @@
-"""Market data: curves, rating tables and series, and the files they come in."""

@@ -1,0 +1,133 @@
+"""The action of the exponential of a large matrix, by a Chebyshev series that never forms it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import Breakdown
+from ..matrices import product
+from ..operator import Operator, require_finite
+from ..problem import IMAGINARY_STEP
+
+Action = Callable[[Array], Array]
+
+_POWER_ITERATIONS = 32
+# Power iteration approaches the radius from below.
+_RADIUS_MARGIN = 1.1
+# These keep a matrix of zeros from giving a growth or a radius of 0.
+_LEAST_GROWTH = 1e-30
+_LEAST_RADIUS = 1e-6
+# Term n weighs about exp(-n² / stiffness), which is below rounding from this many times the root of the stiffness.
+_TERMS_PER_ROOT = 6.5
+_FEWEST_TERMS = 16
+# Terms are summed this many at a time, in one matrix product.
+_CHUNK = 16
+# A term this many times the size of the start costs too many digits in cancellation.
+_MAX_CANCELLATION = 30
+_NEGLIGIBLE_TERM = 1e-15
+# After a series fails, the next covers half the time and allows for a radius this much larger.
+_RADIUS_GROWTH = 1.2
+
+
+def spectral_radius(generator: Operator) -> float:
+    """By power iteration. It may fall short: the series notices, and widens it."""
+    vector = np.cos(np.arange(generator.size) ** 2.0)[:, None]  # irregular, and the same on every run
+    growths = []
+    for _ in range(_POWER_ITERATIONS):
+        vector = generator @ vector
+        growths.append(require_finite(float(np.abs(vector).max())) + _LEAST_GROWTH)
+        vector /= growths[-1]
+    # Complex eigenvalues make the growth swing, so the last four are averaged.
+    return _RADIUS_MARGIN * math.prod(growths[-4:]) ** 0.25 + _LEAST_RADIUS
+
+
+def series_length(stiffness: float) -> int:
+    """The terms needed where the radius times the horizon is `stiffness`."""
+    return int(_TERMS_PER_ROOT * math.sqrt(stiffness)) + _FEWEST_TERMS
+
+
+def by_series(generators: Sequence[Operator], start: Array, times: Array, radius: float, most_terms: float) -> Array:
+    """As `evolve`. The horizon is covered in slabs, each as long as one series can bear."""
+    apply = _action(generators)
+    result = np.empty((len(times), *start.shape))
+    pending = np.ones(len(times), bool)
+    horizon = float(times.max())
+    now = 0.0
+    slab = horizon
+    while pending.any():
+        if series_length(radius * slab) * (horizon - now) / slab > most_terms:
+            raise Breakdown(f"the matrix, of size {start.shape[1]}, is too far from normal to exponentiate in time")
+        end = min(now + slab, horizon)
+        inside = pending & (times <= end)
+        stops = np.append(times[inside], end) if end < horizon else times[inside]
+        sums = _chebyshev_series(apply, start, stops - now, radius)
+        if sums is None:
+            radius *= _RADIUS_GROWTH
+            slab /= 2
+            continue
+        result[inside] = sums[: inside.sum()]
+        pending &= ~inside
+        start = sums[-1]
+        now = end
+    return result.transpose(1, 2, 0, 3)
+
+
+def _action(generators: Sequence[Operator]) -> Action:
+    """A on a layered block, by the product rule."""
+    generator = generators[0]
+    tangents = [bumped.tangent() for bumped in generators[1:]]
+
+    def apply(block: Array) -> Array:
+        value = generator @ block[0]
+        if not tangents:
+            return value[None]
+        layers = [value]
+        for tangent, layer in zip(tangents, block[1:], strict=True):
+            layers.append(generator @ layer + tangent @ block[0] / IMAGINARY_STEP)
+        return np.array(layers)
+
+    return apply
+
+
+def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float) -> Array | None:
+    """Expand in Chebyshev polynomials on [-radius, 0]. Returns None if the terms grow and cancel.
+
+    The series converges whatever the spectrum, so the size of its actual terms is a sure check.
+    """
+    # A matrix that is far from normal may need up to twice the usual terms.
+    chunks = 2 * series_length(radius * float(times.max())) // _CHUNK + 1
+    weights = _chebyshev_weights(radius * times, chunks * _CHUNK)
+    size = float(np.abs(start[0]).max())
+    sums = np.zeros((len(times), start.size))
+    partial = np.empty_like(sums)
+    terms = np.empty((_CHUNK, *start.shape))
+    # Reinsch's form of the recurrence, which stays accurate for eigenvalues near 0.
+    terms[0] = start
+    difference = apply(start) * (-2 / radius)
+    for chunk in range(chunks):
+        for index in range(0 if chunk else 1, _CHUNK):
+            previous = terms[index - 1]  # at index 0, the last of the chunk before
+            step = apply(previous)
+            step *= 4 / radius
+            difference += step
+            np.add(previous, difference, out=terms[index])
+        own_weights = weights[:, chunk * _CHUNK : (chunk + 1) * _CHUNK]
+        sums += product(own_weights, terms.reshape(_CHUNK, -1), partial)
+        last_term = float(np.abs(own_weights[:, -1]).max() * np.abs(terms[-1, 0]).max())
+        if not last_term <= _MAX_CANCELLATION * size:
+            return None
+        if last_term <= _NEGLIGIBLE_TERM * size:
+            return sums.reshape(len(times), *start.shape)
+    return None
+
+
+def _chebyshev_weights(stiffness: Array, length: int) -> Array:
+    from scipy.special import ive
+
+    weights = ive(np.arange(length), stiffness[:, None] / 2)
+    weights[:, 1:] *= 2
+    return weights / weights.sum(axis=1, keepdims=True)

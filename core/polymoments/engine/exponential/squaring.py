@@ -1,0 +1,148 @@
+"""The exponential of a dense matrix, by scaling and squaring."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import Breakdown
+from ..matrices import UNTHREADED, product
+from ..operator import require_finite
+
+Multiply = Callable[..., Array]
+
+# A Taylor polynomial of this degree is exact to rounding up to this norm.
+_TAYLOR_DEGREE = 16
+_TAYLOR_RADIUS = 0.8
+_TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, _TAYLOR_DEGREE + 1)).reshape(4, 4)
+# Keeps the step finite for a matrix of zeros.
+_SMALLEST_NORM = 1e-9
+# The number of steps must fit a signed 64-bit integer.
+_MAX_STEPS = 2.0**62
+# Modes count as decayed once less than this is left of them.
+_DECAYED = 0.1
+
+
+def propagator(matrix: Array, time: float) -> Array:
+    """The whole of `exp(time * matrix)`."""
+    return by_squaring(matrix, np.eye(len(matrix)), np.array([time]))[:, 0]
+
+
+def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
+    """Write each time in binary, and apply the squares that its digits call for.
+
+    `matrix` (size, size) and `start` (size, columns) may both have layers. The squares are kept as
+    `exp(hA) - I`. Slow modes would drown in the identity otherwise, which puts a floor of
+    eps * norm * t under `scipy.linalg.expm`.
+    """
+    columns = start.shape[-1]
+    multiply = _multiplication(matrix, columns * len(times))
+    step = _step(_value_layer(matrix), times)
+    remainders, digits = _binary(times.tobytes(), columns, step)
+    small = matrix * step
+
+    # First what whole steps leave over of each time, by Horner's rule.
+    initial = start[..., None, :].repeat(len(times), -2).reshape(*start.shape[:-1], -1)
+    block = initial
+    for weights in remainders:
+        block = multiply(small, block)
+        block *= weights
+        block += initial
+
+    power = _expm1(small, multiply)
+    twice_identity = _twice_identity(matrix.shape)
+    less_identity = True
+    for bit, digit in enumerate(digits):
+        if bit:
+            power = multiply(power, power + twice_identity if less_identity else power)
+        # Once every mode has decayed, the identity is what would drown the result. Every other bit is often enough.
+        if less_identity and bit % 2 and _has_decayed(_value_layer(power)):
+            power = power + twice_identity / 2
+            less_identity = False
+        if digit is not None:
+            moved = multiply(power, block)
+            block = block + moved * digit if less_identity else np.where(digit, moved, block)
+    return block.reshape(*start.shape[:-1], len(times), columns)
+
+
+def _value_layer(matrix: Array) -> Array:
+    return matrix[0] if matrix.ndim == 3 else matrix
+
+
+def _has_decayed(less_identity: Array) -> bool:
+    """The corner entry is a quick first test, and the trace sums all modes."""
+    return less_identity[0, 0] < _DECAYED - 1 and abs(less_identity.trace() + len(less_identity)) < _DECAYED
+
+
+def _multiplication(matrix: Array, columns: int) -> Multiply:
+    if matrix.ndim == 3:
+        return _product_rule
+    size = len(matrix)
+    if size * size * max(size, columns) <= UNTHREADED:
+        return np.ndarray.dot  # at this size, even the checks in `product` would show
+    return product
+
+
+def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
+    """The product of two layered matrices."""
+    if left.shape[1] * right[0].size <= UNTHREADED:
+        result = np.matmul(left, right[0], out=out)
+        result[1:] += left[0] @ right[1:]
+        return result
+    result = np.empty(right.shape) if out is None else out
+    for layer in range(len(result)):
+        product(left[layer], right[0], result[layer])
+        if layer:
+            result[layer] += product(left[0], right[layer])
+    return result
+
+
+def _step(matrix: Array, times: Array) -> float:
+    """The first time over a power of two, so that a regular grid of times leaves nothing over."""
+    norm = require_finite(math.sqrt(np.square(matrix).sum()))
+    first_time = min(filter(None, times.tolist()))
+    mantissa, _ = math.frexp(first_time)
+    _, halvings = math.frexp(mantissa * norm / _TAYLOR_RADIUS + _SMALLEST_NORM)
+    return math.ldexp(mantissa, -halvings)
+
+
+@functools.lru_cache(maxsize=16)
+def _binary(times: bytes, columns: int, step: float) -> tuple[list[Array], list[Array | None]]:
+    """Horner weights for what whole steps leave over of each time, and the binary digits of their number.
+
+    A digit that is 0 for every time is given as None.
+    """
+    steps = np.frombuffer(times) / step
+    if not steps.max() < _MAX_STEPS:
+        raise Breakdown("the matrix is too stiff for this horizon")
+    whole, remainder = np.divmod(steps.repeat(columns), 1)
+    counts = whole.astype(np.int64)
+    digits = [(counts >> bit) & 1 for bit in range(int(whole.max()).bit_length())]
+    weights = [remainder / degree for degree in range(_TAYLOR_DEGREE, 0, -1)] if remainder.any() else []
+    return weights, [digit.astype(float) if digit.any() else None for digit in digits]
+
+
+@functools.lru_cache(maxsize=8)
+def _twice_identity(shape: tuple[int, ...]) -> Array:
+    layers = np.zeros(shape)
+    np.fill_diagonal(_value_layer(layers), 2.0)
+    return layers
+
+
+def _expm1(small: Array, multiply: Multiply) -> Array:
+    """The Taylor polynomial in six products, by Paterson and Stockmeyer's grouping."""
+    powers = np.empty((4, *small.shape))
+    powers[0] = small
+    square = multiply(small, small, powers[1])
+    multiply(square, small, powers[2])
+    fourth = multiply(square, square, powers[3])
+    groups = product(_TAYLOR_WEIGHTS, powers.reshape(4, -1)).reshape(powers.shape)
+    total = groups[3]
+    for index in (2, 1, 0):
+        total = multiply(fourth, total)
+        total += groups[index]
+    return total

@@ -1,0 +1,63 @@
+"""The forms that a matrix can take, and their product with a block of columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# OpenBLAS starts threads above this many multiplications. Waking them costs more than it saves
+# until far larger sizes, so products in between are cut into strips that stay under it.
+UNTHREADED = 2**18
+_WORTH_THREADS = 2**24
+# BLAS kernels work on this many rows or columns at once.
+_THINNEST_STRIP = 8
+
+
+class MatrixFree:
+    """A matrix known only by its action, for grids too large to store it. It mimics a sparse one."""
+
+    def __init__(self, apply: Callable[[Array], Array], rows: int, entries: int) -> None:
+        self.apply = apply
+        self.shape = (rows, rows)
+        self.size = entries  # multiplications for each column that it is applied to
+
+    def __matmul__(self, block: Array) -> Array:
+        return self.apply(block)
+
+    def toarray(self) -> Array:
+        return self.apply(np.eye(self.shape[0]))
+
+    @property
+    def imag(self) -> MatrixFree:
+        return MatrixFree(lambda block: self.apply(block).imag.copy(), self.shape[0], self.size)
+
+
+Matrix: TypeAlias = "Array | csr_array | MatrixFree"
+
+
+def product(left: Matrix, right: Array, out: Array | None = None) -> Array:
+    """`left @ right`, kept on one thread while that is quicker. No BLAS setting is touched."""
+    if not isinstance(left, np.ndarray):
+        return left @ right
+    if not UNTHREADED < len(left) * right.size < _WORTH_THREADS:
+        return left.dot(right, out)
+    if out is None:
+        out = np.empty((len(left), right.shape[1]), np.result_type(left, right))
+    if len(left) < right.shape[1]:
+        width = max(UNTHREADED // left.size, _THINNEST_STRIP)
+        for first in range(0, right.shape[1], width):
+            strip = slice(first, first + width)
+            np.matmul(left, right[:, strip], out=out[:, strip])
+    else:
+        height = max(UNTHREADED // right.size // _THINNEST_STRIP, 1) * _THINNEST_STRIP
+        for first in range(0, len(left), height):
+            strip = slice(first, first + height)
+            np.matmul(left[strip], right, out=out[strip])
+    return out

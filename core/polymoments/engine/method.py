@@ -1,0 +1,116 @@
+"""The paper's formula:
+
+    E[exp(-∫r ds) f(X_t) | X_0 = x]  ≈  <exp(t A_k) f_k, b(x)>
+
+    b(x)         the basis at the state               Basis.rows
+    f_k          the payoff, projected on the basis   Basis.project
+    A_k          the generator less the rate, too     Basis.operator
+    exp(t A_k)   applied for many times at once       evolve
+
+`approximate` gives the coefficients `exp(t A_k) f_k`, and `Approximation.at` takes their product with `b(x)`.
+
+Arrays here lead with a *layer*: layer 0 is the value, and any others are its derivatives in the parameters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Breakdown
+from .bases import Basis
+from .exponential import evolve
+from .matrices import product
+from .operator import Operator, tangent_of
+from .problem import Problem
+
+MAX_COEFFICIENTS = 50_000_000
+# Basis values for this many states times functions fit in the processor's cache.
+_CACHED_VALUES = 48_000
+# Fewer states at a time would cost more in calls than the cache saves.
+_FEWEST_STATES = 64
+
+
+@dataclass
+class Approximation:
+    """`coefficients` has axes (layer, basis function, time, chain state, column)."""
+
+    basis: Basis
+    coefficients: Array
+    payoffs: Array | None = None  # the coefficients at time 0, with axes (basis function, chain state and column)
+
+    def at(self, points: Array, layer: int = 0, slope: int | None = None) -> Array:
+        """`<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).
+
+        With `slope`, it is the derivative along that factor.
+        """
+        coefficients = self.coefficients[layer]
+        flat = coefficients.reshape(len(coefficients), -1)
+        values = np.empty((len(points), flat.shape[1]))
+        height = max(_CACHED_VALUES // len(flat), _FEWEST_STATES)
+        for first in range(0, len(points), height):
+            block = slice(first, first + height)
+            product(self.basis.rows(points[block], slope), flat, out=values[block])
+        return values.reshape(len(points), *coefficients.shape[1:])
+
+
+def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
+    """`exp(t A_k) f_k` for each time, with a derivative along each row of `directions` (rows, parameters)."""
+    variants = problem.variants(directions)
+    payoffs = _project(variants, basis)
+    return propagate(variants, basis, payoffs)
+
+
+def _project(variants: Sequence[Problem], basis: Basis) -> Array:
+    """`f_k ⊗ chain payoffs`, with axes (layer, basis function and chain state, column)."""
+    projected = [np.array([basis.project(payoff) for payoff in variant.payoffs]).T for variant in variants]
+    layers = np.array([projected[0], *map(tangent_of, projected[1:])], float)
+    chain = variants[0].chain_payoffs
+    with_chain = layers[:, :, None, :, None] * chain[:, None, :]
+    return with_chain.reshape(len(layers), basis.size * len(chain), -1)
+
+
+def propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Approximation:
+    """Apply `exp(t A_k)` to `payoffs` (layers, size, columns), for a problem and its bumped variants."""
+    problem = variants[0]
+    times = problem.times
+    if payoffs.size * len(times) > MAX_COEFFICIENTS:
+        raise Breakdown(
+            f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
+        )
+    if len(problem.periods) == 1:
+        evolved = evolve(_generators(variants, basis, 0), payoffs, times)
+    else:
+        evolved = _through_periods(variants, basis, payoffs)
+    layers, _, columns = payoffs.shape
+    by_chain_state = evolved.reshape(layers, basis.size, problem.chain_size, len(times), columns)
+    coefficients = np.ascontiguousarray(by_chain_state.swapaxes(2, 3))
+    return Approximation(basis, coefficients, payoffs[0].reshape(basis.size, -1))
+
+
+def _generators(variants: Sequence[Problem], basis: Basis, period: int) -> list[Operator]:
+    """`A_k` in one period, for each variant."""
+    return [basis.operator(variant.periods[period].terms, variant.chain_size) for variant in variants]
+
+
+def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Array:
+    """Where the generator changes with time, a payoff is carried back through each period, the last one first."""
+    periods, times = variants[0].periods, variants[0].times
+    result = np.repeat(payoffs[:, :, None], len(times), axis=2)
+    for index in reversed(range(len(periods))):
+        begin = periods[index - 1].end if index else 0.0
+        end = periods[index].end
+        generators = _generators(variants, basis, index)
+        due_inside = (begin < times) & (times < end)
+        if due_inside.any():
+            result[:, :, due_inside] = evolve(generators, payoffs, times[due_inside] - begin)
+        due_later = times >= end
+        if due_later.any():
+            carried = result[:, :, due_later]
+            side_by_side = carried.reshape(*payoffs.shape[:2], -1)
+            moved = evolve(generators, side_by_side, np.array([end - begin]))
+            result[:, :, due_later] = moved.reshape(carried.shape)
+    return result

@@ -1,0 +1,103 @@
+"""Discounted moments: the calls that most users need."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from ..models import Model, RatingModel, require_rate, require_ratings
+from ..solver import Payoffs, Result, Solution, check_settings, solve_at, solve_between
+
+
+def bond_price(
+    model: Model,
+    state: ArrayLike,
+    times: ArrayLike,
+    *,
+    tol: float = 1e-9,
+    order: int | None = None,
+    basis: str = "auto",
+    center: ArrayLike | None = None,
+    gradient: bool = False,
+) -> Result:
+    """The price `E[exp(-∫r ds)]` of a zero-coupon bond of face 1, with shape `states + times`.
+
+    state: any array of states, in decimals for rates. With several factors the last axis is the factor.
+    times: maturities in years, of any shape and in any order.
+    tol: the error allowed, or `ConvergenceError` is raised. It is relative for values above 1.
+    order: use exactly this approximation and ignore `tol`: `order` functions of one factor, total
+        degree below `order` for several, or `order` Chebyshev points along each.
+    basis: "taylor", "section", "hermite", "chebyshev" or "auto", which with `order` means "taylor".
+    center: the state about which Taylor expands, in place of the mean.
+    gradient: also give `.gradient` and `.state_gradient`.
+    """
+    settings = check_settings(model, tol, order, basis, center, gradient)
+    require_rate(model, "bond_price")
+    return solve_at(model, 1, state, times, discount=True, settings=settings)
+
+
+def expectation(
+    model: Model,
+    payoff: Payoffs,
+    state: ArrayLike,
+    times: ArrayLike,
+    *,
+    tol: float = 1e-9,
+    order: int | None = None,
+    basis: str = "auto",
+    center: ArrayLike | None = None,
+    gradient: bool = False,
+    discount: bool = True,
+) -> Result:
+    """`E[exp(-∫r ds) payoff(X_t)]`, with shape `states + times`, then an axis for a list of payoffs.
+
+    payoff: an expression such as "r**2", a function with an argument for each factor, or a list of these.
+    discount: False leaves out the discounting, for plain conditional moments.
+    `tol` is relative to the value, or to the payoff's usual size where the value is smaller than both
+    that and 1. A `RatingModel` adds the axes (from, to), and the payoff is paid only in rating `to`.
+    The other arguments are those of `bond_price`.
+    """
+    settings = check_settings(model, tol, order, basis, center, gradient)
+    return solve_at(model, payoff, state, times, discount, settings)
+
+
+def migration_matrix(
+    rating_model: RatingModel,
+    state: ArrayLike,
+    times: ArrayLike,
+    *,
+    tol: float = 1e-9,
+    order: int | None = None,
+    basis: str = "auto",
+    center: ArrayLike | None = None,
+    gradient: bool = False,
+) -> Result:
+    """Probabilities of each rating after `times` years, with shape `states + times + (from, to)`.
+
+    Nothing is discounted, whatever the factors' rate. The other arguments are those of `bond_price`.
+    """
+    require_ratings(rating_model)
+    settings = check_settings(rating_model, tol, order, basis, center, gradient)
+    return solve_at(rating_model, 1, state, times, discount=False, settings=settings)
+
+
+def solve(
+    model: Model,
+    payoff: Payoffs | None,
+    times: ArrayLike,
+    *,
+    states: tuple[ArrayLike, ArrayLike] | None = None,
+    tol: float = 1e-9,
+    order: int | None = None,
+    basis: str = "auto",
+    center: ArrayLike | None = None,
+    gradient: bool = False,
+    discount: bool = True,
+) -> Solution:
+    """Do the work of `expectation` once, for every state from `states[0]` to `states[1]`.
+
+    Each end is a state, or one number for all factors. Without `states`, the range is about four
+    standard deviations around the mean. The payoff "1" gives bond prices, and for a `RatingModel`
+    with `discount=False`, migration matrices. The other arguments are those of `expectation`.
+    """
+    settings = check_settings(model, tol, order, basis, center, gradient)
+    return solve_between(model, 1 if payoff is None else payoff, states, times, discount, settings)

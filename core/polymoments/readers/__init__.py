@@ -1,0 +1,9 @@
+"""Files, pasted text and frames, turned into market data."""
+
+from .curve_files import UnknownColumn, read_curve
+from .rating_files import read_ratings
+from .series_files import read_series
+from .tables import Sheet, read_table
+from .tenors import read_tenor
+
+__all__ = ["Sheet", "UnknownColumn", "read_curve", "read_ratings", "read_series", "read_table", "read_tenor"]

@@ -1,0 +1,27 @@
+"""The one way from a model, states and a payoff to a result or a refusal.
+
+    1. checking.py    the arguments become `Settings` and `Axes`
+    2. posing.py      the model and the payoff become an `Expectation`
+    3. refining.py    the engine runs until a `Surface` meets the tolerance
+    4. answering.py   its values become a `Result`, or a `ConvergenceError`
+
+`steps.py` joins them. Start reading there.
+"""
+
+from .answering import Attempt, answer
+from .checking import Axes, Settings, check_axes, check_settings
+from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
+from .payoffs import Payoffs
+from .posing import ONE, Expectation
+from .refining import directions, estimate_at, shift_factors
+from .result import Result
+from .solution import Solution
+from .steps import solve_at, solve_between
+from .surface import Surface
+from .usual import usual_survey
+
+__all__ = [
+    "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Expectation", "Limits", "Payoffs", "Result",
+    "Settings", "Solution", "Surface", "answer", "check_axes", "check_settings", "directions", "estimate_at",
+    "shift_factors", "solve_at", "solve_between", "usual_survey",
+]  # fmt: skip

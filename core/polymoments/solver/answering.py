@@ -1,0 +1,131 @@
+"""Step 4: meet the tolerance or refuse. At a fixed order, warn of impossible values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from ..accuracy import Estimate
+from ..arrays import Array
+from ..errors import Breakdown, ConvergenceError, Unbounded, warn
+from .checking import TIGHTEST, Settings
+from .limits import Limits
+from .result import Layout, Result
+
+# Works out the quantity that was asked for, from any number of solves with these settings.
+Attempt = Callable[[Settings], Estimate]
+Answer = TypeVar("Answer")
+
+# A quantity made from several solves may need each of them tighter than `tol`. After a miss they are tightened
+# by this many times the miss, but by no more than the cap, since an infinite error says nothing of what is needed.
+_ATTEMPTS = 3
+_TIGHTENING = 4
+_MOST_TIGHTENING = 1e4
+# A looser tolerance is suggested only if it would leave two digits.
+_LOOSEST_ADVICE = 1e-2
+# A fixed order is measured against an answer at the first of these tolerances that can be met.
+_MEASURING_TOLS = (1e-11, 1e-8, 1e-4)
+
+
+def answer(attempt: Attempt, settings: Settings, layout: Layout, limits: Limits) -> Result:
+    """`conclude`, for the calls that return a `Result`."""
+
+    def package(estimate: Estimate) -> Result:
+        return result_of(estimate, layout, attempt if settings.order else None)
+
+    return conclude(attempt, settings, limits, package)
+
+
+def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Callable[[Estimate], Answer]) -> Answer:
+    """The packaged answer. If the tolerance is not met, the best attempt is packaged into a `ConvergenceError`."""
+    if settings.order:
+        estimate = _at_order(attempt, settings)
+        _warn_if_impossible(estimate.value, limits, settings)
+        return package(estimate)
+    estimate, excess = _to_tolerance(attempt, settings)
+    if excess > 1:
+        raise ConvergenceError(_refusal(estimate, excess, settings), package(estimate))
+    estimate.value = limits.clip(estimate.value)
+    return package(estimate)
+
+
+def result_of(estimate: Estimate, layout: Layout, measure_with: Attempt | None) -> Result:
+    """The error of a fixed order takes a converged solve, so it is measured only when it is read."""
+    if measure_with is None:
+        return Result(estimate, layout)
+    return Result(estimate, layout, lambda: _measured_error(measure_with, estimate.value))
+
+
+@np.errstate(all="ignore")
+def _to_tolerance(attempt: Attempt, settings: Settings) -> tuple[Estimate, float]:
+    """The best estimate, and its worst error over what `settings.tol` allows."""
+    tried: list[tuple[Estimate, float]] = []
+    inner = settings
+    for _ in range(_ATTEMPTS):
+        try:
+            estimate = attempt(inner)
+        except Unbounded as breakdown:
+            raise ConvergenceError(f"{breakdown}. Shorten the times, or change the model or payoff") from None
+        except Breakdown as breakdown:
+            if not tried:
+                raise ConvergenceError(f"no approximation could be made: {breakdown}") from None
+            break
+        excess = estimate.excess(settings.tol)
+        if excess <= 1:
+            return estimate, excess
+        tried.append((estimate, excess))
+        if estimate.obstacle or inner.tol <= TIGHTEST:
+            break
+        tighter = inner.tol / min(_TIGHTENING * excess, _MOST_TIGHTENING)
+        inner = inner._replace(tol=max(tighter, TIGHTEST))
+    return min(tried, key=lambda pair: pair[1])
+
+
+def _refusal(best: Estimate, excess: float, settings: Settings) -> str:
+    reached = excess * settings.tol
+    advice = []
+    if reached < _LOOSEST_ADVICE:
+        advice.append(f"pass tol={10.0 ** math.ceil(math.log10(reached)):g}")
+    if settings.basis != "auto":
+        advice.append("use basis='auto'")
+    advice.append("ask for a narrower range of states and times")
+    obstacle = best.obstacle or "rounding stops the error from falling"
+    return (
+        f"tol={settings.tol:g} was not met: {obstacle}. The best error estimate is {reached:.1e} "
+        f"({best.basis}, order {best.order}). To go on, {', or '.join(advice)}"
+    )
+
+
+@np.errstate(all="ignore")
+def _at_order(attempt: Attempt, settings: Settings) -> Estimate:
+    try:
+        return attempt(settings)
+    except Unbounded as breakdown:
+        raise ConvergenceError(str(breakdown)) from None
+    except Breakdown as breakdown:
+        raise ValueError(f"order={settings.order} with basis={settings.basis!r} cannot be used: {breakdown}") from None
+
+
+def _warn_if_impossible(values: Array, limits: Limits, settings: Settings) -> None:
+    impossible = limits.impossible(values)
+    if impossible is not None:
+        warn(
+            f"order {settings.order} of the {settings.basis} basis gives the impossible value "
+            f"{impossible:.12g}; leave out order to have it chosen and checked"
+        )
+
+
+@np.errstate(all="ignore")
+def _measured_error(attempt: Attempt, values: Array) -> Array:
+    """The distance from a converged answer, plus that answer's own error."""
+    for tol in _MEASURING_TOLS:
+        try:
+            converged, excess = _to_tolerance(attempt, Settings(tol))
+        except (ConvergenceError, ValueError):
+            continue
+        if excess <= 1:
+            return np.nan_to_num(np.abs(values - converged.value) + converged.error, nan=np.inf, posinf=np.inf)
+    return np.full(values.shape, np.inf)

@@ -1,0 +1,121 @@
+"""Payoffs given as expressions or as Python functions."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..engine import Function, Series, Value
+from ..errors import Breakdown
+from ..expressions import Expression, Scalars, Symbol, as_symbol, names_in
+from ..models import Dynamics, Formula, Piecewise, StateSpace
+
+MAX_PAYOFFS = 200
+# What users may pass as a payoff.
+PayoffFunction = Callable[..., object]
+Payoffs = Formula | PayoffFunction | Sequence[Formula | PayoffFunction] | Array
+
+# A traced formula must match its function at these states, of every sign and size. Each factor gets them a
+# little smaller than the one before, so that a mix-up of factors shows.
+_TRIAL_STATES = (-1.3, 0.011, 0.043, 0.7, 2.9, 110.0)
+_TRIAL_STAGGER = 0.1
+_TRIAL_ROUNDING = 1e-12
+
+
+class PythonPayoff(NamedTuple):
+    """A callable that takes one argument for each factor, or else one array with the factor last.
+
+    It stands in for an `Expression`, with no tree and no parameters.
+    """
+
+    function: PayoffFunction
+    space: StateSpace
+    tree: None = None
+    jump_parameters: frozenset[str] = frozenset()
+
+    def bind(self, values: Scalars) -> Function:
+        return Function(self._call, smooth=False)
+
+    def traced(self) -> Expression | None:
+        """The same payoff as an expression, if it is plain arithmetic and the two agree."""
+        x = [np.clip(_TRIAL_STATES, *ends) * (1 - _TRIAL_STAGGER * axis) for axis, ends in enumerate(self.space.domain)]
+        try:
+            with np.errstate(all="ignore"):
+                symbols = [Symbol(name) for name in self.space.names]
+                expression = self.space.expression(as_symbol(self._apply(symbols)).tree)
+                from_formula = expression.bind({}).on(x)
+                agree = np.allclose(from_formula, self._call(x), rtol=_TRIAL_ROUNDING, atol=0, equal_nan=True)
+        except Exception:  # whatever it raises on symbols, it may still work on numbers
+            return None
+        return expression if agree else None
+
+    def _call(self, x: Sequence[Value]) -> Array:
+        if isinstance(x[0], Series):
+            raise Breakdown("this function has no formula to expand; use basis='chebyshev', or an expression")
+        states = np.broadcast_arrays(*(self.space.change.state(np.asarray(variable)) for variable in x))
+        count = states[0].size
+        values = self._all_at_once(states)
+        if values.shape == () and count > 1:  # a constant, or a reduction over the states
+            values = np.array(self._one_by_one(states))
+        if values.size != count:
+            raise ValueError(f"payoff must give one number for each of {count} states, got {values.shape}")
+        return values.reshape(states[0].shape).astype(float)
+
+    def _all_at_once(self, states: Sequence[Array]) -> Array:
+        try:
+            found = self._apply([state.flatten() for state in states])
+        except (TypeError, ValueError):  # written for one state at a time, as with math.exp or max
+            found = self._one_by_one(states)
+        values = np.asarray(found)
+        if values.dtype == bool:
+            values = values.astype(float)
+        return checks.floats("the payoff's value", values)
+
+    def _one_by_one(self, states: Sequence[Array]) -> list[object]:
+        return [self._at_one_state(point) for point in zip(*(state.flat for state in states), strict=True)]
+
+    def _at_one_state(self, point: Sequence[float]) -> object:
+        try:
+            return self._apply(point)
+        except OverflowError:
+            return np.inf
+        except ValueError as failure:
+            if "math domain" not in str(failure):
+                raise
+            return np.nan
+
+    def _apply(self, states: Sequence[object]) -> object:
+        if len(states) > 1:
+            try:
+                inspect.signature(self.function).bind(*states)
+            except TypeError:
+                return self.function(np.stack([np.asarray(state) for state in states], axis=-1))
+        return self.function(*states)
+
+
+Payoff = Expression | PythonPayoff
+
+
+def read_payoffs(dynamics: Dynamics, payoff: Payoffs) -> tuple[list[Payoff], list[str] | None]:
+    """The payoffs, and their labels if they came as a list."""
+    if not checks.is_list(payoff):
+        return [_read_one(dynamics, payoff)], None
+    checks.integer("the number of payoffs", len(payoff), 1, MAX_PAYOFFS)
+    payoffs = [_read_one(dynamics, one) for one in payoff]
+    return payoffs, [getattr(one, "__name__", str(one)) for one in payoff]
+
+
+def _read_one(dynamics: Dynamics, payoff: object) -> Payoff:
+    if callable(payoff):
+        function = PythonPayoff(payoff, dynamics.space)
+        return function.traced() or function
+    expression = dynamics.formula("payoff", payoff)
+    for name in names_in(expression.tree):
+        if isinstance(dynamics.params.get(name), Piecewise):
+            raise ValueError(f"payoff uses {name}, which changes with time; write the number that applies")
+    return expression

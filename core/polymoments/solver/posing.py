@@ -1,0 +1,100 @@
+"""Step 2: put a model, payoffs and times into the engine's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..accuracy import Estimate
+from ..arrays import Array
+from ..engine import NO_CHAIN, Problem
+from ..expressions import compiled
+from ..models import Dynamics, Slot
+from .payoffs import Payoff, Payoffs, read_payoffs
+from .result import Labels
+
+# The payoff of a bond, and of a probability.
+ONE: Sequence[Payoff] = (compiled(1.0, ()),)
+
+
+class Expectation(NamedTuple):
+    """`E[exp(-∫r ds) payoff(X_t)]` under `dynamics`, for each payoff and time, as a function of today's state.
+
+    chain_payoffs: what multiplies the payoffs in each state of a chain, with a column for each choice.
+    labels: those of the axes that a result has after its states and times.
+
+    Its values have the axes (point, time, chain state, column), with a column for each payoff and choice.
+    """
+
+    dynamics: Dynamics
+    payoffs: Sequence[Payoff]
+    times: Array
+    chain_payoffs: Array = NO_CHAIN
+    labels: Sequence[Labels] = ()
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of the values at one point."""
+        chain_states, choices = self.chain_payoffs.shape
+        return len(self.times), chain_states, len(self.payoffs) * choices
+
+    def problem(self, gradient: bool = False) -> Problem:
+        """For a gradient, it comes with a bumped copy for each parameter."""
+        problem = self._variant(None)
+        if gradient:
+            self._require_fixed_jumps()
+            problem.bumped = [self._variant(slot) for slot in self.dynamics.slots]
+        return problem
+
+    def by_payoff(self, values: Array) -> Array:
+        """Values with the axes (point, time, payoff, chain state, choice), the order that results have."""
+        points, times, chain_states, _ = values.shape
+        choices = self.chain_payoffs.shape[1]
+        return values.reshape(points, times, chain_states, len(self.payoffs), choices).swapaxes(2, 3)
+
+    def arranged(self, estimate: Estimate) -> Estimate:
+        """The same for an estimate. With one payoff or no chain, the order is already right."""
+        if self.dynamics.chain is None or len(self.payoffs) == 1:
+            return estimate
+        moved = estimate.linear(self.by_payoff)
+        moved.floor = self.by_payoff(np.broadcast_to(estimate.floor, estimate.value.shape))
+        return moved
+
+    def _variant(self, bump: Slot | None) -> Problem:
+        horizon = max(self.times.tolist(), default=0.0)
+        scalars = self.dynamics.scalars(bump)
+        payoffs = [payoff.bind(scalars) for payoff in self.payoffs]
+        return Problem(self.dynamics.periods(horizon, bump), payoffs, self.times, self.chain_payoffs)
+
+    def _require_fixed_jumps(self) -> None:
+        for expression in [*self.dynamics.expressions, *self.payoffs]:
+            if expression.jump_parameters:
+                name = min(expression.jump_parameters)
+                raise ValueError(f"gradient=True cannot follow a step() that moves with {name}; write its number")
+
+
+def pose(dynamics: Dynamics, payoff: Payoffs, times: Array, discount: bool) -> Expectation:
+    """With a chain, the payoff is paid in each rating in turn."""
+    payoffs, names = _read(dynamics, payoff)
+    labels: list[Labels] = []
+    if names:
+        labels.append({"payoff": names})
+    if not discount:
+        dynamics = dynamics.undiscounted()
+    if dynamics.chain is None:
+        return Expectation(dynamics, payoffs, times, labels=labels)
+    labels.append({"from": dynamics.chain.ratings})
+    labels.append({"to": dynamics.chain.ratings})
+    return Expectation(dynamics, payoffs, times, np.eye(dynamics.chain_size), labels)
+
+
+def _read(dynamics: Dynamics, payoff: Payoffs) -> tuple[Sequence[Payoff], list[str] | None]:
+    """A payoff of 1, however it is written, becomes `ONE`: its values have limits, and are judged absolutely."""
+    if type(payoff) is int and payoff == 1:
+        return ONE, None
+    payoffs, names = read_payoffs(dynamics, payoff)
+    if len(payoffs) == 1 and payoffs[0].tree == 1.0:
+        return ONE, names
+    return payoffs, names

@@ -1,0 +1,67 @@
+"""Check, pose, refine, answer: for given states, and for a whole range of them."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..accuracy import Estimate
+from ..models import Model
+from .answering import answer, conclude
+from .checking import Settings, check_axes, check_range
+from .limits import limits_of
+from .payoffs import Payoffs
+from .posing import pose
+from .refining import estimate_at, surface_over
+from .result import Result
+from .solution import Solution
+from .surface import Surface
+from .usual import usual_box
+
+# Enough points to visit every cell in which an error is estimated, for one factor and for several.
+_POINTS_FOR_ONE, _POINTS_FOR_SEVERAL = 33, 25
+
+
+def solve_at(
+    model: Model,
+    payoff: Payoffs,
+    state: ArrayLike,
+    times: ArrayLike,
+    discount: bool,
+    settings: Settings,
+) -> Result:
+    """The expectation at these states and times."""
+    axes = check_axes(model.dynamics, state, times)
+    expectation = pose(model.dynamics, payoff, axes.times, discount)
+
+    def attempt(settings: Settings) -> Estimate:
+        return expectation.arranged(estimate_at(expectation, axes.states, settings))
+
+    return answer(attempt, settings, axes.layout(*expectation.labels), limits_of(expectation))
+
+
+def solve_between(
+    model: Model,
+    payoff: Payoffs,
+    states: tuple[ArrayLike, ArrayLike] | None,
+    times: ArrayLike,
+    discount: bool,
+    settings: Settings,
+) -> Solution:
+    """The expectation as a function on the states from `states[0]` to `states[1]`, or else on the usual ones."""
+    times = checks.times(times)
+    if not times.size:
+        raise ValueError("times must have at least one entry for solve, got none")
+    expectation = pose(model.dynamics, payoff, times.flatten(), discount)
+    box = usual_box(model.dynamics) if states is None else check_range(model.dynamics, states)
+    points = box.grid(_POINTS_FOR_ONE if model.dynamics.factors == 1 else _POINTS_FOR_SEVERAL)
+    surfaces: list[Surface] = []
+
+    def attempt(settings: Settings) -> Estimate:
+        surfaces.append(surface_over(expectation, box, settings))
+        return surfaces[-1].estimate(points, settings.gradient)
+
+    def package(_: Estimate) -> Solution:
+        return Solution(surfaces[-1], settings, times.shape)
+
+    return conclude(attempt, settings, limits_of(expectation), package)

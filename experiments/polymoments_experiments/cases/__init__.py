@@ -1,0 +1,40 @@
+"""What is priced: the paper's cases, a few others that experiments share, and seeded random ones."""
+
+from .drawn import RANGES, random_case
+from .paper import (
+    ASSUMPTIONS,
+    DOWNGRADES,
+    GENERATOR,
+    HORIZONS,
+    JUMP_TO_DEFAULT,
+    MATURITIES,
+    RATINGS,
+    UPGRADES,
+    annual,
+    cir_curve,
+    cir_sets,
+    commuting_cases,
+    last_row,
+    non_commuting_cases,
+    paper_table,
+    table_cases,
+)
+from .shared import (
+    POSITIVE,
+    SEED,
+    cir_series,
+    ckls,
+    notched_generator,
+    notched_model,
+    swaption,
+    swaption_coupons,
+    swaption_price,
+    typed_cir,
+)
+
+__all__ = [
+    "ASSUMPTIONS", "DOWNGRADES", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "POSITIVE", "RANGES",
+    "RATINGS", "SEED", "UPGRADES", "annual", "cir_curve", "cir_series", "cir_sets", "ckls", "commuting_cases",
+    "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table", "random_case", "swaption",
+    "swaption_coupons", "swaption_price", "table_cases", "typed_cir",
+]  # fmt: skip

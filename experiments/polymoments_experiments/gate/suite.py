@@ -1,0 +1,114 @@
+"""What the gate checks. Stored runs refer to these groups and their cases by name."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from polymoments_references import exact
+
+from .. import cases, methods
+from ..harness import Case, Method, Outcome, Trial
+from ..methods import jobs
+from ..studies.cir_order import EPS
+from ..studies.migration_order import CONVERGED_ORDER
+from ..studies.table_1 import PRINTED_ORDERS, PRINTED_TOLERANCE_BP, in_basis_points
+
+# Three turns of every family.
+_RANDOM_CASES = 45
+
+
+class Group(NamedTuple):
+    """`measure` gives a figure for each row, which must not exceed `limit`."""
+
+    name: str
+    trials: Sequence[Trial]
+    measure: Callable[[pd.DataFrame], pd.Series]
+    limit: float
+    unit: str = ""
+
+
+def _derivatives(case: Case, effort: None) -> Outcome:
+    result = methods.price(case, gradient=True)
+    assert result.gradient is not None and result.state_gradient is not None
+    return Outcome(np.transpose([*result.gradient.values(), result.state_gradient]))
+
+
+def _exact_derivatives(case: Case) -> Outcome:
+    return Outcome([exact.cir_gradient(**case.numbers, state=case.start, time=time) for time in case.points], 0.0)
+
+
+def _printed_gap(rows: pd.DataFrame) -> pd.Series:
+    joined = in_basis_points(rows)
+    printed = np.select([joined.effort == k for k in PRINTED_ORDERS], [joined[f"bp_{k}"] for k in PRINTED_ORDERS])
+    return (joined.bp - printed).abs().set_axis(rows.index)
+
+
+def _each(chosen: Sequence[Case], method: Method, *efforts: object) -> list[Trial]:
+    return [Trial(case, method, effort) for case in chosen for effort in efforts]
+
+
+def groups() -> list[Group]:
+    commuting = [*cases.commuting_cases(1), *cases.commuting_cases(2)[::7]]
+    small = dataclasses.replace(cases.non_commuting_cases()[1], points=(1, 5))
+    drawn = [cases.random_case(cases.SEED, index) for index in range(_RANDOM_CASES)]
+    sloped = [dataclasses.replace(case, truth=_exact_derivatives) for case in cases.cir_sets()[::3]]
+    table = cases.table_cases()
+    return [
+        Group(
+            "CIR at order 30",
+            _each(cases.cir_sets(), methods.TAYLOR, 30),
+            measure=lambda rows: rows.worst / EPS,
+            limit=100,
+            unit="eps",
+        ),
+        Group(
+            "Commuting migration",
+            _each(commuting, methods.TAYLOR, CONVERGED_ORDER),
+            measure=lambda rows: rows.error / EPS,
+            limit=100,
+            unit="eps",
+        ),
+        Group(
+            "Non-commuting migration against ADI",
+            _each([small], methods.AUTO, 1e-9),
+            measure=lambda rows: rows.worst,
+            limit=1e-7,
+        ),
+        Group(
+            "Table 1 at tol=1e-11",
+            _each(table, methods.AUTO, 1e-11),
+            measure=lambda rows: rows.worst + rows.truth_error,
+            limit=1e-11,
+        ),
+        Group(
+            "Table 1's printed errors",
+            _each(table, methods.TAYLOR, *PRINTED_ORDERS),
+            measure=_printed_gap,
+            limit=PRINTED_TOLERANCE_BP,
+            unit="bp",
+        ),
+        Group(
+            "Error estimates on random cases",
+            _each(drawn, methods.AUTO, 1e-6, 1e-9),
+            measure=lambda rows: (rows.worst - rows.truth_error) / rows.estimate,
+            limit=1,
+            unit="of the estimate",
+        ),
+        Group(
+            "CIR gradients",
+            _each(sloped, Method("gradient", _derivatives), None),
+            measure=lambda rows: rows.worst,
+            limit=1e-9,
+        ),
+        Group(
+            "Swaption",
+            _each([cases.swaption()], jobs.OPTION, 1e-9),
+            measure=lambda rows: rows.worst,
+            limit=1e-9,
+        ),
+    ]

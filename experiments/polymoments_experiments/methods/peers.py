@@ -1,0 +1,114 @@
+"""QuantLib and FinancePy as methods. Without the `peers` extra they are skipped.
+
+Each is prepared outside the timing, which leaves a function that does the work.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import io
+from collections.abc import Callable
+from types import ModuleType
+
+import numpy as np
+
+import polymoments as pm
+
+from ..harness import Case, Method, Outcome, Skipped
+from .rivals import Paths
+
+Prepared = Callable[[Case], Outcome]
+
+# The trees are fitted to the model's own curve, solved to this tolerance, until a year past the swaption's end.
+_CURVE_TOL = 1e-11
+_CURVE_YEARS = 11
+# FinancePy gets the curve on every date of its finest tree, so that interpolation costs it no accuracy.
+_FINANCEPY_DATES_A_YEAR = 160
+# FinancePy's code for Euler's scheme.
+_EULER = 1
+
+
+def _peer(name: str) -> ModuleType:
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # FinancePy prints a banner
+            return importlib.import_module(name)
+    except ImportError:
+        raise Skipped(f"{name.split('.')[0]} is not installed; it comes with the peers extra") from None
+
+
+def _run(case: Case, prepared: Prepared) -> Outcome:
+    return prepared(case)
+
+
+def _quantlib_cir(case: Case, effort: None) -> Prepared:
+    ql = _peer("QuantLib")
+
+    def bonds(case: Case) -> Outcome:
+        speed, mean, vol = case.model.params.values()
+        model = ql.CoxIngersollRoss(case.state, mean, speed, vol)
+        return Outcome([model.discountBond(0.0, float(time), case.state) for time in case.points])
+
+    return bonds
+
+
+def _financepy_euler(case: Case, effort: Paths) -> Prepared:
+    zero_price = _peer("financepy.models.cir_montecarlo").zero_price_mc
+    paths, steps_per_year, seed = effort
+
+    def bonds(case: Case) -> Outcome:
+        model = (case.state, *case.model.params.values())
+        values = [zero_price(*model, float(time), 1 / steps_per_year, paths, seed, _EULER) for time in case.points]
+        return Outcome(values, extras={"path_steps": paths * steps_per_year * sum(case.points)})
+
+    return bonds
+
+
+def _quantlib_tree(case: Case, steps: int) -> Prepared:
+    ql = _peer("QuantLib")
+    today = ql.Date(1, 1, 2021)
+    ql.Settings.instance().evaluationDate = today
+    days = ql.SimpleDayCounter()
+
+    months = np.arange(12 * _CURVE_YEARS + 1)
+    discounts = pm.bond_price(case.model, case.state, months / 12, tol=_CURVE_TOL).value.tolist()
+    pillars = [today + ql.Period(int(month), ql.Months) for month in months]
+    curve = ql.YieldTermStructureHandle(ql.NaturalLogCubicDiscountCurve(pillars, discounts, days))
+
+    years = range(int(case.points[0]), int(case.number("maturity")) + 1)
+    dates = ql.Schedule([today + ql.Period(year, ql.Years) for year in years])
+    annual = ql.Period(1, ql.Years)
+    index = ql.IborIndex("annual", annual, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, days, curve)
+    swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, dates, case.number("coupon"), days, dates, index, 0.0, days)
+    swaption = ql.Swaption(swap, ql.EuropeanExercise(dates[0]))
+
+    def price(case: Case) -> Outcome:
+        model = ql.BlackKarasinski(curve, case.model.params["speed"], case.model.params["vol"])
+        swaption.setPricingEngine(ql.TreeSwaptionEngine(model, steps))
+        return Outcome([swaption.NPV()])
+
+    return price
+
+
+def _financepy_tree(case: Case, steps: int) -> Prepared:
+    european = _peer("financepy.utils.global_types").ExerciseTypes.EUROPEAN
+    tree_of = _peer("financepy.models.bk_tree").BKTree
+    times = np.arange(_CURVE_YEARS * _FINANCEPY_DATES_A_YEAR + 1) / _FINANCEPY_DATES_A_YEAR
+    discounts = pm.bond_price(case.model, case.state, times, tol=_CURVE_TOL).value
+    expiry, maturity = float(case.points[0]), float(case.number("maturity"))
+    dates = np.arange(expiry, maturity + 1)
+    coupons = np.where(dates > expiry, case.number("coupon"), 0.0)
+
+    def price(case: Case) -> Outcome:
+        tree = tree_of(case.model.params["vol"], case.model.params["speed"], steps)
+        tree.build_tree(maturity, times, discounts)
+        payer, _ = tree.bermudan_swaption(expiry, maturity, 1.0, 1.0, dates, coupons, european)
+        return Outcome([payer])
+
+    return price
+
+
+QUANTLIB_CIR = Method("QuantLib closed form", _run, prepare=_quantlib_cir)
+QUANTLIB_TREE = Method("QuantLib tree", _run, prepare=_quantlib_tree)
+FINANCEPY_EULER = Method("FinancePy Euler", _run, prepare=_financepy_euler)
+FINANCEPY_TREE = Method("FinancePy tree", _run, prepare=_financepy_tree)

@@ -1,0 +1,77 @@
+"""A race between the library and a rival, and how it is scored."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..harness import Case, Method, Trial
+
+
+class Side(NamedTuple):
+    """Of several efforts, the quickest that reaches the race's accuracy counts."""
+
+    case: Case
+    method: Method
+    efforts: Sequence[object]
+
+
+class Race(NamedTuple):
+    """`target` is the least that the rival's time over ours may be. It is None for a row shown without one."""
+
+    job: str
+    against: str
+    ours: Side
+    rival: Side
+    target: float | None
+    accuracy: float = np.inf
+    extrapolated: bool = False  # the rival's time is scaled to a standard error of `accuracy`
+
+    def trials(self) -> list[Trial]:
+        trials = []
+        for role, side in (("ours", self.ours), ("rival", self.rival)):
+            method = side.method._replace(name=self._name(role))
+            trials += [Trial(side.case, method, effort, timed=True) for effort in side.efforts]
+        return trials
+
+    def score(self, frame: pd.DataFrame) -> dict[str, object]:
+        """One row of the speed table."""
+        row: dict[str, object] = {"job": self.job, "against": self.against}
+        milliseconds = {}
+        for role in ("ours", "rival"):
+            rows = frame[frame.method == self._name(role)]
+            if (rows.status != "ok").all():
+                return row | {"verdict": rows.status.iloc[0]}
+            qualified = self._qualified(rows, role)
+            if qualified.empty:
+                return row | {"verdict": f"{role} never reached the accuracy"}
+            milliseconds[role] = 1e3 * qualified.seconds.iloc[0]
+            row[f"{role} (ms)"] = milliseconds[role]
+            row[f"{role} error"] = qualified.worst.iloc[0]
+        ratio = milliseconds["rival"] / milliseconds["ours"]
+        row["ratio"] = _in_words(ratio)
+        if self.target is None:
+            return row | {"target": "", "verdict": ""}
+        return row | {"target": _in_words(self.target), "verdict": "met" if ratio >= self.target else "missed"}
+
+    def _name(self, role: str) -> str:
+        return f"{self.job} | {self.against} | {role}"
+
+    def _qualified(self, rows: pd.DataFrame, role: str) -> pd.DataFrame:
+        """One side's efforts that reach the accuracy, the quickest first."""
+        efforts = rows.groupby("effort", dropna=False)[["seconds", "worst", "estimate"]].max().sort_values("seconds")
+        if role == "rival" and self.extrapolated:
+            more_paths = (efforts.estimate / self.accuracy) ** 2
+            efforts = efforts.assign(seconds=efforts.seconds * more_paths, worst=self.accuracy)
+        too_coarse = efforts.worst > self.accuracy  # false where there is no truth
+        return efforts[~too_coarse]
+
+
+def _in_words(ratio: float) -> str:
+    """To three digits, or from 100 on to two."""
+    size = ratio if ratio >= 1 else 1 / ratio
+    rounded = float(f"{size:.3g}" if size < 100 else f"{size:.2g}")
+    return f"{rounded:,.10g}× {'faster' if ratio >= 1 else 'slower'}"
