@@ -14,7 +14,8 @@ Payoff = Callable[[Array], Array]
 
 class Paths:
     def __init__(self, process: Process, count: int) -> None:
-        self.process, self.integral = process, np.zeros(count)
+        self.process = process
+        self.integral = np.zeros(count)
         self._free = np.repeat(np.array(process.start, float)[:, None], count, axis=1)
         self.state = self._free.copy()
         self.matrix: Array | None = None
@@ -23,15 +24,21 @@ class Paths:
 
     def begin(self, time: float, step: float) -> None:
         """Start a run of equal steps, over which the coefficients do not change with time."""
-        self._time, self._step = time, step
+        self._time = time
+        self._step = step
         self._evaluate()
         self.integral += step / 2 * self._rate
         self._rates = np.zeros(len(self.integral))
 
     def advance(self, normals: Array) -> None:
         """One step, driven by standard normals (factors, paths)."""
-        process, step, before = self.process, self._step, self._weights
-        noise = (self._diffusion * normals).sum(axis=1) if np.ndim(self._diffusion) == 3 else self._diffusion * normals
+        process = self.process
+        step = self._step
+        before = self._weights
+        noise = self._diffusion * normals
+        if noise.ndim == 3:  # loadings, with an axis for the noises
+            noise = noise.sum(axis=1)
+        # The move is `(noise / sqrt(step) + drift) * step`, worked in place.
         noise *= 1 / math.sqrt(step)
         noise += self._drift
         noise *= step
@@ -50,7 +57,9 @@ class Paths:
 
     def sample(self, payoff: Payoff | None) -> Array:
         """Discounted payoffs, with the path as the last axis."""
-        values = np.exp(-self.integral) * (1.0 if payoff is None else payoff(self.state))
+        values = np.exp(-self.integral)
+        if payoff is not None:
+            values = values * payoff(self.state)
         return values if self.matrix is None else self.matrix.swapaxes(0, 1) * values
 
     def _evaluate(self) -> None:
@@ -60,8 +69,10 @@ class Paths:
     def _migrate(self, matrix: Array, weights: Array) -> Array:
         """The forward equation `P' = P Q` over one step, to second order, in parts if it is stiff."""
         assert self.process.generators is not None
-        transposed, ratings = self.process.generators.swapaxes(1, 2), len(matrix)
-        parts = math.ceil(np.abs(weights).max(axis=1) @ np.abs(transposed).max(axis=(1, 2)) + 1e-9)
+        transposed = self.process.generators.swapaxes(1, 2)
+        ratings = len(matrix)
+        stiffness = np.abs(weights).max(axis=1) @ np.abs(transposed).max(axis=(1, 2))
+        parts = math.floor(stiffness) + 1
         weights = weights / parts
 
         def times_q(block: Array) -> Array:

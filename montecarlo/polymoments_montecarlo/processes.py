@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[Any]
+Array = NDArray[np.float64]
+# One number stands for the same on every path.
+Values = Array | float
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Process:
     """
 
     start: Sequence[float]
-    coefficients: Callable[[Array, float], tuple[Any, Any, Any]]
-    low: Any = None
-    high: Any = None
+    coefficients: Callable[[Array, float], tuple[Values, Values, Values]]
+    low: Values | None = None
+    high: Values | None = None
     weights: Callable[[Array, float], Array] | None = None
     generators: Array | None = None
     breaks: Sequence[float] = ()
@@ -51,10 +52,13 @@ def _black_karasinski(speed: float, log_mean: float, vol: float, x: Array, time:
     return speed * (log_mean - x), vol, np.exp(x[0])
 
 
-def square_root_factors(speed: Any, mean: Any, vol: Any, state: Any, generators: Any) -> Process:
+def square_root_factors(
+    speed: ArrayLike, mean: ArrayLike, vol: ArrayLike, state: Sequence[float] | Array, generators: ArrayLike
+) -> Process:
     """A chain with `Q = Σ y_k Q_k`, where `dy = speed (mean - y) dt + vol sqrt(y) dW`."""
-    mean, vol = (np.array(values, float)[:, None] for values in (mean, vol))
-    coefficients = partial(_square_roots, np.array(speed, float), mean, vol)
+    means = np.array(mean, float)[:, None]
+    vols = np.array(vol, float)[:, None]
+    coefficients = partial(_square_roots, np.array(speed, float), means, vols)
     return Process(list(state), coefficients, low=0.0, weights=_themselves, generators=np.array(generators, float))
 
 

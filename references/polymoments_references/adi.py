@@ -6,15 +6,15 @@ Each factor is one implicit direction, and the rate and chain together are a thi
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from .closed_forms import Array
-from .grids import Axis, Equation
+from .grids import END_NODES, Axis, Equation
 
+# The implicit share of a step. At 1/2 it is Crank-Nicolson in each direction.
 _THETA = 0.5
 
 
@@ -26,13 +26,16 @@ class ADI:
         self.points = np.stack(np.meshgrid(*states, indexing="ij"), axis=-1).reshape(-1, 2)
         drift, covariance, rate = equation.coefficients(self.points, time)
         chain = equation.chain(self.points, time) if equation.chain else np.zeros((len(rate), 1, 1))
-        self.ratings, size = chain.shape[1], len(rate)
+        self.ratings = chain.shape[1]
+        size = len(rate)
 
-        def along(factor: int, drift: Array, variance: Array) -> Any:
-            index, drift, variance = (
-                np.moveaxis(a.reshape(shape), factor, -1) for a in (np.arange(size), drift, variance)
-            )
-            return _assemble(index, *lines[factor][0].stencil(nodes[factor], drift, variance))
+        def along(factor: int, drift: Array, variance: Array) -> sparse.csr_array:
+            def in_lines(values: Array) -> Array:
+                return np.moveaxis(values.reshape(shape), factor, -1)
+
+            axis, _ = lines[factor]
+            stencil = axis.stencil(nodes[factor], in_lines(drift), in_lines(variance))
+            return _assemble(in_lines(np.arange(size)), *stencil)
 
         # Everything is transposed here, since densities are carried forward.
         self._directions = [along(k, drift[:, k], covariance[:, k, k]).T.tocsr() for k in (0, 1)]
@@ -41,7 +44,7 @@ class ADI:
         self._mixed = mixed.T.tocsr()
         self._mixed.eliminate_zeros()
         self._local = (chain - rate[:, None, None] * np.eye(self.ratings)).swapaxes(1, 2)
-        self._factors: dict[float, tuple[list[Any], Array]] = {}
+        self._factors: dict[float, tuple[list[SuperLU], Array]] = {}
 
     def advance(self, density: Array, step: float, count: int) -> Array:
         size = len(self.points)
@@ -63,18 +66,23 @@ class ADI:
             explicit = step * (spatial @ block + per_node(self._local, block))
             change = implicit(explicit)
             # At θ = 1/2 the corrector changes nothing unless the factors are correlated.
-            block = block + (implicit(explicit + _THETA * step * (self._mixed @ change)) if self._mixed.nnz else change)
+            if self._mixed.nnz:
+                change = implicit(explicit + _THETA * step * (self._mixed @ change))
+            block = block + change
         return block.reshape(density.shape)
 
 
-def _assemble(index: Array, below: Array, at: Array, above: Array, ends: Array) -> Any:
+def _assemble(index: Array, below: Array, at: Array, above: Array, ends: Array) -> sparse.csr_array:
+    """One matrix from the stencils of all lines. `index` (line, node) numbers the nodes."""
     inner = index[:, 1:-1]
+    # Values, rows and columns.
     entries = [
         (below[:, 1:-1], inner, index[:, :-2]),
         (at[:, 1:-1], inner, inner),
         (above[:, 1:-1], inner, index[:, 2:]),
+        (ends[0], index[:, [0] * END_NODES], index[:, :END_NODES]),
+        (ends[1], index[:, [-1] * END_NODES], index[:, ::-1][:, :END_NODES]),
     ]
-    entries += [(ends[0], index[:, [0] * 5], index[:, :5]), (ends[1], index[:, [-1] * 5], index[:, :-6:-1])]
     values, rows, columns = (np.concatenate([part.ravel() for part in parts]) for parts in zip(*entries, strict=True))
     matrix = sparse.csr_array((values, (rows, columns)), shape=(index.size, index.size))
     matrix.eliminate_zeros()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .closed_forms import Array
-from .grids import Axis, Equation
+from .grids import END_NODES, Axis, Equation
 
 
 class CrankNicolson:
@@ -22,12 +22,14 @@ class CrankNicolson:
         self.ratings = ratings = 1 if chain is None else chain.shape[1]
 
         # Row `reach + d` holds each node's weight on the node d further on: LAPACK's band form of the transpose.
-        reach = 4 if any(axis.closed) else 1
+        reach = END_NODES - 1 if any(axis.closed) else 1
         bands = np.zeros((2 * reach + 1, cells + 1))
         bands[reach - 1 : reach + 2, 1:-1] = below[1:-1], at[1:-1], above[1:-1]
-        bands[reach:, 0], bands[reach::-1, -1] = ends[:, : reach + 1]
+        bands[reach:, 0] = ends[0, : reach + 1]
+        bands[reach::-1, -1] = ends[1, : reach + 1]
         bands[reach] -= rate
-        self._width, self._bands = reach * ratings, bands
+        self._width = reach * ratings
+        self._bands = bands
         if chain is not None:
             self._bands = np.zeros((2 * self._width + 1, (cells + 1) * ratings))
             self._bands[::ratings] = bands.repeat(ratings, axis=1)
@@ -37,12 +39,14 @@ class CrankNicolson:
 
     def _factorise(self, step: float) -> Callable[[Array], Array]:
         """Solves with half of `I - step A / 2`, so that a step is one solve and one subtraction."""
-        width, bands = self._width, self._bands * (-step / 4)
+        width = self._width
+        bands = self._bands * (-step / 4)
         bands[width] += 0.5
         if width == 1:
             lower, diagonal, upper, second, pivots, _ = lapack.dgttrf(bands[2, :-1], bands[1], bands[0, 1:])
             return lambda right: lapack.dgttrs(lower, diagonal, upper, second, pivots, right)[0]
-        factors, pivots, _ = lapack.dgbtrf(np.vstack([np.zeros((width, bands.shape[1])), bands]), width, width)
+        room_for_pivoting = np.zeros((width, bands.shape[1]))
+        factors, pivots, _ = lapack.dgbtrf(np.vstack([room_for_pivoting, bands]), width, width)
         return lambda right: lapack.dgbtrs(factors, width, width, right, pivots)[0]
 
     def advance(self, density: Array, step: float, count: int) -> Array:

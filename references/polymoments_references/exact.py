@@ -4,26 +4,40 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import mpmath
+
+from .closed_forms import Array
 
 mp = mpmath.mp.clone()
 mp.dps = 120
 
+Real: TypeAlias = mpmath.mpf
 
-def _precise(formula: Callable[..., Any]) -> Callable[..., Any]:
+# Where a formula divides by a parameter that is 0, these stand in. They move a price by less than 1e-30.
+_TINY_VOL = mp.mpf(10) ** -30
+_TINY_SPEED = mp.mpf(10) ** -35
+# A central difference at this step is right to 60 digits.
+_STEP = mp.mpf(10) ** -30
+# A part of an eigenvalue below this is rounding.
+_ROUNDING = 1e-60
+# The series is long at short times and low rates.
+_MAX_TERMS = 10**6
+
+
+def _precise(formula: Callable[..., Real]) -> Callable[..., Real]:
     @functools.wraps(formula)
-    def converted(*numbers: Any) -> Any:
+    def converted(*numbers: Real) -> Real:
         return formula(*map(mp.convert, numbers))
 
     return converted
 
 
 @_precise
-def cir_bond(speed: Any, mean: Any, vol: Any, state: Any, time: Any, scale: Any = 1) -> Any:
+def cir_bond(speed: Real, mean: Real, vol: Real, state: Real, time: Real, scale: Real = 1) -> Real:
     """`E[exp(-scale ∫r ds)]` (Cox, Ingersoll and Ross, 1985)."""
-    vol = vol or mp.mpf(10) ** -30
+    vol = vol or _TINY_VOL
     root = mp.sqrt(speed**2 + 2 * vol**2 * scale)
     if root == 0:
         return mp.one
@@ -35,62 +49,72 @@ def cir_bond(speed: Any, mean: Any, vol: Any, state: Any, time: Any, scale: Any 
 
 def cir_gradient(speed: float, mean: float, vol: float, state: float, time: float) -> list[float]:
     """Derivatives of `cir_bond` in speed, mean, vol and state, by central differences in 120 digits."""
-    point, step = [mp.mpf(x) for x in (speed, mean, vol, state)], mp.mpf(10) ** -30
 
-    def moved(axis: int, by: Any) -> Any:
-        return cir_bond(*(x + by * (index == axis) for index, x in enumerate(point)), time)
+    def moved(axis: int, by: Real) -> Real:
+        point = [mp.mpf(x) for x in (speed, mean, vol, state)]
+        point[axis] += by
+        return cir_bond(*point, time)
 
-    return [float((moved(axis, step) - moved(axis, -step)) / (2 * step)) for axis in range(4)]
+    return [float((moved(axis, _STEP) - moved(axis, -_STEP)) / (2 * _STEP)) for axis in range(4)]
 
 
-def _covariance(first: Any, second: Any, time: Any) -> Any:
+def _covariance(first: Real, second: Real, time: Real) -> Real:
     """Of the time integrals of two Ornstein-Uhlenbeck processes with unit vols and one Brownian motion."""
     decays = [-mp.expm1(-speed * time) / speed for speed in (first, second, first + second)]
     return (time - decays[0] - decays[1] + decays[2]) / (first * second)
 
 
 @_precise
-def vasicek_bond(speed: Any, mean: Any, vol: Any, state: Any, time: Any) -> Any:
+def vasicek_bond(speed: Real, mean: Real, vol: Real, state: Real, time: Real) -> Real:
     """Vasicek (1977)."""
-    speed = speed or mp.mpf(10) ** -35
+    speed = speed or _TINY_SPEED
     expected = mean * time - (state - mean) * mp.expm1(-speed * time) / speed
     return mp.exp(vol**2 * _covariance(speed, speed, time) / 2 - expected)
 
 
 @_precise
-def two_factor_gaussian_bond(a: Any, s: Any, b: Any, e: Any, rho: Any, level: Any, x: Any, y: Any, time: Any) -> Any:
+def two_factor_gaussian_bond(
+    a: Real, s: Real, b: Real, e: Real, rho: Real, level: Real, x: Real, y: Real, time: Real
+) -> Real:
     """The rate is `level + x + y`, with speeds a and b, vols s and e, and correlation rho."""
     joint = mp.exp(rho * s * e * _covariance(a, b, time) - level * time)
     return vasicek_bond(a, 0, s, x, time) * vasicek_bond(b, 0, e, y, time) * joint
 
 
 @_precise
-def quadratic_gaussian_bond(speed: Any, vol: Any, state: Any, time: Any) -> Any:
+def quadratic_gaussian_bond(speed: Real, vol: Real, state: Real, time: Real) -> Real:
     """The rate is `x**2`, with `dx = -speed x dt + vol dW`. That square is a CIR process."""
     return cir_bond(2 * speed, vol**2 / (2 * speed), 2 * vol, state**2, time)
 
 
 @_precise
-def three_halves_bond(speed: Any, mean: Any, vol: Any, state: Any, time: Any) -> Any:
+def three_halves_bond(speed: Real, mean: Real, vol: Real, state: Real, time: Real) -> Real:
     """`dr = speed r (mean - r) dt + vol r**1.5 dW` (Ahn and Gao, 1999)."""
     half = mp.mpf(0.5) + speed / vol**2
     power = mp.sqrt(half**2 + 2 / vol**2) - half
     order = 2 * (power + 1 + speed / vol**2)
     z = 2 * speed * mean / (vol**2 * state * mp.expm1(speed * mean * time))
-    return mp.gamma(order - power) / mp.gamma(order) * z**power * mp.hyp1f1(power, order, -z, maxterms=10**6)
+    return mp.gamma(order - power) / mp.gamma(order) * z**power * mp.hyp1f1(power, order, -z, maxterms=_MAX_TERMS)
 
 
-def lando(generators: Sequence[Any], factors: Sequence[Sequence[float]], time: float) -> Any:
+def lando(generators: Sequence[Array] | Array, factors: Sequence[Sequence[float]], time: float) -> list[list[Real]]:
     """Commuting generators, each times an independent CIR factor (speed, mean, vol, state), as nested lists."""
     matrices = [mp.matrix([list(row) for row in generator]) for generator in generators]
     for matrix in matrices:  # rows that sum to 0 in decimals do so only to rounding in binary
         for row in range(matrix.rows):
             matrix[row, row] -= sum(matrix[row, :])
-    _, vectors = mp.eig(sum((matrix * mp.sqrt(k + 2) for k, matrix in enumerate(matrices)), mp.zeros(matrices[0].rows)))
-    inverse, growth = vectors**-1, [mp.one] * matrices[0].rows
+    # An irrational mix separates every eigenvalue that any one of them separates.
+    ratings = matrices[0].rows
+    mix = mp.zeros(ratings)
+    for k, matrix in enumerate(matrices):
+        mix += matrix * mp.sqrt(k + 2)
+    _, vectors = mp.eig(mix)
+    inverse = vectors**-1
+    growth = [mp.one] * ratings
     for matrix, factor in zip(matrices, factors, strict=True):
         diagonal = inverse * matrix * vectors
-        growth = [g * cir_bond(*factor, time, mp.chop(-diagonal[j, j], 1e-60)) for j, g in enumerate(growth)]
+        for j in range(ratings):
+            growth[j] *= cir_bond(*factor, time, mp.chop(-diagonal[j, j], _ROUNDING))
     return (vectors * mp.diag(growth) * inverse).apply(mp.re).tolist()
 
 

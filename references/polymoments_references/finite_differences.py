@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import bisect
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .adi import ADI
 from .closed_forms import Array
@@ -22,11 +24,30 @@ from .richardson import Answer, extrapolate
 
 Payoff = Callable[[Array], Array]
 
+# The cost of the cuts hardly depends on the cells, so it is measured this many levels below the finest.
+_CUT_LEVELS_DOWN = 2
+# Rounding in one solve, for each cell. Over the steps it adds up as a random walk.
+_ROUNDING = 1e-16
+# One more level is not believed to gain more than this factor, and an error is stated with this margin.
+_LARGEST_GAIN = 1000
+_MARGIN = 3
+# Keeps a whole number of steps from being rounded up by one.
+_STEP_SLACK = 1e-9
+
+
+class Options(TypedDict, total=False):
+    """What `refined` passes on to `solve`."""
+
+    cells: int
+    steps: int
+    payoff: Payoff | None
+    axes: Sequence[Axis] | None
+
 
 def solve(
     equation: Equation,
-    states: Any,
-    times: Any,
+    states: ArrayLike,
+    times: ArrayLike,
     *,
     cells: int = 64,
     steps: int = 32,
@@ -46,25 +67,31 @@ def solve(
     chosen = axes or choose_axes(equation, states, float(times.max()) or 1.0)
     march = functools.partial(_march, equation, states, times, payoff, steps)
     values = [march([(axis, cells << level) for axis in chosen], level) for level in range(levels)]
-    value, error = extrapolate(values, None if len(chosen) == 1 else range(2, 99))
+    # Crank-Nicolson's error has only even powers of the step. ADI's has odd ones too.
+    powers = itertools.count(2, 2) if len(chosen) == 1 else itertools.count(2)
+    value, error = extrapolate(values, powers)
     if axes is None:
-        level = max(levels - 3, 0)
-        error = error + np.abs(march([axis.widened(cells << level) for axis in chosen], level) - values[level])
+        level = max(levels - 1 - _CUT_LEVELS_DOWN, 0)
+        widened = march([axis.widened(cells << level) for axis in chosen], level)
+        error = error + np.abs(widened - values[level])
     # Two extrapolations can agree by chance at one entry of a matrix, but not at all of them.
     error = np.broadcast_to(error.max(axis=tuple(range(2, error.ndim)), keepdims=True), error.shape)
-    rounding = 1e-16 * (cells << levels) * (steps << levels) ** 0.5
+    rounding = _ROUNDING * (cells << levels) * (steps << levels) ** 0.5
     return Answer(value, error + rounding * np.maximum(np.abs(value), 1))
 
 
-def refined(equation: Equation, states: Any, times: Any, tol: float, *, most: int = 7, **options: Any) -> Answer:
+def refined(
+    equation: Equation, states: ArrayLike, times: ArrayLike, tol: float, *, most: int = 7, **options: Unpack[Options]
+) -> Answer:
     """Add levels until the error is below `tol`. It also covers the change from one level fewer, scaled down."""
     previous = solve(equation, states, times, levels=2, **options)
     for levels in range(3, most + 1):
         answer = solve(equation, states, times, levels=levels, **options)
-        error, previous = np.maximum(answer.error, previous.error / 1000), answer
+        error = np.maximum(answer.error, previous.error / _LARGEST_GAIN)
+        previous = answer
         if error.max() <= tol:
             break
-    return Answer(answer.value, 3 * error)
+    return Answer(answer.value, _MARGIN * error)
 
 
 def _march(
@@ -76,22 +103,41 @@ def _march(
     lines: Sequence[tuple[Axis, int]],
     level: int,
 ) -> Array:
+    """The values on one grid, whose steps are halved `level` times."""
     kind = CrankNicolson if len(lines) == 1 else ADI
-    scheme = functools.cache(lambda period: kind(equation, lines, ([0.0, *equation.breaks])[period]))
-    points, ratings = scheme(0).points, scheme(0).ratings
-    tables = [axis.weights(x, cells) for (axis, cells), x in zip(lines, states.T, strict=True)]
-    density = functools.reduce(lambda a, b: (a[:, None] * b).reshape(-1, len(states)), tables)
-    if ratings > 1:
-        density = np.kron(density, np.eye(ratings))
+    period_starts = [0.0, *equation.breaks]
+
+    @functools.cache
+    def scheme(period: int) -> CrankNicolson | ADI:
+        return kind(equation, lines, period_starts[period])
+
+    points = scheme(0).points
+    ratings = scheme(0).ratings
+    density = _starting_density(lines, states, ratings)
     paid = np.ones(len(points)) if payoff is None else payoff(points)
 
-    horizon, now, found = float(times.max()), 0.0, {}
-    for stop in sorted({*times.tolist(), *(time for time in equation.breaks if time < horizon)}):
+    horizon = float(times.max())
+    stops = sorted({*times.tolist(), *(time for time in equation.breaks if time < horizon)})
+    now = 0.0
+    found = {}
+    for stop in stops:
         if stop > now:
-            count = math.ceil((stop - now) / horizon * steps - 1e-9) << level
+            count = math.ceil((stop - now) / horizon * steps - _STEP_SLACK) << level
+            step = float(f"{(stop - now) / count:.15g}")  # steps that differ by rounding share one factorisation
             period = bisect.bisect_right(equation.breaks, now)
-            density, now = scheme(period).advance(density, float(f"{(stop - now) / count:.15g}"), count), stop
+            density = scheme(period).advance(density, step, count)
+            now = stop
         found[stop] = paid.dot(density.reshape(len(paid), -1))
-    values = np.array([found[time] for time in times.tolist()]).reshape(len(times), ratings, len(states), ratings)
-    values = values.transpose(2, 0, 3, 1)
+    values = np.array([found[time] for time in times.tolist()])
+    values = values.reshape(len(times), ratings, len(states), ratings).transpose(2, 0, 3, 1)
     return values if equation.chain else values[..., 0, 0]
+
+
+def _starting_density(lines: Sequence[tuple[Axis, int]], states: Array, ratings: int) -> Array:
+    """The weights that interpolate to each state: shape (nodes * ratings, states * ratings)."""
+    density, *others = (axis.weights(x, cells) for (axis, cells), x in zip(lines, states.T, strict=True))
+    for weights in others:
+        density = (density[:, None] * weights).reshape(-1, len(states))
+    if ratings > 1:
+        density = np.kron(density, np.eye(ratings))
+    return density

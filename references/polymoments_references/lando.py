@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .closed_forms import Array
 
 # `transform(times, scale)` is `E[exp(-scale ∫y ds)]` for the factor that multiplies one generator.
 Transform = Callable[[Array, Array], Array]
+# Eigenvectors worse than this leave fewer than ten digits.
 _WORST_CONDITION = 1e6
+# What rounding leaves of a commutator, and off the diagonal, relative to the largest rate.
+_COMMUTATOR_ROUNDING = 1e-13
+_DIAGONAL_ROUNDING = 1e-9
 
 
 def constant(times: Array, scale: Array) -> Array:
@@ -20,28 +24,30 @@ def constant(times: Array, scale: Array) -> Array:
     return np.exp(-scale * times)
 
 
-def non_commutativity(first: Any, second: Any) -> float:
+def non_commutativity(first: ArrayLike, second: ArrayLike) -> float:
     """`‖[Q1, Q2]‖ / (√2 ‖Q1‖ ‖Q2‖)` in the Frobenius norm: 0 if they commute, and never above 1."""
     first, second = np.asarray(first, float), np.asarray(second, float)
     size = np.sqrt(2) * np.linalg.norm(first) * np.linalg.norm(second)
     return float(np.linalg.norm(first @ second - second @ first) / size) if size else 0.0
 
 
-def migration(generators: Sequence[Any], transforms: Sequence[Transform], times: Any) -> Array:
+def migration(generators: Sequence[ArrayLike] | Array, transforms: Sequence[Transform], times: ArrayLike) -> Array:
     """Shape `times + (from, to)`, for `Q = Σ y_k Q_k` with independent factors."""
     matrices = np.asarray(generators, float)
     for first, second in itertools.combinations(matrices, 2):
-        if (measure := non_commutativity(first, second)) > 1e-13:
+        measure = non_commutativity(first, second)
+        if measure > _COMMUTATOR_ROUNDING:
             raise ValueError(f"the generators do not commute: their measure of non-commutativity is {measure:.4g}")
     # An irrational mix separates every eigenvalue that any one of them separates.
-    _, vectors = np.linalg.eig(np.tensordot(np.sqrt(np.arange(len(matrices)) + 2.0), matrices, 1))
+    mix = np.tensordot(np.sqrt(np.arange(len(matrices)) + 2.0), matrices, 1)
+    _, vectors = np.linalg.eig(mix)
     if not np.linalg.cond(vectors) < _WORST_CONDITION:
         raise ValueError("the generators cannot be diagonalised: their eigenvectors are nearly dependent")
     inverse = np.linalg.inv(vectors)
-    growth: Any = 1.0
+    growth = np.ones(())
     for matrix, transform in zip(matrices, transforms, strict=True):
         diagonal = inverse @ matrix @ vectors
-        if np.abs(diagonal - np.diag(diagonal.diagonal())).max() > 1e-9 * np.abs(matrix).max():
+        if np.abs(diagonal - np.diag(diagonal.diagonal())).max() > _DIAGONAL_ROUNDING * np.abs(matrix).max():
             raise ValueError("the generators cannot be diagonalised together")
         growth = growth * transform(np.asarray(times, float)[..., None], -diagonal.diagonal().astype(complex))
     return ((vectors * growth[..., None, :]) @ inverse).real

@@ -22,7 +22,8 @@ def extrapolate(values: Sequence[Array], powers: Iterable[int] | None = None) ->
     The error is the distance from the same extrapolation without the finest value, which is the
     coarser one's error and so errs on the high side. One value alone has no estimate.
     """
-    column, before = list(values), np.full(np.shape(values[0]), np.inf)
+    column = list(values)
+    before = np.full(np.shape(values[0]), np.inf)
     for power in itertools.islice(powers or itertools.count(2, 2), len(values) - 1):
         before = column[-2]
         column = [fine + (fine - coarse) / (2**power - 1) for coarse, fine in itertools.pairwise(column)]

@@ -16,7 +16,19 @@ from scipy.optimize import brentq
 from .closed_forms import Array
 from .richardson import Answer, extrapolate
 
-_WIDTH, _NODES_PER_DEVIATION = 8.5, 1.4
+# A normal law has less than 1e-16 beyond this many deviations.
+_WIDTH = 8.5
+# The trapezoidal rule integrates a normal density to 1e-16 at this spacing.
+_NODES_PER_DEVIATION = 1.4
+# exp(-100) is as good as 0, and keeps clear of underflow.
+_LARGEST_EXPONENT = 100
+# The coarsest level takes at least this many steps a year, however slow the model.
+_FEWEST_YEARLY_STEPS = 0.3
+# For the smooth integral over the states in which a put is exercised, and for where they begin.
+_GAUSS_NODES = 120
+_ROOT_TOLERANCE = 1e-14
+# What thousands of steps leave, relative to the price.
+_ROUNDING = 2e-13
 
 
 @dataclass(frozen=True)
@@ -28,7 +40,9 @@ class Lognormal:
     path: Callable[[float], float]
 
     def deviation(self, time: float) -> float:
-        return self.vol * math.sqrt(-math.expm1(-2 * self.speed * time) / (2 * self.speed) if self.speed else time)
+        if not self.speed:
+            return self.vol * math.sqrt(time)
+        return self.vol * math.sqrt(-math.expm1(-2 * self.speed * time) / (2 * self.speed))
 
     def grid(self, step: float, horizon: float) -> Array:
         spacing = self.deviation(step) / _NODES_PER_DEVIATION
@@ -37,10 +51,11 @@ class Lognormal:
 
     def transition(self, sources: Array, targets: Array, step: float) -> Array:
         gaps = (targets - math.exp(-self.speed * step) * sources[:, None]) / self.deviation(step)
-        return np.exp(-np.minimum(gaps**2 / 2, 100)) / (self.deviation(step) * math.sqrt(2 * math.pi))
+        return np.exp(-np.minimum(gaps**2 / 2, _LARGEST_EXPONENT)) / (self.deviation(step) * math.sqrt(2 * math.pi))
 
     def kill(self, z: Array, time: float, step: float) -> Array:
-        return np.exp(-step * np.exp(np.minimum(self.path(time) + z, math.log(100 / step))))
+        log_rate = np.minimum(self.path(time) + z, math.log(_LARGEST_EXPONENT / step))
+        return np.exp(-step * np.exp(log_rate))
 
 
 def black_karasinski(speed: float, log_mean: float, vol: float, state: float) -> Lognormal:
@@ -53,19 +68,22 @@ def dothan(vol: float, state: float) -> Lognormal:
 
 def bond(model: Lognormal, maturity: float, levels: int = 6) -> Answer:
     """The price of a zero-coupon bond, with its error."""
-    coarsest = 2 + math.ceil(maturity * max(model.speed, model.vol**2, 0.3))
+    coarsest = 2 + math.ceil(maturity * max(model.speed, model.vol**2, _FEWEST_YEARLY_STEPS))
     return _with_rounding([_bond(model, maturity, coarsest << level) for level in range(levels)])
 
 
 def _bond(model: Lognormal, maturity: float, steps: int) -> Array:
     step = maturity / steps
     z = model.grid(step, maturity)
-    matrix, values = model.transition(z, z, step) * z[len(z) // 2 + 1], model.kill(z, maturity, step / 2)
+    middle = len(z) // 2
+    spacing = z[middle + 1]
+    matrix = model.transition(z, z, step) * spacing
     # Rounding in a row's sum would otherwise compound over thousands of steps.
     lost = (1 - matrix.sum(axis=1, dtype=np.longdouble)).astype(float)
+    values = model.kill(z, maturity, step / 2)
     for index in reversed(range(steps)):
         values = (matrix @ values + lost * values) * model.kill(z, index * step, step if index else step / 2)
-    return values[len(z) // 2]
+    return values[middle]
 
 
 def bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: float, levels: int = 5) -> Answer:
@@ -74,15 +92,19 @@ def bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: f
 
 
 def _bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: float, yearly: int) -> Array:
-    step, first = 1 / yearly, expiry * yearly
+    step = 1 / yearly
+    first = expiry * yearly
     z = model.grid(step, expiry + len(payments))
     spacing = z[len(z) // 2 + 1]
-    matrix, later = model.transition(z, z, step) * spacing, np.zeros(len(z))
+    matrix = model.transition(z, z, step) * spacing
+
+    # The payments' value a step after expiry, backwards, and the discounted density a step before it, forwards.
+    later = np.zeros(len(z))
     for index in range(first + len(payments) * yearly, first, -1):
         half = model.kill(z, index * step, step / 2)
         paid = 0.0 if index % yearly else payments[index // yearly - expiry - 1]
         later = (matrix @ later * half + paid) * half
-    earlier = (z == 0) * model.kill(z, 0.0, step / 2)
+    earlier = np.where(z == 0, model.kill(z, 0.0, step / 2), 0.0)
     for index in range(1, first):
         earlier = earlier @ matrix * model.kill(z, index * step, step)
 
@@ -90,8 +112,8 @@ def _bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: 
         return strike - model.transition(at, z, step) @ later * spacing * model.kill(at, expiry, step / 2)
 
     reach = _WIDTH * model.deviation(expiry)
-    root = brentq(lambda at: gain(np.array([at]))[0], -reach, reach, xtol=1e-14)
-    nodes, weights = np.polynomial.legendre.leggauss(120)
+    root = brentq(lambda at: gain(np.array([at]))[0], -reach, reach, xtol=_ROOT_TOLERANCE)
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
     at = root + (reach - root) * (nodes + 1) / 2
     density = earlier @ model.transition(z, at, step) * model.kill(at, expiry, step / 2)
     return (reach - root) / 2 * weights @ (density * gain(at))
@@ -99,4 +121,4 @@ def _bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: 
 
 def _with_rounding(values: Sequence[Array]) -> Answer:
     value, error = extrapolate(values)
-    return Answer(value, error + 2e-13 * np.abs(value))
+    return Answer(value, error + _ROUNDING * np.abs(value))

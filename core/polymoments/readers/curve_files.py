@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..market import Curve, bootstrap
 from .curve_layout import Panel, find_panel
 from .dates import read_dates
-from .tables import Sheet, rate_divisor, read_table
+from .sources import Source
+from .tables import Sheet, read_table
 from .tenors import UNITS, Tenor, unit_named_in
+from .units import rate_divisor
 
 # What a heading must contain to say which kind of quote stands under it.
 _QUOTES = {
@@ -22,7 +24,18 @@ _QUOTES = {
     "zero": r"(?<![a-z])(zero|spot|zc|sr)(?![a-z])|^sveny$",
     "discount": r"discount[ _]?factor|^discounts?$|(?<![a-z])df(?![a-z])",
 }
-_LONGEST = 150
+_MAX_FREQUENCY = 365
+_USUAL_COUPONS = 2
+_NAMES_SHOWN = 30
+# Beyond these, a number is in another unit or is another kind of quote.
+_LONGEST_TENOR = 150
+_LONGEST_BARE_TENOR = 100
+_LOWEST_YIELD = -0.5
+_HIGHEST_YIELD = 5
+_HIGHEST_FIRST_YIELD = 0.5
+_HIGHEST_DISCOUNT = 2
+# Tenors that agree to this many decimals of a year are the same.
+_TENOR_DECIMALS = 9
 
 
 class UnknownColumn(ValueError):
@@ -30,8 +43,8 @@ class UnknownColumn(ValueError):
 
 
 def read_curve(
-    path: Any,
-    date: Any = None,
+    path: Source,
+    date: str | datetime.date | None = None,
     quote: str | None = None,
     *,
     column: str | None = None,
@@ -54,43 +67,66 @@ def read_curve(
     What is ambiguous raises a `ValueError` that names the option. What is assumed is in `.notes`.
     """
     quote = None if quote is None else checks.choice("quote", quote, _QUOTES)
-    frequency = None if frequency is None else checks.integer("frequency", frequency, 1, 365)
-    panels = {name: panel for name, cells in read_table(path, sheet, decimal).items() if (panel := find_panel(cells))}
-    if not panels:
-        raise ValueError("no row or column of tenors, such as 3M, 1 Yr or 10, with rates beside it was found")
-    if len(panels) > 1:
-        raise ValueError(f"several sheets hold curves; pass sheet= one of {list(panels)}")
-    (panel,), notes = panels.values(), list[str]()
+    frequency = None if frequency is None else checks.integer("frequency", frequency, 1, _MAX_FREQUENCY)
+    panel = _only_panel(read_table(path, sheet, decimal))
+    notes: list[str] = []
 
-    families = [name for name, count in Counter(tenor.family for tenor in panel.tenors).items() if count > 1]
+    # `column` names a family of tenors, or else a row of the panel.
+    counts = Counter(tenor.family for tenor in panel.tenors)
+    families = [name for name, count in counts.items() if count > 1]
+    alone = len(families) == 1
     family = families[_pick(families, column, quote)] if len(families) > 1 else families[0]
-    column = None if len(families) > 1 or str(column).lower() == family else column
-    times, cells = _pillars(panel, family, len(families) == 1, tenor_unit, notes)
+    if not alone or str(column).lower() == family:
+        column = None
+    times, cells = _pillars(panel, family, alone, tenor_unit, notes)
 
     dates, names = panel.row_labels(dayfirst)
-    rows = np.flatnonzero(cells.numeric.any(axis=1))
-    rows = rows[[dates[row] is not None for row in rows]] if any(dates) else rows
-    distinct = list(dict.fromkeys(names[row] for row in rows))
-    if not distinct:
-        raise ValueError("no rates were found under the tenors")
-    several = len(distinct) > 1 and (not any(dates) or len({dates[row] for row in rows}) < len(rows))
-    name = distinct[_pick(distinct, column, quote)] if several or column is not None else distinct[0]
-    rows = rows[[names[row] == name for row in rows]] if several else rows
-    if (junk := cells[rows].words).any():
-        raise ValueError(f"{cells.text[rows][junk][0]!r} stands among the rates and is not a number")
+    name, rows = _named_rows(cells, dates, names, column, quote)
     quote = _confirm_quote(quote, f"{family} {name}".strip())
     row = _row_for(date, dates, rows, cells, dayfirst, notes)
     quoted = cells.numeric[row]
     if not quoted.all():
         notes.append(f"no quote at {', '.join(f'{time:.4g}' for time in times[~quoted])} years")
-    divisor = (
-        1.0
-        if quote == "discount" and unit is None
-        else rate_divisor(cells[rows], f"{panel.caption} {family} {name}", unit, notes)
-    )
-    curve = _curve(times[quoted], cells.numbers[row, quoted] / divisor, quote, frequency, notes)
-    curve.date, curve.notes = dates[row], notes
+    quotes = cells.numbers[row, quoted]
+    if quote != "discount" or unit is not None:
+        quotes = quotes / rate_divisor(cells[rows], f"{panel.caption} {family} {name}", unit, notes)
+    curve = _curve(times[quoted], quotes, quote, frequency, notes)
+    curve.date = dates[row]
+    curve.notes = notes
     return curve
+
+
+def _only_panel(sheets: dict[str, Sheet]) -> Panel:
+    panels = {name: panel for name, cells in sheets.items() if (panel := find_panel(cells))}
+    if not panels:
+        raise ValueError("no row or column of tenors, such as 3M, 1 Yr or 10, with rates beside it was found")
+    if len(panels) > 1:
+        raise ValueError(f"several sheets hold curves; pass sheet= one of {list(panels)}")
+    return next(iter(panels.values()))
+
+
+def _named_rows(
+    cells: Sheet, dates: list[datetime.date | None], names: list[str], column: str | None, quote: str | None
+) -> tuple[str, Array]:
+    """The name of the curve that is asked for, and its rows: one for each date."""
+    rows = np.flatnonzero(cells.numeric.any(axis=1))
+    if any(dates):
+        rows = rows[[dates[row] is not None for row in rows]]
+    distinct = list(dict.fromkeys(names[row] for row in rows))
+    if not distinct:
+        raise ValueError("no rates were found under the tenors")
+    # Where each row has a date of its own, words beside them are remarks and not names.
+    one_to_a_date = any(dates) and len({dates[row] for row in rows}) == len(rows)
+    several = len(distinct) > 1 and not one_to_a_date
+    name = distinct[0]
+    if several or column is not None:
+        name = distinct[_pick(distinct, column, quote)]
+    if several:
+        rows = rows[[names[row] == name for row in rows]]
+    junk = cells[rows].words
+    if junk.any():
+        raise ValueError(f"{cells.text[rows][junk][0]!r} stands among the rates and is not a number")
+    return name, rows
 
 
 def _pick(names: list[str], column: str | None, quote: str | None) -> int:
@@ -98,10 +134,13 @@ def _pick(names: list[str], column: str | None, quote: str | None) -> int:
         matches = [index for index, name in enumerate(names) if name.lower() == str(column).strip(" _").lower()]
     else:
         matches = [index for index, name in enumerate(names) if quote and re.search(_QUOTES[quote], name.lower())]
-    if len(matches) != 1:
-        found = "several curves stand side by side" if column is None else f"no one curve is called {column!r}"
-        raise UnknownColumn(f"{found}; pass column= one of {names[:30]}" + ", and quote=" * (quote is None))
-    return matches[0]
+    if len(matches) == 1:
+        return matches[0]
+    found = "several curves stand side by side" if column is None else f"no one curve is called {column!r}"
+    message = f"{found}; pass column= one of {names[:_NAMES_SHOWN]}"
+    if quote is None:
+        message += ", and quote="
+    raise UnknownColumn(message)
 
 
 def _confirm_quote(quote: str | None, heading: str) -> str:
@@ -115,11 +154,17 @@ def _confirm_quote(quote: str | None, heading: str) -> str:
 
 def _pillars(panel: Panel, family: str, alone: bool, tenor_unit: str | None, notes: list[str]) -> tuple[Array, Sheet]:
     """One family's tenors in years, increasing, and the cells under them."""
-    # A lone family takes in a tenor with a footnote mark, which makes that tenor a family of one.
-    marked = [alone and t.has_unit and not re.search("[a-z]{2}", t.family.replace(family, "")) for t in panel.tenors]
-    chosen = [index for index, tenor in enumerate(panel.tenors) if tenor.family == family or marked[index]]
+
+    def belongs(tenor: Tenor) -> bool:
+        if tenor.family == family:
+            return True
+        # A lone family takes in a tenor with a footnote mark, which makes that tenor a family of one.
+        return alone and tenor.has_unit and not re.search("[a-z]{2}", tenor.family.replace(family, ""))
+
+    chosen = [index for index, tenor in enumerate(panel.tenors) if belongs(tenor)]
     times = _years([panel.tenors[index] for index in chosen], panel.caption, tenor_unit, notes)
-    notes += ["left out the quote at tenor 0"] * (not times.all())
+    if not times.all():
+        notes.append("left out the quote at tenor 0")
     notes += [f"left out the column {heading!r}" for heading in panel.strays]
     cells = panel.cells[:, chosen]
     kept = np.flatnonzero((times > 0) & cells.numeric.any(axis=0))
@@ -130,53 +175,73 @@ def _pillars(panel: Panel, family: str, alone: bool, tenor_unit: str | None, not
 def _years(tenors: list[Tenor], caption: str, tenor_unit: str | None, notes: list[str]) -> Array:
     bare = [tenor.length for tenor in tenors if not tenor.has_unit and tenor.length]
     if tenor_unit is None and bare:
-        tenor_unit = None if any(tenor.has_unit or tenor.family for tenor in tenors) else unit_named_in(caption)
-        if tenor_unit is None and (max(bare) > 100 or {3, 6, 12} <= set(bare) and 5 not in bare):
+        if not any(tenor.has_unit or tenor.family for tenor in tenors):
+            tenor_unit = unit_named_in(caption)
+        like_months = {3, 6, 12} <= set(bare) and 5 not in bare
+        if tenor_unit is None and (max(bare) > _LONGEST_BARE_TENOR or like_months):
             raise ValueError(f"tenors up to {max(bare):g} have no unit; pass tenor_unit='years', 'months' or 'days'")
         notes.append(f"tenors without a unit read as {tenor_unit or 'years'}")
     size = UNITS[checks.choice("tenor_unit", tenor_unit or "years", UNITS)]
-    return checks.array("tenors, in years,", [t.length * (1 if t.has_unit else size) for t in tenors], 0, _LONGEST)
+    years = [tenor.length if tenor.has_unit else tenor.length * size for tenor in tenors]
+    return checks.array("tenors, in years,", years, 0, _LONGEST_TENOR)
 
 
-def _row_for(date: Any, dates: list[Any], rows: Array, cells: Sheet, dayfirst: bool | None, notes: list[str]) -> int:
-    counts = cells.numeric[rows].sum(axis=1)
+def _row_for(
+    date: str | datetime.date | None,
+    dates: list[datetime.date | None],
+    rows: Array,
+    cells: Sheet,
+    dayfirst: bool | None,
+    notes: list[str],
+) -> int:
+    known = [day for row in rows if (day := dates[row])]
     if date is not None:
         (wanted,) = read_dates([str(date)], dayfirst)
         if wanted is None:
             raise ValueError(f"date must be a date, such as '2023-10-10'; got {date!r}")
+        if not known:
+            raise ValueError(f"there are no quotes on {wanted}; the file has no dates")
+        if wanted not in known:
+            distances = [abs(day - wanted) for day in known]
+            nearest = known[distances.index(min(distances))]
+            raise ValueError(f"there are no quotes on {wanted}; the nearest date is {nearest}")
+    elif known:
+        counts = cells.numeric[rows].sum(axis=1)
+        wanted = max(day for row in rows[counts == counts.max()] if (day := dates[row]))
+        note = f"took {wanted}, the latest complete date"
+        if later := sum(day > wanted for day in known):
+            note += f", before {later} with gaps"
+        notes.append(note)
     else:
-        wanted = max((dates[row] for row in rows[counts == counts.max()] if dates[row]), default=None)
-        if wanted:
-            later = sum(dates[row] > wanted for row in rows)
-            notes.append(f"took {wanted}, the latest complete date" + f", before {later} with gaps" * bool(later))
+        wanted = None
+
     matches = [row for row in rows if dates[row] == wanted]
-    if not matches:
-        known = sorted((dates[row] for row in rows if dates[row]), key=lambda day: abs(day - wanted))
-        raise ValueError(
-            f"there are no quotes on {wanted}; "
-            + (f"the nearest date is {known[0]}" if known else "the file has no dates")
-        )
-    if any(not np.array_equal(cells.numbers[row], cells.numbers[matches[0]], equal_nan=True) for row in matches):
-        raise ValueError(
-            f"{len(matches)} different curves have {f'the date {wanted}' if wanted else 'no date or name'}"
-        )
+    first = cells.numbers[matches[0]]
+    if any(not np.array_equal(cells.numbers[row], first, equal_nan=True) for row in matches):
+        shared = f"the date {wanted}" if wanted else "no date or name"
+        raise ValueError(f"{len(matches)} different curves have {shared}")
     return int(matches[0])
 
 
 def _curve(times: Array, quotes: Array, quote: str, frequency: int | None, notes: list[str]) -> Curve:
-    if len(np.unique(times.round(9))) < len(times):
+    if len(np.unique(times.round(_TENOR_DECIMALS))) < len(times):
         raise ValueError("two tenors are the same length, such as 12M and 1Y; remove one")
     if quote == "discount":
-        if abs(np.log(max(quotes[0], 1e-300))) > times[0] / 2 or quotes.max() > 2:
+        first_log = np.log(max(quotes[0], TINY))
+        if abs(first_log) > _HIGHEST_FIRST_YIELD * times[0] or quotes.max() > _HIGHEST_DISCOUNT:
             raise ValueError(f"{quotes[0]:g} at {times[0]:g} years is no discount factor; check quote= and unit=")
         discounts = quotes
     elif quote == "par":
-        notes.append(f"bootstrapped as par bonds with {frequency or 2} coupons a year")
-        discounts = bootstrap(times, checks.array("par yields, in decimals,", quotes, -0.5, 5), frequency or 2)
+        coupons = frequency or _USUAL_COUPONS
+        notes.append(f"bootstrapped as par bonds with {coupons} coupons a year")
+        checks.array("par yields, in decimals,", quotes, _LOWEST_YIELD, _HIGHEST_YIELD)
+        discounts = bootstrap(times, quotes, coupons)
     else:
-        notes.append(f"zero yields compounded {f'{frequency} times a year' if frequency else 'continuously'}")
-        checks.array("zero yields, in decimals,", quotes, -0.5, 5)
-        discounts = np.exp(-times * (frequency * np.log1p(quotes / frequency) if frequency else quotes))
+        compounding = f"{frequency} times a year" if frequency else "continuously"
+        notes.append(f"zero yields compounded {compounding}")
+        checks.array("zero yields, in decimals,", quotes, _LOWEST_YIELD, _HIGHEST_YIELD)
+        continuous = frequency * np.log1p(quotes / frequency) if frequency else quotes
+        discounts = np.exp(-times * continuous)
     curve = Curve(times, discounts)
     curve.rates = quotes
     return curve

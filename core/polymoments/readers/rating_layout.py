@@ -23,24 +23,40 @@ class Block:
     def parts(self) -> tuple[list[str] | None, list[str] | None, Sheet]:
         """Row labels, column labels and the cells under them."""
         body = self.sheet[self.lines]
-        labelled = np.flatnonzero(body.words.sum(axis=0) > body.numeric.sum(axis=0))
-        last_number = np.flatnonzero(body.numeric.any(axis=0))[-1]
-        labelled = labelled[labelled < last_number] if (labelled < last_number).any() else labelled[:1]
-        used = np.flatnonzero((body.text != "").any(axis=0))
-        label = int(labelled[-1]) if len(labelled) else used[0] if _counts_up(body.numbers[:, used[0]]) else None
+        first_used = int(np.flatnonzero((body.text != "").any(axis=0))[0])
+        last_number = int(np.flatnonzero(body.numeric.any(axis=0))[-1])
+        label = _label_column(body, first_used, last_number)
         headings = None if self.header is None else self.sheet.text[self.header]
-        columns = [
-            index
-            for index in range(0 if label is None or label > last_number else label + 1, body.text.shape[1])
-            if index != label
-            if not body.words[:, index].any() or body.numeric[:, index].any()
-            if body.text[:, index].any() or headings is not None and headings[index] and index > used[0]
-        ]
-        names = None if headings is None else list(headings[columns])
-        if names and not names[-1] and label is not None and headings is not None and headings[label]:
-            shifted = [headings[label], *names[:-1]]  # no corner cell, so each heading stands one to the left
-            names = shifted if shifted[0] == body.text[0, label] else names
-        return None if label is None else list(body.text[:, label]), names, body[:, columns]
+
+        def holds_entries(index: int) -> bool:
+            if index == label or (body.words[:, index].any() and not body.numeric[:, index].any()):
+                return False
+            if body.text[:, index].any():
+                return True
+            return headings is not None and bool(headings[index]) and index > first_used
+
+        first = 0 if label is None or label > last_number else label + 1
+        columns = [index for index in range(first, body.text.shape[1]) if holds_entries(index)]
+        labels = None if label is None else list(body.text[:, label])
+        if headings is None:
+            return labels, None, body[:, columns]
+        names = list(headings[columns])
+        if names and not names[-1] and label is not None:
+            corner = headings[label]
+            if corner and corner == body.text[0, label]:  # no corner cell, so each heading stands one to the left
+                names = [corner, *names[:-1]]
+        return labels, names, body[:, columns]
+
+
+def _label_column(body: Sheet, first_used: int, last_number: int) -> int | None:
+    """The last column of words before the numbers end, or the first after them, or one that numbers the rows."""
+    worded = np.flatnonzero(body.words.sum(axis=0) > body.numeric.sum(axis=0))
+    before = worded[worded < last_number]
+    if len(before):
+        return int(before[-1])
+    if len(worded):
+        return int(worded[0])
+    return first_used if _counts_up(body.numbers[:, first_used]) else None
 
 
 def _counts_up(numbers: Array) -> bool:
@@ -49,34 +65,46 @@ def _counts_up(numbers: Array) -> bool:
 
 def find_blocks(sheet: Sheet) -> Iterator[Block]:
     """Tables one under another, and then those beside them."""
-    empty, numeric = (sheet.text == "").all(axis=0), np.asarray(sheet.numeric.any(axis=0))
+    empty = (sheet.text == "").all(axis=0)
+    numeric = np.asarray(sheet.numeric.any(axis=0))
     cuts = [0]
     for index in np.flatnonzero(empty):
+        # One or two columns of numbers on the right are totals or counts, and no table.
         if numeric[cuts[-1] : index].sum() >= 2 and numeric[index:].sum() >= 3:
             cuts.append(int(index))
     for first, last in itertools.pairwise([*cuts, None]):
         for block in _stacked(sheet[:, first:last]):
-            yield from _split_unlabelled(block) if len(block.lines) > 1 or block.header is not None else ()
+            if len(block.lines) > 1 or block.header is not None:
+                yield from _split_unlabelled(block)
 
 
 def _stacked(sheet: Sheet) -> Iterator[Block]:
-    block, seen, numeric, words = Block(sheet, None), set[str](), sheet.numeric, sheet.words
+    """A table ends at a line of headings, or where a rating comes again."""
+    block = Block(sheet, None)
+    seen: set[str] = set()
+    numeric, words = sheet.numeric, sheet.words
     for line in range(len(sheet.text)):
-        numbers, labels = sheet.numbers[line, numeric[line]], sheet.text[line, words[line]]
-        two_states = numbers.tolist() == [1, 2] or numbers.tolist() == [0, 1] and not block.lines and numeric.sum() == 6
-        numbered = _counts_up(numbers) or two_states
-        if numbered or len(labels) >= 2 and len(numbers) < 2:
-            yield from [block] * bool(block.lines)
-            block, seen = Block(sheet, line), set()
-        elif len(numbers) >= 2 or len(numbers) and (len(labels) or block.lines) and _continues(block, line):
+        numbers = sheet.numbers[line, numeric[line]]
+        labels = sheet.text[line, words[line]]
+        # The line 0, 1 could be probabilities, so it heads only a 2 by 2 table that stands alone.
+        heads_two_states = numbers.tolist() == [0, 1] and not block.lines and numeric.sum() == 2 + 2 * 2
+        numbered = _counts_up(numbers) or numbers.tolist() == [1, 2] or heads_two_states
+        if numbered or (len(labels) >= 2 and len(numbers) < 2):
+            if block.lines:
+                yield block
+            block = Block(sheet, line)
+            seen = set()
+        elif len(numbers) >= 2 or (len(numbers) and (len(labels) or block.lines) and _continues(block, line)):
             last_number = np.flatnonzero(numeric[line])[-1]
             labels = labels[: max(words[line, :last_number].sum(), 1)]  # what follows the numbers is a remark
             if len(labels) and labels[-1] in seen:
                 yield block
-                block, seen = Block(sheet, block.header), set()
+                block = Block(sheet, block.header)
+                seen = set()
             block.lines.append(line)
             seen.update(labels[-1:])
-    yield from [block] * bool(block.lines)
+    if block.lines:
+        yield block
 
 
 def _continues(block: Block, line: int) -> bool:
@@ -87,14 +115,15 @@ def _continues(block: Block, line: int) -> bool:
 def _split_unlabelled(block: Block) -> Iterator[Block]:
     """With no labels to repeat, a table ends at a gap once it is about square."""
     body = block.sheet[block.lines]
-    width, lines = int(body.numeric.any(axis=0).sum()), list[int]()
+    width = int(body.numeric.any(axis=0).sum())
+    if body.words.any() or len(block.lines) <= width:
+        yield block
+        return
+    # The default and withdrawn columns may have no row.
+    fewest_lines = max(width - 2, 2)
+    lines: list[int] = []
     for line in block.lines:
-        if (
-            not body.words.any()
-            and len(block.lines) > width
-            and len(lines) >= max(width - 2, 2)
-            and line > lines[-1] + 1
-        ):
+        if len(lines) >= fewest_lines and line > lines[-1] + 1:
             yield Block(block.sheet, block.header, lines)
             lines = []
         lines.append(line)

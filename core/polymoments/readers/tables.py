@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from .sources import read_sheets
+from .sources import Rows, Source, read_sheets
 
 MISSING = {"", ".", "..", "–", "—", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nd", "nan", "null", "none", "<na>"}
-UNITS = {"percent": 100.0, "decimal": 1.0, "bp": 1e4}
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+# Digits in groups of three, by the mark between the groups.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark} '’]\d{{3}})+(?![\d{mark}])") for mark in ",."}
+
+Index = int | np.integer | slice | list[int] | list[bool] | Array
 
 
 class UnclearDecimalMark(ValueError):
@@ -32,7 +32,7 @@ class Sheet:
     numbers: Array
     missing: Array
 
-    def __getitem__(self, index: Any) -> Sheet:
+    def __getitem__(self, index: Index | tuple[Index, Index]) -> Sheet:
         return Sheet(self.text[index], self.numbers[index], self.missing[index])
 
     @property
@@ -49,71 +49,65 @@ class Sheet:
 
     @property
     def percent_signs(self) -> Array:
-        return np.array([cell.endswith("%") for cell in self.text.flat], bool).reshape(self.text.shape) & self.numeric
+        signs = np.array([cell.endswith("%") for cell in self.text.flat], bool)
+        return signs.reshape(self.text.shape) & self.numeric
 
 
-def read_table(source: Any, sheet: str | None = None, decimal: str | None = None) -> dict[str, Sheet]:
+def read_table(source: Source, sheet: str | None = None, decimal: str | None = None) -> dict[str, Sheet]:
     """Every sheet that has anything in it, or only the one named."""
     found = {name: rows for name, rows in read_sheets(source).items() if any(map(any, rows))}
     if sheet is not None:
         found = {sheet: found[checks.choice("sheet", sheet, found)]}
-    sheets = {}
-    for name, rows in found.items():
-        distinct = {cell for row in rows for cell in row}
-        mark = _decimal_mark(distinct) if decimal is None else checks.choice("decimal", decimal, (".", ","))
-        values = {cell: _number(cell, mark) for cell in distinct}
-        absent = {cell for cell in distinct if cell.lower() in MISSING or not cell.strip("-:")}
-        numbers = np.array([[values[cell] for cell in row] for row in rows])
-        sheets[name] = Sheet(np.array(rows, object), numbers, np.array([[c in absent for c in row] for row in rows]))
-    return sheets
+    return {name: _sheet(rows, decimal) for name, rows in found.items()}
+
+
+def _sheet(rows: Rows, decimal: str | None) -> Sheet:
+    distinct = {cell for row in rows for cell in row}
+    mark = _decimal_mark(distinct) if decimal is None else checks.choice("decimal", decimal, (".", ","))
+    values = {cell: _number(cell, mark) for cell in distinct}
+    absent = {cell for cell in distinct if cell.lower() in MISSING or not cell.strip("-:")}
+    numbers = np.array([[values[cell] for cell in row] for row in rows])
+    missing = np.array([[cell in absent for cell in row] for row in rows])
+    return Sheet(np.array(rows, object), numbers, missing)
 
 
 def _number(cell: str, mark: str) -> float:
+    """NaN if the cell is no finite number with this decimal mark."""
     if mark == "," or not _PLAIN.fullmatch(cell):
-        cell = cell.lstrip("'").replace("−", "-").replace("–", "-").rstrip("%").strip()
-        if cell.startswith("(") and cell.endswith(")"):
-            cell = "-" + cell[1:-1].rstrip("%")
-        if grouped := _GROUPED["," if mark == "." else "."].match(cell):
-            cell = re.sub(r"[,. '’]", "", grouped.group()) + cell[grouped.end() :]
-        if not _PLAIN.fullmatch(cell := cell.replace(mark, ".")):
+        cell = _plain_spelling(cell, mark)
+        if not _PLAIN.fullmatch(cell):
             return math.nan
-    return value if math.isfinite(value := float(cell)) else math.nan
+    value = float(cell)
+    return value if math.isfinite(value) else math.nan
+
+
+def _plain_spelling(cell: str, mark: str) -> str:
+    cell = cell.lstrip("'").replace("−", "-").replace("–", "-").rstrip("%").strip()
+    if cell.startswith("(") and cell.endswith(")"):  # an accountant's minus
+        cell = "-" + cell[1:-1].rstrip("%")
+    thousands = "," if mark == "." else "."
+    if grouped := _GROUPED[thousands].match(cell):
+        cell = re.sub(r"[,. '’]", "", grouped.group()) + cell[grouped.end() :]
+    return cell.replace(mark, ".")
 
 
 def _decimal_mark(cells: set[str]) -> str:
-    def doubtful(mark: str) -> list[str]:
+    def numbers_with(mark: str) -> list[str]:
         return [cell for cell in cells if mark in cell and not math.isnan(_number(cell, mark))]
 
     def certain(mark: str) -> bool:
-        return any(not _GROUPED[mark].fullmatch(cell.strip("()% ")) for cell in doubtful(mark))
+        """Whether some number has the mark where it cannot separate thousands."""
+        return any(not _GROUPED[mark].fullmatch(cell.strip("()% ")) for cell in numbers_with(mark))
 
-    if not (commas := doubtful(",")) or certain(".") and not certain(","):
+    commas = numbers_with(",")
+    if not commas:
         return "."
-    if not certain(",") and not all(cell.endswith("%") for cell in commas):
-        raise UnclearDecimalMark(
-            f"{min(commas)!r} may have a decimal comma or a thousands separator; pass decimal=',' or '.'"
-        )
-    return ","
-
-
-def rate_divisor(cells: Sheet, captions: str, unit: str | None, notes: list[str]) -> float:
-    """What turns these rates into decimals, from `unit`, percent signs, captions or their size."""
-    if unit is not None:
-        return UNITS[checks.choice("unit", unit, UNITS)]
-    signs, sizes = cells.percent_signs, np.abs(cells.numbers[cells.numeric])
-    largest = float(sizes.max(initial=0))
-    if signs.any() and (cells.numbers[cells.numeric & ~signs] != 0).any():
-        raise ValueError("some rates have a percent sign and some have none; pass unit='percent' if all are percent")
-    if re.search(r"\bbps?\b|basis points", captions, re.IGNORECASE):
-        raise ValueError("the headings mention basis points; pass unit='bp', 'percent' or 'decimal'")
-    if signs.any() or re.search(r"%|per ?cent|\bpct\b|_pct", captions, re.IGNORECASE) and largest > 0.2:
-        return UNITS["percent"]
-    if 1 <= largest < 100:
-        notes.append(f"read as percent, since values reach {largest:g}")
-        return UNITS["percent"]
-    # Rates in percent are quoted to two or three places, and in decimals to more.
-    if largest < (0.2 if (sizes.round(3) != sizes).any() else 0.08) and not re.search(r"%|per ?cent", captions):
-        notes.append(f"read as decimals, since no value is above {largest:g}; pass unit='percent' if they are not")
-        warnings.warn(f"rates were {notes[-1]}", stacklevel=4)
-        return UNITS["decimal"]
-    raise ValueError(f"the largest rate, {largest:g}, does not show the unit; pass unit='percent', 'decimal' or 'bp'")
+    if certain(","):
+        return ","
+    if certain("."):
+        return "."
+    if all(cell.endswith("%") for cell in commas):
+        return ","
+    raise UnclearDecimalMark(
+        f"{min(commas)!r} may have a decimal comma or a thousands separator; pass decimal=',' or '.'"
+    )

@@ -12,7 +12,10 @@ _WORDS = {
     "weeks": "weeks?|wks?|w",
     "days": "days?|d",
 }
-_PART = re.compile(rf"(\d+(?:[.,]\d+)?)[-_ ]?(?:{'|'.join(f'(?P<{k}>{v})' for k, v in _WORDS.items())})(?![a-z])")
+_UNIT = "|".join(f"(?P<{unit}>{words})" for unit, words in _WORDS.items())
+_PART = re.compile(rf"(\d+(?:[.,]\d+)?)[-_ ]?(?:{_UNIT})(?![a-z])")
+# A longer label is prose, and slow to search.
+_LONGEST_LABEL = 200
 
 
 class Tenor(NamedTuple):
@@ -27,13 +30,16 @@ def read_tenor(label: str) -> Tenor | None:
     label = label.lower()
     if label in ("on", "o/n", "overnight"):
         return Tenor(UNITS["days"], True, "")
-    if len(label) > 200:
+    if len(label) > _LONGEST_LABEL:
         return None
     if parts := list(_PART.finditer(label)):
         years = sum(float(part[1].replace(",", ".")) * UNITS[part.lastgroup or ""] for part in parts)
         return Tenor(years, True, _PART.sub("", label).strip(" _-"))
     match = re.fullmatch(r"([a-z][a-z0-9_ ]*?[a-z_ ]|[a-z]|)(\d+(?:[.,]\d+)?)", label)
-    return Tenor(float(match[2].replace(",", ".")), False, match[1].strip(" _")) if match else None
+    if not match:
+        return None
+    prefix, number = match.groups()
+    return Tenor(float(number.replace(",", ".")), False, prefix.strip(" _"))
 
 
 def unit_named_in(caption: str) -> str | None:

@@ -30,7 +30,8 @@ def read_prices(source: object, states: Sequence[str], entries: Sequence[str], s
             if not _HEADINGS.keys() <= columns.keys():
                 continue
             below = sheet[line + 1 :]
-            body = below[below[:, list(columns.values())].numeric.any(axis=1)]
+            has_numbers = below[:, list(columns.values())].numeric.any(axis=1)
+            body = below[np.flatnonzero(has_numbers)]
             cells = {role: body[:, index] for role, index in columns.items()}
             return pd.DataFrame(
                 {
