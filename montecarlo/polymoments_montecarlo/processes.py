@@ -53,7 +53,11 @@ def _black_karasinski(speed: float, log_mean: float, vol: float, x: Array, time:
 
 
 def square_root_factors(
-    speed: ArrayLike, mean: ArrayLike, vol: ArrayLike, state: Sequence[float] | Array, generators: ArrayLike
+    speed: ArrayLike,
+    mean: ArrayLike,
+    vol: ArrayLike,
+    state: Sequence[float] | Array,
+    generators: ArrayLike,
 ) -> Process:
     """A chain with `Q = Σ y_k Q_k`, where `dy = speed (mean - y) dt + vol sqrt(y) dW`."""
     means = np.array(mean, float)[:, None]

@@ -25,7 +25,11 @@ def _decay(speed: float | Array, times: float | Array) -> Array:
 
 
 def _cir_exponents(
-    speed: float, mean: float, vol: float, times: float | Array, scale: complex | Array
+    speed: float,
+    mean: float,
+    vol: float,
+    times: float | Array,
+    scale: complex | Array,
 ) -> tuple[Array, Array]:
     """The bond is `exp(level - slope * state)`."""
     root = np.sqrt(speed**2 + 2 * vol**2 * scale)
@@ -40,7 +44,12 @@ def _cir_exponents(
 
 
 def cir_bond(
-    speed: float, mean: float, vol: float, state: ArrayLike, times: ArrayLike, scale: complex | Array = 1.0
+    speed: float,
+    mean: float,
+    vol: float,
+    state: ArrayLike,
+    times: ArrayLike,
+    scale: complex | Array = 1.0,
 ) -> Array:
     """`E[exp(-scale ∫r ds)]`, broadcast over state, times in years and scale, which may be complex."""
     level, slope = _cir_exponents(speed, mean, vol, np.asarray(times, float), scale)
@@ -48,7 +57,12 @@ def cir_bond(
 
 
 def vasicek_bond(
-    speed: float, mean: float, vol: float, state: ArrayLike, times: ArrayLike, scale: complex | Array = 1.0
+    speed: float,
+    mean: float,
+    vol: float,
+    state: ArrayLike,
+    times: ArrayLike,
+    scale: complex | Array = 1.0,
 ) -> Array:
     """As `cir_bond`, for the Vasicek model."""
     years = np.asarray(times, float)
@@ -67,7 +81,12 @@ def _variance_shape(x: Array) -> Array:
 
 
 def gaussian_call(
-    speed: float, vol: float, expiry: float, maturity: float, strike: float, discounts: Sequence[float] | Array
+    speed: float,
+    vol: float,
+    expiry: float,
+    maturity: float,
+    strike: float,
+    discounts: Sequence[float] | Array,
 ) -> float:
     """A call on a zero in Vasicek or Hull-White (Jamshidian, 1989), given discounts to expiry and maturity."""
     near, far = discounts
@@ -77,7 +96,13 @@ def gaussian_call(
 
 
 def cir_call(
-    speed: float, mean: float, vol: float, state: float, expiry: float, maturity: float, strike: float
+    speed: float,
+    mean: float,
+    vol: float,
+    state: float,
+    expiry: float,
+    maturity: float,
+    strike: float,
 ) -> float:
     """A call on a zero (Cox, Ingersoll and Ross, 1985)."""
     root = math.sqrt(speed**2 + 2 * vol**2)
@@ -95,7 +120,12 @@ def cir_call(
 
 
 def cir_log_density(
-    speed: float, mean: float, vol: float, state: float | Array, time: float | Array, points: float | Array
+    speed: float,
+    mean: float,
+    vol: float,
+    state: float | Array,
+    time: float | Array,
+    points: float | Array,
 ) -> Array:
     """The log of the transition density, by scipy's noncentral chi-square."""
     from scipy.stats import ncx2
@@ -107,7 +137,12 @@ def cir_log_density(
 
 
 def vasicek_log_density(
-    speed: float, mean: float, vol: float, state: float | Array, time: float | Array, points: float | Array
+    speed: float,
+    mean: float,
+    vol: float,
+    state: float | Array,
+    time: float | Array,
+    points: float | Array,
 ) -> Array:
     variance = vol**2 * _decay(2 * speed, time)
     gap = points - mean - (state - mean) * np.exp(-speed * time)

@@ -74,7 +74,15 @@ def vasicek_bond(speed: Real, mean: Real, vol: Real, state: Real, time: Real) ->
 
 @_precise
 def two_factor_gaussian_bond(
-    a: Real, s: Real, b: Real, e: Real, rho: Real, level: Real, x: Real, y: Real, time: Real
+    a: Real,
+    s: Real,
+    b: Real,
+    e: Real,
+    rho: Real,
+    level: Real,
+    x: Real,
+    y: Real,
+    time: Real,
 ) -> Real:
     """The rate is `level + x + y`, with speeds a and b, vols s and e, and correlation rho."""
     joint = mp.exp(rho * s * e * _covariance(a, b, time) - level * time)

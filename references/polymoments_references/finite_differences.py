@@ -81,7 +81,13 @@ def solve(
 
 
 def refined(
-    equation: Equation, states: ArrayLike, times: ArrayLike, tol: float, *, most: int = 7, **options: Unpack[Options]
+    equation: Equation,
+    states: ArrayLike,
+    times: ArrayLike,
+    tol: float,
+    *,
+    most: int = 7,
+    **options: Unpack[Options],
 ) -> Answer:
     """Add levels until the error is below `tol`. It also covers the change from one level fewer, scaled down."""
     previous = solve(equation, states, times, levels=2, **options)

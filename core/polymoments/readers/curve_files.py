@@ -106,7 +106,11 @@ def _only_panel(sheets: dict[str, Sheet]) -> Panel:
 
 
 def _named_rows(
-    cells: Sheet, dates: list[datetime.date | None], names: list[str], column: str | None, quote: str | None
+    cells: Sheet,
+    dates: list[datetime.date | None],
+    names: list[str],
+    column: str | None,
+    quote: str | None,
 ) -> tuple[str, Array]:
     """The name of the curve that is asked for, and its rows: one for each date."""
     rows = np.flatnonzero(cells.numeric.any(axis=1))

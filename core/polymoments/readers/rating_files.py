@@ -67,7 +67,11 @@ def read_ratings(
 
 
 def _rating_table(
-    sheets: dict[str, Sheet], table: int, withdrawn: str | int | None, shortfall: str | None, transpose: bool
+    sheets: dict[str, Sheet],
+    table: int,
+    withdrawn: str | int | None,
+    shortfall: str | None,
+    transpose: bool,
 ) -> RatingTable:
     blocks = [block for cells in sheets.values() for block in find_blocks(cells)]
     if not blocks:
@@ -125,7 +129,10 @@ def _entries(cells: Sheet, notes: list[str]) -> Array:
 
 
 def _rating_columns(
-    values: Array, columns: list[str] | None, withdrawn: str | int | None, notes: list[str]
+    values: Array,
+    columns: list[str] | None,
+    withdrawn: str | int | None,
+    notes: list[str],
 ) -> tuple[Array, list[str] | None, Array | None]:
     """Without totals and withdrawals; the latter are returned apart."""
     labels = columns or [""] * values.shape[1]

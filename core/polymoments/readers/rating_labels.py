@@ -38,7 +38,10 @@ def is_summary(label: str) -> bool:
 
 
 def align(
-    rows: list[str] | None, columns: list[str] | None, values: Array, notes: list[str]
+    rows: list[str] | None,
+    columns: list[str] | None,
+    values: Array,
+    notes: list[str],
 ) -> tuple[list[str], Array]:
     """The ratings, and the columns in their order. One column may be left over, and is default."""
     height, width = values.shape

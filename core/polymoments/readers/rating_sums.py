@@ -21,7 +21,11 @@ _LARGEST_FRACTION_SUM = 2
 
 
 def probabilities(
-    ratings: list[str], values: Array, lost: Array | None, shortfall: str | None, notes: list[str]
+    ratings: list[str],
+    values: Array,
+    lost: Array | None,
+    shortfall: str | None,
+    notes: list[str],
 ) -> tuple[list[str], Array]:
     """The ratings and a square matrix. `lost` holds each row's withdrawals, if the table gave them."""
     if shortfall is not None:
@@ -62,7 +66,11 @@ def probabilities(
 
 
 def _gaps(
-    ratings: list[str], values: Array, lost: Array | None, judged: Array, notes: list[str]
+    ratings: list[str],
+    values: Array,
+    lost: Array | None,
+    judged: Array,
+    notes: list[str],
 ) -> tuple[float, Array]:
     """What a whole row sums to, and the share of it by which each `judged` row falls short."""
     if not values.any(axis=1).all():

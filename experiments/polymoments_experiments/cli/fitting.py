@@ -130,7 +130,9 @@ def _exactly(start: pm.Model, state: float | list[float], market: pm.Curve, shif
 
 
 def _read_spreads(
-    read: ReadCurve, ratings: Sequence[str], riskless: str | None
+    read: ReadCurve,
+    ratings: Sequence[str],
+    riskless: str | None,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Every time that any rating has a quote at, and each rating's spreads there, with NaN where it has none."""
     if riskless is None:

@@ -29,7 +29,10 @@ def study(name: str) -> ModuleType:
 
 
 def compare(
-    names: Sequence[str] = NAMES, full: bool = False, executor: Executor | None = None, progress: Progress | None = None
+    names: Sequence[str] = NAMES,
+    full: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> Report:
     """Run the named experiments. Failed trials stay as rows, and are listed under the verdict."""
     names = list(dict.fromkeys(names))
