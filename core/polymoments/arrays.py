@@ -17,6 +17,8 @@ HALF_LINE: Interval = (0.0, math.inf)
 EPS = float(np.finfo(float).eps)
 # Stands in for 0 in a denominator.
 TINY = 1e-300
+# A relative tolerance that finds a root to its last digit. scipy's `brentq` accepts none below 4 EPS.
+ROOT_TOLERANCE = 1e-15
 
 
 def frozen(values: Array) -> Array:

@@ -13,6 +13,8 @@ FilePath = str | os.PathLike[str]
 _BYTE_ORDER_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 # UTF-16 with no mark shows in its first bytes: in Latin text, every other one is 0.
 _SAMPLE_BYTES = 200
+# A draft is named after this much of its file's name, so that it is never too long for the file system.
+_DRAFT_NAME = 100
 
 
 def read_bytes(path: object, limit: int) -> bytes:
@@ -55,7 +57,7 @@ def _encoding(content: bytes) -> str:
 def write_whole(path: FilePath, content: str | bytes) -> None:
     """Write a draft beside the file and rename it, so that a failure leaves what was there."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}")
+    draft = target.with_name(f".{target.name[:_DRAFT_NAME]}.{secrets.token_hex(4)}")
     try:
         if target.exists() and not target.is_file():
             raise ValueError(f"cannot write {path}: it is not a regular file")

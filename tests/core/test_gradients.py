@@ -44,6 +44,12 @@ def test_against_central_differences(name):
     np.testing.assert_allclose(result.state_gradient, slope, atol=3e-6)
 
 
+@pytest.mark.parametrize("call", [pm.risky_bond_price, pm.credit_spread, pm.cds_spread])
+def test_a_rate_whose_jump_moves_with_a_parameter_is_refused(call):
+    with pytest.raises(ValueError, match=r"step\(\) that moves with mean"):
+        call(CYCLE, 0.3, 5, rate="0.02 + 0.02*step(r - mean)", gradient=True)
+
+
 def test_array_parameters_add_axes():
     model = pm.MultiCIR([0.3, 0.1], [0.02, 0.01], [0.1, 0.05], rate="y1 + y2")
     result = pm.bond_price(model, [0.02, 0.01], [5], gradient=True)

@@ -44,8 +44,9 @@ def test_table_1_reproduces():
 
 def test_divergence_warns_and_its_error_says_so():
     case = cases.table_cases()[-1]
-    with pytest.warns(pm.AccuracyWarning, match="impossible value 1.22"):
+    with pytest.warns(pm.AccuracyWarning, match="impossible value 1.22") as caught:
         result = pm.bond_price(case.model, 0.06, 20, order=30)
+    assert caught[0].filename == __file__
     assert result.value - case.truth(case).value[-1] <= result.error < 0.73
 
 

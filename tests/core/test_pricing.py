@@ -10,7 +10,7 @@ from scipy.integrate import quad
 import polymoments as pm
 import polymoments_montecarlo as mc
 from polymoments_experiments import cases
-from polymoments_references import closed_forms, lando
+from polymoments_references import closed_forms, lando, splitting
 
 TIMES = np.array([0.25, 1, 2, 5, 10, 30])
 HUMPED = pm.Curve(TIMES, np.exp(-TIMES * [0.055, 0.053, 0.049, 0.046, 0.047, 0.048]))
@@ -77,6 +77,16 @@ def test_an_option_with_nothing_uncertain_is_worth_its_exercise(vol, expiry, wit
 def test_fitted_models_reprice_the_curve(model, curve, shift):
     fitted = pm.fit_curve(model, 0.01, curve, shift=shift if isinstance(model, pm.BlackKarasinski) else None)
     np.testing.assert_allclose(pm.bond_price(fitted, 0.01, TIMES).value, curve.discounts, rtol=0, atol=1e-9)
+
+
+def test_a_shift_added_to_a_lognormal_model(tmp_path, within):
+    (path := tmp_path / "shifted.toml").write_text(
+        'version = 1\nmodel = "Shifted"\nstate = 0.03\n'
+        '[base]\nmodel = "BlackKarasinski"\nspeed = 0.1\nlog_mean = -3.5\nvol = 0.3\n'
+        "[curve]\ntimes = [1.0, 5.0]\ndiscounts = [0.96, 0.83]\n"
+    )
+    fitted_at, other = (splitting.bond(splitting.black_karasinski(0.1, -3.5, 0.3, r), 5).value for r in (0.03, 0.06))
+    within(pm.bond_price(pm.load_model(path), [0.03, 0.06], 5), [0.83, 0.83 * other / fitted_at], slack=1e-12)
 
 
 def test_a_negative_curve_suggests_a_shift():

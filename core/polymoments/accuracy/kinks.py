@@ -32,6 +32,13 @@ _ZOOM_POINTS = 33
 _MAX_ZOOMS = 20
 # Relative differences below this are rounding.
 _ROUNDING = 1e-14
+# What rounding can put in a fourth difference: these shares of the value, of its change across the five points
+# (they are rounded too), and of the function's usual size (for terms that cancel).
+_VALUE_NOISE = 1e-12
+_POINT_NOISE = 1e-9
+_CANCELLATION_NOISE = 1e-15
+# A fourth difference weighs five rounded values, so its own rounding is about this many times theirs.
+_DIFFERENCE_GAIN = 10
 
 
 def sign_changes(function: Sampler, low: float, high: float, rounds: int = 3) -> list[float]:
@@ -99,8 +106,9 @@ def _spikes(function: Sampler, low: float, high: float) -> list[float]:
 def _peaks(values: Array, finest: bool) -> Array:
     """Where the runs of five values start whose fourth difference is a peak, the highest first."""
     spikes = np.abs(np.diff(values, 4))
-    # Rounding in the values, in the points that they were taken at, and in terms that cancel.
-    noise = 1e-12 * np.abs(values[2:-2]) + 1e-9 * np.abs(values[4:] - values[:-4]) + 1e-15 * np.median(np.abs(values))
+    noise = _VALUE_NOISE * np.abs(values[2:-2])
+    noise += _POINT_NOISE * np.abs(values[4:] - values[:-4])
+    noise += _CANCELLATION_NOISE * np.median(np.abs(values))
     spikes[spikes < noise] = 0
     padded = np.pad(spikes, _BUMP_FLANK, mode="edge")
 
@@ -112,7 +120,7 @@ def _peaks(values: Array, finest: bool) -> Array:
     else:
         around = np.maximum(shifted(-_BUMP_FLANK), shifted(_BUMP_FLANK))
     peaks = (spikes > _PROMINENCE * around) & (spikes >= shifted(-1)) & (spikes >= shifted(1))
-    peaks &= spikes > 10 * _ROUNDING * np.abs(values).min() + _ROUNDING * spikes.max()
+    peaks &= spikes > _DIFFERENCE_GAIN * _ROUNDING * np.abs(values).min() + _ROUNDING * spikes.max()
     indices = np.flatnonzero(peaks)
     return indices[np.argsort(-spikes[indices])]
 

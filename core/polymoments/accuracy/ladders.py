@@ -19,6 +19,8 @@ _CLOSED_MOMENT_STEPS = (1, 2, 3)
 _TIGHT_DEPTH = 18
 # A small matrix costs little more than the bookkeeping of its rung, so this many low orders would be wasted.
 _RUNGS_SKIPPED_WHEN_SMALL = 2
+# With one factor a grid is cheap, so powers are kept only while each rung gains a digit.
+_ONE_DIGIT = 0.1
 
 
 class Ladder(NamedTuple):
@@ -97,8 +99,8 @@ def _quick_powers(survey: Survey) -> Iterator[Ladder]:
         centers.insert(0, survey.region.box.middle)  # about the state, a small moment is no difference of large ones
     for center in centers:
         ladder = _powers(survey, family(survey, "taylor", center))
-        if survey.factors == 1:  # a grid is cheap here, so powers must gain a digit on every rung
-            ladder = ladder._replace(patience=1, progress=0.1)
+        if survey.factors == 1:
+            ladder = ladder._replace(patience=1, progress=_ONE_DIGIT)
         yield ladder
 
 

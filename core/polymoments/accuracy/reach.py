@@ -39,6 +39,8 @@ _OVERFLOWING = 1e150
 _STRONG_DRIFT = 5
 # What rounding may leave of a coefficient that vanishes on an edge.
 _VANISHING = 1e-15
+# Stands in for an infinite depth, which cannot be interpolated.
+_BOTTOMLESS = 1e300
 
 
 class _Side(NamedTuple):
@@ -85,7 +87,8 @@ class Reach:
         lowest, highest = self.interval(depth)
         if not self.growth.any():
             return lowest, highest
-        rising = np.fmax.accumulate(np.nan_to_num(self._nearest.rarity, nan=np.inf, posinf=1e300), axis=1)
+        rarities = np.nan_to_num(self._nearest.rarity, nan=np.inf, posinf=_BOTTOMLESS)
+        rising = np.fmax.accumulate(rarities, axis=1)
         low, high = (float(np.interp(depth, rarity, u)) for rarity, u in zip(rising, self.grid, strict=True))
         return max(low - self.factor.padding, lowest), min(high + self.factor.padding, highest)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import TINY, Interval
+from ..arrays import ROOT_TOLERANCE, TINY, Interval
 from ..engine import Function, Problem, monomial, variables
 from .region import Region
 
@@ -64,7 +64,7 @@ def _downstream_zero(drift: Function, axis: int, state: list[float], domain: Int
     for _ in range(_MAX_STEPS):
         there = min(max(here + push * step, (here + low) / 2), (here + high) / 2)  # at most halfway to an edge
         if drift_at(there) * push < 0:
-            return float(brentq(drift_at, here, there, xtol=TINY, rtol=1e-15))
+            return float(brentq(drift_at, here, there, xtol=TINY, rtol=ROOT_TOLERANCE))
         here = there
         step *= _STEP_GROWTH
     return state[axis]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import ROOT_TOLERANCE, Array
 
 MAX_PILLARS = 20_000
 # Negative rates lift a discount factor above 1, but a factor this large is a price in percent or a rate.
@@ -18,6 +18,8 @@ _LARGEST_DISCOUNT = 5
 _ROUNDING = 1e-12
 # The logarithm of a bootstrapped factor is sought between these, which span all that a curve accepts.
 _LOWEST_LOG, _HIGHEST_LOG = -200.0, 1.6
+# A smaller change in that logarithm does not show in the factor.
+_LOG_RESOLUTION = 1e-17
 # A maturity that passes a whole number of periods by less than this share of one has no stub.
 _STUB_ROUNDING = 1e-9
 
@@ -112,5 +114,5 @@ def bootstrap(times: Array, yields: Array, frequency: int) -> Array:
         bond = (pillar, dates, coupons)
         if surplus(_LOWEST_LOG, *bond) * surplus(_HIGHEST_LOG, *bond) > 0:
             raise ValueError(f"no positive discount factor prices the {maturity:g}-year par yield of {rate:.4%}")
-        logs[pillar] = brentq(surplus, _LOWEST_LOG, _HIGHEST_LOG, bond, xtol=1e-17, rtol=1e-15)
+        logs[pillar] = brentq(surplus, _LOWEST_LOG, _HIGHEST_LOG, bond, xtol=_LOG_RESOLUTION, rtol=ROOT_TOLERANCE)
     return np.exp(logs)

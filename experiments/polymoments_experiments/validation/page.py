@@ -30,6 +30,12 @@ _SLACK = 1e-9
 _DRAWN = (1e-17, 1e3)
 # The fixed orders that are tried, by the number of factors. High ones are dear with several.
 _ORDERS = {1: (4, 8, 12, 16, 24, 32, 48), 2: (4, 6, 8, 12, 16), 3: (4, 6, 8, 12), 4: (4, 6, 8), 5: (4, 6)}
+# Efforts that span the picture of error against time, and still take only a moment.
+_TOLERANCES = (1e-3, 1e-6, 1e-9)
+_PATHS = (200, 2000)
+# The truth in that picture gets more effort than any trial.
+_TRUTH_GRID = GridEffort(1e-9, 4)
+_TRUTH_PATHS = 20_000
 _FORMATS = {"value": ".12g", "reference": ".12g", "band": ".1e", "gap": ".1e", "tolerance": ".1e", "time": "g"}
 _RULE = (
     "Each method places the truth in a band: its own error estimate, or for Monte Carlo {width:.1f} standard errors "
@@ -124,9 +130,9 @@ def _convergence_trials(model: pm.Model, evidence: pd.DataFrame, seed: int) -> l
         grid_levels = [1, 2]
     trials = [Trial(case, basis, order) for basis in bases for order in _ORDERS[factors]]
     efforts: dict[Method, list[object]] = {
-        witnesses.POLYMOMENTS: [1e-3, 1e-6, 1e-9],
+        witnesses.POLYMOMENTS: list(_TOLERANCES),
         witnesses.FINITE_DIFFERENCES: [GridEffort(0.0, levels) for levels in grid_levels],
-        witnesses.MONTE_CARLO: [PathEffort(paths, seed, width=1.0) for paths in (200, 2000)],
+        witnesses.MONTE_CARLO: [PathEffort(paths, seed, width=1.0) for paths in _PATHS],
         witnesses.CLOSED_FORM: [None],
     }
     for method, listed in efforts.items():
@@ -138,8 +144,8 @@ def _judged_by(case: Case, name: str, seed: int) -> Case:
     """The case with the named witness as its truth, at more effort than any trial and on other paths."""
     sharpest = {
         witnesses.CLOSED_FORM: None,
-        witnesses.FINITE_DIFFERENCES: GridEffort(1e-9, 4),
-        witnesses.MONTE_CARLO: PathEffort(20_000, seed + 1, width=2.0),
+        witnesses.FINITE_DIFFERENCES: _TRUTH_GRID,
+        witnesses.MONTE_CARLO: PathEffort(_TRUTH_PATHS, seed + 1, width=2.0),
     }
     method = next(method for method in sharpest if method.name == name)
     return dataclasses.replace(case, name=name, entries=(), truth=partial(method.call, effort=sharpest[method]))
