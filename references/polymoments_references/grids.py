@@ -28,10 +28,12 @@ _EDGE_MARGIN = 1 / 7
 # Where a cut may go, as distances in u from the states, about 2% apart. It goes a little beyond the first safe one.
 _DISTANCES = np.geomspace(1e-4, 1e4, 900)
 _REACH_MARGIN = 1.05
+# Where no cut is safe, the axis stops here, well before its coefficients overflow.
 _FARTHEST_STATE = 1e6
 _FARTHEST_EXPONENT = 30.0
 # Each of these rates of extra discounting, per horizon, bounds the chance of arriving in time. The best is taken.
 _HASTES = np.append(0.0, np.geomspace(0.1, 1000, 13))
+# Stands in for a variance of 0, which the cost divides by.
 _LEAST_VARIANCE = 1e-18
 
 # A variance that grows nearly 100 times between these distances from the edge is lognormal there.

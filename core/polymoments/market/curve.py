@@ -12,6 +12,8 @@ from .. import checks
 from ..arrays import ROOT_TOLERANCE, Array
 
 MAX_PILLARS = 20_000
+# Nothing pays or compounds more often than daily.
+MAX_FREQUENCY = 365
 # Negative rates lift a discount factor above 1, but a factor this large is a price in percent or a rate.
 _LARGEST_DISCOUNT = 5
 # How far from 1 rounding may leave the factor at time 0.

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..market import Curve, forward_rates, payment_count, payment_dates
+from ..market import MAX_FREQUENCY, Curve, forward_rates, payment_count, payment_dates
 
 MAX_PREMIUMS = 1200
 # The law of default changes fastest at the start, so the first year is cut finer there.
@@ -33,7 +33,7 @@ class DefaultSwaps:
     """Swaps that end at `maturities`, discounted on `curve`. `breaks` are the times at which the model changes."""
 
     def __init__(self, maturities: Array, frequency: int, accrual: bool, curve: Curve, breaks: Sequence[float]) -> None:
-        frequency = checks.integer("frequency", frequency, 1, 365)
+        frequency = checks.integer("frequency", frequency, 1, MAX_FREQUENCY)
         longest = maturities.max(initial=0)
         checks.integer("the number of premiums", payment_count(longest, frequency), 0, MAX_PREMIUMS)
         self._accrual = accrual

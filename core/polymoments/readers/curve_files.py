@@ -10,11 +10,11 @@ import numpy as np
 
 from .. import checks
 from ..arrays import TINY, Array
-from ..market import Curve, bootstrap
+from ..market import MAX_FREQUENCY, Curve, bootstrap
 from .curve_layout import Panel, find_panel
 from .dates import read_dates
 from .sources import Source
-from .tables import Sheet, read_table
+from .tables import NAMES_SHOWN, Sheet, read_table
 from .tenors import UNITS, Tenor, unit_named_in
 from .units import rate_divisor
 
@@ -24,9 +24,8 @@ _QUOTES = {
     "zero": r"(?<![a-z])(zero|spot|zc|sr)(?![a-z])|^sveny$",
     "discount": r"discount[ _]?factor|^discounts?$|(?<![a-z])df(?![a-z])",
 }
-_MAX_FREQUENCY = 365
+# Government par yields are mostly those of bonds that pay twice a year.
 _USUAL_COUPONS = 2
-_NAMES_SHOWN = 30
 # Beyond these, a number is in another unit or is another kind of quote.
 _LONGEST_TENOR = 150
 _LONGEST_BARE_TENOR = 100
@@ -67,7 +66,7 @@ def read_curve(
     What is ambiguous raises a `ValueError` that names the option. What is assumed is in `.notes`.
     """
     quote = None if quote is None else checks.choice("quote", quote, _QUOTES)
-    frequency = None if frequency is None else checks.integer("frequency", frequency, 1, _MAX_FREQUENCY)
+    frequency = None if frequency is None else checks.integer("frequency", frequency, 1, MAX_FREQUENCY)
     panel = _only_panel(read_table(path, sheet, decimal))
     notes: list[str] = []
 
@@ -141,7 +140,7 @@ def _pick(names: list[str], column: str | None, quote: str | None) -> int:
     if len(matches) == 1:
         return matches[0]
     found = "several curves stand side by side" if column is None else f"no one curve is called {column!r}"
-    message = f"{found}; pass column= one of {names[:_NAMES_SHOWN]}"
+    message = f"{found}; pass column= one of {names[:NAMES_SHOWN]}"
     if quote is None:
         message += ", and quote="
     raise UnknownColumn(message)

@@ -11,7 +11,7 @@ from .. import checks
 from ..arrays import Array
 from .dates import read_dates
 from .sources import Source
-from .tables import Sheet, read_table
+from .tables import NAMES_SHOWN, Sheet, read_table
 from .units import rate_divisor
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ _GAP_SLACK = 0.45
 # Dates and their heading are looked for in this corner of the sheet.
 _DATE_COLUMNS = 3
 _HEADING_LINES = 20
-_NAMES_SHOWN = 30
 
 
 def read_series(
@@ -109,7 +108,7 @@ def _choose_column(body: Sheet, above: list[Array], date_column: int | None, col
     if not columns:
         raise ValueError("no series of numbers was found")
     if len(columns) > 1:
-        raise ValueError(f"pass column= one of {list(columns)[:_NAMES_SHOWN]}")
+        raise ValueError(f"pass column= one of {list(columns)[:NAMES_SHOWN]}")
     return columns.popitem()
 
 

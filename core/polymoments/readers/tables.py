@@ -12,6 +12,8 @@ from .. import checks
 from ..arrays import Array
 from .sources import Rows, Source, read_sheets
 
+# A message lists this many of a table's columns, as a wide file has hundreds.
+NAMES_SHOWN = 30
 MISSING = {"", ".", "..", "–", "—", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nd", "nan", "null", "none", "<na>"}
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # Digits in groups of three, by the mark between the groups.
