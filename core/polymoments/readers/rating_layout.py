@@ -11,6 +11,9 @@ import numpy as np
 from ..arrays import Array
 from .tables import Sheet
 
+# Two headings and four entries.
+_TWO_STATE_NUMBERS = 6
+
 
 @dataclass
 class Block:
@@ -86,15 +89,12 @@ def _stacked(sheet: Sheet) -> Iterator[Block]:
     for line in range(len(sheet.text)):
         numbers = sheet.numbers[line, numeric[line]]
         labels = sheet.text[line, words[line]]
-        # The line 0, 1 could be probabilities, so it heads only a 2 by 2 table that stands alone.
-        heads_two_states = numbers.tolist() == [0, 1] and not block.lines and numeric.sum() == 2 + 2 * 2
-        numbered = _counts_up(numbers) or numbers.tolist() == [1, 2] or heads_two_states
-        if numbered or (len(labels) >= 2 and len(numbers) < 2):
+        if _is_heading(block, numbers, labels):
             if block.lines:
                 yield block
             block = Block(sheet, line)
             seen = set()
-        elif len(numbers) >= 2 or (len(numbers) and (len(labels) or block.lines) and _continues(block, line)):
+        elif _is_row(block, line, numbers, labels):
             last_number = np.flatnonzero(numeric[line])[-1]
             labels = labels[: max(words[line, :last_number].sum(), 1)]  # what follows the numbers is a remark
             if len(labels) and labels[-1] in seen:
@@ -107,9 +107,23 @@ def _stacked(sheet: Sheet) -> Iterator[Block]:
         yield block
 
 
-def _continues(block: Block, line: int) -> bool:
-    """Whether a line with one number, such as an absorbing row with blanks, belongs to the table."""
-    return block.lines[-1] == line - 1 if block.lines else block.header == line - 1
+def _is_heading(block: Block, numbers: Array, labels: Array) -> bool:
+    """Whether a line with these cells names or numbers the columns of a new table."""
+    if _counts_up(numbers) or numbers.tolist() == [1, 2]:
+        return True
+    if numbers.tolist() == [0, 1]:
+        # These could be probabilities, so they head only a 2 by 2 table that stands alone.
+        return not block.lines and block.sheet.numeric.sum() == _TWO_STATE_NUMBERS
+    return len(labels) >= 2 and len(numbers) < 2
+
+
+def _is_row(block: Block, line: int, numbers: Array, labels: Array) -> bool:
+    if len(numbers) != 1:
+        return len(numbers) > 1
+    # A line with one number, such as an absorbing row with blanks, must follow the table directly.
+    if block.lines:
+        return block.lines[-1] == line - 1
+    return len(labels) > 0 and block.header == line - 1
 
 
 def _split_unlabelled(block: Block) -> Iterator[Block]:
