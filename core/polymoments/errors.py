@@ -8,7 +8,7 @@ from typing import Any
 
 
 class ConvergenceError(RuntimeError):
-    """The tolerance could not be met. The message says what to change.
+    """The tolerance could not be met. The message says why, and any change that is known to help.
 
     `.result` is the best attempt, with the shape of the answer and its own error estimate,
     or None where there is nothing worth having, as when the expectation does not exist.

@@ -5,19 +5,23 @@ them until successive orders agree at the `Probes`. An `Estimate` then carries v
 """
 
 from .assessment import Assessment, Goal
+from .causes import likely_cause
 from .coordinates import Log
 from .estimate import Estimate
-from .families import BASES, MAX_ORDER, chebyshev_line, chebyshev_span, family
-from .kinks import sign_changes
-from .ladders import Ladder, chebyshev_ladders, ladders, trusts
+from .families import BASES, MAX_ORDER, chebyshev_grid, cut_depth, envelope_on, family
+from .gaussian import is_gaussian
+from .ladders import Ladder, Solve, ladders, legendre_depth, placements, trusts
+from .pieces import Placement, deviation
 from .probes import Probes
 from .refinement import refine
 from .region import Box, Region
 from .resting import resting_point
+from .rotation import Rotation, rotation_for
 from .survey import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION, Survey
 
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "Assessment", "Box", "Estimate", "Goal",
-    "Ladder", "Log", "Probes", "Region", "Survey", "chebyshev_ladders", "chebyshev_line", "chebyshev_span", "family",
-    "ladders", "refine", "resting_point", "sign_changes", "trusts",
+    "Ladder", "Log", "Placement", "Probes", "Region", "Rotation", "Solve", "Survey", "chebyshev_grid", "cut_depth",
+    "deviation", "envelope_on", "family", "is_gaussian", "ladders", "legendre_depth", "likely_cause", "placements",
+    "refine", "resting_point", "rotation_for", "trusts",
 ]  # fmt: skip

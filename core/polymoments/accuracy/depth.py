@@ -39,6 +39,7 @@ _TRACE_OF_NOISE = 1e-12
 _LEAST_PACE_SHARE = 1e-3
 # A payoff's usual size discounts each point by this many times its depth, so that the tails do not set it.
 _TAIL_DISCOUNT = 4
+_FURTHER_DEPTH = 12.0
 # exp(-depth) underflows from here.
 _LARGEST_LOG = 700.0
 # A payoff outruns the depth if its growth speeds up this much faster. The margin covers the coarse grid.
@@ -96,7 +97,9 @@ class Profile(NamedTuple):
 
     depth: Array
     rarity: Array  # the depth of arriving alive, whatever is paid there
+    unpaid: Array  # the depth if the payoff were 1
     growth: Array  # how far the log of the solution rises
+    rate: Array  # the lowest of all scenarios
     outward_drift: Array  # this and the variance are those of the first scenario
     variance: Array
 
@@ -118,6 +121,7 @@ def profile(factor: Factor, grid: Array, positions: Positions) -> Profile:
         # A rate that no λ can offset has no bound at all.
         defined = np.isfinite(2 * rate * noise + drift * drift).all(axis=0)
         depth[np.isnan(depth) & defined] = -np.inf
+    unpaid = depth
     if growing_payoff:
         rise = _payoff_growth(factor, grid, positions, depth)
         growth = growth + rise
@@ -125,7 +129,7 @@ def profile(factor: Factor, grid: Array, positions: Positions) -> Profile:
     negative_variance = variance < 0
     if negative_variance.any():
         depth[negative_variance.all(axis=0)] = np.nan
-    return Profile(depth, rarity, growth, drift[0], variance[0])
+    return Profile(depth, rarity, unpaid, growth, rate.min(axis=0), drift[0], variance[0])
 
 
 def _rarity(drift: Array, variance: Array, rate: Array, widths: Array, horizon: float, sharp: bool) -> Array:
@@ -171,11 +175,13 @@ def _payoff_growth(factor: Factor, grid: Array, positions: Positions, depth: Arr
 
 
 def _usual_size(size: Array, depth: Array, smooth: bool) -> float:
+    finite = size < math.inf
+    usual = np.fmax.reduce(size * np.exp(-_TAIL_DISCOUNT * np.maximum(depth, 0)), axis=None, where=finite, initial=0)
     if smooth:
-        discounted = size * np.exp(-_TAIL_DISCOUNT * np.maximum(depth, 0))
-        return np.fmax.reduce(discounted, axis=None, where=size < math.inf, initial=0)
-    paid = size[size > 0]  # an option may pay nothing near the states
-    return float(np.median(paid)) if paid.size else 0.0
+        return usual
+    # An option may pay nothing near the states. It is then judged by what it pays further out, or else absolutely.
+    further = np.fmax.reduce(size, axis=None, where=finite & (depth < _FURTHER_DEPTH), initial=0)
+    return max(usual, min(further, 1.0))
 
 
 def _logarithmic_mean(near: Array, far: Array) -> Array:

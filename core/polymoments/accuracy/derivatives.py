@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine import Approximation, Basis
+from ..engine import Approximation
 from ..errors import Breakdown
 from .assessment import Assessment, Goal
 from .ladders import Ladder
 from .probes import Probes
-
-# An approximation on a basis, with a derivative along each row of the directions, if there are any.
-Compute = Callable[[Basis, Array | None], Approximation]
 
 # Derivatives settle a little later than values. They get this many rungs more.
 _EXTRA_RUNGS = 3
@@ -29,14 +25,7 @@ _FLAT = 0.05
 _UNSETTLED_EXCESS = 1.1
 
 
-def with_derivatives(
-    compute: Compute,
-    ladder: Ladder,
-    probes: Probes,
-    goal: Goal,
-    settled: Assessment,
-    parameters: int,
-) -> Assessment:
+def with_derivatives(ladder: Ladder, probes: Probes, goal: Goal, settled: Assessment, parameters: int) -> Assessment:
     """Derivatives cost several values each, so they join only at the last order.
 
     They are checked against the order before along one mix of all parameters, which costs as one does.
@@ -44,10 +33,10 @@ def with_derivatives(
     rung = ladder.orders.index(settled.approximation.basis.order) - settled.spare_rungs
     for coarse_order, order in itertools.pairwise(ladder.orders[rung - 1 : rung + 1 + _EXTRA_RUNGS]):
         try:
-            fine = compute(ladder.basis(order), np.eye(parameters))
+            fine = ladder.solve(order, np.eye(parameters))
             layers = probes.layers(fine)
             mix = _mix(layers[1:], goal)
-            coarse = compute(ladder.basis(coarse_order), (mix / mix.sum())[None] if parameters else None)
+            coarse = ladder.solve(coarse_order, (mix / mix.sum())[None] if parameters else None)
         except Breakdown:
             break
         gaps = _state_gaps(fine, coarse, probes, goal)

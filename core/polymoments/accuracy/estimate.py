@@ -62,7 +62,8 @@ class Estimate:
         layered = [part.slopes for part in parts if part.slopes is not None]
         slopes = join(layered, axis + 1) if layered else None
         finest = max(parts, key=lambda part: part.order)
-        return Estimate(value, error, slopes, finest.order, finest.basis, floor=floor)
+        obstacle = max(part.obstacle for part in parts)  # any that is not empty
+        return Estimate(value, error, slopes, finest.order, finest.basis, obstacle, floor)
 
     def __getitem__(self, index: Index | tuple[Index, ...]) -> Estimate:
         return self.linear(lambda values: values[index])

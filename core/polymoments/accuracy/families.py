@@ -8,26 +8,25 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import WHOLE_LINE, Interval
+from ..arrays import Interval
 from ..engine import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, Line, Taylor
-from ..errors import Breakdown
 from .coordinates import Log
-from .kinks import find_kinks
+from .pieces import Placement
 from .reach import Reach
 from .resting import resting_point
 from .survey import FOUR_DEVIATIONS, Survey
 
 Family = Callable[[int], Basis]
 
-BASES = ("auto", "taylor", "section", "hermite", "chebyshev")
+BASES = ("auto", "taylor", "section", "hermite", "chebyshev", "legendre")
 # The largest order, by number of factors.
 MAX_ORDER = {
     "taylor": (400, 80, 36, 20, 14),
     "section": (400, 80, 36, 20, 14),
     "hermite": (200, 60, 22, 10, 6),
     "chebyshev": (400, 120, 52, 18, 10),
+    "legendre": (400, 120, 0, 0, 0),
 }
-_MAX_POINTS_IN_LINE = 1000
 
 # The Hermite weight is a little narrower than the process: this many of its deviations span eight of those.
 _HERMITE_DEVIATIONS = 9
@@ -44,11 +43,6 @@ _ROUNDING_DEPTH = 21.0
 # From this many points on, it then gains this much depth for each factor of e in their number.
 _SLOW_POINTS = 30
 _SLOW_GAIN = 5
-# Kinks are sought this much deeper than the tolerance asks, up to a limit, to cover the widest interval.
-_KINK_MARGIN = 10
-_KINK_DEPTH = 30
-# Cuts that are closer than this share of the interval count as one.
-_SAME_CUT = 1e-9
 # An envelope bends within this part of the interval, and its log stays low enough to square.
 _ENVELOPE_BENDS = 10
 _LARGEST_ENVELOPE = 300
@@ -56,6 +50,9 @@ _LARGEST_ENVELOPE = 300
 
 def family(survey: Survey, name: str, center: Sequence[float] | None = None) -> Family:
     """The named basis. `center` is what powers are taken about."""
+    if name == "legendre" or (name == "chebyshev" and survey.features.projected):
+        placement = Placement(survey, survey.coordinates[0], survey.depth, alike=True)
+        return legendre_family(placement, functools.partial(cut_depth, survey))
     if name == "chebyshev":
         return chebyshev_family(survey, survey.coordinates[0])
     if name == "hermite":
@@ -107,54 +104,43 @@ def _hermite_family(survey: Survey) -> Family:
 def chebyshev_family(survey: Survey, coordinates: Sequence[Coordinate], enveloped: bool = False) -> Family:
     """The survey in these coordinates waits for the first basis, so that its failure is that of one ladder."""
     reaches: list[Reach] = []
-    kinks: list[float] = []
 
     def basis(order: int) -> Basis:
         if not reaches:
             reaches.extend(survey.reaches_in(coordinates))
-            kinks.extend(_kinks(survey, reaches[0]) if survey.factors == 1 else ())
-        lines = []
-        for reach in reaches:
-            span = chebyshev_span(survey, reach, order)
-            envelope = _envelope(reach, span) if enveloped else None
-            lines.append(chebyshev_line(reach, order, span, kinks, envelope))
-        return Chebyshev(lines)
+        return chebyshev_grid(reaches, order, cut_depth(survey, order), enveloped)
 
     return basis
 
 
-def chebyshev_span(survey: Survey, reach: Reach, order: int, within: Interval = WHOLE_LINE) -> Interval:
-    """The interval, in u. It widens with the order, so that the change between orders shows the cut too."""
+def chebyshev_grid(reaches: Sequence[Reach], order: int, depth: float, enveloped: bool) -> Chebyshev:
+    lines = []
+    for reach in reaches:
+        span = reach.interval(depth)
+        envelope = envelope_on(reach, span) if enveloped else None
+        lines.append(Line(order, reach.coordinate, span, reach.factor.domain, envelope))
+    return Chebyshev(lines)
+
+
+def legendre_family(placement: Placement, depth: Callable[[int], float], enveloped: bool = False) -> Family:
+    """`depth` gives that of the cut at each order."""
+
+    def basis(order: int) -> Basis:
+        spans = [reach.interval(depth(order)) for reach in placement.reaches]
+        return placement.basis(order, spans, envelope_on(placement.reaches[0], spans[0]) if enveloped else None)
+
+    return basis
+
+
+def cut_depth(survey: Survey, order: int) -> float:
+    """The interval widens with the order, so that the change between orders shows the cut too."""
     points = order if survey.factors == 1 else _SEVERAL_FACTOR_HASTE * order
     quickly = _FIRST_DEPTH + _DEPTH_PER_POINT * points
     slowly = max(survey.depth, _ROUNDING_DEPTH) + _SLOW_GAIN * math.log(max(points / _SLOW_POINTS, 1))
-    low, high = reach.interval(min(quickly, slowly))
-    return max(low, within[0]), min(high, within[1])
+    return min(quickly, slowly)
 
 
-def chebyshev_line(reach: Reach, order: int, span: Interval, kinks: Sequence[float], envelope: Envelope | None) -> Line:
-    """`order` points on each piece that the kinks cut the span into."""
-    low, high = span
-    margin = _SAME_CUT * (high - low)
-    inside = [kink for kink in sorted(kinks) if low + margin < kink < high - margin]
-    if order * (len(inside) + 1) > _MAX_POINTS_IN_LINE:
-        raise Breakdown(f"more than {_MAX_POINTS_IN_LINE} points would be needed")
-    return Line(order, reach.coordinate, [low, *inside, high], reach.factor.domain, envelope)
-
-
-def _kinks(survey: Survey, reach: Reach) -> list[float]:
-    suspects = [term.coefficient for term in survey.problem.terms if not term.coefficient.smooth]
-    suspects += [payoff for payoff in survey.problem.payoffs if not payoff.tame]
-    kinks: list[float] = []
-    for function in suspects:
-        low, high = reach.interval(min(survey.depth, _KINK_DEPTH) + _KINK_MARGIN)
-        margin = _SAME_CUT * (high - low)
-        found = find_kinks(function, reach.factor.state, low, high)
-        kinks += [kink for kink in found if all(abs(kink - known) > margin for known in kinks)]
-    return sorted(kinks)
-
-
-def _envelope(reach: Reach, span: Interval) -> Envelope:
+def envelope_on(reach: Reach, span: Interval) -> Envelope:
     """One that rises to each end of the span as far as the solution does."""
     center = sum(reach.start) / 2
     width = (span[1] - span[0]) / _ENVELOPE_BENDS

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Array, Interval
 from ..errors import Unbounded
-from .depth import OUTWARD, Factor, Positions, profile
+from .depth import OUTWARD, Factor, Positions, Profile, profile
+from .gaussian import Spread
 
 # While one factor is surveyed the others are held at each of these depths, for the price of the one before.
 NEIGHBOUR_DEPTHS = (0.0, 4.5, 12.0, 24.0, 40.0)
@@ -58,8 +59,12 @@ class Reach:
     grid, growth: the points surveyed, and how far the log of the solution rises there.
     """
 
-    def __init__(self, factor: Factor, rings: Sequence[Positions]) -> None:
-        """`rings` are positions of the other factors, at each of `NEIGHBOUR_DEPTHS` in turn."""
+    def __init__(self, factor: Factor, rings: Sequence[Positions], spread: Spread | None = None) -> None:
+        """`rings` are positions of the other factors, at each of `NEIGHBOUR_DEPTHS` in turn.
+
+        Holding them there overstates their pull, which the `spread` of a Gaussian factor corrects.
+        """
+        self.spread = spread
         self.factor = factor
         self.coordinate = coordinate = factor.coordinate
         self._rings = rings
@@ -87,10 +92,31 @@ class Reach:
         lowest, highest = self.interval(depth)
         if not self.growth.any():
             return lowest, highest
-        rarities = np.nan_to_num(self._nearest.rarity, nan=np.inf, posinf=_BOTTOMLESS)
+        rarities = np.nan_to_num(self._nearest.rarity + self._prices[0], nan=np.inf, posinf=_BOTTOMLESS)
         rising = np.fmax.accumulate(rarities, axis=1)
         low, high = (float(np.interp(depth, rarity, u)) for rarity, u in zip(rising, self.grid, strict=True))
         return max(low - self.factor.padding, lowest), min(high + self.factor.padding, highest)
+
+    def growth_within(self, depth: float) -> float:
+        """How far the log of the solution rises on `interval`."""
+        low, high = self.interval(depth)
+        return float(np.nan_to_num(self.growth).max(where=(low <= self.grid) & (self.grid <= high), initial=0))
+
+    def growth_at(self, x: Array) -> Array:
+        """`growth` at any states."""
+        return self._between(self.coordinate.of(x), np.nan_to_num(self.growth))
+
+    def rarity(self, u: Array) -> Array:
+        """The depth at u if the payoff were 1. It is 0 among the states."""
+        priced = (found.unpaid + price for found, price in zip(self._profiles, self._prices, strict=True))
+        depths = np.nan_to_num(functools.reduce(np.fmin, priced), nan=_BOTTOMLESS, posinf=_BOTTOMLESS)
+        # The root of a depth is nearly linear in the distance, where the depth itself would be overstated.
+        roots = np.sign(depths) * np.sqrt(np.abs(depths))
+        between = self._between(u, roots)
+        return between * np.abs(between)
+
+    def _between(self, u: Array, values: Array) -> Array:
+        return np.interp(u, np.append(self.grid[0, ::-1], self.grid[1]), np.append(values[0, ::-1], values[1]))
 
     def _first_grid(self) -> Array:
         factor = self.factor
@@ -113,14 +139,26 @@ class Reach:
 
     def _measure(self, grid: Array) -> None:
         profiles = [profile(self.factor, grid, positions) for positions in self._rings]
-        priced = [found.depth + price for found, price in zip(profiles, NEIGHBOUR_DEPTHS, strict=False)]
+        self._prices = [
+            self._price(found, grid, depth) for found, depth in zip(profiles, NEIGHBOUR_DEPTHS, strict=False)
+        ]
+        priced = [found.depth + price for found, price in zip(profiles, self._prices, strict=True)]
         depths = functools.reduce(np.fmin, priced)
         inwards = np.where(np.isnan(depths), np.inf, depths)[:, ::-1]
         floors = np.fmin.accumulate(inwards, axis=1)[:, ::-1]
         self.grid = grid
         self.growth = profiles[0].growth
+        self._profiles = profiles
         self._nearest = profiles[0]
         self._sides = list(map(_Side, grid.tolist(), depths.tolist(), floors.tolist()))
+
+    def _price(self, found: Profile, grid: Array, ring_depth: float) -> Array | float:
+        """What arriving at each point costs beyond `found.rarity`."""
+        if self.spread is None:
+            return ring_depth
+        interest = self.factor.horizon * np.maximum(-found.rate, 0)
+        least = np.maximum(self.spread.rarity(self.factor.state(grid)), ring_depth) - interest
+        return np.fmax(ring_depth, least - found.rarity)
 
     def _cliff(self, side: _Side) -> Interval | None:
         """The stretch where the depth shoots up within a cell or so, as it does past a mean that pulls hard."""
@@ -199,7 +237,7 @@ class Reach:
     def _unbounded(self, side: int) -> Unbounded:
         return Unbounded(
             f"the expectation may not exist: the part from {'high' if side else 'low'} values of {self.factor.name} "
-            "never becomes negligible (an exploding moment or process, or a rate that falls without bound)"
+            "never becomes negligible (too heavy a tail, an exploding process, or a rate that falls without bound)"
         )
 
 

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..arrays import TINY, Array
+from ..engine import work
 from ..errors import Breakdown
 from .assessment import Assessment, Goal
-from .derivatives import Compute, with_derivatives
+from .derivatives import with_derivatives
 from .ladders import Ladder
 from .probes import Probes
 
@@ -30,15 +31,16 @@ _CHANGES_BEFORE_JUDGING = 3
 _HOPED_SPEEDUP = 2
 # Changes that stall below this size are taken for rounding.
 _ROUNDING_LEVEL = 1e-10
+# It takes this many rungs to have an error at all.
+_OPENING_RUNGS = 3
+# A climb is on course, and may overdraw the budget of work, if its pace would meet the goal in this many rungs.
+_RUNGS_IN_SIGHT = 2
+# The work of a rung beside its exponential: placing the basis and reading it, and then for each of its functions.
+_RUNG_COST = 300 * work.CALL
+_FUNCTION_COST = 2 * work.CALL
 
 
-def refine(
-    compute: Compute,
-    ladders: Iterable[Ladder],
-    probes: Probes,
-    goal: Goal,
-    parameters: int | None = None,
-) -> Assessment:
+def refine(ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: int | None = None) -> Assessment:
     """Climb each ladder in turn, and return the first approximation that meets the goal, or else the best.
 
     With a number of `parameters`, it also has derivatives in those and in the state.
@@ -46,14 +48,15 @@ def refine(
     """
     best: Assessment | None = None
     obstacle = "no order gave a finite answer"
-    for ladder in ladders:
+    for place, ladder in enumerate(ladders):
         try:
-            found = _climb(compute, ladder, probes, goal)
+            found = _climb(ladder, probes, goal, is_first=place == 0)
         except Breakdown as breakdown:
             obstacle = str(breakdown)
             continue
         if found.met and parameters is not None:
-            found = with_derivatives(compute, ladder, probes, goal, found, parameters)
+            with work.overdraft():
+                found = with_derivatives(ladder, probes, goal, found, parameters)
         if found.met:
             return found
         if best is None or found.excess < best.excess:
@@ -63,15 +66,20 @@ def refine(
     return best
 
 
-def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Assessment:
+def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assessment:
     best: Assessment | None = None
     best_excess = math.inf
     changes = _Changes(ladder)
     rungs_since_met = 0
+    on_course = False
     obstacle = "the largest order was reached"
     for rung, order in enumerate(ladder.orders):
+        # However large the job, its first ladder is given a hearing, unless that is dear from the start.
+        opening = is_first and rung < _OPENING_RUNGS and not ladder.dear
         try:
-            approximation = compute(ladder.basis(order), None)
+            with work.overdraft(opening or on_course):
+                approximation = ladder.solve(order, None)
+                work.spend(_RUNG_COST + _FUNCTION_COST * approximation.basis.size)
         except Breakdown as breakdown:
             obstacle = str(breakdown)
             break
@@ -82,8 +90,10 @@ def _climb(compute: Compute, ladder: Ladder, probes: Probes, goal: Goal) -> Asse
         if len(changes.sizes) < 2:
             continue
 
-        error = changes.truncation() + probes.rounding(approximation)
+        rounding = probes.rounding(approximation)
+        error = changes.truncation() + rounding + approximation.unseen
         excess = float((error / changes.allowed).max())
+        on_course = changes.is_on_course(excess) and bool((rounding < changes.allowed).all())
         if excess < best_excess:
             spare = changes.sizes[-2] < 1 and excess < _ROOM_TO_SPARE
             best = Assessment(approximation, error, excess, spare_rungs=int(spare))
@@ -139,10 +149,17 @@ class _Changes:
 
     def truncation(self) -> Array:
         """Bound the newest order's error by the last two changes, trusting the last less the slower they fall."""
-        ratios = [after / before for before, after in itertools.pairwise(self.sizes[-3:]) if before > 0]
-        slowest = min(max([self._ladder.memory, *ratios]), 1.0)
+        slowest = self._pace()
         next_change = np.maximum(_SAFETY * self._changes[-1], slowest * self._changes[-2])
         return next_change / max(1 - slowest, 1 / _MAX_TAIL)
+
+    def is_on_course(self, excess: float) -> bool:
+        return 1 < excess <= self._pace() ** -_RUNGS_IN_SIGHT
+
+    def _pace(self) -> float:
+        """The slower of the last two ratios between changes."""
+        ratios = [after / before for before, after in itertools.pairwise(self.sizes[-3:]) if before > 0]
+        return min(max([self._ladder.memory, *ratios]), 1.0)
 
     def too_slow(self, excess: float, rungs_left: int) -> bool:
         """Whether the changes fall, but too slowly to meet the goal by the top of the ladder."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -9,10 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Interval
 from ..engine import Coordinate, Problem
+from ..errors import Unbounded
 from .coordinates import candidates
 from .depth import Factor
+from .features import Features, Kinks, find_features, is_plain
+from .gaussian import Spread, is_gaussian, spreads
 from .reach import NEIGHBOUR_DEPTHS, Reach
 from .region import Box, Region
 
@@ -23,6 +27,10 @@ FOUR_DEVIATIONS = 8.0
 FULL_PRECISION = 1e-16
 # With several factors a failed ladder is dear, so only this many sets of coordinates are tried.
 _CHOICES_FOR_SEVERAL_FACTORS = 2
+# Kinks are sought this much deeper than the tolerance asks, to cover the widest interval. Where the tails allow,
+# the search goes on to the second depth, which is that of rounding.
+_KINK_MARGIN = 12
+_KINK_DEPTH = 36.0
 
 
 class Survey:
@@ -47,6 +55,27 @@ class Survey:
         """The reach of every factor, in the first choice of coordinates."""
         return self._measure(self.coordinates[0])
 
+    @functools.cached_property
+    def farthest(self) -> float:
+        """The depth to which the payoffs and coefficients are inspected."""
+        needed = min(self.depth, _KINK_DEPTH) + _KINK_MARGIN
+        for depth in (max(needed, _KINK_DEPTH), needed):
+            with contextlib.suppress(Unbounded, ValueError):  # too heavy a tail, or undefined that far out
+                self.box(depth)
+                return depth
+        return self.depth
+
+    @functools.cached_property
+    def farthest_spans(self) -> list[Interval]:
+        return [reach.interval(self.farthest) for reach in self.reaches]
+
+    @functools.cached_property
+    def features(self) -> Features:
+        if is_plain(self.problem):
+            none = Kinks([[]] * self.factors)
+            return Features(none, none)
+        return find_features(self.problem, self.reaches, self.farthest_spans)
+
     def reaches_in(self, coordinates: Sequence[Coordinate]) -> list[Reach]:
         return self.reaches if coordinates == self.coordinates[0] else self._measure(coordinates)
 
@@ -69,8 +98,16 @@ class Survey:
         reaches = [Reach(factor, [[self.region.box.middle]]) for factor in factors]
         for _ in range(len(factors) - 1):
             boxes = [[reach.states(depth).tolist() for reach in reaches] for depth in NEIGHBOUR_DEPTHS[1:]]
-            reaches = [Reach(factor, [_corners(box, factor.axis) for box in boxes]) for factor in factors]
+            rings = [[_corners(box, axis) for box in boxes] for axis in range(len(factors))]
+            reaches = list(map(Reach, factors, rings, self._spreads))
         return reaches
+
+    @functools.cached_property
+    def _spreads(self) -> Sequence[Spread | None]:
+        """Only a kink makes the cost depend so much on the width of the box that these are worth finding."""
+        if is_gaussian(self.problem, self.region) and any(function.kinks for function in self.problem.functions):
+            return spreads(self.problem, self.region)
+        return [None] * self.factors
 
 
 def _box(ends: Sequence[Array]) -> Box:

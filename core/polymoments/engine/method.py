@@ -41,6 +41,8 @@ class Approximation:
     basis: Basis
     coefficients: Array
     payoffs: Array | None = None  # the coefficients at time 0, with axes (basis function, chain state and column)
+    # For each column, any error that is known to be there and that other orders may share.
+    unseen: Array | float = 0.0
 
     def at(self, points: Array, layer: int = 0, slope: int | None = None) -> Array:
         """`<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).
@@ -59,21 +61,25 @@ class Approximation:
 
 def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
     """`exp(t A_k) f_k` for each time, with a derivative along each row of `directions` (rows, parameters)."""
-    variants = problem.variants(directions)
-    payoffs = _project(variants, basis)
-    return propagate(variants, basis, payoffs)
+    return approximate_variants(problem.variants(directions), basis)
+
+
+def approximate_variants(variants: Sequence[Problem], basis: Basis) -> Approximation:
+    """The same, for a problem and its bumped copies."""
+    return _propagate(variants, basis, _project(variants, basis))
 
 
 def _project(variants: Sequence[Problem], basis: Basis) -> Array:
     """`f_k ⊗ chain payoffs`, with axes (layer, basis function and chain state, column)."""
-    projected = [np.array([basis.project(payoff) for payoff in variant.payoffs]).T for variant in variants]
-    layers = np.array([projected[0], *map(tangent_of, projected[1:])], float)
+    columns = basis.project_all([payoff for variant in variants for payoff in variant.payoffs])
+    projected = columns.reshape(basis.size, len(variants), -1).swapaxes(0, 1)
+    layers = np.array([projected[0].real, *map(tangent_of, projected[1:])], float)
     chain = variants[0].chain_payoffs
     with_chain = layers[:, :, None, :, None] * chain[:, None, :]
     return with_chain.reshape(len(layers), basis.size * len(chain), -1)
 
 
-def propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Approximation:
+def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Approximation:
     """Apply `exp(t A_k)` to `payoffs` (layers, size, columns), for a problem and its bumped variants."""
     problem = variants[0]
     times = problem.times

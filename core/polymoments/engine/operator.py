@@ -40,6 +40,8 @@ class Operator:
         return (matrix[:, None, :, None] * chain[:, None, :]).reshape(self.size, self.size)
 
     def __matmul__(self, block: Array) -> Array:
+        if len(self.parts) == 1 and self.parts[0][1] is None and self.chain_size == 1:
+            return product(self.parts[0][0], block)
         cube = block.reshape(-1, self.chain_size, block.shape[1])
         # Fresh arrays of this size cost more in page faults than the products do.
         if self._images is None or self._images.shape[1:] != cube.shape:

@@ -29,8 +29,19 @@ class Function(NamedTuple):
     degree: float = math.inf  # finite for a polynomial
     smooth: bool = True  # False if it may have a kink or a jump
     tame: bool = False  # True if it is made of polynomials and of exponentials and waves of linear forms
-    # Functions whose zeros include every kink and narrow feature, where these are known.
-    landmarks: Sequence[Function] = ()
+    # Functions that change sign at its kinks and jumps, the innermost first, and others that do so at any narrow bump.
+    kinks: Sequence[Function] = ()
+    bumps: Sequence[Function] = ()
+
+    @property
+    def opaque(self) -> bool:
+        """Whether it is known by its values alone, so that it may have a kink anywhere."""
+        return not self.smooth and not self.kinks
+
+    @property
+    def landmarks(self) -> list[Function]:
+        """Functions whose zeros include all of its narrow features, unless it is opaque."""
+        return [*self.bumps, *self.kinks]
 
     def at(self, point: Sequence[float]) -> float:
         """The value at one state."""
@@ -130,17 +141,24 @@ class Problem:
             terms = []
             for place, term in enumerate(period.terms):
                 coefficients = [part.periods[index].terms[place].coefficient for part in parts]
-                terms.append(term._replace(coefficient=_weighted_sum(coefficients, weights)))
+                terms.append(term._replace(coefficient=weighted_sum(coefficients, weights)))
             periods.append(Period(period.end, terms))
-        payoffs = [_weighted_sum(same, weights) for same in zip(*(part.payoffs for part in parts), strict=True)]
+        payoffs = [weighted_sum(same, weights) for same in zip(*(part.payoffs for part in parts), strict=True)]
         return replace(self, periods=periods, payoffs=payoffs)
 
 
-def _weighted_sum(functions: Sequence[Function], weights: Sequence[float]) -> Function:
+def weighted_sum(functions: Sequence[Function], weights: Sequence[float]) -> Function:
     def call(x: Sequence[Value]) -> Value:
         total: Value = 0.0
         for function, weight in zip(functions, weights, strict=True):
             total = total + function.call(x) * weight
         return total
 
-    return functions[0]._replace(call=call)
+    return Function(
+        call,
+        degree=max(function.degree for function in functions),
+        smooth=all(function.smooth for function in functions),
+        tame=all(function.tame for function in functions),
+        kinks=[kink for function in functions for kink in function.kinks],
+        bumps=[bump for function in functions for bump in function.bumps],
+    )

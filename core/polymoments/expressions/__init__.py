@@ -3,9 +3,9 @@
 from .algebra import factors, names_in, plus, substitute, times
 from .evaluation import Expression, Scalars, compiled
 from .parser import Tree, check_name, parse
-from .tracing import Symbol, as_symbol
+from .tracing import trace
 
 __all__ = [
-    "Expression", "Scalars", "Symbol", "Tree", "as_symbol", "check_name", "compiled", "factors", "names_in", "parse",
-    "plus", "substitute", "times",
+    "Expression", "Scalars", "Tree", "check_name", "compiled", "factors", "names_in", "parse", "plus", "substitute",
+    "times", "trace",
 ]  # fmt: skip

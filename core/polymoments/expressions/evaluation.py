@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine import Function, Series, Value
 from .algebra import degree, names_in, operands, subtrees, tame
-from .functions import FUNCTIONS, KINKED
+from .functions import FUNCTIONS, KINKED, WHERE, select
 from .parser import Tree
 
 # The parameters' values by name. One that is being differentiated has an imaginary step.
@@ -36,6 +36,7 @@ _OPERATIONS: dict[str, Operation] = {
     **_ARITHMETIC,
     "/": _through_numpy(operator.truediv, np.divide),
     "^": _through_numpy(operator.pow, np.power),
+    WHERE: select,
     **FUNCTIONS,
 }
 
@@ -48,34 +49,35 @@ class Expression(NamedTuple):
     degree: float
     smooth: bool
     tame: bool
-    landmarks: tuple[Closure, ...]
+    kinks: tuple[Closure, ...]
+    bumps: tuple[Closure, ...]
     # Parameters that move a jump. The derivative in these has a part that no step can see.
     jump_parameters: frozenset[str]
 
     def bind(self, values: Scalars) -> Function:
         call = functools.partial(self.closure, values)
-        if not self.landmarks:
+        if not self.kinks and not self.bumps:
             return Function(call, self.degree, self.smooth, self.tame)
-        landmarks = [Function(functools.partial(landmark, values)) for landmark in self.landmarks]
-        return Function(call, self.degree, self.smooth, self.tame, landmarks)
+        kinks = [Function(functools.partial(kink, values)) for kink in self.kinks]
+        bumps = [Function(functools.partial(bump, values)) for bump in self.bumps]
+        return Function(call, self.degree, self.smooth, self.tame, kinks, bumps)
 
 
 @functools.lru_cache(maxsize=1024)
 def compiled(tree: Tree, states: tuple[str, ...]) -> Expression:
     moving = [part for part in subtrees(tree) if isinstance(part, tuple) and degree(part, states)]
     kinks = [part for part in moving if part[0] in KINKED]
-    is_tame = tame(tree, states)
-    marks: list[Tree] = [_switch(kink) for kink in kinks]
-    if not kinks and not is_tame:  # a narrow bump or a pole sits where some sum passes through 0
-        marks = [part for part in moving if part[0] in ("+", "-")]
+    switches = dict.fromkeys(_switch(kink) for kink in reversed(kinks))
+    bumps = dict.fromkeys(_bumps(tree, states, curved=False))
     in_jumps = {name for kink in kinks if kink[0] == "step" for name in names_in(kink)}
     return Expression(
         tree=tree,
         closure=_closure(tree, states),
         degree=degree(tree, states),
         smooth=not kinks,
-        tame=is_tame,
-        landmarks=tuple(_closure(mark, states) for mark in dict.fromkeys(marks)),
+        tame=tame(tree, states),
+        kinks=tuple(_closure(switch, states) for switch in switches),
+        bumps=tuple(_closure(bump, states) for bump in bumps),
         jump_parameters=frozenset(in_jumps.difference(states)),
     )
 
@@ -84,6 +86,32 @@ def _switch(kink: Tree) -> Tree:
     """What changes sign at the kink of abs, step, max or min."""
     arguments = operands(kink)
     return arguments[0] if len(arguments) == 1 else ("-", *arguments)
+
+
+def _bumps(tree: Tree, states: tuple[str, ...], curved: bool) -> Iterator[Tree]:
+    """A narrow bump or a pole sits where a sum or a squared term passes through 0, inside some `curved` function."""
+    if not isinstance(tree, tuple) or not degree(tree, states) or (not curved and tame(tree, states)):
+        return
+    name, parts = tree[0], operands(tree)
+    for place, part in enumerate(parts):
+        if name in KINKED:  # a square in there can cut out a narrow range
+            bends = any(_is_square(inner) and degree(inner, states) for inner in subtrees(part))
+        else:
+            bends = name not in (*_ARITHMETIC, WHERE) and (name, place) != ("/", 0)
+        yield from _bumps(part, states, curved or bends)
+    if curved and name in ("+", "-"):
+        yield tree
+    if curved and _is_square(tree):
+        yield parts[0]
+
+
+def _is_square(tree: Tree) -> bool:
+    match tree:
+        case ("^", _, float(power)):
+            return power % 2 == 0
+        case ("*", left, right):
+            return left == right
+    return False
 
 
 def _closure(tree: Tree, states: tuple[str, ...]) -> Closure:
@@ -102,5 +130,7 @@ def _closure(tree: Tree, states: tuple[str, ...]) -> Closure:
     if len(parts) == 1:
         (only,) = parts
         return lambda values, x: operation(only(values, x))
+    if len(parts) > 2:
+        return lambda values, x: operation(*(part(values, x) for part in parts))
     left, right = parts
     return lambda values, x: operation(left(values, x), right(values, x))

@@ -10,7 +10,7 @@ from ..engine import Series, Value
 from ..errors import Breakdown
 
 
-def _select(test: Value, above: Value, below: Value) -> Value:
+def select(test: Value, above: Value, below: Value) -> Value:
     """`above` where the test is above 0, and `below` elsewhere."""
     if not isinstance(test, Series):
         chosen = np.where(np.asarray(test).real > 0, np.asarray(above), np.asarray(below))
@@ -31,10 +31,12 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sinh": np.sinh,
     "cosh": np.cosh,
     "tanh": np.tanh,
-    "abs": lambda a: _select(a, a, -a),
-    "step": lambda a: _select(a, 1.0, 0.0),
-    "max": lambda a, b: _select(a - b, a, b),
-    "min": lambda a, b: _select(a - b, b, a),
+    "abs": lambda a: select(a, a, -a),
+    "step": lambda a: select(a, 1.0, 0.0),
+    "max": lambda a, b: select(a - b, a, b),
+    "min": lambda a, b: select(a - b, b, a),
 }
 BINARY = {"max", "min"}
 KINKED = {"abs", "step", "max", "min"}
+# `select`, on a test that is made of steps. Only a traced Python function has it.
+WHERE = "where"

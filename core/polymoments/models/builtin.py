@@ -70,8 +70,10 @@ class CIR(_ShortRate):
 class Vasicek(_ShortRate):
     """`dr = speed (mean - r) dt + vol dW`, with time in years and rates in decimals.
 
-    Each parameter is a number or `Piecewise`; `speed` and `vol` are at least 0.
+    Each parameter is a number or `Piecewise`. `vol` is at least 0, and `speed` may be negative.
     """
+
+    _bounds = {"vol": HALF_LINE}
 
     def __init__(self, speed: float | Piecewise, mean: float | Piecewise, vol: float | Piecewise) -> None:
         self.dynamics = _VASICEK._replace(params=self._checked(speed=speed, mean=mean, vol=vol))
@@ -113,6 +115,14 @@ class BlackKarasinski(_ShortRate):
     def rate_scaling(self) -> RateScaling:
         """It meets a curve through `alpha`, which keeps its rate above `-shift`."""
         return RateScaling(self.shift, lambda shift, alpha: self._with_alpha(shift=shift, alpha=alpha))
+
+    def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
+        if "alpha" not in self.params or "alpha" in params or not params:
+            return ""
+        return (
+            "alpha keeps the values that were fitted with the old parameters, so the new model does not reprice "
+            "that curve; call fit_curve on it"
+        )
 
     def _arguments(self) -> Arguments:
         arguments = super()._arguments()

@@ -27,7 +27,7 @@ from ..solver import (
     check_settings,
     estimate_at,
 )
-from .default_swaps import DefaultSwaps
+from .default_swaps import DefaultSwaps, Weights
 
 Rate = Curve | float | str | None
 _NO_INTEREST = Curve([1.0], [1.0])
@@ -214,10 +214,8 @@ def cds_spread(
     loss = 1 - checks.number("recovery", recovery, 0.0, 1.0)
     swaps = DefaultSwaps(legs.maturities, frequency, accrual, legs.curve, model.dynamics.breaks)
 
-    def premiums(nodes: int, inner: Settings) -> Estimate:
+    def premiums(weights: Weights, both: Estimate) -> Estimate:
         """Axes (point, rating, swap)."""
-        weights = swaps.weights(nodes)
-        both = legs.at(weights.times, inner._replace(tol=inner.tol * _LEG_SHARE), paid_at_default=True)
         alive = both[..., _ALIVE].swapaxes(1, 2)
         defaulted = both[..., _DEFAULTED].swapaxes(1, 2)
         protection = (defaulted @ weights.protection) * loss
@@ -225,9 +223,11 @@ def cds_spread(
         return protection / annuity
 
     def attempt(inner: Settings) -> Estimate:
-        few, many = _FIRST_RULES if inner.tol == settings.tol else _FINER_RULES
-        coarse = premiums(few, inner)
-        fine = premiums(many, inner)
+        few, many = map(swaps.weights, _FIRST_RULES if inner.tol == settings.tol else _FINER_RULES)
+        times, places = np.unique(np.append(few.times, many.times), return_inverse=True)
+        both = legs.at(times, inner._replace(tol=inner.tol * _LEG_SHARE), paid_at_default=True)
+        coarse = premiums(few, both[:, places[: len(few.times)]])
+        fine = premiums(many, both[:, places[len(few.times) :]])
         fine.error = fine.error + np.abs(fine.value - coarse.value)
         return fine.swapaxes(1, 2)
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import EPS, Array
 from ..market import MAX_FREQUENCY, Curve, forward_rates, payment_count, payment_dates
 
 MAX_PREMIUMS = 1200
 # The law of default changes fastest at the start, so the first year is cut finer there.
 _EARLY_KNOTS = (1 / 64, 1 / 16, 1 / 4)
-# Times that agree to this many decimals are one knot.
-_DECIMALS = 12
+# Times that differ by under this share, as one date reached from two maturities does, are one knot.
+_SAME_KNOT = 4 * EPS
 # The weights and their products are held about this many times over, which counts against the size limit.
 _COPIES = 30
 
@@ -41,7 +41,8 @@ class DefaultSwaps:
         self._schedules = [np.append(0.0, payment_dates(maturity, frequency)) for maturity in maturities]
         # The integrands are smooth between these.
         knots = np.concatenate([[0.0], *self._schedules, curve.times, breaks, _EARLY_KNOTS])
-        self._knots = np.unique(knots[knots <= longest].round(_DECIMALS))
+        knots = np.sort(knots[knots <= longest])
+        self._knots = knots[np.diff(knots, prepend=-1.0) > _SAME_KNOT * knots]
 
     def weights(self, nodes: int) -> Weights:
         """At the knots, and then at this many Gauss nodes between each two.
@@ -58,7 +59,7 @@ class DefaultSwaps:
         protection, premiums, accrued = np.zeros((3, len(times), len(self._schedules)))
         between = slice(len(knots), None)
         for swap, dates in enumerate(self._schedules):
-            paid = np.searchsorted(knots, dates[1:].round(_DECIMALS))
+            paid = np.searchsorted(knots, dates[1:], side="right") - 1
             running = np.where(inside < dates[-1], discounted, 0.0)
             protection[paid[-1], swap] = curve.discount(dates[-1])
             protection[between, swap] = running * forwards

@@ -10,18 +10,18 @@
 
 from .answering import Attempt, answer
 from .checking import Axes, Settings, check_axes, check_settings
+from .exercise import exercise_value
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
 from .payoffs import Payoffs
 from .posing import ONE, Expectation
-from .refining import directions, estimate_at, shift_factors
+from .refining import estimate_at
 from .result import Result
 from .solution import Solution
 from .steps import solve_at, solve_between
-from .surface import Surface
 from .usual import usual_survey
 
 __all__ = [
     "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Expectation", "Limits", "Payoffs", "Result",
-    "Settings", "Solution", "Surface", "answer", "check_axes", "check_settings", "directions", "estimate_at",
-    "shift_factors", "solve_at", "solve_between", "usual_survey",
+    "Settings", "Solution", "answer", "check_axes", "check_settings", "estimate_at", "exercise_value", "solve_at",
+    "solve_between", "usual_survey",
 ]  # fmt: skip

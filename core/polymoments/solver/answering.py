@@ -10,6 +10,7 @@ import numpy as np
 
 from ..accuracy import Estimate
 from ..arrays import Array
+from ..engine import work
 from ..errors import Breakdown, ConvergenceError, Unbounded, warn
 from .checking import TIGHTEST, Settings
 from .limits import Limits
@@ -24,7 +25,11 @@ Answer = TypeVar("Answer")
 _ATTEMPTS = 3
 _TIGHTENING = 4
 _MOST_TIGHTENING = 1e4
-# A looser tolerance is suggested only if it would leave two digits.
+# The work that a call may take unless it is on course to be answered, and that for trying out each piece of advice.
+_BUDGET = 2 * work.SECOND
+_ADVICE_BUDGET = 0.4 * work.SECOND
+# The looser tolerances that are tried out, in powers of ten above the error reached. Each must leave two digits.
+_LOOSENINGS = (0, 2)
 _LOOSEST_ADVICE = 1e-2
 # A fixed order is measured against an answer at the first of these tolerances that can be met.
 _MEASURING_TOLS = (1e-11, 1e-8, 1e-4)
@@ -45,9 +50,11 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
         estimate = _at_order(attempt, settings)
         _warn_if_impossible(estimate.value, limits, settings)
         return package(estimate)
-    estimate, excess = _to_tolerance(attempt, settings)
+    with work.limited(_BUDGET):
+        estimate, excess = _to_tolerance(attempt, settings)
     if excess > 1:
-        raise ConvergenceError(_refusal(estimate, excess, settings), package(estimate))
+        best = package(estimate)
+        raise ConvergenceError(_refusal(attempt, estimate, excess, settings), best)
     estimate.value = limits.clip(estimate.value)
     return package(estimate)
 
@@ -68,7 +75,7 @@ def _to_tolerance(attempt: Attempt, settings: Settings) -> tuple[Estimate, float
         try:
             estimate = attempt(inner)
         except Unbounded as breakdown:
-            raise ConvergenceError(f"{breakdown}. Shorten the times, or change the model or payoff") from None
+            raise ConvergenceError(str(breakdown)) from None
         except Breakdown as breakdown:
             if not tried:
                 raise ConvergenceError(f"no approximation could be made: {breakdown}") from None
@@ -84,19 +91,36 @@ def _to_tolerance(attempt: Attempt, settings: Settings) -> tuple[Estimate, float
     return min(tried, key=lambda pair: pair[1])
 
 
-def _refusal(best: Estimate, excess: float, settings: Settings) -> str:
+def _refusal(attempt: Attempt, best: Estimate, excess: float, settings: Settings) -> str:
     reached = excess * settings.tol
-    advice = []
-    if reached < _LOOSEST_ADVICE:
-        advice.append(f"pass tol={10.0 ** math.ceil(math.log10(reached)):g}")
-    if settings.basis != "auto":
-        advice.append("use basis='auto'")
-    advice.append("ask for a narrower range of states and times")
     obstacle = best.obstacle or "rounding stops the error from falling"
+    advice = "" if settings.highest_order else _advice(attempt, reached, settings)
     return (
         f"tol={settings.tol:g} was not met: {obstacle}. The best error estimate is {reached:.1e} "
-        f"({best.basis}, order {best.order}). To go on, {', or '.join(advice)}"
+        f"({best.basis}, order {best.order}), and that attempt is in the exception's .result{advice}"
     )
+
+
+def _advice(attempt: Attempt, reached: float, settings: Settings) -> str:
+    """Only what has been tried, and has worked."""
+    if settings.basis != "auto" and _works(attempt, settings._replace(basis="auto", center=None)):
+        return ". To go on, use basis='auto'" + ("" if settings.center is None else " and no center")
+    if reached < _LOOSEST_ADVICE:
+        for loosening in _LOOSENINGS:
+            tol = float(f"1e{math.ceil(math.log10(reached)) + loosening}")
+            if tol <= _LOOSEST_ADVICE and _works(attempt, settings._replace(tol=tol)):
+                return f". To go on, pass tol={tol:g}"
+    return ""
+
+
+def _works(attempt: Attempt, settings: Settings) -> bool:
+    """If nothing is declined within a small budget, the same call takes the same steps within the full one."""
+    with work.limited(_ADVICE_BUDGET, strict=True) as budget:
+        try:
+            _, excess = _to_tolerance(attempt, settings)
+        except (ConvergenceError, ValueError):
+            return False
+    return excess <= 1 and not budget.declined
 
 
 @np.errstate(all="ignore")
@@ -123,7 +147,8 @@ def _measured_error(attempt: Attempt, values: Array) -> Array:
     """The distance from a converged answer, plus that answer's own error."""
     for tol in _MEASURING_TOLS:
         try:
-            converged, excess = _to_tolerance(attempt, Settings(tol))
+            with work.limited(_BUDGET):
+                converged, excess = _to_tolerance(attempt, Settings(tol))
         except (ConvergenceError, ValueError):
             continue
         if excess <= 1:

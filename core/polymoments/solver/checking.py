@@ -46,8 +46,10 @@ def check_settings(
     basis = checks.choice("basis", basis, BASES)
     if basis == "auto" and (order is not None or center is not None):
         basis = "taylor"
+    if basis == "legendre" and model.dynamics.factors > 2:
+        raise ValueError(f"basis='legendre' takes one factor or two, and the model has {model.dynamics.factors}")
     if order is not None:
-        lowest = 2 if basis == "chebyshev" else 1  # a grid has both ends
+        lowest = 2 if basis in ("chebyshev", "legendre") else 1  # a grid has both ends
         highest = MAX_ORDER[basis][model.dynamics.factors - 1]
         order = checks.integer(f"order, for the {basis} basis on this model,", order, lowest, highest)
     point = None if center is None else _check_center(model.dynamics, center, basis)

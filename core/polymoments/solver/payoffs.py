@@ -12,7 +12,7 @@ from .. import checks
 from ..arrays import Array
 from ..engine import Function, Series, Value
 from ..errors import Breakdown
-from ..expressions import Expression, Scalars, Symbol, as_symbol, names_in
+from ..expressions import Expression, Scalars, names_in, trace
 from ..models import Dynamics, Formula, Piecewise, StateSpace
 
 MAX_PAYOFFS = 200
@@ -35,24 +35,29 @@ class PythonPayoff(NamedTuple):
 
     function: PayoffFunction
     space: StateSpace
+    takes_one_array: bool
+    # Those that it was seen to make, which show where it may have a feature that sampling would miss.
+    comparisons: Sequence[Expression] = ()
     tree: None = None
     jump_parameters: frozenset[str] = frozenset()
 
     def bind(self, values: Scalars) -> Function:
-        return Function(self._call, smooth=False)
+        return Function(self._call, smooth=False, bumps=[comparison.bind({}) for comparison in self.comparisons])
 
-    def traced(self) -> Expression | None:
-        """The same payoff as an expression, if it is plain arithmetic and the two agree."""
+    @np.errstate(all="ignore")
+    def inspected(self) -> Payoff:
+        """The same payoff as an expression, if its formula can be read and the two agree."""
+        tree, comparisons = trace(self._apply, self.space.names)
+        if tree is not None and self._agrees_with(expression := self.space.expression(tree)):
+            return expression
+        return self._replace(comparisons=[self.space.expression(comparison) for comparison in comparisons])
+
+    def _agrees_with(self, expression: Expression) -> bool:
         x = [np.clip(_TRIAL_STATES, *ends) * (1 - _TRIAL_STAGGER * axis) for axis, ends in enumerate(self.space.domain)]
         try:
-            with np.errstate(all="ignore"):
-                symbols = [Symbol(name) for name in self.space.names]
-                expression = self.space.expression(as_symbol(self._apply(symbols)).tree)
-                from_formula = expression.bind({}).on(x)
-                agree = np.allclose(from_formula, self._call(x), rtol=_TRIAL_ROUNDING, atol=0, equal_nan=True)
-        except Exception:  # whatever it raises on symbols, it may still work on numbers
-            return None
-        return expression if agree else None
+            return np.allclose(expression.bind({}).on(x), self._call(x), rtol=_TRIAL_ROUNDING, atol=0, equal_nan=True)
+        except Exception:  # it may still work on the states that matter
+            return False
 
     def _call(self, x: Sequence[Value]) -> Array:
         if isinstance(x[0], Series):
@@ -90,11 +95,8 @@ class PythonPayoff(NamedTuple):
             return np.nan
 
     def _apply(self, states: Sequence[object]) -> object:
-        if len(states) > 1:
-            try:
-                inspect.signature(self.function).bind(*states)
-            except TypeError:
-                return self.function(np.stack([np.asarray(state) for state in states], axis=-1))
+        if self.takes_one_array:
+            return self.function(np.stack([np.asarray(state) for state in states], axis=-1))
         return self.function(*states)
 
 
@@ -112,10 +114,21 @@ def read_payoffs(dynamics: Dynamics, payoff: Payoffs) -> tuple[list[Payoff], lis
 
 def _read_one(dynamics: Dynamics, payoff: object) -> Payoff:
     if callable(payoff):
-        function = PythonPayoff(payoff, dynamics.space)
-        return function.traced() or function
+        return PythonPayoff(payoff, dynamics.space, _takes_one_array(payoff, dynamics.factors)).inspected()
     expression = dynamics.formula("payoff", payoff)
     for name in names_in(expression.tree):
         if isinstance(dynamics.params.get(name), Piecewise):
             raise ValueError(f"payoff uses {name}, which changes with time; write the number that applies")
     return expression
+
+
+def _takes_one_array(function: PayoffFunction, factors: int) -> bool:
+    if factors == 1:
+        return False
+    try:
+        inspect.signature(function).bind(*range(factors))
+    except TypeError:
+        return True
+    except ValueError:  # it has no signature, like `max`
+        return False
+    return False

@@ -2,24 +2,42 @@
 
 from __future__ import annotations
 
-import functools
+import contextlib
 import math
 
 import numpy as np
 
 from .. import checks
-from ..accuracy import ONE_DEVIATION, Assessment, Box, Estimate, Goal, Probes, Survey, family, ladders, refine, trusts
+from ..accuracy import (
+    ONE_DEVIATION,
+    Assessment,
+    Box,
+    Estimate,
+    Goal,
+    Probes,
+    Rotation,
+    Survey,
+    chebyshev_grid,
+    family,
+    ladders,
+    likely_cause,
+    refine,
+    rotation_for,
+    trusts,
+)
 from ..arrays import Array
 from ..engine import Problem, approximate
+from ..errors import Breakdown
 from ..models import Dynamics, States
 from .checking import Settings
 from .posing import ONE, Expectation
+from .splitting import axis_to_split, crowded_axis, halves
 from .surface import Surface
 
-# How often what one basis cannot serve is halved, for one factor and for several, where each try is dear.
+# How often what one basis has failed to serve is halved, for one factor and for several, where each try is dear.
 _SPLITS_FOR_ONE, _SPLITS_FOR_SEVERAL = 3, 1
-# Times within this ratio of each other need much the same basis, so splitting them gains nothing.
-_SIMILAR_TIMES = 8
+# With these the library places the basis, so it may also rotate the factors and split the job.
+_GRIDS = ("auto", "chebyshev", "legendre")
 # The engine needs a positive time even if only time 0 is asked for. Its answer there is not used.
 _INSTANT = 1e-9
 # The shift's factor multiplies every value, so it gets only a small share of the tolerance.
@@ -29,7 +47,9 @@ _WITNESS_SHARE = 1 / 2
 _GAP_MARGIN = 1.5
 # A payoff's usual size is read at this many points near the state, or within five deviations if it is 0 there.
 _SIZE_POINTS = 27
-_SIZE_DEPTHS = (ONE_DEVIATION, 12.0)
+_FIVE_DEVIATIONS = 12.0
+# A payoff that only begins there is still small, so its size is then read within seven.
+_SEVEN_DEVIATIONS = 24.0
 # Migration rates must not be negative at this many points, out to a chance of about 1e-9.
 _RATE_POINTS = 257
 _RATE_DEPTH = 20.0
@@ -47,44 +67,88 @@ def estimate_at(expectation: Expectation, states: States, settings: Settings, sp
         slopes = np.zeros((derivatives, *shape)) if settings.gradient else None
         return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
 
-    surface = surface_over(expectation, states.box, settings)
+    plan = _Plan(expectation, states.box, settings, states.points)
+    most_splits = _most_splits(expectation.dynamics, settings)
+    if not settings.order and settings.basis in _GRIDS and (axis := crowded_axis(plan.placed)) is not None:
+        return _in_halves(expectation, states, settings, axis, splits)
+
+    surface = plan.surface()
     whole = surface.estimate(states.points, settings.gradient)
-    if surface.assessment.met or splits == _most_splits(expectation.dynamics, settings):
+    if surface.assessment.met or splits == most_splits:
         return whole
-    return _in_halves(expectation, states, settings, splits) or whole
+    axis = axis_to_split(expectation.times, states, splits)
+    if axis is None:
+        return whole
+    with contextlib.suppress(Breakdown):
+        return _in_halves(expectation, states, settings, axis, splits + 1, all_or_none=True)
+    return whole
 
 
 def surface_over(expectation: Expectation, box: Box, settings: Settings) -> Surface:
     """The best that one basis can do over `box`. Raises `Breakdown` only if there is no approximation at all."""
-    dynamics = expectation.dynamics
-    problem = _without_time_zero(expectation).problem(settings.gradient)
-    survey = Survey(problem, dynamics.region(box), settings.planning_tol)
-    _require_rates(dynamics, survey, settings)
+    return _Plan(expectation, box, settings).surface()
 
-    if settings.order:
-        basis = family(survey, settings.basis, settings.center)(settings.order)
-        approximation = approximate(problem, basis, directions(problem, settings))
-        surface = Surface(expectation, survey, Assessment.unmeasured(approximation))
-    elif not expectation.times.any():
-        surface = _only_today(expectation, survey, settings)
-    else:
-        probes = Probes(survey)
-        goal = _goal(expectation, survey, settings.tol)
-        surface = Surface(expectation, survey, _refined(survey, probes, goal, settings), probes, goal.floor)
 
-    if dynamics.shift:
-        surface.shift = shift_factors(dynamics, expectation.times, settings)[:, None, None]
-    return surface
+class _Plan:
+    """One expectation over one box, or over only some `points` of it.
+
+    survey: that of the problem as it was posed.
+    placed: that which the basis is placed on, whose factors may be rotated.
+    """
+
+    def __init__(self, expectation: Expectation, box: Box, settings: Settings, points: Array | None = None) -> None:
+        self._expectation = expectation
+        self._settings = settings
+        problem = _without_time_zero(expectation).problem(settings.gradient)
+        region = expectation.dynamics.region(box)
+        self.survey = self.placed = Survey(problem, region, settings.planning_tol)
+        self._rotation: Rotation | None = None
+        if not settings.order and settings.basis in _GRIDS and expectation.times.any():
+            self._rotation = rotation_for(problem, region)
+        if self._rotation is not None:
+            rotated = self._rotation.problem(problem)
+            self.placed = Survey(rotated, self._rotation.region(region, points), settings.planning_tol)
+
+    def surface(self) -> Surface:
+        expectation, settings, survey = self._expectation, self._settings, self.survey
+        self._require_rates()
+        if settings.order:
+            basis = family(survey, settings.basis, settings.center)(settings.order)
+            approximation = approximate(survey.problem, basis, directions(survey.problem, settings))
+            surface = Surface(expectation, survey, Assessment.unmeasured(approximation))
+        elif not expectation.times.any():
+            surface = _only_today(expectation, survey, settings)
+        else:
+            probes = Probes(self.placed)
+            goal = _goal(expectation, self.placed, settings.tol)
+            assessment = _refined(self.placed, probes, goal, settings)
+            if not assessment.met and (cause := likely_cause(self.placed)):
+                assessment.obstacle += f". The likely cause is that {cause}"
+            surface = Surface(expectation, survey, assessment, probes, goal.floor, rotation=self._rotation)
+
+        if expectation.dynamics.shift:
+            surface.shift = shift_factors(expectation.dynamics, expectation.times, settings)[:, None, None]
+        return surface
+
+    def _require_rates(self) -> None:
+        dynamics = self._expectation.dynamics
+        if dynamics.chain is None:
+            return
+        # A fixed order does not look at where the process goes, and this check should not make it.
+        box = self.survey.region.box if self._settings.order else self.placed.box(_RATE_DEPTH)
+        points = box.grid(_RATE_POINTS)
+        if self._rotation is not None:
+            points = self._rotation.back(points)
+        for _, scalars in dynamics.schedule(self.survey.problem.horizon):
+            dynamics.chain.require_rates(points, scalars, dynamics.space)
 
 
 def _refined(survey: Survey, probes: Probes, goal: Goal, settings: Settings) -> Assessment:
-    compute = functools.partial(approximate, survey.problem)
-
     def climb(basis: str, goal: Goal, parameters: int | None) -> Assessment:
         offered = ladders(survey, basis, settings.center)
         if highest := settings.highest_order:
             offered = (ladder.up_to(highest) for ladder in offered)
-        return refine(compute, offered, probes, goal, parameters)
+        return refine(offered, probes, goal, parameters)
 
     found = climb(settings.basis, goal, len(survey.problem.bumped) if settings.gradient else None)
     if settings.basis == "auto" or not found.met or trusts(survey, settings.basis):
@@ -102,17 +166,20 @@ def _goal(expectation: Expectation, survey: Survey, tol: float) -> Goal:
     """Prices and probabilities are judged absolutely, and other payoffs by their usual size."""
     if expectation.payoffs is ONE:
         return Goal(tol)
-    sizes = np.zeros(len(expectation.payoffs))
-    for depth in _SIZE_DEPTHS:
-        if sizes.all():
-            break
-        x = list(survey.usual_box(depth).grid(_SIZE_POINTS).T)
-        values = np.abs([payoff.on(x) for payoff in survey.problem.payoffs])
-        largest = values.max(axis=1, where=np.isfinite(values), initial=0)
-        sizes = np.where(sizes > 0, sizes, largest)
+    sizes = _sizes(survey, ONE_DEVIATION)
+    if not sizes.all():
+        further = np.where(_sizes(survey, _FIVE_DEVIATIONS) > 0, _sizes(survey, _SEVEN_DEVIATIONS), 0.0)
+        sizes = np.where(sizes > 0, sizes, further)
     floors = np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
     choices = expectation.chain_payoffs.shape[1]
-    return Goal(tol, floors.repeat(choices), relative=expectation.dynamics.chain is None)
+    rungs_are_dear = expectation.dynamics.chain is not None or (survey.factors > 1 and survey.features.projected)
+    return Goal(tol, floors.repeat(choices), relative=not rungs_are_dear)
+
+
+def _sizes(survey: Survey, depth: float) -> Array:
+    x = list(survey.usual_box(min(depth, survey.farthest) if depth > ONE_DEVIATION else depth).grid(_SIZE_POINTS).T)
+    values = np.abs([payoff.on(x) for payoff in survey.problem.payoffs])
+    return values.max(axis=1, where=np.isfinite(values), initial=0)
 
 
 def directions(problem: Problem, settings: Settings) -> Array | None:
@@ -143,19 +210,10 @@ def _without_time_zero(expectation: Expectation) -> Expectation:
 
 def _only_today(expectation: Expectation, survey: Survey, settings: Settings) -> Surface:
     """Nothing is read from the engine, so its smallest grid will do."""
-    basis = family(survey, "chebyshev")(2)
+    basis = chebyshev_grid(survey.reaches, 2, ONE_DEVIATION, enveloped=False)
     approximation = approximate(survey.problem, basis, directions(survey.problem, settings))
     probes = Probes(survey)
     return Surface(expectation, survey, Assessment(approximation, probes.uniform(0.0), excess=0.0), probes)
-
-
-def _require_rates(dynamics: Dynamics, survey: Survey, settings: Settings) -> None:
-    if dynamics.chain is None:
-        return
-    # A fixed order does not look at where the process goes, and this check should not make it.
-    box = survey.region.box if settings.order else survey.box(_RATE_DEPTH)
-    for _, scalars in dynamics.schedule(survey.problem.horizon):
-        dynamics.chain.require_rates(box.grid(_RATE_POINTS), scalars, dynamics.space)
 
 
 def _derivative_count(dynamics: Dynamics, settings: Settings) -> int:
@@ -168,34 +226,19 @@ def _most_splits(dynamics: Dynamics, settings: Settings) -> int:
     return _SPLITS_FOR_ONE if dynamics.factors == 1 else _SPLITS_FOR_SEVERAL
 
 
-def _in_halves(expectation: Expectation, states: States, settings: Settings, splits: int) -> Estimate | None:
-    """Split the times and the states by turns. None if neither can be split, or if a half fails too."""
-    times = expectation.times
-    log_times = np.log(times[times > 0])
-    times_differ = np.ptp(log_times) > math.log(_SIMILAR_TIMES)
-    if times_differ and (splits % 2 == 0 or states.box.is_point):
-        axis = 1
-        in_first = times < np.exp((log_times.min() + log_times.max()) / 2)
-        halves = [(expectation._replace(times=times[half]), states) for half in (in_first, ~in_first)]
-    elif not states.box.is_point:
-        axis = 0
-        in_first = _lower_half(states)
-        halves = [(expectation, states.part(half)) for half in (in_first, ~in_first)]
-    else:
-        return None
-
+def _in_halves(
+    expectation: Expectation,
+    states: States,
+    settings: Settings,
+    axis: int,
+    splits: int,
+    all_or_none: bool = False,
+) -> Estimate:
+    """With `all_or_none`, a half that fails raises `Breakdown`, which saves the work on the other."""
+    in_first, jobs = halves(expectation, states, axis)
     parts = []
-    for own_expectation, own_states in halves:
-        part = estimate_at(own_expectation, own_states, settings, splits + 1)
-        if part.excess(settings.tol) > 1:
-            return None
-        parts.append(part)
+    for own_expectation, own_states in jobs:
+        parts.append(estimate_at(own_expectation, own_states, settings, splits))
+        if all_or_none and parts[-1].excess(settings.tol) > 1:
+            raise Breakdown(parts[-1].obstacle)
     return Estimate.interleave(parts, in_first, axis)
-
-
-def _lower_half(states: States) -> Array:
-    """The states below the median along the widest factor. It always holds the lowest."""
-    low, high = states.box
-    widest = int(np.argmax(np.subtract(high, low)))
-    x = states.points[:, widest]
-    return x < max(np.median(x), np.nextafter(low[widest], np.inf))

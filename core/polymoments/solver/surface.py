@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..accuracy import Assessment, Estimate, Probes, Survey
+from ..accuracy import Assessment, Estimate, Probes, Rotation, Survey
 from ..arrays import EPS, Array
-from ..engine import IMAGINARY_STEP, Approximation, Chebyshev, Line, Problem
+from ..engine import IMAGINARY_STEP, Approximation, Chebyshev, Grid, Line, Problem
 from .posing import Expectation
 
 # The error in a payoff that is read directly, relative to its value.
@@ -34,6 +34,7 @@ class Surface:
     probes: Probes | None = None  # None at a fixed order, whose error is not known
     floor: Array | float = 1.0  # values below this size are judged absolutely
     shift: Estimate | None = None  # discounting by a fitted shift, for each time
+    rotation: Rotation | None = None  # from the model's factors to those of the assessment and the probes
 
     def __post_init__(self) -> None:
         times = self.expectation.times
@@ -62,7 +63,7 @@ class Surface:
         approximation = self.assessment.approximation
         basis = approximation.basis
         _, domain, box = self.survey.region
-        if not isinstance(basis, Chebyshev) or len(basis.lines) > 1 or box.is_point:
+        if not isinstance(basis, Grid) or len(basis.lines) > 1 or box.is_point:
             return self
         checkpoints = box.grid(_NARROW_CHECKPOINTS)
         wanted = approximation.at(checkpoints)
@@ -77,8 +78,11 @@ class Surface:
                 return replace(self, assessment=replace(self.assessment, approximation=narrow))
         return self
 
+    def _placed(self, points: Array) -> Array:
+        return points if self.rotation is None else self.rotation.forward(points)
+
     def _unshifted(self, points: Array) -> Array:
-        values = self.assessment.approximation.at(points)
+        values = self.assessment.approximation.at(self._placed(points))
         if self._today is not None:
             payoff = _payoff(self.survey.problem, points)
             if not np.isfinite(payoff).all():
@@ -89,7 +93,7 @@ class Surface:
     def _error(self, points: Array, values: Array) -> Array:
         if self.probes is None:
             return self.assessment.error
-        error = self.assessment.error[self.probes.cell_of(points)] + np.zeros(values.shape[1:])
+        error = self.assessment.error[self.probes.cell_of(self._placed(points))] + np.zeros(values.shape[1:])
         if self._today is not None:
             error[:, self._today] = _PAYOFF_ROUNDING * np.abs(values[:, self._today])
         return error
@@ -101,9 +105,12 @@ class Surface:
         factors = points.shape[1]
         if not self.assessment.met:  # the refinement never got to them, or they did not settle
             return np.full((parameters + factors, len(points), *approximation.coefficients.shape[2:]), np.nan)
-        in_parameters = [approximation.at(points, layer=1 + index) for index in range(parameters)]
-        in_variables = [approximation.at(points, slope=axis) for axis in range(factors)]
-        slopes = np.array(in_parameters + in_variables)
+        placed = self._placed(points)
+        in_parameters = [approximation.at(placed, layer=1 + index) for index in range(parameters)]
+        in_variables = np.array([approximation.at(placed, slope=axis) for axis in range(factors)])
+        if self.rotation is not None:
+            in_variables = np.tensordot(self.rotation.matrix.T, in_variables, 1)
+        slopes = np.array([*in_parameters, *in_variables])
         if self._today is not None:
             slopes[:, :, self._today] = _payoff_slopes(self.survey.problem, points)
         stretch, _ = self.expectation.dynamics.space.change.slopes(points[:, 0])

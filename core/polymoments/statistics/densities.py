@@ -12,8 +12,8 @@ from numpy.polynomial import hermite_e, legendre
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import sign_changes
 from ..arrays import Array
+from ..engine import sign_changes
 from ..errors import warn
 from ..models import Model
 from ..pricing import bond_price, cash_flows, solve

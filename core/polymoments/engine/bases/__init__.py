@@ -3,8 +3,14 @@
 from .basis import Basis, total_degree
 from .chebyshev import Chebyshev
 from .coordinate import LINEAR, Coordinate
+from .elements import Elements
+from .grid import Grid
 from .hermite import Hermite
+from .legendre import Legendre
 from .line import Envelope, Line
 from .taylor import Taylor
 
-__all__ = ["LINEAR", "Basis", "Chebyshev", "Coordinate", "Envelope", "Hermite", "Line", "Taylor", "total_degree"]
+__all__ = [
+    "LINEAR", "Basis", "Chebyshev", "Coordinate", "Elements", "Envelope", "Grid", "Hermite", "Legendre", "Line",
+    "Taylor", "total_degree",
+]  # fmt: skip

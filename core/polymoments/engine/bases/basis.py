@@ -39,6 +39,10 @@ class Basis(ABC):
     def size(self) -> int:
         return len(self.indices)
 
+    def project_all(self, functions: Sequence[Function]) -> Array:
+        """A column of coefficients for each function."""
+        return np.array([self.project(function) for function in functions]).T
+
     def operator(self, terms: Sequence[Term], chain_size: int) -> Operator:
         """`A_k`. Terms that share a chain matrix are projected together."""
         groups: dict[int, list[Term]] = {}

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import functools
-import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Array
-from ..matrices import Matrix, MatrixFree
+from ..matrices import Matrix
 from ..problem import Function, Term
-from .basis import Basis
-from .line import Line
+from .grid import Grid
 
 _ENDS = ((0, 1), (-1, -2))  # each end, and its neighbour
 _BORROWING = 0.05  # the cell Péclet number from which an end borrows in full
 _SWAMPING = 0.4  # the cell Péclet number above which diffusion needs no boundary condition
-# For costing a matrix-free product: the work at each point for one term, and how many times
-# quicker a dense product along one line is than that.
-_POINTWISE_WORK = 4
-_DENSE_SPEEDUP = 4
 
 
-class Chebyshev(Basis):
+class Chebyshev(Grid):
     """The tensor grid of one `Line` per factor.
 
     A cut end needs a closure, or the exponential blows up: outward drift is dropped there, and diffusion
@@ -34,29 +26,13 @@ class Chebyshev(Basis):
 
     name = "chebyshev"
 
-    def __init__(self, lines: Sequence[Line]) -> None:
-        self.lines = lines
-        self.order = lines[0].order
-        self.shape = tuple(len(line.states) for line in lines)
-        self.indices = _tensor_indices(self.shape)
-        self.noise = _derivative_noise(lines[0])
-        self.grid = [line.states for line in lines]
-        if len(lines) > 1:
-            self.grid = list(np.meshgrid(*self.grid, indexing="ij"))
-
     def project(self, function: Function) -> Array:
         return function.on(self.grid).ravel() / self.lines[0].weights
 
     def matrix(self, terms: Sequence[Term]) -> Matrix:
-        if len(self.lines) > 1:
-            return self._on_several_lines(terms)
-        matrix = self._on_one_line(terms)
-        if len(self.lines[0].cuts) > 2:
-            self._allow_for_stiff_edges(matrix)
-        return matrix
-
-    def table(self, axis: int, x: Array, slope: bool) -> Array:
-        return self.lines[axis].table(x, slope)
+        if len(self.lines) == 1:
+            return self._on_one_line(terms)
+        return self._sum_of([(values, self._derivatives(axes)) for values, axes in self._closed_coefficients(terms)])
 
     def _on_one_line(self, terms: Sequence[Term]) -> Array:
         """Here an end that diffusion is not swamped at borrows its neighbour's diffusion.
@@ -81,33 +57,6 @@ class Chebyshev(Basis):
                 _close_diffusion(image, values, inward)
             matrix += image
         return matrix
-
-    def _allow_for_stiff_edges(self, matrix: Array) -> None:
-        """The process can linger in a short, stiff piece between an edge and a kink, and rounds to match."""
-        diagonal = np.abs(matrix.diagonal())
-        pieces = (diagonal[: self.order], diagonal[-self.order :])
-        for on_edge, piece in zip(self.lines[0].on_edge, pieces, strict=True):
-            if on_edge:
-                self.noise = max(self.noise, float(np.median(piece)))
-
-    def _on_several_lines(self, terms: Sequence[Term]) -> MatrixFree:
-        closed = self._closed_coefficients(terms)
-
-        def apply(block: Array) -> Array:
-            images = (values.reshape(-1, 1) * self._differentiate(block, axes) for values, axes in closed)
-            return functools.reduce(np.add, images)
-
-        work = sum(_POINTWISE_WORK + self.order * len(set(axes)) // _DENSE_SPEEDUP for _, axes in closed)
-        return MatrixFree(apply, self.size, self.size * work)
-
-    def _differentiate(self, block: Array, axes: tuple[int, ...]) -> Array:
-        image = block
-        for axis in set(axes):
-            slabs = image.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1)
-            derivative = self.lines[axis].derivatives[axes.count(axis)]
-            # Slabs of one column each are quicker as a single product.
-            image = slabs[..., 0] @ derivative.T if slabs.shape[2] == 1 else derivative @ slabs
-        return image.reshape(block.shape)
 
     def _closed_coefficients(self, terms: Sequence[Term]) -> list[tuple[Array, tuple[int, ...]]]:
         """The coefficients on a grid of several factors, with outward drift and unswamped diffusion dropped."""
@@ -145,17 +94,3 @@ def _close_diffusion(image: Array, diffusion: Array, inward: Sequence[float]) ->
         strength = diffusion.item(end).real
         if inward[end] < _SWAMPING * strength:
             image[end] = image[neighbour] * min(inward[end] / (_BORROWING * strength), 1)
-
-
-def _derivative_noise(line: Line) -> float:
-    """A derivative matrix grows as the square of the points, and more on a narrow piece between two kinks."""
-    cuts = line.cuts
-    width = cuts[-1] - cuts[0]
-    narrowest = min([high - low for low, high in itertools.pairwise(cuts[1:-1])], default=width)
-    points = line.order * (len(cuts) - 1)
-    return points**2 / 4 * width / narrowest
-
-
-@functools.lru_cache(maxsize=32)
-def _tensor_indices(shape: tuple[int, ...]) -> Array:
-    return np.indices(shape).reshape(len(shape), -1).T

@@ -1,4 +1,4 @@
-"""Chebyshev points along one factor: differentiation and interpolation, in pieces that meet at kinks."""
+"""The points along one factor, with differentiation and interpolation on them."""
 
 from __future__ import annotations
 
@@ -34,13 +34,32 @@ class Envelope(NamedTuple):
         return log, total * rise - left, total * rise * (1 - rise) / self.width
 
 
+class Nodes(NamedTuple):
+    """Points on [-1, 1], their barycentric weights, and the first two differentiation matrices."""
+
+    points: Array
+    weights: Array
+    first: Array
+    second: Array
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def table(self, z: Array) -> Array:
+        """The polynomial that is 1 at each point and 0 at the others, at z: shape (points, len(z))."""
+        table = z - self.points[:, None]
+        np.divide(self.weights[:, None], table, out=table)
+        sums = table.sum(axis=0)
+        if not abs(sums.sum()) < np.inf:  # on a node, only its own value counts
+            hits = np.isinf(sums)
+            table[:, hits] = np.isinf(table[:, hits])
+            sums[hits] = 1.0
+        table *= 1 / sums
+        return table
+
+
 class Line:
-    """The points of one factor: `order` on each piece between `cuts`, which are given in u.
+    """`order` Chebyshev points between two `cuts`, which are given in u.
 
-    Pieces meet at kinks. There the value is no unknown: it is whatever makes the slope continuous,
-    so a payoff is only ever sampled where it is smooth.
-
-    states: the points, in the state.
+    u, states: the points, in the coordinate and in the state.
     weights: the envelope there, which the coefficients are relative to.
     derivatives: the first and second differentiation matrices in the state, by their order.
     on_edge: whether each end is an edge of the domain, and not a cut.
@@ -58,8 +77,8 @@ class Line:
         self.coordinate = coordinate
         self.cuts = cuts
         self.envelope = envelope
-        self._nodes = _one_piece(order, cuts) if len(cuts) == 2 else _joined_pieces(order, cuts)
-        u, first, second = self._nodes.u, self._nodes.first, self._nodes.second
+        self.u, first, second = self._place()
+        u = self.u
 
         self.weights: Array | float = 1.0
         if envelope:
@@ -74,7 +93,7 @@ class Line:
             first = first / slope
         self.derivatives = {1: first, 2: second}
 
-        self.states = coordinate.state(u)
+        self.states = np.array(coordinate.state(u))
         self.on_edge = [cuts[end] == coordinate.of(domain[end]) for end in (0, -1)]
         for end in (0, -1):
             if self.on_edge[end]:
@@ -83,84 +102,29 @@ class Line:
     def table(self, x: Array, slope: bool) -> Array:
         """Each point's function, or its derivative, at x: shape (points, len(x))."""
         u = self.coordinate.of(x)
-        by_piece = self._interpolation(u)
-        spread = self._nodes.spread
-        table = by_piece if spread is None else product(spread.T, by_piece)
+        table = self._interpolation(u, slope=False)
         log, rise, _ = self.envelope.log(u) if self.envelope else (None, 0.0, 0.0)
         if slope:
             stretch, _ = self.coordinate.slopes(u)
-            table = (product(self._nodes.slopes.T, by_piece) + rise * table) / stretch
+            table = (self._interpolation(u, slope=True) + rise * table) / stretch
         return table if log is None else table * np.exp(log)
 
-    def _interpolation(self, u: Array) -> Array:
-        """Weights on every piece's points, which are 0 outside the piece that holds u."""
-        cuts = self.cuts
-        if len(cuts) == 2:
-            return _barycentric(self.order, (u - cuts[0]) * (2 / (cuts[1] - cuts[0])) - 1)
-        piece = np.searchsorted(cuts[1:-1], u)
-        local = _barycentric(self.order, (u - np.take(cuts, piece)) * 2 / np.diff(cuts)[piece] - 1)
-        return np.concatenate([local * (piece == index) for index in range(len(cuts) - 1)])
+    def _place(self) -> tuple[Array, Array, Array]:
+        """The points, and the two differentiation matrices, in u."""
+        nodes = _chebyshev_nodes(self.order)
+        half = (self.cuts[1] - self.cuts[0]) / 2
+        return self.cuts[0] + half * (nodes.points + 1), nodes.first * (1 / half), nodes.second * half**-2
 
-
-class _Nodes(NamedTuple):
-    """The points whose values are unknowns, with differentiation matrices in u."""
-
-    u: Array
-    first: Array
-    second: Array
-    # From the unknowns to the slopes and to the values at all points, the joints included.
-    slopes: Array
-    spread: Array | None
-
-
-def _one_piece(order: int, cuts: Sequence[float]) -> _Nodes:
-    points, _, first, second = _reference(order)
-    half = (cuts[1] - cuts[0]) / 2
-    first = first * (1 / half)
-    return _Nodes(cuts[0] + half * (points + 1), first, second * half**-2, first, None)
-
-
-def _joined_pieces(order: int, cuts: Sequence[float]) -> _Nodes:
-    points, _, first, second = _reference(order)
-    halves = np.diff(cuts) / 2
-    u = (np.array(cuts[:-1])[:, None] + halves[:, None] * (points + 1)).ravel()
-    first = _block_diagonal(first, halves**-1.0)
-    second = _block_diagonal(second, halves**-2.0)
-
-    # A joint is the last point of one piece and the first of the next.
-    after = np.arange(1, len(halves)) * order
-    before = after - 1
-    free = np.delete(np.arange(len(u)), np.append(before, after))
-    slope_jumps = first[before] - first[after]
-    joints = np.linalg.solve(slope_jumps[:, before] + slope_jumps[:, after], -slope_jumps[:, free])
-    spread = np.eye(len(u))[:, free]
-    spread[before] = joints
-    spread[after] = joints
-    slopes = product(first, spread)
-    return _Nodes(u[free], slopes[free], product(second[free], spread), slopes, spread)
-
-
-def _block_diagonal(matrix: Array, scales: Array) -> Array:
-    return (np.diag(scales)[:, None, :, None] * matrix[:, None, :]).reshape(len(matrix) * len(scales), -1)
-
-
-@np.errstate(divide="ignore", invalid="ignore")
-def _barycentric(order: int, z: Array) -> Array:
-    points, weights, _, _ = _reference(order)
-    table = z - points[:, None]
-    np.divide(weights[:, None], table, out=table)
-    sums = table.sum(axis=0)
-    if not abs(sums.sum()) < np.inf:  # on a node, only its own value counts
-        hits = np.isinf(sums)
-        table[:, hits] = np.isinf(table[:, hits])
-        sums[hits] = 1.0
-    table *= 1 / sums
-    return table
+    def _interpolation(self, u: Array, slope: bool) -> Array:
+        """`table`, in u and with no envelope."""
+        nodes = _chebyshev_nodes(self.order)
+        scale = 2 / (self.cuts[1] - self.cuts[0])
+        table = nodes.table((u - self.cuts[0]) * scale - 1)
+        return product(nodes.first.T * scale, table) if slope else table
 
 
 @functools.lru_cache(maxsize=64)
-def _reference(order: int) -> tuple[Array, Array, Array, Array]:
-    """Points on [-1, 1], barycentric weights, and the first two differentiation matrices."""
+def _chebyshev_nodes(order: int) -> Nodes:
     angles = np.pi * (2 * np.arange(order) - (order - 1)) / (2 * order - 2)
     weights = (-1.0) ** np.arange(order)
     weights[[0, -1]] /= 2
@@ -172,4 +136,4 @@ def _reference(order: int) -> tuple[Array, Array, Array, Array]:
     second = 2 * first * (first.diagonal()[:, None] - 1 / gaps)
     np.fill_diagonal(second, 0)
     np.fill_diagonal(second, -second.sum(axis=1))
-    return np.sin(angles), weights, first, second
+    return Nodes(np.sin(angles), weights, first, second)

@@ -1,4 +1,4 @@
-"""`exp(t A) f` for many times at once: by squaring when A is small, and by a series when it is large.
+"""`exp(t A) f` for many times at once: by squaring, or for a large A by a series or from its resolvent.
 
 A leading axis holds the value and then its derivative in each parameter. Carrying these by the
 product rule is the block triangular exponential, without its repeated blocks.

@@ -9,13 +9,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Breakdown
+from .. import work
 from ..matrices import product
 from ..operator import Operator, require_finite
 from ..problem import IMAGINARY_STEP
 
 Action = Callable[[Array], Array]
 
-_POWER_ITERATIONS = 32
+POWER_ITERATIONS = 32
 # Power iteration approaches the radius from below.
 _RADIUS_MARGIN = 1.1
 # These keep a matrix of zeros from giving a growth or a radius of 0.
@@ -37,7 +38,7 @@ def spectral_radius(generator: Operator) -> float:
     """By power iteration. It may fall short: the series notices, and widens it."""
     vector = np.cos(np.arange(generator.size) ** 2.0)[:, None]  # irregular, and the same on every run
     growths = []
-    for _ in range(_POWER_ITERATIONS):
+    for _ in range(POWER_ITERATIONS):
         vector = generator @ vector
         growths.append(require_finite(float(np.abs(vector).max())) + _LEAST_GROWTH)
         vector /= growths[-1]
@@ -50,7 +51,14 @@ def series_length(stiffness: float) -> int:
     return int(_TERMS_PER_ROOT * math.sqrt(stiffness)) + _FEWEST_TERMS
 
 
-def by_series(generators: Sequence[Operator], start: Array, times: Array, radius: float, most_terms: float) -> Array:
+def by_series(
+    generators: Sequence[Operator],
+    start: Array,
+    times: Array,
+    radius: float,
+    most_terms: float,
+    term_cost: float,
+) -> Array:
     """As `evolve`. The horizon is covered in slabs, each as long as one series can bear."""
     apply = _action(generators)
     result = np.empty((len(times), *start.shape))
@@ -64,7 +72,7 @@ def by_series(generators: Sequence[Operator], start: Array, times: Array, radius
         end = min(now + slab, horizon)
         inside = pending & (times <= end)
         stops = np.append(times[inside], end) if end < horizon else times[inside]
-        sums = _chebyshev_series(apply, start, stops - now, radius)
+        sums = _chebyshev_series(apply, start, stops - now, radius, term_cost)
         if sums is None:
             radius *= _RADIUS_GROWTH
             slab /= 2
@@ -93,7 +101,7 @@ def _action(generators: Sequence[Operator]) -> Action:
     return apply
 
 
-def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float) -> Array | None:
+def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float, term_cost: float) -> Array | None:
     """Expand in Chebyshev polynomials on [-radius, 0]. Returns None if the terms grow and cancel.
 
     The series converges whatever the spectrum, so the size of its actual terms is a sure check.
@@ -109,6 +117,7 @@ def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float) 
     terms[0] = start
     difference = apply(start) * (-2 / radius)
     for chunk in range(chunks):
+        work.spend(_CHUNK * (term_cost + sums.size))
         for index in range(0 if chunk else 1, _CHUNK):
             previous = terms[index - 1]  # at index 0, the last of the chunk before
             step = apply(previous)
@@ -125,9 +134,11 @@ def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float) 
     return None
 
 
+@np.errstate(divide="ignore")
 def _chebyshev_weights(stiffness: Array, length: int) -> Array:
-    from scipy.special import ive
-
-    weights = ive(np.arange(length), stiffness[:, None] / 2)
-    weights[:, 1:] *= 2
-    return weights / weights.sum(axis=1, keepdims=True)
+    """Bessel's `2 exp(-z) I_n(z)` at half of each stiffness. Their ratios are stable when taken from the top down."""
+    ratios = 4 * np.arange(1, length + 1)[:, None] / stiffness
+    for index in reversed(range(length - 1)):
+        ratios[index] += 1 / ratios[index + 1]
+    weights = np.vstack([np.ones(len(stiffness)), 2 * np.cumprod(1 / ratios[:-1], axis=0)])
+    return (weights / weights.sum(axis=0)).T

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Breakdown
+from .. import work
 from ..matrices import UNTHREADED, product
 from ..operator import require_finite
 
@@ -19,6 +20,9 @@ Multiply = Callable[..., Array]
 _TAYLOR_DEGREE = 16
 _TAYLOR_RADIUS = 0.8
 _TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, _TAYLOR_DEGREE + 1)).reshape(4, 4)
+_TAYLOR_PRODUCTS = 6
+# Going once through an array costs this much work for each entry, beside the products.
+_PASS_COST = 60
 # Keeps the step finite for a matrix of zeros.
 _SMALLEST_NORM = 1e-9
 # The number of steps must fit a signed 64-bit integer.
@@ -43,6 +47,7 @@ def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
     multiply = _multiplication(matrix, columns * len(times))
     step = _step(_value_layer(matrix), times)
     remainders, digits = _binary(times.tobytes(), columns, step)
+    work.spend(_cost(matrix, columns * len(times), len(digits), len(remainders)))
     small = matrix * step
 
     # First what whole steps leave over of each time, by Horner's rule.
@@ -67,6 +72,14 @@ def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
             moved = multiply(power, block)
             block = block + moved * digit if less_identity else np.where(digit, moved, block)
     return block.reshape(*start.shape[:-1], len(times), columns)
+
+
+def _cost(matrix: Array, columns: int, squarings: int, horner_steps: int) -> float:
+    size = matrix.shape[-1]
+    products = 2 * len(matrix) - 1 if matrix.ndim == 3 else 1  # one for the value, and two for each derivative
+    squares = (_TAYLOR_PRODUCTS + squarings) * (size**3 + _PASS_COST * size**2 + work.CALL)
+    blocks = (squarings + horner_steps) * (size + _PASS_COST) * size * columns
+    return products * (squares + blocks)
 
 
 def _value_layer(matrix: Array) -> Array:

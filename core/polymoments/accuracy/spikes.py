@@ -1,24 +1,20 @@
-"""Find where a function of one variable has a kink, a jump or a narrow bump."""
+"""Find the kinks, jumps and narrow bumps of a function of one variable from its values alone."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine import Function
 from ..errors import Breakdown
 
 Sampler = Callable[[Array], Array]
 
-MAX_KINKS = 12
-_SHARES = np.linspace(0, 1, 65)
-# A landmark's zeros are sought on this many stretches, each narrowed enough times to reach rounding.
-_STRETCHES = 32
-_LANDMARK_ROUNDS = 5
-# A function with no landmarks is known only at this many points, so a narrower spike can be missed.
+MAX_KINKS = 64
+# A function's largest value is looked for at this many points.
+_SIZE_POINTS = 65
+# A function is known only at this many points, so a narrower spike can be missed.
 _SAMPLES = 8193
 # Coarser strides see bumps that are smooth on the finest grid.
 _STRIDES = (1, 4, 16, 64)
@@ -41,54 +37,22 @@ _CANCELLATION_NOISE = 1e-15
 _DIFFERENCE_GAIN = 10
 
 
-def sign_changes(function: Sampler, low: float, high: float, rounds: int = 3) -> list[float]:
-    """Each round narrows every change of sign 64-fold, and the last one interpolates."""
-    brackets = [(low, high)]
-    roots: list[float] = []
-    for _ in range(rounds):
-        grids = [left + (right - left) * _SHARES for left, right in brackets[: MAX_KINKS + 1]]
-        brackets, roots = [], []
-        for u in grids:
-            values = function(u)
-            changes = ((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(np.diff(values))
-            for index in np.flatnonzero(changes):
-                brackets.append((u[index], u[index + 1]))
-                roots.append(u[index] + (u[1] - u[0]) * values[index] / (values[index] - values[index + 1]))
-    return roots
-
-
-def find_kinks(function: Function, state: Sampler, low: float, high: float) -> list[float]:
-    """Where to split the interval, in u, so that the function is smooth on each piece."""
-
-    def in_u(of: Function) -> Sampler:
-        return lambda u: of.on([state(u)])
-
-    marks: list[float] = []
-    for landmark in function.landmarks:
-        for left, right in itertools.pairwise(np.linspace(low, high, _STRETCHES + 1)):
-            marks += sign_changes(in_u(landmark), left, right, _LANDMARK_ROUNDS)
-    if function.landmarks and not function.smooth:
-        _require_few(marks)
-        return marks
-    for mark in marks:
-        _require_resolved(in_u(function), mark, low, high)
-    return _spikes(in_u(function), low, high)
-
-
 def _require_few(kinks: list[float]) -> None:
     if len(kinks) > MAX_KINKS:
-        raise Breakdown(f"the payoff or a coefficient has more than {MAX_KINKS} kinks or jumps")
+        raise Breakdown(f"the values of the payoff show more than {MAX_KINKS} kinks or jumps")
 
 
-def _require_resolved(function: Sampler, mark: float, low: float, high: float) -> None:
-    before, at, after = function(mark + (high - low) / _SAMPLES * np.array([-1, 0, 1]))
-    largest = np.abs(function(np.linspace(low, high, len(_SHARES)))).max()
-    if not abs(before + after - 2 * at) <= abs(at) / 2 + _SMALL_BUMP * largest:
-        raise Breakdown("the payoff has a pole, or a bump too narrow to resolve")
+def require_resolved(function: Sampler, marks: Sequence[float], low: float, high: float) -> None:
+    """Refuse a bump at any of `marks` that could fall between the samples of `spikes`."""
+    for mark in marks:
+        before, at, after = function(mark + (high - low) / _SAMPLES * np.array([-1, 0, 1]))
+        largest = np.abs(function(np.linspace(low, high, _SIZE_POINTS))).max()
+        if not abs(before + after - 2 * at) <= abs(at) / 2 + _SMALL_BUMP * largest:
+            raise Breakdown("the payoff or a coefficient has a pole, or a bump too narrow to resolve")
 
 
-def _spikes(function: Sampler, low: float, high: float) -> list[float]:
-    """Points of (low, high) where the fourth difference stands far above its surroundings."""
+def spikes(function: Sampler, low: float, high: float) -> tuple[list[float], list[float]]:
+    """Where the fourth difference stands far above its surroundings; and the least and greatest value seen."""
     grid = np.linspace(low, high, _SAMPLES)
     values = np.asarray(function(grid), float)
     found: list[float] = []
@@ -100,7 +64,7 @@ def _spikes(function: Sampler, low: float, high: float) -> list[float]:
             if all(abs(points[index + 2] - kink) > apart for kink in found):
                 found.append(_zoom(function, points[index], points[index + 4]))
             _require_few(found)
-    return found
+    return found, [values.min(), values.max()]
 
 
 def _peaks(values: Array, finest: bool) -> Array:

@@ -1,0 +1,35 @@
+"""What it is about a problem that has kept every basis from settling, in words for a refusal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .survey import FOUR_DEVIATIONS, ONE_DEVIATION, Survey
+
+# A tail is heavy if it must be followed this many times as far as the factor usually goes. A Gaussian's needs 7.
+_HEAVY = 200
+# A volatility is stochastic if the other factors move the variance by this many times.
+_STOCHASTIC = 30
+_BOX_POINTS = 243
+
+
+def likely_cause(survey: Survey) -> str:
+    """A clause, or nothing if no usual cause is present."""
+    names = survey.region.names
+    for axis, name in enumerate(names):
+        if _has_stochastic_volatility(survey, axis):
+            return f"the volatility of {name} is stochastic, which gives it both a sharp peak and heavy tails"
+    usual, whole = (np.subtract(*box) for box in (survey.usual_box(ONE_DEVIATION), survey.box(survey.depth)))
+    for name, ratio in zip(names, whole / usual, strict=True):
+        if ratio > _HEAVY:
+            return f"{name} has a heavy tail, which matters out to {ratio:.0e} times its usual range"
+    if survey.features.payoffs or survey.features.coefficients:
+        return "a kink or a jump is too sharp for the noise to smooth out in time"
+    return ""
+
+
+def _has_stochastic_volatility(survey: Survey, axis: int) -> bool:
+    x = survey.usual_box(FOUR_DEVIATIONS).grid(_BOX_POINTS)
+    x[:, axis] = survey.region.box.middle[axis]
+    variance = survey.problem.periods[0].coefficient(axis, axis).on(list(x.T))
+    return bool(variance.max() > _STOCHASTIC * variance.min())

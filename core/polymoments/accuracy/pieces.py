@@ -1,0 +1,132 @@
+"""Place the Legendre basis on a problem: where its pieces meet, and how many points each factor needs."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import TINY, Interval
+from ..engine import Coordinate, Elements, Envelope, Legendre
+from ..errors import Breakdown
+from .reach import Reach
+from .survey import ONE_DEVIATION, Survey
+
+MAX_JOINTS = 12
+# The most points along one factor, for one and for two.
+_MOST_POINTS = (1000, 240)
+# Points crowd at a joint, so a few kinks of a payoff get one each. Many cost less with none.
+_FEW_KINKS = 3
+# Such a joint must leave this share of the interval to each side, or its piece would be needlessly stiff: for one
+# factor, and for two. One that a coefficient needs, or that shields an edge, may leave far less.
+_SHORTEST_PIECE = (0.02, 0.1)
+_SHORTEST_NEEDED_PIECE = 1e-7
+# A Gaussian's waves fall to exp(-depth) at sqrt(2 depth) radians to a deviation, and a grid resolves two radians with
+# each point. A kink's own waves fall too, so this share of those points does for a first rung.
+_FIRST_SHARE = 0.8
+# A factor with no kink sees only what the others pass on to it, already smoothed.
+_PLAIN_SHARE = 0.5
+# Where points crowd at each kink, they number this many times the root of what they otherwise would.
+_CROWDING = 3.5
+_NOISE_POINTS = 5
+
+
+class Placement:
+    """The Legendre basis in one choice of coordinates. Its intervals are cut at `depth`, or deeper.
+
+    alike: whether every factor gets the same number of points, whatever it needs.
+    needs: for each factor, about how many points on each piece first come near the tolerance.
+    """
+
+    def __init__(self, survey: Survey, coordinates: Sequence[Coordinate], depth: float, alike: bool = False) -> None:
+        self._survey = survey
+        self._alike = alike
+        self._features = survey.features
+        self.reaches = survey.reaches_in(coordinates)
+        self.needs = [self._need(axis, reach.interval(depth)) for axis, reach in enumerate(self.reaches)]
+
+    def basis(self, order: int, spans: Sequence[Interval], envelope: Envelope | None = None) -> Legendre:
+        """`order` is that of the factor which needs the most."""
+        lines = []
+        for axis, span in enumerate(spans):
+            own_order = max(round(order * self._ratio(axis)), min(order, 4))
+            lines.append(self.line(axis, own_order, span, self._payoff_kinks(axis), envelope))
+        kinks = self._payoff_kinks(0) if len(lines) == 1 else None
+        return Legendre(lines, kinks, jointed=not self._features.coefficients.oblique)
+
+    def line(
+        self, axis: int, order: int, span: Interval, kinks: Sequence[float], envelope: Envelope | None
+    ) -> Elements:
+        """One factor's points, for a payoff with these kinks in u."""
+        reach = self.reaches[axis]
+        cuts = self._cuts(axis, span, kinks)
+        most = _MOST_POINTS[len(self.reaches) - 1]
+        if order * (len(cuts) - 1) > most:
+            raise Breakdown(f"more than {most} points would be needed along {reach.factor.name}")
+        return Elements(order, reach.coordinate, cuts, reach.factor.domain, envelope)
+
+    def is_jointed(self, axis: int, span: Interval) -> bool:
+        """Whether every kink that crosses this factor within the span lies on a joint."""
+        if self._features.payoffs.oblique or self._features.coefficients.oblique:
+            return False
+        kinks = self._payoff_kinks(axis)
+        return {kink for kink in kinks if span[0] < kink < span[1]} <= set(self._cuts(axis, span, kinks))
+
+    def _ratio(self, axis: int) -> float:
+        return 1.0 if self._alike else self.needs[axis] / max(self.needs)
+
+    def _payoff_kinks(self, axis: int) -> list[float]:
+        return self.reaches[axis].coordinate.of(np.array(self._features.payoffs.straight[axis])).tolist()
+
+    def _cuts(self, axis: int, span: Interval, kinks: Sequence[float]) -> list[float]:
+        reach = self.reaches[axis]
+        low, high = span
+        cuts = [low, high]
+
+        def join(kink: float, share: float) -> None:
+            if low < kink < high and all(abs(kink - cut) > share * (high - low) for cut in cuts):
+                cuts.append(kink)
+
+        for kink in reach.coordinate.of(np.array(self._features.coefficients.straight[axis])).tolist():
+            join(kink, _SHORTEST_NEEDED_PIECE)
+        if len(cuts) - 2 > MAX_JOINTS:
+            raise Breakdown(f"the coefficients have more than {MAX_JOINTS} kinks or jumps")
+        # The law of the process is no polynomial at an edge, so the piece there must hold no kink.
+        inside = sorted(kink for kink in kinks if low < kink < high)
+        for end, edge, nearest in zip(span, reach.edges, (inside[:1], inside[-1:]), strict=True):
+            if end == edge and nearest:
+                join(nearest[0], _SHORTEST_NEEDED_PIECE)
+        if len(inside) <= _FEW_KINKS:
+            for kink in inside:
+                join(kink, _SHORTEST_PIECE[len(self.reaches) - 1])
+        return sorted(cuts)
+
+    def _need(self, axis: int, span: Interval) -> float:
+        survey = self._survey
+        cuts = self._cuts(axis, span, self._payoff_kinks(axis))
+        longest = max(right - left for left, right in itertools.pairwise(cuts))
+        spread = deviation(self.reaches[axis], float(survey.problem.times.min()))
+        points = _FIRST_SHARE * longest / spread * math.sqrt(survey.depth / 2)
+        if not self.is_jointed(axis, span):
+            return points
+        if len(cuts) > 2:
+            return _CROWDING * math.sqrt(points)
+        spread = deviation(self.reaches[axis], survey.problem.horizon)
+        return _PLAIN_SHARE * _FIRST_SHARE * math.sqrt(survey.depth / 2) * min(longest / spread, survey.depth)
+
+
+def deviation(reach: Reach, time: float) -> float:
+    """Roughly how far noise has spread one factor by `time`, in u."""
+    factor = reach.factor
+    low, high = reach.neighbourhood(ONE_DEVIATION)
+    _, variances, _ = factor.coefficients(np.linspace(low, high, _NOISE_POINTS), [factor.region.box.middle])
+    lengths = np.diff(np.minimum([period.end for period in factor.problem.periods], time), prepend=0.0)
+    free = math.sqrt(abs(lengths @ np.sort(variances)[:, _NOISE_POINTS // 2]))
+    # A pull to the mean holds it to less than that.
+    held = max(reach.start[0] - low, high - reach.start[1])
+    if reach.spread is not None:
+        stretch, _ = reach.coordinate.slopes((low + high) / 2)
+        held = math.sqrt(abs(reach.spread.variance)) / stretch
+    return max(min(free, held), _SHORTEST_NEEDED_PIECE * (high - low), TINY)

@@ -1,0 +1,119 @@
+"""Legendre-Lobatto points along one factor, in pieces that share their ends."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ...arrays import Array
+from ..matrices import product
+from ..quadrature import GAUSS_POINTS, GAUSS_WEIGHTS, TO_LEGENDRE
+from .line import Line, Nodes
+
+# A panel of the quadrature spans this many gaps between points, which its Gauss rule integrates to rounding.
+_GAPS_IN_PANEL = 4
+# Newton's method reaches rounding from Chebyshev's points in fewer steps than this.
+_NEWTON_STEPS = 8
+
+
+class _Piece(NamedTuple):
+    """One piece, on [-1, 1]. `from_moments` takes the Legendre moments on each panel to those of each point."""
+
+    nodes: Nodes
+    masses: Array
+    panels: Array
+    from_moments: Array
+
+
+class Elements(Line):
+    """`order` points on each piece between `cuts`. The second derivative is in weak form.
+
+    That form asks for a continuous slope at each joint, and for no slope at an end that has noise.
+
+    masses: the weights of Lobatto's rule at the points, in u.
+    panels: the ends of the panels on which a function is integrated, in u.
+    """
+
+    masses: Array
+
+    @property
+    def joints(self) -> Array:
+        """The places among the points at which pieces meet."""
+        return np.arange(1, len(self.cuts) - 1) * (self.order - 1)
+
+    @functools.cached_property
+    def panels(self) -> Array:
+        return self._on_each_piece(_piece(self.order).panels)
+
+    def coefficients(self, moments: Array) -> Array:
+        """From a function's Legendre moments (panel, degree, ...) to its projection (point, ...)."""
+        from_moments = _piece(self.order).from_moments
+        by_piece = moments.reshape(len(self.cuts) - 1, from_moments.shape[1], -1)
+        total = np.zeros((len(self.masses), by_piece.shape[2]), moments.dtype)
+        for index, own in enumerate(by_piece):
+            total[self._points_of(index)] += product(from_moments, own)
+        return (total / self.masses[:, None]).reshape(-1, *moments.shape[2:])
+
+    def _points_of(self, piece: int) -> slice:
+        first = piece * (self.order - 1)
+        return slice(first, first + self.order)
+
+    def _on_each_piece(self, points: Array) -> Array:
+        """Points from -1 to 1, repeated on each piece. A joint comes once."""
+        cuts = np.array(self.cuts)
+        placed = cuts[:-1, None] + np.diff(cuts)[:, None] * (points[:-1] + 1) / 2
+        return np.append(placed, cuts[-1])
+
+    def _place(self) -> tuple[Array, Array, Array]:
+        piece = _piece(self.order)
+        u = self._on_each_piece(piece.nodes.points)
+        self.masses = np.zeros(len(u))
+        first, second = np.zeros((2, len(u), len(u)))
+        for index, half in enumerate(np.diff(self.cuts) / 2):
+            own = self._points_of(index)
+            self.masses[own] += piece.masses * half
+            first[own, own] += piece.masses[:, None] * piece.nodes.first
+            second[own, own] += piece.masses[:, None] * piece.nodes.second / half
+        return u, first / self.masses[:, None], second / self.masses[:, None]
+
+    def _interpolation(self, u: Array, slope: bool) -> Array:
+        nodes = _piece(self.order).nodes
+        table = np.zeros((len(self.masses), len(u)))
+        pieces = np.searchsorted(self.cuts[1:-1], u)
+        for index, width in enumerate(np.diff(self.cuts)):
+            inside = pieces == index
+            own = nodes.table((u[inside] - self.cuts[index]) * (2 / width) - 1)
+            table[self._points_of(index), inside] = product(nodes.first.T * (2 / width), own) if slope else own
+        return table
+
+
+@functools.lru_cache(maxsize=64)
+def _piece(order: int) -> _Piece:
+    points, highest = _lobatto_points(order)
+    masses = 2 / (order * (order - 1) * highest**2)
+    gaps = points[:, None] - points
+    np.fill_diagonal(gaps, np.inf)
+    first = highest[:, None] / highest / gaps
+    np.fill_diagonal(first, -first.sum(axis=1))
+    # Integration by parts, with nothing kept from the ends.
+    second = -product(first.T * masses, first) / masses[:, None]
+    np.fill_diagonal(second, 0)
+    np.fill_diagonal(second, -second.sum(axis=1))
+    nodes = Nodes(points, 1 / highest, first, second)
+
+    panels = np.append(points[:-1:_GAPS_IN_PANEL], 1.0)
+    inside = panels[:-1, None] + np.diff(panels)[:, None] * (GAUSS_POINTS + 1) / 2
+    values = nodes.table(inside.ravel()).reshape(-1, len(GAUSS_WEIGHTS))
+    return _Piece(nodes, masses, panels, product(values, TO_LEGENDRE).reshape(order, -1))
+
+
+def _lobatto_points(order: int) -> tuple[Array, Array]:
+    """The ends and the turning points of the Legendre polynomial of degree `order - 1`, and its values there."""
+    points = -np.cos(np.pi * np.arange(order) / (order - 1))
+    for _ in range(_NEWTON_STEPS):
+        lower, highest = legendre.legvander(points, order - 1).T[-2:]
+        points = points - (points * highest - lower) / (order * highest)
+    return points, highest.copy()

@@ -1,0 +1,124 @@
+"""Legendre-Lobatto points on a cut interval: the basis for whatever has a kink or a jump."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ..matrices import Matrix
+from ..problem import Function, Term
+from ..roots import RESOLUTION
+from .elements import Elements
+from .grid import Grid, Product
+from .projection import on_a_line, on_a_plane
+
+_ENDS = ((0, 1), (-1, -2))  # each end, and its neighbour
+# A coefficient is read this far to either side of a joint, relative to the size of u.
+_BESIDE = 16 * RESOLUTION
+
+
+class Legendre(Grid):
+    """The tensor grid of one or two `Elements`. Payoffs are projected on it, and not sampled.
+
+    The generator is in weak form, so that its matrix agrees with the inner product of that projection.
+
+    kinks: with one factor, those of the payoffs in u, where they are already known.
+    jointed: whether the coefficients' own kinks all lie on joints. If not, they are projected too.
+    """
+
+    name = "legendre"
+    lines: Sequence[Elements]
+
+    def __init__(self, lines: Sequence[Elements], kinks: Sequence[float] | None = None, jointed: bool = True) -> None:
+        super().__init__(lines)
+        self._kinks = kinks
+        self._jointed = jointed
+        self.order = max(line.order for line in lines)
+        # A narrow piece between two joints has a larger derivative matrix.
+        cuts = lines[0].cuts
+        self.noise *= (cuts[-1] - cuts[0]) / np.diff(cuts[1:-1]).min(initial=cuts[-1] - cuts[0])
+
+    def project(self, function: Function) -> Array:
+        return self.project_all([function])[:, 0]
+
+    def project_all(self, functions: Sequence[Function]) -> Array:
+        if len(self.lines) == 1:
+            return on_a_line(functions, self.lines[0], self._kinks)
+        return np.array([self._on_a_plane(function).ravel() for function in functions]).T
+
+    def matrix(self, terms: Sequence[Term]) -> Matrix:
+        products = [part for term in terms for part in self._products(term, terms)]
+        if len(self.lines) > 1:
+            return self._sum_of(products)
+        images = [values[:, None] * matrices[0] if matrices else np.diag(values) for values, matrices in products]
+        matrix = sum(images[1:], images[0])
+        self._allow_for_stiff_edges(matrix)
+        return matrix
+
+    def _on_a_plane(self, function: Function) -> Array:
+        return function.on(self.grid) if function.tame else on_a_plane(function, *self.lines)
+
+    def _products(self, term: Term, terms: Sequence[Term]) -> list[Product]:
+        values = self._coefficient(term, terms)
+        matrices = self._derivatives(term.axes)
+        if len(term.axes) == 1 and term.chain is None:
+            self._drop_outward_drift(values, *term.axes)
+        if len(matrices) < 2:
+            return [(values, matrices)]
+        # A mixed derivative is integrated by parts along each factor in turn, which keeps the diffusion symmetric.
+        return [(values / 2, matrices | {axis: self._weak_slope(axis)}) for axis in matrices]
+
+    def _weak_slope(self, axis: int) -> Array:
+        line = self.lines[axis]
+        matrix = line.derivatives[1].copy()
+        for end, outward in ((0, -1), (-1, 1)):
+            stretch, _ = line.coordinate.slopes(line.u[end])
+            matrix[end, end] -= outward / (line.masses[end] * stretch)
+        return matrix
+
+    def _drop_outward_drift(self, drift: Array, axis: int) -> None:
+        """It would bring in values from beyond the cut, where there are none."""
+        states = self.lines[axis].states
+        along = drift.swapaxes(0, axis)
+        for end, neighbour in _ENDS:
+            along[end] *= along[end].real * (states[neighbour] - states[end]) >= 0
+
+    def _coefficient(self, term: Term, terms: Sequence[Term]) -> Array:
+        """Its values on the grid. At a joint, they are a mean of both sides."""
+        function = term.coefficient
+        if not function.smooth and not self._jointed and len(term.axes) < 2:
+            return self._on_a_plane(function)
+        values = function.on(self.grid) + 0.0
+        if all(other.coefficient.smooth for other in terms):
+            return values
+        for axis, line in enumerate(self.lines):
+            variances = [other.coefficient for other in terms if other.axes == (axis, axis)]
+            for piece, joint in enumerate(line.joints):
+                # Each side counts by the time that the process spends there: its width over its variance.
+                shares = np.diff(line.cuts[piece : piece + 3]).reshape(2, *[1] * (len(self.lines) - 1))
+                sides = self._beside(axis, joint)
+                for variance in variances:
+                    noise = variance.on(sides)
+                    shares = shares / np.where((noise.real > 0).all(axis=0), noise, 1.0)
+                mean = (function.on(sides) * shares).sum(axis=0) / shares.sum(axis=0)
+                values = values.astype(np.result_type(values, mean))
+                values.swapaxes(0, axis)[joint] = mean
+        return values
+
+    def _beside(self, axis: int, joint: int) -> list[Array]:
+        """The grid just below and just above a joint, along a new first axis."""
+        line = self.lines[axis]
+        step = _BESIDE * max(abs(line.cuts[0]), abs(line.cuts[-1]))
+        sides = [x.swapaxes(0, axis)[[joint, joint]] for x in self.grid]
+        sides[axis].T[...] = line.coordinate.state(line.u[joint] + np.array([-step, step]))
+        return sides
+
+    def _allow_for_stiff_edges(self, matrix: Array) -> None:
+        """The process can linger in a short, stiff piece between an edge and a kink, and rounds to match."""
+        diagonal = np.abs(matrix.diagonal())
+        pieces = (diagonal[: self.order], diagonal[-self.order :])
+        for on_edge, piece in zip(self.lines[0].on_edge, pieces, strict=True):
+            if on_edge and len(self.lines[0].joints):
+                self.noise = max(self.noise, float(np.median(piece)))

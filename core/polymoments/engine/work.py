@@ -1,0 +1,68 @@
+"""A budget of work, so that a hopeless call ends soon, and at the same point on every machine.
+
+Work is counted in multiplications inside a large matrix product, of which one core does about 3e10 a second.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from ..errors import Breakdown
+
+SECOND = 3e10
+# What Python and numpy take for one small operation on arrays.
+CALL = 1e5
+
+
+@dataclass
+class Budget:
+    """A `strict` one allows no overdraft. `declined` says whether any step has been left out for its cost."""
+
+    left: float
+    strict: bool = False
+    declined: bool = False
+    overdraft: bool = False
+
+
+_budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+@contextlib.contextmanager
+def limited(amount: float, strict: bool = False) -> Iterator[Budget]:
+    """Within this block, work beyond `amount` raises `Breakdown`."""
+    budget = Budget(amount, strict)
+    token = _budget.set(budget)
+    try:
+        yield budget
+    finally:
+        _budget.reset(token)
+
+
+@contextlib.contextmanager
+def overdraft(allowed: bool = True) -> Iterator[None]:
+    """For work that is expected to end in an answer. It is counted, but not declined."""
+    budget = _budget.get() or Budget(0.0)
+    before = budget.overdraft
+    budget.overdraft = before or (allowed and not budget.strict and not budget.declined)
+    try:
+        yield
+    finally:
+        budget.overdraft = before
+
+
+def require(cost: float) -> None:
+    """Decline a step that could not be finished."""
+    budget = _budget.get()
+    if budget is not None and cost > budget.left and not budget.overdraft:
+        budget.declined = True
+        raise Breakdown("a finer approximation would take too much work")
+
+
+def spend(cost: float) -> None:
+    require(cost)
+    budget = _budget.get()
+    if budget is not None:
+        budget.left -= cost
