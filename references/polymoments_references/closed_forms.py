@@ -12,7 +12,7 @@ from scipy import special
 
 # Scales may be complex, so the type of the entries is left open.
 Array = NDArray[Any]
-# Below x = speed * time = 1, Vasicek's variance cancels and is summed as a series. This many terms reach rounding.
+# Where x = speed * time is within 1 of 0, Vasicek's variance cancels and is summed as a series. This many terms reach rounding.
 _SERIES_TERMS = 30
 _VARIANCE_SERIES = [(-1) ** (n + 1) * (2 ** (n - 1) - 2) / math.factorial(n) for n in range(_SERIES_TERMS, 2, -1)]
 
@@ -74,10 +74,10 @@ def vasicek_bond(
 
 def _variance_shape(x: Array) -> Array:
     """The variance of the integrated rate, over `vol**2 t**3`, at x = speed * t."""
-    series = np.polyval(_VARIANCE_SERIES, np.minimum(x, 1.0))
-    large = np.maximum(x, 1.0)
+    series = np.polyval(_VARIANCE_SERIES, np.clip(x, -1.0, 1.0))
+    large = np.where(np.abs(x) < 1, 1.0, x)
     formula = (large + 2 * np.expm1(-large) - np.expm1(-2 * large) / 2) / large**3
-    return np.where(x < 1, series, formula)
+    return np.where(np.abs(x) < 1, series, formula)
 
 
 def gaussian_call(

@@ -160,18 +160,26 @@ def _interest_earned(drift: Array, rate: Array, widths: Array, horizon: float) -
 def _payoff_growth(factor: Factor, grid: Array, positions: Positions, depth: Array) -> Array:
     """ln of each payoff's size over its size where the process usually is; the largest of these."""
     growth = np.zeros(depth.shape)
-    for payoff, others in itertools.product(factor.problem.payoffs, positions):
-        size = np.abs(payoff.on(factor.states(grid, others))).astype(float)
-        usual = _usual_size(size, depth, payoff.smooth) or 1.0
-        logs = np.log(np.maximum(size / usual, 1.0))
-        for side in (0, 1):
-            overflows = np.isinf(logs[side])
-            if overflows.any():
-                first = int(np.argmax(overflows))
-                matters = depth[side, first] < _LARGEST_LOG or _outruns(logs[side, :first], depth[side, :first])
-                logs[side, first:] = np.inf if matters else np.nan
-        growth = np.maximum(growth, logs)
+    for payoff in factor.problem.payoffs:
+        sizes = [np.abs(payoff.on(factor.states(grid, others))).astype(float) for others in positions]
+        usuals = [_usual_size(size, depth, payoff.smooth) for size in sizes]
+        if not payoff.smooth:  # an option may pay next to nothing at some positions of the other factors
+            usuals = [max(usuals)] * len(usuals)
+        for size, usual in zip(sizes, usuals, strict=True):
+            growth = np.maximum(growth, _log_growth(size / (usual or 1.0), depth))
     return growth
+
+
+def _log_growth(ratio: Array, depth: Array) -> Array:
+    """Past an overflow it is infinite if that matters, and otherwise undefined."""
+    logs = np.log(np.maximum(ratio, 1.0))
+    for side in (0, 1):
+        overflows = np.isinf(logs[side])
+        if overflows.any():
+            first = int(np.argmax(overflows))
+            matters = depth[side, first] < _LARGEST_LOG or _outruns(logs[side, :first], depth[side, :first])
+            logs[side, first:] = np.inf if matters else np.nan
+    return logs
 
 
 def _usual_size(size: Array, depth: Array, smooth: bool) -> float:

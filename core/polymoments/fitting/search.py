@@ -34,10 +34,17 @@ _RUNAWAY = 30
 _INVISIBLE_BP = 0.02
 # Other parameters undo an effect only through directions at least this strong, relative to their strongest.
 _RANK_CUTOFF = 1e-9
-# At a minimum the residuals are orthogonal to each parameter's effect. This cosine shows that they are not.
-_DOWNHILL_COSINE = 0.02
-# Keeps that cosine small where the fit is perfect, in squared basis points.
-_NEGLIGIBLE_PRODUCT = 1e-3
+# A point is no minimum if a step of this share of each parameter's size promises to lower the rms error by the
+# second share, plus the third number in basis points. The search then starts afresh, this many times at most.
+_TRUSTED_STEP = 0.1
+_WORTHWHILE_SHARE = 1e-3
+_WORTHWHILE_BP = 2e-3
+_RESTARTS = 3
+# A vol near 0 has no slope, wherever its optimum is. It is moved to these sizes until some quote moves this much.
+_UNSTICKING_SIZES = (2e-3, 8e-3, 3e-2, 0.1)
+_FELT_BP = 1.0
+# Parameters that have sunk and soared by this factor are mirrored, and brought back by as much.
+_MIRROR_STEP = 10
 
 
 @dataclass(frozen=True)
@@ -148,12 +155,26 @@ class _Search:
 
     def run(self) -> bool:
         """Move `best` to the minimum, and say whether that converged."""
+        converged = self._descend(self._unstuck(self.best))
+        for _ in range(_RESTARTS):
+            before = self.best
+            start = self._unstuck(before) if converged else self._mirrored(before)
+            if start is before and not (converged and self._is_on_a_slope()):
+                break
+            refusals, again = self._refusals, self._descend(start)
+            if not _is_worthwhile(self._errors(before), self._errors(self.best)):
+                self.best, self._refusals = before, refusals
+                break
+            converged = again
+        return converged
+
+    def _descend(self, start: Array) -> bool:
         from scipy import optimize
 
         with contextlib.suppress(StopIteration):
             found = optimize.least_squares(
                 self._residuals,
-                self._unknowns.start,
+                start,
                 self._accept,
                 (self._unknowns.low, self._unknowns.high),
                 x_scale="jac",
@@ -164,6 +185,38 @@ class _Search:
             )
             return bool(found.success)
         return False
+
+    def _unstuck(self, x: Array) -> Array:
+        """`x` itself, unless some entries are near 0 with next to no effect there, and have one further out."""
+        unknowns = self._unknowns
+        quotes, jacobian = self.evaluate(x)
+        stuck = unknowns.near_zero(x) & (np.abs(jacobian).max(axis=0) * _UNSTICKING_SIZES[0] < _FELT_BP)
+        moved = x
+        for index in np.flatnonzero(stuck):
+            for size in _UNSTICKING_SIZES:
+                trial = moved.copy()
+                trial[index] = np.clip(size, unknowns.low[index], unknowns.high[index])
+                enough = _INVISIBLE_BP if size == _UNSTICKING_SIZES[-1] else _FELT_BP
+                with contextlib.suppress(ConvergenceError, ValueError):
+                    if _BP * np.abs(self.evaluate(trial)[0] - quotes).max() > enough:
+                        moved, quotes = trial, self.evaluate(trial)[0]
+                        break
+        return moved
+
+    def _mirrored(self, x: Array) -> Array:
+        """A speed that sinks to 0 while its mean soars cannot cross 0, though their product could. Step over."""
+        unknowns = self._unknowns
+        sunk = unknowns.near_zero(x) & (np.abs(unknowns.start) > _MIRROR_STEP * np.abs(x)) & (unknowns.low < 0)
+        soared = np.abs(x) > _MIRROR_STEP * unknowns.sizes(unknowns.start)
+        if not (sunk.any() and soared.any()):
+            return x
+        mirrored = x * np.select([sunk, soared], [-_MIRROR_STEP, -1 / _MIRROR_STEP], 1.0)
+        mirrored = mirrored.clip(unknowns.low, unknowns.high)
+        try:
+            self.evaluate(mirrored)
+        except (ConvergenceError, ValueError):
+            return x
+        return mirrored
 
     @np.errstate(all="ignore")
     def evaluate(self, x: Array) -> tuple[Array, Array]:
@@ -189,28 +242,37 @@ class _Search:
         runaways = self._unknowns.named(self.runaways())
         if runaways:
             return f"{', '.join(runaways)} grows without limit; give it bounds or fix it"
+        if not self._is_on_a_slope():
+            return "" if converged else "the search did not converge"
         # Steps also shrink to nothing against a region that cannot be priced, with the slope still there.
-        if self._refusals and self._is_on_a_slope():
+        if self._refusals:
             return "the search was stopped by parameters that are too hard to price; bound or fix some"
-        return "" if converged else "the search did not converge"
+        return "the search did not converge: the fit can still be improved"
 
     def _is_on_a_slope(self) -> bool:
-        _, jacobian = self.evaluate(self.best)
-        residuals = self._residuals(self.best)
-        lengths = np.linalg.norm(jacobian, axis=0) * np.linalg.norm(residuals)
-        cosines = np.abs(residuals @ jacobian) / (lengths + _NEGLIGIBLE_PRODUCT)
-        free = ~self._unknowns.pinned(self.best)
-        return bool((cosines[free] > _DOWNHILL_COSINE).any())
+        """Whether the quotes, taken as linear, have a better fit nearby. It may need all parameters to move."""
+        from scipy import optimize
+
+        unknowns, x = self._unknowns, self.best
+        _, jacobian = self.evaluate(x)
+        residuals = self._errors(x)
+        reach = _TRUSTED_STEP * unknowns.sizes(x)
+        limits = np.maximum((unknowns.low - x) / reach, -1), np.minimum((unknowns.high - x) / reach, 1)
+        step = optimize.lsq_linear(jacobian * reach, -residuals, limits, method="bvls")
+        return _is_worthwhile(residuals, step.fun)
+
+    def _errors(self, x: Array) -> Array:
+        fitted, _ = self.evaluate(x)
+        return _BP * (fitted - self._market.values)[self._quoted]
 
     def _residuals(self, x: Array) -> Array:
         try:
-            fitted, _ = self.evaluate(x)
+            return self._errors(x)
         except (ConvergenceError, ValueError):  # the search takes a shorter step
             self._refusals += 1
             if self._refusals > _MAX_REFUSALS:
                 raise StopIteration from None
             return np.full(self._quoted.sum(), np.inf)
-        return _BP * (fitted - self._market.values)[self._quoted]
 
     def _accept(self, x: Array) -> Array:
         """scipy asks for the derivatives once it has moved to `x`."""
@@ -219,6 +281,12 @@ class _Search:
             raise StopIteration
         _, jacobian = self.evaluate(x)
         return jacobian
+
+
+def _is_worthwhile(before: Array, after: Array) -> bool:
+    """Whether the second residuals are better by enough to matter."""
+    old, new = (float(np.sqrt(np.mean(residuals**2))) for residuals in (before, after))
+    return old - new > _WORTHWHILE_SHARE * old + _WORTHWHILE_BP
 
 
 def _highest_order(model: Model, first_order: int) -> int:

@@ -117,7 +117,8 @@ class BlackKarasinski(_ShortRate):
         return RateScaling(self.shift, lambda shift, alpha: self._with_alpha(shift=shift, alpha=alpha))
 
     def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
-        if "alpha" not in self.params or "alpha" in params or not params:
+        changed = [name for name in self.params if name in params and np.any(params[name] != self.params[name])]
+        if "alpha" not in self.params or "alpha" in params or not changed:
             return ""
         return (
             "alpha keeps the values that were fitted with the old parameters, so the new model does not reprice "

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array, Interval
+from ..errors import warn
 from .dynamics import Dynamics
 from .evaluation import evaluate
 from .parameters import Parameter, Piecewise
@@ -58,10 +59,13 @@ class Model:
         return None
 
     def replace(self, /, **params: ArrayLike | Piecewise) -> Self:
-        """A copy with other values for some parameters."""
+        """A copy with other values for some parameters. `AccuracyWarning` says if it no longer fits its curve."""
         for name in params:
             checks.choice("a parameter's name", name, self.dynamics.params)
-        return type(self)(**self._arguments_with(params))
+        copy = self._replaced(params)
+        if loss := self.underlying._lost_by_replacing(params):
+            warn(loss)
+        return copy
 
     def coefficients(self, state: ArrayLike, time: float = 0.0) -> tuple[Array, Array, Array]:
         """Drift (..., factors), covariance (..., factors, factors) and short rate (...), all per year.
@@ -79,6 +83,13 @@ class Model:
             plain = value.tolist() if isinstance(value, np.ndarray) else value
             listed.append(f"{name}={plain!r}")
         return f"{type(self).__name__}({', '.join(listed)})"
+
+    def _replaced(self, params: Mapping[str, ArrayLike | Piecewise]) -> Self:
+        return type(self)(**self._arguments_with(params))
+
+    def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
+        """What a user should know before changing these, if anything."""
+        return ""
 
     def _arguments(self) -> Arguments:
         """What the constructor needs to build this model again."""

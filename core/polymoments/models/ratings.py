@@ -81,7 +81,7 @@ class RatingModel(Model):
     def _arguments_with(self, params: Mapping[str, ArrayLike | Piecewise]) -> Arguments:
         of_factors = {name: value for name, value in params.items() if name not in self._own_params}
         own = {name: params.get(name, value) for name, value in self._own_params.items()}
-        return {**self._arguments(), "factors": self.factors.replace(**of_factors), "params": own}
+        return {**self._arguments(), "factors": self.factors._replaced(of_factors), "params": own}
 
 
 def _read_params(params: Mapping[str, float | Piecewise] | None, factors: Model) -> dict[str, float | Piecewise]:

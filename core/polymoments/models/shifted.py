@@ -47,4 +47,4 @@ class Shifted(Model):
         return {"base": self.base, "state": self.state, "curve": self.curve}
 
     def _arguments_with(self, params: Mapping[str, ArrayLike | Piecewise]) -> Arguments:
-        return {**self._arguments(), "base": self.base.replace(**params)}
+        return {**self._arguments(), "base": self.base._replaced(params)}

@@ -65,7 +65,7 @@ class Unknowns:
         for name in self.names:
             if name in self._model.params:
                 values[name] = with_entries(self._values[name], self._part(x, name))
-        return self._model.replace(**values)
+        return self._model._replaced(values)
 
     def state_at(self, x: Array) -> ArrayLike:
         if self._state is None:
@@ -77,6 +77,9 @@ class Unknowns:
     def sizes(self, x: Array) -> Array:
         """The scale on which each entry moves."""
         return np.maximum(np.maximum(np.abs(x), np.abs(self.start)), _SMALLEST_SIZE)
+
+    def near_zero(self, x: Array) -> Array:
+        return np.abs(x) < _SMALLEST_SIZE
 
     def pinned(self, x: Array) -> Array:
         """Whether each entry is on a bound."""

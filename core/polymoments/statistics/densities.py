@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..engine import sign_changes
-from ..errors import warn
+from ..errors import ConvergenceError, warn
 from ..models import Model
-from ..pricing import bond_price, cash_flows, solve
+from ..pricing import bond_option, bond_price, cash_flows, solve
 from .moments import MAX_COUNT, central_moments
 
 # Terms shrink in groups of three, so that many are compared on each side of the last one kept.
@@ -38,6 +38,9 @@ _UNDERFLOW = 40
 # An option's payoff is read this share of a deviation inside the domain, and integrated with this many nodes.
 _EDGE_MARGIN = 1e-4
 _GAUSS_NODES = 80
+# The price is checked against `bond_option` at this tolerance. A gap of this share of the price is worth a warning.
+_CHECK_TOL = 1e-9
+_NOTABLE_GAP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,10 @@ def gram_charlier_option(
     coupons: Mapping[float, float] | None = None,
     terms: int = 6,
 ) -> float:
-    """`bond_option` at one state, from the discounted series with this many terms. It has no error bound."""
+    """`bond_option` at one state, from the discounted series with this many terms.
+
+    The series has no error bound, so `AccuracyWarning` says when it is over 0.1% from `bond_option`.
+    """
     dates, amounts = cash_flows(expiry, maturity, strike, kind, coupons)
     density = gram_charlier(model, state, expiry, terms, discount=True)
     if model.dynamics.changes_with_time:
@@ -157,4 +163,14 @@ def gram_charlier_option(
     for first, last in itertools.pairwise(sorted({-_WIDTH, _WIDTH, *kinks})):
         z = first + (last - first) * (nodes + 1) / 2
         price += (last - first) / 2 * weights @ (np.maximum(gain(z), 0) * density._standard(z))
+
+    try:
+        right = bond_option(
+            model, state, expiry=expiry, maturity=maturity, strike=strike, kind=kind, coupons=coupons, tol=_CHECK_TOL
+        )
+    except ConvergenceError as refusal:
+        warn(f"the Gram-Charlier price could not be checked against bond_option: {refusal}")
+    else:
+        if abs(price - right.value) > _NOTABLE_GAP * right.value + _CHECK_TOL:
+            warn(f"the Gram-Charlier price is {price:.6g}, where bond_option gives {right.value:.6g}; use that")
     return float(price)

@@ -23,6 +23,8 @@ _FIRST_LINES = 33
 _SECTIONS = np.linspace(0, 1, 17)
 # That narrows a corner to 1e-12 of the interval. The quadrature's own halving finds what is left.
 _ROUNDS = 9
+# After this many a bracket is under 1e-5 of the interval, and more corners in it are taken for noise.
+_SURE_ROUNDS = 3
 
 
 def on_a_line(functions: Sequence[Function], line: Elements, kinks: Sequence[float] | None = None) -> Array:
@@ -88,9 +90,12 @@ def _corners(function: Function, first: Elements, second: Elements) -> Array:
     """Where along the second factor the kinks meet, end, or run parallel to the first. However close together."""
     low, high = second.cuts[0], second.cuts[-1]
     v = np.linspace(low, high, _FIRST_LINES)[None]
-    for _ in range(_ROUNDS + 1):
+    for round_ in range(_ROUNDS + 1):
         signatures = _Lines(function, first, second.coordinate.state(v.ravel())).signatures().reshape(v.shape)
         row, place = np.nonzero(signatures[:, 1:] != signatures[:, :-1])
+        if round_ > _SURE_ROUNDS and len(row) > 2 * len(v):  # rounding makes the roots flicker where two kinks touch
+            left, right = v[:, 0], v[:, -1]
+            break
         left, right = v[row, place], v[row, place + 1]
         if len(row) > MAX_ROOTS:
             raise Breakdown(f"the kinks of the payoff meet in more than {MAX_ROOTS} places")
