@@ -56,6 +56,12 @@ def cir_bond(
     return np.exp(level - slope * state)
 
 
+def cir_forward_rate(speed: float, mean: float, vol: float, state: float, times: Array, scale: Array) -> Array:
+    """How fast the log of `cir_bond` falls with time, by its Riccati equations."""
+    _, slope = _cir_exponents(speed, mean, vol, times, scale)
+    return speed * mean * slope + state * (scale - speed * slope - (vol * slope) ** 2 / 2)
+
+
 def vasicek_bond(
     speed: float,
     mean: float,

@@ -58,7 +58,7 @@ def cir_gradient(speed: float, mean: float, vol: float, state: float, time: floa
     return [float((moved(axis, _STEP) - moved(axis, -_STEP)) / (2 * _STEP)) for axis in range(4)]
 
 
-def _covariance(first: Real, second: Real, time: Real) -> Real:
+def integral_covariance(first: Real, second: Real, time: Real) -> Real:
     """Of the time integrals of two Ornstein-Uhlenbeck processes with unit vols and one Brownian motion."""
     decays = [-mp.expm1(-speed * time) / speed for speed in (first, second, first + second)]
     return (time - decays[0] - decays[1] + decays[2]) / (first * second)
@@ -69,7 +69,7 @@ def vasicek_bond(speed: Real, mean: Real, vol: Real, state: Real, time: Real) ->
     """Vasicek (1977)."""
     speed = speed or _TINY_SPEED
     expected = mean * time - (state - mean) * mp.expm1(-speed * time) / speed
-    return mp.exp(vol**2 * _covariance(speed, speed, time) / 2 - expected)
+    return mp.exp(vol**2 * integral_covariance(speed, speed, time) / 2 - expected)
 
 
 @_precise
@@ -85,7 +85,7 @@ def two_factor_gaussian_bond(
     time: Real,
 ) -> Real:
     """The rate is `level + x + y`, with speeds a and b, vols s and e, and correlation rho."""
-    joint = mp.exp(rho * s * e * _covariance(a, b, time) - level * time)
+    joint = mp.exp(rho * s * e * integral_covariance(a, b, time) - level * time)
     return vasicek_bond(a, 0, s, x, time) * vasicek_bond(b, 0, e, y, time) * joint
 
 

@@ -112,7 +112,13 @@ def _bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: 
         return strike - model.transition(at, z, step) @ later * spacing * model.kill(at, expiry, step / 2)
 
     reach = _WIDTH * model.deviation(expiry)
-    root = brentq(lambda at: gain(np.array([at]))[0], -reach, reach, xtol=_ROOT_TOLERANCE)
+    # The grid's lower end spoils the gain near it, so the root is the last one.
+    samples = np.linspace(-reach, reach, _GAUSS_NODES)
+    losing = np.flatnonzero(gain(samples[:-1]) < 0)
+    root = -reach
+    if len(losing):
+        low, high = samples[losing[-1] :][:2]
+        root = high if gain(samples[-1:]) < 0 else brentq(lambda at: gain(np.array([at]))[0], low, high, xtol=_ROOT_TOLERANCE)
     nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
     at = root + (reach - root) * (nodes + 1) / 2
     density = earlier @ model.transition(z, at, step) * model.kill(at, expiry, step / 2)

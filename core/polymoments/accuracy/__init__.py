@@ -13,15 +13,15 @@ from .gaussian import is_gaussian
 from .ladders import Ladder, Solve, ladders, legendre_depth, placements, trusts
 from .pieces import Placement, deviation
 from .probes import Probes
-from .refinement import refine
+from .refinement import ROUNDING_OBSTACLE, refine
 from .region import Box, Region
 from .resting import resting_point
 from .rotation import Rotation, rotation_for
 from .survey import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION, Survey
 
 __all__ = [
-    "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "Assessment", "Box", "Estimate", "Goal",
-    "Ladder", "Log", "Placement", "Probes", "Region", "Rotation", "Solve", "Survey", "chebyshev_grid", "cut_depth",
-    "deviation", "envelope_on", "family", "is_gaussian", "ladders", "legendre_depth", "likely_cause", "placements",
-    "refine", "resting_point", "rotation_for", "trusts",
+    "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Assessment",
+    "Box", "Estimate", "Goal", "Ladder", "Log", "Placement", "Probes", "Region", "Rotation", "Solve", "Survey",
+    "chebyshev_grid", "cut_depth", "deviation", "envelope_on", "family", "is_gaussian", "ladders", "legendre_depth",
+    "likely_cause", "placements", "refine", "resting_point", "rotation_for", "trusts",
 ]  # fmt: skip

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .refinement import ROUNDING_OBSTACLE
 from .survey import FOUR_DEVIATIONS, ONE_DEVIATION, Survey
 
 # A tail is heavy if it must be followed this many times as far as the factor usually goes. A Gaussian's needs 7.
@@ -13,7 +14,7 @@ _STOCHASTIC = 30
 _BOX_POINTS = 243
 
 
-def likely_cause(survey: Survey) -> str:
+def likely_cause(survey: Survey, obstacle: str) -> str:
     """A clause, or nothing if no usual cause is present."""
     names = survey.region.names
     for axis, name in enumerate(names):
@@ -23,7 +24,7 @@ def likely_cause(survey: Survey) -> str:
     for name, ratio in zip(names, whole / usual, strict=True):
         if ratio > _HEAVY:
             return f"{name} has a heavy tail, which matters out to {ratio:.0e} times its usual range"
-    if survey.features.payoffs or survey.features.coefficients:
+    if obstacle != ROUNDING_OBSTACLE and (survey.features.payoffs or survey.features.coefficients):
         return "a kink or a jump is too sharp for the noise to smooth out in time"
     return ""
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..arrays import Array
-from ..engine import Approximation, Basis, approximate
+from ..engine import Approximation, Basis, approximate, work
 from ..errors import Unbounded
 from .families import MAX_ORDER, Family, chebyshev_family, family, legendre_family
 from .pieces import Placement
@@ -28,6 +28,8 @@ _CUT_MARGIN = 3
 _CUT_GAIN = 5
 # Where a solution grows by more than this power of e across the interval, an envelope is tried first.
 _STEEP_GROWTH = 5
+# The pace at which a kink converges is a poor guide, so such a climb is allowed only this much beyond its budget.
+_KINK_OVERDRAFT = 1.2 * work.SECOND
 # Where moments close, the first of these is already exact.
 _CLOSED_MOMENT_STEPS = (1, 2, 3)
 # A tolerance of about 1e-8 or less, for which the first rung is always too coarse.
@@ -48,6 +50,7 @@ class Ladder(NamedTuple):
     However quick the convergence looks, `memory` times the change before last stays in the error:
     errors that swing in sign from order to order can make two orders agree by chance.
     On a `dear` ladder each rung costs many times the last, so a hopeless pace ends the climb too.
+    A climb that is on course may exceed the budget of work by `overdraft`.
     """
 
     solve: Solve
@@ -56,6 +59,7 @@ class Ladder(NamedTuple):
     progress: float = 0.9
     memory: float = 0.05
     dear: bool = False
+    overdraft: float = math.inf
 
     def up_to(self, highest: int) -> Ladder:
         return self._replace(orders=[order for order in self.orders if order <= highest])
@@ -205,7 +209,7 @@ def _legendre_ladders(survey: Survey) -> Iterator[Ladder]:
         need = max(placement.needs)
         orders = _legendre_orders(survey, need)
         basis = legendre_family(placement, functools.partial(legendre_depth, survey, orders[0]), enveloped)
-        ladder = Ladder(_on(survey, basis, tails.unseen), orders, patience=3, dear=survey.factors > 1)
+        ladder = Ladder(_on(survey, basis, tails.unseen), orders, patience=3, dear=survey.factors > 1, overdraft=_KINK_OVERDRAFT)
         # A kink that the noise has not smoothed out at these orders converges slowly, and in swings.
         if need > orders[1] or survey.features.coefficients.oblique:
             ladder = ladder._replace(memory=1.0)

@@ -27,10 +27,12 @@ _SHORTEST_NEEDED_PIECE = 1e-7
 # each point. A kink's own waves fall too, so this share of those points does for a first rung.
 _FIRST_SHARE = 0.8
 # A factor with no kink sees only what the others pass on to it, already smoothed.
-_PLAIN_SHARE = 0.5
+_PLAIN_SHARE = 0.7
 # Where points crowd at each kink, they number this many times the root of what they otherwise would.
 _CROWDING = 3.5
 _NOISE_POINTS = 5
+# Stands in for no pull to the mean, which the variance is divided by.
+_LEAST_PULL = 1e-12
 
 
 class Placement:
@@ -98,7 +100,7 @@ class Placement:
         for end, edge, nearest in zip(span, reach.edges, (inside[:1], inside[-1:]), strict=True):
             if end == edge and nearest:
                 join(nearest[0], _SHORTEST_NEEDED_PIECE)
-        if len(inside) <= _FEW_KINKS:
+        if len(kinks) <= _FEW_KINKS:
             for kink in inside:
                 join(kink, _SHORTEST_PIECE[len(self.reaches) - 1])
         return sorted(cuts)
@@ -121,10 +123,15 @@ def deviation(reach: Reach, time: float) -> float:
     """Roughly how far noise has spread one factor by `time`, in u."""
     factor = reach.factor
     low, high = reach.neighbourhood(ONE_DEVIATION)
-    _, variances, _ = factor.coefficients(np.linspace(low, high, _NOISE_POINTS), [factor.region.box.middle])
+    drifts, variances, _ = factor.coefficients(np.linspace(low, high, _NOISE_POINTS), [factor.region.box.middle])
+    pulls = np.fmax((drifts[:, 0] - drifts[:, -1]) / (high - low), _LEAST_PULL)
     lengths = np.diff(np.minimum([period.end for period in factor.problem.periods], time), prepend=0.0)
-    free = math.sqrt(abs(lengths @ np.sort(variances)[:, _NOISE_POINTS // 2]))
-    # A pull to the mean holds it to less than that.
+    variance = 0.0
+    for pull, noise, length in zip(pulls, np.sort(variances)[:, _NOISE_POINTS // 2], lengths, strict=True):
+        forgotten = -math.expm1(-2 * pull * length)
+        variance += forgotten * (noise / (2 * pull) - variance)
+    free = math.sqrt(abs(variance))
+    # An edge, or the other factors, can hold it to less than that.
     held = max(reach.start[0] - low, high - reach.start[1])
     if reach.spread is not None:
         stretch, _ = reach.coordinate.slopes((low + high) / 2)

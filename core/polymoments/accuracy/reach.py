@@ -62,7 +62,7 @@ class Reach:
     def __init__(self, factor: Factor, rings: Sequence[Positions], spread: Spread | None = None) -> None:
         """`rings` are positions of the other factors, at each of `NEIGHBOUR_DEPTHS` in turn.
 
-        Holding them there overstates their pull, which the `spread` of a Gaussian factor corrects.
+        Holding them there, or taking the easiest period for all, overstates the reach. A Gaussian `spread` corrects it.
         """
         self.spread = spread
         self.factor = factor

@@ -31,10 +31,15 @@ _CHANGES_BEFORE_JUDGING = 3
 _HOPED_SPEEDUP = 2
 # Changes that stall below this size are taken for rounding.
 _ROUNDING_LEVEL = 1e-10
+# Rounding grows with the order, so once it leads the error and is this far past the goal, climbing cannot help.
+_HOPELESS_ROUNDING = 2
+ROUNDING_OBSTACLE = "rounding stops the error from falling"
 # It takes this many rungs to have an error at all.
 _OPENING_RUNGS = 3
 # A climb is on course, and may overdraw the budget of work, if its pace would meet the goal in this many rungs.
 _RUNGS_IN_SIGHT = 2
+# Where the overdraft is limited, it is enough to be within this factor of the goal.
+_NEAR = 100
 # The work of a rung beside its exponential: placing the basis and reading it, and then for each of its functions.
 _RUNG_COST = 300 * work.CALL
 _FUNCTION_COST = 2 * work.CALL
@@ -77,7 +82,7 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
         # However large the job, its first ladder is given a hearing, unless that is dear from the start.
         opening = is_first and rung < _OPENING_RUNGS and not ladder.dear
         try:
-            with work.overdraft(opening or on_course):
+            with work.overdraft(ladder.overdraft if opening or on_course else 0.0):
                 approximation = ladder.solve(order, None)
                 work.spend(_RUNG_COST + _FUNCTION_COST * approximation.basis.size)
         except Breakdown as breakdown:
@@ -91,7 +96,8 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
             continue
 
         rounding = probes.rounding(approximation)
-        error = changes.truncation() + rounding + approximation.unseen
+        truncation = changes.truncation()
+        error = truncation + rounding + approximation.unseen
         excess = float((error / changes.allowed).max())
         on_course = changes.is_on_course(excess) and bool((rounding < changes.allowed).all())
         if excess < best_excess:
@@ -102,12 +108,15 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
             if not goal.relative or rungs_since_met == _EXTRA_RUNGS or (error <= goal.tol * changes.magnitude).all():
                 break
             rungs_since_met += 1
+        if (rounding > np.maximum(_HOPELESS_ROUNDING * changes.allowed, truncation)).any():
+            obstacle = ROUNDING_OBSTACLE
+            break
         if ladder.dear and changes.too_slow(best_excess, rungs_left=len(ladder.orders) - 1 - rung):
             obstacle = "the orders settle too slowly"
             break
         if changes.stalled >= ladder.patience:
             near_rounding = min(changes.sizes) * goal.tol < _ROUNDING_LEVEL
-            obstacle = "rounding stops the error from falling" if near_rounding else "the orders do not settle"
+            obstacle = ROUNDING_OBSTACLE if near_rounding else "the orders do not settle"
             break
     if best is None:
         raise Breakdown(obstacle)
@@ -154,7 +163,8 @@ class _Changes:
         return next_change / max(1 - slowest, 1 / _MAX_TAIL)
 
     def is_on_course(self, excess: float) -> bool:
-        return 1 < excess <= self._pace() ** -_RUNGS_IN_SIGHT
+        is_near = excess < _NEAR and self._ladder.overdraft < math.inf
+        return excess > 1 and (is_near or excess <= self._pace() ** -_RUNGS_IN_SIGHT)
 
     def _pace(self) -> float:
         """The slower of the last two ratios between changes."""
@@ -170,4 +180,6 @@ class _Changes:
 
 
 def _made_progress(sizes: Sequence[float], progress: float) -> bool:
-    return sizes[-1] < progress * min(sizes[:-1]) or sizes[-1] < _WELL_INSIDE < sizes[-2]
+    # Orders whose cut leaves out all that is paid agree exactly, and set no standard for the later ones.
+    least = min(filter(None, sizes[:-1]), default=math.inf if sizes[-1] else 0.0)
+    return sizes[-1] < progress * least or sizes[-1] < _WELL_INSIDE < sizes[-2]

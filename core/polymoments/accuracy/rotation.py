@@ -19,6 +19,8 @@ from .region import Box, Region
 
 # Smooth problems are mixed only if the least eigenvalue of their correlation matrix is below this.
 _NEARLY_SINGULAR = 0.1
+# Pairs that cross are sought among this many kinks.
+_MOST_KINKS = 8
 # A mix with less than this share of the variance that its parts have is rounding, and nothing is regressed on it.
 _NO_VARIANCE = 1e4 * EPS
 
@@ -102,11 +104,14 @@ def rotation_for(problem: Problem, region: Region) -> Rotation | None:
         return None
     kinks = [kink for function in problem.functions for kink in function.kinks]
     deviations = np.sqrt(np.abs(covariance.diagonal()))
-    if not kinks and not (deviations.all() and _is_nearly_singular(covariance / np.outer(deviations, deviations))):
+    if not kinks and not _least_correlation_eigenvalue(covariance) < _NEARLY_SINGULAR:
         return None
 
     slopes = (gradient(function, state) for function in [*kinks, problem.periods[0].coefficient()])
     first = next((slope for slope in slopes if slope.any() and np.isfinite(slope).all()), np.eye(factors)[0])
+    corner = _along_two_kinks([gradient(kink, state) for kink in kinks], covariance)
+    if corner is not None:
+        return corner
     lead = int(np.abs(first).argmax())
     rows = [first / first[lead]]
     for row in np.delete(np.eye(factors), lead, axis=0):
@@ -118,5 +123,19 @@ def rotation_for(problem: Problem, region: Region) -> Rotation | None:
     return Rotation(np.array(rows))
 
 
-def _is_nearly_singular(correlation: Array) -> bool:
-    return bool(np.linalg.eigvalsh(correlation)[0] < _NEARLY_SINGULAR)
+def _along_two_kinks(slopes: Sequence[Array], covariance: Array) -> Rotation | None:
+    """Where two kinks cross, each gets a factor of its own, unless those would be nearly the same."""
+    if len(covariance) == 2:
+        for pair in itertools.combinations(slopes[:_MOST_KINKS], 2):
+            rows = np.array(pair) / np.abs(pair).max(axis=1, keepdims=True)
+            if np.isfinite(rows).all() and _least_correlation_eigenvalue(rows @ covariance @ rows.T) > _NEARLY_SINGULAR:
+                return Rotation(rows)
+    return None
+
+
+def _least_correlation_eigenvalue(covariance: Array) -> float:
+    """NaN if some factor has no noise."""
+    deviations = np.sqrt(np.abs(covariance.diagonal()))
+    if not deviations.all():
+        return np.nan
+    return float(np.linalg.eigvalsh(covariance / np.outer(deviations, deviations))[0])

@@ -95,7 +95,10 @@ class Survey:
     def _measure(self, coordinates: Sequence[Coordinate]) -> list[Reach]:
         """Each factor alone, and then again with the pull of the others, until that has passed through all."""
         factors = [Factor(self.problem, self.region, axis, own) for axis, own in enumerate(coordinates)]
-        reaches = [Reach(factor, [[self.region.box.middle]]) for factor in factors]
+        middle = [[self.region.box.middle]]
+        if self.factors == 1:
+            return [Reach(factors[0], middle, self._spreads[0])]
+        reaches = [Reach(factor, middle) for factor in factors]
         for _ in range(len(factors) - 1):
             boxes = [[reach.states(depth).tolist() for reach in reaches] for depth in NEIGHBOUR_DEPTHS[1:]]
             rings = [[_corners(box, axis) for box in boxes] for axis in range(len(factors))]
@@ -104,8 +107,10 @@ class Survey:
 
     @functools.cached_property
     def _spreads(self) -> Sequence[Spread | None]:
-        """Only a kink makes the cost depend so much on the width of the box that these are worth finding."""
-        if is_gaussian(self.problem, self.region) and any(function.kinks for function in self.problem.functions):
+        """These tighten the reach of several factors or periods. Only a kink makes that worth the work."""
+        problem = self.problem
+        is_loose = self.factors > 1 or len(problem.periods) > 1
+        if is_loose and any(function.kinks for function in problem.functions) and is_gaussian(problem, self.region):
             return spreads(self.problem, self.region)
         return [None] * self.factors
 

@@ -47,7 +47,10 @@ class Tails:
         assert isinstance(grid, Grid)
         outside = np.zeros(self._shares.shape[1], bool)
         place_rounding = 0.0
-        for line, x in zip(grid.lines, self._states, strict=True):
+        turned_back = 0.0  # the chance of meeting a cut, which can move the value even if nothing is paid there
+        for line, x, reach in zip(grid.lines, self._states, self._survey.reaches, strict=True):
+            cuts = reach.coordinate.of(line.states[[0, -1]][~np.array(line.on_edge)])
+            turned_back += float(np.exp(-reach.rarity(cuts)).sum())
             outside |= (x < line.states[0]) | (x > line.states[-1])
             low, high = line.cuts[0], line.cuts[-1]
             place_rounding += _PLACE_ROUNDING * max(abs(low), abs(high)) / (high - low)
@@ -59,7 +62,7 @@ class Tails:
             log, _, _ = line.envelope.log(line.coordinate.of(self._states[0][~outside]))
             inside = inside * np.exp(-log)
         summed = _SUM_ROUNDING * inside.max(axis=1, initial=0)
-        return beyond + self.unsearched(grid) + summed + place_rounding * self._shares.max(axis=1)
+        return beyond + self.unsearched(grid) + summed + (turned_back + place_rounding) * self._shares.max(axis=1)
 
 
 def _positions(survey: Survey) -> list[Array]:

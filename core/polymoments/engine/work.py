@@ -6,6 +6,7 @@ Work is counted in multiplications inside a large matrix product, of which one c
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ class Budget:
     left: float
     strict: bool = False
     declined: bool = False
-    overdraft: bool = False
+    overdraft: float = 0.0
 
 
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
@@ -42,11 +43,12 @@ def limited(amount: float, strict: bool = False) -> Iterator[Budget]:
 
 
 @contextlib.contextmanager
-def overdraft(allowed: bool = True) -> Iterator[None]:
-    """For work that is expected to end in an answer. It is counted, but not declined."""
+def overdraft(limit: float = math.inf) -> Iterator[None]:
+    """For work that is expected to end in an answer. It may take the budget `limit` below 0."""
     budget = _budget.get() or Budget(0.0)
     before = budget.overdraft
-    budget.overdraft = before or (allowed and not budget.strict and not budget.declined)
+    if not budget.strict and not budget.declined:
+        budget.overdraft = max(before, limit)
     try:
         yield
     finally:
@@ -56,7 +58,7 @@ def overdraft(allowed: bool = True) -> Iterator[None]:
 def require(cost: float) -> None:
     """Decline a step that could not be finished."""
     budget = _budget.get()
-    if budget is not None and cost > budget.left and not budget.overdraft:
+    if budget is not None and cost > budget.left + budget.overdraft:
         budget.declined = True
         raise Breakdown("a finer approximation would take too much work")
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..accuracy import Estimate
+from ..accuracy import ROUNDING_OBSTACLE, Estimate
 from ..arrays import Array
 from ..engine import work
 from ..errors import Breakdown, ConvergenceError, Unbounded, warn
@@ -26,8 +26,8 @@ _ATTEMPTS = 3
 _TIGHTENING = 4
 _MOST_TIGHTENING = 1e4
 # The work that a call may take unless it is on course to be answered, and that for trying out each piece of advice.
-_BUDGET = 2 * work.SECOND
-_ADVICE_BUDGET = 0.4 * work.SECOND
+_BUDGET = 1.8 * work.SECOND
+_ADVICE_BUDGET = 0.35 * work.SECOND
 # The looser tolerances that are tried out, in powers of ten above the error reached. Each must leave two digits.
 _LOOSENINGS = (0, 2)
 _LOOSEST_ADVICE = 1e-2
@@ -50,11 +50,15 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
         estimate = _at_order(attempt, settings)
         _warn_if_impossible(estimate.value, limits, settings)
         return package(estimate)
-    with work.limited(_BUDGET):
+    with work.limited(_BUDGET) as budget:
         estimate, excess = _to_tolerance(attempt, settings)
     if excess > 1:
         best = package(estimate)
-        raise ConvergenceError(_refusal(attempt, estimate, excess, settings), best)
+        message = _refusal(estimate, excess, settings)
+        # A search reads no advice, and a call that is far overdrawn has no time for any.
+        if not settings.highest_order and budget.left > -_ADVICE_BUDGET:
+            message += _advice(attempt, excess * settings.tol, settings)
+        raise ConvergenceError(message, best)
     estimate.value = limits.clip(estimate.value)
     return package(estimate)
 
@@ -91,13 +95,12 @@ def _to_tolerance(attempt: Attempt, settings: Settings) -> tuple[Estimate, float
     return min(tried, key=lambda pair: pair[1])
 
 
-def _refusal(attempt: Attempt, best: Estimate, excess: float, settings: Settings) -> str:
+def _refusal(best: Estimate, excess: float, settings: Settings) -> str:
     reached = excess * settings.tol
-    obstacle = best.obstacle or "rounding stops the error from falling"
-    advice = "" if settings.highest_order else _advice(attempt, reached, settings)
+    obstacle = best.obstacle or ROUNDING_OBSTACLE
     return (
         f"tol={settings.tol:g} was not met: {obstacle}. The best error estimate is {reached:.1e} "
-        f"({best.basis}, order {best.order}), and that attempt is in the exception's .result{advice}"
+        f"({best.basis}, order {best.order}), and that attempt is in the exception's .result"
     )
 
 

@@ -50,6 +50,8 @@ _SIZE_POINTS = 27
 _FIVE_DEVIATIONS = 12.0
 # A payoff that only begins there is still small, so its size is then read within seven.
 _SEVEN_DEVIATIONS = 24.0
+# That of a kinked one is at least this share of its size within five, as a call's is at the money.
+_FURTHER_SHARE = 0.1
 # Migration rates must not be negative at this many points, out to a chance of about 1e-9.
 _RATE_POINTS = 257
 _RATE_DEPTH = 20.0
@@ -122,7 +124,7 @@ class _Plan:
             probes = Probes(self.placed)
             goal = _goal(expectation, self.placed, settings.tol)
             assessment = _refined(self.placed, probes, goal, settings)
-            if not assessment.met and (cause := likely_cause(self.placed)):
+            if not assessment.met and (cause := likely_cause(self.placed, assessment.obstacle)):
                 assessment.obstacle += f". The likely cause is that {cause}"
             surface = Surface(expectation, survey, assessment, probes, goal.floor, rotation=self._rotation)
 
@@ -167,6 +169,9 @@ def _goal(expectation: Expectation, survey: Survey, tol: float) -> Goal:
     if expectation.payoffs is ONE:
         return Goal(tol)
     sizes = _sizes(survey, ONE_DEVIATION)
+    if not all(payoff.smooth for payoff in survey.problem.payoffs):  # one may only just begin to pay
+        kinked = np.array([not payoff.smooth for payoff in survey.problem.payoffs])
+        sizes = np.maximum(sizes, _FURTHER_SHARE * _sizes(survey, _FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
     if not sizes.all():
         further = np.where(_sizes(survey, _FIVE_DEVIATIONS) > 0, _sizes(survey, _SEVEN_DEVIATIONS), 0.0)
         sizes = np.where(sizes > 0, sizes, further)

@@ -19,6 +19,9 @@ _SIMILAR_TIMES = 8
 # states this many of those deviations apart, and deviations in this ratio: for one factor, and for two.
 _WIDEST_STATES = (40, 10)
 _WIDEST_RATIO = (4, 2)
+# A strong drift widens the interval without more noise. Past this many deviations, times in this ratio are split.
+_WIDEST_INTERVAL = 60
+_WIDE_TIMES = 2
 # More parts than this mean that there is next to no noise, which splitting does not cure.
 _MOST_PARTS = 256
 
@@ -32,7 +35,9 @@ def crowded_axis(survey: Survey) -> int | None:
         return None
     for reach in survey.reaches:
         shortest, longest = deviation(reach, times.min()), deviation(reach, times.max())
-        if longest > _WIDEST_RATIO[survey.factors - 1] * shortest:
+        low, high = reach.interval(survey.depth)
+        is_wide = high - low > _WIDEST_INTERVAL * shortest and times.max() > _WIDE_TIMES * times.min()
+        if is_wide or longest > _WIDEST_RATIO[survey.factors - 1] * shortest:
             return _TIMES
         parts = (reach.start[1] - reach.start[0]) / (_WIDEST_STATES[survey.factors - 1] * shortest)
         if 1 < parts < _MOST_PARTS:

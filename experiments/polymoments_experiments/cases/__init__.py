@@ -1,6 +1,5 @@
 """What is priced: the paper's cases, a few others that experiments share, and seeded random ones."""
 
-from .drawn import RANGES, random_case
 from .paper import (
     ASSUMPTIONS,
     DOWNGRADES,
@@ -31,10 +30,11 @@ from .shared import (
     swaption_price,
     typed_cir,
 )
+from .sweep import CALLS_IN_A_ROUND, RANGES, random_call, random_case
 
 __all__ = [
-    "ASSUMPTIONS", "DOWNGRADES", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "POSITIVE", "RANGES",
-    "RATINGS", "SEED", "UPGRADES", "annual", "cir_curve", "cir_series", "cir_sets", "ckls", "commuting_cases",
-    "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table", "random_case", "swaption",
-    "swaption_coupons", "swaption_price", "table_cases", "typed_cir",
+    "ASSUMPTIONS", "CALLS_IN_A_ROUND", "DOWNGRADES", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES",
+    "POSITIVE", "RANGES", "RATINGS", "SEED", "UPGRADES", "annual", "cir_curve", "cir_series", "cir_sets", "ckls",
+    "commuting_cases", "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table",
+    "random_call", "random_case", "swaption", "swaption_coupons", "swaption_price", "table_cases", "typed_cir",
 ]  # fmt: skip

@@ -15,21 +15,23 @@ from . import adapters
 
 # More digits than the widest float holds.
 _DIGITS = 25
+# What is smaller than this counts as 0.
+_UNDERFLOW = 1e-100
 # In double precision, a bond formula's relative error is at most this times (4 + years), and Lando's is the second.
 _BOND_ROUNDING = 1e-15
 _LANDO_ERROR = 1e-10
 _BONDS = {pm.CIR: closed_forms.cir_bond, pm.Vasicek: closed_forms.vasicek_bond}
 
 
-def _extended(numbers: Sequence[object]) -> Outcome:
+def extended(numbers: Sequence[object]) -> Outcome:
     """In the widest float there is, so that errors of an eps or two are measured and not rounded."""
-    widen = np.vectorize(lambda number: np.longdouble(exact.mp.nstr(number, _DIGITS)))
+    widen = np.vectorize(lambda number: np.longdouble(exact.mp.nstr(exact.mp.chop(number, _UNDERFLOW), _DIGITS)))
     return Outcome(widen(np.array(numbers, object)), 0.0)
 
 
 def formula(function: Callable[..., object], case: Case) -> Outcome:
     """A 50-digit formula of the model's parameters in order, the state and the time."""
-    return _extended([function(*case.model.params.values(), *np.ravel(case.state), time) for time in case.points])
+    return extended([function(*case.model.params.values(), *np.ravel(case.state), time) for time in case.points])
 
 
 cir = partial(formula, exact.cir_bond)
@@ -45,7 +47,7 @@ def square_root_factors(case: Case) -> list[tuple[float, ...]]:
 
 def commuting(case: Case) -> Outcome:
     generators = adapters.generators(case.model).tolist()
-    return _extended([exact.lando(generators, square_root_factors(case), time) for time in case.points])
+    return extended([exact.lando(generators, square_root_factors(case), time) for time in case.points])
 
 
 def closed_form(case: Case, effort: object = None) -> Outcome:

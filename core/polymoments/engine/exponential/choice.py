@@ -26,8 +26,6 @@ _MAX_COST = 2e11  # several seconds, past which no exponential is worth the wait
 _PRODUCTS_BEFORE_SQUARING = 10
 # The series may have to shorten its steps, so it must promise to be this many times cheaper.
 _SERIES_MARGIN = 2
-# The resolvent rounds a little more, and may not settle, so it must promise more.
-_RESOLVENT_MARGIN = 3
 
 
 class _Way(NamedTuple):
@@ -74,10 +72,10 @@ def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_W
         ways.append(_Way(cost, 1, lambda: _by_squaring(generators, start, times)))
     if size <= _NEVER_DENSE and layers == 1:
         cost = resolvent_cost(size, columns)
-        ways.append(_Way(cost, _RESOLVENT_MARGIN, lambda: by_resolvent(generator.dense(), start[0], times)[None]))
+        ways.append(_Way(cost, 1, lambda: by_resolvent(generator.dense(), start[0], times)[None]))
 
     term_cost = products * (_CALL_COST + _SPARSE_COST * generator.work * columns)
-    most_terms = min([_MAX_COST, *(_SERIES_MARGIN * way.cost for way in ways)]) / term_cost
+    most_terms = min(_MAX_COST, _SERIES_MARGIN * ways[0].cost if ways else math.inf) / term_cost
     cost = (term_cost + start.size * len(times)) * series_length(stiffness)
     ways.append(_Way(cost, _SERIES_MARGIN, lambda: by_series(generators, start, times, radius, most_terms, term_cost)))
     return ways

@@ -17,6 +17,9 @@ _SHIFT_SHARE = 0.03
 # The answer is read at these sizes of the space, until two agree to this share of the start.
 _SIZES = (32, 48, 64, 80, 104, 128)
 _AGREEMENT = 1000 * EPS
+# Changes below this share that no longer fall by the second factor are rounding, which a larger space does not cure.
+_ROUNDING = 1e-11
+_PROGRESS = 4
 # In the units of `work`: an inverse, for each cube of the size; a product with one column, for each entry; and
 # what one column usually takes, in such products and in small exponentials.
 _INVERSE_COST = 1.5
@@ -50,6 +53,7 @@ def _one_column(resolvent: Array, shift: float, start: Array, times: Array) -> A
     vectors[0] = start / length
     small = np.zeros((len(vectors), len(vectors)))
     previous = np.zeros((0, len(times)))
+    last_change = np.inf
     for size in range(1, len(vectors)):
         work.spend(_ENTRY_COST * (resolvent.size + 4 * size * len(start)))
         known = vectors[:size]
@@ -65,8 +69,9 @@ def _one_column(resolvent: Array, shift: float, start: Array, times: Array) -> A
         if closed or size in _SIZES:
             generator = (np.eye(size) - np.linalg.inv(small[:size, :size])) / shift
             weights = length * by_squaring(generator, np.eye(size, 1), times)[..., 0]
-            change = known.T @ (weights - np.pad(previous, ((0, size - len(previous)), (0, 0))))
-            if closed or (len(previous) and np.abs(change).max() <= _AGREEMENT * np.abs(start).max()):
+            moved = known.T @ (weights - np.pad(previous, ((0, size - len(previous)), (0, 0))))
+            change = np.abs(moved).max() / np.abs(start).max() if len(previous) else np.inf
+            if closed or change <= _AGREEMENT or last_change / _PROGRESS < change <= _ROUNDING:
                 return known.T @ weights
-            previous = weights
+            previous, last_change = weights, change
     raise Breakdown(f"the matrix, of size {len(start)}, is too far from normal to exponentiate in time")
