@@ -87,7 +87,9 @@ def central_moments(law: Law, count: int) -> list[Real]:
     """The mean, and then the central moments from the second on."""
     raw = [law.of(Term(1, power)) / law.mass for power in range(count + 1)]
     mean = raw[1]
-    central = (mp.fsum(math.comb(n, k) * raw[k] * (-mean) ** (n - k) for k in range(n + 1)) for n in range(2, count + 1))
+    central = (
+        mp.fsum(math.comb(n, k) * raw[k] * (-mean) ** (n - k) for k in range(n + 1)) for n in range(2, count + 1)
+    )
     return [mean, *central]
 
 

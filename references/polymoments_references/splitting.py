@@ -118,7 +118,11 @@ def _bond_put(model: Lognormal, expiry: int, payments: Sequence[float], strike: 
     root = -reach
     if len(losing):
         low, high = samples[losing[-1] :][:2]
-        root = high if gain(samples[-1:]) < 0 else brentq(lambda at: gain(np.array([at]))[0], low, high, xtol=_ROOT_TOLERANCE)
+        root = (
+            high
+            if gain(samples[-1:]) < 0
+            else brentq(lambda at: gain(np.array([at]))[0], low, high, xtol=_ROOT_TOLERANCE)
+        )
     nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
     at = root + (reach - root) * (nodes + 1) / 2
     density = earlier @ model.transition(z, at, step) * model.kill(at, expiry, step / 2)

@@ -10,7 +10,7 @@ from .coordinates import Log
 from .estimate import Estimate
 from .families import BASES, MAX_ORDER, chebyshev_grid, cut_depth, envelope_on, family
 from .gaussian import is_gaussian
-from .ladders import Ladder, Solve, ladders, legendre_depth, placements, trusts
+from .ladders import Ladder, Solve, kink_ladder, ladders, legendre_depth, placements, trusts
 from .pieces import Placement, deviation
 from .probes import Probes
 from .refinement import ROUNDING_OBSTACLE, refine
@@ -22,6 +22,6 @@ from .survey import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION, Survey
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Assessment",
     "Box", "Estimate", "Goal", "Ladder", "Log", "Placement", "Probes", "Region", "Rotation", "Solve", "Survey",
-    "chebyshev_grid", "cut_depth", "deviation", "envelope_on", "family", "is_gaussian", "ladders", "legendre_depth",
-    "likely_cause", "placements", "refine", "resting_point", "rotation_for", "trusts",
+    "chebyshev_grid", "cut_depth", "deviation", "envelope_on", "family", "is_gaussian", "kink_ladder", "ladders",
+    "legendre_depth", "likely_cause", "placements", "refine", "resting_point", "rotation_for", "trusts",
 ]  # fmt: skip

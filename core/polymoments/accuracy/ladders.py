@@ -30,6 +30,9 @@ _CUT_GAIN = 5
 _STEEP_GROWTH = 5
 # The pace at which a kink converges is a poor guide, so such a climb is allowed only this much beyond its budget.
 _KINK_OVERDRAFT = 1.2 * work.SECOND
+# Its error swings with the order, and a pull to the mean makes it the same at every probe. One factor can afford
+# a longer memory of that than two.
+_KINK_MEMORY = (0.5, 0.15)
 # Where moments close, the first of these is already exact.
 _CLOSED_MOMENT_STEPS = (1, 2, 3)
 # A tolerance of about 1e-8 or less, for which the first rung is always too coarse.
@@ -209,11 +212,16 @@ def _legendre_ladders(survey: Survey) -> Iterator[Ladder]:
         need = max(placement.needs)
         orders = _legendre_orders(survey, need)
         basis = legendre_family(placement, functools.partial(legendre_depth, survey, orders[0]), enveloped)
-        ladder = Ladder(_on(survey, basis, tails.unseen), orders, patience=3, dear=survey.factors > 1, overdraft=_KINK_OVERDRAFT)
+        ladder = kink_ladder(_on(survey, basis, tails.unseen), orders, survey.factors)
         # A kink that the noise has not smoothed out at these orders converges slowly, and in swings.
         if need > orders[1] or survey.features.coefficients.oblique:
             ladder = ladder._replace(memory=1.0)
         yield ladder
+
+
+def kink_ladder(solve: Solve, orders: Sequence[int], factors: int) -> Ladder:
+    memory = _KINK_MEMORY[factors - 1]
+    return Ladder(solve, orders, patience=3, memory=memory, dear=factors > 1, overdraft=_KINK_OVERDRAFT)
 
 
 def placements(survey: Survey) -> Iterator[tuple[Placement, bool]]:

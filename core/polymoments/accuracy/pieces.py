@@ -23,6 +23,8 @@ _FEW_KINKS = 3
 # factor, and for two. One that a coefficient needs, or that shields an edge, may leave far less.
 _SHORTEST_PIECE = (0.02, 0.1)
 _SHORTEST_NEEDED_PIECE = 1e-7
+# Beside an edge, each joint is at most this many times as far from it as the last.
+_GRADING = 25
 # A Gaussian's waves fall to exp(-depth) at sqrt(2 depth) radians to a deviation, and a grid resolves two radians with
 # each point. A kink's own waves fall too, so this share of those points does for a first rung.
 _FIRST_SHARE = 0.8
@@ -76,6 +78,15 @@ class Placement:
         kinks = self._payoff_kinks(axis)
         return {kink for kink in kinks if span[0] < kink < span[1]} <= set(self._cuts(axis, span, kinks))
 
+    def need_at_a_joint(self, span: Interval) -> float:
+        """`needs` for one factor, if a kink is still to be found and given a joint."""
+        return _CROWDING * math.sqrt(self._even_points(0, span[1] - span[0]))
+
+    def _even_points(self, axis: int, length: float) -> float:
+        """Those that resolve a kink anywhere on a piece of this length."""
+        spread = deviation(self.reaches[axis], float(self._survey.problem.times.min()))
+        return _FIRST_SHARE * length / spread * math.sqrt(self._survey.depth / 2)
+
     def _ratio(self, axis: int) -> float:
         return 1.0 if self._alike else self.needs[axis] / max(self.needs)
 
@@ -97,26 +108,37 @@ class Placement:
             raise Breakdown(f"the coefficients have more than {MAX_JOINTS} kinks or jumps")
         # The law of the process is no polynomial at an edge, so the piece there must hold no kink.
         inside = sorted(kink for kink in kinks if low < kink < high)
-        for end, edge, nearest in zip(span, reach.edges, (inside[:1], inside[-1:]), strict=True):
-            if end == edge and nearest:
-                join(nearest[0], _SHORTEST_NEEDED_PIECE)
+        edges = [end for end, edge in zip(span, reach.edges, strict=True) if end == edge]
+        for edge in edges if inside else []:
+            join(inside[0 if edge == low else -1], _SHORTEST_NEEDED_PIECE)
         if len(kinks) <= _FEW_KINKS:
             for kink in inside:
                 join(kink, _SHORTEST_PIECE[len(self.reaches) - 1])
+        for edge in edges:
+            cuts += _graded(edge, cuts)
         return sorted(cuts)
 
     def _need(self, axis: int, span: Interval) -> float:
         survey = self._survey
         cuts = self._cuts(axis, span, self._payoff_kinks(axis))
         longest = max(right - left for left, right in itertools.pairwise(cuts))
-        spread = deviation(self.reaches[axis], float(survey.problem.times.min()))
-        points = _FIRST_SHARE * longest / spread * math.sqrt(survey.depth / 2)
+        points = self._even_points(axis, longest)
         if not self.is_jointed(axis, span):
             return points
         if len(cuts) > 2:
             return _CROWDING * math.sqrt(points)
         spread = deviation(self.reaches[axis], survey.problem.horizon)
         return _PLAIN_SHARE * _FIRST_SHARE * math.sqrt(survey.depth / 2) * min(longest / spread, survey.depth)
+
+
+def _graded(edge: float, cuts: Sequence[float]) -> list[float]:
+    """Further joints, so that no piece is much longer than its distance from the edge, which it would feel."""
+    offsets = sorted((cut - edge for cut in cuts if cut != edge), key=abs)
+    added = []
+    for near, far in itertools.pairwise(offsets):
+        pieces = math.ceil(math.log(far / near, _GRADING))
+        added += [edge + near * (far / near) ** (step / pieces) for step in range(1, pieces)]
+    return added
 
 
 def deviation(reach: Reach, time: float) -> float:

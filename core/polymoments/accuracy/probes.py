@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from ..arrays import EPS, TINY, Array
-from ..engine import Approximation, Basis, product
+from ..engine import Approximation, Basis, Grid, product
 from .reach import Reach
 from .survey import ONE_DEVIATION, Survey
 
@@ -79,7 +79,10 @@ class Probes:
         if self._visited is None or approximation.payoffs is None:
             return error + _PROJECTION_ROUNDING
         # The value may be a small difference of what the payoff's terms amount to where the process goes.
-        terms = np.abs(basis.rows(self._visited)) @ np.abs(approximation.payoffs)
+        visited = self._visited
+        if isinstance(basis, Grid):
+            visited = visited.clip(*np.transpose([line.states[[0, -1]] for line in basis.lines]))
+        terms = np.abs(basis.rows(visited)) @ np.abs(approximation.payoffs)
         return error + _PROJECTION_ROUNDING * terms.reshape(-1, size.shape[-1]).max(axis=0)
 
     def _read(self, basis: Basis, coefficients: Array, slope: int | None) -> Array:

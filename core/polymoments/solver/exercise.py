@@ -24,6 +24,7 @@ from ..accuracy import (
     envelope_on,
     family,
     is_gaussian,
+    kink_ladder,
     legendre_depth,
     placements,
     refine,
@@ -54,6 +55,8 @@ from .surface import Surface
 # Points for the bonds, and for each piece of the payoff. A tolerance that reaches this depth skips the first.
 _ORDERS = (22, 30, 40, 52, 64, 82, 106, 140, 184, 248)
 _TIGHT_DEPTH = 18
+# The climb starts at whichever of the first so many orders is nearest to what the kink needs.
+_STARTS = 6
 # Refinement gets this share of the tolerance. The rest is left for the bond prices' rounding, and in a shifted
 # model for the error in the shift's discount factors as well.
 _REFINEMENT_SHARE = 0.95
@@ -114,20 +117,27 @@ class _Stages:
     def ladders(self) -> Iterator[Ladder]:
         whole_life = self._whole_life
         whole_life.require_existence()
-        orders = _ORDERS[1:] if whole_life.depth > _TIGHT_DEPTH else _ORDERS
+        orders = self._orders()
         depth = functools.partial(legendre_depth, whole_life, orders[0])
         # Long Gaussian bonds are steep exponentials, which drown a grid in rounding, and which powers always reach.
         if is_gaussian(whole_life.problem, whole_life.region) and trusts(whole_life, "taylor"):
             powers = family(whole_life, "taylor", whole_life.region.box.middle)
             for placement, enveloped in placements(self.until_expiry):
                 stage = functools.partial(self._solve, powers, placement.reaches[0].coordinate, enveloped, depth)
-                yield Ladder(stage, orders)
+                yield kink_ladder(stage, orders, factors=1)
         for placement, enveloped in placements(whole_life):
-            yield Ladder(self._on_grids(placement, enveloped, depth), orders)
+            yield kink_ladder(self._on_grids(placement, enveloped, depth), orders, factors=1)
 
     def at_order(self, order: int, along: Array | None) -> Approximation:
         placement, enveloped = next(placements(self._whole_life))
         return self._on_grids(placement, enveloped, functools.partial(cut_depth, self._whole_life))(order, along)
+
+    def _orders(self) -> Sequence[int]:
+        survey = self.until_expiry
+        placement = Placement(survey, survey.coordinates[0], survey.depth)
+        need = placement.need_at_a_joint(placement.reaches[0].interval(survey.depth))
+        first = int(np.abs(np.subtract(_ORDERS[:_STARTS], need)).argmin())
+        return _ORDERS[max(first, int(self._whole_life.depth > _TIGHT_DEPTH)) :]
 
     def _on_grids(self, whole: Placement, enveloped: bool, depth_at: Callable[[int], float]) -> Solve:
         def grid(order: int) -> Basis:

@@ -18,7 +18,7 @@ _SHIFT_SHARE = 0.03
 _SIZES = (32, 48, 64, 80, 104, 128)
 _AGREEMENT = 1000 * EPS
 # Changes below this share that no longer fall by the second factor are rounding, which a larger space does not cure.
-_ROUNDING = 1e-11
+_ROUNDING = 2e-12
 _PROGRESS = 4
 # In the units of `work`: an inverse, for each cube of the size; a product with one column, for each entry; and
 # what one column usually takes, in such products and in small exponentials.

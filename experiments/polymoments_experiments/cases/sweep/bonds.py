@@ -126,4 +126,11 @@ def random_case(seed: int, index: int) -> Case:
     family = _TURNS[index % len(_TURNS)]
     model, state, truth = _FAMILIES[family](draws)
     times = draws.times(0.1, 30)
-    return Case(f"random {index}", model, state, times, truth, {"kind": f"migration: {family}" if model.dynamics.chain else f"bonds: {family}"})
+    return Case(
+        f"random {index}",
+        model,
+        state,
+        times,
+        truth,
+        {"kind": f"migration: {family}" if model.dynamics.chain else f"bonds: {family}"},
+    )

@@ -58,7 +58,9 @@ def _discounted(
     issuer = _issuer(draws)
     recovery = draws.evenly(0.1, 0.8)
     rate = f"{issuer.level} + {issuer.slope}*r" if issuer.slope else issuer.level
-    return _call(issuer, times, partial(ask, recovery=recovery, rate=rate), partial(reference, issuer, recovery=recovery))
+    return _call(
+        issuer, times, partial(ask, recovery=recovery, rate=rate), partial(reference, issuer, recovery=recovery)
+    )
 
 
 def _call(

@@ -47,7 +47,9 @@ class _Fitted(NamedTuple):
         pillars, logs = [0.0, *_PILLARS], [mp.zero, *map(mp.log, self.discounts)]
         after = int(np.searchsorted(pillars, time))
         share = (mp.mpf(time) - pillars[after - 1]) / (pillars[after] - pillars[after - 1])
-        return mp.exp(logs[after - 1] + share * (logs[after] - logs[after - 1])) / self.bond(0.0, self.process.state, time)
+        return mp.exp(logs[after - 1] + share * (logs[after] - logs[after - 1])) / self.bond(
+            0.0, self.process.state, time
+        )
 
 
 def bonds(draws: Draws) -> Call:
@@ -56,7 +58,9 @@ def bonds(draws: Draws) -> Call:
     fitted = _Fitted(process, _discounts(draws) if not process.model.dynamics.breaks or draws.one_of(0, 1) else ())
     state = process.state * draws.between(0.3, 2)
     model, times = fitted.model, draws.times(DAY, 40)
-    return Call(Case("", model, state, times, partial(_bond_truth, fitted)), partial(pm.bond_price, model, state, times))
+    return Call(
+        Case("", model, state, times, partial(_bond_truth, fitted)), partial(pm.bond_price, model, state, times)
+    )
 
 
 def plain(draws: Draws) -> Call:

@@ -174,7 +174,9 @@ def _case(
 ) -> Case:
     names = [payoff.shape for _ in states for payoff in chosen]
     entries = [f"{name} {place + 1}" for place, name in enumerate(names)]
-    return Case("", process.model, process.state, times, partial(_truth, process, chosen, states, discount), {}, entries)
+    return Case(
+        "", process.model, process.state, times, partial(_truth, process, chosen, states, discount), {}, entries
+    )
 
 
 def _truth(process: Process, chosen: Sequence[Payoff], states: Sequence[float], discount: bool, case: Case) -> Outcome:
