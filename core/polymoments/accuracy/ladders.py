@@ -221,7 +221,7 @@ def _legendre_ladders(survey: Survey) -> Iterator[Ladder]:
 
 def kink_ladder(solve: Solve, orders: Sequence[int], factors: int) -> Ladder:
     memory = _KINK_MEMORY[factors - 1]
-    return Ladder(solve, orders, patience=3, memory=memory, dear=factors > 1, overdraft=_KINK_OVERDRAFT)
+    return Ladder(solve, orders, memory=memory, dear=factors > 1, overdraft=_KINK_OVERDRAFT)
 
 
 def placements(survey: Survey) -> Iterator[tuple[Placement, bool]]:

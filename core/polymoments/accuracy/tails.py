@@ -40,7 +40,9 @@ class Tails:
 
     def unsearched(self, grid: Basis) -> Array:
         """For each payoff, the part from beyond even these points."""
-        return _MARGIN * self._shares.max(axis=1, initial=1.0) * math.exp(-self._survey.farthest)
+        largest = self._sizes.max(axis=1)
+        size = np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
+        return _MARGIN * np.maximum(self._shares.max(axis=1), size) * math.exp(-self._survey.farthest)
 
     def unseen(self, grid: Basis) -> Array:
         """For each payoff, the error of this grid that its change from other orders may not show."""

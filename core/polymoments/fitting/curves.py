@@ -16,7 +16,7 @@ from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
 from ..models import MAX_PERIODS, Model, Piecewise, RateScaling, Shifted, entries, require_rate
 from ..pricing import bond_price
-from ..solver import ONE, Expectation
+from ..solver import ONE, Expectation, without_advice
 
 # Grids to fit on, in turn, until an independent solve confirms each pillar to within `_FIT_TOL`.
 _ORDERS = (64, 88, 116, 152, 200)
@@ -52,6 +52,7 @@ def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | No
     return Shifted(model.underlying, state, curve)
 
 
+@without_advice()
 def _fit_by_scaling(scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> Model:
     checks.integer("the number of pillars in curve", len(curve.times), 1, MAX_PERIODS)
     state = checks.number("state", state)
@@ -71,7 +72,7 @@ def _fit_by_scaling(scaling: RateScaling, state: ArrayLike, curve: Curve, shift:
             continue
         if np.abs(prices - curve.discounts).max() <= _FIT_TOL:
             return model
-    raise ConvergenceError(f"the curve could not be fitted ({obstacle}); try a lower vol or a larger shift")
+    raise ConvergenceError(f"the curve could not be fitted ({obstacle})")
 
 
 def _require_rates_above(floor: float, state: float, curve: Curve) -> None:

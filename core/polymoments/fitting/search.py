@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..models import STATE, Model, Parameter, Unknowns
-from ..solver import Result, Settings
+from ..solver import Result, Settings, without_advice
 
 _BP = 1e4
 # Prices are solved to a thousandth of a basis point.
@@ -107,6 +107,7 @@ class Quotes(NamedTuple):
 Quoter = Callable[[Model, ArrayLike, Settings], Quotes]
 
 
+@without_advice()
 def least_squares(unknowns: Unknowns, quoter: Quoter, market: Market) -> Calibration:
     search = _Search(unknowns, quoter, market)
     converged = search.run()

@@ -8,7 +8,7 @@
 `steps.py` joins them. Start reading there.
 """
 
-from .answering import Attempt, answer
+from .answering import Attempt, answer, without_advice
 from .checking import Axes, Settings, check_axes, check_settings
 from .exercise import exercise_value
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
@@ -23,5 +23,5 @@ from .usual import usual_survey
 __all__ = [
     "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Expectation", "Limits", "Payoffs", "Result",
     "Settings", "Solution", "answer", "check_axes", "check_settings", "estimate_at", "exercise_value", "solve_at",
-    "solve_between", "usual_survey",
+    "solve_between", "usual_survey", "without_advice",
 ]  # fmt: skip

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
@@ -34,6 +36,18 @@ _LOOSEST_ADVICE = 1e-2
 # A fixed order is measured against an answer at the first of these tolerances that can be met.
 _MEASURING_TOLS = (1e-11, 1e-8, 1e-4)
 
+_advising = ContextVar("advising", default=True)
+
+
+@contextlib.contextmanager
+def without_advice() -> Iterator[None]:
+    """For solves whose settings the user did not choose, and so cannot change."""
+    token = _advising.set(False)
+    try:
+        yield
+    finally:
+        _advising.reset(token)
+
 
 def answer(attempt: Attempt, settings: Settings, layout: Layout, limits: Limits) -> Result:
     """`conclude`, for the calls that return a `Result`."""
@@ -55,8 +69,7 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
     if excess > 1:
         best = package(estimate)
         message = _refusal(estimate, excess, settings)
-        # A search reads no advice, and a call that is far overdrawn has no time for any.
-        if not settings.highest_order and budget.left > -_ADVICE_BUDGET:
+        if _advising.get() and budget.left > -_ADVICE_BUDGET:  # a call that is far overdrawn has no time for it
             message += _advice(attempt, excess * settings.tol, settings)
         raise ConvergenceError(message, best)
     estimate.value = limits.clip(estimate.value)

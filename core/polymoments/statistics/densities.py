@@ -17,6 +17,7 @@ from ..engine import sign_changes
 from ..errors import ConvergenceError, warn
 from ..models import Model
 from ..pricing import bond_option, bond_price, cash_flows, solve
+from ..solver import without_advice
 from .moments import MAX_COUNT, central_moments
 
 # Terms shrink in groups of three, so that many are compared on each side of the last one kept.
@@ -74,6 +75,7 @@ class GramCharlier:
         return self.mass * np.exp(-z * z / 2) / math.sqrt(2 * math.pi) * hermite_e.hermeval(z, self.coefficients)
 
 
+@without_advice()
 def gram_charlier(model: Model, state: float, time: float, terms: int = 6, *, discount: bool = False) -> GramCharlier:
     """The density of a one-factor model's state after `time` years, matching its first `terms` moments.
 
@@ -127,6 +129,7 @@ def _negative_mass(coefficients: Array) -> float:
     return abs(float(np.trapezoid(below_zero * np.exp(-z * z / 2), z))) / math.sqrt(2 * math.pi)
 
 
+@without_advice()
 def gram_charlier_option(
     model: Model,
     state: float,

@@ -13,7 +13,7 @@ from ..accuracy import Estimate
 from ..arrays import EPS
 from ..models import Model, require_one_factor
 from ..pricing import expectation
-from ..solver import Result, check_axes
+from ..solver import Result, check_axes, without_advice
 
 MAX_COUNT = 24
 MAX_SOLVES = 10_000
@@ -99,7 +99,8 @@ def _moments(model: Model, state: float, time: float, count: int, discount: bool
         raw = Estimate(found.value, found.error, None, found.order, found.basis)
         return raw / raw[0] if discount else raw
 
-    _, first, second = about(state, 1.0, 2, _ROUGH_TOL).value.tolist()
+    with without_advice():
+        _, first, second = about(state, 1.0, 2, _ROUGH_TOL).value.tolist()
     center = state + first
     variance = second - first**2
     if variance <= _VISIBLE_VARIANCE * second:  # with no noise, the move itself gives the scale

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -38,7 +39,8 @@ class Legendre(Grid):
         self.order = max(line.order for line in lines)
         # A narrow piece between two joints has a larger derivative matrix.
         cuts = lines[0].cuts
-        self.noise *= (cuts[-1] - cuts[0]) / np.diff(cuts[1:-1]).min(initial=cuts[-1] - cuts[0])
+        width = cuts[-1] - cuts[0]
+        self.noise *= math.sqrt(width / np.diff(cuts[1:-1]).min(initial=width))
 
     def project(self, function: Function) -> Array:
         return self.project_all([function])[:, 0]
