@@ -57,6 +57,12 @@ class Elements(Line):
             total[self._points_of(index)] += product(from_moments, own)
         return (total / self.masses[:, None]).reshape(-1, *moments.shape[2:])
 
+    def flux(self, end: int) -> Array:
+        """What the weak second derivative leaves out of the row of the end 0 or -1, in the state."""
+        stretch, _ = self.coordinate.slopes(self.u[end])
+        outward = 1 if end else -1
+        return outward * self._end_slopes[end] / (self.masses[end] * stretch**2)
+
     def _points_of(self, piece: int) -> slice:
         first = piece * (self.order - 1)
         return slice(first, first + self.order)
@@ -77,7 +83,9 @@ class Elements(Line):
             self.masses[own] += piece.masses * half
             first[own, own] += piece.masses[:, None] * piece.nodes.first
             second[own, own] += piece.masses[:, None] * piece.nodes.second / half
-        return u, first / self.masses[:, None], second / self.masses[:, None]
+        first /= self.masses[:, None]
+        self._end_slopes = first[[0, -1]]
+        return u, first, second / self.masses[:, None]
 
     def _interpolation(self, u: Array, slope: bool) -> Array:
         nodes = _piece(self.order).nodes

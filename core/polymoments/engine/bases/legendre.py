@@ -16,6 +16,7 @@ from .grid import Grid, Product
 from .projection import on_a_line, on_a_plane
 
 _ENDS = ((0, 1), (-1, -2))  # each end, and its neighbour
+_SWAMPING = 0.5  # the cell Péclet number above which diffusion needs no boundary condition
 # A coefficient is read this far to either side of a joint, relative to the size of u.
 _BESIDE = 16 * RESOLUTION
 
@@ -56,6 +57,7 @@ class Legendre(Grid):
             return self._sum_of(products)
         images = [values[:, None] * matrices[0] if matrices else np.diag(values) for values, matrices in products]
         matrix = sum(images[1:], images[0])
+        self._free_swamped_ends(matrix, terms)
         self._allow_for_stiff_edges(matrix)
         return matrix
 
@@ -116,6 +118,18 @@ class Legendre(Grid):
         sides = [x.swapaxes(0, axis)[[joint, joint]] for x in self.grid]
         sides[axis].T[...] = line.coordinate.state(line.u[joint] + np.array([-step, step]))
         return sides
+
+    def _free_swamped_ends(self, matrix: Array, terms: Sequence[Term]) -> None:
+        """Where inward drift swamps diffusion, asking for no slope would make a boundary layer too thin to resolve."""
+        line = self.lines[0]
+        at_ends = {term.axes: term.coefficient.on([line.states[[0, -1]]]) for term in terms if term.chain is None}
+        if (0, 0) not in at_ends:
+            return
+        for end, neighbour in _ENDS:
+            diffusion = at_ends[0, 0][end]
+            inward = at_ends[0,][end].real * (line.states[neighbour] - line.states[end])
+            if inward > _SWAMPING * diffusion.real:
+                matrix[end] += diffusion * line.flux(end)
 
     def _allow_for_stiff_edges(self, matrix: Array) -> None:
         """The process can linger in a short, stiff piece between an edge and a kink, and rounds to match."""
