@@ -12,7 +12,7 @@ from scipy import special
 
 # Scales may be complex, so the type of the entries is left open.
 Array = NDArray[Any]
-# Where x = speed * time is within 1 of 0, Vasicek's variance cancels and is summed as a series. This many terms reach rounding.
+# Where x = speed * time is within 1 of 0, Vasicek's variance cancels. This many terms of its series reach rounding.
 _SERIES_TERMS = 30
 _VARIANCE_SERIES = [(-1) ** (n + 1) * (2 ** (n - 1) - 2) / math.factorial(n) for n in range(_SERIES_TERMS, 2, -1)]
 

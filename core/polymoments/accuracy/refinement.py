@@ -79,8 +79,8 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
     on_course = False
     obstacle = "the largest order was reached"
     for rung, order in enumerate(ladder.orders):
-        # However large the job, its first ladder is given a hearing, unless that is dear from the start.
-        opening = is_first and rung < _OPENING_RUNGS and not ladder.dear
+        # However large the job, its first ladder is given a hearing, unless that could take minutes.
+        opening = is_first and rung < _OPENING_RUNGS and (not ladder.dear or ladder.overdraft < math.inf)
         try:
             with work.overdraft(ladder.overdraft if opening or on_course else 0.0):
                 approximation = ladder.solve(order, None)

@@ -5,7 +5,6 @@ Far from the money every order gives 0, and they agree.
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -35,8 +34,9 @@ class Tails:
         self._states = [reach.factor.state(own) for reach, own in zip(survey.reaches, u, strict=True)]
         sizes = np.abs([payoff.on(self._states) for payoff in survey.problem.payoffs])
         self._sizes = np.where(np.isfinite(sizes), sizes, 0.0)
-        depths = (reach.rarity(own) for reach, own in zip(survey.reaches, u, strict=True))
-        self._shares = self._sizes * np.exp(-functools.reduce(np.maximum, depths))
+        self._u = u
+        self._depths = np.array([reach.rarity(own) for reach, own in zip(survey.reaches, u, strict=True)])
+        self._shares = self._sizes * np.exp(-self._depths.max(axis=0))
 
     def unsearched(self, grid: Basis) -> Array:
         """For each payoff, the part from beyond even these points."""
@@ -49,10 +49,7 @@ class Tails:
         assert isinstance(grid, Grid)
         outside = np.zeros(self._shares.shape[1], bool)
         place_rounding = 0.0
-        turned_back = 0.0  # the chance of meeting a cut, which can move the value even if nothing is paid there
-        for line, x, reach in zip(grid.lines, self._states, self._survey.reaches, strict=True):
-            cuts = reach.coordinate.of(line.states[[0, -1]][~np.array(line.on_edge)])
-            turned_back += float(np.exp(-reach.rarity(cuts)).sum())
+        for line, x in zip(grid.lines, self._states, strict=True):
             outside |= (x < line.states[0]) | (x > line.states[-1])
             low, high = line.cuts[0], line.cuts[-1]
             place_rounding += _PLACE_ROUNDING * max(abs(low), abs(high)) / (high - low)
@@ -64,7 +61,20 @@ class Tails:
             log, _, _ = line.envelope.log(line.coordinate.of(self._states[0][~outside]))
             inside = inside * np.exp(-log)
         summed = _SUM_ROUNDING * inside.max(axis=1, initial=0)
-        return beyond + self.unsearched(grid) + summed + (turned_back + place_rounding) * self._shares.max(axis=1)
+        rounding = summed + place_rounding * self._shares.max(axis=1)
+        return beyond + self.unsearched(grid) + self._turned_back(grid, ~outside) + rounding
+
+    def _turned_back(self, grid: Grid, inside: Array) -> Array:
+        """A path that meets a cut stays within it, and may then be paid what it would have passed by."""
+        total = np.zeros(len(self._sizes))
+        for axis, (line, reach) in enumerate(zip(grid.lines, self._survey.reaches, strict=True)):
+            for end, same_side in ((0, self._u[axis] < reach.start[0]), (-1, self._u[axis] > reach.start[1])):
+                if not line.on_edge[end]:
+                    depths = self._depths.copy()
+                    depths[axis, same_side] = 0
+                    paid = (self._sizes * np.exp(-depths.max(axis=0))).max(axis=1, where=inside, initial=0)
+                    total += paid * np.exp(-reach.rarity(reach.coordinate.of(line.states[[end]])))
+        return total
 
 
 def _positions(survey: Survey) -> list[Array]:

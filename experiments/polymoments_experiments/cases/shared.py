@@ -14,7 +14,7 @@ from polymoments_references.closed_forms import Array
 from ..harness import Case, Outcome
 from ..truths import adapters
 
-# For every simulation and random case.
+# For every simulation, and the gate's random cases.
 SEED = 2021
 POSITIVE = {"r": (0, None)}
 

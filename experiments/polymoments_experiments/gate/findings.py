@@ -31,6 +31,8 @@ def _finding(group: Group, baseline: Baseline) -> Finding:
     values: Baseline = {}
     for row in rows.itertuples():
         key = f"{group.name} | {row.case} | effort {row.effort} | {row.point:g} years"
+        if row.entry:
+            key += f" | {row.entry}"
         values[key] = Record(*np.nan_to_num([row.value, row.worst, row.estimate, row.order]).tolist())
         if row.status != "ok":
             breaches.append(f"{key}: {row.note}")

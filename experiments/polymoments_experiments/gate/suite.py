@@ -20,6 +20,8 @@ from ..studies.table_1 import PRINTED_ORDERS, PRINTED_TOLERANCE_BP, in_basis_poi
 
 # Three turns of every family.
 _RANDOM_CASES = 45
+# Rounds of every other kind of call.
+_RANDOM_ROUNDS = 2
 
 
 class Group(NamedTuple):
@@ -48,6 +50,11 @@ def _printed_gap(rows: pd.DataFrame) -> pd.Series:
     return (joined.bp - printed).abs().set_axis(rows.index)
 
 
+def _share_of_estimate(rows: pd.DataFrame) -> pd.Series:
+    proven = rows.worst - rows.truth_error
+    return (proven / rows.estimate).mask(proven <= 0, 0.0)
+
+
 def _each(chosen: Sequence[Case], method: Method, *efforts: object) -> list[Trial]:
     return [Trial(case, method, effort) for case in chosen for effort in efforts]
 
@@ -57,6 +64,7 @@ def groups() -> list[Group]:
     small = dataclasses.replace(cases.non_commuting_cases()[1], points=(1, 5))
     drawn = [cases.random_case(cases.SEED, index) for index in range(_RANDOM_CASES)]
     sloped = [dataclasses.replace(case, truth=_exact_derivatives) for case in cases.cir_sets()[::3]]
+    calls = [cases.random_call(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CALLS_IN_A_ROUND)]
     table = cases.table_cases()
     return [
         Group(
@@ -95,7 +103,7 @@ def groups() -> list[Group]:
         Group(
             "Error estimates on random cases",
             _each(drawn, methods.AUTO, 1e-6, 1e-9),
-            measure=lambda rows: (rows.worst - rows.truth_error) / rows.estimate,
+            measure=_share_of_estimate,
             limit=1,
             unit="of the estimate",
         ),
@@ -110,5 +118,12 @@ def groups() -> list[Group]:
             _each([cases.swaption()], jobs.OPTION, 1e-9),
             measure=lambda rows: rows.worst,
             limit=1e-9,
+        ),
+        Group(
+            "Error estimates of every other call",
+            [trial for call in calls for trial in call.trials()],
+            measure=_share_of_estimate,
+            limit=1,
+            unit="of the estimate",
         ),
     ]

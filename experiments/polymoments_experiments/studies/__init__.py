@@ -47,7 +47,7 @@ def compare(
         command.append("--full")
     about = provenance(
         command=" ".join(command),
-        seed=f"{methods.SEED}, for every simulation and random case",
+        seed=f"{methods.SEED}, for every simulation and random case outside the sweep of error estimates",
         timings="the quickest of repeated calls, on one BLAS thread, with nothing else running",
     )
     tidy = {name: _compact(part) for name, part in rows.items()}

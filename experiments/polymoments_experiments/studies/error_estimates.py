@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from .. import cases, methods
@@ -15,55 +16,71 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+# Constants are tuned on other seeds, so that this one stays a fair test.
+SEED = 8_675_309
+# Bond and migration cases, and rounds of the other calls: by default, and with `--full`.
+_CASES = (300, 1500)
+_ROUNDS = (12, 170)
+_LIMITS = (1e-18, 1.0)
+
+
 def trials(full: bool) -> list[Trial]:
-    drawn = [cases.random_case(methods.SEED, index) for index in range(3000 if full else 1005)]
-    return [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
+    drawn = [cases.random_case(SEED, index) for index in range(_CASES[full])]
+    calls = [cases.random_call(SEED, index) for index in range(_ROUNDS[full] * cases.CALLS_IN_A_ROUND)]
+    prices = [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
+    return prices + [trial for call in calls for trial in call.trials()]
 
 
 def _diagonal(axes: Axes, rows: pd.DataFrame) -> None:
-    axes.plot([1e-16, 1e-6], [1e-16, 1e-6], label="error equals its estimate", **GUIDE)
+    axes.plot([1e-17, 1e-3], [1e-17, 1e-3], label="error equals its estimate", **GUIDE)
 
 
 def present(frame: pd.DataFrame) -> Section:
     proven = frame.worst - frame.truth_error
-    allowed = frame.effort.astype(float) * frame.truth.abs().clip(lower=1)
+    allowed = frame.effort.astype(float).fillna(np.inf) * frame.truth.abs().clip(lower=1)  # a fixed order has no tol
     flags = {
         "not answered": frame.status != "ok",
         "outside tol": proven > allowed,
         "above estimate": proven > frame.estimate,
         "truth too coarse": frame.worst + frame.truth_error > allowed,
     }
-    calls = frame.assign(**flags).groupby(["family", "case", "effort"], sort=False)[list(flags)].any()
-    table = calls.groupby("family", sort=False).sum().assign(calls=calls.groupby("family").size())
+    calls = frame.assign(**flags).groupby(["kind", "case", "effort"], sort=False, dropna=False)[list(flags)].any()
+    table = calls.groupby("kind", sort=False).sum().assign(calls=calls.groupby("kind").size())
     total = calls.sum()
     verdict = (
         f"Of {len(calls):,} calls on {frame.case.nunique():,} cases, {total['outside tol']} were outside tol, "
         f"{total['above estimate']} had a true error above their estimate, "
-        f"and {calls['not answered'].mean():.2%} were refused."
+        f"and {total['not answered']} ({calls['not answered'].mean():.2%}) were refused."
     )
-    sharp = frame[frame.truth_error < frame.estimate].assign(tol=lambda rows: rows.effort.map("tol = {:g}".format))
+    sharp = frame[(frame.truth_error < frame.estimate) & frame.effort.notna()]
+    sharp = sharp.assign(group=np.where(sharp.case.str.startswith("call"), "other calls", "bonds and migration"))
     figure = panels(
-        sharp,
+        sharp.assign(estimate=sharp.estimate.clip(*_LIMITS)),
         "estimate",
         "worst",
         series="basis",
-        panel="tol",
+        panel="group",
         log="xy",
         lines=False,
-        limits=(1e-17, 1),
+        limits=_LIMITS,
         labels=("estimated error", "true error"),
         guide=_diagonal,
     )
     blocks: list[Block] = [
-        f"The cases have {cases.RANGES}, and each is asked for at 1e-6 and 1e-9. Truths are 50-digit formulas, "
-        "exact Gaussian transitions for lognormal rates, and finite differences for Garch, "
-        "CKLS and the business cycle. "
+        f"Bond prices and migration matrices have {cases.RANGES}. Their truths are 50-digit formulas, exact Gaussian "
+        "transitions for lognormal rates, and finite differences for Garch, CKLS and the business cycle.",
+        "The other calls use Gaussian, square-root and lognormal factors, from a day to 20 years or more, with "
+        "strikes up to nine deviations from the mean. Their truths are exact transition laws in 40 digits or more, "
+        "Lando's formula for credit, Gaussian transitions for Black-Karasinski, and finite differences for shadow "
+        "rates, whose two factors share a speed.",
+        f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "
         "large to confirm the tolerance.",
         Figure(
             "error-estimates",
             figure,
-            f"The {len(sharp):,} of {len(frame):,} values whose truth is sharper than the estimate.",
+            f"The {len(sharp):,} of {len(frame):,} values that were asked for to a tolerance, and whose "
+            "truth is sharper than the estimate.",
         ),
         Table(table[["calls", *flags]].reset_index()),
     ]

@@ -57,11 +57,19 @@ class Elements(Line):
             total[self._points_of(index)] += product(from_moments, own)
         return (total / self.masses[:, None]).reshape(-1, *moments.shape[2:])
 
-    def flux(self, end: int) -> Array:
-        """What the weak second derivative leaves out of the row of the end 0 or -1, in the state."""
-        stretch, _ = self.coordinate.slopes(self.u[end])
-        outward = 1 if end else -1
-        return outward * self._end_slopes[end] / (self.masses[end] * stretch**2)
+    @functools.cached_property
+    def at_ends(self) -> Array:
+        """What multiplies the boundary term of an integration by parts in the state. It is 0 but at the ends."""
+        stretch, _ = self.coordinate.slopes(self.u)
+        outward = np.zeros(len(self.u))
+        outward[[0, -1]] = -1, 1
+        return outward / (self.masses * stretch)
+
+    @functools.cached_property
+    def flux(self) -> Array:
+        """What the weak second derivative leaves out of the rows of the ends."""
+        stretch, _ = self.coordinate.slopes(self.u)
+        return (self.at_ends / stretch)[:, None] * self._slopes
 
     def _points_of(self, piece: int) -> slice:
         first = piece * (self.order - 1)
@@ -83,9 +91,8 @@ class Elements(Line):
             self.masses[own] += piece.masses * half
             first[own, own] += piece.masses[:, None] * piece.nodes.first
             second[own, own] += piece.masses[:, None] * piece.nodes.second / half
-        first /= self.masses[:, None]
-        self._end_slopes = first[[0, -1]]
-        return u, first, second / self.masses[:, None]
+        self._slopes = first / self.masses[:, None]
+        return u, self._slopes, second / self.masses[:, None]
 
     def _interpolation(self, u: Array, slope: bool) -> Array:
         nodes = _piece(self.order).nodes

@@ -43,7 +43,7 @@ class Grid(Basis):
         return {axis: self.lines[axis].derivatives[axes.count(axis)] for axis in set(axes)}
 
     def _sum_of(self, products: Sequence[Product]) -> MatrixFree:
-        products = [(values, matrices) for values, matrices in products if values.any()] or products[:1]
+        products = _merged(products)
 
         def apply(block: Array) -> Array:
             grids = np.ascontiguousarray(block.T).reshape(-1, *self.shape)  # one for each column
@@ -63,6 +63,15 @@ class Grid(Basis):
             else:
                 image = matrix @ image.reshape(-1, len(matrix), math.prod(self.shape[axis + 1 :]))
         return image.reshape(grids.shape)
+
+
+def _merged(products: Sequence[Product]) -> list[Product]:
+    """Those with the same matrices as one, and none that is 0."""
+    by_matrices: dict[tuple[tuple[int, int], ...], Product] = {}
+    for values, matrices in products:
+        key = tuple((axis, id(matrix)) for axis, matrix in matrices.items())
+        by_matrices[key] = (values + by_matrices[key][0] if key in by_matrices else values, matrices)
+    return [product for product in by_matrices.values() if product[0].any()] or [products[0]]
 
 
 @functools.lru_cache(maxsize=32)

@@ -57,7 +57,6 @@ class Legendre(Grid):
             return self._sum_of(products)
         images = [values[:, None] * matrices[0] if matrices else np.diag(values) for values, matrices in products]
         matrix = sum(images[1:], images[0])
-        self._free_swamped_ends(matrix, terms)
         self._allow_for_stiff_edges(matrix)
         return matrix
 
@@ -69,18 +68,27 @@ class Legendre(Grid):
         matrices = self._derivatives(term.axes)
         if len(term.axes) == 1 and term.chain is None:
             self._drop_outward_drift(values, *term.axes)
-        if len(matrices) < 2:
+        if len(term.axes) < 2:
             return [(values, matrices)]
+        if len(matrices) == 1:
+            (axis,) = matrices
+            return [(values, matrices), (values * self._swamped(axis, terms), {axis: self.lines[axis].flux})]
         # A mixed derivative is integrated by parts along each factor in turn, which keeps the diffusion symmetric.
-        return [(values / 2, matrices | {axis: self._weak_slope(axis)}) for axis in matrices]
+        products: list[Product] = [(values, matrices)]
+        for axis, line in enumerate(self.lines):
+            at_ends = np.expand_dims(line.at_ends, 1 - axis)
+            products.append((-values / 2 * at_ends * ~self._swamped(axis, terms), {1 - axis: matrices[1 - axis]}))
+        return products
 
-    def _weak_slope(self, axis: int) -> Array:
-        line = self.lines[axis]
-        matrix = line.derivatives[1].copy()
-        for end, outward in ((0, -1), (-1, 1)):
-            stretch, _ = line.coordinate.slopes(line.u[end])
-            matrix[end, end] -= outward / (line.masses[end] * stretch)
-        return matrix
+    def _swamped(self, axis: int, terms: Sequence[Term]) -> Array:
+        """The ends at which inward drift swamps diffusion. Asking for no slope there would make too thin a layer."""
+        own = {term.axes: term.coefficient for term in terms if term.chain is None}
+        drift, diffusion = (own[axes].on(self.grid).real.swapaxes(0, axis) for axes in ((axis,), (axis, axis)))
+        states = self.lines[axis].states
+        swamped = np.zeros(drift.shape, bool)
+        for end, neighbour in _ENDS:
+            swamped[end] = drift[end] * (states[neighbour] - states[end]) > _SWAMPING * diffusion[end]
+        return swamped.swapaxes(0, axis)
 
     def _drop_outward_drift(self, drift: Array, axis: int) -> None:
         """It would bring in values from beyond the cut, where there are none."""
@@ -118,18 +126,6 @@ class Legendre(Grid):
         sides = [x.swapaxes(0, axis)[[joint, joint]] for x in self.grid]
         sides[axis].T[...] = line.coordinate.state(line.u[joint] + np.array([-step, step]))
         return sides
-
-    def _free_swamped_ends(self, matrix: Array, terms: Sequence[Term]) -> None:
-        """Where inward drift swamps diffusion, asking for no slope would make a boundary layer too thin to resolve."""
-        line = self.lines[0]
-        at_ends = {term.axes: term.coefficient.on([line.states[[0, -1]]]) for term in terms if term.chain is None}
-        if (0, 0) not in at_ends:
-            return
-        for end, neighbour in _ENDS:
-            diffusion = at_ends[0, 0][end]
-            inward = at_ends[0,][end].real * (line.states[neighbour] - line.states[end])
-            if inward > _SWAMPING * diffusion.real:
-                matrix[end] += diffusion * line.flux(end)
 
     def _allow_for_stiff_edges(self, matrix: Array) -> None:
         """The process can linger in a short, stiff piece between an edge and a kink, and rounds to match."""

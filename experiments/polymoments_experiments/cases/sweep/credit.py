@@ -36,8 +36,9 @@ def spread(draws: Draws) -> Call:
 
 def swap_spread(draws: Draws) -> Call:
     times = sorted({draws.one_of(draws.between(7 * DAY, 10), draws.one_of(*_MONTHS)) for _ in range(2)})
-    terms = {"frequency": draws.one_of(1, 2, 4, 4, 12), "accrual": draws.one_of(True, True, False)}
-    return _discounted(draws, partial(pm.cds_spread, **terms), partial(Issuer.swap_spread, **terms), times)
+    frequency, accrual = draws.one_of(1, 2, 4, 4, 12), draws.one_of(True, True, False)
+    ask = partial(pm.cds_spread, frequency=frequency, accrual=accrual)
+    return _discounted(draws, ask, partial(Issuer.swap_spread, frequency=frequency, accrual=accrual), times)
 
 
 def _issuer(draws: Draws) -> Issuer:

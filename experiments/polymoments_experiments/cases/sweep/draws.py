@@ -56,7 +56,7 @@ class Call(NamedTuple):
 
     case: Case
     ask: Callable[..., pm.Result | Outcome]
-    tolerances: Sequence[float] = TOLERANCES
+    tolerances: Sequence[float | None] = TOLERANCES  # None at a fixed order
 
     def named(self, name: str, kind: str) -> Call:
         return self._replace(case=dataclasses.replace(self.case, name=name, tags={"kind": kind, **self.case.tags}))
@@ -66,10 +66,10 @@ class Call(NamedTuple):
         return [Trial(self.case, method, tol) for tol in self.tolerances]
 
 
-def _outcome(ask: Callable[..., pm.Result | Outcome], case: Case, tol: float) -> Outcome:
-    found = ask(tol=tol)
+def _outcome(ask: Callable[..., pm.Result | Outcome], case: Case, tol: float | None) -> Outcome:
+    found = ask() if tol is None else ask(tol=tol)
     if isinstance(found, Outcome):
         return found
     shape = (len(case.points), -1)
-    extras = {"basis": found.basis, "order": found.order}
-    return Outcome(np.reshape(found.value, shape), np.reshape(found.error, shape), extras)
+    value, error = np.reshape(found.value, shape), np.reshape(found.error, shape)
+    return Outcome(value, error, {"basis": found.basis, "order": found.order})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -68,22 +68,23 @@ def plain(draws: Draws) -> Call:
 
 
 def fitted(draws: Draws) -> Call:
-    piecewise = partial(processes.vasicek, piecewise=True)
-    process = draws.one_of(processes.vasicek, piecewise, processes.cir)(draws)
+    kinds: Sequence[Callable[[Draws], Process]] = (processes.vasicek, processes.piecewise_vasicek, processes.cir)
+    process = draws.one_of(*kinds)(draws)
     return _option(draws, _Fitted(process, _discounts(draws)))
 
 
 def lognormal(draws: Draws) -> Call:
     """A payer swaption, struck at the swap's value at some rate that the model can reach."""
     speed, vol, state = draws.between(0.02, 1), draws.between(0.1, 0.5), draws.between(0.01, 0.08)
-    model = pm.BlackKarasinski(speed, math.log(draws.between(0.01, 0.08)), vol)
+    log_mean = math.log(draws.between(0.01, 0.08))
+    model = pm.BlackKarasinski(speed, log_mean, vol)
     expiry, years = draws.one_of(1, 2, 5), draws.one_of(1, 3, 5)
-    reference = splitting.black_karasinski(speed, model.params["log_mean"], vol, state)  # type: ignore[arg-type]
+    reference = splitting.black_karasinski(speed, log_mean, vol, state)
     coupon = math.exp(reference.path(expiry + years / 2) + draws.evenly(-0.5, 0.5) * reference.deviation(expiry))
     coupons = dict.fromkeys(range(expiry + 1, expiry + years + 1), coupon)
-    terms = {"expiry": expiry, "maturity": expiry + years, "strike": 1.0, "kind": "put", "coupons": coupons}
+    ask = partial(pm.bond_option, expiry=expiry, maturity=expiry + years, strike=1.0, kind="put", coupons=coupons)
     case = Case("", model, state, [expiry], partial(_swaption_truth, [coupon] * (years - 1) + [1 + coupon]))
-    return Call(case, partial(pm.bond_option, model, state, **terms))
+    return Call(case, partial(ask, model, state))
 
 
 def _discounts(draws: Draws) -> list[float]:
@@ -108,9 +109,9 @@ def _option(draws: Draws, fitted: _Fitted) -> Call:
     flows = [(date, sign * amount) for date, amount in [(expiry, -strike), *payments]]
 
     model, state = fitted.model, fitted.process.state
-    terms = {"expiry": expiry, "maturity": maturity, "strike": strike, "kind": kind, "coupons": coupons}
+    ask = partial(pm.bond_option, expiry=expiry, maturity=maturity, strike=strike, kind=kind, coupons=coupons)
     case = Case("", model, state, [expiry], partial(_option_truth, fitted, flows))
-    return Call(case, partial(pm.bond_option, model, state, **terms))
+    return Call(case, partial(ask, model, state))
 
 
 def _bond_truth(fitted: _Fitted, case: Case) -> Outcome:

@@ -117,9 +117,9 @@ def fixed_order(draws: Draws) -> Call:
     basis = draws.one_of("taylor", "hermite", "chebyshev", "legendre")
     if basis == "legendre":
         payoff = _kinked(draws, process, times)
-    options = {"basis": basis, "order": draws.one_of(6, 12, 24)}
-    ask = partial(pm.expectation, process.model, payoff.text, process.state, times, **options)
-    return Call(_case(process, times, [payoff], [process.state]), ask, tolerances=[1.0])
+    order = draws.one_of(6, 12, 24)
+    ask = partial(pm.expectation, process.model, payoff.text, process.state, times, basis=basis, order=order)
+    return Call(_case(process, times, [payoff], [process.state]), ask, tolerances=[None])
 
 
 def _call(low: float, high: float, x: float) -> float:
@@ -142,13 +142,14 @@ _FUNCTIONS: dict[str, Callable[..., object]] = {"call": _call, "range": _range, 
 
 
 def _process(draws: Draws) -> Process:
-    piecewise = partial(processes.vasicek, piecewise=True)
-    return draws.one_of(processes.vasicek, piecewise, processes.cir, processes.cir, processes.black_scholes)(draws)
+    gaussian = (processes.vasicek, processes.piecewise_vasicek)
+    kinds: Sequence[Callable[[Draws], Process]] = (*gaussian, processes.cir, processes.cir, processes.black_scholes)
+    return draws.one_of(*kinds)(draws)
 
 
 def _kinked(draws: Draws, process: Process, times: Sequence[float]) -> Payoff:
     low, high = strikes(draws, partial(process.at_deviations, time=draws.one_of(*times)))
-    return draws.one_of(*kinked_payoffs(*process.model.states, low, high))
+    return draws.one_of(*kinked_payoffs(process.model.states[0], low, high))
 
 
 def _over_states(draws: Draws) -> tuple[Process, list[float], list[float], Payoff]:

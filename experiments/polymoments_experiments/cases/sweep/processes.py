@@ -50,6 +50,10 @@ def vasicek(draws: Draws, piecewise: bool = False) -> Process:
     return Process(model, draws.evenly(-0.01, 0.1), partial(_gaussian, periods), partial(_gaussian_bond, periods))
 
 
+def piecewise_vasicek(draws: Draws) -> Process:
+    return vasicek(draws, piecewise=True)
+
+
 def cir(draws: Draws, piecewise: bool = False) -> Process:
     """It is often far outside Feller's condition. If it is piecewise, its law holds in the first period only."""
     ends = _ends(draws, piecewise)
