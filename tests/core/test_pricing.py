@@ -9,6 +9,7 @@ from scipy.integrate import quad
 
 import polymoments as pm
 import polymoments_montecarlo as mc
+from polymoments.fitting import search
 from polymoments_experiments import cases
 from polymoments_references import closed_forms, lando, splitting
 
@@ -182,6 +183,46 @@ def test_calibration_keeps_to_bounds_and_says_what_it_cannot_see():
     twins = pm.Diffusion({"r": "k*(a + b - r)"}, {"r": 0.01}, "r", params={"k": 0.2, "a": 0.01, "b": 0.02})
     fit = pm.calibrate(twins, 0.02, curve)
     assert fit.undetermined == ("a", "b") and "do not determine a, b" in fit.message
+
+
+@pytest.mark.parametrize(
+    ("kind", "bond", "truth", "start"),
+    [
+        (pm.CIR, closed_forms.cir_bond, (0.11, 0.09, 0.16), (1.78, 0.03, 0)),
+        (pm.Vasicek, closed_forms.vasicek_bond, (0.08, 0.065, 0.008), (0.04, 0.03, 0)),
+        (pm.Vasicek, closed_forms.vasicek_bond, (-0.02, -0.01, 0.005), (0.1, 0.05, 0.01)),
+    ],
+)
+def test_calibration_passes_a_vol_of_zero_and_a_speed_of_zero(kind, bond, truth, start):
+    fit = pm.calibrate(kind(*start), 0.02, pm.Curve(TIMES, bond(*truth, 0.02, TIMES)))
+    assert fit.success and fit.rms_bp < 0.01
+    np.testing.assert_allclose(list(fit.params.values()), truth, rtol=0.02)
+
+
+def test_a_search_that_stops_early_is_no_success(monkeypatch):
+    monkeypatch.setattr(search, "_STEP_TOL", 10.0)
+    monkeypatch.setattr(search, "_RESTARTS", 0)
+    curve = pm.Curve(TIMES, closed_forms.cir_bond(0.3, 0.05, 0.12, 0.02, TIMES))
+    fit = pm.calibrate(pm.CIR(0.6, 0.03, 0.05), 0.02, curve)
+    assert fit.rms_bp > 1 and not fit.success and "can still be improved" in fit.message
+
+
+def test_replacing_a_parameter_of_a_fitted_lognormal_model_warns_and_keeps_alpha():
+    fitted = pm.fit_curve(pm.BlackKarasinski(0.1, -3, 0.2), 0.05, HUMPED)
+    with pytest.warns(pm.AccuracyWarning, match="call fit_curve"):
+        moved = fitted.replace(vol=0.3)
+    assert moved.params == {**fitted.params, "vol": 0.3}
+    refitted = pm.fit_curve(moved, 0.05, HUMPED)
+    np.testing.assert_allclose(pm.bond_price(refitted, 0.05, TIMES).value, HUMPED.discounts, atol=1e-9)
+    assert fitted.replace(vol=0.2).params == fitted.params  # nothing changes, so there is no warning
+
+
+def test_a_negative_vasicek_speed(within, tmp_path):
+    pm.save_model(pm.Vasicek(-0.03, 0.02, 0.006), tmp_path / "model.toml")
+    model = pm.load_model(tmp_path / "model.toml")
+    within(pm.bond_price(model, 0.03, TIMES), closed_forms.vasicek_bond(-0.03, 0.02, 0.006, 0.03, TIMES), slack=1e-14)
+    result = pm.bond_option(pm.fit_curve(model, 0.03, HUMPED), 0.03, expiry=5, maturity=10, strike=0.8)
+    within(result, closed_forms.gaussian_call(-0.03, 0.006, 5, 10, 0.8, HUMPED.discounts[3:5]))
 
 
 def test_calibration_to_spreads():

@@ -54,6 +54,14 @@ def test_a_failing_series_says_so():
         assert density(np.linspace(0, 0.15, 50)).min() < 0
 
 
+def test_an_option_from_a_series_that_looks_sound_but_is_off_warns():
+    model, terms = pm.CIR(0.5, 0.04, 0.05), {"expiry": 0.25, "maturity": 5, "strike": 0.862}
+    assert pm.gram_charlier(model, 0.03, 0.25, 4, discount=True).converging
+    with pytest.warns(pm.AccuracyWarning, match="where bond_option gives"):
+        found = pm.gram_charlier_option(model, 0.03, **terms, terms=4)
+    assert abs(found / closed_forms.cir_call(0.5, 0.04, 0.05, 0.03, **terms) - 1) > 0.01
+
+
 def test_options_from_the_series():
     discounts = closed_forms.vasicek_bond(0.3, 0.04, 0.01, 0.03, np.array([1, 5]))
     found = pm.gram_charlier_option(pm.Vasicek(0.3, 0.04, 0.01), 0.03, expiry=1, maturity=5, strike=0.87)

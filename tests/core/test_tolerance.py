@@ -9,9 +9,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 import polymoments as pm
+from polymoments.engine.exponential.resolvent import by_resolvent
 from polymoments_experiments import cases, truths
 from polymoments_experiments.harness import Case
 from polymoments_references import exact, splitting
@@ -228,3 +229,11 @@ def test_cancellation_on_the_way_to_a_distant_mean_is_in_the_error(within):
 def test_no_noise_and_a_drift_that_never_turns(within):
     model = pm.Diffusion({"x": 0.01}, {"x": 0}, "0.03*exp(x)")
     within(pm.bond_price(model, 0, 5), math.exp(-0.03 * math.expm1(0.05) / 0.01))
+
+
+def test_the_resolvent_agrees_with_a_dense_exponential():
+    line = np.diag(np.ones(299), 1)
+    matrix = 4e4 * (line + line.T - 2 * np.eye(300)) + 300 * (line - line.T)
+    start, times = np.column_stack([np.ones(300), np.zeros(300), np.linspace(0, 1, 300)]), np.array([0.01, 0.2])
+    truth = np.stack([linalg.expm(time * matrix) @ start for time in times], axis=1)
+    np.testing.assert_allclose(by_resolvent(matrix, start, times), truth, atol=1e-11)

@@ -39,7 +39,8 @@ _TRACE_OF_NOISE = 1e-12
 _LEAST_PACE_SHARE = 1e-3
 # A payoff's usual size discounts each point by this many times its depth, so that the tails do not set it.
 _TAIL_DISCOUNT = 4
-_FURTHER_DEPTH = 12.0
+# That of a kinked payoff is also read out to this depth.
+FURTHER_DEPTH = 12.0
 # exp(-depth) underflows from here.
 _LARGEST_LOG = 700.0
 # A payoff outruns the depth if its growth speeds up this much faster. The margin covers the coarse grid.
@@ -188,7 +189,7 @@ def _usual_size(size: Array, depth: Array, smooth: bool) -> float:
     if smooth:
         return usual
     # An option may pay nothing near the states. It is then judged by what it pays further out, or else absolutely.
-    further = np.fmax.reduce(size, axis=None, where=finite & (depth < _FURTHER_DEPTH), initial=0)
+    further = np.fmax.reduce(size, axis=None, where=finite & (depth < FURTHER_DEPTH), initial=0)
     return max(usual, min(further, 1.0))
 
 

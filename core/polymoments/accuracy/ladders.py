@@ -33,6 +33,8 @@ _KINK_OVERDRAFT = 1.2 * work.SECOND
 # Its error swings with the order, and a pull to the mean makes it the same at every probe. One factor can afford
 # a longer memory of that than two.
 _KINK_MEMORY = (0.5, 0.15)
+# A payoff that varies feels the closure at a Chebyshev cut from the start, and that error swings too.
+_PAYOFF_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
 _CLOSED_MOMENT_STEPS = (1, 2, 3)
 # A tolerance of about 1e-8 or less, for which the first rung is always too coarse.
@@ -192,9 +194,12 @@ def _chebyshev_ladders(survey: Survey) -> Iterator[Ladder]:
     if not all(payoff.smooth for payoff in survey.problem.payoffs):  # no kink was found, as far as the search went
         unseen = Tails(survey).unsearched
     for coordinates in survey.coordinates:
-        yield Ladder(_on(survey, chebyshev_family(survey, coordinates), unseen), orders, dear=survey.factors > 1)
+        plain = Ladder(_on(survey, chebyshev_family(survey, coordinates), unseen), orders, dear=survey.factors > 1)
+        if survey.factors == 1 and any(payoff.degree for payoff in survey.problem.payoffs):
+            plain = plain._replace(memory=_PAYOFF_MEMORY)
+        yield plain
         if survey.factors == 1 and survey.reaches[0].growth.any():
-            yield Ladder(_on(survey, chebyshev_family(survey, coordinates, enveloped=True)), orders)
+            yield plain._replace(solve=_on(survey, chebyshev_family(survey, coordinates, enveloped=True), unseen))
 
 
 def _first_chebyshev_rung(survey: Survey) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..engine import Basis, Grid, crossings
+from .depth import FURTHER_DEPTH
 from .survey import Survey
 
 # The payoffs are read at this many even points along each factor, by the number of factors, and around every kink.
@@ -40,8 +41,9 @@ class Tails:
 
     def unsearched(self, grid: Basis) -> Array:
         """For each payoff, the part from beyond even these points."""
-        largest = self._sizes.max(axis=1)
-        size = np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
+        usual = self._sizes.max(axis=1, where=self._depths.max(axis=0) < FURTHER_DEPTH, initial=0)
+        size = np.where(usual > 0, usual, self._sizes.max(axis=1))
+        size = np.where(size > 0, np.minimum(size, 1.0), 1.0)
         return _MARGIN * np.maximum(self._shares.max(axis=1), size) * math.exp(-self._survey.farthest)
 
     def unseen(self, grid: Basis) -> Array:

@@ -44,7 +44,7 @@ _RESTARTS = 3
 _UNSTICKING_SIZES = (2e-3, 8e-3, 3e-2, 0.1)
 _FELT_BP = 1.0
 # Parameters that have sunk and soared by this factor are mirrored, and brought back by as much.
-_MIRROR_STEP = 10
+_MIRROR_STEP = 5
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ class _Search:
     def _mirrored(self, x: Array) -> Array:
         """A speed that sinks to 0 while its mean soars cannot cross 0, though their product could. Step over."""
         unknowns = self._unknowns
-        sunk = unknowns.near_zero(x) & (np.abs(unknowns.start) > _MIRROR_STEP * np.abs(x)) & (unknowns.low < 0)
+        sunk = (np.abs(unknowns.start) > _MIRROR_STEP * np.abs(x)) & (unknowns.low < 0)
         soared = np.abs(x) > _MIRROR_STEP * unknowns.sizes(unknowns.start)
         if not (sunk.any() and soared.any()):
             return x

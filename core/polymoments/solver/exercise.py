@@ -81,17 +81,18 @@ def exercise_value(dynamics: Dynamics, states: States, dates: Array, amounts: Ar
         assessment = Assessment.unmeasured(stages.at_order(settings.order, directions(survey.problem, settings)))
         return Surface(expectation, survey, assessment).estimate(states.points, settings.gradient)
 
+    # An error in one flow moves the option by at most that error times the flow's bond price.
+    prices = np.ones((len(states.points), len(dates)))
+    if dynamics.shift or stages.has_negative_rates:
+        bonds = estimate_at(Expectation(dynamics.unshifted(), ONE, dates), states, Settings(_WEIGHING_TOL))
+        prices = (bonds.value + bonds.error)[..., 0, 0]
+
     probes = Probes(survey)
     goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if dynamics.shift else _REFINEMENT_SHARE))
     parameters = len(survey.problem.bumped) if settings.gradient else None
     assessment = refine(stages.ladders(), probes, goal, parameters)
     estimate = Surface(expectation, survey, assessment, probes).estimate(states.points, settings.gradient)
 
-    # An error in one flow moves the option by at most that error times the flow's bond price.
-    prices = np.ones((len(states.points), len(dates)))
-    if dynamics.shift or stages.has_negative_rates:
-        bonds = estimate_at(Expectation(dynamics.unshifted(), ONE, dates), states, Settings(_WEIGHING_TOL))
-        prices = (bonds.value + bonds.error)[..., 0, 0]
     errors = flows.error + _price_rounding(estimate.order, dates) * np.abs(flows.value)
     estimate.error += (prices @ errors).reshape(estimate.error.shape)
     return estimate

@@ -81,7 +81,7 @@ def lognormal(draws: Draws) -> Call:
     expiry, years = draws.one_of(1, 2, 5), draws.one_of(1, 3, 5)
     reference = splitting.black_karasinski(speed, log_mean, vol, state)
     coupon = math.exp(reference.path(expiry + years / 2) + draws.evenly(-0.5, 0.5) * reference.deviation(expiry))
-    coupons = dict.fromkeys(range(expiry + 1, expiry + years + 1), coupon)
+    coupons = {float(expiry + 1 + year): coupon for year in range(years)}
     ask = partial(pm.bond_option, expiry=expiry, maturity=expiry + years, strike=1.0, kind="put", coupons=coupons)
     case = Case("", model, state, [expiry], partial(_swaption_truth, [coupon] * (years - 1) + [1 + coupon]))
     return Call(case, partial(ask, model, state))

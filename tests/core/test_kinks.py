@@ -1,0 +1,187 @@
+"""Kinks and jumps in payoffs and rates, in one factor and two."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import polymoments as pm
+from polymoments_experiments import cases
+from polymoments_references import closed_forms, exact, laws, transitions
+from polymoments_references.laws import Term
+from polymoments_references.transitions import Period
+
+STOCK = pm.Diffusion({"S": "0.03*S"}, {"S": "0.2*S"}, 0.03, {"S": (0, None)})
+ONE = pm.Diffusion({"x": "-0.5*x"}, {"x": 0.01})
+TWO = pm.Diffusion({"x": "-0.5*x", "y": "-0.1*y"}, {"x": 0.01, "y": 0.008})
+THREE = pm.Diffusion({"x": "-0.5*x", "y": "-0.1*y", "z": "-z"}, {"x": 0.01, "y": 0.008, "z": 0.01})
+# After a year, from 0.
+X = stats.norm(0, 0.01 * math.sqrt(-math.expm1(-1)))
+Y = stats.norm(0, 0.008 * math.sqrt(-math.expm1(-0.2) / 0.2))
+SUM = stats.norm(0, math.hypot(X.std(), Y.std()))
+
+
+def call_on(law, strike):
+    return law.var() * law.pdf(strike) - strike * law.sf(strike)
+
+
+def stock_call(state, time, strike):
+    terms = [Term(1, 1, floor=strike), Term(-strike, floor=strike)]
+    return laws.expectation(transitions.black_scholes(0.03, 0.2, state, time), terms)
+
+
+def gaussians(speeds, vols, rho, rate, mean=0):
+    drifts = {"x": f"{speeds[0]}*({mean} - x)", "y": f"-{speeds[1]}*y"}
+    return pm.Diffusion(drifts, dict(zip("xy", vols, strict=True)), rate, correlation=[[1, rho], [rho, 1]])
+
+
+def check_call(call):
+    truth = call.case.truth(call.case)
+    for trial in call.trials():
+        found = trial.method.call(call.case, trial.effort)
+        assert np.all(np.abs(found.value - truth.value) <= found.error + truth.error)
+        assert np.all(found.error <= (trial.effort or np.inf) * np.maximum(np.abs(found.value), 1) * 1.001)
+
+
+@pytest.mark.parametrize("index", range(2 * cases.CALLS_IN_A_ROUND))
+def test_random_calls(index):
+    check_call(cases.random_call(7, index))
+
+
+@pytest.mark.parametrize(
+    ("seed", "index", "tol"),
+    [
+        pytest.param(1, 3133, 1e-6, id="a cut beside an edge"),
+        pytest.param(2021, 3, 1e-6, id="a cut beside a far range"),
+        pytest.param(2, 157, 1e-3, id="a jump beside an edge"),
+        pytest.param(2, 5152, 1e-6, id="a narrow range beside an edge"),
+        pytest.param(2, 5320, 1e-6, id="orders that agree by chance"),
+        pytest.param(2, 4639, 1e-6, id="a start far from the mean"),
+        pytest.param(1, 3102, 1e-9, id="drift that swamps the noise"),
+        pytest.param(1, 160, 1e-9, id="a vol that falls"),
+        pytest.param(2, 1213, 1e-6, id="a mean beyond the cut"),
+    ],
+)
+def test_calls_that_are_easy_to_misjudge(seed, index, tol):
+    check_call(cases.random_call(seed, index)._replace(tolerances=[tol]))
+
+
+def test_many_strikes_share_one_small_grid(within):
+    strikes = range(60, 142, 2)
+    result = pm.expectation(STOCK, [f"max(S - {strike}, 0)" for strike in strikes], 100, 1)
+    within(result, [stock_call(100, 1, strike) for strike in strikes])
+    assert result.order <= 120
+
+
+def test_a_day_beside_years_over_many_states(within):
+    states, times = np.arange(50.0, 201, 30), [1 / 365, 1 / 12, 5]
+    truth = [[stock_call(state, time, 100) for time in times] for state in states]
+    within(pm.expectation(STOCK, "max(S - 100, 0)", states, times), truth)
+
+
+@pytest.mark.parametrize("strike", [0.45, 0.55, 0.6, 0.65, 1.2, 1.35, 1.5])
+@pytest.mark.parametrize("tol", [1e-6, 1e-11])
+def test_an_option_far_from_the_money_has_the_tail_in_its_error(strike, tol, within):
+    near, far = closed_forms.vasicek_bond(0.119, 0.0331, 0.0114, 0.0194, [5, 10])
+    kind, sign = ("call", 1) if strike > 1 else ("put", -1)
+    spread = 0.0114 * -math.expm1(-0.595) / 0.119 * math.sqrt(-math.expm1(-1.19) / 0.238)
+    z = math.log(far / (strike * near)) / spread + spread / 2
+    truth = sign * (far * stats.norm.cdf(sign * z) - strike * near * stats.norm.cdf(sign * (z - spread)))
+    model = pm.Vasicek(0.119, 0.0331, 0.0114)
+    within(pm.bond_option(model, 0.0194, expiry=5, maturity=10, strike=strike, kind=kind, tol=tol), truth, tol)
+
+
+@pytest.mark.parametrize("speed", [0.00521, 0.0, -0.01])
+def test_a_long_option_at_low_mean_reversion(speed, within):
+    discounts = [float(exact.vasicek_bond(speed, 0.0265, 0.0164, 0.002, time)) for time in (5, 35)]
+    strike = discounts[1] / discounts[0] * 2
+    result = pm.bond_option(pm.Vasicek(speed, 0.0265, 0.0164), 0.002, expiry=5, maturity=35, strike=strike)
+    within(result, closed_forms.gaussian_call(speed, 0.0164, 5, 35, strike, discounts), slack=1e-14)
+    assert result.order <= 82
+
+
+@pytest.mark.parametrize(
+    ("payoff", "truth"),
+    [
+        ("step(x + y - 0.03)", SUM.sf(0.03)),
+        ("max(x + y - 0.01, 0)", call_on(SUM, 0.01)),
+        ("step(x + y - 0.003)*step(0.00305 - x - y)", SUM.cdf(0.00305) - SUM.cdf(0.003)),
+        ("max(x, y)", call_on(SUM, 0)),
+        ("step(x - 0.01)*step(0.002 - y)", X.sf(0.01) * Y.cdf(0.002)),
+        (f"step(1 - (x/{X.std()})^2 - (y/{Y.std()})^2)", stats.chi2(2).cdf(1)),
+        (lambda x, y: 1 if 0.003 < x + y < 0.00305 else 0, SUM.cdf(0.00305) - SUM.cdf(0.003)),
+        (lambda x: np.maximum(x.sum(axis=-1) - 0.01, 0), call_on(SUM, 0.01)),
+        (lambda x, y: (x + y > 0.03).astype(float), SUM.sf(0.03)),
+    ],
+)
+def test_kinks_across_two_factors(payoff, truth, within):
+    within(pm.expectation(TWO, payoff, [0, 0], 1, tol=1e-6), truth, 1e-6)
+
+
+def test_gradients_through_a_kink_in_two_factors():
+    result = pm.expectation(TWO, "max(x + y - 0.01, 0)", [0, 0], 1, tol=1e-6, gradient=True)
+    np.testing.assert_allclose(result.state_gradient, SUM.sf(0.01) * np.exp([-0.5, -0.1]), rtol=1e-5)
+
+
+@pytest.mark.parametrize("rho", [-0.99, -0.999, -1])
+def test_correlation_near_minus_one(rho, within):
+    model, times = gaussians((0.0165, 0.013), (0.0574, 0.0568), rho, "0.03 + x + y"), [1, 10, 30]
+    truth = [exact.two_factor_gaussian_bond(0.0165, 0.0574, 0.013, 0.0568, rho, 0.03, 0.009, -0.002, t) for t in times]
+    within(pm.bond_price(model, [0.009, -0.002], times), truth)
+
+
+@pytest.mark.parametrize(
+    ("speeds", "vols", "rho", "mean", "state", "time", "truth"),
+    [
+        ((0.02, 0.4), (0.008, 0.012), -0.5, 0.04, [0.03, -0.035], 10, 0.798942),
+        ((0.1, 0.5), (0.01, 0.01), 0.2, 0.02, [0, -0.005], 20, 0.747401),
+    ],
+)
+def test_a_shadow_rate_with_unequal_speeds(speeds, vols, rho, mean, state, time, truth, within):
+    """The truths were computed independently of this project's code, to 5e-6."""
+    model = gaussians(speeds, vols, rho, "max(x + y, 0)", mean)
+    within(pm.bond_price(model, state, time, tol=1e-4), truth, 1e-4, slack=5e-6)
+
+
+def test_a_range_on_nearly_opposite_factors(within):
+    period = Period((0.622, 0.0472), (0, 0), (0.00652, 0.00674), -0.8)
+    law = transitions.gaussian([period], [0, 0], 5, discount=False, mix=(1, 1))
+    truth = laws.expectation(law, [Term(1, floor=-0.00716), Term(-1, floor=-0.0069)])
+    model = gaussians(period.speeds, period.vols, -0.8, 0)
+    within(pm.expectation(model, "step(x + y + 0.00716)*step(-0.0069 - x - y)", [0, 0], 5, tol=1e-6), truth, 1e-6)
+
+
+NARROW = X.cdf(0.0030001) - X.cdf(0.003)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "truth"),
+    [
+        (lambda x: 1.0 if 0.003 < x < 0.0030001 else 0.0, NARROW),
+        (lambda x: x + np.where((x > 0.003) & (x <= 0.0030001), 1, 0), NARROW),
+        (lambda x: ~((x <= 0.003) | (x >= 0.0030001)), NARROW),
+        (lambda x: math.exp(x) + (0.003 < x < 0.0030001), math.exp(X.var() / 2) + NARROW),
+        (lambda x: np.clip(x, 0, 0.003), call_on(X, 0) - call_on(X, 0.003)),
+        (lambda x: np.interp(x, [0.003, 1.003], [0, 1]), call_on(X, 0.003)),
+        (lambda x: np.floor(200 * x), -0.5),
+    ],
+)
+def test_features_of_python_functions_are_found(payoff, truth, within):
+    within(pm.expectation(ONE, payoff, 0, 1), truth, slack=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "cause"),
+    [
+        (ONE, lambda x: float(0.003 < float(x) < 0.0030001), "gave 0 at every state"),
+        (TWO, lambda x, y: np.heaviside(x + y - 0.03, 0), "formula could not be read"),
+        (TWO, lambda x, y: math.exp(x) + (0.003 < x < 0.00301 and 0.003 < y < 0.00301), "formula could not be read"),
+        (THREE, lambda x, y, z: float(0.003 < float(x + y) < 0.0030001), "gave 0 at every state"),
+        (THREE, "step(x + y - 0.003)*step(0.003001 - x - y)", "one factor or two"),
+        (THREE, "x + step(x - 0.003)*step(0.00301 - x)*step(y - 0.003)*step(0.00301 - y)", "one factor or two"),
+    ],
+)
+def test_what_every_grid_could_miss_is_refused(model, payoff, cause):
+    with pytest.raises(pm.ConvergenceError, match=cause):
+        pm.expectation(model, payoff, np.zeros(len(model.states)).squeeze(), 1, tol=1e-3)
