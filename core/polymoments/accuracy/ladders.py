@@ -29,7 +29,7 @@ _CUT_GAIN = 5
 # Where a solution grows by more than this power of e across the interval, an envelope is tried first.
 _STEEP_GROWTH = 5
 # The pace at which a kink converges is a poor guide, so such a climb is allowed only this much beyond its budget.
-_KINK_OVERDRAFT = 1.2 * work.SECOND
+_KINK_OVERDRAFT = 0.7 * work.SECOND
 # Its error swings with the order, and a pull to the mean makes it the same at every probe. One factor can afford
 # a longer memory of that than two.
 _KINK_MEMORY = (0.5, 0.15)

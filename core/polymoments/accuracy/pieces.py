@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -41,7 +42,6 @@ class Placement:
     """The Legendre basis in one choice of coordinates. Its intervals are cut at `depth`, or deeper.
 
     alike: whether every factor gets the same number of points, whatever it needs.
-    needs: for each factor, about how many points on each piece first come near the tolerance.
     """
 
     def __init__(self, survey: Survey, coordinates: Sequence[Coordinate], depth: float, alike: bool = False) -> None:
@@ -49,7 +49,12 @@ class Placement:
         self._alike = alike
         self._features = survey.features
         self.reaches = survey.reaches_in(coordinates)
-        self.needs = [self._need(axis, reach.interval(depth)) for axis, reach in enumerate(self.reaches)]
+        self._depth = depth
+
+    @functools.cached_property
+    def needs(self) -> list[float]:
+        """For each factor, about how many points on each piece first come near the tolerance."""
+        return [self._need(axis, reach.interval(self._depth)) for axis, reach in enumerate(self.reaches)]
 
     def basis(self, order: int, spans: Sequence[Interval], envelope: Envelope | None = None) -> Legendre:
         """`order` is that of the factor which needs the most."""

@@ -169,8 +169,8 @@ def _goal(expectation: Expectation, survey: Survey, tol: float) -> Goal:
     if expectation.payoffs is ONE:
         return Goal(tol)
     sizes = _sizes(survey, ONE_DEVIATION)
-    if not all(payoff.smooth for payoff in survey.problem.payoffs):  # one may only just begin to pay
-        kinked = np.array([not payoff.smooth for payoff in survey.problem.payoffs])
+    kinked = np.array([not payoff.smooth for payoff in survey.problem.payoffs])
+    if kinked.any() and survey.features.payoffs:  # one may only just begin to pay
         sizes = np.maximum(sizes, _FURTHER_SHARE * _sizes(survey, _FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
     if not sizes.all():
         further = np.where(_sizes(survey, _FIVE_DEVIATIONS) > 0, _sizes(survey, _SEVEN_DEVIATIONS), 0.0)
