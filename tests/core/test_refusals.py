@@ -83,6 +83,19 @@ def test_a_call_on_course_may_overdraw_its_budget(monkeypatch, within):
     within(pm.bond_price(pm.CIR(0.3, 0.04, 0.2), 0.03, 10), exact.cir_bond(0.3, 0.04, 0.2, 0.03, 10))
 
 
+def test_patience_multiplies_the_budget(monkeypatch):
+    monkeypatch.setattr(answering, "_BUDGET", 1e4)
+    model = pm.Diffusion({"x": "-0.1*x", "y": "-y"}, {"x": 0.01, "y": 0.01}, "x + y")
+    with pytest.raises(pm.ConvergenceError, match="too much work"):
+        pm.bond_price(model, [0, 0], 1, basis="chebyshev")
+    monkeypatch.setenv("POLYMOMENTS_PATIENCE", "100000000")
+    truth = exact.two_factor_gaussian_bond(0.1, 0.01, 1, 0.01, 0, 0, 0, 0, 1)
+    assert abs(pm.bond_price(model, [0, 0], 1, basis="chebyshev").value - truth) < 1e-9
+    monkeypatch.setenv("POLYMOMENTS_PATIENCE", "lots")
+    with pytest.raises(ValueError, match="POLYMOMENTS_PATIENCE must be a whole number"):
+        pm.bond_price(model, [0, 0], 1)
+
+
 def test_a_power_tail_is_named():
     model = pm.Diffusion({"r": "11.4*r*(0.113 - r)"}, {"r": "8.49*r^1.5"}, "r", {"r": (0, None)})
     with pytest.raises(pm.ConvergenceError, match=r"high values of r .*too heavy a tail"):

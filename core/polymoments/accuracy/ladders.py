@@ -30,7 +30,9 @@ _CUT_GAIN = 5
 _STEEP_GROWTH = 5
 # The pace at which a kink converges is a poor guide, so such a climb is allowed only this much beyond its budget.
 _KINK_OVERDRAFT = 0.7 * work.SECOND
-# Its error swings with the order, and a pull to the mean makes it the same at every probe. One factor can afford
+# Many periods make even a sound climb long, so each is allowed this much.
+_PERIOD_OVERDRAFT = 0.02 * work.SECOND
+# A kink's error swings with the order, and a pull to the mean makes it the same at every probe. One factor can afford
 # a longer memory of that than two.
 _KINK_MEMORY = (0.5, 0.15)
 # A payoff that varies feels the closure at a Chebyshev cut from the start, and that error swings too.
@@ -217,16 +219,17 @@ def _legendre_ladders(survey: Survey) -> Iterator[Ladder]:
         need = max(placement.needs)
         orders = _legendre_orders(survey, need)
         basis = legendre_family(placement, functools.partial(legendre_depth, survey, orders[0]), enveloped)
-        ladder = kink_ladder(_on(survey, basis, tails.unseen), orders, survey.factors)
+        ladder = kink_ladder(_on(survey, basis, tails.unseen), orders, survey)
         # A kink that the noise has not smoothed out at these orders converges slowly, and in swings.
         if need > orders[1] or survey.features.coefficients.oblique:
             ladder = ladder._replace(memory=1.0)
         yield ladder
 
 
-def kink_ladder(solve: Solve, orders: Sequence[int], factors: int) -> Ladder:
-    memory = _KINK_MEMORY[factors - 1]
-    return Ladder(solve, orders, memory=memory, dear=factors > 1, overdraft=_KINK_OVERDRAFT)
+def kink_ladder(solve: Solve, orders: Sequence[int], survey: Survey) -> Ladder:
+    memory = _KINK_MEMORY[survey.factors - 1]
+    overdraft = max(_KINK_OVERDRAFT, _PERIOD_OVERDRAFT * len(survey.problem.periods))
+    return Ladder(solve, orders, memory=memory, dear=survey.factors > 1, overdraft=overdraft)
 
 
 def placements(survey: Survey) -> Iterator[tuple[Placement, bool]]:

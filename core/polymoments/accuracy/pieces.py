@@ -29,6 +29,8 @@ _GRADING = 25
 # A Gaussian's waves fall to exp(-depth) at sqrt(2 depth) radians to a deviation, and a grid resolves two radians with
 # each point. A kink's own waves fall too, so this share of those points does for a first rung.
 _FIRST_SHARE = 0.8
+# A kink in a coefficient has done little by this share of the horizon, so earlier times set no need.
+_EARLY_SHARE = 0.05
 # A factor with no kink sees only what the others pass on to it, already smoothed.
 _PLAIN_SHARE = 0.7
 # Where points crowd at each kink, they number this many times the root of what they otherwise would.
@@ -89,7 +91,11 @@ class Placement:
 
     def _even_points(self, axis: int, length: float) -> float:
         """Those that resolve a kink anywhere on a piece of this length."""
-        spread = deviation(self.reaches[axis], float(self._survey.problem.times.min()))
+        problem = self._survey.problem
+        time = float(problem.times.min())
+        if self._features.coefficients and not self._features.payoffs:
+            time = max(time, _EARLY_SHARE * problem.horizon)
+        spread = deviation(self.reaches[axis], time)
         return _FIRST_SHARE * length / spread * math.sqrt(self._survey.depth / 2)
 
     def _ratio(self, axis: int) -> float:

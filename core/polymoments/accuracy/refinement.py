@@ -37,9 +37,11 @@ ROUNDING_OBSTACLE = "rounding stops the error from falling"
 # It takes this many rungs to have an error at all.
 _OPENING_RUNGS = 3
 # A climb is on course, and may overdraw the budget of work, if its pace would meet the goal in this many rungs.
-_RUNGS_IN_SIGHT = 2
+_RUNGS_IN_SIGHT = 3
 # Where the overdraft is limited, it is enough to be within this factor of the goal.
 _NEAR = 100
+# Within this factor, and at a pace that would leave as much to spare, the limit is lifted for one more rung.
+_ALL_BUT_MET = 2
 # The work of a rung beside its exponential: placing the basis and reading it, and then for each of its functions.
 _RUNG_COST = 300 * work.CALL
 _FUNCTION_COST = 2 * work.CALL
@@ -76,13 +78,13 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
     best_excess = math.inf
     changes = _Changes(ladder)
     rungs_since_met = 0
-    on_course = False
+    overdraft = 0.0
     obstacle = "the largest order was reached"
     for rung, order in enumerate(ladder.orders):
         # However large the job, its first ladder is given a hearing, unless that could take minutes.
         opening = is_first and rung < _OPENING_RUNGS and (not ladder.dear or ladder.overdraft < math.inf)
         try:
-            with work.overdraft(ladder.overdraft if opening or on_course else 0.0):
+            with work.overdraft(ladder.overdraft if opening else overdraft):
                 approximation = ladder.solve(order, None)
                 work.spend(_RUNG_COST + _FUNCTION_COST * approximation.basis.size)
         except Breakdown as breakdown:
@@ -95,11 +97,12 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
         if len(changes.sizes) < 2:
             continue
 
+        rungs_left = len(ladder.orders) - 1 - rung
         rounding = probes.rounding(approximation)
         truncation = changes.truncation()
         error = truncation + rounding + approximation.unseen
         excess = float((error / changes.allowed).max())
-        on_course = changes.is_on_course(excess) and bool((rounding < changes.allowed).all())
+        overdraft = changes.overdraft(excess, rungs_left) if (rounding < changes.allowed).all() else 0.0
         if excess < best_excess:
             spare = changes.sizes[-2] < 1 and excess < _ROOM_TO_SPARE
             best = Assessment(approximation, error, excess, spare_rungs=int(spare))
@@ -111,7 +114,7 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
         if (rounding > np.maximum(_HOPELESS_ROUNDING * changes.allowed, truncation)).any():
             obstacle = ROUNDING_OBSTACLE
             break
-        if ladder.dear and changes.too_slow(best_excess, rungs_left=len(ladder.orders) - 1 - rung):
+        if ladder.dear and changes.too_slow(best_excess, rungs_left):
             obstacle = "the orders settle too slowly"
             break
         if changes.stalled >= ladder.patience:
@@ -162,9 +165,15 @@ class _Changes:
         next_change = np.maximum(_SAFETY * self._changes[-1], slowest * self._changes[-2])
         return next_change / max(1 - slowest, 1 / _MAX_TAIL)
 
-    def is_on_course(self, excess: float) -> bool:
+    def overdraft(self, excess: float, rungs_left: int) -> float:
+        """How far past the budget of work the next rung may go."""
+        if excess <= 1:
+            return 0.0
+        if excess <= _ALL_BUT_MET and excess * self._pace() < 1 / _ALL_BUT_MET:
+            return math.inf
         is_near = excess < _NEAR and self._ladder.overdraft < math.inf
-        return excess > 1 and (is_near or excess <= self._pace() ** -_RUNGS_IN_SIGHT)
+        is_on_course = excess <= self._pace() ** -min(rungs_left, _RUNGS_IN_SIGHT)
+        return self._ladder.overdraft if is_near or is_on_course else 0.0
 
     def _pace(self) -> float:
         """The slower of the last two ratios between changes."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import TypeVar
@@ -30,9 +31,12 @@ _MOST_TIGHTENING = 1e4
 # The work that a call may take unless it is on course to be answered, and that for trying out each piece of advice.
 _BUDGET = 1.8 * work.SECOND
 _ADVICE_BUDGET = 0.35 * work.SECOND
+_PATIENCE = "POLYMOMENTS_PATIENCE"
 # The looser tolerances that are tried out, in powers of ten above the error reached. Each must leave two digits.
 _LOOSENINGS = (0, 2)
 _LOOSEST_ADVICE = 1e-2
+# Where the work ran out before any useful error was reached, they start from this power.
+_BLIND_ADVICE = -4
 # A fixed order is measured against an answer at the first of these tolerances that can be met.
 _MEASURING_TOLS = (1e-11, 1e-8, 1e-4)
 
@@ -64,7 +68,7 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
         estimate = _at_order(attempt, settings)
         _warn_if_impossible(estimate.value, limits, settings)
         return package(estimate)
-    with work.limited(_BUDGET) as budget:
+    with work.limited(_budget()) as budget:
         estimate, excess = _to_tolerance(attempt, settings)
     if excess > 1:
         best = package(estimate)
@@ -74,6 +78,14 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
         raise ConvergenceError(message, best)
     estimate.value = limits.clip(estimate.value)
     return package(estimate)
+
+
+def _budget() -> float:
+    """Those who would rather wait than be refused can multiply it."""
+    text = os.environ.get(_PATIENCE, "1")
+    if not text.isdecimal() or not int(text):
+        raise ValueError(f"{_PATIENCE} must be a whole number of at least 1, got {text!r}")
+    return _BUDGET * float(text)
 
 
 def result_of(estimate: Estimate, layout: Layout, measure_with: Attempt | None) -> Result:
@@ -121,11 +133,11 @@ def _advice(attempt: Attempt, reached: float, settings: Settings) -> str:
     """Only what has been tried, and has worked."""
     if settings.basis != "auto" and _works(attempt, settings._replace(basis="auto", center=None)):
         return ". To go on, use basis='auto'" + ("" if settings.center is None else " and no center")
-    if reached < _LOOSEST_ADVICE:
-        for loosening in _LOOSENINGS:
-            tol = float(f"1e{math.ceil(math.log10(reached)) + loosening}")
-            if tol <= _LOOSEST_ADVICE and _works(attempt, settings._replace(tol=tol)):
-                return f". To go on, pass tol={tol:g}"
+    first = math.ceil(math.log10(reached)) if reached < _LOOSEST_ADVICE else _BLIND_ADVICE
+    for loosening in _LOOSENINGS:
+        tol = float(f"1e{first + loosening}")
+        if settings.tol < tol <= _LOOSEST_ADVICE and _works(attempt, settings._replace(tol=tol)):
+            return f". To go on, pass tol={tol:g}"
     return ""
 
 
@@ -163,7 +175,7 @@ def _measured_error(attempt: Attempt, values: Array) -> Array:
     """The distance from a converged answer, plus that answer's own error."""
     for tol in _MEASURING_TOLS:
         try:
-            with work.limited(_BUDGET):
+            with work.limited(_budget()):
                 converged, excess = _to_tolerance(attempt, Settings(tol))
         except (ConvergenceError, ValueError):
             continue

@@ -125,9 +125,9 @@ class _Stages:
             powers = family(whole_life, "taylor", whole_life.region.box.middle)
             for placement, enveloped in placements(self.until_expiry):
                 stage = functools.partial(self._solve, powers, placement.reaches[0].coordinate, enveloped, depth)
-                yield kink_ladder(stage, orders, factors=1)
+                yield kink_ladder(stage, orders, whole_life)
         for placement, enveloped in placements(whole_life):
-            yield kink_ladder(self._on_grids(placement, enveloped, depth), orders, factors=1)
+            yield kink_ladder(self._on_grids(placement, enveloped, depth), orders, whole_life)
 
     def at_order(self, order: int, along: Array | None) -> Approximation:
         placement, enveloped = next(placements(self._whole_life))

@@ -10,9 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
+from .. import work
 from ..matrices import Matrix
 from ..operator import Operator
 from ..problem import Function, Term
+
+# The work of reading one term's coefficient and placing it.
+_TERM_COST = 40 * work.CALL
 
 
 class Basis(ABC):
@@ -45,6 +49,7 @@ class Basis(ABC):
 
     def operator(self, terms: Sequence[Term], chain_size: int) -> Operator:
         """`A_k`. Terms that share a chain matrix are projected together."""
+        work.spend(_TERM_COST * len(terms))
         groups: dict[int, list[Term]] = {}
         for term in terms:
             groups.setdefault(id(term.chain), []).append(term)

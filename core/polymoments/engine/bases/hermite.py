@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
+from .. import work
 from ..matrices import product
 from ..problem import Function, Term
 from .basis import Basis, total_degree
@@ -15,6 +16,8 @@ from .coordinate import Coordinate
 
 # With this many nodes beyond the order, quadrature is exact for coefficients up to degree five.
 _EXTRA_NODES = 2
+# The work of one term, for each basis function at each node.
+_TERM_COST = 200
 
 
 class Hermite(Basis):
@@ -59,6 +62,7 @@ class Hermite(Basis):
         return self._values @ (function.on(self._grid).ravel() * root_weights)
 
     def matrix(self, terms: Sequence[Term]) -> Array:
+        work.spend(self._values.size * (self.size + _TERM_COST * len(terms)))
         images = sum(self._on_grid(term.axes) * term.coefficient.on(self._grid).ravel() for term in terms)
         return product(self._values, np.transpose(images))
 
