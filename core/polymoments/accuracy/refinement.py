@@ -57,7 +57,7 @@ def refine(ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: in
     obstacle = "no order gave a finite answer"
     for place, ladder in enumerate(ladders):
         try:
-            found = _climb(ladder, probes, goal, is_first=place == 0)
+            found = _climb(ladder, probes, goal, is_first=place == 0 and not work.has_declined())
         except Breakdown as breakdown:
             obstacle = str(breakdown)
             continue

@@ -47,12 +47,17 @@ def overdraft(limit: float = math.inf) -> Iterator[None]:
     """For work that is expected to end in an answer. It may take the budget `limit` below 0."""
     budget = _budget.get() or Budget(0.0)
     before = budget.overdraft
-    if not budget.strict and not budget.declined:
+    if not budget.strict:
         budget.overdraft = max(before, limit)
     try:
         yield
     finally:
         budget.overdraft = before
+
+
+def has_declined() -> bool:
+    budget = _budget.get()
+    return budget is not None and budget.declined
 
 
 def require(cost: float) -> None:
