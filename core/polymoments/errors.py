@@ -20,7 +20,7 @@ class ConvergenceError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """A value is visibly wrong: a negative price, say, from an `order` chosen by hand."""
+    """A value is visibly wrong: a negative price, say, from an `order` chosen by hand. Or a fit has been lost."""
 
 
 class Breakdown(Exception):

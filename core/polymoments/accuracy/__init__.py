@@ -10,7 +10,9 @@ from .coordinates import Log
 from .estimate import Estimate
 from .families import BASES, MAX_ORDER, chebyshev_grid, cut_depth, envelope_on, family
 from .gaussian import is_gaussian
-from .ladders import Ladder, Solve, kink_ladder, ladders, legendre_depth, placements, trusts
+from .kink_ladders import kink_ladder, legendre_depth, placements
+from .ladder import Ladder, Solve
+from .ladders import ladders, trusts
 from .pieces import Placement, deviation
 from .probes import Probes
 from .refinement import ROUNDING_OBSTACLE, refine

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..engine import Approximation
 from ..errors import Breakdown
 from .assessment import Assessment, Goal
-from .ladders import Ladder
+from .ladder import Ladder
 from .probes import Probes
 
 # Derivatives settle a little later than values. They get this many rungs more.

@@ -13,7 +13,7 @@ from ..engine import work
 from ..errors import Breakdown
 from .assessment import Assessment, Goal
 from .derivatives import with_derivatives
-from .ladders import Ladder
+from .ladder import Ladder
 from .probes import Probes
 
 # The error is at least this many times the last change, in case that was small by chance.

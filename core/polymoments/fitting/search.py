@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..errors import ConvergenceError
 from ..models import STATE, Model, Parameter, Unknowns
 from ..solver import Result, Settings, without_advice
+from .restarts import mirrored, unstuck
 
 _BP = 1e4
 # Prices are solved to a thousandth of a basis point.
@@ -40,11 +41,6 @@ _TRUSTED_STEP = 0.1
 _WORTHWHILE_SHARE = 1e-3
 _WORTHWHILE_BP = 2e-3
 _RESTARTS = 3
-# A vol near 0 has no slope, wherever its optimum is. It is moved to these sizes until some quote moves this much.
-_UNSTICKING_SIZES = (2e-3, 8e-3, 3e-2, 0.1)
-_FELT_BP = 1.0
-# Parameters that have sunk and soared by this factor are mirrored, and brought back by as much.
-_MIRROR_STEP = 5
 
 
 @dataclass(frozen=True)
@@ -156,10 +152,11 @@ class _Search:
 
     def run(self) -> bool:
         """Move `best` to the minimum, and say whether that converged."""
-        converged = self._descend(self._unstuck(self.best))
+        converged = self._descend(unstuck(self.best, self._unknowns, self._in_bp))
         for _ in range(_RESTARTS):
             before = self.best
-            start = self._unstuck(before) if converged else self._mirrored(before)
+            move = unstuck if converged else mirrored
+            start = move(before, self._unknowns, self._in_bp)
             if start is before and not (converged and self._is_on_a_slope()):
                 break
             refusals, again = self._refusals, self._descend(start)
@@ -186,38 +183,6 @@ class _Search:
             )
             return bool(found.success)
         return False
-
-    def _unstuck(self, x: Array) -> Array:
-        """`x` itself, unless some entries are near 0 with next to no effect there, and have one further out."""
-        unknowns = self._unknowns
-        quotes, jacobian = self.evaluate(x)
-        stuck = unknowns.near_zero(x) & (np.abs(jacobian).max(axis=0) * _UNSTICKING_SIZES[0] < _FELT_BP)
-        moved = x
-        for index in np.flatnonzero(stuck):
-            for size in _UNSTICKING_SIZES:
-                trial = moved.copy()
-                trial[index] = np.clip(size, unknowns.low[index], unknowns.high[index])
-                enough = _INVISIBLE_BP if size == _UNSTICKING_SIZES[-1] else _FELT_BP
-                with contextlib.suppress(ConvergenceError, ValueError):
-                    if _BP * np.abs(self.evaluate(trial)[0] - quotes).max() > enough:
-                        moved, quotes = trial, self.evaluate(trial)[0]
-                        break
-        return moved
-
-    def _mirrored(self, x: Array) -> Array:
-        """A speed that sinks to 0 while its mean soars cannot cross 0, though their product could. Step over."""
-        unknowns = self._unknowns
-        sunk = (np.abs(unknowns.start) > _MIRROR_STEP * np.abs(x)) & (unknowns.low < 0)
-        soared = np.abs(x) > _MIRROR_STEP * unknowns.sizes(unknowns.start)
-        if not (sunk.any() and soared.any()):
-            return x
-        mirrored = x * np.select([sunk, soared], [-_MIRROR_STEP, -1 / _MIRROR_STEP], 1.0)
-        mirrored = mirrored.clip(unknowns.low, unknowns.high)
-        try:
-            self.evaluate(mirrored)
-        except (ConvergenceError, ValueError):
-            return x
-        return mirrored
 
     @np.errstate(all="ignore")
     def evaluate(self, x: Array) -> tuple[Array, Array]:
@@ -261,6 +226,12 @@ class _Search:
         limits = np.maximum((unknowns.low - x) / reach, -1), np.minimum((unknowns.high - x) / reach, 1)
         step = optimize.lsq_linear(jacobian * reach, -residuals, limits, method="bvls")
         return _is_worthwhile(residuals, step.fun)
+
+    def _in_bp(self, x: Array) -> tuple[Array, Array] | None:
+        try:
+            return self._errors(x), self.evaluate(x)[1]
+        except (ConvergenceError, ValueError):
+            return None
 
     def _errors(self, x: Array) -> Array:
         fitted, _ = self.evaluate(x)

@@ -25,8 +25,8 @@ def bond_price(
     times: maturities in years, of any shape and in any order.
     tol: the error allowed, or `ConvergenceError` is raised. It is relative for values above 1.
     order: use exactly this approximation and ignore `tol`: `order` functions of one factor, total
-        degree below `order` for several, or `order` Chebyshev points along each.
-    basis: "taylor", "section", "hermite", "chebyshev" or "auto", which with `order` means "taylor".
+        degree below `order` for several, or `order` points along each, between any two joints.
+    basis: "taylor", "section", "hermite", "chebyshev", "legendre" or "auto", which with `order` means "taylor".
     center: the state about which Taylor expands, in place of the mean.
     gradient: also give `.gradient` and `.state_gradient`.
     """

@@ -30,6 +30,7 @@ from ..engine import Problem, approximate
 from ..errors import Breakdown
 from ..models import Dynamics, States
 from .checking import Settings
+from .goals import goal_for
 from .posing import ONE, Expectation
 from .splitting import axis_to_split, crowded_axis, halves
 from .surface import Surface
@@ -45,13 +46,6 @@ _SHIFT_SHARE = 1 / 8
 # A witness is solved this much tighter than what it checks, and their gap, seen only at the probes, is widened.
 _WITNESS_SHARE = 1 / 2
 _GAP_MARGIN = 1.5
-# A payoff's usual size is read at this many points near the state, or within five deviations if it is 0 there.
-_SIZE_POINTS = 27
-_FIVE_DEVIATIONS = 12.0
-# A payoff that only begins there is still small, so its size is then read within seven.
-_SEVEN_DEVIATIONS = 24.0
-# That of a kinked one is at least this share of its size within five, as a call's is at the money.
-_FURTHER_SHARE = 0.1
 # Migration rates must not be negative at this many points, out to a chance of about 1e-9.
 _RATE_POINTS = 257
 _RATE_DEPTH = 20.0
@@ -122,7 +116,7 @@ class _Plan:
             surface = _only_today(expectation, survey, settings)
         else:
             probes = Probes(self.placed)
-            goal = _goal(expectation, self.placed, settings.tol)
+            goal = goal_for(expectation, self.placed, settings.tol)
             assessment = _refined(self.placed, probes, goal, settings)
             if not assessment.met and (cause := likely_cause(self.placed, assessment.obstacle)):
                 assessment.obstacle += f". The likely cause is that {cause}"
@@ -162,29 +156,6 @@ def _refined(survey: Survey, probes: Probes, goal: Goal, settings: Settings) -> 
     found.error = np.maximum(found.error, _GAP_MARGIN * gap + witness.error)
     found.obstacle = f"the {settings.basis} basis settles on a value that a safer basis does not confirm"
     return found
-
-
-def _goal(expectation: Expectation, survey: Survey, tol: float) -> Goal:
-    """Prices and probabilities are judged absolutely, and other payoffs by their usual size."""
-    if expectation.payoffs is ONE:
-        return Goal(tol)
-    sizes = _sizes(survey, ONE_DEVIATION)
-    kinked = np.array([not payoff.smooth for payoff in survey.problem.payoffs])
-    if kinked.any() and survey.features.payoffs:  # one may only just begin to pay
-        sizes = np.maximum(sizes, _FURTHER_SHARE * _sizes(survey, _FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
-    if not sizes.all():
-        further = np.where(_sizes(survey, _FIVE_DEVIATIONS) > 0, _sizes(survey, _SEVEN_DEVIATIONS), 0.0)
-        sizes = np.where(sizes > 0, sizes, further)
-    floors = np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
-    choices = expectation.chain_payoffs.shape[1]
-    rungs_are_dear = expectation.dynamics.chain is not None or (survey.factors > 1 and survey.features.projected)
-    return Goal(tol, floors.repeat(choices), relative=not rungs_are_dear)
-
-
-def _sizes(survey: Survey, depth: float) -> Array:
-    x = list(survey.usual_box(min(depth, survey.farthest) if depth > ONE_DEVIATION else depth).grid(_SIZE_POINTS).T)
-    values = np.abs([payoff.on(x) for payoff in survey.problem.payoffs])
-    return values.max(axis=1, where=np.isfinite(values), initial=0)
 
 
 def directions(problem: Problem, settings: Settings) -> Array | None:

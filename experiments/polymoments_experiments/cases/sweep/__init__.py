@@ -9,6 +9,7 @@ from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
 # The kinds take turns. The dear ones come round once, and the others as often as the number says.
+# Stored gate runs depend on what each index draws, so further kinds need turns and a stream of their own.
 _KINDS: dict[str, tuple[Callable[[Draws], Call], int]] = {
     "smooth payoffs": (payoffs.smooth, 2),
     "kinked payoffs": (payoffs.kinked, 4),
@@ -36,7 +37,6 @@ CALLS_IN_A_ROUND = len(_TURNS)
 
 
 def random_call(seed: int, index: int) -> Call:
-    """Stored gate runs depend on what each index draws."""
     kind = _TURNS[index % len(_TURNS)]
     draw, _ = _KINDS[kind]
     return draw(Draws(seed, index, stream=1)).named(f"call {index}", kind)

@@ -1,0 +1,40 @@
+"""What a tolerance means for each payoff: the size below which its values are judged absolutely."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..accuracy import ONE_DEVIATION, Goal, Survey
+from ..arrays import Array
+from .posing import ONE, Expectation
+
+# A payoff's usual size is read at this many points near the state, or within five deviations if it is 0 there.
+_SIZE_POINTS = 27
+_FIVE_DEVIATIONS = 12.0
+# A payoff that only begins there is still small, so its size is then read within seven.
+_SEVEN_DEVIATIONS = 24.0
+# That of a kinked one is at least this share of its size within five, as a call's is at the money.
+_FURTHER_SHARE = 0.1
+
+
+def goal_for(expectation: Expectation, survey: Survey, tol: float) -> Goal:
+    """Prices and probabilities are judged absolutely, and other payoffs by their usual size."""
+    if expectation.payoffs is ONE:
+        return Goal(tol)
+    sizes = _sizes(survey, ONE_DEVIATION)
+    kinked = np.array([not payoff.smooth for payoff in survey.problem.payoffs])
+    if kinked.any() and survey.features.payoffs:  # one may only just begin to pay
+        sizes = np.maximum(sizes, _FURTHER_SHARE * _sizes(survey, _FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
+    if not sizes.all():
+        further = np.where(_sizes(survey, _FIVE_DEVIATIONS) > 0, _sizes(survey, _SEVEN_DEVIATIONS), 0.0)
+        sizes = np.where(sizes > 0, sizes, further)
+    floors = np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
+    choices = expectation.chain_payoffs.shape[1]
+    rungs_are_dear = expectation.dynamics.chain is not None or (survey.factors > 1 and survey.features.projected)
+    return Goal(tol, floors.repeat(choices), relative=not rungs_are_dear)
+
+
+def _sizes(survey: Survey, depth: float) -> Array:
+    x = list(survey.usual_box(min(depth, survey.farthest) if depth > ONE_DEVIATION else depth).grid(_SIZE_POINTS).T)
+    values = np.abs([payoff.on(x) for payoff in survey.problem.payoffs])
+    return values.max(axis=1, where=np.isfinite(values), initial=0)
