@@ -53,6 +53,7 @@ def test_random_calls(index):
     ("seed", "index", "tol"),
     [
         pytest.param(1, 3133, 1e-6, id="a cut beside an edge"),
+        pytest.param(6, 7132, 1e-9, id="a tail that runs to an edge"),
         pytest.param(2021, 3, 1e-6, id="a cut beside a far range"),
         pytest.param(2, 157, 1e-3, id="a jump beside an edge"),
         pytest.param(2, 5152, 1e-6, id="a narrow range beside an edge"),

@@ -32,6 +32,8 @@ _ZOOM_POINTS = 32
 _MAX_ZOOMS = 3
 # A depth leaps if it grows by this factor, plus as much again, within one cell.
 _LEAP = 4
+# A point that is this many times nearer to an edge than the one before is moved onto it.
+_CLOSING_IN = 3
 # In a logarithmic coordinate, a state this far down is the edge for all purposes.
 _AT_THE_EDGE = -130
 # The square of a coefficient this large is about to overflow.
@@ -110,6 +112,10 @@ class Reach:
         """The depth at u if the payoff were 1. It is 0 among the states."""
         priced = (found.unpaid + price for found, price in zip(self._profiles, self._prices, strict=True))
         depths = np.nan_to_num(functools.reduce(np.fmin, priced), nan=_BOTTOMLESS, posinf=_BOTTOMLESS)
+        for side, own, edge in zip(self.grid, depths, self.edges, strict=True):
+            on_edge = side == edge
+            if on_edge.any():  # the last cell is no deeper than is known
+                own[on_edge] = own[max(int(on_edge.argmax()) - 1, 0)]
         # The root of a depth is nearly linear in the distance, where the depth itself would be overstated.
         roots = np.sign(depths) * np.sqrt(np.abs(depths))
         between = self._between(u, roots)
@@ -129,7 +135,13 @@ class Reach:
         low = max(self.edges[0], self.coordinate.limits[0])
         high = min(self.edges[1], self.coordinate.limits[1])
         grid = starts + OUTWARD * _OFFSETS * max(spread, factor.padding)
-        return np.minimum(np.maximum(grid, low), high)
+        grid = np.minimum(np.maximum(grid, low), high)
+        # The depth's integrand has a pole at an edge, and a cell that closes in on it would be far overstated.
+        for side, edge in zip(grid, self.edges, strict=True):
+            if side[-1] == edge:
+                gaps = np.abs(side - edge)
+                side[1:][np.logical_or.accumulate(_CLOSING_IN * gaps[1:] < gaps[:-1])] = edge
+        return grid
 
     def _zoomed_grid(self, cliffs: Sequence[Interval | None]) -> Array:
         """Both sides must stay equally long, so one with no cliff gets its new points in its last cell."""
