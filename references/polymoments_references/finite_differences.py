@@ -28,8 +28,10 @@ Payoff = Callable[[Array], Array]
 _CUT_LEVELS_DOWN = 2
 # Rounding in one solve, for each cell. Over the steps it adds up as a random walk.
 _ROUNDING = 1e-16
-# One more level is not believed to gain more than this factor, and an error is stated with this margin.
+# One more level is not believed to gain more than this factor, nor than this power of what the last one gained:
+# two levels can agree by chance. An error is stated with this margin.
 _LARGEST_GAIN = 1000
+_GAIN_POWER = 1.5
 _MARGIN = 3
 # Keeps a whole number of steps from being rounded up by one.
 _STEP_SLACK = 1e-9
@@ -91,9 +93,12 @@ def refined(
 ) -> Answer:
     """Add levels until the error is below `tol`. It also covers the change from one level fewer, scaled down."""
     previous = solve(equation, states, times, levels=2, **options)
+    believed = float(_LARGEST_GAIN)
     for levels in range(3, most + 1):
         answer = solve(equation, states, times, levels=levels, **options)
-        error = np.maximum(answer.error, previous.error / _LARGEST_GAIN)
+        error = np.maximum(answer.error, previous.error / believed)
+        gain = max(float(previous.error.max() / answer.error.max()), 1.0)
+        believed = min(gain**_GAIN_POWER, _LARGEST_GAIN)
         previous = answer
         if error.max() <= tol:
             break

@@ -41,7 +41,7 @@ class Normal(NamedTuple):
         for power in range(int(term.power)):  # by parts
             before, moment = moment, mean * moment + variance * (power * before + at_floor)
             at_floor = at_floor * term.floor if at_floor else at_floor
-        return term.weight * self.mass * tilt * moment
+        return mp.convert(term.weight) * self.mass * tilt * moment
 
 
 class Lognormal(NamedTuple):
@@ -73,7 +73,7 @@ class ChiSquare(NamedTuple):
         moment = mp.rf(self.shape, power) * mp.hyp1f1(-power, self.shape, -count)
         if term.floor > 0:
             moment -= _moment_below(self.shape, count, power, rate * term.floor)
-        return term.weight * self.mass * tilt * moment / rate**power
+        return mp.convert(term.weight) * self.mass * tilt * moment / rate**power
 
 
 Law = Normal | Lognormal | ChiSquare

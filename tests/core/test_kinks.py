@@ -1,6 +1,7 @@
 """Kinks and jumps in payoffs and rates, in one factor and two."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -54,6 +55,7 @@ def test_random_calls(index):
     [
         pytest.param(1, 3133, 1e-6, id="a cut beside an edge"),
         pytest.param(6, 7132, 1e-9, id="a tail that runs to an edge"),
+        pytest.param(8675309, 3358, 1e-9, id="rounding under an envelope"),
         pytest.param(2021, 3, 1e-6, id="a cut beside a far range"),
         pytest.param(2, 157, 1e-3, id="a jump beside an edge"),
         pytest.param(2, 5152, 1e-6, id="a narrow range beside an edge"),
@@ -66,6 +68,11 @@ def test_random_calls(index):
 )
 def test_calls_that_are_easy_to_misjudge(seed, index, tol):
     check_call(cases.random_call(seed, index)._replace(tolerances=[tol]))
+
+
+def test_a_truth_keeps_its_digits_in_another_process():
+    case = cases.random_call(8675309, 4035).case
+    assert np.array_equal(pickle.loads(pickle.dumps(case)).truth(case).value, case.truth(case).value)
 
 
 def test_many_strikes_share_one_small_grid(within):

@@ -55,6 +55,22 @@ def test_vasicek_edges(params, within):
     within(pm.bond_price(pm.Vasicek(*params), -0.01, [1, 30]), [exact.vasicek_bond(*params, -0.01, t) for t in (1, 30)])
 
 
+def test_a_power_tail_that_widens_the_grid_as_fast_as_it_is_refined(within):
+    case = Case("", cases.ckls(0.3098, 0.0006807, 1.6350991368927723, 1.47), 0.01483, [1.1, 12.4, 14.31])
+    truth = truths.grid(case)
+    within(pm.bond_price(case.model, case.state, case.points), truth.value, slack=truth.error)
+
+
+@pytest.mark.parametrize(("index", "tol"), [(3772, 1e-6), (22572, 1e-9)], ids=["3/2", "CIR at a vol of 1"])
+def test_two_grids_that_agree_by_chance(index, tol):
+    case = cases.random_case(11, index)
+    try:
+        result = pm.bond_price(case.model, case.state, case.points, tol=tol)
+    except pm.ConvergenceError as refusal:
+        result = refusal.result
+    assert abs(result.value - case.truth(case).value) <= result.error < 100 * tol
+
+
 def test_drift_that_swamps_the_noise(within):
     truth = splitting.bond(splitting.black_karasinski(5, -1.386, 0.0573, 0.001), 8.5)
     within(pm.bond_price(pm.BlackKarasinski(5, -1.386, 0.0573), 0.001, 8.5, tol=1e-6), truth.value, 1e-6, truth.error)

@@ -5,7 +5,8 @@ import polymoments as pm
 from polymoments_experiments import cases
 from polymoments_experiments.truths import adapters
 from polymoments_references import exact
-from polymoments_references.finite_differences import solve
+from polymoments_references.finite_differences import refined, solve
+from polymoments_references.grids import Axis, Equation
 
 GAUSSIAN = pm.Diffusion(
     {"x": "-x", "y": "-0.2*y"}, {"x": 0.02, "y": 0.02}, "0.03 + x + y", correlation=[[1, -0.7], [-0.7, 1]]
@@ -55,3 +56,15 @@ def test_a_rating_chain_against_lando(factors, cells, allowed):
     )
     gaps = np.abs(answer.value[0] - case.truth(case).value[:2])
     assert (gaps <= answer.error[0]).all() and gaps.max() < allowed
+
+
+def test_two_levels_that_agree_by_chance_are_not_believed():
+    """On an axis that keeps the edge, levels 5 and 6 share an error of 1.2e-9. A logarithmic one does not."""
+
+    def ckls(r, time):
+        return 0.7664 * (0.0006588 - r), (0.525**2 * r**1.757)[..., None], r[:, 0]
+
+    equation = Equation(ckls, [(0, np.inf)])
+    truth = solve(equation, 0.25, 6.182, levels=5, axes=[Axis(-13, 2.5, "log")])
+    found = refined(equation, 0.25, 6.182, 2e-11, most=6)
+    assert 1e-9 < abs(found.value - truth.value) < found.error

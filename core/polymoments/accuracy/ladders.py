@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from .families import Family, chebyshev_family, family
+from .families import Family, chebyshev_family, cut_depth, family
 from .kink_ladders import legendre_ladders
 from .ladder import STEEP_GROWTH, Ladder, allowed_orders, solver_on
 from .survey import Survey
@@ -15,14 +15,17 @@ from .tails import Tails
 _POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
 _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
 _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
-# A payoff that varies feels the closure at a Chebyshev cut from the start, and that error swings too.
-_PAYOFF_MEMORY = 0.25
+# The error from a Chebyshev cut swings with the order. Where a rung is cheap, that is remembered for longer.
+_CHEAP_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
 _CLOSED_MOMENT_STEPS = (1, 2, 3)
 # A tolerance of about 1e-8 or less, for which the first rung is always too coarse.
 _TIGHT_DEPTH = 18
 # A small matrix costs little more than the bookkeeping of its rung, so this many low orders would be wasted.
 _RUNGS_SKIPPED_WHEN_SMALL = 2
+# An interval may widen as this power of the order; a Gaussian's does so as its root. From the rung below on, all do.
+_WIDENING_POWER = 0.55
+_LATEST_FIRST_RUNG = 6
 # With one factor a grid is cheap, so powers are kept only while each rung gains a digit.
 _ONE_DIGIT = 0.1
 
@@ -142,8 +145,8 @@ def _chebyshev_ladders(survey: Survey) -> Iterator[Ladder]:
         plain = Ladder(
             solver_on(survey, chebyshev_family(survey, coordinates), unseen), orders, dear=survey.factors > 1
         )
-        if survey.factors == 1 and any(payoff.degree for payoff in survey.problem.payoffs):
-            plain = plain._replace(memory=_PAYOFF_MEMORY)
+        if survey.factors == 1 and survey.problem.chain_size == 1:
+            plain = plain._replace(memory=_CHEAP_MEMORY)
         yield plain
         if survey.factors == 1 and survey.reaches[0].growth.any():
             yield plain._replace(solve=solver_on(survey, chebyshev_family(survey, coordinates, enveloped=True), unseen))
@@ -155,4 +158,13 @@ def _first_chebyshev_rung(survey: Survey) -> int:
     first = 2 if survey.depth > _TIGHT_DEPTH else 1
     if survey.problem.chain_size == 1:
         first += _RUNGS_SKIPPED_WHEN_SMALL
+    # In a power tail the interval can widen as fast as points are added, and grids of one spacing share their error.
+    while first < _LATEST_FIRST_RUNG and _widens_too_fast(survey, _POINTS[first], _POINTS[first + 2]):
+        first += 1
     return first
+
+
+def _widens_too_fast(survey: Survey, coarse: int, fine: int) -> bool:
+    spans = [survey.reaches[0].interval(min(cut_depth(survey, order), survey.farthest)) for order in (coarse, fine)]
+    narrow, wide = (high - low for low, high in spans)
+    return wide > narrow * (fine / coarse) ** _WIDENING_POWER

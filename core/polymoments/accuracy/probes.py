@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from ..arrays import EPS, TINY, Array
-from ..engine import Approximation, Basis, Grid, product
+from ..engine import Approximation, Basis, Chebyshev, Grid, product
 from .reach import Reach
 from .survey import ONE_DEVIATION, Survey
 
@@ -20,6 +20,8 @@ _DEPTH_FOR_ONE, _DEPTH_FOR_SEVERAL = 0.1, 0.01
 _EXPONENTIAL_ROUNDING = 32 * EPS
 _YEARLY_ROUNDING = 8 * EPS
 _PROJECTION_ROUNDING = 8 * EPS
+# Under an envelope the rows of a derivative no longer sum to 0 exactly, and round this many times worse.
+_ENVELOPE_NOISE = 24
 
 
 class Probes:
@@ -82,8 +84,14 @@ class Probes:
         visited = self._visited
         if isinstance(basis, Grid):
             visited = visited.clip(*np.transpose([line.states[[0, -1]] for line in basis.lines]))
-        terms = np.abs(basis.rows(visited)) @ np.abs(approximation.payoffs)
-        return error + _PROJECTION_ROUNDING * terms.reshape(-1, size.shape[-1]).max(axis=0)
+        rows = basis.rows(visited)
+        terms = np.abs(rows) @ np.abs(approximation.payoffs)
+        error = error + _PROJECTION_ROUNDING * terms.reshape(-1, size.shape[-1]).max(axis=0)
+        if isinstance(basis, Chebyshev):
+            noise = basis.noise * (_ENVELOPE_NOISE if basis.lines[0].envelope else 1)
+            paid = np.abs(rows @ approximation.payoffs).reshape(-1, size.shape[-1]).max(axis=0)
+            error += noise * self._wandering_rounding * paid
+        return error
 
     def _read(self, basis: Basis, coefficients: Array, slope: int | None) -> Array:
         layers, size, *rest = coefficients.shape

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 # Constants are tuned on other seeds, so that this one stays a fair test.
-SEED = 8_675_309
+SEED = 20_261_224
 # Bond and migration cases, and rounds of the other calls: by default, and with `--full`.
 _CASES = (300, 1500)
 _ROUNDS = (12, 170)
@@ -80,7 +80,7 @@ def present(frame: pd.DataFrame) -> Section:
             "error-estimates",
             figure,
             f"The {len(sharp):,} of {len(frame):,} values that were asked for to a tolerance, and whose "
-            "truth is sharper than the estimate.",
+            "truth is sharper than the estimate. What is below 1e-18 is drawn there.",
         ),
         Table(table[["calls", *flags]].reset_index()),
     ]

@@ -115,7 +115,7 @@ _FAMILIES = {
     "quadratic Gaussian": _quadratic_gaussian,
     "two-factor Gaussian": _two_factor_gaussian,
     "CIR migration": _cir_migration,
-    "business cycle": _business_cycle,
+    "business-cycle migration": _business_cycle,
 }
 # Families take turns in this order, and the paper's own come round more often. Stored gate runs depend on it.
 _TURNS = (*_FAMILIES, "CIR", "Black-Karasinski", "Black-Karasinski")
@@ -132,5 +132,5 @@ def random_case(seed: int, index: int) -> Case:
         state,
         times,
         truth,
-        {"kind": f"migration: {family}" if model.dynamics.chain else f"bonds: {family}"},
+        {"kind": family if model.dynamics.chain else f"bonds: {family}"},
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 import polymoments as pm
 from polymoments_references import laws
-from polymoments_references.exact import Real, mp
+from polymoments_references.exact import Real
 from polymoments_references.laws import Term
 
 from ... import truths
@@ -32,13 +33,16 @@ class Payoff(NamedTuple):
 
 
 def kinked_payoffs(x: str, low: float, high: float) -> list[Payoff]:
-    """Every shape, in the expression x. Those with two strikes have `high` too."""
+    """Every shape, in the expression x. Those with two strikes have `high` too.
+
+    Their weights are exact without mpmath, whose numbers lose their precision on the way to another process.
+    """
 
     def call(strike: float, weight: float = 1) -> list[Term]:
-        return [Term(weight, 1, floor=strike), Term(-weight * mp.mpf(strike), floor=strike)]
+        return [Term(weight, 1, floor=strike), Term(-weight * strike, floor=strike)]
 
     short = [Term(low), Term(-1, 1)]
-    squared = [Term(1, 2, floor=low), Term(-2 * low, 1, floor=low), Term(mp.mpf(low) ** 2, floor=low)]
+    squared = [Term(1, 2, floor=low), Term(-2 * low, 1, floor=low), Term(Fraction(low) ** 2, floor=low)]
     return [
         Payoff("call", f"max({x} - {low}, 0)", call(low)),
         Payoff("put", f"max({low} - {x}, 0)", call(low) + short),
