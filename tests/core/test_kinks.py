@@ -56,6 +56,7 @@ def test_random_calls(index):
         pytest.param(1, 3133, 1e-6, id="a cut beside an edge"),
         pytest.param(6, 7132, 1e-9, id="a tail that runs to an edge"),
         pytest.param(8675309, 3358, 1e-9, id="rounding under an envelope"),
+        pytest.param(20261224, 255, 1e-6, id="a put that begins far out"),
         pytest.param(2021, 3, 1e-6, id="a cut beside a far range"),
         pytest.param(2, 157, 1e-3, id="a jump beside an edge"),
         pytest.param(2, 5152, 1e-6, id="a narrow range beside an edge"),

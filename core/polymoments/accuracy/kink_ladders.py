@@ -21,6 +21,8 @@ _HIGHEST_START = (216, 68)
 # Its first cut lies this much deeper than the tolerance asks, and gains the second for each factor of e in the order.
 _CUT_MARGIN = 3
 _CUT_GAIN = 5
+# A payoff that begins far out seems to grow by any power of e. An envelope past this one only magnifies rounding.
+_STEEPEST_ENVELOPE = 36
 # The pace at which a kink converges is a poor guide, so such a climb is allowed only this much beyond its budget.
 _KINK_OVERDRAFT = 0.7 * work.SECOND
 # Many periods make even a sound climb long, so each is allowed this much.
@@ -59,6 +61,8 @@ def placements(survey: Survey) -> Iterator[tuple[Placement, bool]]:
                 raise
             continue
         growth = placement.reaches[0].growth_within(survey.depth) if survey.factors == 1 else 0.0
+        if survey.features.payoffs and growth > _STEEPEST_ENVELOPE:
+            growth = 0.0
         if growth > STEEP_GROWTH:
             yield placement, True
         yield placement, False

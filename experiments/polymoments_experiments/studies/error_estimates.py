@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 # Constants are tuned on other seeds, so that this one stays a fair test.
-SEED = 20_261_224
+SEED = 31_415_926
 # Bond and migration cases, and rounds of the other calls: by default, and with `--full`.
 _CASES = (300, 1500)
 _ROUNDS = (12, 170)
