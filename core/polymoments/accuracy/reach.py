@@ -140,7 +140,9 @@ class Reach:
         for side, edge in zip(grid, self.edges, strict=True):
             if side[-1] == edge:
                 gaps = np.abs(side - edge)
-                side[1:][np.logical_or.accumulate(_CLOSING_IN * gaps[1:] < gaps[:-1])] = edge
+                closing_in = np.flatnonzero(_CLOSING_IN * gaps[1:] < gaps[:-1])
+                if len(closing_in):
+                    side[closing_in[0] + 1 :] = edge
         return grid
 
     def _zoomed_grid(self, cliffs: Sequence[Interval | None]) -> Array:

@@ -190,5 +190,7 @@ class _Changes:
 
 def _made_progress(sizes: Sequence[float], progress: float) -> bool:
     # Orders whose cut leaves out all that is paid agree exactly, and set no standard for the later ones.
-    least = min(filter(None, sizes[:-1]), default=math.inf if sizes[-1] else 0.0)
-    return sizes[-1] < progress * least or sizes[-1] < _WELL_INSIDE < sizes[-2]
+    earlier = [size for size in sizes[:-1] if size]
+    if not earlier:
+        return 0 < sizes[-1] < math.inf
+    return sizes[-1] < progress * min(earlier) or sizes[-1] < _WELL_INSIDE < sizes[-2]

@@ -132,7 +132,9 @@ def _refusal(best: Estimate, excess: float, settings: Settings) -> str:
 def _advice(attempt: Attempt, reached: float, settings: Settings) -> str:
     """Only what has been tried, and has worked."""
     if settings.basis != "auto" and _works(attempt, settings._replace(basis="auto", center=None)):
-        return ". To go on, use basis='auto'" + ("" if settings.center is None else " and no center")
+        if settings.center is None:
+            return ". To go on, use basis='auto'"
+        return ". To go on, use basis='auto' and no center"
     first = math.ceil(math.log10(reached)) if reached < _LOOSEST_ADVICE else _BLIND_ADVICE
     for loosening in _LOOSENINGS:
         tol = float(f"1e{first + loosening}")

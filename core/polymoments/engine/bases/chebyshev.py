@@ -9,9 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ..matrices import Matrix
 from ..problem import Function, Term
-from .grid import Grid
+from .grid import ENDS, Grid
 
-_ENDS = ((0, 1), (-1, -2))  # each end, and its neighbour
 _BORROWING = 0.05  # the cell Péclet number from which an end borrows in full
 _SWAMPING = 0.4  # the cell Péclet number above which diffusion needs no boundary condition
 
@@ -67,7 +66,7 @@ class Chebyshev(Grid):
                 continue
             drift = own[axis,].swapaxes(0, axis)
             diffusion = own[axis, axis].swapaxes(0, axis)
-            for end, neighbour in _ENDS:
+            for end, neighbour in ENDS:
                 inward = drift[end].real * (line.states[neighbour] - line.states[end])
                 swamped = inward > _SWAMPING * diffusion[end].real
                 drift[end] *= inward >= 0
@@ -80,7 +79,7 @@ class Chebyshev(Grid):
 def _close_drift(image: Array, drift: Array, states: Array) -> list[float]:
     """Drop the row of an end where the drift points outward. Returns each end's inward drift times its cell."""
     inward = []
-    for end, neighbour in _ENDS:
+    for end, neighbour in ENDS:
         push = drift.item(end).real * (states.item(neighbour) - states.item(end))
         if push < 0:
             image[end] = 0
@@ -90,7 +89,7 @@ def _close_drift(image: Array, drift: Array, states: Array) -> list[float]:
 
 def _close_diffusion(image: Array, diffusion: Array, inward: Sequence[float]) -> None:
     """Give an end that is not swamped a share of its neighbour's row."""
-    for end, neighbour in _ENDS:
+    for end, neighbour in ENDS:
         strength = diffusion.item(end).real
         if inward[end] < _SWAMPING * strength:
             image[end] = image[neighbour] * min(inward[end] / (_BORROWING * strength), 1)

@@ -16,6 +16,7 @@ from .line import Line
 # A coefficient's values on the grid, and the matrices that it multiplies, by the axis that each acts along.
 Product = tuple[Array, Mapping[int, Array]]
 
+ENDS = ((0, 1), (-1, -2))  # each end of a line, and its neighbour
 # For costing a matrix-free product: the work for one term, that at each of its points, and how many times
 # quicker a dense product along one line is than that.
 _TERM_WORK = 50_000

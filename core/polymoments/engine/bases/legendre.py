@@ -12,10 +12,9 @@ from ..matrices import Matrix
 from ..problem import Function, Term
 from ..roots import RESOLUTION
 from .elements import Elements
-from .grid import Grid, Product
+from .grid import ENDS, Grid, Product
 from .projection import on_a_line, on_a_plane
 
-_ENDS = ((0, 1), (-1, -2))  # each end, and its neighbour
 _SWAMPING = 0.5  # the cell Péclet number above which diffusion needs no boundary condition
 # A coefficient is read this far to either side of a joint, relative to the size of u.
 _BESIDE = 16 * RESOLUTION
@@ -86,7 +85,7 @@ class Legendre(Grid):
         drift, diffusion = (own[axes].on(self.grid).real.swapaxes(0, axis) for axes in ((axis,), (axis, axis)))
         states = self.lines[axis].states
         swamped = np.zeros(drift.shape, bool)
-        for end, neighbour in _ENDS:
+        for end, neighbour in ENDS:
             swamped[end] = drift[end] * (states[neighbour] - states[end]) > _SWAMPING * diffusion[end]
         return swamped.swapaxes(0, axis)
 
@@ -94,7 +93,7 @@ class Legendre(Grid):
         """It would bring in values from beyond the cut, where there are none."""
         states = self.lines[axis].states
         along = drift.swapaxes(0, axis)
-        for end, neighbour in _ENDS:
+        for end, neighbour in ENDS:
             along[end] *= along[end].real * (states[neighbour] - states[end]) >= 0
 
     def _coefficient(self, term: Term, terms: Sequence[Term]) -> Array:
