@@ -2,7 +2,7 @@
 
 from .errors import AccuracyWarning, ConvergenceError
 from .fitting import calibrate, calibrate_spreads, fit_curve
-from .market import Curve, split_generator
+from .market import Bond, Cap, Curve, Swaption, split_generator
 from .models import (
     CIR,
     BlackKarasinski,
@@ -24,6 +24,8 @@ from .pricing import (
     expectation,
     generator_matrix,
     migration_matrix,
+    option_adjusted_spread,
+    price,
     risky_bond_price,
     solve,
 )
@@ -32,10 +34,10 @@ from .solver import Result, Solution
 from .statistics import central_moments, cumulants, estimate, gram_charlier, gram_charlier_option, likelihood
 
 __all__ = [
-    "CIR", "AccuracyWarning", "BlackKarasinski", "ConvergenceError", "Curve", "Diffusion", "Model",
-    "MultiCIR", "Piecewise", "RatingModel", "Result", "Solution", "Vasicek", "bond_option", "bond_price",
+    "CIR", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion", "Model",
+    "MultiCIR", "Piecewise", "RatingModel", "Result", "Solution", "Swaption", "Vasicek", "bond_option", "bond_price",
     "calibrate", "calibrate_spreads", "cds_spread", "central_moments", "credit_spread", "cumulants",
     "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",
-    "gram_charlier_option", "likelihood", "load_model", "migration_matrix", "read_curve", "read_ratings",
-    "read_series", "risky_bond_price", "save_model", "solve", "split_generator",
+    "gram_charlier_option", "likelihood", "load_model", "migration_matrix", "option_adjusted_spread", "price",
+    "read_curve", "read_ratings", "read_series", "risky_bond_price", "save_model", "solve", "split_generator",
 ]  # fmt: skip

@@ -5,13 +5,16 @@ from __future__ import annotations
 from . import checks
 from .engine import total_degree
 from .fitting import Calibration
+from .market import Contract
 from .models import Model, read_model_file, require_model, require_rate
-from .readers import Sheet, UnknownColumn, read_table, read_tenor
+from .pricing import exercise_boundary
+from .readers import Sheet, UnknownColumn, read_contracts, read_table, read_tenor
 from .storage import read_text, write_whole
 
 __all__ = [
-    "Calibration", "Sheet", "UnknownColumn", "checks", "read_model_file", "read_table", "read_tenor",
-    "read_text", "require_model", "require_rate", "state_shape", "total_degree", "write_whole",
+    "Calibration", "Contract", "Sheet", "UnknownColumn", "checks", "exercise_boundary", "read_contracts",
+    "read_model_file", "read_table", "read_tenor", "read_text", "require_model", "require_rate", "state_shape",
+    "total_degree", "write_whole",
 ]  # fmt: skip
 
 

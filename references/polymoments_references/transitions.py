@@ -40,14 +40,14 @@ def gaussian(
     begin: float = 0.0,
 ) -> Normal:
     """The law of `mix @ X` at `end`, from `state` at `begin`. The rate is the sum of the factors."""
-    mass, mean, covariance = _gaussian_moments(periods, state, begin, end, discount)
+    mass, mean, covariance = gaussian_moments(periods, state, begin, end, discount)
     weights = mp.matrix([*mix, 0])
     return Normal(mass, (weights.T * mean)[0], (weights.T * covariance * weights)[0])
 
 
 def gaussian_corner(periods: Sequence[Period], state: Sequence[float], end: float, floors: Sequence[float]) -> Real:
     """The price of 1 that is paid if each of two factors is above its floor, to 18 digits of the bond's."""
-    mass, mean, covariance = _gaussian_moments(periods, state, 0.0, end, discount=True)
+    mass, mean, covariance = gaussian_moments(periods, state, 0.0, end, discount=True)
     deviations = [mp.sqrt(covariance[i, i]) for i in (0, 1)]
     first, second = ((floors[i] - mean[i]) / deviations[i] for i in (0, 1))
     correlation = covariance[0, 1] / mp.fprod(deviations)
@@ -113,7 +113,7 @@ def _lengths(periods: Sequence[Period], begin: float, end: float) -> Iterator[tu
             begin = stop
 
 
-def _gaussian_moments(
+def gaussian_moments(
     periods: Sequence[Period],
     state: Sequence[float],
     begin: float,

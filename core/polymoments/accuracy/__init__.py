@@ -7,13 +7,12 @@ them until successive orders agree at the `Probes`. An `Estimate` then carries v
 from .assessment import Assessment, Goal
 from .causes import likely_cause
 from .coordinates import Log
+from .dated_ladders import Induction, Inductions
 from .estimate import Estimate
-from .families import BASES, MAX_ORDER, chebyshev_grid, cut_depth, envelope_on, family
-from .gaussian import is_gaussian
-from .kink_ladders import kink_ladder, legendre_depth, placements
-from .ladder import Ladder, Solve
+from .families import BASES, MAX_ORDER, chebyshev_grid, family
+from .gaussian import bond_slopes
 from .ladders import ladders, trusts
-from .pieces import Placement, deviation
+from .pieces import deviation
 from .probes import Probes
 from .refinement import ROUNDING_OBSTACLE, refine
 from .region import Box, Region
@@ -23,7 +22,7 @@ from .survey import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION, Survey
 
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Assessment",
-    "Box", "Estimate", "Goal", "Ladder", "Log", "Placement", "Probes", "Region", "Rotation", "Solve", "Survey",
-    "chebyshev_grid", "cut_depth", "deviation", "envelope_on", "family", "is_gaussian", "kink_ladder", "ladders",
-    "legendre_depth", "likely_cause", "placements", "refine", "resting_point", "rotation_for", "trusts",
+    "Box", "Estimate", "Goal", "Induction", "Inductions", "Log", "Probes", "Region", "Rotation", "Survey",
+    "bond_slopes", "chebyshev_grid", "deviation", "family", "ladders", "likely_cause", "refine", "resting_point",
+    "rotation_for", "trusts",
 ]  # fmt: skip

@@ -92,6 +92,11 @@ class Estimate:
     def power(self, exponent: float) -> Estimate:
         return self._away_from_zero(self.value**exponent, exponent * self.value ** (exponent - 1))
 
+    def positive_part(self) -> Estimate:
+        result = self * np.where(self.value > 0, 1.0, 0.0)
+        result.error = np.where(self.value > -self.error, self.error, 0.0)
+        return result
+
     def log1p(self) -> Estimate:
         return (self + 1.0)._away_from_zero(np.log1p(self.value), 1 / (1 + self.value))
 

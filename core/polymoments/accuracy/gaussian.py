@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import TINY, WHOLE_LINE, Array
-from ..engine import IMAGINARY_STEP, Function, Period, Problem, propagator
-from .region import Region
+from ..engine import IMAGINARY_STEP, Function, Period, Problem, Term, propagator, weighted_sum
+from .region import Box, Region
 
 # The path of the mean and the variance is looked at this many times in each period.
 _STEPS = 32
+# For contracts, those are shared out among the periods, which may be many. Each gets at least this many.
+_FEWEST_STEPS = 2
 
 
 class Spread(NamedTuple):
@@ -33,17 +36,50 @@ def is_gaussian(problem: Problem, region: Region) -> bool:
     return on_the_whole_space and problem.degree(1) <= 1 and problem.degree(2) == 0
 
 
-def spreads(problem: Problem, region: Region) -> list[Spread]:
+def spreads(problem: Problem, region: Region, steps: int = _STEPS) -> list[Spread]:
     """That of each factor, from any state in the region's box."""
     state = np.array(region.box.middle)
     radius = np.array(region.box.high) - state
     means, widths, variances = [], [], []
-    for moves, covariance in _path(problem, state.tolist(), _STEPS):
+    for moves, covariance in _path(problem, state.tolist(), steps):
         means.append(state + moves[:, -1])
         widths.append(np.abs(moves[:, :-1]) @ radius)
         variances.append(covariance.diagonal())
     low, high = np.subtract(means, widths).min(axis=0), np.add(means, widths).max(axis=0)
     return list(map(Spread, low.tolist(), high.tolist(), np.max(variances, axis=0).tolist()))
+
+
+def discounted_spreads(problem: Problem, region: Region) -> list[Spread]:
+    """`spreads`, when paths are weighed by a linear rate's discount to any date.
+
+    That moves a factor's mean by its covariance with the integral of the rate: at most their two deviations' product.
+    """
+    box = Box([*region.box.low, 0.0], [*region.box.high, 0.0])
+    steps = max(_STEPS // len(problem.periods), _FEWEST_STEPS)
+    *own, integral = spreads(_with_integral(problem, len(region.domain)), region._replace(box=box), steps)
+    shifts = [abs(spread.variance * integral.variance) ** 0.5 for spread in own]
+    pairs = zip(own, shifts, strict=True)
+    return [Spread(spread.low - shift, spread.high + shift, spread.variance) for spread, shift in pairs]
+
+
+def bond_slopes(problem: Problem, state: Sequence[float], life: float) -> Array:
+    """How the log of a bond's price falls with each factor."""
+    today = replace(problem, periods=[problem.periods[0]._replace(end=np.inf)], times=np.array([life]))
+    *_, (moves, _) = _path(_with_integral(today, len(state)), [*state, 0.0], 1)
+    return moves[-1, : len(state)]
+
+
+def _with_integral(problem: Problem, factors: int) -> Problem:
+    """The same process, and the integral of its rate as one more factor, which no coefficient reads."""
+    periods = []
+    for period in problem.periods:
+        terms = [*period.terms, Term(weighted_sum([period.coefficient()], [-1.0]), (factors,))]
+        periods.append(Period(period.end, [term._replace(coefficient=_of_first(term, factors)) for term in terms]))
+    return replace(problem, periods=periods)
+
+
+def _of_first(term: Term, factors: int) -> Function:
+    return Function(lambda x: term.coefficient.call(x[:factors]))
 
 
 def covariance_at_horizon(problem: Problem, state: Sequence[float]) -> Array:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ..engine import work
 from ..errors import Unbounded
 from .families import legendre_family
-from .ladder import STEEP_GROWTH, Ladder, Solve, allowed_orders, solver_on
+from .ladder import STEEP_GROWTH, Ladder, allowed_orders, solver_on
 from .pieces import Placement
 from .survey import Survey
 from .tails import Tails
@@ -34,24 +34,20 @@ _KINK_MEMORY = (0.5, 0.15)
 
 def legendre_ladders(survey: Survey) -> Iterator[Ladder]:
     tails = Tails(survey)
-    for placement, enveloped in placements(survey):
+    overdraft = max(_KINK_OVERDRAFT, _PERIOD_OVERDRAFT * len(survey.problem.periods))
+    for placement, enveloped in _placements(survey):
         need = max(placement.needs)
         orders = _legendre_orders(survey, need)
-        basis = legendre_family(placement, functools.partial(legendre_depth, survey, orders[0]), enveloped)
-        ladder = kink_ladder(solver_on(survey, basis, tails.unseen), orders, survey)
+        basis = legendre_family(placement, functools.partial(_legendre_depth, survey, orders[0]), enveloped)
+        memory = _KINK_MEMORY[survey.factors - 1]
         # A kink that the noise has not smoothed out at these orders converges slowly, and in swings.
         if need > orders[1] or survey.features.coefficients.oblique:
-            ladder = ladder._replace(memory=1.0)
-        yield ladder
+            memory = 1.0
+        solve = solver_on(survey, basis, tails.unseen)
+        yield Ladder(solve, orders, memory=memory, dear=survey.factors > 1, overdraft=overdraft)
 
 
-def kink_ladder(solve: Solve, orders: Sequence[int], survey: Survey) -> Ladder:
-    memory = _KINK_MEMORY[survey.factors - 1]
-    overdraft = max(_KINK_OVERDRAFT, _PERIOD_OVERDRAFT * len(survey.problem.periods))
-    return Ladder(solve, orders, memory=memory, dear=survey.factors > 1, overdraft=overdraft)
-
-
-def placements(survey: Survey) -> Iterator[tuple[Placement, bool]]:
+def _placements(survey: Survey) -> Iterator[tuple[Placement, bool]]:
     """The Legendre basis in each choice of coordinates, and whether to try it under an envelope."""
     for coordinates in survey.coordinates:
         try:
@@ -77,5 +73,5 @@ def _legendre_orders(survey: Survey, need: float) -> list[int]:
     return allowed_orders(survey, "legendre", [order for order in _LEGENDRE_POINTS if order >= first])
 
 
-def legendre_depth(survey: Survey, first_order: int, order: int) -> float:
+def _legendre_depth(survey: Survey, first_order: int, order: int) -> float:
     return min(survey.depth + _CUT_MARGIN + _CUT_GAIN * math.log(order / first_order), survey.farthest)

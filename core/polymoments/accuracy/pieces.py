@@ -63,31 +63,26 @@ class Placement:
         lines = []
         for axis, span in enumerate(spans):
             own_order = max(round(order * self._ratio(axis)), min(order, 4))
-            lines.append(self.line(axis, own_order, span, self._payoff_kinks(axis), envelope))
+            lines.append(self.line(axis, own_order, self.cuts(axis, span, self._payoff_kinks(axis)), envelope))
         kinks = self._payoff_kinks(0) if len(lines) == 1 else None
         return Legendre(lines, kinks, jointed=not self._features.coefficients.oblique)
 
-    def line(
-        self, axis: int, order: int, span: Interval, kinks: Sequence[float], envelope: Envelope | None
-    ) -> Elements:
-        """One factor's points, for a payoff with these kinks in u."""
+    def line(self, axis: int, order: int, cuts: Sequence[float], envelope: Envelope | None = None) -> Elements:
         reach = self.reaches[axis]
-        cuts = self._cuts(axis, span, kinks)
-        most = _MOST_POINTS[len(self.reaches) - 1]
-        if order * (len(cuts) - 1) > most:
-            raise Breakdown(f"more than {most} points would be needed along {reach.factor.name}")
+        self.require_room(axis, order, len(cuts) - 1)
         return Elements(order, reach.coordinate, cuts, reach.factor.domain, envelope)
+
+    def require_room(self, axis: int, order: int, pieces: int) -> None:
+        most = _MOST_POINTS[len(self.reaches) - 1]
+        if order * pieces > most:
+            raise Breakdown(f"more than {most} points would be needed along {self.reaches[axis].factor.name}")
 
     def is_jointed(self, axis: int, span: Interval) -> bool:
         """Whether every kink that crosses this factor within the span lies on a joint."""
         if self._features.payoffs.oblique or self._features.coefficients.oblique:
             return False
         kinks = self._payoff_kinks(axis)
-        return {kink for kink in kinks if span[0] < kink < span[1]} <= set(self._cuts(axis, span, kinks))
-
-    def need_at_a_joint(self, span: Interval) -> float:
-        """`needs` for one factor, if a kink is still to be found and given a joint."""
-        return _CROWDING * math.sqrt(self._even_points(0, span[1] - span[0]))
+        return {kink for kink in kinks if span[0] < kink < span[1]} <= set(self.cuts(axis, span, kinks))
 
     def _even_points(self, axis: int, length: float) -> float:
         """Those that resolve a kink anywhere on a piece of this length."""
@@ -104,7 +99,8 @@ class Placement:
     def _payoff_kinks(self, axis: int) -> list[float]:
         return self.reaches[axis].coordinate.of(np.array(self._features.payoffs.straight[axis])).tolist()
 
-    def _cuts(self, axis: int, span: Interval, kinks: Sequence[float]) -> list[float]:
+    def cuts(self, axis: int, span: Interval, kinks: Sequence[float]) -> list[float]:
+        """The ends of one factor's pieces, for a payoff with these kinks in u."""
         reach = self.reaches[axis]
         low, high = span
         cuts = [low, high]
@@ -131,7 +127,7 @@ class Placement:
 
     def _need(self, axis: int, span: Interval) -> float:
         survey = self._survey
-        cuts = self._cuts(axis, span, self._payoff_kinks(axis))
+        cuts = self.cuts(axis, span, self._payoff_kinks(axis))
         longest = max(right - left for left, right in itertools.pairwise(cuts))
         points = self._even_points(axis, longest)
         if not self.is_jointed(axis, span):

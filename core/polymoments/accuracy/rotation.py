@@ -93,8 +93,8 @@ def _not_negative(variance: Function) -> Function:
     return variance._replace(call=call)
 
 
-def rotation_for(problem: Problem, region: Region) -> Rotation | None:
-    """None if the factors are best left as they are."""
+def rotation_for(problem: Problem, region: Region, across: Array | None = None) -> Rotation | None:
+    """None if the factors are best left as they are. `across` is the direction across any kinks still to come."""
     factors = len(region.domain)
     if factors == 1 or any(domain != WHOLE_LINE for domain in region.domain):
         return None
@@ -104,12 +104,14 @@ def rotation_for(problem: Problem, region: Region) -> Rotation | None:
         return None
     kinks = [kink for function in problem.functions for kink in function.kinks]
     deviations = np.sqrt(np.abs(covariance.diagonal()))
-    if not kinks and not _least_correlation_eigenvalue(covariance) < _NEARLY_SINGULAR:
+    if not kinks and across is None and not _least_correlation_eigenvalue(covariance) < _NEARLY_SINGULAR:
         return None
 
-    slopes = (gradient(function, state) for function in [*kinks, problem.periods[0].coefficient()])
+    slopes = [gradient(function, state) for function in [*kinks, problem.periods[0].coefficient()]]
+    if across is not None:
+        slopes.insert(len(kinks), across)
     first = next((slope for slope in slopes if slope.any() and np.isfinite(slope).all()), np.eye(factors)[0])
-    corner = _along_two_kinks([gradient(kink, state) for kink in kinks], covariance)
+    corner = _along_two_kinks(slopes[: len(kinks)], covariance)
     if corner is not None:
         return corner
     lead = int(np.abs(first).argmax())

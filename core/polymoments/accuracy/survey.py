@@ -40,8 +40,11 @@ class Survey:
         self.problem = problem
         self.region = region
         self.factors = len(region.domain)
-        # What lies deeper than this is within `tol`. A long horizon gives more chances to get there.
-        self.depth = -math.log(tol) + math.log1p(problem.horizon) / 2
+        self.aim_at(tol)
+
+    def aim_at(self, tol: float) -> None:
+        """What lies deeper than `depth` is within `tol`. A long horizon gives more chances to get there."""
+        self.depth = -math.log(tol) + math.log1p(self.problem.horizon) / 2
 
     @functools.cached_property
     def coordinates(self) -> list[list[Coordinate]]:

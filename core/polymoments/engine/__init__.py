@@ -1,6 +1,7 @@
 """The paper's method at one given basis. It knows no finance, and nothing of tolerances.
 
 `method.py` has the formula. It takes a `Problem` and a `Basis`, and gives coefficients.
+`induction.py` applies it from date to date, through a `Timeline` of cash and choices.
 """
 
 from . import work
@@ -15,19 +16,23 @@ from .bases import (
     Hermite,
     Legendre,
     Line,
+    QuietLegendre,
     Taylor,
     total_degree,
 )
+from .events import Cash, Choice, Date, Move, Timeline, apply_events
 from .exponential import propagator
+from .induction import Kinks, induct
 from .matrices import product
-from .method import Approximation, approximate, approximate_variants
+from .method import Approximation, approximate
 from .power_series import MAX_FACTORS, Series, monomial, variables
 from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, Term, Value, weighted_sum
 from .roots import crossings, sign_changes
 
 __all__ = [
-    "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Chebyshev", "Coordinate",
-    "Elements", "Envelope", "Function", "Grid", "Hermite", "Legendre", "Line", "Period", "Problem", "Series", "Taylor",
-    "Term", "Value", "approximate", "approximate_variants", "crossings", "monomial", "product", "propagator",
-    "sign_changes", "total_degree", "variables", "weighted_sum", "work",
+    "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
+    "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Move",
+    "Period", "Problem", "QuietLegendre", "Series", "Taylor", "Term", "Timeline", "Value", "apply_events",
+    "approximate", "crossings", "induct", "monomial", "product", "propagator", "sign_changes", "total_degree",
+    "variables", "weighted_sum", "work",
 ]  # fmt: skip

@@ -61,11 +61,7 @@ class Approximation:
 
 def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
     """`exp(t A_k) f_k` for each time, with a derivative along each row of `directions` (rows, parameters)."""
-    return approximate_variants(problem.variants(directions), basis)
-
-
-def approximate_variants(variants: Sequence[Problem], basis: Basis) -> Approximation:
-    """The same, for a problem and its bumped copies."""
+    variants = problem.variants(directions)
     return _propagate(variants, basis, _project(variants, basis))
 
 
@@ -88,7 +84,7 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
     if len(problem.periods) == 1:
-        evolved = evolve(_generators(variants, basis, 0), payoffs, times)
+        evolved = evolve(generators_in(variants, basis, 0), payoffs, times)
     else:
         evolved = _through_periods(variants, basis, payoffs)
     layers, _, columns = payoffs.shape
@@ -97,7 +93,7 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
     return Approximation(basis, coefficients, payoffs[0].reshape(basis.size, -1))
 
 
-def _generators(variants: Sequence[Problem], basis: Basis, period: int) -> list[Operator]:
+def generators_in(variants: Sequence[Problem], basis: Basis, period: int) -> list[Operator]:
     """`A_k` in one period, for each variant."""
     return [basis.operator(variant.periods[period].terms, variant.chain_size) for variant in variants]
 
@@ -109,7 +105,7 @@ def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) 
     for index in reversed(range(len(periods))):
         begin = periods[index - 1].end if index else 0.0
         end = periods[index].end
-        generators = _generators(variants, basis, index)
+        generators = generators_in(variants, basis, index)
         due_inside = (begin < times) & (times < end)
         if due_inside.any():
             result[:, :, due_inside] = evolve(generators, payoffs, times[due_inside] - begin)

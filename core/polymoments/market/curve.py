@@ -71,6 +71,9 @@ def _require_pillars(times: Array, discounts: Array) -> None:
         )
 
 
+NO_INTEREST = Curve([1.0], [1.0])
+
+
 def require_curve(curve: object) -> None:
     if not isinstance(curve, Curve):
         raise ValueError(f"curve must be a Curve, such as read_curve gives; got {checks.shown(curve)}")

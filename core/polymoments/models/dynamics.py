@@ -39,6 +39,7 @@ class Dynamics(NamedTuple):
     chain: ratings that migrate as the factors move.
     shift: what is added to the rate to meet a curve.
     stopped: for each state of the chain, whether discounting stops there.
+    start: the time that counts as 0, in years from today.
     """
 
     space: StateSpace
@@ -48,6 +49,7 @@ class Dynamics(NamedTuple):
     chain: Chain | None = None
     shift: Shift | None = None
     stopped: Array | None = None
+    start: float = 0.0
 
     @property
     def factors(self) -> int:
@@ -65,7 +67,7 @@ class Dynamics(NamedTuple):
     @property
     def breaks(self) -> list[float]:
         """The times at which some parameter changes."""
-        return breaks(self.params)
+        return [time - self.start for time in breaks(self.params) if time > self.start]
 
     @property
     def changes_with_time(self) -> bool:
@@ -83,11 +85,11 @@ class Dynamics(NamedTuple):
 
     def schedule(self, horizon: float = math.inf, bump: Slot | None = None) -> Iterator[tuple[float, Scalars]]:
         """The end of each period that begins before the horizon, with the parameters' values until then."""
-        return schedule(self.params, horizon, bump)
+        return schedule(self.params, horizon, bump, self.start)
 
     def scalars(self, bump: Slot | None = None) -> Scalars:
-        """The parameters' values today."""
-        return scalars_at(self.params, 0.0, bump)
+        """The parameters' values at time 0."""
+        return scalars_at(self.params, self.start, bump)
 
     def periods(self, horizon: float, bump: Slot | None = None) -> list[Period]:
         """The generator less the rate, period by period."""
@@ -108,6 +110,9 @@ class Dynamics(NamedTuple):
 
     def unshifted(self) -> Dynamics:
         return self._replace(shift=None)
+
+    def seen_from(self, start: float) -> Dynamics:
+        return self._replace(start=start)
 
     def discounted_at(self, rate: Formula) -> Dynamics:
         """The same process with another short rate."""

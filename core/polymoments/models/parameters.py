@@ -76,14 +76,17 @@ def breaks(params: Mapping[str, Parameter]) -> list[float]:
     return sorted({time for value in params.values() if isinstance(value, Piecewise) for time in value.times})
 
 
-def schedule(params: Mapping[str, Parameter], horizon: float, bump: Slot | None) -> Iterator[tuple[float, Scalars]]:
-    """The end of each period that begins before the horizon, with the scalars in force until then."""
-    begin = 0.0
+def schedule(
+    params: Mapping[str, Parameter], horizon: float, bump: Slot | None, start: float = 0.0
+) -> Iterator[tuple[float, Scalars]]:
+    """The end of each period that begins before the horizon, both counted from `start`, and its scalars."""
+    begin = start
     for end in breaks(params):
-        if end >= horizon:
+        if end - start >= horizon:
             break
-        yield end, scalars_at(params, begin, bump)
-        begin = end
+        if end > start:
+            yield end - start, scalars_at(params, begin, bump)
+            begin = end
     yield math.inf, scalars_at(params, begin, bump)
 
 

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..accuracy import Estimate
 from ..arrays import Array
-from ..market import Curve
-from ..models import Model, RatingModel, require_ratings
+from ..models import Model, RatingModel
 from ..solver import (
     ANY_VALUE,
     NOT_NEGATIVE,
@@ -28,9 +25,8 @@ from ..solver import (
     estimate_at,
 )
 from .default_swaps import DefaultSwaps, Weights
+from .issuers import Issuer, Rate
 
-Rate = Curve | float | str | None
-_NO_INTEREST = Curve([1.0], [1.0])
 # The last axis of the legs.
 _ALIVE, _DEFAULTED = 0, 1
 # A swap's integrals are taken with two Gauss rules, whose gap counts as error. A second attempt uses finer ones.
@@ -40,37 +36,13 @@ _FINER_RULES = (8, 12)
 _LEG_SHARE = 1 / 4
 
 
-class _Legs:
-    """One call's checked arguments, and the value of 1 that is paid if alive and of 1 that is paid in default.
-
-    A rate that moves with the factors is in `dynamics`. One that does not is in `curve`.
-    """
+class _Legs(Issuer):
+    """One call's checked arguments, and the value of 1 that is paid if alive and of 1 that is paid in default."""
 
     def __init__(self, model: Model, state: ArrayLike, times: ArrayLike, rate: Rate, default: str | None) -> None:
-        chain = require_ratings(model)
+        super().__init__(model, rate, default)
         self.axes = check_axes(model.dynamics, state, times)
         self.maturities = self.axes.times
-        default = checks.choice("default", chain.ratings[-1] if default is None else default, chain.ratings)
-        self._alive = np.array(chain.ratings) != default
-        self._ratings = [rating for rating in chain.ratings if rating != default]
-        if any(matrix[~self._alive].any() for matrix in chain.matrices):
-            raise ValueError(
-                f"the default state {default!r} must be absorbing, with a row of zeros; or name it in default="
-            )
-
-        self.curve = _NO_INTEREST
-        if rate is None:
-            self.dynamics = model.dynamics
-        elif isinstance(rate, str):
-            self.dynamics = model.dynamics.discounted_at(rate)
-        else:
-            self.dynamics = model.dynamics.undiscounted()
-            self.curve = rate if isinstance(rate, Curve) else _flat_curve(rate)
-        self._has_rate = rate is not None or self.dynamics.killing is not None
-
-    def require_rate(self) -> None:
-        if not self._has_rate:
-            raise ValueError("the factors have no short rate: pass rate= a Curve, a number, or an expression in them")
 
     def require_positive_times(self, quantity: str) -> None:
         if not self.maturities.all():
@@ -78,17 +50,13 @@ class _Legs:
 
     def at(self, times: Array, settings: Settings, paid_at_default: bool = False) -> Estimate:
         """Axes (point, time, rating, alive or defaulted), discounted by the factors' rate but not by the curve."""
-        dynamics = self.dynamics.stopped_in(~self._alive) if paid_at_default else self.dynamics
-        paid_in_rating = np.array([self._alive, ~self._alive], float).T
+        dynamics = self.dynamics.stopped_in(~self.alive) if paid_at_default else self.dynamics
+        paid_in_rating = np.array([self.alive, ~self.alive], float).T
         expectation = Expectation(dynamics, ONE, times, paid_in_rating)
-        return estimate_at(expectation, self.axes.states, settings)[:, :, self._alive]
+        return estimate_at(expectation, self.axes.states, settings)[:, :, self.alive]
 
     def answer(self, attempt: Attempt, settings: Settings, limits: Limits) -> Result:
-        return answer(attempt, settings, self.axes.layout({"rating": self._ratings}), limits)
-
-
-def _flat_curve(rate: float) -> Curve:
-    return Curve([1.0], [math.exp(-checks.number("rate, in decimals,", rate, -1.0, 1.0))])
+        return answer(attempt, settings, self.axes.layout({"rating": self.ratings}), limits)
 
 
 def default_probability(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..models import Model, RatingModel, require_rate, require_ratings
 from ..solver import Payoffs, Result, Solution, check_settings, solve_at, solve_between
 
@@ -13,6 +14,7 @@ def bond_price(
     state: ArrayLike,
     times: ArrayLike,
     *,
+    start: float = 0.0,
     tol: float = 1e-9,
     order: int | None = None,
     basis: str = "auto",
@@ -22,7 +24,8 @@ def bond_price(
     """The price `E[exp(-∫r ds)]` of a zero-coupon bond of face 1, with shape `states + times`.
 
     state: any array of states, in decimals for rates. With several factors the last axis is the factor.
-    times: maturities in years, of any shape and in any order.
+    times: maturities in years from today, of any shape and in any order.
+    start: the time at which the bond is priced, and at which the model is in `state`.
     tol: the error allowed, or `ConvergenceError` is raised. It is relative for values above 1.
     order: use exactly this approximation and ignore `tol`: `order` functions of one factor, total
         degree below `order` for several, or `order` points along each, between any two joints.
@@ -32,7 +35,8 @@ def bond_price(
     """
     settings = check_settings(model, tol, order, basis, center, gradient)
     require_rate(model, "bond_price")
-    return solve_at(model, 1, state, times, discount=True, settings=settings)
+    start = checks.number("start", start, 0.0, checks.MAX_TIME)
+    return solve_at(model, 1, state, times, discount=True, settings=settings, start=start)
 
 
 def expectation(

@@ -1,9 +1,12 @@
 """Files, pasted text and frames, turned into market data."""
 
+from .contract_files import read_contracts
 from .curve_files import UnknownColumn, read_curve
 from .rating_files import read_ratings
 from .series_files import read_series
 from .tables import Sheet, read_table
 from .tenors import read_tenor
 
-__all__ = ["Sheet", "UnknownColumn", "read_curve", "read_ratings", "read_series", "read_table", "read_tenor"]
+__all__ = [
+    "Sheet", "UnknownColumn", "read_contracts", "read_curve", "read_ratings", "read_series", "read_table", "read_tenor",
+]  # fmt: skip

@@ -2,7 +2,7 @@
 
     1. checking.py    the arguments become `Settings` and `Axes`
     2. posing.py      the model and the payoff become an `Expectation`
-    3. refining.py    the engine runs until a `Surface` meets the tolerance
+    3. refining.py    the engine runs until a `Surface` meets the tolerance; for contracts, dated.py
     4. answering.py   its values become a `Result`, or a `ConvergenceError`
 
 `steps.py` joins them. Start reading there.
@@ -10,18 +10,18 @@
 
 from .answering import Attempt, answer, without_advice
 from .checking import Axes, Settings, check_axes, check_settings
-from .exercise import exercise_value
+from .dated import Boundary, Claims, boundary_of, claims_at
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
 from .payoffs import Payoffs
 from .posing import ONE, Expectation
 from .refining import estimate_at
-from .result import Result
+from .result import Labels, Layout, Result
 from .solution import Solution
 from .steps import solve_at, solve_between
 from .usual import usual_survey
 
 __all__ = [
-    "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Expectation", "Limits", "Payoffs", "Result",
-    "Settings", "Solution", "answer", "check_axes", "check_settings", "estimate_at", "exercise_value", "solve_at",
-    "solve_between", "usual_survey", "without_advice",
+    "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Boundary", "Claims", "Expectation", "Labels",
+    "Layout", "Limits", "Payoffs", "Result", "Settings", "Solution", "answer", "boundary_of", "check_axes",
+    "check_settings", "claims_at", "estimate_at", "solve_at", "solve_between", "usual_survey", "without_advice",
 ]  # fmt: skip

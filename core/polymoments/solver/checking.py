@@ -72,6 +72,10 @@ class Axes(NamedTuple):
     state_labels: Labels
     dynamics: Dynamics
 
+    def timeless(self, *further: Labels) -> Layout:
+        """That of a result with these axes after its states, for a call that was given one time and shows none."""
+        return Layout(self.shape + axis_sizes(further), [self.state_labels, *further], self.dynamics.params)
+
     def layout(self, *further: Labels) -> Layout:
         """That of a result with these axes after its states and times."""
         labels = [self.state_labels, {"time": self.times}, *further]

@@ -57,7 +57,7 @@ def estimate_at(expectation: Expectation, states: States, settings: Settings, sp
     What one basis cannot serve, such as a day beside a century, is solved in parts.
     """
     shape = (len(states.points), *expectation.shape)
-    derivatives = _derivative_count(expectation.dynamics, settings)
+    derivatives = derivative_count(expectation.dynamics, settings)
     checks.output_size(math.prod(shape) * (1 + derivatives))
     if not math.prod(shape):
         slopes = np.zeros((derivatives, *shape)) if settings.gradient else None
@@ -107,7 +107,7 @@ class _Plan:
 
     def surface(self) -> Surface:
         expectation, settings, survey = self._expectation, self._settings, self.survey
-        self._require_rates()
+        require_rates(expectation.dynamics, self.placed, self._rotation, nearby=bool(settings.order))
         if settings.order:
             basis = family(survey, settings.basis, settings.center)(settings.order)
             approximation = approximate(survey.problem, basis, directions(survey.problem, settings))
@@ -126,17 +126,16 @@ class _Plan:
             surface.shift = shift_factors(expectation.dynamics, expectation.times, settings)[:, None, None]
         return surface
 
-    def _require_rates(self) -> None:
-        dynamics = self._expectation.dynamics
-        if dynamics.chain is None:
-            return
-        # A fixed order does not look at where the process goes, and this check should not make it.
-        box = self.survey.region.box if self._settings.order else self.placed.box(_RATE_DEPTH)
-        points = box.grid(_RATE_POINTS)
-        if self._rotation is not None:
-            points = self._rotation.back(points)
-        for _, scalars in dynamics.schedule(self.survey.problem.horizon):
-            dynamics.chain.require_rates(points, scalars, dynamics.space)
+
+def require_rates(dynamics: Dynamics, survey: Survey, rotation: Rotation | None, nearby: bool = False) -> None:
+    """Refuse negative migration rates. A fixed order does not look at where the process goes, so only `nearby`."""
+    if dynamics.chain is None:
+        return
+    points = (survey.region.box if nearby else survey.box(_RATE_DEPTH)).grid(_RATE_POINTS)
+    if rotation is not None:
+        points = rotation.back(points)
+    for _, scalars in dynamics.schedule(survey.problem.horizon):
+        dynamics.chain.require_rates(points, scalars, dynamics.space)
 
 
 def _refined(survey: Survey, probes: Probes, goal: Goal, settings: Settings) -> Assessment:
@@ -166,6 +165,9 @@ def directions(problem: Problem, settings: Settings) -> Array | None:
 def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estimate:
     """Discounting by the model's shift alone: its curve over the price without the shift."""
     assert dynamics.shift is not None
+    if dynamics.start:
+        from_today = shift_factors(dynamics.seen_from(0.0), dynamics.start + np.append(0.0, times), settings)
+        return from_today[1:] / from_today[:1]
     state, curve = dynamics.shift
     bonds = Expectation(dynamics.unshifted(), ONE, times)
     tighter = settings._replace(tol=settings.tol * _SHIFT_SHARE)
@@ -192,7 +194,7 @@ def _only_today(expectation: Expectation, survey: Survey, settings: Settings) ->
     return Surface(expectation, survey, Assessment(approximation, probes.uniform(0.0), excess=0.0), probes)
 
 
-def _derivative_count(dynamics: Dynamics, settings: Settings) -> int:
+def derivative_count(dynamics: Dynamics, settings: Settings) -> int:
     return len(dynamics.slots) + dynamics.factors if settings.gradient else 0
 
 

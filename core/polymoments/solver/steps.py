@@ -29,10 +29,13 @@ def solve_at(
     times: ArrayLike,
     discount: bool,
     settings: Settings,
+    start: float = 0.0,
 ) -> Result:
-    """The expectation at these states and times."""
+    """The expectation at these states and times, given the states at `start`."""
     axes = check_axes(model.dynamics, state, times)
-    expectation = pose(model.dynamics, payoff, axes.times, discount)
+    if start and axes.times.min(initial=start) < start:
+        raise ValueError(f"times count from today, so none can be before start={start:g}; got {axes.times.min():g}")
+    expectation = pose(model.dynamics.seen_from(start), payoff, axes.times - start, discount)
 
     def attempt(settings: Settings) -> Estimate:
         return expectation.arranged(estimate_at(expectation, axes.states, settings))

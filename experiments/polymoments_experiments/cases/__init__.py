@@ -30,11 +30,12 @@ from .shared import (
     swaption_price,
     typed_cir,
 )
-from .sweep import CALLS_IN_A_ROUND, RANGES, random_call, random_case
+from .sweep import CALLS_IN_A_ROUND, CONTRACTS_IN_A_ROUND, RANGES, random_call, random_case, random_contract
 
 __all__ = [
-    "ASSUMPTIONS", "CALLS_IN_A_ROUND", "DOWNGRADES", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES",
-    "POSITIVE", "RANGES", "RATINGS", "SEED", "UPGRADES", "annual", "cir_curve", "cir_series", "cir_sets", "ckls",
-    "commuting_cases", "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table",
-    "random_call", "random_case", "swaption", "swaption_coupons", "swaption_price", "table_cases", "typed_cir",
+    "ASSUMPTIONS", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "DOWNGRADES", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT",
+    "MATURITIES", "POSITIVE", "RANGES", "RATINGS", "SEED", "UPGRADES", "annual", "cir_curve", "cir_series", "cir_sets",
+    "ckls", "commuting_cases", "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table",
+    "random_call", "random_case", "random_contract", "swaption", "swaption_coupons", "swaption_price", "table_cases",
+    "typed_cir",
 ]  # fmt: skip

@@ -1,9 +1,10 @@
 """Truths for cases, each from a reference that shares no code with the engine."""
 
+from .contracts import by_densities, by_grid, shift_to
 from .formulas import cir, closed_form, commuting, extended, formula, square_root_factors, vasicek
 from .numerical import alternating, grid, lognormal
 
 __all__ = [
-    "alternating", "cir", "closed_form", "commuting", "extended", "formula", "grid", "lognormal", "square_root_factors",
-    "vasicek",
+    "alternating", "by_densities", "by_grid", "cir", "closed_form", "commuting", "extended", "formula", "grid",
+    "lognormal", "shift_to", "square_root_factors", "vasicek",
 ]  # fmt: skip

@@ -19,7 +19,7 @@ _GAPS_IN_PANEL = 4
 _NEWTON_STEPS = 8
 
 
-class _Piece(NamedTuple):
+class Piece(NamedTuple):
     """One piece, on [-1, 1]. `from_moments` takes the Legendre moments on each panel to those of each point."""
 
     nodes: Nodes
@@ -45,17 +45,31 @@ class Elements(Line):
         return np.arange(1, len(self.cuts) - 1) * (self.order - 1)
 
     @functools.cached_property
+    def by_piece(self) -> Array:
+        """The places among the points of each piece's own, a row for each."""
+        return np.arange(len(self.cuts) - 1)[:, None] * (self.order - 1) + np.arange(self.order)
+
+    @functools.cached_property
     def panels(self) -> Array:
-        return self._on_each_piece(_piece(self.order).panels)
+        return self._on_each_piece(piece_of(self.order).panels)
 
     def coefficients(self, moments: Array) -> Array:
         """From a function's Legendre moments (panel, degree, ...) to its projection (point, ...)."""
-        from_moments = _piece(self.order).from_moments
+        from_moments = piece_of(self.order).from_moments
         by_piece = moments.reshape(len(self.cuts) - 1, from_moments.shape[1], -1)
         total = np.zeros((len(self.masses), by_piece.shape[2]), moments.dtype)
         for index, own in enumerate(by_piece):
             total[self._points_of(index)] += product(from_moments, own)
         return (total / self.masses[:, None]).reshape(-1, *moments.shape[2:])
+
+    def projection_from(self, other: Elements) -> Array:
+        """The matrix that projects a function on other pieces of the same interval. Neither has an envelope."""
+        points, weights = _gauss_rule(max(self.order, other.order))
+        cuts = np.union1d(self.cuts, other.cuts)
+        halves = np.diff(cuts)[:, None] / 2
+        u = (cuts[:-1, None] + halves * (points + 1)).ravel()
+        weighted = self._interpolation(u, slope=False) * (halves * weights).ravel()
+        return product(weighted, other._interpolation(u, slope=False).T) / self.masses[:, None]
 
     @functools.cached_property
     def at_ends(self) -> Array:
@@ -82,7 +96,7 @@ class Elements(Line):
         return np.append(placed, cuts[-1])
 
     def _place(self) -> tuple[Array, Array, Array]:
-        piece = _piece(self.order)
+        piece = piece_of(self.order)
         u = self._on_each_piece(piece.nodes.points)
         self.masses = np.zeros(len(u))
         first, second = np.zeros((2, len(u), len(u)))
@@ -95,7 +109,7 @@ class Elements(Line):
         return u, self._slopes, second / self.masses[:, None]
 
     def _interpolation(self, u: Array, slope: bool) -> Array:
-        nodes = _piece(self.order).nodes
+        nodes = piece_of(self.order).nodes
         table = np.zeros((len(self.masses), len(u)))
         pieces = np.searchsorted(self.cuts[1:-1], u)
         for index, width in enumerate(np.diff(self.cuts)):
@@ -106,7 +120,7 @@ class Elements(Line):
 
 
 @functools.lru_cache(maxsize=64)
-def _piece(order: int) -> _Piece:
+def piece_of(order: int) -> Piece:
     points, highest = _lobatto_points(order)
     masses = 2 / (order * (order - 1) * highest**2)
     gaps = points[:, None] - points
@@ -122,7 +136,12 @@ def _piece(order: int) -> _Piece:
     panels = np.append(points[:-1:_GAPS_IN_PANEL], 1.0)
     inside = panels[:-1, None] + np.diff(panels)[:, None] * (GAUSS_POINTS + 1) / 2
     values = nodes.table(inside.ravel()).reshape(-1, len(GAUSS_WEIGHTS))
-    return _Piece(nodes, masses, panels, product(values, TO_LEGENDRE).reshape(order, -1))
+    return Piece(nodes, masses, panels, product(values, TO_LEGENDRE).reshape(order, -1))
+
+
+@functools.lru_cache(maxsize=32)
+def _gauss_rule(order: int) -> tuple[Array, Array]:
+    return legendre.leggauss(order)
 
 
 def _lobatto_points(order: int) -> tuple[Array, Array]:

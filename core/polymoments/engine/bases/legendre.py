@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import TINY, Array
 from ..matrices import Matrix
 from ..problem import Function, Term
 from ..roots import RESOLUTION
@@ -16,6 +16,8 @@ from .grid import ENDS, Grid, Product
 from .projection import on_a_line, on_a_plane
 
 _SWAMPING = 0.5  # the cell Péclet number above which diffusion needs no boundary condition
+# Above this one, a cut needs no condition at all to be stable.
+_QUIET = 0.3
 # A coefficient is read this far to either side of a joint, relative to the size of u.
 _BESIDE = 16 * RESOLUTION
 
@@ -59,16 +61,9 @@ class Legendre(Grid):
         self._allow_for_stiff_edges(matrix)
         return matrix
 
-    def _on_a_plane(self, function: Function) -> Array:
-        return function.on(self.grid) if function.tame else on_a_plane(function, *self.lines)
-
-    def _products(self, term: Term, terms: Sequence[Term]) -> list[Product]:
-        values = self._coefficient(term, terms)
-        matrices = self._derivatives(term.axes)
-        if len(term.axes) == 1 and term.chain is None:
-            self._drop_outward_drift(values, *term.axes)
-        if len(term.axes) < 2:
-            return [(values, matrices)]
+    def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[Product]:
+        """The paths are reflected at a cut."""
+        matrices = self._derivatives(axes)
         if len(matrices) == 1:
             (axis,) = matrices
             return [(values, matrices), (values * self._swamped(axis, terms), {axis: self.lines[axis].flux})]
@@ -79,15 +74,30 @@ class Legendre(Grid):
             products.append((-values / 2 * at_ends * ~self._swamped(axis, terms), {1 - axis: matrices[1 - axis]}))
         return products
 
+    def _on_a_plane(self, function: Function) -> Array:
+        return function.on(self.grid) if function.tame else on_a_plane(function, *self.lines)
+
+    def _products(self, term: Term, terms: Sequence[Term]) -> list[Product]:
+        values = self._coefficient(term, terms)
+        if len(term.axes) == 2:
+            return self._diffusion(term.axes, values, terms)
+        if len(term.axes) == 1 and term.chain is None:
+            self._drop_outward_drift(values, *term.axes)
+        return [(values, self._derivatives(term.axes))]
+
     def _swamped(self, axis: int, terms: Sequence[Term]) -> Array:
         """The ends at which inward drift swamps diffusion. Asking for no slope there would make too thin a layer."""
+        return self._peclet(axis, terms) > _SWAMPING
+
+    def _peclet(self, axis: int, terms: Sequence[Term]) -> Array:
+        """At the ends, inward drift across the last cell over diffusion. It is 0 elsewhere."""
         own = {term.axes: term.coefficient for term in terms if term.chain is None}
         drift, diffusion = (own[axes].on(self.grid).real.swapaxes(0, axis) for axes in ((axis,), (axis, axis)))
         states = self.lines[axis].states
-        swamped = np.zeros(drift.shape, bool)
+        numbers = np.zeros(drift.shape)
         for end, neighbour in ENDS:
-            swamped[end] = drift[end] * (states[neighbour] - states[end]) > _SWAMPING * diffusion[end]
-        return swamped.swapaxes(0, axis)
+            numbers[end] = drift[end] * (states[neighbour] - states[end]) / np.maximum(diffusion[end], TINY)
+        return numbers.swapaxes(0, axis)
 
     def _drop_outward_drift(self, drift: Array, axis: int) -> None:
         """It would bring in values from beyond the cut, where there are none."""
@@ -133,3 +143,28 @@ class Legendre(Grid):
         for on_edge, piece in zip(self.lines[0].on_edge, pieces, strict=True):
             if on_edge and len(self.lines[0].joints):
                 self.noise = max(self.noise, float(np.median(piece)))
+
+
+class QuietLegendre(Legendre):
+    """For a backward induction, whose short pieces keep the cuts far from any kink, and which knows its own rounding.
+
+    No slope at a cut would leave a layer there, which a long piece spreads. So the noise at a cut is turned down
+    instead, to what the drift swamps, and nothing is asked of the solution.
+    """
+
+    def __init__(self, lines: Sequence[Elements], jointed: bool) -> None:
+        super().__init__(lines, jointed=jointed)
+        self.noise = 0.0
+
+    def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[Product]:
+        for axis in set(axes):
+            ends = self._peclet(axis, terms).swapaxes(0, axis)[[0, -1]]
+            values.swapaxes(0, axis)[[0, -1]] *= (ends / _QUIET).clip(0, 1)
+        matrices = self._derivatives(axes)
+        if len(matrices) == 1:
+            (axis,) = matrices
+            matrices = {axis: matrices[axis] + self.lines[axis].flux}
+        return [(values, matrices)]
+
+    def _allow_for_stiff_edges(self, matrix: Array) -> None:
+        pass

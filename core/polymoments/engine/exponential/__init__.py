@@ -6,5 +6,6 @@ product rule is the block triangular exponential, without its repeated blocks.
 
 from .choice import evolve
 from .squaring import propagator
+from .stepping import Stepper
 
-__all__ = ["evolve", "propagator"]
+__all__ = ["Stepper", "evolve", "propagator"]

@@ -17,15 +17,15 @@ from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
 from .squaring import by_squaring
 
 # Up to the first size squaring always wins. Past the second, dense matrices take too much memory.
-_ALWAYS_DENSE = 128
+ALWAYS_DENSE = 128
 _NEVER_DENSE = 3000
 # Costs are in the units of `work`.
 _CALL_COST = 6e5  # Python's overhead for one term of the series
 _SPARSE_COST = 6  # one multiplication in a sparse or thin product
-_MAX_COST = 2e11  # several seconds, past which no exponential is worth the wait
+MAX_COST = 2e11  # several seconds, past which no exponential is worth the wait
 _PRODUCTS_BEFORE_SQUARING = 10
 # The series may have to shorten its steps, so it must promise to be this many times cheaper.
-_SERIES_MARGIN = 2
+SERIES_MARGIN = 2
 
 
 class _Way(NamedTuple):
@@ -36,6 +36,23 @@ class _Way(NamedTuple):
     run: Callable[[], Array]
 
 
+class Costs:
+    """The spectral `radius` of a generator, and the cost of one `term` of the series on this many columns."""
+
+    def __init__(self, generators: Sequence[Operator], columns: int) -> None:
+        generator = generators[0]
+        work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
+        self.radius = spectral_radius(generator)
+        self._size = generator.size
+        self._products = 2 * len(generators) - 1  # one for the value, and two for each derivative
+        self.term = self._products * (_CALL_COST + _SPARSE_COST * generator.work * columns)
+
+    def squaring(self, time: float) -> float:
+        if self._size > _NEVER_DENSE:
+            return math.inf
+        return self._products * self._size**3 * (_PRODUCTS_BEFORE_SQUARING + math.log2(1 + self.radius * time))
+
+
 def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
     """Map `start` (layers, size, columns) to (layers, size, times, columns).
 
@@ -44,11 +61,11 @@ def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
     if times.max() == 0:
         return np.repeat(start[:, :, None], len(times), axis=2)
     size = generators[0].size
-    if size <= _ALWAYS_DENSE:
+    if size <= ALWAYS_DENSE:
         return _by_squaring(generators, start, times)
     failure = Breakdown(f"the next matrix, of size {size}, is too large for how stiff it is")
     for way in sorted(_ways(generators, start, times), key=lambda way: way.margin * way.cost):
-        if way.cost > _MAX_COST:
+        if way.cost > MAX_COST:
             continue
         try:
             work.require(way.cost)
@@ -59,31 +76,31 @@ def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
 
 
 def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_Way]:
-    generator = generators[0]
     layers, size, columns = start.shape
-    work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
-    radius = spectral_radius(generator)
-    stiffness = radius * float(times.max())
-    products = 2 * layers - 1  # one for the value, and two for each derivative
+    costs = Costs(generators, columns)
+    horizon = float(times.max())
 
-    ways = []
-    if size <= _NEVER_DENSE:
-        cost = products * size**3 * (_PRODUCTS_BEFORE_SQUARING + math.log2(1 + stiffness))
-        ways.append(_Way(cost, 1, lambda: _by_squaring(generators, start, times)))
+    ways = [_Way(costs.squaring(horizon), 1, lambda: _by_squaring(generators, start, times))]
     if size <= _NEVER_DENSE and layers == 1:
         cost = resolvent_cost(size, columns)
-        ways.append(_Way(cost, 1, lambda: by_resolvent(generator.dense(), start[0], times)[None]))
+        ways.append(_Way(cost, 1, lambda: by_resolvent(generators[0].dense(), start[0], times)[None]))
 
-    term_cost = products * (_CALL_COST + _SPARSE_COST * generator.work * columns)
-    most_terms = min(_MAX_COST, _SERIES_MARGIN * ways[0].cost if ways else math.inf) / term_cost
-    cost = (term_cost + start.size * len(times)) * series_length(stiffness)
-    ways.append(_Way(cost, _SERIES_MARGIN, lambda: by_series(generators, start, times, radius, most_terms, term_cost)))
+    radius, term = costs.radius, costs.term
+    most_terms = min(MAX_COST, SERIES_MARGIN * ways[0].cost) / term
+    cost = (term + start.size * len(times)) * series_length(radius * horizon)
+    ways.append(_Way(cost, SERIES_MARGIN, lambda: by_series(generators, start, times, radius, most_terms, term)))
     return ways
 
 
-def _by_squaring(generators: Sequence[Operator], start: Array, times: Array) -> Array:
+def layered(generators: Sequence[Operator]) -> Array:
+    """The dense matrix. If there are bumped copies, a first axis holds it and then its derivatives."""
     matrix = generators[0].dense()
     if len(generators) == 1:
-        return by_squaring(matrix, start[0], times)[None]
-    tangents = [tangent_of(bumped.dense()) for bumped in generators[1:]]
-    return by_squaring(np.array([matrix, *tangents]), start, times)
+        return matrix
+    return np.array([matrix, *(tangent_of(bumped.dense()) for bumped in generators[1:])])
+
+
+def _by_squaring(generators: Sequence[Operator], start: Array, times: Array) -> Array:
+    if len(generators) == 1:
+        return by_squaring(layered(generators), start[0], times)[None]
+    return by_squaring(layered(generators), start, times)

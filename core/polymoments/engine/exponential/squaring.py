@@ -29,6 +29,10 @@ _SMALLEST_NORM = 1e-9
 _MAX_STEPS = 2.0**62
 # Modes count as decayed once less than this is left of them.
 _DECAYED = 0.1
+# A term of the Taylor series this small is left out.
+_NEGLIGIBLE_TERM = 1e-18
+# A product with a thin block waits on memory, and costs as much as this many columns more.
+_THIN_COLUMNS = 8
 
 
 def propagator(matrix: Array, time: float) -> Array:
@@ -72,6 +76,54 @@ def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
             moved = multiply(power, block)
             block = block + moved * digit if less_identity else np.where(digit, moved, block)
     return block.reshape(*start.shape[:-1], len(times), columns)
+
+
+class Squares:
+    """The squares of `by_squaring`, kept for many products. The `usual` time is one of them, and takes just one."""
+
+    def __init__(self, matrix: Array, usual: float) -> None:
+        self._square = _multiplication(matrix, 1)
+        self._multiply: Multiply = _product_rule if matrix.ndim == 3 else product
+        self._step = _step(_value_layer(matrix), np.array([usual]))
+        self._small = matrix * self._step
+        work.spend(_cost(matrix, 0, 0, 0))
+        self._powers = [_expm1(self._small, self._square)]
+
+    def apply(self, start: Array, time: float) -> Array:
+        steps = time / self._step
+        if not steps < _MAX_STEPS:
+            raise Breakdown("the matrix is too stiff for this horizon")
+        whole = round(steps)
+        self._extend(whole.bit_length())
+        left_over = steps - whole
+        degree = _degree_for(abs(left_over) * _TAYLOR_RADIUS)
+        work.spend((degree + whole.bit_count()) * (work.CALL + self._small.size * (start.shape[-1] + _THIN_COLUMNS)))
+
+        block = start
+        for power in range(degree, 0, -1):
+            block = start + self._multiply(self._small, block) * (left_over / power)
+        for bit, square in enumerate(self._powers):
+            if whole >> bit & 1:
+                block = block + self._multiply(square, block)
+        return block
+
+    def _extend(self, count: int) -> None:
+        missing = count - len(self._powers)
+        if missing > 0:
+            work.spend(_cost(self._small, 0, missing - _TAYLOR_PRODUCTS, 0))
+        for _ in range(missing):
+            last = self._powers[-1]
+            self._powers.append(self._square(last, last + _twice_identity(last.shape)))
+
+
+def _degree_for(norm: float) -> int:
+    """That of the Taylor polynomial which is exact to rounding at this norm."""
+    degree = 0
+    next_term = norm
+    while next_term > _NEGLIGIBLE_TERM:
+        degree += 1
+        next_term *= norm / (degree + 1)
+    return degree
 
 
 def _cost(matrix: Array, columns: int, squarings: int, horner_steps: int) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import credit, options, payoffs, two_factors
+from . import contracts, credit, options, payoffs, two_factors
 from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
@@ -32,14 +32,33 @@ _KINDS: dict[str, tuple[Callable[[Draws], Call], int]] = {
     "two-factor corners": (two_factors.corner, 1),
     "shadow rates": (two_factors.shadow, 1),
 }
-_TURNS = [kind for kind, (_, turns) in _KINDS.items() for _ in range(turns)]
+_CONTRACT_KINDS: dict[str, tuple[Callable[[Draws], Call], int]] = {
+    "Hull-White contracts": (contracts.gaussian, 5),
+    "CIR contracts": (contracts.square_root, 3),
+    "lists of contracts": (contracts.listed, 1),
+    "Black-Karasinski and CKLS contracts": (contracts.on_grids, 2),
+    "rated bonds": (contracts.rated, 1),
+    "two-factor contracts": (contracts.two_factor, 1),
+    "option-adjusted spreads": (contracts.spread, 1),
+    "bonds at a later date": (contracts.later_bonds, 2),
+}
+_TURNS, _CONTRACT_TURNS = (
+    [(kind, draw) for kind, (draw, turns) in kinds.items() for _ in range(turns)] for kinds in (_KINDS, _CONTRACT_KINDS)
+)
 CALLS_IN_A_ROUND = len(_TURNS)
+CONTRACTS_IN_A_ROUND = len(_CONTRACT_TURNS)
 
 
 def random_call(seed: int, index: int) -> Call:
-    kind = _TURNS[index % len(_TURNS)]
-    draw, _ = _KINDS[kind]
+    kind, draw = _TURNS[index % len(_TURNS)]
     return draw(Draws(seed, index, stream=1)).named(f"call {index}", kind)
 
 
-__all__ = ["CALLS_IN_A_ROUND", "RANGES", "Call", "random_call", "random_case"]
+def random_contract(seed: int, index: int) -> Call:
+    kind, draw = _CONTRACT_TURNS[index % len(_CONTRACT_TURNS)]
+    return draw(Draws(seed, index, stream=2)).named(f"contract {index}", kind)
+
+
+__all__ = [
+    "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "RANGES", "Call", "random_call", "random_case", "random_contract",
+]  # fmt: skip

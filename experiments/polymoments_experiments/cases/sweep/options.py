@@ -19,13 +19,13 @@ from . import processes
 from .draws import DAY, Call, Draws
 from .processes import Process
 
-_PILLARS = (0.5, 2.0, 5.0, 10.0, 30.0, 60.0)
+PILLARS = (0.5, 2.0, 5.0, 10.0, 30.0, 60.0)
 _MOST_COUPONS = 10
 Flows = Sequence[tuple[float, float]]
 
 
 class _Fitted(NamedTuple):
-    """A process, and the discounts at `_PILLARS` that it is shifted to meet, if any."""
+    """A process, and the discounts at `PILLARS` that it is shifted to meet, if any."""
 
     process: Process
     discounts: Sequence[float] = ()
@@ -33,7 +33,7 @@ class _Fitted(NamedTuple):
     @property
     def model(self) -> pm.Model:
         model, state = self.process[:2]
-        return pm.fit_curve(model, state, pm.Curve(_PILLARS, self.discounts)) if self.discounts else model
+        return pm.fit_curve(model, state, pm.Curve(PILLARS, self.discounts)) if self.discounts else model
 
     def bond(self, begin: float, state: float, end: float) -> Real:
         """Without the shift."""
@@ -44,7 +44,7 @@ class _Fitted(NamedTuple):
         """Discounting by the shift alone."""
         if not self.discounts:
             return mp.one
-        pillars, logs = [0.0, *_PILLARS], [mp.zero, *map(mp.log, self.discounts)]
+        pillars, logs = [0.0, *PILLARS], [mp.zero, *map(mp.log, self.discounts)]
         after = int(np.searchsorted(pillars, time))
         share = (mp.mpf(time) - pillars[after - 1]) / (pillars[after] - pillars[after - 1])
         return mp.exp(logs[after - 1] + share * (logs[after] - logs[after - 1])) / self.bond(
@@ -55,7 +55,7 @@ class _Fitted(NamedTuple):
 def bonds(draws: Draws) -> Call:
     """A fitted model starts away from the state of its fit, where it would only repeat the curve."""
     process = draws.one_of(processes.vasicek, processes.cir)(draws, piecewise=draws.one_of(True, True, False))
-    fitted = _Fitted(process, _discounts(draws) if not process.model.dynamics.breaks or draws.one_of(0, 1) else ())
+    fitted = _Fitted(process, random_discounts(draws) if not process.model.dynamics.breaks or draws.one_of(0, 1) else ())
     state = process.state * draws.between(0.3, 2)
     model, times = fitted.model, draws.times(DAY, 40)
     return Call(
@@ -70,7 +70,7 @@ def plain(draws: Draws) -> Call:
 def fitted(draws: Draws) -> Call:
     kinds: Sequence[Callable[[Draws], Process]] = (processes.vasicek, processes.piecewise_vasicek, processes.cir)
     process = draws.one_of(*kinds)(draws)
-    return _option(draws, _Fitted(process, _discounts(draws)))
+    return _option(draws, _Fitted(process, random_discounts(draws)))
 
 
 def lognormal(draws: Draws) -> Call:
@@ -87,9 +87,9 @@ def lognormal(draws: Draws) -> Call:
     return Call(case, partial(ask, model, state))
 
 
-def _discounts(draws: Draws) -> list[float]:
-    forwards = draws.evenly(-0.005, 0.06) + np.cumsum([draws.evenly(-0.004, 0.006) for _ in _PILLARS])
-    return np.exp(-np.cumsum(forwards * np.diff(_PILLARS, prepend=0))).tolist()
+def random_discounts(draws: Draws) -> list[float]:
+    forwards = draws.evenly(-0.005, 0.06) + np.cumsum([draws.evenly(-0.004, 0.006) for _ in PILLARS])
+    return np.exp(-np.cumsum(forwards * np.diff(PILLARS, prepend=0))).tolist()
 
 
 def _option(draws: Draws, fitted: _Fitted) -> Call:

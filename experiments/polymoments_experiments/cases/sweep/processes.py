@@ -26,6 +26,7 @@ class Process(NamedTuple):
     state: float
     law: Callable[..., laws.Law]
     bond: Callable[[float, float, float], Real] | None = None
+    periods: Sequence[Period] = ()
 
     def at_deviations(self, z: float, time: float) -> float:
         """The state that far from the mean, to six digits. A positive one gets there in its logarithm if need be."""
@@ -47,7 +48,8 @@ def vasicek(draws: Draws, piecewise: bool = False) -> Process:
     vols = [draws.between(0.002, 0.015) for _ in ends]
     periods = [Period([speed], [mean], [vol], end=end) for mean, vol, end in zip(means, vols, ends, strict=True)]
     model = pm.Vasicek(speed, _parameter(ends, means), _parameter(ends, vols))
-    return Process(model, draws.evenly(-0.01, 0.1), partial(_gaussian, periods), partial(_gaussian_bond, periods))
+    state = draws.evenly(-0.01, 0.1)
+    return Process(model, state, partial(_gaussian, periods), partial(_gaussian_bond, periods), periods)
 
 
 def piecewise_vasicek(draws: Draws) -> Process:

@@ -19,7 +19,7 @@ from ...harness import Case, Outcome
 from .draws import Call, Draws
 from .payoffs import kinked_payoffs, strikes
 
-_KINK_TOLERANCES = (1e-4, 1e-6)
+KINK_TOLERANCES = (1e-4, 1e-6)
 _CORNER_ERROR = 1e-17
 # A shadow rate's grid reaches this many deviations past its mean and its start, in this many cells for each.
 _SHADOW_WIDTH = 8
@@ -32,32 +32,32 @@ def bonds(draws: Draws) -> Call:
     speed, vol = draws.between(0.01, 0.5), draws.between(0.005, 0.06)
     speeds, vols = [speed, speed * draws.evenly(0.5, 1)], [vol, vol * draws.evenly(0.85, 1)]
     period = Period(speeds, [draws.evenly(0, 0.06), 0.0], vols, draws.one_of(-0.99, -0.999, -0.9999, -1.0))
-    model, state, times = _model(period), _state(draws), draws.times(0.1, 30)
+    model, state, times = model_of(period), random_state(draws), draws.times(0.1, 30)
     truth = partial(_truth, period, (1.0, 1.0), [laws.Term(1)])
     return Call(Case("", model, state, times, truth), partial(pm.bond_price, model, state, times))
 
 
 def kinked(draws: Draws) -> Call:
-    period, state, time = _period(draws), _state(draws), draws.between(0.05, 10)
+    period, state, time = random_period(draws), random_state(draws), draws.between(0.05, 10)
     weight = draws.one_of(1.0, 1.0, -1.0, draws.evenly(0.1, 2))
     low, high = strikes(draws, partial(_at_deviations, period, state, time, (1.0, weight)))
     payoff = draws.one_of(*kinked_payoffs(f"(x + {weight}*y)", low, high))
-    model = _model(period)
+    model = model_of(period)
     case = Case("", model, state, [time], partial(_truth, period, (1.0, weight), payoff.terms), {}, [payoff.shape])
-    return Call(case, partial(pm.expectation, model, payoff.text, state, [time]), _KINK_TOLERANCES)
+    return Call(case, partial(pm.expectation, model, payoff.text, state, [time]), KINK_TOLERANCES)
 
 
 def corner(draws: Draws) -> Call:
-    period, state, time = _period(draws), _state(draws), draws.between(0.05, 10)
+    period, state, time = random_period(draws), random_state(draws), draws.between(0.05, 10)
     floors = [_at_deviations(period, state, time, mix, draws.evenly(-3, 3)) for mix in ((1.0, 0.0), (0.0, 1.0))]
-    model = _model(period)
+    model = model_of(period)
     ask = partial(pm.expectation, model, f"step(x - {floors[0]})*step(y - {floors[1]})", state, [time])
-    return Call(Case("", model, state, [time], partial(_corner_truth, period, floors)), ask, _KINK_TOLERANCES)
+    return Call(Case("", model, state, [time], partial(_corner_truth, period, floors)), ask, KINK_TOLERANCES)
 
 
 def shadow(draws: Draws) -> Call:
     """The factors share a speed, so that their sum is one factor for the reference. Half the models are that one."""
-    period = _period(draws)
+    period = random_period(draws)
     speed, mean = period.speeds[0], draws.evenly(-0.01, 0.04)
     first, second = period.vols
     vol = math.sqrt(first**2 + second**2 + 2 * period.correlation * first * second)
@@ -71,23 +71,23 @@ def shadow(draws: Draws) -> Call:
     if draws.one_of(True, False):
         model = pm.Diffusion({"x": f"{speed}*({mean} - x)"}, {"x": vol}, "max(x, 0)")
         return Call(Case("", model, start, times, truth), partial(pm.bond_price, model, start, times))
-    model = _model(period._replace(speeds=[speed, speed], means=[mean, 0.0]), "max(x + y, 0)")
+    model = model_of(period._replace(speeds=[speed, speed], means=[mean, 0.0]), "max(x + y, 0)")
     y = draws.evenly(-0.02, 0.02)
     state = [start - y, y]
-    return Call(Case("", model, state, times, truth), partial(pm.bond_price, model, state, times), _KINK_TOLERANCES)
+    return Call(Case("", model, state, times, truth), partial(pm.bond_price, model, state, times), KINK_TOLERANCES)
 
 
-def _period(draws: Draws) -> Period:
+def random_period(draws: Draws) -> Period:
     speeds = [draws.between(0.05, 1), draws.between(0.01, 0.3)]
     vols = [draws.between(0.004, 0.02) for _ in speeds]
     return Period(speeds, [draws.evenly(0, 0.04), 0.0], vols, draws.evenly(-0.9, 0.6))
 
 
-def _state(draws: Draws) -> list[float]:
+def random_state(draws: Draws) -> list[float]:
     return [draws.evenly(0, 0.04), draws.evenly(-0.01, 0.01)]
 
 
-def _model(period: Period, rate: str = "x + y") -> pm.Diffusion:
+def model_of(period: Period, rate: str = "x + y") -> pm.Diffusion:
     (a, b), (mean, _), (s, e), rho, _ = period
     drifts = {"x": f"{a}*({mean} - x)", "y": f"-{b}*y"}
     return pm.Diffusion(drifts, {"x": s, "y": e}, rate, correlation=[[1, rho], [rho, 1]])

@@ -1,0 +1,134 @@
+"""The ladders for a backward induction. Each rung runs all of it, with more points on every piece."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..engine import Approximation, Problem, Timeline, induct, work
+from ..errors import Unbounded
+from .gaussian import Spread, discounted_spreads, is_gaussian
+from .ladder import Ladder
+from .mesh_plans import DEVIATIONS_IN_A_PIECE, MeshPlan, Readings
+from .meshes import Meshes
+from .pieces import deviation
+from .survey import Survey
+
+_ORDERS = (8, 10, 12, 14, 17, 20, 24, 28, 33, 39, 46, 54, 64, 76, 90)
+# A Gaussian's waves fall to exp(-depth) at sqrt(2 depth) radians to a deviation, and a grid resolves two radians with
+# each point. A kink's own waves fall too, so this share of those points does for a first rung: for one factor, and
+# for two, where a rung too many is dear.
+_FIRST_SHARE = (0.6, 0.48)
+# However smooth the kinks, the values between them need this share of those points.
+_LEAST_CROWDING = 0.7
+# The first cut lies this much deeper than the tolerance asks, and gains the second for each factor of e in the order.
+_CUT_MARGIN = 2
+_CUT_GAIN = 5
+# The third rung's cut, which is mostly the last, lies about this much deeper than the first's.
+_USUAL_GAIN = 2
+# The chance of reaching a cut is an estimate.
+_TAIL_MARGIN = 2
+# A kink's error swings with the order, and is much the same at every probe: for one factor, and for two.
+_MEMORY = (0.25, 0.15)
+# A climb may overdraw the budget of work by this much, and by the second for each date or period.
+_OVERDRAFT = 6 * work.SECOND
+_DATE_OVERDRAFT = 0.01 * work.SECOND
+# Rounding in a value, in eps: that of any exponential, and a part that grows as the entries of a derivative matrix
+# do, with the square of the order.
+_BASE_ROUNDING = 32
+_ROUNDING_PER_SQUARED_ORDER = 1 / 4
+
+
+class Induction(NamedTuple):
+    """A `timeline` under the generators of `problem`.
+
+    scales: what multiplies the cash of each date, with a derivative along each row of any directions.
+    sizes: for each column of the answer, about the most that is at stake.
+    slopes: how a bond of the usual length moves with each factor, if there are two.
+    """
+
+    problem: Problem
+    timeline: Timeline
+    scales: Callable[[Array | None], Array]
+    sizes: Array
+    slopes: Array | None
+
+
+class Inductions:
+    """One induction at any order. `survey` is of a bond that ends on its last date.
+
+    latest: the bases of the last run, with the kinks that it found.
+    """
+
+    latest: Meshes
+
+    def __init__(self, survey: Survey, induction: Induction) -> None:
+        survey.require_existence()
+        self._survey = survey
+        self._induction = induction
+        self._readings = Readings(induction.timeline.dates())
+        self._spreads = _spreads(survey)
+        self._across = 0 if induction.slopes is None else _strongest_factor(survey, induction.slopes)
+
+    def ladders(self) -> Iterator[Ladder]:
+        factors = self._survey.factors
+        stops = len(self._induction.timeline) + len(self._induction.problem.periods)
+        overdraft = _OVERDRAFT + _DATE_OVERDRAFT * stops
+        for plan in self._plans():
+            points = _FIRST_SHARE[factors - 1] * DEVIATIONS_IN_A_PIECE * math.sqrt(plan.depth / 2)
+            first = int(np.abs(np.subtract(_ORDERS, points * max(plan.crowding, _LEAST_CROWDING))).argmin())
+            solve = functools.partial(self._solve, plan, _ORDERS[first])
+            yield Ladder(solve, _ORDERS[first:], memory=_MEMORY[factors - 1], dear=factors > 1, overdraft=overdraft)
+
+    def at_order(self, order: int, directions: Array | None) -> Approximation:
+        return self._solve(next(self._plans()), order, order, directions)
+
+    def _plans(self) -> Iterator[MeshPlan]:
+        survey = self._survey
+        depths = self._depth(_USUAL_GAIN), self._depth(_CUT_GAIN * math.log(_ORDERS[-1] / _ORDERS[0]))
+        for coordinates in survey.coordinates:
+            try:
+                yield MeshPlan(survey, coordinates, self._spreads, self._readings, self._across, depths)
+            except Unbounded:  # these coordinates cannot reach far enough, though the first did
+                if coordinates is survey.coordinates[0]:
+                    raise
+
+    def _depth(self, gain: float) -> float:
+        return min(self._survey.depth + _CUT_MARGIN + gain, self._survey.farthest)
+
+    def _solve(self, plan: MeshPlan, first_order: int, order: int, directions: Array | None) -> Approximation:
+        """The interval widens with the order, so that the change between orders shows the cut too."""
+        problem, timeline, scales, sizes, _ = self._induction
+        spans = [terrain.span(self._depth(_CUT_GAIN * math.log(order / first_order))) for terrain in plan.terrains]
+        meshes = Meshes(plan, order, spans)
+        approximation = induct(problem.variants(directions), timeline, scales(directions), meshes)
+        self.latest = meshes
+
+        beyond = sum(terrain.beyond(span) for terrain, span in zip(plan.terrains, spans, strict=True))
+        noise = _BASE_ROUNDING + _ROUNDING_PER_SQUARED_ORDER * order**2 * math.sqrt(meshes.unevenness)
+        approximation.unseen = (_TAIL_MARGIN * beyond + EPS * noise * math.sqrt(1 + problem.horizon)) * sizes
+        return approximation
+
+
+def _spreads(survey: Survey) -> Sequence[Spread | None]:
+    problem = survey.problem
+    is_linear = all(period.coefficient().degree <= 1 for period in problem.periods)
+    has_negative_rates = any(reach.growth.any() for reach in survey.reaches)
+    is_loose = survey.factors > 1 or len(problem.periods) > 1 or has_negative_rates
+    if is_loose and is_gaussian(problem, survey.region) and (is_linear or not has_negative_rates):
+        return discounted_spreads(problem, survey.region)
+    return [None] * survey.factors
+
+
+def _strongest_factor(survey: Survey, slopes: Array) -> int:
+    """That whose noise moves a bond's price the most."""
+    moves = []
+    for reach, slope in zip(survey.reaches, slopes, strict=True):
+        stretch, _ = reach.coordinate.slopes(reach.start[0])
+        moves.append(abs(slope * stretch * deviation(reach, survey.problem.horizon)))
+    return int(np.argmax(moves))

@@ -1,0 +1,110 @@
+"""What the bases of a backward induction share at every order: the dates, the terrain, and the first pieces."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import TINY, Array, Interval
+from ..engine import Coordinate, Date, Legendre, QuietLegendre
+from .gaussian import Spread
+from .pieces import Placement
+from .survey import Survey
+from .terrain import Terrain
+
+# A piece may span this many deviations of the layer that noise makes of a kink.
+DEVIATIONS_IN_A_PIECE = 12.0
+# The factor that crosses the kinks starts with from this many pieces to this many. The outer two keep what the cuts
+# disturb from the middle. More would be wasted far from the kinks, so they come by halving.
+_FEWEST_PIECES, _MOST_PIECES = 3, 5
+# The log of a bond's price may rise this far across a piece, beyond which its small end would drown in rounding.
+_GROWTH_IN_A_PIECE = 8.0
+# A length that is a whole number of pieces to within this share gets no more.
+_LENGTH_ROUNDING = 1e-9
+
+
+class Readings:
+    """When the result of each choice is next read at single states: by an earlier choice of that claim, or today.
+
+    times: by the time of a date after today, an entry for each of its choices.
+    next_choice: by the same, the time of the nearest earlier date with any choice.
+    """
+
+    def __init__(self, dates: Sequence[Date]) -> None:
+        self.times: dict[float, Array] = {}
+        self.next_choice: dict[float, float] = {}
+        by_column: dict[int, float] = {}
+        latest = 0.0
+        for date in reversed(dates):
+            if not date.choices or not date.time:
+                continue
+            self.times[date.time] = np.array([by_column.get(choice.target, 0.0) for choice in date.choices])
+            self.next_choice[date.time] = latest
+            latest = date.time
+            for choice in date.choices:
+                if choice.target in (choice.taken, choice.given_up):
+                    by_column[choice.target] = date.time
+
+
+class MeshPlan:
+    """In one choice of coordinates. No interval will be cut deeper than `deepest`, and most at about `usual_depth`.
+
+    across: the factor that crosses the kinks.
+    least_deviations: by the time of a date, the least that any of its kinks is smoothed to along that factor.
+    crowding: how many deviations of the usual kink a piece spans, as a share of what it may.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        coordinates: Sequence[Coordinate],
+        spreads: Sequence[Spread | None],
+        readings: Readings,
+        across: int,
+        depths: tuple[float, float],
+    ) -> None:
+        usual_depth, deepest = depths
+        self.depth = survey.depth
+        self.readings = readings
+        self.across = across
+        self.placement = Placement(survey, coordinates, survey.depth)
+        pairs = zip(self.placement.reaches, spreads, strict=True)
+        self.terrains = [Terrain(reach, spread, deepest) for reach, spread in pairs]
+        self._jointed = not survey.features.coefficients.oblique
+
+        terrain = self.terrains[across]
+        born = np.array(list(readings.times))[:, None]
+        read = np.array([times.max() for times in readings.times.values()])[:, None]
+        variances, _ = terrain.smoothing(np.append(terrain.u, np.mean(terrain.reach.start))[None], read, born)
+        self.least_deviations = dict(zip(readings.times, np.sqrt(variances.min(axis=1)).tolist(), strict=True))
+
+        low, high = terrain.span(usual_depth)
+        usual = math.sqrt(np.median(variances[:, -1])) if len(variances) else math.inf
+        needed = min((high - low) / max(DEVIATIONS_IN_A_PIECE * usual, TINY), len(terrain.u))
+        self.crowding = min(needed / _FEWEST_PIECES, 1.0)
+        while needed > _MOST_PIECES:
+            needed /= 2
+        self._pieces = max(math.ceil(needed), _FEWEST_PIECES)
+
+    def first_cuts(self, axis: int, span: Interval) -> list[float]:
+        """Joints at the coefficients' own kinks, and as many more as the usual kink and the growth call for."""
+        terrain = self.terrains[axis]
+        longest = (span[1] - span[0]) / (self._pieces if axis == self.across else 1)
+        rise = np.append(0.0, np.abs(np.diff(terrain.growth)).cumsum())
+        cuts = [span[0]]
+        for ends in itertools.pairwise(self.placement.cuts(axis, span, [])):
+            for left, right in itertools.pairwise(_divided(*ends, (ends[1] - ends[0]) / longest)):
+                before, after = np.interp([left, right], terrain.u, rise).tolist()
+                cuts += _divided(left, right, min((after - before) / _GROWTH_IN_A_PIECE, len(terrain.u)))[1:]
+        return cuts
+
+    def basis(self, order: int, cuts: Sequence[Sequence[float]]) -> Legendre:
+        return QuietLegendre([self.placement.line(axis, order, own) for axis, own in enumerate(cuts)], self._jointed)
+
+
+def _divided(low: float, high: float, parts: float) -> list[float]:
+    count = max(math.ceil(parts - _LENGTH_ROUNDING), 1)
+    return [low + (high - low) * index / count for index in range(count)] + [high]

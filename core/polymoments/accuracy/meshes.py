@@ -1,0 +1,187 @@
+"""Cut the Legendre basis into pieces for a backward induction, and halve them wherever a kink is still sharp.
+
+Each kink is a *mark*. By the time that its column is next read at single states, noise has smoothed it into a layer.
+Every piece near that layer must be short enough to resolve it. All pieces have the same number of points, so the
+order alone then sets the error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import TINY, Array, Interval
+from ..engine import Date, Kinks, Legendre
+from .mesh_plans import DEVIATIONS_IN_A_PIECE, MeshPlan
+
+# The ends of each factor's pieces, in u.
+Cuts = list[list[float]]
+
+# A layer ends at this share of the distance at which a Gaussian falls to the tolerance. Beyond, a piece may be this
+# many times as long as its distance from the kink.
+_LAYER_SHARE = 0.7
+_GRADING = 10.0
+# The law is no polynomial at an edge. So a piece with a kink ends at most this many times as far from it as it begins.
+_EDGE_RATIO = 8.0
+# No piece is divided below this share of the interval.
+_SHORTEST_PIECE = 1e-6
+# Pieces are kept from date to date, as new ones need a new exponential. They are placed afresh if that leaves under
+# this share of them, which is tried when they change, or when the time to the next choice has grown by this factor.
+_WORTH_REPLACING = 0.7
+_LONGER_GAP = 4.0
+# A kink is worth showing if the process comes there with a chance above about 1e-5.
+_LIKELY_DEPTH = 10.0
+
+
+class _Marks(NamedTuple):
+    """Kinks of any dates. `u` and `slopes` have a row for each factor."""
+
+    u: Array
+    slopes: Array
+    born: Array
+    read: Array
+
+    def joined(self, other: _Marks) -> _Marks:
+        return _Marks(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+
+    def only(self, chosen: Array) -> _Marks:
+        return _Marks(*(field[..., chosen] for field in self))
+
+
+class _Layers(NamedTuple):
+    """Along one factor: from where to where the drift sweeps each kink, and the deviation that it is smoothed to."""
+
+    low: Array
+    high: Array
+    deviations: Array
+
+
+class Meshes:
+    """The bases of one induction, with `order` points on each piece of the `spans`.
+
+    unevenness: the most that the first pieces' length has been to the shortest one's.
+    """
+
+    def __init__(self, plan: MeshPlan, order: int, spans: Sequence[Interval]) -> None:
+        self.across = plan.across
+        self.unevenness = 1.0
+        self._plan = plan
+        self._order = order
+        self._coarsest = [plan.first_cuts(axis, span) for axis, span in enumerate(spans)]
+        self._longest = [float(np.diff(cuts).max()) for cuts in self._coarsest]
+        ends = zip(spans[self.across], plan.terrains[self.across].reach.edges, strict=True)
+        self._edges = [end for end, edge in ends if end == edge]
+        self._found: list[tuple[Date, Kinks]] = []
+        self._marks: _Marks | None = None
+        self._gap = math.inf  # the time to the next choice when the pieces were last placed
+        self._cuts: Cuts = []
+        self._basis: Legendre
+        self._place(self._coarsest)
+
+    def first(self) -> Legendre:
+        return self._basis
+
+    def revised(self, date: Date, kinks: Kinks) -> tuple[Legendre, Legendre]:
+        self._found.append((date, kinks))
+        if self._needs_nothing(date):
+            return self._basis, self._basis
+        readings = self._plan.readings
+        born = np.full(len(kinks.choices), date.time)
+        marks = _Marks(kinks.u, kinks.slopes, born, readings.times[date.time][kinks.choices])
+        if self._marks is not None:
+            marks = marks.joined(self._marks)
+        until = readings.next_choice[date.time]
+        layers = self._layers(marks, until)
+        self._keep_the_sharp(marks, layers)
+        new_kinks = kinks.u[self.across, layers[self.across].deviations[: len(born)] < math.inf].tolist()
+
+        def refined(start: Cuts) -> Cuts:
+            cuts = [self._halved(axis, own, layers[axis]) for axis, own in enumerate(start)]
+            cuts[self.across] = self._shielded(cuts[self.across], new_kinks)
+            return cuts
+
+        gap = date.time - until
+        cuts = onwards = refined(self._cuts)
+        if cuts != self._cuts or gap > _LONGER_GAP * self._gap:
+            afresh = refined(self._coarsest)
+            if _count(afresh) < _WORTH_REPLACING * _count(cuts):
+                onwards = afresh
+            self._gap = gap
+        return self._place(cuts), self._place(onwards)
+
+    def likely_kinks(self) -> Iterator[tuple[Date, Kinks, Array]]:
+        """Those of each date that the process may well come to, and their states (kinks, factors)."""
+        terrains = self._plan.terrains
+        for date, kinks in self._found:
+            rarities = [terrain.rarity(u) for terrain, u in zip(terrains, kinks.u, strict=True)]
+            likely = Kinks(*(field[..., np.sum(rarities, axis=0) < _LIKELY_DEPTH] for field in kinks))
+            states = [terrain.reach.factor.state(u) for terrain, u in zip(terrains, likely.u, strict=True)]
+            yield date, likely, np.transpose(states)
+
+    def _needs_nothing(self, date: Date) -> bool:
+        """A quick test that the first pieces serve one factor, wherever this date's kinks are."""
+        if len(self._cuts) > 1 or self._edges or self._marks is not None or self._cuts != self._coarsest:
+            return False
+        return DEVIATIONS_IN_A_PIECE * self._plan.least_deviations[date.time] >= self._longest[0]
+
+    def _place(self, cuts: Cuts) -> Legendre:
+        if cuts != self._cuts:
+            self._cuts = cuts
+            self._basis = self._plan.basis(self._order, cuts)
+            self.unevenness = max(self.unevenness, self._longest[self.across] / np.diff(cuts[self.across]).min())
+        return self._basis
+
+    def _keep_the_sharp(self, marks: _Marks, layers: Sequence[_Layers]) -> None:
+        pairs = zip(layers, self._longest, strict=True)
+        is_sharp = np.any([DEVIATIONS_IN_A_PIECE * own.deviations < longest for own, longest in pairs], axis=0)
+        self._marks = marks.only(is_sharp) if is_sharp.any() else None
+
+    def _layers(self, marks: _Marks, until: float) -> list[_Layers]:
+        """Those of each factor, at the time `until` or when they are read, whichever is earlier."""
+        plan = self._plan
+        begins = np.minimum(marks.read, until)
+        noise = np.zeros(len(begins))
+        rarity = np.zeros(len(begins))
+        swept = []
+        for terrain, u, slopes in zip(plan.terrains, marks.u, marks.slopes, strict=True):
+            variance, drift = terrain.smoothing(u, begins, marks.born)
+            noise += slopes**2 * variance
+            rarity = np.maximum(rarity, terrain.rarity_near(u))
+            swept.append((np.minimum(u, u - drift), np.maximum(u, u - drift)))
+        # Where the process rarely goes a kink needs fewer digits, and so counts as smoother.
+        digits = plan.depth - np.maximum(rarity, 0)
+        height = np.where(digits > 0, np.sqrt(noise * plan.depth / np.maximum(digits, TINY)), np.inf)
+        pairs = zip(swept, marks.slopes, strict=True)
+        return [_Layers(*ends, np.fmin(height / np.abs(slopes), np.inf)) for ends, slopes in pairs]
+
+    def _halved(self, axis: int, cuts: list[float], layers: _Layers) -> list[float]:
+        shortest = _SHORTEST_PIECE * (cuts[-1] - cuts[0])
+        widths = _LAYER_SHARE * math.sqrt(2 * self._plan.depth) * layers.deviations
+        while True:
+            ends = np.array(cuts)[:, None]
+            distances = np.maximum(layers.low - ends[1:], ends[:-1] - layers.high)
+            allowed = np.where(distances < widths, DEVIATIONS_IN_A_PIECE * layers.deviations, _GRADING * distances)
+            too_long = np.diff(cuts) > np.maximum(allowed.min(axis=1, initial=np.inf), shortest)
+            if not too_long.any():
+                return cuts
+            middles = (ends[:-1, 0] + ends[1:, 0]) / 2
+            cuts = sorted(cuts + middles[too_long].tolist())
+            self._plan.placement.require_room(axis, self._order, len(cuts) - 1)
+
+    def _shielded(self, cuts: list[float], kinks: Sequence[float]) -> list[float]:
+        """With further joints towards an edge, until the piece there holds no kink."""
+        shortest = _SHORTEST_PIECE * (cuts[-1] - cuts[0])
+        for edge in self._edges:
+            nearest = max(min((abs(kink - edge) for kink in kinks), default=math.inf), shortest)
+            length = (cuts[1] if edge == cuts[0] else cuts[-2]) - edge
+            while abs(length) > nearest:
+                length /= _EDGE_RATIO
+                cuts = sorted([*cuts, edge + length])
+        return cuts
+
+
+def _count(cuts: Cuts) -> int:
+    return math.prod(len(own) - 1 for own in cuts)

@@ -1,0 +1,152 @@
+"""The projection of `max(gain, 0)`, for a gain that is itself on the Legendre basis.
+
+On each piece the gain times a basis function is a polynomial. So is its integral up to a root, and one rule with
+weights that depend on the root is exact. This is `projection.py` without the search for unknown features.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...arrays import TINY, Array
+from .. import work
+from ..matrices import product
+from .elements import Elements, piece_of
+
+# Newton's method stops after a step this small, on [-1, 1], which leaves about its square. Twin roots take the most.
+_SMALL_STEP = 1e-6
+_NEWTON_STEPS = 12
+# The work of one projection, and that for each entry of its tables on each line.
+_PROJECTION_COST = 60 * work.CALL
+_ENTRY_COST = 12
+
+
+class _Rule(NamedTuple):
+    """For one piece, on [-1, 1]: twice as many Chebyshev `points` as it has of its own.
+
+    `values` and `slopes` take a row of coefficients to those points, and `series` and `slope_series` to Chebyshev's.
+    `integrals` takes Chebyshev's polynomials at a place to the weights for integrating up to there.
+    """
+
+    points: Array
+    values: Array
+    slopes: Array
+    series: Array
+    slope_series: Array
+    integrals: Array
+
+
+class Roots(NamedTuple):
+    """Where gains change sign: the line that each is on, its place in u, and the gain's slope in u."""
+
+    lines: Array
+    u: Array
+    slopes: Array
+
+
+class Crossings:
+    """The roots of a gain (line, point) along `line`, which has no envelope."""
+
+    def __init__(self, line: Elements, gain: Array) -> None:
+        self._line = line
+        self._rule = rule = _rule(line.order)
+        self._halves = np.diff(line.cuts) / 2
+        work.spend(_PROJECTION_COST + _ENTRY_COST * gain.size * len(rule.points))
+        by_piece = self._by_piece(gain)
+        values = product(by_piece, rule.values)
+        self._ends_above = values[:, -1] > 0
+
+        self._rows, brackets, at_ends = _brackets(rule, by_piece, values)
+        self._is_rising = at_ends[1] > 0
+        self._z, slopes = _newton(rule, by_piece[self._rows], brackets, at_ends)
+        lines, pieces = np.divmod(self._rows, len(self._halves))
+        halves = self._halves[pieces]
+        self.roots = Roots(lines, np.take(line.cuts, pieces) + halves * (self._z + 1), slopes / halves)
+
+    def at_roots(self, other: Array) -> Array:
+        """The values there of another function with the gain's axes."""
+        series = self._by_piece(other)[self._rows] @ self._rule.series
+        return (series * _polynomials(self._z, self._line.order)).sum(axis=1)
+
+    def where_positive(self, layers: Array) -> Array:
+        """The projection of `layers` (layer, line, point), made 0 wherever the gain is not positive."""
+        rule, line = self._rule, self._line
+        weights = self._ends_above[:, None] * rule.integrals.sum(axis=0)  # every polynomial is 1 at the right end
+        up_to_roots = _polynomials(self._z, len(rule.integrals)) @ rule.integrals
+        np.add.at(weights, self._rows, np.where(self._is_rising[:, None], -up_to_roots, up_to_roots))
+
+        weighted = product(self._by_piece(layers), rule.values).reshape(len(layers), *weights.shape) * weights
+        moments = product(weighted.reshape(-1, len(rule.points)), rule.values.T)
+        moments = moments.reshape(*layers.shape[:2], -1, line.order) * self._halves[:, None]
+        total = np.zeros(layers.shape)
+        total[..., :-1] = moments[..., :-1].reshape(*layers.shape[:2], -1)
+        total[..., line.by_piece[:, -1]] += moments[..., -1]
+        return total / line.masses
+
+    def _by_piece(self, values: Array) -> Array:
+        """A row for each piece of each line."""
+        return values[..., self._line.by_piece].reshape(-1, self._line.order)
+
+
+def _brackets(rule: _Rule, by_piece: Array, values: Array) -> tuple[Array, Array, Array]:
+    """For each root: its row, and with a first axis of two, a place on each side and the values there."""
+    above = values > 0
+    crosses = above[:, :-1] != above[:, 1:]
+    rows, cells = np.nonzero(crosses)
+    sides = np.array([cells, cells + 1])
+    found = rows, rule.points[sides], values[rows, sides]
+
+    # A gain that turns between two points may cross 0 twice there.
+    slopes = product(by_piece, rule.slopes)
+    towards_zero = (slopes > 0) != above
+    rows, cells = np.nonzero(towards_zero[:, :-1] & ~towards_zero[:, 1:] & ~crosses)
+    if not len(rows):
+        return found
+    sides = np.array([cells, cells + 1])
+    left, right = rule.points[sides]
+    turn = _secant(rule.points[sides], slopes[rows, sides])
+    at_turn = (by_piece[rows] @ rule.series * _polynomials(turn, len(rule.series))).sum(axis=1)
+    twice = (at_turn > 0) != above[rows, cells]
+    at_left, at_right = values[rows, sides]
+    first = rows[twice], np.array([left, turn])[:, twice], np.array([at_left, at_turn])[:, twice]
+    second = rows[twice], np.array([turn, right])[:, twice], np.array([at_turn, at_right])[:, twice]
+    rows, brackets, at_ends = (np.hstack(parts) for parts in zip(found, first, second, strict=True))
+    return rows, brackets, at_ends
+
+
+def _secant(brackets: Array, at_ends: Array) -> Array:
+    sizes = np.abs(at_ends)
+    return brackets[0] + (brackets[1] - brackets[0]) * sizes[0] / (sizes[0] + sizes[1] + TINY)
+
+
+def _newton(rule: _Rule, coefficients: Array, brackets: Array, at_ends: Array) -> tuple[Array, Array]:
+    """The root in each bracket, and the slope there."""
+    series = np.array([coefficients @ rule.series, coefficients @ rule.slope_series])
+    z = _secant(brackets, at_ends)
+    for _ in range(_NEWTON_STEPS):
+        value, slope = (series * _polynomials(z, len(rule.series))).sum(axis=2)
+        previous = z
+        z = np.fmin(np.fmax(z - value / slope, brackets[0]), brackets[1])
+        if not (np.abs(z - previous) > _SMALL_STEP).any():
+            break
+    return z, slope
+
+
+def _polynomials(z: Array, count: int) -> Array:
+    """Chebyshev's, with a row for each place."""
+    return np.cos(np.arccos(z)[:, None] * np.arange(count))
+
+
+@functools.lru_cache(maxsize=32)
+def _rule(order: int) -> _Rule:
+    nodes = piece_of(order).nodes
+    points = -np.cos(np.linspace(0, np.pi, 2 * order))
+    to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
+    values = nodes.table(points)
+    slopes = nodes.first.T @ values
+    series, slope_series = (table @ to_series[:order].T for table in (values, slopes))
+    return _Rule(points, values, slopes, series, slope_series, chebyshev.chebint(to_series, lbnd=-1))

@@ -1,0 +1,156 @@
+"""The one backward induction. Between dates it applies `exp(t A_k)`. At a date it adds cash, or takes a maximum
+and projects the result on the basis."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from . import work
+from .bases import Crossings, Legendre
+from .events import Date, Timeline, apply_events
+from .exponential import Stepper
+from .method import Approximation, generators_in
+from .problem import Problem
+
+# The work of a date, and that for each of its events.
+_DATE_COST = 10 * work.CALL
+_EVENT_COST = 2 * work.CALL
+
+
+class Kinks(NamedTuple):
+    """Where the gains of one date are 0. `u`, and the gain's `slopes` in it, have a row for each factor."""
+
+    choices: Array
+    chain_states: Array
+    u: Array
+    slopes: Array
+
+
+class Grids(Protocol):
+    """Whoever places the basis, and refines it as kinks appear. `across` is the factor that crosses them."""
+
+    across: int
+
+    def first(self) -> Legendre: ...
+
+    def revised(self, date: Date, kinks: Kinks) -> tuple[Legendre, Legendre]:
+        """The basis for this date's choices, and one as fine or coarser to go on with. Both may be the last one."""
+
+
+def induct(variants: Sequence[Problem], timeline: Timeline, scales: Array, grids: Grids) -> Approximation:
+    """Carry the columns from the last date back to time 0, for a problem and its bumped copies.
+
+    scales: what multiplies the cash of each date, the latest first, with axes (layer, date).
+
+    A choice at time 0 has no noise to smooth it, so it is left to the caller, who knows the states.
+    The columns that come back are the results without those choices, and then the gain of each.
+    """
+    dates = timeline.dates()
+    carried = _Carried(variants, timeline, grids.first(), [date.time for date in dates])
+    for date, scale in zip(dates, scales.T, strict=True):
+        work.spend(_DATE_COST + _EVENT_COST * (len(date.before) + len(date.choices) + len(date.after)))
+        carried.go_back_to(date.time)
+        unit = scale[:, None, None]
+        apply_events(date.before, carried.values, unit, timeline.live)
+        if not date.time:
+            gains_today = date.gains(carried.values)
+        elif date.choices:
+            _choose(carried, date, grids, timeline.live)
+        apply_events(date.after, carried.values, unit, timeline.live)
+    columns = np.concatenate([carried.values[..., timeline.results], gains_today], axis=-1)
+    return Approximation(carried.basis, columns[:, :, None])
+
+
+class _Carried:
+    """`values` (layer, basis function, chain state, column) on a `basis`, on their way back through `times`."""
+
+    def __init__(self, variants: Sequence[Problem], timeline: Timeline, basis: Legendre, times: list[float]) -> None:
+        self.basis = basis
+        self.values = np.zeros((len(variants), basis.size, len(timeline.live), len(timeline.owners)))
+        self._variants = variants
+        self._ends = [period.end for period in variants[0].periods]
+        self._stops = sorted({*times, *(end for end in self._ends if end < times[0])})
+        self._period = -1  # that of the stepper, if there is one
+        self._stepper: Stepper
+
+    def go_back_to(self, time: float) -> None:
+        while self._stops[-1] > time:
+            self._step()
+            self._stops.pop()
+
+    def move_to(self, basis: Legendre) -> None:
+        layers, _, *rest = self.values.shape
+        values = self.values.reshape(layers, *self.basis.shape, *rest)
+        for axis, (old, new) in enumerate(zip(self.basis.lines, basis.lines, strict=True), start=1):
+            if old.cuts != new.cuts:
+                values = np.moveaxis(np.tensordot(new.projection_from(old), values, (1, axis)), 0, axis)
+        self.values = values.reshape(layers, basis.size, *rest)
+        self.basis = basis
+        self._period = -1
+
+    def _step(self) -> None:
+        """From the last of the stops to the one before."""
+        in_use = np.flatnonzero(self.values.any(axis=(0, 1, 2)))
+        if not len(in_use):
+            return
+        begin, end = self._stops[-2:]
+        period = bisect.bisect_left(self._ends, end)
+        if period != self._period:
+            first = bisect.bisect_left(self._stops, self._ends[period - 1]) if period else 0
+            lengths = np.array([later - earlier for earlier, later in itertools.pairwise(self._stops[first:])])
+            self._stepper = Stepper(generators_in(self._variants, self.basis, period), lengths, len(in_use))
+            self._period = period
+        block = self.values[..., in_use]
+        moved = self._stepper.step(block.reshape(len(block), -1, len(in_use)), end - begin)
+        self.values[..., in_use] = moved.reshape(block.shape)
+
+
+def _choose(carried: _Carried, date: Date, grids: Grids, live: Array) -> None:
+    gains = _Gains(carried.basis, grids.across, date.gains(carried.values) * live[:, None])
+    for_choices, onwards = grids.revised(date, gains.kinks())
+    if for_choices is not carried.basis:
+        carried.move_to(for_choices)
+        gains = _Gains(for_choices, grids.across, date.gains(carried.values) * live[:, None])
+    date.choose(carried.values, gains.positive_parts())
+    if onwards is not for_choices:
+        carried.move_to(onwards)
+
+
+class _Gains:
+    """`gains` (layer, basis function, chain state, choice), seen as lines along the factor `across`."""
+
+    def __init__(self, basis: Legendre, across: int, gains: Array) -> None:
+        self._basis = basis
+        self._across = across
+        self._shape = gains.shape
+        on_grid = gains.reshape(len(gains), *basis.shape, *gains.shape[2:])
+        self._by_line = on_grid.swapaxes(1 + across, -1)
+        self._flat = self._by_line.reshape(len(gains), -1, basis.shape[across])
+        self._crossings = Crossings(basis.lines[across], self._flat[0])
+
+    def positive_parts(self) -> Array:
+        """A derivative of the positive part is that of the gain, wherever the gain is positive."""
+        projected = self._crossings.where_positive(self._flat)
+        return projected.reshape(self._by_line.shape).swapaxes(1 + self._across, -1).reshape(self._shape)
+
+    def kinks(self) -> Kinks:
+        lines, u, slopes = self._crossings.roots
+        *places, chain_states = np.unravel_index(lines, self._by_line.shape[1:-1])
+        choices = places[self._across]  # these have swapped places with the factor
+        if len(places) == 1:
+            return Kinks(choices, chain_states, u[None], slopes[None])
+
+        other = 1 - self._across
+        line = self._basis.lines[other]
+        stretch, _ = line.coordinate.slopes(line.u[:, None])
+        sideways = np.moveaxis(np.tensordot(line.derivatives[1] * stretch, self._by_line[0], (1, other)), 0, other)
+        both = np.empty((2, 2, len(u)))
+        both[:, self._across] = u, slopes
+        both[:, other] = line.u[places[other]], self._crossings.at_roots(sideways.reshape(self._flat[0].shape))
+        return Kinks(choices, chain_states, *both)

@@ -1,0 +1,49 @@
+"""Where exercise begins, for plots."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import Breakdown, ConvergenceError
+from ..market import Bond, Contract
+from ..models import Model
+from ..solver import Settings, boundary_of
+from .contracts import Book
+from .issuers import Rate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Prices to this tolerance place a boundary more finely than a plot can show: for one factor, and for two.
+_TOLS = (1e-7, 1e-5)
+
+
+@np.errstate(all="ignore")
+def exercise_boundary(
+    model: Model,
+    state: ArrayLike,
+    contract: Contract,
+    *,
+    spread: float = 0,
+    recovery: float = 0.4,
+    rate: Rate = None,
+) -> pd.DataFrame:
+    """A row for each state at which a choice changes, among those that the process may well come to from `state`.
+
+    The columns are the `time` of the choice, the `right`, the `rating` or "", and the factors by their number.
+    """
+    import pandas as pd
+
+    book = Book(model, [contract], spread, recovery, rate, None)
+    space = model.dynamics.space
+    try:
+        boundary = boundary_of(book.claims, space.read(state), Settings(_TOLS[model.dynamics.factors > 1]))
+    except Breakdown as breakdown:
+        raise ConvergenceError(f"the exercise boundary could not be found: {breakdown}") from None
+    rights = np.where(boundary.signs > 0, "put", "call") if isinstance(contract, Bond) else contract.kind
+    ratings = np.array(book.ratings or [""])[boundary.chain_states]
+    frame = pd.DataFrame(space.change.state(boundary.states))
+    return frame.assign(time=boundary.times, right=rights, rating=ratings)

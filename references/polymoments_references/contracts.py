@@ -1,0 +1,146 @@
+"""Contracts by exact transition densities: from one right to the next, the value is integrated against the law.
+
+Gauss panels are split wherever a choice changes, so each integrand is smooth. Payments are exact bond prices.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .affine_laws import Law, Lines
+from .closed_forms import Array
+from .richardson import Answer
+from .terms import Flows, Right, Terms
+
+# A panel spans this many deviations of a transition, with this many points. The second run is finer by the factor.
+_PANEL = 3.0
+_POINTS = 12
+_FINER = 1.3
+# Beside an edge, each panel ends at most this many times as far from it as it begins.
+_GRADING = 3.0
+# The secant method stops at a step of this many deviations, as an error in a root moves a price by its square.
+_ROOT_RESOLUTION = 1e-8
+_ROOT_STEPS = 50
+# Rounding, relative to the largest payment's worth, for each date. It adds up as a random walk.
+_ROUNDING = 4e-15
+# Densities are taken for this many pairs of states at a time.
+_BLOCK = 1_000_000
+
+Values = Callable[[Array], Array]
+
+
+def price(law: Law, state: ArrayLike, terms: Terms) -> Answer:
+    """Its error is the change from a coarser run, and rounding."""
+    start = np.ravel(state).astype(float)
+    bonds = _Bonds(law, terms, len(start))
+    coarse, fine = (_induct(law, start, terms, bonds, fineness) for fineness in (1.0, _FINER))
+    all_flows = [*terms.flows, *terms.final, *(flow for right in terms.rights for flow in right.flows)]
+    size = max(abs(bonds.worth(0.0, [flow], start[None])[0]) for flow in all_flows)
+    rounding = _ROUNDING * max(size, abs(fine), 1) * math.sqrt(len(bonds.stops))
+    return Answer(np.array(fine), np.array(abs(fine - coarse) + rounding))
+
+
+class _Bonds:
+    """The price at each date of 1 at each later one, as `exp(level - slopes @ x)`."""
+
+    def __init__(self, law: Law, terms: Terms, factors: int) -> None:
+        flows = [terms.flows, terms.final, *(right.flows for right in terms.rights)]
+        times = {0.0, *(right.time for right in terms.rights), *(time for own in flows for time, _ in own)}
+        self.stops = sorted(times, reverse=True)
+        self._rows = {time: row for row, time in enumerate(self.stops)}
+        levels, slopes = np.zeros(1), np.zeros((1, factors))
+        self._at = {self.stops[0]: (levels, slopes)}
+        for end, begin in itertools.pairwise(self.stops):
+            levels, slopes = law.carry(begin, end, levels, slopes)
+            levels, slopes = np.append(levels, 0.0), np.vstack([slopes, np.zeros(factors)])
+            self._at[begin] = levels, slopes
+
+    def worth(self, time: float, flows: Flows, x: Array) -> Array:
+        levels, slopes = self._at[time]
+        rows = [self._rows[due] for due, _ in flows]
+        return np.exp(levels[rows] - x @ slopes[rows].T) @ np.array([amount for _, amount in flows])
+
+
+def _induct(law: Law, state: Array, terms: Terms, bonds: _Bonds, fineness: float) -> float:
+    times = sorted({0.0, *(right.time for right in terms.rights)})
+    later: tuple[float, Array, Array] | None = None  # the next right's time, its nodes, and weights times values
+    for place, time in reversed(list(enumerate(times))):
+        held = partial(_held, law, terms, bonds, time, later)
+        rights = [right for right in terms.rights if right.time == time]
+        chosen = partial(_chosen, held, rights, bonds)
+        if not time:
+            break
+        gaps = list(itertools.pairwise(times[place - 1 : place + 2]))
+        lines = law.lines(state, time, gaps, terms.end, fineness)
+        roots = [_roots(partial(_gain, held, right, bonds), lines, fineness) for right in rights]
+        numbers, places = (np.concatenate(part) for part in zip(*roots, strict=True))
+        nodes, weights = _nodes(lines, numbers, places, fineness)
+        later = time, nodes, weights * chosen(nodes)
+    return float(chosen(state[None])[0] + sum(amount for due, amount in terms.flows if not due))
+
+
+def _held(
+    law: Law, terms: Terms, bonds: _Bonds, time: float, later: tuple[float, Array, Array] | None, x: Array
+) -> Array:
+    """What the contract is worth at `time` if no right is used then."""
+    if later is None:
+        return bonds.worth(time, [*(flow for flow in terms.flows if flow[0] > time), *terms.final], x)
+    end, nodes, weighted = later
+    blocks = np.array_split(x, len(x) * len(nodes) // _BLOCK + 1)
+    beyond = np.concatenate([law.density(time, end, block, nodes) @ weighted for block in blocks])
+    return bonds.worth(time, [flow for flow in terms.flows if time < flow[0] <= end], x) + beyond
+
+
+def _chosen(held: Values, rights: Sequence[Right], bonds: _Bonds, x: Array) -> Array:
+    values = held(x)
+    for right in rights:
+        values = right.sign * np.maximum(right.sign * values, right.sign * bonds.worth(right.time, right.flows, x))
+    return values
+
+
+def _gain(held: Values, right: Right, bonds: _Bonds, x: Array) -> Array:
+    return bonds.worth(right.time, right.flows, x) - held(x)
+
+
+def _roots(gain: Values, lines: Lines, fineness: float) -> tuple[Array, Array]:
+    """The number of the line that each is on, and its place."""
+    z = np.linspace(lines.low, lines.high, math.ceil((lines.high - lines.low) * fineness) + 1)
+    values = gain(lines.states(np.arange(lines.count).repeat(len(z)), np.tile(z, lines.count))).reshape(-1, len(z))
+    numbers, cells = np.nonzero((values[:, :-1] > 0) != (values[:, 1:] > 0))
+    left, right = z[cells], z[cells + 1]
+    before, at_before, now, at_now = left, values[numbers, cells], right, values[numbers, cells + 1]
+    for _ in range(_ROOT_STEPS):
+        if not (np.abs(now - before) > _ROOT_RESOLUTION).any():
+            break
+        rise = at_now - at_before
+        step = np.divide(at_now * (now - before), rise, out=np.zeros(len(rise)), where=rise != 0)
+        before, at_before, now = now, at_now, np.clip(now - step, left, right)
+        at_now = gain(lines.states(numbers, now))
+    return numbers, now
+
+
+def _nodes(lines: Lines, numbers: Array, roots: Array, fineness: float) -> tuple[Array, Array]:
+    """States on all the lines, and the volume that each stands for."""
+    even = np.linspace(lines.low, lines.high, math.ceil((lines.high - lines.low) * fineness / _PANEL) + 1)
+    points, shares = special.roots_legendre(_POINTS)
+    states, weights = [], []
+    for number in range(lines.count):
+        ends = np.union1d(even, roots[numbers == number])
+        if lines.power is not None:
+            count = math.ceil(math.log(even[2] / ends[1], _GRADING))
+            ends = np.union1d(ends, np.geomspace(ends[1], even[2], count + 1)[1:-1])
+        halves = np.diff(ends)[:, None] / 2
+        z, lengths = ends[:-1, None] + halves * (points + 1), halves * shares
+        if lines.power is not None:  # Jacobi's rule takes the power exactly
+            own_points, own_shares = special.roots_jacobi(_POINTS, 0, lines.power)
+            z[0], lengths[0] = halves[0] * (own_points + 1), halves[0] * own_shares / (own_points + 1) ** lines.power
+        states.append(lines.states(np.full(z.size, number), z.ravel()))
+        weights.append(lengths.ravel() * lines.volume(z.ravel()))
+    return np.concatenate(states), np.concatenate(weights)
