@@ -17,9 +17,11 @@ from .terrain import Terrain
 
 # A piece may span this many deviations of the layer that noise makes of a kink.
 DEVIATIONS_IN_A_PIECE = 12.0
-# The factor that crosses the kinks starts with from this many pieces to this many. The outer two keep what the cuts
-# disturb from the middle. More would be wasted far from the kinks, so they come by halving.
+# A factor starts with from this many pieces to this many. The outer two keep what the cuts disturb from the middle.
+# More would be wasted far from the kinks, so they come by halving.
 _FEWEST_PIECES, _MOST_PIECES = 3, 5
+# A factor that runs along the kinks gets this share of the points on each piece.
+_SIDEWAYS_SHARE = 0.5
 # The log of a bond's price may rise this far across a piece, beyond which its small end would drown in rounding.
 _GROWTH_IN_A_PIECE = 8.0
 # A length that is a whole number of pieces to within this share gets no more.
@@ -55,6 +57,7 @@ class MeshPlan:
     across: the factor that crosses the kinks.
     least_deviations: by the time of a date, the least that any of its kinks is smoothed to along that factor.
     crowding: how many deviations of the usual kink a piece spans, as a share of what it may.
+    has_corners: whether, with two factors, a kink may run into an edge or a kink of the coefficients.
     """
 
     def __init__(
@@ -74,6 +77,8 @@ class MeshPlan:
         pairs = zip(self.placement.reaches, spreads, strict=True)
         self.terrains = [Terrain(reach, spread, deepest) for reach, spread in pairs]
         self._jointed = not survey.features.coefficients.oblique
+        has_edges = any(own.u[end] == own.reach.edges[end] for own in self.terrains for end in (0, -1))
+        self.has_corners = survey.factors > 1 and (has_edges or bool(survey.features.coefficients))
 
         terrain = self.terrains[across]
         born = np.array(list(readings.times))[:, None]
@@ -92,7 +97,7 @@ class MeshPlan:
     def first_cuts(self, axis: int, span: Interval) -> list[float]:
         """Joints at the coefficients' own kinks, and as many more as the usual kink and the growth call for."""
         terrain = self.terrains[axis]
-        longest = (span[1] - span[0]) / (self._pieces if axis == self.across else 1)
+        longest = (span[1] - span[0]) / (self._pieces if axis == self.across else _FEWEST_PIECES)
         rise = np.append(0.0, np.abs(np.diff(terrain.growth)).cumsum())
         cuts = [span[0]]
         for ends in itertools.pairwise(self.placement.cuts(axis, span, [])):
@@ -102,7 +107,12 @@ class MeshPlan:
         return cuts
 
     def basis(self, order: int, cuts: Sequence[Sequence[float]]) -> Legendre:
-        return QuietLegendre([self.placement.line(axis, order, own) for axis, own in enumerate(cuts)], self._jointed)
+        lines = [self.placement.line(axis, math.ceil(order * self.share(axis)), own) for axis, own in enumerate(cuts)]
+        return QuietLegendre(lines, self._jointed)
+
+    def share(self, axis: int) -> float:
+        """That of the order which this factor gets."""
+        return 1.0 if axis == self.across else _SIDEWAYS_SHARE
 
 
 def _divided(low: float, high: float, parts: float) -> list[float]:

@@ -26,12 +26,16 @@ _LAYER_SHARE = 0.7
 _GRADING = 10.0
 # The law is no polynomial at an edge. So a piece with a kink ends at most this many times as far from it as it begins.
 _EDGE_RATIO = 8.0
+# A kink in the piece at an edge costs about this much, times that piece's share of the interval and its chance.
+_EDGE_ERROR = 1e-4
 # No piece is divided below this share of the interval.
 _SHORTEST_PIECE = 1e-6
 # Pieces are kept from date to date, as new ones need a new exponential. They are placed afresh if that leaves under
 # this share of them, which is tried when they change, or when the time to the next choice has grown by this factor.
 _WORTH_REPLACING = 0.7
 _LONGER_GAP = 4.0
+# So they are if one is under this share of the shortest that is needed, as its rounding builds up with time.
+_TOO_STIFF = 0.05
 # A kink is worth showing if the process comes there with a chance above about 1e-5.
 _LIKELY_DEPTH = 10.0
 
@@ -71,9 +75,8 @@ class Meshes:
         self._plan = plan
         self._order = order
         self._coarsest = [plan.first_cuts(axis, span) for axis, span in enumerate(spans)]
-        self._longest = [float(np.diff(cuts).max()) for cuts in self._coarsest]
-        ends = zip(spans[self.across], plan.terrains[self.across].reach.edges, strict=True)
-        self._edges = [end for end, edge in ends if end == edge]
+        self._longest = [float(np.diff(cuts).max()) / plan.share(axis) for axis, cuts in enumerate(self._coarsest)]
+        self._edges = _shields(plan, spans[self.across])
         self._found: list[tuple[Date, Kinks]] = []
         self._marks: _Marks | None = None
         self._gap = math.inf  # the time to the next choice when the pieces were last placed
@@ -105,9 +108,11 @@ class Meshes:
 
         gap = date.time - until
         cuts = onwards = refined(self._cuts)
-        if cuts != self._cuts or gap > _LONGER_GAP * self._gap:
+        is_shielded = bool(self._edges) and cuts != self._coarsest
+        if cuts != self._cuts or gap > _LONGER_GAP * self._gap or is_shielded:
             afresh = refined(self._coarsest)
-            if _count(afresh) < _WORTH_REPLACING * _count(cuts):
+            is_stiff = _shortest(cuts[self.across]) < _TOO_STIFF * _shortest(afresh[self.across])
+            if is_stiff or _count(afresh) < _WORTH_REPLACING * _count(cuts):
                 onwards = afresh
             self._gap = gap
         return self._place(cuts), self._place(onwards)
@@ -131,7 +136,7 @@ class Meshes:
         if cuts != self._cuts:
             self._cuts = cuts
             self._basis = self._plan.basis(self._order, cuts)
-            self.unevenness = max(self.unevenness, self._longest[self.across] / np.diff(cuts[self.across]).min())
+            self.unevenness = max(self.unevenness, self._longest[self.across] / _shortest(cuts[self.across]))
         return self._basis
 
     def _keep_the_sharp(self, marks: _Marks, layers: Sequence[_Layers]) -> None:
@@ -159,22 +164,22 @@ class Meshes:
 
     def _halved(self, axis: int, cuts: list[float], layers: _Layers) -> list[float]:
         shortest = _SHORTEST_PIECE * (cuts[-1] - cuts[0])
+        share = self._plan.share(axis)
         widths = _LAYER_SHARE * math.sqrt(2 * self._plan.depth) * layers.deviations
         while True:
             ends = np.array(cuts)[:, None]
             distances = np.maximum(layers.low - ends[1:], ends[:-1] - layers.high)
             allowed = np.where(distances < widths, DEVIATIONS_IN_A_PIECE * layers.deviations, _GRADING * distances)
-            too_long = np.diff(cuts) > np.maximum(allowed.min(axis=1, initial=np.inf), shortest)
+            too_long = np.diff(cuts) > np.maximum(share * allowed.min(axis=1, initial=np.inf), shortest)
             if not too_long.any():
                 return cuts
             middles = (ends[:-1, 0] + ends[1:, 0]) / 2
             cuts = sorted(cuts + middles[too_long].tolist())
-            self._plan.placement.require_room(axis, self._order, len(cuts) - 1)
+            self._plan.placement.require_room(axis, math.ceil(share * self._order), len(cuts) - 1)
 
     def _shielded(self, cuts: list[float], kinks: Sequence[float]) -> list[float]:
-        """With further joints towards an edge, until the piece there holds no kink."""
-        shortest = _SHORTEST_PIECE * (cuts[-1] - cuts[0])
-        for edge in self._edges:
+        """With further joints towards an edge, until the piece there holds no kink, or is too short to matter."""
+        for edge, shortest in self._edges.items():
             nearest = max(min((abs(kink - edge) for kink in kinks), default=math.inf), shortest)
             length = (cuts[1] if edge == cuts[0] else cuts[-2]) - edge
             while abs(length) > nearest:
@@ -183,5 +188,20 @@ class Meshes:
         return cuts
 
 
+def _shields(plan: MeshPlan, span: Interval) -> dict[float, float]:
+    """For each end that is an edge, the length below which a kink in the piece there does no harm."""
+    terrain = plan.terrains[plan.across]
+    shields = {}
+    for side, (end, edge) in enumerate(zip(span, terrain.reach.edges, strict=True)):
+        if end == edge:
+            share = (math.exp(-plan.depth) / _EDGE_ERROR) ** (1 / (1 + terrain.edge_power(side)))
+            shields[edge] = max(share, _SHORTEST_PIECE) * (span[1] - span[0])
+    return shields
+
+
 def _count(cuts: Cuts) -> int:
     return math.prod(len(own) - 1 for own in cuts)
+
+
+def _shortest(cuts: Sequence[float]) -> float:
+    return float(np.diff(cuts).min())

@@ -60,6 +60,12 @@ class Terrain:
         cuts = [end for end, edge in zip(span, self.reach.edges, strict=True) if end != edge]
         return float(np.exp(-self.rarity(np.array(cuts))).sum())
 
+    def edge_power(self, side: int) -> float:
+        """The chance of being within d of the edge on this side, 0 or 1, falls about as d to this power."""
+        noise, _, drift = self._rates[:, :, -side]
+        inward = -drift if side else drift
+        return max(float((2 * inward * (self.u[1] - self.u[0]) / np.maximum(noise, TINY)).min()), 0.0)
+
     def rarity_near(self, u: Array) -> Array:
         """The least within the cell, which is quicker."""
         return self._rarities[self._cells(u)]

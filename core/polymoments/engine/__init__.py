@@ -14,6 +14,7 @@ from .bases import (
     Envelope,
     Grid,
     Hermite,
+    Kinks,
     Legendre,
     Line,
     QuietLegendre,
@@ -22,7 +23,7 @@ from .bases import (
 )
 from .events import Cash, Choice, Date, Move, Timeline, apply_events
 from .exponential import propagator
-from .induction import Kinks, induct
+from .induction import induct
 from .matrices import product
 from .method import Approximation, approximate
 from .power_series import MAX_FACTORS, Series, monomial, variables

@@ -6,30 +6,22 @@ from __future__ import annotations
 import bisect
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array
 from . import work
-from .bases import Crossings, Legendre
+from .bases import Gains, Kinks, Legendre
 from .events import Date, Timeline, apply_events
 from .exponential import Stepper
+from .matrices import along
 from .method import Approximation, generators_in
 from .problem import Problem
 
 # The work of a date, and that for each of its events.
 _DATE_COST = 10 * work.CALL
 _EVENT_COST = 2 * work.CALL
-
-
-class Kinks(NamedTuple):
-    """Where the gains of one date are 0. `u`, and the gain's `slopes` in it, have a row for each factor."""
-
-    choices: Array
-    chain_states: Array
-    u: Array
-    slopes: Array
 
 
 class Grids(Protocol):
@@ -89,7 +81,7 @@ class _Carried:
         values = self.values.reshape(layers, *self.basis.shape, *rest)
         for axis, (old, new) in enumerate(zip(self.basis.lines, basis.lines, strict=True), start=1):
             if old.cuts != new.cuts:
-                values = np.moveaxis(np.tensordot(new.projection_from(old), values, (1, axis)), 0, axis)
+                values = along(axis, new.projection_from(old), values)
         self.values = values.reshape(layers, basis.size, *rest)
         self.basis = basis
         self._period = -1
@@ -112,45 +104,11 @@ class _Carried:
 
 
 def _choose(carried: _Carried, date: Date, grids: Grids, live: Array) -> None:
-    gains = _Gains(carried.basis, grids.across, date.gains(carried.values) * live[:, None])
+    gains = Gains(carried.basis, grids.across, date.gains(carried.values) * live[:, None])
     for_choices, onwards = grids.revised(date, gains.kinks())
     if for_choices is not carried.basis:
         carried.move_to(for_choices)
-        gains = _Gains(for_choices, grids.across, date.gains(carried.values) * live[:, None])
+        gains = Gains(for_choices, grids.across, date.gains(carried.values) * live[:, None])
     date.choose(carried.values, gains.positive_parts())
     if onwards is not for_choices:
         carried.move_to(onwards)
-
-
-class _Gains:
-    """`gains` (layer, basis function, chain state, choice), seen as lines along the factor `across`."""
-
-    def __init__(self, basis: Legendre, across: int, gains: Array) -> None:
-        self._basis = basis
-        self._across = across
-        self._shape = gains.shape
-        on_grid = gains.reshape(len(gains), *basis.shape, *gains.shape[2:])
-        self._by_line = on_grid.swapaxes(1 + across, -1)
-        self._flat = self._by_line.reshape(len(gains), -1, basis.shape[across])
-        self._crossings = Crossings(basis.lines[across], self._flat[0])
-
-    def positive_parts(self) -> Array:
-        """A derivative of the positive part is that of the gain, wherever the gain is positive."""
-        projected = self._crossings.where_positive(self._flat)
-        return projected.reshape(self._by_line.shape).swapaxes(1 + self._across, -1).reshape(self._shape)
-
-    def kinks(self) -> Kinks:
-        lines, u, slopes = self._crossings.roots
-        *places, chain_states = np.unravel_index(lines, self._by_line.shape[1:-1])
-        choices = places[self._across]  # these have swapped places with the factor
-        if len(places) == 1:
-            return Kinks(choices, chain_states, u[None], slopes[None])
-
-        other = 1 - self._across
-        line = self._basis.lines[other]
-        stretch, _ = line.coordinate.slopes(line.u[:, None])
-        sideways = np.moveaxis(np.tensordot(line.derivatives[1] * stretch, self._by_line[0], (1, other)), 0, other)
-        both = np.empty((2, 2, len(u)))
-        both[:, self._across] = u, slopes
-        both[:, other] = line.u[places[other]], self._crossings.at_roots(sideways.reshape(self._flat[0].shape))
-        return Kinks(choices, chain_states, *both)

@@ -61,3 +61,8 @@ def product(left: Matrix, right: Array, out: Array | None = None) -> Array:
             strip = slice(first, first + height)
             np.matmul(left[strip], right, out=out[strip])
     return out
+
+
+def along(axis: int, matrix: Array, values: Array) -> Array:
+    """The matrix applied along one axis of an array."""
+    return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)

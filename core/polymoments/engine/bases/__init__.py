@@ -4,14 +4,14 @@ from .basis import Basis, total_degree
 from .chebyshev import Chebyshev
 from .coordinate import LINEAR, Coordinate
 from .elements import Elements
+from .gains import Gains, Kinks
 from .grid import Grid
 from .hermite import Hermite
 from .legendre import Legendre, QuietLegendre
 from .line import Envelope, Line
-from .positive_part import Crossings
 from .taylor import Taylor
 
 __all__ = [
-    "LINEAR", "Basis", "Chebyshev", "Coordinate", "Crossings", "Elements", "Envelope", "Grid", "Hermite", "Legendre",
-    "Line", "QuietLegendre", "Taylor", "total_degree",
+    "LINEAR", "Basis", "Chebyshev", "Coordinate", "Elements", "Envelope", "Gains", "Grid", "Hermite", "Kinks",
+    "Legendre", "Line", "QuietLegendre", "Taylor", "total_degree",
 ]  # fmt: skip

@@ -28,6 +28,14 @@ class Piece(NamedTuple):
     from_moments: Array
 
 
+class Sampling(NamedTuple):
+    """Places in u, the matrix that `read`s coefficients there, and the one that `project`s values there."""
+
+    u: Array
+    read: Array
+    project: Array
+
+
 class Elements(Line):
     """`order` points on each piece between `cuts`. The second derivative is in weak form.
 
@@ -62,14 +70,19 @@ class Elements(Line):
             total[self._points_of(index)] += product(from_moments, own)
         return (total / self.masses[:, None]).reshape(-1, *moments.shape[2:])
 
+    def sampling(self, count: int, cuts: Sequence[float] = ()) -> Sampling:
+        """With this many Gauss points on each piece, after cutting at any further `cuts`. There is no envelope."""
+        points, weights = _gauss_rule(count)
+        ends = np.union1d(self.cuts, cuts)
+        halves = np.diff(ends)[:, None] / 2
+        u = (ends[:-1, None] + halves * (points + 1)).ravel()
+        table = self._interpolation(u, slope=False)
+        return Sampling(u, table.T, table * (halves * weights).ravel() / self.masses[:, None])
+
     def projection_from(self, other: Elements) -> Array:
-        """The matrix that projects a function on other pieces of the same interval. Neither has an envelope."""
-        points, weights = _gauss_rule(max(self.order, other.order))
-        cuts = np.union1d(self.cuts, other.cuts)
-        halves = np.diff(cuts)[:, None] / 2
-        u = (cuts[:-1, None] + halves * (points + 1)).ravel()
-        weighted = self._interpolation(u, slope=False) * (halves * weights).ravel()
-        return product(weighted, other._interpolation(u, slope=False).T) / self.masses[:, None]
+        """The matrix that projects a function on other pieces of the same interval."""
+        u, _, project = self.sampling(max(self.order, other.order), other.cuts)
+        return product(project, other._interpolation(u, slope=False).T)
 
     @functools.cached_property
     def at_ends(self) -> Array:

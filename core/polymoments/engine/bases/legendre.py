@@ -16,8 +16,8 @@ from .grid import ENDS, Grid, Product
 from .projection import on_a_line, on_a_plane
 
 _SWAMPING = 0.5  # the cell Péclet number above which diffusion needs no boundary condition
-# Above this one, a cut needs no condition at all to be stable.
-_QUIET = 0.3
+# Above these, a cut is stable with no condition at all: in one factor, and in two, where its corners need more.
+_QUIET = (0.3, 0.7)
 # A coefficient is read this far to either side of a joint, relative to the size of u.
 _BESIDE = 16 * RESOLUTION
 
@@ -159,7 +159,7 @@ class QuietLegendre(Legendre):
     def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[Product]:
         for axis in set(axes):
             ends = self._peclet(axis, terms).swapaxes(0, axis)[[0, -1]]
-            values.swapaxes(0, axis)[[0, -1]] *= (ends / _QUIET).clip(0, 1)
+            values.swapaxes(0, axis)[[0, -1]] *= (ends / _QUIET[len(self.lines) - 1]).clip(0, 1)
         matrices = self._derivatives(axes)
         if len(matrices) == 1:
             (axis,) = matrices

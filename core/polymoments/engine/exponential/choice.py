@@ -37,13 +37,16 @@ class _Way(NamedTuple):
 
 
 class Costs:
-    """The spectral `radius` of a generator, and the cost of one `term` of the series on this many columns."""
+    """The spectral `radius` of a generator, and for this many columns, the cost of its `resolvent` and of a `term`."""
 
     def __init__(self, generators: Sequence[Operator], columns: int) -> None:
         generator = generators[0]
         work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
         self.radius = spectral_radius(generator)
         self._size = generator.size
+        self.resolvent = math.inf
+        if self._size <= _NEVER_DENSE and len(generators) == 1:
+            self.resolvent = resolvent_cost(self._size, columns)
         self._products = 2 * len(generators) - 1  # one for the value, and two for each derivative
         self.term = self._products * (_CALL_COST + _SPARSE_COST * generator.work * columns)
 
@@ -76,20 +79,18 @@ def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
 
 
 def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_Way]:
-    layers, size, columns = start.shape
-    costs = Costs(generators, columns)
+    costs = Costs(generators, start.shape[2])
     horizon = float(times.max())
 
-    ways = [_Way(costs.squaring(horizon), 1, lambda: _by_squaring(generators, start, times))]
-    if size <= _NEVER_DENSE and layers == 1:
-        cost = resolvent_cost(size, columns)
-        ways.append(_Way(cost, 1, lambda: by_resolvent(generators[0].dense(), start[0], times)[None]))
-
+    dense = costs.squaring(horizon)
     radius, term = costs.radius, costs.term
-    most_terms = min(MAX_COST, SERIES_MARGIN * ways[0].cost) / term
-    cost = (term + start.size * len(times)) * series_length(radius * horizon)
-    ways.append(_Way(cost, SERIES_MARGIN, lambda: by_series(generators, start, times, radius, most_terms, term)))
-    return ways
+    most_terms = min(MAX_COST, SERIES_MARGIN * dense) / term
+    series = (term + start.size * len(times)) * series_length(radius * horizon)
+    return [
+        _Way(dense, 1, lambda: _by_squaring(generators, start, times)),
+        _Way(costs.resolvent, 1, lambda: by_resolvent(generators[0].dense(), start[0], times)[None]),
+        _Way(series, SERIES_MARGIN, lambda: by_series(generators, start, times, radius, most_terms, term)),
+    ]
 
 
 def layered(generators: Sequence[Operator]) -> Array:

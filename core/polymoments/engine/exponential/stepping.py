@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from ...arrays import Array
 from ...errors import Breakdown
 from ..operator import Operator
 from .choice import ALWAYS_DENSE, MAX_COST, SERIES_MARGIN, Costs, layered
+from .resolvent import by_resolvent
 from .series import by_series, series_length
 from .squaring import Squares
+
+Way = Callable[[Array, float], Array]
 
 # A step by kept squares takes about this many products with a block, each of this cost for an entry of the matrix.
 _PRODUCTS_IN_A_STEP = 12
@@ -25,30 +28,44 @@ class Stepper:
         self._generators = generators
         self._usual_length = float(np.sort(lengths)[len(lengths) // 2])
         self._squares: Squares | None = None
-        self._costs: Costs | None = None
-        size = generators[0].size
-        if size <= ALWAYS_DENSE:
-            return
-        costs = Costs(generators, columns)
-        self._dense_cost = costs.squaring(float(lengths.max()))
-        steps = len(lengths) * _PRODUCTS_IN_A_STEP * _ENTRY_COST * size**2
-        terms = sum(series_length(costs.radius * length) for length in lengths.tolist())
-        if self._dense_cost > min(MAX_COST, SERIES_MARGIN * terms * costs.term - steps):
-            self._costs = costs
+        self._ways: list[Way] = [self._by_squares]
+        if generators[0].size > ALWAYS_DENSE:
+            self._costs = Costs(generators, columns)
+            self._dense = self._costs.squaring(float(lengths.max()))
+            self._ways = self._cheapest_first(lengths)
 
     def step(self, block: Array, length: float) -> Array:
-        """`block` has the axes (layer, size, column)."""
-        if self._costs is not None:
-            radius, term = self._costs.radius, self._costs.term
-            most_terms = min(MAX_COST, SERIES_MARGIN * self._dense_cost) / term
+        """`block` has the axes (layer, size, column). A way that fails is not tried again."""
+        while True:
             try:
-                return by_series(self._generators, block, np.array([length]), radius, most_terms, term)[:, :, 0]
+                return self._ways[0](block, length)
             except Breakdown:
-                if not self._dense_cost <= MAX_COST:
+                if len(self._ways) == 1:
                     raise
-                self._costs = None
+                del self._ways[0]
+
+    def _cheapest_first(self, lengths: Array) -> list[Way]:
+        costs = self._costs
+        terms = sum(series_length(costs.radius * length) for length in lengths.tolist())
+        ways: list[tuple[float, Way]] = [(SERIES_MARGIN * terms * costs.term, self._by_series)]
+        if self._dense <= MAX_COST:
+            steps = len(lengths) * _PRODUCTS_IN_A_STEP * _ENTRY_COST * self._generators[0].size ** 2
+            ways.append((self._dense + steps, self._by_squares))
+        if costs.resolvent <= MAX_COST:
+            ways.append((len(lengths) * costs.resolvent, self._by_resolvent))
+        return [way for _, way in sorted(ways, key=lambda pair: pair[0])]
+
+    def _by_squares(self, block: Array, length: float) -> Array:
         if self._squares is None:
             self._squares = Squares(layered(self._generators), self._usual_length)
         if len(block) == 1:
             return self._squares.apply(block[0], length)[None]
         return self._squares.apply(block, length)
+
+    def _by_series(self, block: Array, length: float) -> Array:
+        radius, term = self._costs.radius, self._costs.term
+        most_terms = min(MAX_COST, SERIES_MARGIN * self._dense) / term
+        return by_series(self._generators, block, np.array([length]), radius, most_terms, term)[:, :, 0]
+
+    def _by_resolvent(self, block: Array, length: float) -> Array:
+        return by_resolvent(self._generators[0].dense(), block[0], np.array([length]))[None, :, 0]
