@@ -30,7 +30,7 @@ class Lines(NamedTuple):
     power: if a line begins on an edge, that of z in the law.
     """
 
-    count: int
+    number: int
     low: float
     high: float
     states: Callable[[Array, Array], Array]

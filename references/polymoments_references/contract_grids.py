@@ -31,7 +31,7 @@ _TO_POWERS = np.linalg.inv(np.vander(np.arange(_STENCIL) - (_STENCIL // 2 - 1.0)
 # exp(z) is about the ratio of these, to the seventh order.
 _NUMERATOR = Polynomial([1, 3 / 7, 1 / 14, 1 / 210])
 _DENOMINATOR = Polynomial([1, -4 / 7, 1 / 7, -2 / 105, 1 / 840])
-_POLES = [pole for pole in _DENOMINATOR.roots() if pole.imag > 0]
+_POLES = [pole for pole in map(complex, _DENOMINATOR.roots()) if pole.imag > 0]
 # On the coarsest grid, the time between two stops takes at least this many steps, and this many a year.
 _FEWEST_STEPS = 4
 _STEPS_A_YEAR = 2

@@ -112,7 +112,7 @@ def _gain(held: Values, right: Right, bonds: _Bonds, x: Array) -> Array:
 def _roots(gain: Values, lines: Lines, fineness: float) -> tuple[Array, Array]:
     """The number of the line that each is on, and its place."""
     z = np.linspace(lines.low, lines.high, math.ceil((lines.high - lines.low) * fineness) + 1)
-    values = gain(lines.states(np.arange(lines.count).repeat(len(z)), np.tile(z, lines.count))).reshape(-1, len(z))
+    values = gain(lines.states(np.arange(lines.number).repeat(len(z)), np.tile(z, lines.number))).reshape(-1, len(z))
     numbers, cells = np.nonzero((values[:, :-1] > 0) != (values[:, 1:] > 0))
     left, right = z[cells], z[cells + 1]
     before, at_before, now, at_now = left, values[numbers, cells], right, values[numbers, cells + 1]
@@ -131,7 +131,7 @@ def _nodes(lines: Lines, numbers: Array, roots: Array, fineness: float) -> tuple
     even = np.linspace(lines.low, lines.high, math.ceil((lines.high - lines.low) * fineness / _PANEL) + 1)
     points, shares = special.roots_legendre(_POINTS)
     states, weights = [], []
-    for number in range(lines.count):
+    for number in range(lines.number):
         ends = np.union1d(even, roots[numbers == number])
         if lines.power is not None:
             count = math.ceil(math.log(even[2] / ends[1], _GRADING))

@@ -43,7 +43,7 @@ _DATE_OVERDRAFT = 0.01 * work.SECOND
 # Rounding in a value, in eps: that of any exponential, and a part that grows as the entries of a derivative matrix
 # do, with the square of the order.
 _BASE_ROUNDING = 32
-_ROUNDING_PER_SQUARED_ORDER = 1 / 4
+_ROUNDING_PER_SQUARED_ORDER = 1 / 16
 
 
 class Induction(NamedTuple):
@@ -113,8 +113,9 @@ class Inductions:
         self.latest = meshes
 
         beyond = sum(terrain.beyond(span) for terrain, span in zip(plan.terrains, spans, strict=True))
-        noise = _BASE_ROUNDING + _ROUNDING_PER_SQUARED_ORDER * order**2 * math.sqrt(meshes.unevenness)
-        approximation.unseen = (_TAIL_MARGIN * beyond + EPS * noise * math.sqrt(1 + problem.horizon)) * sizes
+        approximation.unseen = _TAIL_MARGIN * beyond * sizes
+        noise = _BASE_ROUNDING + _ROUNDING_PER_SQUARED_ORDER * order**2
+        approximation.rounding = EPS * noise * math.sqrt(1 + problem.horizon) * sizes
         return approximation
 
 

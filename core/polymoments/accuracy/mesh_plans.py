@@ -56,7 +56,7 @@ class MeshPlan:
 
     across: the factor that crosses the kinks.
     least_deviations: by the time of a date, the least that any of its kinks is smoothed to along that factor.
-    crowding: how many deviations of the usual kink a piece spans, as a share of what it may.
+    crowding: how much of the usual kink or of the growth a piece spans, as a share of what it may.
     has_corners: whether, with two factors, a kink may run into an edge or a kink of the coefficients.
     """
 
@@ -89,7 +89,7 @@ class MeshPlan:
         low, high = terrain.span(usual_depth)
         usual = math.sqrt(np.median(variances[:, -1])) if len(variances) else math.inf
         needed = min((high - low) / max(DEVIATIONS_IN_A_PIECE * usual, TINY), len(terrain.u))
-        self.crowding = min(needed / _FEWEST_PIECES, 1.0)
+        self.crowding = min(max(needed / _FEWEST_PIECES, terrain.growth.max() / _GROWTH_IN_A_PIECE), 1.0)
         while needed > _MOST_PIECES:
             needed /= 2
         self._pieces = max(math.ceil(needed), _FEWEST_PIECES)

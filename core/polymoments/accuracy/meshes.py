@@ -26,15 +26,18 @@ _LAYER_SHARE = 0.7
 _GRADING = 10.0
 # The law is no polynomial at an edge. So a piece with a kink ends at most this many times as far from it as it begins.
 _EDGE_RATIO = 8.0
-# A kink in the piece at an edge costs about this much, times that piece's share of the interval and its chance.
-_EDGE_ERROR = 1e-4
-# No piece is divided below this share of the interval.
+# A kink in the piece at an edge costs at most about this much, times the piece's share of the interval, times the
+# chance of being within its first cell. That cell is about the second share of the piece.
+_EDGE_ERROR = 0.03
+_FIRST_CELL = 1 / 150
+# No piece is halved below this share of the interval, nor shortened towards an edge below the second.
 _SHORTEST_PIECE = 1e-6
+_SHORTEST_SHIELD = 1e-9
 # Pieces are kept from date to date, as new ones need a new exponential. They are placed afresh if that leaves under
 # this share of them, which is tried when they change, or when the time to the next choice has grown by this factor.
 _WORTH_REPLACING = 0.7
 _LONGER_GAP = 4.0
-# So they are if one is under this share of the shortest that is needed, as its rounding builds up with time.
+# So they are if one is under this share of the shortest that is needed, which would keep the matrix stiff.
 _TOO_STIFF = 0.05
 # A kink is worth showing if the process comes there with a chance above about 1e-5.
 _LIKELY_DEPTH = 10.0
@@ -64,14 +67,10 @@ class _Layers(NamedTuple):
 
 
 class Meshes:
-    """The bases of one induction, with `order` points on each piece of the `spans`.
-
-    unevenness: the most that the first pieces' length has been to the shortest one's.
-    """
+    """The bases of one induction, with `order` points on each piece of the `spans`."""
 
     def __init__(self, plan: MeshPlan, order: int, spans: Sequence[Interval]) -> None:
         self.across = plan.across
-        self.unevenness = 1.0
         self._plan = plan
         self._order = order
         self._coarsest = [plan.first_cuts(axis, span) for axis, span in enumerate(spans)]
@@ -136,7 +135,6 @@ class Meshes:
         if cuts != self._cuts:
             self._cuts = cuts
             self._basis = self._plan.basis(self._order, cuts)
-            self.unevenness = max(self.unevenness, self._longest[self.across] / _shortest(cuts[self.across]))
         return self._basis
 
     def _keep_the_sharp(self, marks: _Marks, layers: Sequence[_Layers]) -> None:
@@ -194,8 +192,9 @@ def _shields(plan: MeshPlan, span: Interval) -> dict[float, float]:
     shields = {}
     for side, (end, edge) in enumerate(zip(span, terrain.reach.edges, strict=True)):
         if end == edge:
-            share = (math.exp(-plan.depth) / _EDGE_ERROR) ** (1 / (1 + terrain.edge_power(side)))
-            shields[edge] = max(share, _SHORTEST_PIECE) * (span[1] - span[0])
+            power = terrain.edge_power(side)
+            share = math.exp(-(plan.depth + math.log(_EDGE_ERROR) + power * math.log(_FIRST_CELL)) / (1 + power))
+            shields[edge] = max(share, _SHORTEST_SHIELD) * (span[1] - span[0])
     return shields
 
 

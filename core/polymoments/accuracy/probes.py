@@ -77,7 +77,7 @@ class Probes:
         rows = np.abs(self._rows(basis, None)).reshape(self.cells, -1, basis.size).max(axis=1)
         size = product(rows, coefficients.reshape(basis.size, -1)).reshape(-1, *coefficients.shape[1:])
         relative = self._steady_rounding + basis.noise * self._wandering_rounding
-        error = relative * size.max(axis=2, keepdims=True)
+        error = relative * size.max(axis=2, keepdims=True) + approximation.rounding
         if self._visited is None or approximation.payoffs is None:
             return error + _PROJECTION_ROUNDING
         # The value may be a small difference of what the payoff's terms amount to where the process goes.

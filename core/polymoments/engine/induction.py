@@ -96,7 +96,9 @@ class _Carried:
         if period != self._period:
             first = bisect.bisect_left(self._stops, self._ends[period - 1]) if period else 0
             lengths = np.array([later - earlier for earlier, later in itertools.pairwise(self._stops[first:])])
-            self._stepper = Stepper(generators_in(self._variants, self.basis, period), lengths, len(in_use))
+            generators = generators_in(self._variants, self.basis, period)
+            row_sums = self.basis.row_sums(self._variants[0].periods[period].terms, generators[0].chain_size)
+            self._stepper = Stepper(generators, row_sums, lengths, len(in_use))
             self._period = period
         block = self.values[..., in_use]
         moved = self._stepper.step(block.reshape(len(block), -1, len(in_use)), end - begin)

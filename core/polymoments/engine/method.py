@@ -43,6 +43,8 @@ class Approximation:
     payoffs: Array | None = None  # the coefficients at time 0, with axes (basis function, chain state and column)
     # For each column, any error that is known to be there and that other orders may share.
     unseen: Array | float = 0.0
+    # Likewise, rounding from values that were larger on the way than the coefficients now are.
+    rounding: Array | float = 0.0
 
     def at(self, points: Array, layer: int = 0, slope: int | None = None) -> Array:
         """`<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).

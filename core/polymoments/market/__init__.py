@@ -1,7 +1,16 @@
 """Plain market data and its arithmetic. Nothing here reads a file or knows a model."""
 
 from .contracts import MAX_DATES, SAME_DATE, Bond, Cap, Contract, Swaption, snapped
-from .curve import MAX_FREQUENCY, NO_INTEREST, Curve, bootstrap, forward_rates, payment_count, payment_dates, require_curve
+from .curve import (
+    MAX_FREQUENCY,
+    NO_INTEREST,
+    Curve,
+    bootstrap,
+    forward_rates,
+    payment_count,
+    payment_dates,
+    require_curve,
+)
 from .ratings import MAX_RATINGS, RatingTable, generator_of, off_diagonal, split_generator
 
 __all__ = [

@@ -156,7 +156,7 @@ def _shown(time: float) -> str:
 
 
 def _require_few(name: str, dates: object, most: int = MAX_DATES) -> None:
-    if isinstance(dates, Sized) and getattr(dates, "ndim", 1) and len(dates) > most:
+    if isinstance(dates, Sized) and getattr(dates, "shape", None) != () and len(dates) > most:
         raise ValueError(f"{name} has {len(dates):,} dates; the limit is {most:,}")
 
 

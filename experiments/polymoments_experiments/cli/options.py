@@ -25,6 +25,8 @@ Plot = Annotated[Path | None, Option(help="Draw a PNG to this file, or with none
 Fixed = Annotated[list[str] | None, Option(help="Parameters to leave as they are.")]
 Bounds = Annotated[list[str] | None, Option("--bound", help="NAME=LOW:HIGH, where either limit may be blank.")]
 Recovery = Annotated[float, Option(help="The share of face recovered in default.")]
+Rate = Annotated[str | None, Option(help="A rating model's short rate: a number, or an expression in the factors.")]
+CurveFile = Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")]
 Quote = Annotated[str | None, Option(help="par, zero or discount.")]
 Date = Annotated[str | None, Option(help="The date of the curve. Default: the latest complete one.")]
 Column = Annotated[str | None, Option(help="Which column, where the file has several.")]
@@ -43,6 +45,13 @@ def numbers(option: str, text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise ValueError(f"{option} must be numbers with commas between, such as 1,5,10; got {text!r}") from None
+
+
+def discounting(rate: str | None, curve: Path | None, quote: str | None, unit: str | None) -> pm.Curve | str | None:
+    """What the library takes as `rate`."""
+    if curve and rate:
+        raise ValueError("give --rate or --curve, not both")
+    return pm.read_curve(curve, quote=quote, unit=unit) if curve else rate
 
 
 def load(path: Path, texts: list[str] | None) -> tuple[pm.Model, np.ndarray]:

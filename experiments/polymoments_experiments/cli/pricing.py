@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
@@ -11,7 +10,24 @@ from typer import Option
 import polymoments as pm
 
 from ..report import panels
-from .options import Csv, Json, ModelFile, Plot, Quote, Recovery, States, Times, Tol, Unit, load, load_ratings, numbers
+from .options import (
+    Csv,
+    CurveFile,
+    Json,
+    ModelFile,
+    Plot,
+    Quote,
+    Rate,
+    Recovery,
+    States,
+    Times,
+    Tol,
+    Unit,
+    discounting,
+    load,
+    load_ratings,
+    numbers,
+)
 from .output import emit, require_outputs
 
 
@@ -72,8 +88,8 @@ def spreads(
     state: States = None,
     recovery: Recovery = 0.4,
     cds: Annotated[bool, Option(help="Par premiums of credit default swaps, not bond spreads.")] = False,
-    rate: Annotated[str | None, Option(help="The short rate: a number, or an expression in the factors.")] = None,
-    curve: Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")] = None,
+    rate: Rate = None,
+    curve: CurveFile = None,
     quote: Quote = None,
     unit: Unit = None,
     tol: Tol = 1e-9,
@@ -83,12 +99,10 @@ def spreads(
 ) -> None:
     """Credit spreads by rating, in decimals a year."""
     require_outputs([csv, json, plot], [model, curve])
-    if curve and rate:
-        raise ValueError("give --rate or --curve, not both")
+    riskless = discounting(rate, curve, quote, unit)
     loaded, states = load_ratings(model, state)
-    discounting = pm.read_curve(curve, quote=quote, unit=unit) if curve else rate
     quantity = pm.cds_spread if cds else pm.credit_spread
-    frame = quantity(loaded, states, numbers("--times", times), recovery=recovery, rate=discounting, tol=tol).to_frame()
+    frame = quantity(loaded, states, numbers("--times", times), recovery=recovery, rate=riskless, tol=tol).to_frame()
     emit(frame, csv, json, plot, lambda: _draw(frame, loaded, "spread (bp)", "rating", 1e4))
 
 

@@ -13,7 +13,7 @@ from polymoments_references import exact
 
 from .. import cases, methods
 from ..harness import Case, Method, Outcome, Trial
-from ..methods import jobs
+from ..methods import contracts, jobs
 from ..studies.cir_order import EPS
 from ..studies.migration_order import CONVERGED_ORDER
 from ..studies.table_1 import PRINTED_ORDERS, PRINTED_TOLERANCE_BP, in_basis_points
@@ -65,6 +65,7 @@ def groups() -> list[Group]:
     drawn = [cases.random_case(cases.SEED, index) for index in range(_RANDOM_CASES)]
     sloped = [dataclasses.replace(case, truth=_exact_derivatives) for case in cases.cir_sets()[::3]]
     calls = [cases.random_call(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CALLS_IN_A_ROUND)]
+    terms = [cases.random_contract(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CONTRACTS_IN_A_ROUND)]
     table = cases.table_cases()
     return [
         Group(
@@ -122,6 +123,19 @@ def groups() -> list[Group]:
         Group(
             "Error estimates of every other call",
             [trial for call in calls for trial in call.trials()],
+            measure=_share_of_estimate,
+            limit=1,
+            unit="of the estimate",
+        ),
+        Group(
+            "Bermudan swaption",
+            _each([cases.bermudan()], contracts.library(cases.BERMUDAN), 1e-11),
+            measure=lambda rows: rows.worst + rows.truth_error,
+            limit=1e-11,
+        ),
+        Group(
+            "Error estimates of contracts",
+            [trial for call in terms for trial in call.trials()],
             measure=_share_of_estimate,
             limit=1,
             unit="of the estimate",

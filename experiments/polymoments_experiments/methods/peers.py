@@ -10,6 +10,7 @@ import importlib
 import io
 from collections.abc import Callable
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ import polymoments as pm
 from ..harness import Case, Method, Outcome, Skipped
 from .rivals import Paths
 
+Foreign = Any  # one of QuantLib's objects, which have no type hints
 Prepared = Callable[[Case], Outcome]
 
 # The trees are fitted to the model's own curve, solved to this tolerance, until a year past the swaption's end.
@@ -29,7 +31,7 @@ _FINANCEPY_DATES_A_YEAR = 160
 _EULER = 1
 
 
-def _peer(name: str) -> ModuleType:
+def peer(name: str) -> ModuleType:
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # FinancePy prints a banner
             return importlib.import_module(name)
@@ -37,12 +39,12 @@ def _peer(name: str) -> ModuleType:
         raise Skipped(f"{name.split('.')[0]} is not installed; it comes with the peers extra") from None
 
 
-def _run(case: Case, prepared: Prepared) -> Outcome:
+def run_prepared(case: Case, prepared: Prepared) -> Outcome:
     return prepared(case)
 
 
 def _quantlib_cir(case: Case, effort: None) -> Prepared:
-    ql = _peer("QuantLib")
+    ql = peer("QuantLib")
 
     def bonds(case: Case) -> Outcome:
         speed, mean, vol = case.model.params.values()
@@ -53,7 +55,7 @@ def _quantlib_cir(case: Case, effort: None) -> Prepared:
 
 
 def _financepy_euler(case: Case, effort: Paths) -> Prepared:
-    zero_price = _peer("financepy.models.cir_montecarlo").zero_price_mc
+    zero_price = peer("financepy.models.cir_montecarlo").zero_price_mc
     paths, steps_per_year, seed = effort
 
     def bonds(case: Case) -> Outcome:
@@ -64,23 +66,35 @@ def _financepy_euler(case: Case, effort: Paths) -> Prepared:
     return bonds
 
 
-def _quantlib_tree(case: Case, steps: int) -> Prepared:
-    ql = _peer("QuantLib")
-    today = ql.Date(1, 1, 2021)
-    ql.Settings.instance().evaluationDate = today
-    days = ql.SimpleDayCounter()
+def quantlib_today() -> Foreign:
+    ql = peer("QuantLib")
+    ql.Settings.instance().evaluationDate = today = ql.Date(1, 1, 2021)
+    return today
 
+
+def quantlib_swaption(curve: Foreign, terms: pm.Swaption) -> Foreign:
+    """For a payer on whole years, with a day count that makes each exactly 1."""
+    ql = peer("QuantLib")
+    today, days, annual = quantlib_today(), ql.SimpleDayCounter(), ql.Period(1, ql.Years)
+    dates, exercise = (
+        [today + ql.Period(int(year), ql.Years) for year in own] for own in (terms.times, terms.exercise)
+    )
+    schedule = ql.Schedule(dates)
+    index = ql.IborIndex("annual", annual, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, days, curve)
+    swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, schedule, terms.strike, days, schedule, index, 0.0, days)
+    return ql.Swaption(swap, ql.BermudanExercise(exercise) if exercise[1:] else ql.EuropeanExercise(exercise[0]))
+
+
+def _quantlib_tree(case: Case, steps: int) -> Prepared:
+    ql = peer("QuantLib")
+    today, days = quantlib_today(), ql.SimpleDayCounter()
     months = np.arange(12 * _CURVE_YEARS + 1)
     discounts = pm.bond_price(case.model, case.state, months / 12, tol=_CURVE_TOL).value.tolist()
     pillars = [today + ql.Period(int(month), ql.Months) for month in months]
     curve = ql.YieldTermStructureHandle(ql.NaturalLogCubicDiscountCurve(pillars, discounts, days))
 
     years = range(int(case.points[0]), int(case.number("maturity")) + 1)
-    dates = ql.Schedule([today + ql.Period(year, ql.Years) for year in years])
-    annual = ql.Period(1, ql.Years)
-    index = ql.IborIndex("annual", annual, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, days, curve)
-    swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, dates, case.number("coupon"), days, dates, index, 0.0, days)
-    swaption = ql.Swaption(swap, ql.EuropeanExercise(dates[0]))
+    swaption = quantlib_swaption(curve, pm.Swaption(years, case.number("coupon")))
 
     def price(case: Case) -> Outcome:
         model = ql.BlackKarasinski(curve, case.model.params["speed"], case.model.params["vol"])
@@ -91,8 +105,8 @@ def _quantlib_tree(case: Case, steps: int) -> Prepared:
 
 
 def _financepy_tree(case: Case, steps: int) -> Prepared:
-    european = _peer("financepy.utils.global_types").ExerciseTypes.EUROPEAN
-    tree_of = _peer("financepy.models.bk_tree").BKTree
+    european = peer("financepy.utils.global_types").ExerciseTypes.EUROPEAN
+    tree_of = peer("financepy.models.bk_tree").BKTree
     times = np.arange(_CURVE_YEARS * _FINANCEPY_DATES_A_YEAR + 1) / _FINANCEPY_DATES_A_YEAR
     discounts = pm.bond_price(case.model, case.state, times, tol=_CURVE_TOL).value
     expiry, maturity = float(case.points[0]), float(case.number("maturity"))
@@ -108,7 +122,7 @@ def _financepy_tree(case: Case, steps: int) -> Prepared:
     return price
 
 
-QUANTLIB_CIR = Method("QuantLib closed form", _run, prepare=_quantlib_cir)
-QUANTLIB_TREE = Method("QuantLib tree", _run, prepare=_quantlib_tree)
-FINANCEPY_EULER = Method("FinancePy Euler", _run, prepare=_financepy_euler)
-FINANCEPY_TREE = Method("FinancePy tree", _run, prepare=_financepy_tree)
+QUANTLIB_CIR = Method("QuantLib closed form", run_prepared, prepare=_quantlib_cir)
+QUANTLIB_TREE = Method("QuantLib tree", run_prepared, prepare=_quantlib_tree)
+FINANCEPY_EULER = Method("FinancePy Euler", run_prepared, prepare=_financepy_euler)
+FINANCEPY_TREE = Method("FinancePy tree", run_prepared, prepare=_financepy_tree)

@@ -18,15 +18,20 @@ if TYPE_CHECKING:
 
 # Constants are tuned on other seeds, so that this one stays a fair test.
 SEED = 31_415_926
-# Bond and migration cases, and rounds of the other calls: by default, and with `--full`.
+# Bond and migration cases, rounds of the other calls, and rounds of contracts: by default, and with `--full`.
 _CASES = (300, 1500)
 _ROUNDS = (12, 170)
+_CONTRACT_ROUNDS = (4, 60)
 _LIMITS = (1e-18, 1.0)
+# The panels, by the first word of a case's name.
+_GROUPS = {"call": "other calls", "contract": "contracts"}
 
 
 def trials(full: bool) -> list[Trial]:
     drawn = [cases.random_case(SEED, index) for index in range(_CASES[full])]
     calls = [cases.random_call(SEED, index) for index in range(_ROUNDS[full] * cases.CALLS_IN_A_ROUND)]
+    contracts = range(_CONTRACT_ROUNDS[full] * cases.CONTRACTS_IN_A_ROUND)
+    calls += [cases.random_contract(SEED, index) for index in contracts]
     prices = [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
     return prices + [trial for call in calls for trial in call.trials()]
 
@@ -53,7 +58,7 @@ def present(frame: pd.DataFrame) -> Section:
         f"and {total['not answered']} ({calls['not answered'].mean():.2%}) were refused."
     )
     sharp = frame[(frame.truth_error < frame.estimate) & frame.effort.notna()]
-    sharp = sharp.assign(group=np.where(sharp.case.str.startswith("call"), "other calls", "bonds and migration"))
+    sharp = sharp.assign(group=sharp.case.str.split().str[0].map(_GROUPS).fillna("bonds and migration"))
     figure = panels(
         sharp.assign(estimate=sharp.estimate.clip(*_LIMITS)),
         "estimate",
@@ -73,6 +78,9 @@ def present(frame: pd.DataFrame) -> Section:
         "strikes up to nine deviations from the mean. Their truths are exact transition laws in 40 digits or more, "
         "Lando's formula for credit, Gaussian transitions for Black-Karasinski, and finite differences for shadow "
         "rates, whose two factors share a speed.",
+        "Contracts have up to 40 periods, from monthly to yearly, on regular and irregular dates. Some have notice, "
+        "calls with puts, or rights today, a day from now or a day apart. Their truths are exact transition densities "
+        "for Hull-White, G2++ and CIR, and finite differences for Black-Karasinski, CKLS and rated bonds.",
         f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "
         "large to confirm the tolerance.",

@@ -1,17 +1,19 @@
-"""Time and memory at ten times the states, times, ratings and paths."""
+"""Time and memory at ten times the states, times, ratings, exercise dates and paths."""
 
 from __future__ import annotations
+
+import dataclasses
 
 import numpy as np
 import pandas as pd
 
 from .. import cases, methods
 from ..harness import Case, Trial
-from ..methods import jobs
+from ..methods import contracts, jobs
 from ..report import Section, Table
 
 # Each is run at this size, and at ten times it.
-_SIZES = {"states": 100_000, "irregular times": 20, "ratings": 4, "paths": 20_000}
+_SIZES = {"states": 100_000, "irregular times": 20, "ratings": 4, "exercise dates": 36, "paths": 20_000}
 
 
 def _job(axis: str, size: int) -> Trial:
@@ -25,6 +27,9 @@ def _job(axis: str, size: int) -> Trial:
         return Trial(Case(name, model, 0.06, times, tags=tags), methods.AUTO, 1e-9)
     if axis == "ratings":
         return Trial(Case(name, cases.notched_model(size, 1), 1.2, cases.annual(10), tags=tags), methods.AUTO, 1e-9)
+    if axis == "exercise dates":
+        bond = cases.callable_bond(size)
+        return Trial(dataclasses.replace(cases.hull_white(name, bond), tags=tags), contracts.library(bond), 1e-9)
     case = Case(name, model, 0.06, cases.annual(5), tags=tags)
     return Trial(case, methods.TIMED_MONTE_CARLO, methods.Paths(size, 12))
 
@@ -47,5 +52,8 @@ def present(frame: pd.DataFrame) -> Section:
     table["time grows"], table["memory grows"] = large.seconds / small.seconds, large.megabytes / small.megabytes
     worst = (table[["time grows", "memory grows"]].max(axis=1) / table["job grows"]).sort_values()
     verdict = f"The steepest growth is in {worst.index[-1]}, at {worst.iloc[-1]:.2f} times that of the job."
-    caption = "Ten times the ratings is a hundred times the probabilities. Memory is the peak held by Python and numpy."
+    caption = (
+        "Ten times the ratings is a hundred times the probabilities. The exercise dates are those of a 30-year "
+        "callable bond in Hull-White at 1e-9, so 360 is monthly. Memory is the peak held by Python and numpy."
+    )
     return Section("Scaling", verdict, [Table(table.reset_index(), caption)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,9 @@ class Elements(Line):
         halves = np.diff(ends)[:, None] / 2
         u = (ends[:-1, None] + halves * (points + 1)).ravel()
         table = self._interpolation(u, slope=False)
-        return Sampling(u, table.T, table * (halves * weights).ravel() / self.masses[:, None])
+        weighted = table * (halves * weights).ravel()
+        # These sums are the masses, but keep a constant exact even in a piece too short to place the points in exactly.
+        return Sampling(u, table.T, weighted / weighted.sum(axis=1, keepdims=True))
 
     def projection_from(self, other: Elements) -> Array:
         """The matrix that projects a function on other pieces of the same interval."""

@@ -61,6 +61,15 @@ class Legendre(Grid):
         self._allow_for_stiff_edges(matrix)
         return matrix
 
+    def row_sums(self, terms: Sequence[Term], chain_size: int) -> Array:
+        """Those of the generator with no envelope. Adding up its entries would leave the derivatives' rounding."""
+        sums = np.zeros((self.size, chain_size))
+        for term in terms:
+            if not term.axes:
+                values = self._coefficient(term, [other for other in terms if other.chain is term.chain])
+                sums += np.outer(values, 1.0 if term.chain is None else term.chain.sum(axis=1))
+        return sums.ravel()
+
     def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[Product]:
         """The paths are reflected at a cut."""
         matrices = self._derivatives(axes)

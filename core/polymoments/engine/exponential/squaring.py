@@ -79,15 +79,22 @@ def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
 
 
 class Squares:
-    """The squares of `by_squaring`, kept for many products. The `usual` time is one of them, and takes just one."""
+    """The squares of `by_squaring`, kept for many products. The `usual` time is one of them, and takes just one.
 
-    def __init__(self, matrix: Array, usual: float) -> None:
+    In a stiff row, rounding acts as a false rate, which each squaring would double. So the matrix's exact `row_sums`
+    are carried along, and each square's diagonal is mended to meet them.
+    """
+
+    def __init__(self, matrix: Array, row_sums: Array, usual: float) -> None:
         self._square = _multiplication(matrix, 1)
         self._multiply: Multiply = _product_rule if matrix.ndim == 3 else product
         self._step = _step(_value_layer(matrix), np.array([usual]))
         self._small = matrix * self._step
         work.spend(_cost(matrix, 0, 0, 0))
-        self._powers = [_expm1(self._small, self._square)]
+        self._sums = first = row_sums * self._step
+        for power in range(_TAYLOR_DEGREE, 1, -1):
+            self._sums = first + _value_layer(self._small) @ self._sums / power
+        self._powers = [self._mended(_expm1(self._small, self._square))]
 
     def apply(self, start: Array, time: float) -> Array:
         steps = time / self._step
@@ -113,7 +120,13 @@ class Squares:
             work.spend(_cost(self._small, 0, missing - _TAYLOR_PRODUCTS, 0))
         for _ in range(missing):
             last = self._powers[-1]
-            self._powers.append(self._square(last, last + _twice_identity(last.shape)))
+            self._sums = 2 * self._sums + _value_layer(last) @ self._sums
+            self._powers.append(self._mended(self._square(last, last + _twice_identity(last.shape))))
+
+    def _mended(self, square: Array) -> Array:
+        value = _value_layer(square)
+        value.flat[:: len(value) + 1] += self._sums - value.sum(axis=1)
+        return square
 
 
 def _degree_for(norm: float) -> int:

@@ -81,7 +81,7 @@ def on_grids(draws: Draws) -> Call:
     """Black-Karasinski, with a piecewise vol or not, and CKLS."""
     speed, mean, state = draws.between(0.02, 1), draws.between(0.01, 0.08), draws.between(0.01, 0.08)
     vols = [draws.between(0.1, 0.5) for _ in range(3)]
-    vol = draws.one_of(vols[0], pm.Piecewise([1.5, 4.0], vols))
+    vol = vols[0] if draws.one_of(True, False) else pm.Piecewise([1.5, 4.0], vols)
     power = draws.evenly(0.75, 1)
     model = draws.one_of(
         pm.BlackKarasinski(speed, math.log(mean), vol),

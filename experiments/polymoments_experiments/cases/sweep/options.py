@@ -55,7 +55,9 @@ class _Fitted(NamedTuple):
 def bonds(draws: Draws) -> Call:
     """A fitted model starts away from the state of its fit, where it would only repeat the curve."""
     process = draws.one_of(processes.vasicek, processes.cir)(draws, piecewise=draws.one_of(True, True, False))
-    fitted = _Fitted(process, random_discounts(draws) if not process.model.dynamics.breaks or draws.one_of(0, 1) else ())
+    fitted = _Fitted(
+        process, random_discounts(draws) if not process.model.dynamics.breaks or draws.one_of(0, 1) else ()
+    )
     state = process.state * draws.between(0.3, 2)
     model, times = fitted.model, draws.times(DAY, 40)
     return Call(

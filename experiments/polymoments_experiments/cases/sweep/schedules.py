@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,7 +19,8 @@ _MOST_DAYS_MOVED = 4
 
 def contract(draws: Draws, rate: float, most: int, sharp: bool = True) -> Contract:
     """One that is struck near `rate`, with at most so many periods. Only a `sharp` one has rights a day apart."""
-    return draws.one_of(swaption, swaption, bond, bond, cap)(draws, rate, most, sharp)
+    kinds: list[Callable[[Draws, float, int, bool], Contract]] = [swaption, swaption, bond, bond, cap]
+    return draws.one_of(*kinds)(draws, rate, most, sharp)
 
 
 def swaption(draws: Draws, rate: float, most: int, sharp: bool) -> pm.Swaption:

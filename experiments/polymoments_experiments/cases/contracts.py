@@ -1,0 +1,41 @@
+"""Contracts that several experiments share. A case's one point is time 0."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, partial
+
+import polymoments as pm
+from polymoments.support import Contract
+from polymoments_references.affine_laws import Gaussian
+from polymoments_references.transitions import Period
+
+from .. import truths
+from ..harness import Case, Outcome
+
+FLAT_RATE = 0.04
+FLAT_CURVE = pm.Curve([1.0], [math.exp(-FLAT_RATE)])
+BERMUDAN = pm.Swaption(range(1, 11), 0.04, exercise=range(1, 10))
+
+
+def callable_bond(calls: int) -> pm.Bond:
+    """Thirty years at 4.5%, with this many coupons. It is callable at par on each but the last."""
+    dates = [30 * (count + 1) / calls for count in range(calls)]
+    return pm.Bond(30, dict.fromkeys(dates, 0.045 * 30 / calls), dict.fromkeys(dates[:-1], 1.0))
+
+
+@cache
+def hull_white(name: str, contract: Contract) -> Case:
+    """Its model is still to be fitted to `FLAT_CURVE`, as a rival's must be."""
+    return Case(name, pm.Vasicek(0.05, 0.03, 0.01), 0.03, (0,), partial(_truth, contract))
+
+
+def bermudan() -> Case:
+    return hull_white("Hull-White Bermudan", BERMUDAN)
+
+
+def _truth(contract: Contract, case: Case) -> Outcome:
+    speed, mean, vol = case.numbers.values()
+    law = Gaussian([Period([speed], [mean], [vol])])
+    value, error = truths.by_densities(law, case.start, contract, truths.shift_to(FLAT_CURVE, law, case.start))
+    return Outcome([value], error)

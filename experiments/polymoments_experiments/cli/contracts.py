@@ -1,0 +1,146 @@
+"""The command that prices a file of contracts, or finds their spreads, and draws where they are exercised."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, TypedDict
+
+import numpy as np
+import pandas as pd
+from typer import Argument, Option
+
+import polymoments as pm
+from polymoments.support import Contract, exercise_boundary, read_contracts
+
+from ..report import panels
+from .options import Csv, CurveFile, Json, ModelFile, Quote, Rate, Recovery, States, Tol, Unit, discounting, load
+from .output import emit, require_outputs, say_notes
+
+# A plot shows this many contracts, and with two factors this many dates of each.
+_MOST_PANELS = 9
+_MOST_CURVES = 7
+# A fitted model's state is not its short rate, so its boundary is shown as the rate for this many years.
+_SHORT_TERM = 0.25
+_SHORT_TERM_TOL = 1e-7
+
+
+class _Credit(TypedDict):
+    recovery: float
+    rate: pm.Curve | str | None
+
+
+def contracts(
+    model: ModelFile,
+    file: Annotated[Path, Argument(help="A contract file (TOML).", metavar="CONTRACTS")],
+    state: States = None,
+    price: Annotated[
+        list[float] | None, Option(help="Find the spread that gives this price. Repeat it for each bond in the file.")
+    ] = None,
+    spread: Annotated[float, Option(help="Added to the short rate, in decimals.")] = 0.0,
+    recovery: Recovery = 0.4,
+    rate: Rate = None,
+    curve: CurveFile = None,
+    quote: Quote = None,
+    unit: Unit = None,
+    tol: Tol = 1e-9,
+    csv: Csv = None,
+    json: Json = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the exercise boundary to this PNG, or with none to plot.png.")
+    ] = None,
+) -> None:
+    """Prices of swaptions, caps and callable bonds, or the bonds' option-adjusted spreads."""
+    require_outputs([csv, json, plot], [model, file, curve])
+    loaded, states = load(model, state)
+    named = read_contracts(file)
+    credit = _Credit(recovery=recovery, rate=discounting(rate, curve, quote, unit))
+    if price and spread:
+        raise ValueError("give --price or --spread, not both")
+    if price:
+        results = _spreads(loaded, states, named, price, tol, credit)
+        frames = [result.to_frame() for result in results]
+        for number, own in enumerate(frames):
+            own.insert(len(loaded.states), "contract", number, allow_duplicates=True)
+        frame = pd.concat(frames, ignore_index=True)
+        spreads = [float(np.ravel(result.value)[0]) for result in results]
+    else:
+        frame = pm.price(loaded, states, list(named.values()), tol=tol, spread=spread, **credit).to_frame()
+        spreads = [spread] * len(named)
+    column = len(loaded.states)
+    frame.isetitem(column, np.array(list(named), object)[frame.iloc[:, column]])
+
+    def draw() -> bytes:
+        return _draw(loaded, states[0], named, spreads, credit)
+
+    emit(frame, csv, json, plot, draw, quantity="spread" if price else "price")
+
+
+def _spreads(
+    model: pm.Model,
+    states: np.ndarray,
+    named: Mapping[str, Contract],
+    prices: Sequence[float],
+    tol: float,
+    credit: _Credit,
+) -> list[pm.Result]:
+    bonds = {}
+    for name, contract in named.items():
+        if not isinstance(contract, pm.Bond):
+            raise ValueError(
+                f"--price finds the spreads of bonds, and contract {name!r} is a {type(contract).__name__}"
+            )
+        bonds[name] = contract
+    if len(prices) != len(bonds):
+        raise ValueError(f"give one --price for each of the {len(bonds)} bonds, got {len(prices)}")
+    results = []
+    for (name, bond), price in zip(bonds.items(), prices, strict=True):
+        try:
+            results.append(pm.option_adjusted_spread(model, states, bond, price, tol=tol, **credit))
+        except ValueError as failure:
+            raise ValueError(f"contract {name!r}: {failure}") from None
+    return results
+
+
+def _draw(
+    model: pm.Model, state: np.ndarray, named: Mapping[str, Contract], spreads: Sequence[float], credit: _Credit
+) -> bytes:
+    """From the first state. A boundary that the process is most unlikely to reach is left out."""
+    if len(named) > _MOST_PANELS:
+        say_notes([f"the plot shows the first {_MOST_PANELS} contracts"])
+    frames = []
+    for (name, contract), spread in zip(list(named.items())[:_MOST_PANELS], spreads, strict=False):
+        rows = exercise_boundary(model, state, contract, spread=spread, **credit)
+        if rows.empty:
+            say_notes([f"contract {name!r} has no exercise boundary within reach"])
+        frames.append(rows.assign(contract=name, choice=(rows.right + " " + rows.rating).str.strip()))
+    frame = pd.concat(frames, ignore_index=True).rename(columns={0: "first", 1: "second"})
+    return _over_time(frame, model) if len(model.states) == 1 else _in_the_plane(frame, model)
+
+
+def _over_time(frame: pd.DataFrame, model: pm.Model) -> bytes:
+    label = f"{model.states[0]} at which exercise begins"
+    if model.dynamics.shift:
+        label = "three-month rate at which exercise begins"
+        frame = frame.assign(first=list(map(_short_term_rate, [model] * len(frame), frame.time, frame["first"])))
+    joined = not frame.duplicated(["contract", "choice", "time"]).any()
+    labels = ("time of the choice (years)", label)
+    return panels(
+        frame, "time", "first", series="choice", panel="contract", log="", labels=labels, lines=joined, shared=False
+    )
+
+
+def _short_term_rate(model: pm.Model, time: float, state: float) -> float:
+    bond = pm.bond_price(model, state, time + _SHORT_TERM, start=time, tol=_SHORT_TERM_TOL)
+    return float(-np.log(bond.value) / _SHORT_TERM)
+
+
+def _in_the_plane(frame: pd.DataFrame, model: pm.Model) -> bytes:
+    """A curve for each of a few dates."""
+    frame = frame.assign(panel=frame.contract + ": " + frame.choice).sort_values("time", kind="stable")
+    times = frame.time.unique()
+    shown = times[np.linspace(0, len(times) - 1, min(len(times), _MOST_CURVES)).round().astype(int)]
+    frame = frame[frame.time.isin(shown)]
+    frame = frame.assign(date=[f"year {time:.4g}" for time in frame.time])
+    labels = (model.states[0], model.states[1])
+    return panels(frame, "first", "second", series="date", panel="panel", log="", labels=labels, lines=False)
