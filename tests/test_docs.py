@@ -12,6 +12,7 @@ import pytest
 import polymoments as pm
 import polymoments_experiments
 import polymoments_montecarlo
+from polymoments.support import read_contracts
 
 PROJECT = Path(__file__).parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -26,7 +27,7 @@ def test_pages(page, command, tmp_path):
         if language == "python":
             namespace = runpy.run_path(str(path), namespace)
         elif language == "toml":
-            pm.load_model(path)
+            (read_contracts if "[[contract]]" in code else pm.load_model)(path)
         for line in code.replace("\\\n", " ").splitlines() if language == "sh" else ():
             words = shlex.split(line, comments=True)
             if words[:1] == ["polymoments"] and words[1] not in ("report", "check"):
@@ -36,7 +37,7 @@ def test_pages(page, command, tmp_path):
 
 
 CLAIMS = {
-    "caplets_and_swaptions": lambda n: 0 < n["caplet"].value < n["payer"].value and n["payer"].error < 1e-9,
+    "caplets_and_swaptions": lambda n: 0 < n["caplet"] < n["european"] < n["bermudan"] < 0.1,
     "control_variates": lambda n: n["steadied"].std_error < n["plain"].std_error / 3,
     "densities": lambda n: abs(n["from_series"] - n["to_tolerance"]) < 1e-6,
     "estimation": lambda n: abs(n["fit"].params["vol"] - 0.06) < 3 * n["fit"].std_errors["vol"],

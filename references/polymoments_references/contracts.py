@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from scipy import special
 
 from .affine_laws import Law, Lines
 from .closed_forms import Array
+from .exact import mp
 from .richardson import Answer
 from .terms import Flows, Right, Terms
 
@@ -138,9 +139,16 @@ def _nodes(lines: Lines, numbers: Array, roots: Array, fineness: float) -> tuple
             ends = np.union1d(ends, np.geomspace(ends[1], even[2], count + 1)[1:-1])
         halves = np.diff(ends)[:, None] / 2
         z, lengths = ends[:-1, None] + halves * (points + 1), halves * shares
-        if lines.power is not None:  # Jacobi's rule takes the power exactly
-            own_points, own_shares = special.roots_jacobi(_POINTS, 0, lines.power)
-            z[0], lengths[0] = halves[0] * (own_points + 1), halves[0] * own_shares / (own_points + 1) ** lines.power
+        if lines.power is not None:
+            z[0], lengths[0] = ends[1] * _edge_rule(lines.power)
         states.append(lines.states(np.full(z.size, number), z.ravel()))
         weights.append(lengths.ravel() * lines.volume(z.ravel()))
     return np.concatenate(states), np.concatenate(weights)
+
+
+@cache
+def _edge_rule(power: float) -> Array:
+    """Points and weights from 0 to 1, for a polynomial times that power. scipy's lose digits as it nears -1."""
+    points, shares = mp.gauss_quadrature(_POINTS, "jacobi", 0, mp.mpf(power))
+    rule = [[(1 + x) / 2, share / (1 + x) ** power / 2] for x, share in zip(points, shares, strict=True)]
+    return np.array(rule, float).T

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from polymoments.engine import Approximation, Term
+from polymoments.engine.bases import positive_part
 from polymoments.models import Chain, Dynamics
 from polymoments_experiments import gate
 
@@ -28,12 +29,18 @@ def offset(monkeypatch):
     monkeypatch.setattr(Approximation, "at", lambda *arguments, **options: at(*arguments, **options) + 1e-10)
 
 
+def misplaced_roots(monkeypatch):
+    newton = positive_part._newton
+    monkeypatch.setattr(positive_part, "_newton", lambda *given: (0.999 * newton(*given)[0], newton(*given)[1]))
+
+
 @pytest.mark.parametrize(
     ("fault", "group"),
     [
         (flipped_sign, "CIR at order 30"),
         (transposed_generator, "Commuting migration"),
         (offset, "CIR at order 30"),
+        (misplaced_roots, "Bermudan swaption"),
         (offset, "Table 1 at tol=1e-11"),
     ],
 )

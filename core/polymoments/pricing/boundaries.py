@@ -34,6 +34,7 @@ def exercise_boundary(
     """A row for each state at which a choice changes, among those that the process may well come to from `state`.
 
     The columns are the `time` of the choice, the `right`, the `rating` or "", and the factors by their number.
+    With one factor, `side` says whether the right is used "above" or "below" the state.
     """
     import pandas as pd
 
@@ -46,4 +47,5 @@ def exercise_boundary(
     rights = np.where(boundary.signs > 0, "put", "call") if isinstance(contract, Bond) else contract.kind
     ratings = np.array(book.ratings or [""])[boundary.chain_states]
     frame = pd.DataFrame(space.change.state(boundary.states))
-    return frame.assign(time=boundary.times, right=rights, rating=ratings)
+    sides = np.where(boundary.rising, "above", "below") if model.dynamics.factors == 1 else ""
+    return frame.assign(time=boundary.times, right=rights, rating=ratings, side=sides)

@@ -60,7 +60,8 @@ def _contracts(document: Mapping[str, object]) -> dict[str, Contract]:
 
 
 def _contract(table: dict[str, object]) -> Contract:
-    name = checks.choice("type", table.pop("type", None), _TYPES)
+    given = table.pop("type", None)
+    name = checks.choice("type", given.capitalize() if isinstance(given, str) else given, _TYPES)
     known = inspect.signature(_TYPES[name]).parameters
     optional = tuple(key for key, argument in known.items() if argument.default is not argument.empty)
     _require_keys(f"a {name}", table, tuple(key for key in known if key not in optional), optional)

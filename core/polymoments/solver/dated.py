@@ -56,11 +56,15 @@ class Claims(NamedTuple):
 
 
 class Boundary(NamedTuple):
-    """The `states` (n, factors) at which a choice changes: at which times, in which chain states, and its sign."""
+    """The `states` (n, factors) at which a choice changes, with its time, chain state and sign at each.
+
+    rising: whether the choice is taken above the state, if there is one factor.
+    """
 
     times: Array
     chain_states: Array
     signs: Array
+    rising: Array
     states: Array
 
 
@@ -80,7 +84,8 @@ def claims_at(claims: Claims, states: States, settings: Settings) -> Estimate:
 def boundary_of(claims: Claims, states: States, settings: Settings) -> Boundary:
     """That of the choices after today, wherever the process goes from these states."""
     if not _last_choice(claims.timeline) or _is_certain(claims, states):
-        return Boundary(np.zeros(0), np.zeros(0, int), np.zeros(0), np.zeros((0, claims.dynamics.factors)))
+        none = np.zeros(0, int)
+        return Boundary(none, none, none, none, np.zeros((0, claims.dynamics.factors)))
     return _Induction(claims, states, settings).boundary()
 
 
@@ -142,7 +147,7 @@ class _Induction:
         for date, kinks, points in self._inductions.latest.likely_kinks():
             signs = np.array([choice.sign for choice in date.choices])[kinks.choices]
             states = points if self._rotation is None else self._rotation.back(points)
-            rows.append((np.full(len(signs), date.time), kinks.chain_states, signs, states))
+            rows.append((np.full(len(signs), date.time), kinks.chain_states, signs, kinks.slopes[0] > 0, states))
         return Boundary(*(np.concatenate(parts) for parts in zip(*rows, strict=True)))
 
     def _surface(self) -> Surface:
@@ -186,7 +191,7 @@ def _discounted_while_live(problem: Problem, claims: Claims) -> Problem:
     """Cash for a chain's stopping is due at no set date, so the curve and the spread must be in the generator."""
     pillars = claims.curve.times[:-1]
     ends = np.union1d(pillars[pillars < problem.horizon], [period.end for period in problem.periods])
-    rates = forward_rates(claims.curve, ends) + claims.spread
+    rates = forward_rates(claims.curve, np.minimum(ends, problem.horizon)) + claims.spread
     if not rates.any():
         return problem
     while_live = np.diag(claims.timeline.live.astype(float))

@@ -17,9 +17,9 @@ from ..report import panels
 from .options import Csv, CurveFile, Json, ModelFile, Quote, Rate, Recovery, States, Tol, Unit, discounting, load
 from .output import emit, require_outputs, say_notes
 
-# A plot shows this many contracts, and with two factors this many dates of each.
+# A plot shows this many contracts, and this many decimals, so that a level boundary looks level.
 _MOST_PANELS = 9
-_MOST_CURVES = 7
+_DECIMALS = 7
 # A fitted model's state is not its short rate, so its boundary is shown as the rate for this many years.
 _SHORT_TERM = 0.25
 _SHORT_TERM_TOL = 1e-7
@@ -113,21 +113,22 @@ def _draw(
         rows = exercise_boundary(model, state, contract, spread=spread, **credit)
         if rows.empty:
             say_notes([f"contract {name!r} has no exercise boundary within reach"])
-        frames.append(rows.assign(contract=name, choice=(rows.right + " " + rows.rating).str.strip()))
+        choices = [f"{right} {rating}".strip() for right, rating in zip(rows.right, rows.rating, strict=True)]
+        frames.append(rows.assign(contract=name, choice=choices))
     frame = pd.concat(frames, ignore_index=True).rename(columns={0: "first", 1: "second"})
     return _over_time(frame, model) if len(model.states) == 1 else _in_the_plane(frame, model)
 
 
 def _over_time(frame: pd.DataFrame, model: pm.Model) -> bytes:
-    label = f"{model.states[0]} at which exercise begins"
+    label, heights = model.states[0], frame["first"].tolist()
     if model.dynamics.shift:
-        label = "three-month rate at which exercise begins"
-        frame = frame.assign(first=list(map(_short_term_rate, [model] * len(frame), frame.time, frame["first"])))
-    joined = not frame.duplicated(["contract", "choice", "time"]).any()
+        label = "three-month rate"
+        heights = [_short_term_rate(model, time, state) for time, state in zip(frame.time, heights, strict=True)]
+    series = [f"{choice}: used {side}" for choice, side in zip(frame.choice, frame.side, strict=True)]
+    frame = frame.assign(height=np.round(heights, _DECIMALS), series=series)
+    joined = not frame.duplicated(["contract", "series", "time"]).any()
     labels = ("time of the choice (years)", label)
-    return panels(
-        frame, "time", "first", series="choice", panel="contract", log="", labels=labels, lines=joined, shared=False
-    )
+    return panels(frame, "time", "height", series="series", panel="contract", log="", labels=labels, lines=joined)
 
 
 def _short_term_rate(model: pm.Model, time: float, state: float) -> float:
@@ -136,11 +137,13 @@ def _short_term_rate(model: pm.Model, time: float, state: float) -> float:
 
 
 def _in_the_plane(frame: pd.DataFrame, model: pm.Model) -> bytes:
-    """A curve for each of a few dates."""
-    frame = frame.assign(panel=frame.contract + ": " + frame.choice).sort_values("time", kind="stable")
-    times = frame.time.unique()
-    shown = times[np.linspace(0, len(times) - 1, min(len(times), _MOST_CURVES)).round().astype(int)]
-    frame = frame[frame.time.isin(shown)]
-    frame = frame.assign(date=[f"year {time:.4g}" for time in frame.time])
+    """A curve for each of the first, the middle and the last date."""
+    parts = [frame[:0].assign(date="", panel="")]
+    for (contract, choice), rows in frame.groupby(["contract", "choice"], sort=False):
+        times = np.unique(rows.time)
+        dates = {times[len(times) // 2]: "middle date", times[-1]: "last date", times[0]: "first date"}
+        title = f"{contract}: {choice} at " + ", ".join(f"{time:.4g}" for time in sorted(dates))
+        parts += [rows[rows.time == time].assign(date=dates[time], panel=title) for time in sorted(dates)]
+    frame = pd.concat(parts)
     labels = (model.states[0], model.states[1])
     return panels(frame, "first", "second", series="date", panel="panel", log="", labels=labels, lines=False)

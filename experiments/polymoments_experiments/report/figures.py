@@ -97,6 +97,8 @@ def panels(
                 handles[label] = handle
         for axes in grid[len(groups) :]:
             axes.remove()
+        for axes in grid[len(groups) - columns : len(groups)]:  # those that are now the lowest in their column
+            axes.tick_params(labelbottom=True)
         if len(groups) == 1:
             grid[0].set(xlabel=labels[0], ylabel=labels[1])
         else:

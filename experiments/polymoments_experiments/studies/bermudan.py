@@ -15,13 +15,15 @@ from ..report.figures import work_precision
 _TARGETS = (1e-4, 1e-6, 1e-8, 1e-10)
 # Every date of the swap falls on a step of these trees.
 _STEPS = (20, 50, 100, 200, 400, 800, 1600)
+# Time steps and points. Half as many steps as points was the best ratio tried, but for the smallest and largest.
+_GRIDS = ((25, 25), (25, 50), (50, 50), (50, 100), (100, 200), (200, 400), (400, 800), (800, 1600), (1600, 1600))
 
 
 def trials(full: bool) -> list[Trial]:
     plan: dict[Method, Sequence[object]] = {
         contracts.library(cases.BERMUDAN): (1e-3, 1e-6, 1e-9, 1e-11),
         contracts.OWN_GRID: [(32, 1), (32, 2), (48, 3), (64, 4), (128, 4)],
-        contracts.QUANTLIB_GRID: [(size, size) for size in (25, 50, 100, 200, 400, 800, 1600)],
+        contracts.QUANTLIB_GRID: _GRIDS,
         contracts.QUANTLIB_TREE: _STEPS[:-2],
         contracts.FINANCEPY_TREE: _STEPS,
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -13,6 +14,8 @@ import polymoments as pm
 from polymoments.support import Contract
 from polymoments_references import contract_grids, contracts, terms
 from polymoments_references.affine_laws import Law
+from polymoments_references.closed_forms import Array
+from polymoments_references.grids import Equation
 from polymoments_references.richardson import Answer
 
 from . import adapters
@@ -29,11 +32,16 @@ def by_densities(
     return _total([contracts.price(law, state, part) for part in _parts(contract, discount)])
 
 
-def by_grid(model: pm.Model, state: float, contract: Contract, recovery: float = 0.0) -> Answer:
-    """For one factor with no shift. A rating model is discounted at its factor's rate."""
+def by_grid(
+    model: pm.Model, state: float, contract: Contract, recovery: float = 0.0, forwards: pm.Piecewise | None = None
+) -> Answer:
+    """For one factor with no shift. A rating model is discounted at its factor's rate, and `forwards` add to that."""
     equation = adapters.equation(model)
     if equation.chain:
         equation = replace(equation, coefficients=adapters.equation(model.underlying).coefficients)
+    if forwards:
+        coefficients = functools.partial(_with_forwards, equation, forwards)
+        equation = replace(equation, coefficients=coefficients, breaks=sorted({*equation.breaks, *forwards.times}))
     for cells in _CELLS:
         solve = functools.partial(contract_grids.price, equation, state, recovery=recovery, cells=cells)
         answer = _total([solve(part) for part in _parts(contract, None)])
@@ -47,13 +55,18 @@ def shift_to(curve: pm.Curve, law: Law, state: float | Sequence[float]) -> Calla
     return functools.partial(_shift, [0.0, *curve.times], [0.0, *np.log(curve.discounts)], law, np.ravel(state))
 
 
-def _shift(pillars: Sequence[float], logs: Sequence[float], law: Law, state: np.ndarray, time: float) -> float:
+def _shift(pillars: Sequence[float], logs: Sequence[float], law: Law, state: Array, time: float) -> float:
     if not time:
         return 1.0
     after = min(int(np.searchsorted(pillars, time)), len(pillars) - 1)
     forward = (logs[after] - logs[after - 1]) / (pillars[after] - pillars[after - 1])
     level, slopes = law.carry(0.0, time, np.zeros(1), np.zeros((1, len(state))))
     return math.exp(logs[after - 1] + forward * (time - pillars[after - 1]) - level[0] + slopes[0] @ state)
+
+
+def _with_forwards(equation: Equation, forwards: pm.Piecewise, x: Array, time: float) -> tuple[Array, Array, Array]:
+    drift, covariance, rate = equation.coefficients(x, time)
+    return drift, covariance, rate + forwards.values[bisect.bisect_right(forwards.times, time)]
 
 
 def _parts(contract: Contract, discount: Callable[[float], float] | None) -> list[terms.Terms]:

@@ -89,22 +89,27 @@ def on_grids(draws: Draws) -> Call:
         ckls(speed, mean, vols[0] * mean ** (1 - power) / 2, power),
     )
     contract = schedules.contract(draws, (mean + state) / 2, _MOST_PERIODS[1], sharp=draws.one_of(True, False))
-    case = Case("", model, state, [0], partial(_grid_truth, contract, 0.0))
+    case = Case("", model, state, [0], partial(_grid_truth, contract, 0.0, None))
     return Call(case, partial(pm.price, model, state, contract))
 
 
 def rated(draws: Draws) -> Call:
-    """Downgrades quicken, and rates fall, as a Gaussian factor rises."""
+    """Downgrades quicken as a Gaussian factor rises. Rates fall with it, or else are those of a curve."""
     ratings = draws.one_of(3, 3, 5)
     down, up = pm.split_generator(draws.between(0.2, 2) * notched_generator(ratings))
-    level = draws.evenly(0, 0.05)
-    drift, rate = f"-{draws.between(0.2, 1)}*y", f"{level} - {draws.evenly(0, 0.02)}*y"
-    cycle = pm.Diffusion({"y": drift}, {"y": draws.between(0.2, 0.6)}, rate)
+    level, extra = draws.evenly(0, 0.05), draws.one_of(0.0, draws.evenly(-0.01, 0.03))
+    rate = f"{level} - {draws.evenly(0, 0.02)}*y"
+    curve, forwards = None, np.zeros(len(options.PILLARS))
+    if draws.one_of(True, False):
+        rate, forwards = "0", np.array([level + draws.evenly(-0.01, 0.01) for _ in options.PILLARS])
+        curve = pm.Curve(options.PILLARS, np.exp(-np.cumsum(forwards * np.diff(options.PILLARS, prepend=0))))
+    cycle = pm.Diffusion({"y": f"-{draws.between(0.2, 1)}*y"}, {"y": draws.between(0.2, 0.6)}, rate)
     model = pm.RatingModel(cycle, {"exp(y)": down, "exp(-y)": up})
     state, recovery = draws.evenly(-1, 1), draws.evenly(0.1, 0.8)
     bond = schedules.bond(draws, level + 0.02, _MOST_PERIODS[1] // 2, sharp=False)
-    case = Case("", model, state, [0], partial(_grid_truth, bond, recovery), {}, model.ratings[:-1])
-    return Call(case, partial(pm.price, model, state, bond, recovery=recovery))
+    truth = partial(_grid_truth, bond, recovery, pm.Piecewise(options.PILLARS[:-1], forwards + extra))
+    ask = partial(pm.price, model, state, bond, recovery=recovery, rate=curve, spread=extra)
+    return Call(Case("", model, state, [0], truth, {}, model.ratings[:-1]), ask)
 
 
 def spread(draws: Draws) -> Call:
@@ -159,8 +164,8 @@ def _exact_truth(
     return Outcome(answers[..., 0], answers[..., 1])
 
 
-def _grid_truth(contract: Contract, recovery: float, case: Case) -> Outcome:
-    value, error = truths.by_grid(case.model, case.start, contract, recovery)
+def _grid_truth(contract: Contract, recovery: float, forwards: pm.Piecewise | None, case: Case) -> Outcome:
+    value, error = truths.by_grid(case.model, case.start, contract, recovery, forwards)
     return Outcome(value[None], error[None])
 
 
