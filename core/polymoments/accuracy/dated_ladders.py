@@ -35,8 +35,8 @@ _USUAL_GAIN = 2
 _TAIL_MARGIN = 2
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two.
 _MEMORY = (0.25, 0.15)
-# Where kinks meet an edge or another kink, it falls only as a power of the order.
-_CORNER_MEMORY = 0.5
+# Where the plan is rough, it falls only as a power of the order.
+_ROUGH_MEMORY = 0.5
 # A climb may overdraw the budget of work by this much, and by the second for each date or period.
 _OVERDRAFT = 6 * work.SECOND
 _DATE_OVERDRAFT = 0.01 * work.SECOND
@@ -85,7 +85,7 @@ class Inductions:
             points = _FIRST_SHARE[factors - 1] * DEVIATIONS_IN_A_PIECE * math.sqrt(plan.depth / 2)
             first = int(np.abs(np.subtract(_ORDERS, points * max(plan.crowding, _LEAST_CROWDING))).argmin())
             solve = functools.partial(self._solve, plan, _ORDERS[first])
-            memory = _CORNER_MEMORY if plan.has_corners else _MEMORY[factors - 1]
+            memory = _ROUGH_MEMORY if plan.is_rough else _MEMORY[factors - 1]
             yield Ladder(solve, _ORDERS[first:], memory=memory, dear=factors > 1, overdraft=overdraft)
 
     def at_order(self, order: int, directions: Array | None) -> Approximation:

@@ -47,7 +47,7 @@ class Readings:
             self.next_choice[date.time] = latest
             latest = date.time
             for choice in date.choices:
-                if choice.target in (choice.taken, choice.given_up):
+                if choice.is_exchange:
                     by_column[choice.target] = date.time
 
 
@@ -57,7 +57,7 @@ class MeshPlan:
     across: the factor that crosses the kinks.
     least_deviations: by the time of a date, the least that any of its kinks is smoothed to along that factor.
     crowding: how much of the usual kink or of the growth a piece spans, as a share of what it may.
-    has_corners: whether, with two factors, a kink may run into an edge or a kink of the coefficients.
+    is_rough: whether a kink may meet a jump in the noise, or with two factors, an edge or any other kink.
     """
 
     def __init__(
@@ -77,20 +77,20 @@ class MeshPlan:
         pairs = zip(self.placement.reaches, spreads, strict=True)
         self.terrains = [Terrain(reach, spread, deepest) for reach, spread in pairs]
         self._jointed = not survey.features.coefficients.oblique
-        has_edges = any(own.u[end] == own.reach.edges[end] for own in self.terrains for end in (0, -1))
-        self.has_corners = survey.factors > 1 and (has_edges or bool(survey.features.coefficients))
+        self.is_rough = _is_rough(survey, self.terrains)
 
         terrain = self.terrains[across]
         born = np.array(list(readings.times))[:, None]
         read = np.array([times.max() for times in readings.times.values()])[:, None]
-        variances, _ = terrain.smoothing(np.append(terrain.u, np.mean(terrain.reach.start))[None], read, born)
-        self.least_deviations = dict(zip(readings.times, np.sqrt(variances.min(axis=1)).tolist(), strict=True))
+        anywhere, _ = terrain.smoothing(terrain.u[None], read, born)
+        self.least_deviations = dict(zip(readings.times, np.sqrt(anywhere.min(axis=1)).tolist(), strict=True))
 
         low, high = terrain.span(usual_depth)
-        usual = math.sqrt(np.median(variances[:, -1])) if len(variances) else math.inf
+        at_the_states = np.sort(anywhere[:, terrain.u[:-1].searchsorted(np.mean(terrain.reach.start))])
+        usual = math.sqrt(at_the_states[len(born) // 2]) if len(born) else math.inf
         needed = min((high - low) / max(DEVIATIONS_IN_A_PIECE * usual, TINY), len(terrain.u))
         self.crowding = min(max(needed / _FEWEST_PIECES, terrain.growth.max() / _GROWTH_IN_A_PIECE), 1.0)
-        while needed > _MOST_PIECES:
+        while needed > _MOST_PIECES:  # so that halving ends on just the length that is needed
             needed /= 2
         self._pieces = max(math.ceil(needed), _FEWEST_PIECES)
 
@@ -113,6 +113,13 @@ class MeshPlan:
     def share(self, axis: int) -> float:
         """That of the order which this factor gets."""
         return 1.0 if axis == self.across else _SIDEWAYS_SHARE
+
+
+def _is_rough(survey: Survey, terrains: Sequence[Terrain]) -> bool:
+    if survey.factors == 1:
+        return not all(period.coefficient(0, 0).smooth for period in survey.problem.periods)
+    has_edges = any(terrain.u[end] == terrain.reach.edges[end] for terrain in terrains for end in (0, -1))
+    return has_edges or bool(survey.features.coefficients)
 
 
 def _divided(low: float, high: float, parts: float) -> list[float]:

@@ -37,8 +37,6 @@ _SHORTEST_SHIELD = 1e-9
 # this share of them, which is tried when they change, or when the time to the next choice has grown by this factor.
 _WORTH_REPLACING = 0.7
 _LONGER_GAP = 4.0
-# So they are if one is under this share of the shortest that is needed, which would keep the matrix stiff.
-_TOO_STIFF = 0.05
 # A kink is worth showing if the process comes there with a chance above about 1e-5.
 _LIKELY_DEPTH = 10.0
 
@@ -98,20 +96,16 @@ class Meshes:
         until = readings.next_choice[date.time]
         layers = self._layers(marks, until)
         self._keep_the_sharp(marks, layers)
-        new_kinks = kinks.u[self.across, layers[self.across].deviations[: len(born)] < math.inf].tolist()
-
-        def refined(start: Cuts) -> Cuts:
-            cuts = [self._halved(axis, own, layers[axis]) for axis, own in enumerate(start)]
-            cuts[self.across] = self._shielded(cuts[self.across], new_kinks)
-            return cuts
+        within_reach = marks.u[self.across, layers[self.across].deviations < math.inf]
 
         gap = date.time - until
-        cuts = onwards = refined(self._cuts)
-        is_shielded = bool(self._edges) and cuts != self._coarsest
-        if cuts != self._cuts or gap > _LONGER_GAP * self._gap or is_shielded:
-            afresh = refined(self._coarsest)
-            is_stiff = _shortest(cuts[self.across]) < _TOO_STIFF * _shortest(afresh[self.across])
-            if is_stiff or _count(afresh) < _WORTH_REPLACING * _count(cuts):
+        cuts = onwards = self._refined(self._cuts, layers, within_reach)
+        if cuts != self._cuts or gap > _LONGER_GAP * self._gap:
+            # Projecting a kink leaves ripples on all of its piece, and those too must stay away from an edge.
+            ends = np.array(cuts[self.across])
+            places = ends[1:-1].searchsorted(within_reach)
+            afresh = self._refined(self._coarsest, layers, np.append(ends[places], ends[places + 1]))
+            if _count(afresh) < _WORTH_REPLACING * _count(cuts):
                 onwards = afresh
             self._gap = gap
         return self._place(cuts), self._place(onwards)
@@ -160,6 +154,11 @@ class Meshes:
         pairs = zip(swept, marks.slopes, strict=True)
         return [_Layers(*ends, np.fmin(height / np.abs(slopes), np.inf)) for ends, slopes in pairs]
 
+    def _refined(self, start: Cuts, layers: Sequence[_Layers], kinks: Array) -> Cuts:
+        cuts = [self._halved(axis, own, layers[axis]) for axis, own in enumerate(start)]
+        cuts[self.across] = self._shielded(cuts[self.across], kinks)
+        return cuts
+
     def _halved(self, axis: int, cuts: list[float], layers: _Layers) -> list[float]:
         shortest = _SHORTEST_PIECE * (cuts[-1] - cuts[0])
         share = self._plan.share(axis)
@@ -175,10 +174,10 @@ class Meshes:
             cuts = sorted(cuts + middles[too_long].tolist())
             self._plan.placement.require_room(axis, math.ceil(share * self._order), len(cuts) - 1)
 
-    def _shielded(self, cuts: list[float], kinks: Sequence[float]) -> list[float]:
+    def _shielded(self, cuts: list[float], kinks: Array) -> list[float]:
         """With further joints towards an edge, until the piece there holds no kink, or is too short to matter."""
         for edge, shortest in self._edges.items():
-            nearest = max(min((abs(kink - edge) for kink in kinks), default=math.inf), shortest)
+            nearest = max(np.abs(kinks - edge).min(initial=np.inf), shortest)
             length = (cuts[1] if edge == cuts[0] else cuts[-2]) - edge
             while abs(length) > nearest:
                 length /= _EDGE_RATIO
@@ -200,7 +199,3 @@ def _shields(plan: MeshPlan, span: Interval) -> dict[float, float]:
 
 def _count(cuts: Cuts) -> int:
     return math.prod(len(own) - 1 for own in cuts)
-
-
-def _shortest(cuts: Sequence[float]) -> float:
-    return float(np.diff(cuts).min())

@@ -37,6 +37,11 @@ class Choice(NamedTuple):
     taken: int
     given_up: int | None = None
 
+    @property
+    def is_exchange(self) -> bool:
+        """Whether the target's own value is one of the two that are compared."""
+        return self.target in (self.taken, self.given_up)
+
 
 @dataclass
 class Date:
@@ -105,3 +110,7 @@ class Timeline:
     def dates(self) -> list[Date]:
         """The latest first. The last is always time 0."""
         return [self._dates[time] for time in sorted(self._dates, reverse=True)]
+
+    def last_choice(self) -> float:
+        """Its time, or 0 if there is none."""
+        return max((time for time, date in self._dates.items() if date.choices), default=0.0)

@@ -10,18 +10,19 @@
 
 from .answering import Attempt, answer, without_advice
 from .checking import Axes, Settings, check_axes, check_settings
-from .dated import Boundary, Claims, boundary_of, claims_at
+from .claims import Claims
+from .dated import boundary_of, claims_at
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
 from .payoffs import Payoffs
 from .posing import ONE, Expectation
 from .refining import estimate_at
-from .result import Labels, Layout, Result
+from .result import Labels, Result
 from .solution import Solution
 from .steps import solve_at, solve_between
 from .usual import usual_survey
 
 __all__ = [
-    "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Boundary", "Claims", "Expectation", "Labels",
-    "Layout", "Limits", "Payoffs", "Result", "Settings", "Solution", "answer", "boundary_of", "check_axes",
-    "check_settings", "claims_at", "estimate_at", "solve_at", "solve_between", "usual_survey", "without_advice",
+    "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Claims", "Expectation", "Labels", "Limits",
+    "Payoffs", "Result", "Settings", "Solution", "answer", "boundary_of", "check_axes", "check_settings", "claims_at",
+    "estimate_at", "solve_at", "solve_between", "usual_survey", "without_advice",
 ]  # fmt: skip

@@ -1,0 +1,65 @@
+"""Claims with dated cash and choices, and the part of their discounting that does not depend on the state."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..accuracy import Estimate
+from ..arrays import Array
+from ..engine import Function, Period, Problem, Term, Timeline
+from ..market import Curve, forward_rates
+from ..models import Dynamics
+from .checking import Settings
+from .refining import shift_factors
+from .stakes import stakes
+
+
+class Claims(NamedTuple):
+    """A `timeline` under `dynamics`, discounted further on a `curve` and at a `spread`.
+
+    Its values have the axes (point, chain state, claim).
+    """
+
+    dynamics: Dynamics
+    timeline: Timeline
+    curve: Curve
+    spread: float = 0.0
+
+    def known_discounts(self, times: Array) -> Array:
+        return self.curve.discount(times) * np.exp(-self.spread * times)
+
+    def for_each_payment(self, settings: Settings, times: Array) -> Settings:
+        """Those for the discount factors of the timeline's dates, whose errors add up."""
+        at_stake = stakes(self.timeline, self.known_discounts(times)).max()
+        return settings._replace(tol=settings.tol / max(at_stake, 1.0))
+
+    def discounts(self, times: Array, settings: Settings) -> Estimate:
+        """The curve, the spread and any fitted shift scale each date's cash to today. No choice is changed by that."""
+        exact = np.zeros(len(times))
+        if self.dynamics.chain is not None:
+            return Estimate(np.ones(len(times)), exact)
+        known = self.known_discounts(times)
+        if self.dynamics.shift is None:
+            return Estimate(known, exact)
+        return shift_factors(self.dynamics, times, self.for_each_payment(settings, times)) * known
+
+    def discounted_while_live(self, problem: Problem) -> Problem:
+        """Cash for a chain's stopping is due at no set date, so the curve and the spread must be in the generator."""
+        pillars = self.curve.times[:-1]
+        ends = np.union1d(pillars[pillars < problem.horizon], [period.end for period in problem.periods])
+        rates = forward_rates(self.curve, np.minimum(ends, problem.horizon)) + self.spread
+        if not rates.any():
+            return problem
+        while_live = np.diag(self.timeline.live.astype(float))
+        periods = []
+        for end, rate in zip(ends.tolist(), rates.tolist(), strict=True):
+            terms = next(period.terms for period in problem.periods if period.end >= end)
+            periods.append(Period(end, [*terms, Term(_constant(-rate), (), while_live)]))
+        return replace(problem, periods=periods, bumped=[self.discounted_while_live(own) for own in problem.bumped])
+
+
+def _constant(value: float) -> Function:
+    return Function(lambda x: value, degree=0, tame=True)
