@@ -87,6 +87,15 @@ def test_hard_models(model, contract, tol, within):
     within(pm.price(model, 0.03, contract, tol=tol), value, tol, slack=error)
 
 
+def test_rights_a_day_apart_beside_an_edge(within):
+    """The pieces change twice a year here, which must not carry a kink into the one at the edge."""
+    dates = np.arange(1.75, 4, 0.5)
+    calls, puts = dict.fromkeys(dates - 0.25, 1.008), dict.fromkeys(dates - 0.25 + DAY, 0.93)
+    model, bond = pm.CIR(2.0, 0.029, 0.39), pm.Bond(21, dict.fromkeys(np.arange(1.75, 21, 0.5), 0.0185), calls, puts)
+    value, error = exact(model, 0.078, bond)
+    within(pm.price(model, 0.078, bond, tol=1e-11), value, 1e-11, slack=error)
+
+
 def test_thirty_years_callable_monthly(within):
     months = [month / 12 for month in range(1, 361)]
     bond = pm.Bond(30, dict.fromkeys(months, 0.00375), dict.fromkeys(months[:-1], 1.0))
@@ -132,6 +141,17 @@ def test_two_gaussian_factors(within):
     swaption = pm.Swaption(range(1, 6), 0.04, exercise=[1, 2, 3])
     value, error = truths.by_densities(law, [0, 0], swaption, truths.shift_to(CURVE, law, [0, 0]))
     within(pm.price(pm.fit_curve(model, [0, 0], CURVE), [0, 0], swaption, tol=1e-6), value, 1e-6, slack=error)
+
+
+def test_a_bond_option_in_two_factors(within):
+    model, law = g2((0.5, 0.012), (0.05, 0.01), -0.75)
+    value, error = contracts.price(law, [0, 0.04], terms.Terms([], [terms.Right(2.0, 1, [(2.0, -0.9), (5.0, 1.0)])]))
+    within(pm.bond_option(model, [0, 0.04], expiry=2, maturity=5, strike=0.9, tol=1e-7), value, 1e-7, slack=error)
+
+
+def test_a_bond_option_at_the_highest_order():
+    result = pm.bond_option(CIR, 0.03, expiry=2, maturity=5, strike=0.9, order=400)
+    assert result.value == pytest.approx(closed_forms.cir_call(0.2, 0.04, 0.08, 0.03, 2, 5, 0.9), abs=1e-12)
 
 
 def test_two_square_root_factors_whose_sum_is_one(within):

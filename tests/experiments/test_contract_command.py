@@ -48,7 +48,7 @@ def test_a_version_1_file_is_read_priced_and_drawn(command, model, project):
 
 
 def test_the_spread_is_found_from_a_price(command, model, project):
-    path = project / "examples/callable_bond.toml"
+    path = project / "examples/contracts/callable_bond.toml"
     (bond,) = read_contracts(path).values()
     code, out, _ = command("contracts", model, path, "--price", repr(exact(bond, 0.015)), "--csv")
     assert code == 0 and pd.read_csv(io.StringIO(out)).value[0] == pytest.approx(0.015, abs=1e-9)

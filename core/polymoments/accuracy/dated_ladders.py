@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..engine import Approximation, Problem, Timeline, induct, work
-from ..errors import Unbounded
+from ..errors import Breakdown, Unbounded
 from .gaussian import Spread, discounted_spreads, is_gaussian
 from .ladder import Ladder
 from .mesh_plans import DEVIATIONS_IN_A_PIECE, MeshPlan, Readings
@@ -89,7 +90,14 @@ class Inductions:
             yield Ladder(solve, _ORDERS[first:], memory=memory, dear=factors > 1, overdraft=overdraft)
 
     def at_order(self, order: int, directions: Array | None) -> Approximation:
-        return self._solve(next(self._plans()), order, order, directions)
+        """Or at the highest below it that there is room for. Past the top of the ladder, nothing is gained."""
+        plan = next(self._plans())
+        highest = min(order, _ORDERS[-1])
+        for points in [highest, *(lower for lower in reversed(_ORDERS) if _ORDERS[0] < lower < highest)]:
+            with contextlib.suppress(Breakdown):
+                return self._solve(plan, points, points, directions)
+        lowest = min(order, _ORDERS[0])
+        return self._solve(plan, lowest, lowest, directions)
 
     def _plans(self) -> Iterator[MeshPlan]:
         survey = self._survey

@@ -101,10 +101,7 @@ class Meshes:
         gap = date.time - until
         cuts = onwards = self._refined(self._cuts, layers, within_reach)
         if cuts != self._cuts or gap > _LONGER_GAP * self._gap:
-            # Projecting a kink leaves ripples on all of its piece, and those too must stay away from an edge.
-            ends = np.array(cuts[self.across])
-            places = ends[1:-1].searchsorted(within_reach)
-            afresh = self._refined(self._coarsest, layers, np.append(ends[places], ends[places + 1]))
+            afresh = self._refined(self._coarsest, layers, _ripples(cuts[self.across], within_reach))
             if _count(afresh) < _WORTH_REPLACING * _count(cuts):
                 onwards = afresh
             self._gap = gap
@@ -195,6 +192,12 @@ def _shields(plan: MeshPlan, span: Interval) -> dict[float, float]:
             share = math.exp(-(plan.depth + math.log(_EDGE_ERROR) + power * math.log(_FIRST_CELL)) / (1 + power))
             shields[edge] = max(share, _SHORTEST_SHIELD) * (span[1] - span[0])
     return shields
+
+
+def _ripples(cuts: Sequence[float], kinks: Array) -> Array:
+    """Projecting a kink leaves ripples on its piece and both neighbours. These ends too must keep off an edge."""
+    pieces = np.searchsorted(cuts[1:-1], kinks)
+    return np.take(cuts, np.append(pieces - 1, pieces + 2), mode="clip")
 
 
 def _count(cuts: Cuts) -> int:

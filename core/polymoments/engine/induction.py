@@ -5,12 +5,14 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import Breakdown
 from . import work
 from .bases import Gains, Kinks, Legendre
 from .events import Date, Timeline, apply_events
@@ -22,6 +24,8 @@ from .problem import Problem
 # The work of a date, and that for each of its events.
 _DATE_COST = 10 * work.CALL
 _EVENT_COST = 2 * work.CALL
+# The most values that are carried. A choice makes several copies of its own, on a finer grid.
+_MOST_VALUES = 5_000_000
 
 
 class Grids(Protocol):
@@ -64,7 +68,9 @@ class _Carried:
 
     def __init__(self, variants: Sequence[Problem], timeline: Timeline, basis: Legendre, times: list[float]) -> None:
         self.basis = basis
-        self.values = np.zeros((len(variants), basis.size, len(timeline.live), len(timeline.owners)))
+        shape = len(variants), basis.size, len(timeline.live), len(timeline.owners)
+        _require_room(math.prod(shape))
+        self.values = np.zeros(shape)
         self._variants = variants
         self._ends = [period.end for period in variants[0].periods]
         self._stops = sorted({*times, *(end for end in self._ends if end < times[0])})
@@ -78,6 +84,7 @@ class _Carried:
 
     def move_to(self, basis: Legendre) -> None:
         layers, _, *rest = self.values.shape
+        _require_room(layers * basis.size * math.prod(rest))
         values = self.values.reshape(layers, *self.basis.shape, *rest)
         for axis, (old, new) in enumerate(zip(self.basis.lines, basis.lines, strict=True), start=1):
             if old.cuts != new.cuts:
@@ -103,6 +110,11 @@ class _Carried:
         block = self.values[..., in_use]
         moved = self._stepper.step(block.reshape(len(block), -1, len(in_use)), end - begin)
         self.values[..., in_use] = moved.reshape(block.shape)
+
+
+def _require_room(values: int) -> None:
+    if values > _MOST_VALUES:
+        raise Breakdown(f"over {_MOST_VALUES:,} values would be carried; ask for fewer contracts at once")
 
 
 def _choose(carried: _Carried, date: Date, grids: Grids, live: Array) -> None:

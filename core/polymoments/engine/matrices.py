@@ -23,7 +23,15 @@ _THINNEST_STRIP = 8
 class MatrixFree:
     """A matrix known only by its action, for grids too large to store it. It mimics a sparse one."""
 
-    def __init__(self, apply: Callable[[Array], Array], rows: int, entries: int) -> None:
+    def __init__(
+        self,
+        apply: Callable[[Array], Array],
+        rows: int,
+        entries: int,
+        imaginary: Callable[[], MatrixFree] | None = None,
+    ) -> None:
+        """`imaginary` builds that part alone, which is far quicker to apply than the complex whole."""
+        self._imaginary = imaginary
         self.apply = apply
         self.shape = (rows, rows)
         self.size = entries  # multiplications for each column that it is applied to
@@ -36,7 +44,8 @@ class MatrixFree:
 
     @property
     def imag(self) -> MatrixFree:
-        return MatrixFree(lambda block: self.apply(block).imag.copy(), self.shape[0], self.size)
+        assert self._imaginary is not None
+        return self._imaginary()
 
 
 Matrix: TypeAlias = "Array | csr_array | MatrixFree"

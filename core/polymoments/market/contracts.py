@@ -15,6 +15,8 @@ from .. import checks
 MAX_DATES = 2000
 # Within one contract, times closer than this are one date. It is 0.03 seconds, and covers ten printed decimals.
 SAME_DATE = 1e-9
+# Two times this close could each be the same date as a third, so they are checked as one.
+_NEARLY_THE_SAME = 4 * SAME_DATE
 
 Amounts = Mapping[float, float] | Iterable[Sequence[float]] | None
 
@@ -98,7 +100,7 @@ class Bond:
         self._require_choices("put", self.puts)
         call_times = list(self.calls)
         for time, put in self.puts.items():
-            call = self.calls.get(snapped(time, call_times), put)
+            call = self.calls.get(snapped(time, call_times, _NEARLY_THE_SAME), put)
             if put > call:
                 raise ValueError(f"the put at {_shown(time)} is above the call on that date: {put:g} against {call:g}")
 
@@ -138,10 +140,10 @@ class _ByTime(Mapping[float, float]):
         return repr(self._amounts)
 
 
-def snapped(time: float, dates: Sequence[float]) -> float:
+def snapped(time: float, dates: Sequence[float], within: float = SAME_DATE) -> float:
     """The one of the sorted `dates` that is the same date as `time`, or else `time`."""
-    place = bisect.bisect_left(dates, time - SAME_DATE)
-    if place < len(dates) and dates[place] <= time + SAME_DATE:
+    place = bisect.bisect_left(dates, time - within)
+    if place < len(dates) and dates[place] <= time + within:
         return dates[place]
     return time
 
@@ -167,7 +169,7 @@ def _increasing(name: str, times: object, most: int = MAX_DATES) -> tuple[float,
         raise ValueError(f"{name} must be a list of times, got shape {array.shape}")
     dates = tuple(array.tolist())
     for earlier, later in itertools.pairwise(dates):
-        if abs(later - earlier) <= SAME_DATE:
+        if abs(later - earlier) <= _NEARLY_THE_SAME:
             raise ValueError(f"{name} has the time {_shown(later)} twice")
         if later < earlier:
             raise ValueError(f"{name} must be increasing, but {_shown(later)} comes after {_shown(earlier)}")

@@ -1,4 +1,4 @@
-"""European options on bonds, in one-factor models."""
+"""European options on bonds."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import Timeline
 from ..market import MAX_DATES, NO_INTEREST
-from ..models import Model, require_one_factor, require_rate
+from ..models import Model, require_rate
 from ..solver import NOT_NEGATIVE, Claims, Result, Settings, answer, check_axes, check_settings, claims_at
 from .claims import add_european
 
@@ -34,14 +34,14 @@ def bond_option(
     basis: str = "auto",
     gradient: bool = False,
 ) -> Result:
-    """A European "call" or "put" on a bond of face 1, in a one-factor model. It has the shape of `state`.
+    """A European "call" or "put" on a bond of face 1, in a model of one factor or two. It has the shape of `state`.
 
     expiry, maturity: in years from now.
     strike: paid at expiry, for the face and all coupons after expiry.
     coupons: amounts by time in years. A payer swaption is a put with strike 1.
-    The payoff is always projected on the "legendre" basis. The other arguments are those of `bond_price`.
+    order: the points on each piece of the "legendre" basis, which is always used. At most 90 are taken.
+    The other arguments are those of `bond_price`.
     """
-    require_one_factor(model, "bond_option")
     require_rate(model, "bond_option")
     checks.choice("basis", basis, ("auto", "chebyshev", "legendre"))
     settings = check_settings(model, tol, order, "auto" if order is None else "chebyshev", gradient=gradient)

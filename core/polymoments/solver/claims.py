@@ -16,6 +16,9 @@ from .checking import Settings
 from .refining import shift_factors
 from .stakes import stakes
 
+# At a fixed order, a fitted shift is solved to this tolerance.
+_FIXED_ORDER_TOL = 1e-10
+
 
 class Claims(NamedTuple):
     """A `timeline` under `dynamics`, discounted further on a `curve` and at a `spread`.
@@ -44,6 +47,8 @@ class Claims(NamedTuple):
         known = self.known_discounts(times)
         if self.dynamics.shift is None:
             return Estimate(known, exact)
+        if settings.order:  # which is that of the induction, and may not suit a long bond
+            settings = Settings(_FIXED_ORDER_TOL, gradient=settings.gradient)
         return shift_factors(self.dynamics, times, self.for_each_payment(settings, times)) * known
 
     def discounted_while_live(self, problem: Problem) -> Problem:

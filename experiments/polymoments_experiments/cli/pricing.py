@@ -119,7 +119,7 @@ def option(
     csv: Csv = None,
     json: Json = None,
 ) -> None:
-    """A European option on a bond, in a one-factor model."""
+    """A European option on a bond."""
     require_outputs([csv, json], [model])
     if bool(coupon) != bool(coupon_times):
         raise ValueError("give both --coupon and --coupon-times, or neither")

@@ -54,7 +54,11 @@ class Grid(Basis):
         work = 0
         for _, matrices in products:
             work += _POINTWISE_WORK + sum(self.shape[axis] for axis in matrices) // _DENSE_SPEEDUP
-        return MatrixFree(apply, self.size, self.size * work + _TERM_WORK * len(products))
+
+        def imaginary() -> MatrixFree:
+            return self._sum_of([(values.imag.copy(), matrices) for values, matrices in products])
+
+        return MatrixFree(apply, self.size, self.size * work + _TERM_WORK * len(products), imaginary)
 
     def _along(self, grids: Array, matrices: Mapping[int, Array]) -> Array:
         image = grids

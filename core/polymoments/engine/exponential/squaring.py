@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -33,6 +33,8 @@ _DECAYED = 0.1
 _NEGLIGIBLE_TERM = 1e-18
 # A product with a thin block waits on memory, and costs as much as this many columns more.
 _THIN_COLUMNS = 8
+# Squares that are kept have at most this many entries between them, which is 480 MB.
+_MOST_KEPT = 60_000_000
 
 
 def propagator(matrix: Array, time: float) -> Array:
@@ -79,29 +81,28 @@ def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
 
 
 class Squares:
-    """The squares of `by_squaring`, kept for many products. The `usual` time is one of them, and takes just one.
+    """The squares of `by_squaring` that any of `times` calls for, kept for many products. The median takes just one.
 
     In a stiff row, rounding acts as a false rate, which each squaring would double. So the matrix's exact `row_sums`
     are carried along, and each square's diagonal is mended to meet them.
     """
 
-    def __init__(self, matrix: Array, row_sums: Array, usual: float) -> None:
-        self._square = _multiplication(matrix, 1)
+    def __init__(self, matrix: Array, row_sums: Array, times: Array) -> None:
         self._multiply: Multiply = _product_rule if matrix.ndim == 3 else product
-        self._step = _step(_value_layer(matrix), np.array([usual]))
+        self._step = _step(_value_layer(matrix), np.sort(times)[len(times) // 2, None])
         self._small = matrix * self._step
-        work.spend(_cost(matrix, 0, 0, 0))
-        self._sums = first = row_sums * self._step
-        for power in range(_TAYLOR_DEGREE, 1, -1):
-            self._sums = first + _value_layer(self._small) @ self._sums / power
-        self._powers = [self._mended(_expm1(self._small, self._square))]
+        if not times.max() / self._step < _MAX_STEPS:
+            raise Breakdown("the matrix is too stiff for this horizon")
+        digits = int(np.bitwise_or.reduce(np.round(times / self._step).astype(np.int64)))
+        if digits.bit_count() * matrix.size > _MOST_KEPT:
+            raise Breakdown(f"the exponentials of a matrix of size {matrix.shape[-1]} would take too much memory")
+        work.spend(_cost(matrix, 0, digits.bit_length(), 0))
+        squares = zip(range(digits.bit_length()), _mended_squares(self._small, row_sums * self._step), strict=False)
+        self._kept = {bit: square for bit, square in squares if digits >> bit & 1}
 
     def apply(self, start: Array, time: float) -> Array:
         steps = time / self._step
-        if not steps < _MAX_STEPS:
-            raise Breakdown("the matrix is too stiff for this horizon")
         whole = round(steps)
-        self._extend(whole.bit_length())
         left_over = steps - whole
         degree = _degree_for(abs(left_over) * _TAYLOR_RADIUS)
         work.spend((degree + whole.bit_count()) * (work.CALL + self._small.size * (start.shape[-1] + _THIN_COLUMNS)))
@@ -109,24 +110,25 @@ class Squares:
         block = start
         for power in range(degree, 0, -1):
             block = start + self._multiply(self._small, block) * (left_over / power)
-        for bit, square in enumerate(self._powers):
+        for bit in range(whole.bit_length()):
             if whole >> bit & 1:
-                block = block + self._multiply(square, block)
+                block = block + self._multiply(self._kept[bit], block)
         return block
 
-    def _extend(self, count: int) -> None:
-        missing = count - len(self._powers)
-        if missing > 0:
-            work.spend(_cost(self._small, 0, missing - _TAYLOR_PRODUCTS, 0))
-        for _ in range(missing):
-            last = self._powers[-1]
-            self._sums = 2 * self._sums + _value_layer(last) @ self._sums
-            self._powers.append(self._mended(self._square(last, last + _twice_identity(last.shape))))
 
-    def _mended(self, square: Array) -> Array:
+def _mended_squares(small: Array, row_sums: Array) -> Iterator[Array]:
+    """`exp(small) - I`, then the same for twice that, and so on."""
+    multiply = _multiplication(small, 1)
+    square = _expm1(small, multiply)
+    sums = row_sums
+    for power in range(_TAYLOR_DEGREE, 1, -1):
+        sums = row_sums + _value_layer(small) @ sums / power
+    while True:
         value = _value_layer(square)
-        value.flat[:: len(value) + 1] += self._sums - value.sum(axis=1)
-        return square
+        value.flat[:: len(value) + 1] += sums - value.sum(axis=1)
+        yield square
+        sums = 2 * sums + value @ sums
+        square = multiply(square, square + _twice_identity(square.shape))
 
 
 def _degree_for(norm: float) -> int:

@@ -22,12 +22,12 @@ _ENTRY_COST = 10
 
 
 class Stepper:
-    """`generators` are A and its bumped copies. The `lengths` that may be asked for decide the way to go."""
+    """`generators` are A and its bumped copies. Each step is one of `lengths`, which decide the way to go."""
 
     def __init__(self, generators: Sequence[Operator], row_sums: Array, lengths: Array, columns: int) -> None:
         self._generators = generators
         self._row_sums = row_sums
-        self._usual_length = float(np.sort(lengths)[len(lengths) // 2])
+        self._lengths = lengths
         self._squares: Squares | None = None
         self._ways: list[Way] = [self._by_squares]
         if generators[0].size > ALWAYS_DENSE:
@@ -58,7 +58,7 @@ class Stepper:
 
     def _by_squares(self, block: Array, length: float) -> Array:
         if self._squares is None:
-            self._squares = Squares(layered(self._generators), self._row_sums, self._usual_length)
+            self._squares = Squares(layered(self._generators), self._row_sums, self._lengths)
         if len(block) == 1:
             return self._squares.apply(block[0], length)[None]
         return self._squares.apply(block, length)
