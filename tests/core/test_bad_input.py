@@ -5,6 +5,7 @@ import polymoments as pm
 
 CIR, Q = pm.CIR(0.1, 0.03, 0.05), np.array([[-0.1, 0.1], [0, 0]])
 OU, PAIR = pm.Diffusion({"y": "-y"}, {"y": 1}), pm.MultiCIR([1, 1], [1, 1], [1, 1], rate="y1")
+TRIO = pm.MultiCIR([1] * 3, [1] * 3, [1] * 3, rate="y1")
 XY = {"x": 1, "y": 1}
 
 
@@ -47,7 +48,7 @@ BAD = {
     "one more value": lambda: pm.Piecewise([1, 2], [0.1, 0.2]),
     "low <= high": lambda: pm.solve(CIR, "1", 1, states=(0.2, 0.1)),
     "cannot precede expiry": lambda: pm.bond_option(CIR, 0.03, expiry=5, maturity=1, strike=1),
-    "one factor or two": lambda: pm.bond_option(TRIPLE, [1, 1, 1], expiry=1, maturity=2, strike=1),
+    "one factor or two": lambda: pm.bond_option(TRIO, [1, 1, 1], expiry=1, maturity=2, strike=1),
     "step\\(\\) that moves": lambda: pm.expectation(CIR, "step(r - mean)", 0.03, 1, gradient=True),
     "not defined at r = -7": lambda: pm.bond_price(pm.Diffusion({"r": "0.02 - r"}, {"r": "0.1*sqrt(r)"}, "r"), -7, 1),
     "not finite at the state": lambda: pm.bond_price(pm.Diffusion({"r": "1/r"}, {"r": 1}, "r", {"r": (0, None)}), 0, 1),
