@@ -115,11 +115,27 @@ def test_a_list_at_many_states_with_a_spread(within):
     assert pm.price(HULL_WHITE, [], BERMUDAN).value.shape == (0,)
 
 
+def test_states_that_are_far_apart_beside_the_noise(within):
+    model, cap = pm.Vasicek(0.01, 0.05, 0.003), pm.Cap([DAY, 0.25, 3], 0.064)
+    truth = [exact(model, state, cap).value for state in (0.064, 0.27)]
+    result = pm.price(model, [0.064, 0.27], cap)
+    within(result, truth, slack=1e-13)
+    assert result.order < 50
+
+
 def test_a_piecewise_vol_that_is_sometimes_zero(within):
     vols = [0.012, 0.0, 0.008]
     model = pm.Vasicek(0.1, 0.04, pm.Piecewise([1.5, 1.9], vols))
     law = Gaussian([Period([0.1], [0.04], [vol], end=end) for vol, end in zip(vols, [1.5, 1.9, math.inf], strict=True)])
     within(pm.price(model, 0.03, BERMUDAN), truths.by_densities(law, 0.03, BERMUDAN).value, slack=1e-13)
+
+
+def test_a_mean_that_is_never_reached(within):
+    means, ends = [0.056, 0.002, -0.01], [0.25, 2.0, math.inf]
+    model = pm.Vasicek(2.6, pm.Piecewise(ends[:-1], means), 0.005)
+    law = Gaussian([Period([2.6], [mean], [0.005], end=end) for mean, end in zip(means, ends, strict=True)])
+    bond = pm.Bond(2.01, calls=dict.fromkeys([0.5, 1, 1.5], 0.995))
+    within(pm.price(model, 0.021, bond, tol=1e-6), truths.by_densities(law, 0.021, bond).value, 1e-6)
 
 
 @pytest.mark.parametrize(

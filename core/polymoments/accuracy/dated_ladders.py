@@ -18,6 +18,7 @@ from .ladder import Ladder
 from .mesh_plans import DEVIATIONS_IN_A_PIECE, MeshPlan, Readings
 from .meshes import Meshes
 from .pieces import deviation
+from .probes import Probes
 from .survey import Survey
 
 _ORDERS = (8, 10, 12, 14, 17, 20, 24, 28, 33, 39, 46, 54, 64, 76, 90)
@@ -88,6 +89,9 @@ class Inductions:
             solve = functools.partial(self._solve, plan, _ORDERS[first])
             memory = _ROUGH_MEMORY if plan.is_rough else _MEMORY[factors - 1]
             yield Ladder(solve, _ORDERS[first:], memory=memory, dear=factors > 1, overdraft=overdraft)
+
+    def probes(self) -> Probes:
+        return Probes(self._survey, self._spreads)
 
     def at_order(self, order: int, directions: Array | None) -> Approximation:
         """Or at the highest below it that there is room for. Past the top of the ladder, nothing is gained."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,6 +26,10 @@ class Spread(NamedTuple):
     low: float
     high: float
     variance: float
+
+    def distance(self, depth: float) -> float:
+        """From the mean to where the rarity is `depth`."""
+        return math.sqrt(2 * depth * abs(self.variance))
 
     def rarity(self, x: Array) -> Array:
         distance = np.maximum(np.maximum(self.low - x, x - self.high), 0)

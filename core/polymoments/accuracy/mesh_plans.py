@@ -12,6 +12,7 @@ from ..arrays import TINY, Array, Interval
 from ..engine import Coordinate, Date, Legendre, QuietLegendre
 from .gaussian import Spread
 from .pieces import Placement
+from .reach import Reach
 from .survey import Survey
 from .terrain import Terrain
 
@@ -24,6 +25,8 @@ _FEWEST_PIECES, _MOST_PIECES = 3, 5
 _SIDEWAYS_SHARE = 0.5
 # The log of a bond's price may rise this far across a piece, beyond which its small end would drown in rounding.
 _GROWTH_IN_A_PIECE = 8.0
+# A state is nearer to a cut than this share of a piece only where drift swamps the noise, and nothing is disturbed.
+_LEAST_CLEARANCE = 0.02
 # A length that is a whole number of pieces to within this share gets no more.
 _LENGTH_ROUNDING = 1e-9
 
@@ -104,7 +107,7 @@ class MeshPlan:
             for left, right in itertools.pairwise(_divided(*ends, (ends[1] - ends[0]) / longest)):
                 before, after = np.interp([left, right], terrain.u, rise).tolist()
                 cuts += _divided(left, right, min((after - before) / _GROWTH_IN_A_PIECE, len(terrain.u)))[1:]
-        return cuts
+        return _clear_of_the_cuts(cuts, terrain.reach)
 
     def basis(self, order: int, cuts: Sequence[Sequence[float]]) -> Legendre:
         lines = [self.placement.line(axis, math.ceil(order * self.share(axis)), own) for axis, own in enumerate(cuts)]
@@ -120,6 +123,15 @@ def _is_rough(survey: Survey, terrains: Sequence[Terrain]) -> bool:
         return not all(period.coefficient(0, 0).smooth for period in survey.problem.periods)
     has_edges = any(terrain.u[end] == terrain.reach.edges[end] for terrain in terrains for end in (0, -1))
     return has_edges or bool(survey.features.coefficients)
+
+
+def _clear_of_the_cuts(cuts: list[float], reach: Reach) -> list[float]:
+    """With a joint between the states and each cut, whose disturbance fills the piece there."""
+    added = []
+    for state, edge, end, joint in zip(reach.start, reach.edges, (cuts[0], cuts[-1]), (cuts[1], cuts[-2]), strict=True):
+        if end != edge and _LEAST_CLEARANCE < (state - end) / (joint - end) < 1:
+            added.append((state + end) / 2)
+    return sorted(cuts + added)
 
 
 def _divided(low: float, high: float, parts: float) -> list[float]:

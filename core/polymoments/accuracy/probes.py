@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import EPS, TINY, Array
 from ..engine import Approximation, Basis, Chebyshev, Grid, product
+from .gaussian import Spread
 from .reach import Reach
 from .survey import ONE_DEVIATION, Survey
 
@@ -33,8 +35,10 @@ class Probes:
     widths: how far they spread along each factor.
     """
 
-    def __init__(self, survey: Survey) -> None:
-        lines, self._borders = zip(*(_along(reach, survey.factors) for reach in survey.reaches), strict=True)
+    def __init__(self, survey: Survey, spreads: Sequence[Spread | None] = ()) -> None:
+        """Any `spreads` that have drawn in the basis draw in the probes too."""
+        pairs = itertools.zip_longest(survey.reaches, spreads)
+        lines, self._borders = zip(*(_along(reach, spread, survey.factors) for reach, spread in pairs), strict=True)
         if survey.factors == 1:
             by_cell = lines[0][..., None]
         else:
@@ -105,10 +109,14 @@ class Probes:
         return self._latest[2]
 
 
-def _along(reach: Reach, factors: int) -> tuple[Array, Array]:
+def _along(reach: Reach, spread: Spread | None, factors: int) -> tuple[Array, Array]:
     """One factor's probes, with shape (cells, probes in each), and the borders between its cells."""
     low, high = reach.start
-    lowest, highest = reach.neighbourhood(_DEPTH_FOR_ONE if factors == 1 else _DEPTH_FOR_SEVERAL)
+    depth = _DEPTH_FOR_ONE if factors == 1 else _DEPTH_FOR_SEVERAL
+    lowest, highest = reach.neighbourhood(depth)
+    if spread is not None:
+        distance = spread.distance(depth) + reach.factor.padding
+        lowest, highest = max(lowest, low - distance), min(highest, high + distance)
     below, above = low - lowest, highest - high
     margin = min(below, above) or max(below, above) / 4  # on an edge, a part of the room on the other side
     cells = _CELLS[factors - 1] if high > low else 1

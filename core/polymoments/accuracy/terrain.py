@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..arrays import TINY, Array, Interval
@@ -44,7 +42,7 @@ class Terrain:
         low, high = self.reach.interval(depth)
         if self._spread is None:
             return low, high
-        distance = math.sqrt(2 * depth * abs(self._spread.variance))
+        distance = self._spread.distance(depth)
         ends = self.reach.coordinate.of(np.array([self._spread.low - distance, self._spread.high + distance]))
         padding = self.reach.factor.padding
         return max(low, ends.item(0) - padding), min(high, ends.item(1) + padding)

@@ -16,7 +16,6 @@ from ..accuracy import (
     Goal,
     Induction,
     Inductions,
-    Probes,
     Survey,
     bond_slopes,
     likely_cause,
@@ -143,7 +142,7 @@ class _Induction:
         if settings.order:
             approximation = self._inductions.at_order(settings.order, directions(survey.problem, settings))
             return Surface(self._expectation, survey, Assessment.unmeasured(approximation), rotation=self._rotation)
-        probes = Probes(survey)
+        probes = self._inductions.probes()
         goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if self._claims.dynamics.shift else 1.0))
         parameters = len(survey.problem.bumped) if settings.gradient else None
         assessment = refine(self._inductions.ladders(), probes, goal, parameters)
