@@ -16,7 +16,8 @@ _TARGETS = (1e-4, 1e-6, 1e-8, 1e-10)
 # Every date of the swap falls on a step of these trees.
 _STEPS = (20, 50, 100, 200, 400, 800, 1600)
 # Time steps and points. Half as many steps as points was the best ratio tried, but for the smallest and largest.
-_GRIDS = ((25, 25), (25, 50), (50, 50), (50, 100), (100, 200), (200, 400), (400, 800), (800, 1600), (1600, 1600))
+_POINTS = (50, 80, 100, 120, 150, 200, 280, 400, 600, 800, 1100)
+_GRIDS = ((25, 25), *((points // 2, points) for points in _POINTS), (1600, 1600))
 
 
 def trials(full: bool) -> list[Trial]:
@@ -36,7 +37,7 @@ def present(frame: pd.DataFrame) -> Section:
     table = pd.DataFrame({"least error": done.groupby("method", sort=False).worst.min()})
     for target in _TARGETS:
         table[f"ms to {target:.0e}"] = 1e3 * done[done.worst <= target].groupby("method").seconds.min()
-    quickest = [f"to {target:.0e}, {table[f'ms to {target:.0e}'].idxmin()}" for target in _TARGETS]
+    quickest = [f"{table[f'ms to {target:.0e}'].idxmin()} to {target:.0e}" for target in _TARGETS]
     blocks: list[Block] = [
         Figure(
             "time-bermudan",
@@ -47,10 +48,11 @@ def present(frame: pd.DataFrame) -> Section:
         Table(
             table.reset_index(),
             "The quickest run of each method that was within each error, and blank if none was. Every time includes "
-            "fitting the curve. Only ours includes an error estimate: a rival's error is known here from the truth.",
+            "fitting the curve. Only ours includes an error estimate: a rival's error is known here from the truth. "
+            "Our finite differences are the project's reference, which is general and not tuned for speed.",
         ),
     ]
     skipped = frame[frame.status == "skipped"].drop_duplicates("method")
     if len(skipped):
         blocks.append(Table(skipped[["method", "status", "note"]]))
-    return Section("A Bermudan swaption", f"The quickest method is, {'; '.join(quickest)}.", blocks)
+    return Section("A Bermudan swaption", f"The quickest method is {', '.join(quickest)}.", blocks)
