@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import reprlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeGuard, TypeVar
 
 import numpy as np
@@ -107,6 +108,28 @@ def mapping(name: str, value: Mapping[Key, Entry] | None) -> dict[Key, Entry]:
     if not isinstance(value, Mapping):
         raise ValueError(f"{name} must be a dict, got {shown(value)}")
     return dict(value)
+
+
+def version(found: object, expected: int, files: str) -> None:
+    """`files` names the format."""
+    if type(found) is not int or found != expected:
+        said = "has no version" if found is None else f"has version {shown(found)}"
+        raise ValueError(f"the file {said}; this release reads {files} with `version = {expected}`")
+
+
+def keys(name: str, table: Collection[str], required: Sequence[str], optional: Sequence[str] = ()) -> None:
+    for key in table:
+        choice(f"a key of {name}", key, [*required, *optional])
+    missing = [key for key in required if key not in table]
+    if missing:
+        raise ValueError(f"{name} needs {', '.join(missing)}")
+
+
+def arguments(name: str, table: Collection[str], function: Callable[..., object]) -> None:
+    """The keys of a table that is to be passed to `function`."""
+    known = inspect.signature(function).parameters
+    required = [key for key, argument in known.items() if argument.default is argument.empty]
+    keys(name, table, required, [key for key in known if key not in required])
 
 
 def is_list(value: object) -> TypeGuard[list[object] | tuple[object, ...] | Array]:

@@ -97,18 +97,19 @@ class Inductions:
         """Or at the highest below it that there is room for. Past the top of the ladder, nothing is gained."""
         plan = next(self._plans())
         highest = min(order, _ORDERS[-1])
-        for points in [highest, *(lower for lower in reversed(_ORDERS) if _ORDERS[0] < lower < highest)]:
+        *tries, last_try = [highest, *(lower for lower in reversed(_ORDERS) if lower < highest)]
+        for points in tries:
             with contextlib.suppress(Breakdown):
                 return self._solve(plan, points, points, directions)
-        lowest = min(order, _ORDERS[0])
-        return self._solve(plan, lowest, lowest, directions)
+        return self._solve(plan, last_try, last_try, directions)
 
     def _plans(self) -> Iterator[MeshPlan]:
         survey = self._survey
-        depths = self._depth(_USUAL_GAIN), self._depth(_CUT_GAIN * math.log(_ORDERS[-1] / _ORDERS[0]))
+        usual_depth = self._depth(_USUAL_GAIN)
+        deepest = self._depth(_CUT_GAIN * math.log(_ORDERS[-1] / _ORDERS[0]))
         for coordinates in survey.coordinates:
             try:
-                yield MeshPlan(survey, coordinates, self._spreads, self._readings, self._across, depths)
+                yield MeshPlan(survey, coordinates, self._spreads, self._readings, self._across, usual_depth, deepest)
             except Unbounded:  # these coordinates cannot reach far enough, though the first did
                 if coordinates is survey.coordinates[0]:
                     raise
@@ -134,7 +135,7 @@ class Inductions:
 def _spreads(survey: Survey) -> Sequence[Spread | None]:
     problem = survey.problem
     is_linear = all(period.coefficient().degree <= 1 for period in problem.periods)
-    has_negative_rates = any(reach.growth.any() for reach in survey.reaches)
+    has_negative_rates = survey.grows
     is_loose = survey.factors > 1 or len(problem.periods) > 1 or has_negative_rates
     if is_loose and is_gaussian(problem, survey.region) and (is_linear or not has_negative_rates):
         return discounted_spreads(problem, survey.region)

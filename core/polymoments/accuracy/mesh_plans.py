@@ -70,9 +70,9 @@ class MeshPlan:
         spreads: Sequence[Spread | None],
         readings: Readings,
         across: int,
-        depths: tuple[float, float],
+        usual_depth: float,
+        deepest: float,
     ) -> None:
-        usual_depth, deepest = depths
         self.depth = survey.depth
         self.readings = readings
         self.across = across

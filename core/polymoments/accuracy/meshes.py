@@ -148,8 +148,12 @@ class Meshes:
         # Where the process rarely goes a kink needs fewer digits, and so counts as smoother.
         digits = plan.depth - np.maximum(rarity, 0)
         height = np.where(digits > 0, np.sqrt(noise * plan.depth / np.maximum(digits, TINY)), np.inf)
-        pairs = zip(swept, marks.slopes, strict=True)
-        return [_Layers(*ends, np.fmin(height / np.abs(slopes), np.inf)) for ends, slopes in pairs]
+        layers = []
+        for (low, high), slopes in zip(swept, marks.slopes, strict=True):
+            deviations = height / np.abs(slopes)
+            deviations[np.isnan(deviations)] = np.inf  # a level gain makes no kink
+            layers.append(_Layers(low, high, deviations))
+        return layers
 
     def _refined(self, start: Cuts, layers: Sequence[_Layers], kinks: Array) -> Cuts:
         cuts = [self._halved(axis, own, layers[axis]) for axis, own in enumerate(start)]
@@ -189,7 +193,9 @@ def _shields(plan: MeshPlan, span: Interval) -> dict[float, float]:
     for side, (end, edge) in enumerate(zip(span, terrain.reach.edges, strict=True)):
         if end == edge:
             power = terrain.edge_power(side)
-            share = math.exp(-(plan.depth + math.log(_EDGE_ERROR) + power * math.log(_FIRST_CELL)) / (1 + power))
+            log_of_cost = math.log(_EDGE_ERROR) + power * math.log(_FIRST_CELL)
+            # That cost times the share to the power `1 + power` must be within exp(-depth).
+            share = math.exp(-(plan.depth + log_of_cost) / (1 + power))
             shields[edge] = max(share, _SHORTEST_SHIELD) * (span[1] - span[0])
     return shields
 

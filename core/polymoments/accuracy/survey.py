@@ -79,6 +79,11 @@ class Survey:
             return Features(none, none)
         return find_features(self.problem, self.reaches, self.farthest_spans)
 
+    @property
+    def grows(self) -> bool:
+        """Whether the solution rises away from the states, as a bond does where rates can be negative."""
+        return any(reach.growth.any() for reach in self.reaches)
+
     def reaches_in(self, coordinates: Sequence[Coordinate]) -> list[Reach]:
         return self.reaches if coordinates == self.coordinates[0] else self._measure(coordinates)
 

@@ -60,9 +60,11 @@ class Terrain:
 
     def edge_power(self, side: int) -> float:
         """The chance of being within d of the edge on this side, 0 or 1, falls about as d to this power."""
-        noise, _, drift = self._rates[:, :, -side]
-        inward = -drift if side else drift
-        return max(float((2 * inward * (self.u[1] - self.u[0]) / np.maximum(noise, TINY)).min()), 0.0)
+        cell, inward = (-1, -1.0) if side else (0, 1.0)
+        noise, _, drift = self._rates[:, :, cell]
+        width = self.u[1] - self.u[0]
+        by_period = 2 * inward * drift * width / np.maximum(noise, TINY)
+        return max(float(by_period.min()), 0.0)
 
     def rarity_near(self, u: Array) -> Array:
         """The least within the cell, which is quicker."""

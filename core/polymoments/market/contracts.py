@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 
+MAX_CONTRACTS = 1000
 MAX_DATES = 2000
 # Within one contract, times closer than this are one date. It is 0.03 seconds, and covers ten printed decimals.
 SAME_DATE = 1e-9
@@ -94,14 +95,15 @@ class Bond:
     ) -> None:
         maturity = checks.positive("maturity", checks.number("maturity", maturity, 0.0, checks.MAX_TIME))
         _set(self, maturity=maturity, notice=checks.number("notice", notice, 0.0, checks.MAX_TIME))
-        for name, amounts in (("coupon", coupons), ("call", calls), ("put", puts)):
-            _set(self, **{f"{name}s": _by_time(name, amounts, maturity)})
+        _set(self, coupons=_by_time("coupon", coupons, maturity))
+        _set(self, calls=_by_time("call", calls, maturity))
+        _set(self, puts=_by_time("put", puts, maturity))
         self._require_choices("call", self.calls)
         self._require_choices("put", self.puts)
         call_times = list(self.calls)
         for time, put in self.puts.items():
-            call = self.calls.get(snapped(time, call_times, _NEARLY_THE_SAME), put)
-            if put > call:
+            call = self.calls.get(snapped(time, call_times, _NEARLY_THE_SAME))
+            if call is not None and put > call:
                 raise ValueError(f"the put at {_shown(time)} is above the call on that date: {put:g} against {call:g}")
 
     def _require_choices(self, name: str, prices: Mapping[float, float]) -> None:

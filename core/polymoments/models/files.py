@@ -42,7 +42,7 @@ def read_model_file(path: FilePath) -> tuple[Model, ArrayLike | None]:
     text = read_text(path, _MAX_BYTES)
     try:
         table = tomllib.loads(text)
-        _require_version(table.pop("version", None))
+        checks.version(table.pop("version", None), VERSION, "model files")
         state = table.get("state")
         if table.get("model") != "Shifted":  # whose state is one of its arguments
             table.pop("state", None)
@@ -61,12 +61,6 @@ def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) 
         model.dynamics.space.read(state)
         table["state"] = np.asarray(state, float).tolist()
     write_whole(path, tomli_w.dumps(table))
-
-
-def _require_version(version: object) -> None:
-    if type(version) is not int or version != VERSION:
-        found = "has no version" if version is None else f"has version {version!r}"
-        raise ValueError(f"the file {found}; this release reads model files with `version = {VERSION}`")
 
 
 def _table(model: Model) -> dict[str, object]:
@@ -118,13 +112,8 @@ def _parameter(value: object) -> object:
 
 
 def _call(constructor: Callable[..., Built], arguments: object) -> Built:
-    known = inspect.signature(constructor).parameters
     if not isinstance(arguments, dict):
+        known = inspect.signature(constructor).parameters
         raise ValueError(f"{constructor.__name__} must be a table of {', '.join(known)}")
-    for key in arguments:
-        checks.choice(f"a key of {constructor.__name__}", key, known)
-    required = [name for name, argument in known.items() if argument.default is argument.empty]
-    missing = [name for name in required if name not in arguments]
-    if missing:
-        raise ValueError(f"{constructor.__name__} needs {', '.join(missing)}")
+    checks.arguments(constructor.__name__, arguments, constructor)
     return constructor(**arguments)

@@ -17,8 +17,8 @@ from .issuers import Rate
 if TYPE_CHECKING:
     import pandas as pd
 
-# Prices to this tolerance place a boundary more finely than a plot can show: for one factor, and for two.
-_TOLS = (1e-7, 1e-5)
+# Prices to this tolerance place a boundary more finely than a plot can show.
+_TOL_FOR_ONE, _TOL_FOR_TWO = 1e-7, 1e-5
 
 
 @np.errstate(all="ignore")
@@ -40,12 +40,14 @@ def exercise_boundary(
 
     book = Book(model, [contract], spread, recovery, rate, None)
     space = model.dynamics.space
+    has_one_factor = model.dynamics.factors == 1
+    settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO)
     try:
-        boundary = boundary_of(book.claims, space.read(state), Settings(_TOLS[model.dynamics.factors > 1]))
+        boundary = boundary_of(book.claims, space.read(state), settings)
     except Breakdown as breakdown:
         raise ConvergenceError(f"the exercise boundary could not be found: {breakdown}") from None
     rights = np.where(boundary.signs > 0, "put", "call") if isinstance(contract, Bond) else contract.kind
     ratings = np.array(book.ratings or [""])[boundary.chain_states]
     frame = pd.DataFrame(space.change.state(boundary.states))
-    sides = np.where(boundary.rising, "above", "below") if model.dynamics.factors == 1 else ""
+    sides = np.where(boundary.rising, "above", "below") if has_one_factor else ""
     return frame.assign(time=boundary.times, right=rights, rating=ratings, side=sides)

@@ -58,7 +58,9 @@ def _add_cap(timeline: Timeline, cap: Cap) -> None:
     """At its start, a period's payment is worth the positive part of a swap of that one period."""
     total, swap = timeline.claim(), timeline.column()
     sign = 1 if cap.kind == "cap" else -1
-    for (start, end), accrual in reversed(list(zip(itertools.pairwise(cap.times), cap.accruals, strict=True))):
+    periods = list(zip(cap.times[:-1], cap.times[1:], cap.accruals, strict=True))
+    # The last first, so that on each date the column is emptied before the period that ends there fills it.
+    for start, end, accrual in reversed(periods):
         timeline.at(end).after.append(Cash(swap, -sign * (1 + cap.strike * accrual)))
         fixing = timeline.at(start)
         fixing.before.append(Cash(swap, sign))

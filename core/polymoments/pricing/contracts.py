@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..accuracy import Estimate
 from ..engine import Timeline
-from ..market import NO_INTEREST, Bond, Contract
+from ..market import MAX_CONTRACTS, NO_INTEREST, Bond, Contract
 from ..models import Model, require_model, require_rate
 from ..solver import (
     ANY_VALUE,
@@ -27,7 +27,6 @@ from ..solver import (
 from .claims import add_contract
 from .issuers import Issuer, Rate
 
-MAX_CONTRACTS = 1000
 MAX_DATES_IN_ALL = 20_000
 # A larger spread, in either direction, is one in percent or basis points.
 MAX_SPREAD = 1.0

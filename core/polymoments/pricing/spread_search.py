@@ -61,30 +61,32 @@ def option_adjusted_spread(
     layout = axes.timeless(*book.labels)
     targets = _targets(price, layout.shape)
     states = np.array(state, float).reshape(axes.states.points.shape)
-    latest = Estimate(np.zeros(0), np.zeros(0))
+    order, basis = 0, ""  # those of the latest price
 
     @functools.cache
     def priced(point: int, spread: float, tol: float) -> Result:
-        options = functools.partial(contracts.price, recovery=recovery, rate=rate, default=default)
         with without_advice():
-            return options(model, states[point], bond, tol=tol, spread=spread)
+            return contracts.price(
+                model, states[point], bond, tol=tol, spread=spread, recovery=recovery, rate=rate, default=default
+            )
 
     def pricer(point: int, rating: int, spread: float, tol: float) -> tuple[float, float]:
+        nonlocal order, basis
         try:
             result = priced(point, spread, tol)
         except ConvergenceError as refusal:  # its error is still a bound, and may do
             if refusal.result is None:
                 raise
             result = refusal.result
-        latest.order, latest.basis = result.order, result.basis
+        order, basis = result.order, result.basis
         return np.ravel(result.value).item(rating), np.ravel(result.error).item(rating)
 
-    found = np.zeros((2, targets.size))
+    spreads, errors = np.zeros((2, targets.size))
     for place, target in enumerate(targets.ravel().tolist()):
         point, rating = divmod(place, len(book.ratings) or 1)
-        found[:, place] = _search(functools.partial(pricer, point, rating), target, tol)
-    result = Result(Estimate(found[0], found[1], None, latest.order, latest.basis), layout)
-    if not (found[1] <= tol).all():
+        spreads[place], errors[place] = _search(functools.partial(pricer, point, rating), target, tol)
+    result = Result(Estimate(spreads, errors, None, order, basis), layout)
+    if not (errors <= tol).all():
         raise ConvergenceError(
             f"tol={tol:g} was not met: the price moves too little with the spread, beside its own error. "
             "The best attempt is in the exception's .result",

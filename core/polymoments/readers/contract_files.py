@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 
 from .. import checks
-from ..market import MAX_DATES, MAX_FREQUENCY, Bond, Cap, Contract, Swaption
+from ..market import MAX_CONTRACTS, MAX_DATES, MAX_FREQUENCY, Bond, Cap, Contract, Swaption
 from ..storage import FilePath, read_text
 
 VERSION = 1
 _MAX_BYTES = 5_000_000
-_MAX_CONTRACTS = 1000
 _TYPES: dict[str, Callable[..., Contract]] = {"Swaption": Swaption, "Cap": Cap, "Bond": Bond}
 _TIMES = ("times", "exercise")
 # The terms that are amounts by time, and what a schedule of each calls its one amount.
@@ -33,17 +31,14 @@ def read_contracts(path: FilePath) -> dict[str, Contract]:
 
 
 def _contracts(document: Mapping[str, object]) -> dict[str, Contract]:
-    version = document.get("version")
-    if type(version) is not int or version != VERSION:
-        found = "has no version" if version is None else f"has version {checks.shown(version)}"
-        raise ValueError(f"the file {found}; this release reads contract files with `version = {VERSION}`")
+    checks.version(document.get("version"), VERSION, "contract files")
     tables = document.get("contract")
     if isinstance(tables, dict):
         tables = [tables]
     if not isinstance(tables, list) or not tables:
         raise ValueError("the file has no [[contract]] table")
-    _require_keys("the file", document, ("version", "contract"))
-    checks.integer("the number of contracts", len(tables), 1, _MAX_CONTRACTS)
+    checks.keys("the file", document, ("version", "contract"))
+    checks.integer("the number of contracts", len(tables), 1, MAX_CONTRACTS)
 
     contracts: dict[str, Contract] = {}
     for number, table in enumerate(tables, start=1):
@@ -62,9 +57,7 @@ def _contracts(document: Mapping[str, object]) -> dict[str, Contract]:
 def _contract(table: dict[str, object]) -> Contract:
     given = table.pop("type", None)
     name = checks.choice("type", given.capitalize() if isinstance(given, str) else given, _TYPES)
-    known = inspect.signature(_TYPES[name]).parameters
-    optional = tuple(key for key, argument in known.items() if argument.default is not argument.empty)
-    _require_keys(f"a {name}", table, tuple(key for key in known if key not in optional), optional)
+    checks.arguments(f"a {name}", table, _TYPES[name])
     terms: dict[str, object] = {}
     for key, value in table.items():
         if key in _TIMES:
@@ -81,7 +74,7 @@ def _times(key: str, value: object) -> list[float]:
     times: list[float] = []
     for part in value if isinstance(value, list) else [value]:
         if isinstance(part, dict):
-            _require_keys(f"a schedule of {key}", part, _SCHEDULE)
+            checks.keys(f"a schedule of {key}", part, _SCHEDULE)
             times += _schedule(key, part)
         else:
             times.append(checks.number(f"a time in {key}", part))
@@ -95,7 +88,7 @@ def _amounts(key: str, value: object) -> list[object]:
     pairs: list[object] = []
     for part in value if isinstance(value, list) else [value]:
         if isinstance(part, dict):
-            _require_keys(f"a schedule of {key}", part, (*_SCHEDULE, label))
+            checks.keys(f"a schedule of {key}", part, (*_SCHEDULE, label))
             pairs += [(time, part[label]) for time in _schedule(key, part)]
         elif isinstance(part, list) and len(part) == 2:
             pairs.append(part)
@@ -126,13 +119,3 @@ def _schedule(key: str, table: Mapping[str, object]) -> list[float]:
 def _require_few(key: str, count: int) -> None:
     if count > MAX_DATES + 1:
         raise ValueError(f"{key} has at least {count:,} dates; the limit is {MAX_DATES:,}")
-
-
-def _require_keys(
-    what: str, table: Mapping[str, object], required: tuple[str, ...], optional: tuple[str, ...] = ()
-) -> None:
-    for key in table:
-        checks.choice(f"a key of {what}", key, required + optional)
-    missing = [key for key in required if key not in table]
-    if missing:
-        raise ValueError(f"{what} needs {', '.join(missing)}")

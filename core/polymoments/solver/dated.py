@@ -18,7 +18,6 @@ from ..accuracy import (
     Inductions,
     Survey,
     bond_slopes,
-    likely_cause,
     refine,
     rotation_for,
 )
@@ -30,7 +29,7 @@ from .certain import from_bond_prices, is_certain
 from .checking import Settings
 from .claims import Claims
 from .posing import ONE, Expectation
-from .refining import derivative_count, directions, estimate_at, require_rates
+from .refining import derivative_count, directions, empty_estimate, estimate_at, name_the_cause, require_rates
 from .stakes import stakes
 from .surface import Surface
 
@@ -61,8 +60,7 @@ def claims_at(claims: Claims, states: States, settings: Settings) -> Estimate:
     derivatives = derivative_count(claims.dynamics, settings)
     checks.output_size(math.prod(shape[:2]) * len(timeline.owners) * (1 + derivatives))
     if not math.prod(shape):
-        slopes = np.zeros((derivatives, *shape)) if settings.gradient else None
-        return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
+        return empty_estimate(shape, claims.dynamics, settings)
     if is_certain(claims, states):
         return from_bond_prices(claims, states, settings)
     return _Induction(claims, states, settings).estimate()
@@ -102,7 +100,7 @@ class _Induction:
         self._discounts = claims.discounts(times, settings)
         self._survey = Survey(problem, region, settings.planning_tol)
         prices = np.ones(len(times))
-        if any(reach.growth.any() for reach in self._survey.reaches):  # rates can be negative
+        if self._survey.grows:  # a bond, so rates can be negative
             prices = np.maximum(_highest_prices(dynamics, states, times), 1)
         sizes = stakes(claims.timeline, self._discounts.value * prices)
         self._cash_error = _CHOICE_MARGIN * stakes(claims.timeline, self._discounts.error * prices)
@@ -146,8 +144,7 @@ class _Induction:
         goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if self._claims.dynamics.shift else 1.0))
         parameters = len(survey.problem.bumped) if settings.gradient else None
         assessment = refine(self._inductions.ladders(), probes, goal, parameters)
-        if not assessment.met and (cause := likely_cause(survey, assessment.obstacle)):
-            assessment.obstacle += f". The likely cause is that {cause}"
+        name_the_cause(assessment, survey)
         return Surface(self._expectation, survey, assessment, probes, rotation=self._rotation)
 
     def _owners_today(self) -> list[int]:

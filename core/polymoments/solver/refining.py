@@ -57,11 +57,9 @@ def estimate_at(expectation: Expectation, states: States, settings: Settings, sp
     What one basis cannot serve, such as a day beside a century, is solved in parts.
     """
     shape = (len(states.points), *expectation.shape)
-    derivatives = derivative_count(expectation.dynamics, settings)
-    checks.output_size(math.prod(shape) * (1 + derivatives))
+    checks.output_size(math.prod(shape) * (1 + derivative_count(expectation.dynamics, settings)))
     if not math.prod(shape):
-        slopes = np.zeros((derivatives, *shape)) if settings.gradient else None
-        return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
+        return empty_estimate(shape, expectation.dynamics, settings)
 
     plan = _Plan(expectation, states.box, settings, states.points)
     most_splits = _most_splits(expectation.dynamics, settings)
@@ -118,13 +116,24 @@ class _Plan:
             probes = Probes(self.placed)
             goal = goal_for(expectation, self.placed, settings.tol)
             assessment = _refined(self.placed, probes, goal, settings)
-            if not assessment.met and (cause := likely_cause(self.placed, assessment.obstacle)):
-                assessment.obstacle += f". The likely cause is that {cause}"
+            name_the_cause(assessment, self.placed)
             surface = Surface(expectation, survey, assessment, probes, goal.floor, rotation=self._rotation)
 
         if expectation.dynamics.shift:
             surface.shift = shift_factors(expectation.dynamics, expectation.times, settings)[:, None, None]
         return surface
+
+
+def empty_estimate(shape: tuple[int, ...], dynamics: Dynamics, settings: Settings) -> Estimate:
+    """For a shape with no entries."""
+    slopes = np.zeros((derivative_count(dynamics, settings), *shape)) if settings.gradient else None
+    return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
+
+
+def name_the_cause(assessment: Assessment, survey: Survey) -> None:
+    """Add to the obstacle, if the goal was missed for a usual reason."""
+    if not assessment.met and (cause := likely_cause(survey, assessment.obstacle)):
+        assessment.obstacle += f". The likely cause is that {cause}"
 
 
 def require_rates(dynamics: Dynamics, survey: Survey, rotation: Rotation | None, nearby: bool = False) -> None:

@@ -30,7 +30,8 @@ def _own_grid(case: Case, grid: tuple[int, int]) -> Outcome:
     cells, levels = grid
     times = np.array(cases.BERMUDAN.times)
     shifts = np.exp(-cases.FLAT_RATE * times) / closed_forms.vasicek_bond(**case.numbers, state=case.start, times=times)
-    fitted = terms.swaption(**vars(cases.BERMUDAN)).scaled(dict(zip(times.tolist(), shifts, strict=True)).__getitem__)
+    by_time = dict(zip(times.tolist(), shifts, strict=True))
+    fitted = terms.swaption(**vars(cases.BERMUDAN)).scaled(lambda time: by_time[time])
     value, _ = contract_grids.price(adapters.equation(case.model), case.start, fitted, cells=cells, levels=levels)
     return Outcome(value)
 

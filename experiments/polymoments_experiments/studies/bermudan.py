@@ -14,7 +14,9 @@ from ..report.figures import work_precision
 
 _TARGETS = (1e-4, 1e-6, 1e-8, 1e-10)
 # Every date of the swap falls on a step of these trees.
-_STEPS = (20, 50, 100, 200, 400, 800, 1600)
+# QuantLib's is slower for each, and by 400 takes as long as FinancePy's at 1,600.
+_QUANTLIB_STEPS = (20, 50, 100, 200, 400)
+_FINANCEPY_STEPS = (*_QUANTLIB_STEPS, 800, 1600)
 # Time steps and points. Half as many steps as points was the best ratio tried, but for the smallest and largest.
 _POINTS = (50, 80, 100, 120, 150, 200, 280, 400, 600, 800, 1100)
 _GRIDS = ((25, 25), *((points // 2, points) for points in _POINTS), (1600, 1600))
@@ -25,8 +27,8 @@ def trials(full: bool) -> list[Trial]:
         contracts.library(cases.BERMUDAN): (1e-3, 1e-6, 1e-9, 1e-11),
         contracts.OWN_GRID: [(32, 1), (32, 2), (48, 3), (64, 4), (128, 4)],
         contracts.QUANTLIB_GRID: _GRIDS,
-        contracts.QUANTLIB_TREE: _STEPS[:-2],
-        contracts.FINANCEPY_TREE: _STEPS,
+        contracts.QUANTLIB_TREE: _QUANTLIB_STEPS,
+        contracts.FINANCEPY_TREE: _FINANCEPY_STEPS,
     }
     case = cases.bermudan()
     return [Trial(case, method, effort, timed=True) for method, efforts in plan.items() for effort in efforts]

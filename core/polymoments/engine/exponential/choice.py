@@ -55,6 +55,10 @@ class Costs:
             return math.inf
         return self._products * self._size**3 * (_PRODUCTS_BEFORE_SQUARING + math.log2(1 + self.radius * time))
 
+    def most_terms(self, time: float) -> float:
+        """Those that a series may take before squaring to this time, or giving up, is better."""
+        return min(MAX_COST, SERIES_MARGIN * self.squaring(time)) / self.term
+
 
 def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
     """Map `start` (layers, size, columns) to (layers, size, times, columns).
@@ -82,12 +86,11 @@ def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_W
     costs = Costs(generators, start.shape[2])
     horizon = float(times.max())
 
-    dense = costs.squaring(horizon)
     radius, term = costs.radius, costs.term
-    most_terms = min(MAX_COST, SERIES_MARGIN * dense) / term
+    most_terms = costs.most_terms(horizon)
     series = (term + start.size * len(times)) * series_length(radius * horizon)
     return [
-        _Way(dense, 1, lambda: _by_squaring(generators, start, times)),
+        _Way(costs.squaring(horizon), 1, lambda: _by_squaring(generators, start, times)),
         _Way(costs.resolvent, 1, lambda: by_resolvent(generators[0].dense(), start[0], times)[None]),
         _Way(series, SERIES_MARGIN, lambda: by_series(generators, start, times, radius, most_terms, term)),
     ]

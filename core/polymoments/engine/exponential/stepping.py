@@ -32,7 +32,6 @@ class Stepper:
         self._ways: list[Way] = [self._by_squares]
         if generators[0].size > ALWAYS_DENSE:
             self._costs = Costs(generators, columns)
-            self._dense = self._costs.squaring(float(lengths.max()))
             self._ways = self._cheapest_first(lengths)
 
     def step(self, block: Array, length: float) -> Array:
@@ -49,9 +48,10 @@ class Stepper:
         costs = self._costs
         terms = sum(series_length(costs.radius * length) for length in lengths.tolist())
         ways: list[tuple[float, Way]] = [(SERIES_MARGIN * terms * costs.term, self._by_series)]
-        if self._dense <= MAX_COST:
+        dense = costs.squaring(float(lengths.max()))
+        if dense <= MAX_COST:
             steps = len(lengths) * _PRODUCTS_IN_A_STEP * _ENTRY_COST * self._generators[0].size ** 2
-            ways.append((self._dense + steps, self._by_squares))
+            ways.append((dense + steps, self._by_squares))
         if costs.resolvent <= MAX_COST:
             ways.append((len(lengths) * costs.resolvent, self._by_resolvent))
         return [way for _, way in sorted(ways, key=lambda pair: pair[0])]
@@ -65,7 +65,7 @@ class Stepper:
 
     def _by_series(self, block: Array, length: float) -> Array:
         radius, term = self._costs.radius, self._costs.term
-        most_terms = min(MAX_COST, SERIES_MARGIN * self._dense) / term
+        most_terms = self._costs.most_terms(float(self._lengths.max()))
         return by_series(self._generators, block, np.array([length]), radius, most_terms, term)[:, :, 0]
 
     def _by_resolvent(self, block: Array, length: float) -> Array:

@@ -8,9 +8,11 @@ from . import contracts, credit, options, payoffs, two_factors
 from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
+_Kinds = dict[str, tuple[Callable[[Draws], Call], int]]
+
 # The kinds take turns. The dear ones come round once, and the others as often as the number says.
 # Stored gate runs depend on what each index draws, so further kinds need turns and a stream of their own.
-_KINDS: dict[str, tuple[Callable[[Draws], Call], int]] = {
+_KINDS: _Kinds = {
     "smooth payoffs": (payoffs.smooth, 2),
     "kinked payoffs": (payoffs.kinked, 4),
     "Python functions": (payoffs.python_function, 1),
@@ -32,7 +34,7 @@ _KINDS: dict[str, tuple[Callable[[Draws], Call], int]] = {
     "two-factor corners": (two_factors.corner, 1),
     "shadow rates": (two_factors.shadow, 1),
 }
-_CONTRACT_KINDS: dict[str, tuple[Callable[[Draws], Call], int]] = {
+_CONTRACT_KINDS: _Kinds = {
     "Hull-White contracts": (contracts.gaussian, 5),
     "CIR contracts": (contracts.square_root, 3),
     "lists of contracts": (contracts.listed, 1),
@@ -42,9 +44,14 @@ _CONTRACT_KINDS: dict[str, tuple[Callable[[Draws], Call], int]] = {
     "option-adjusted spreads": (contracts.spread, 1),
     "bonds at a later date": (contracts.later_bonds, 2),
 }
-_TURNS, _CONTRACT_TURNS = (
-    [(kind, draw) for kind, (draw, turns) in kinds.items() for _ in range(turns)] for kinds in (_KINDS, _CONTRACT_KINDS)
-)
+
+
+def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
+    return [(kind, draw) for kind, (draw, turns) in kinds.items() for _ in range(turns)]
+
+
+_TURNS = _turns(_KINDS)
+_CONTRACT_TURNS = _turns(_CONTRACT_KINDS)
 CALLS_IN_A_ROUND = len(_TURNS)
 CONTRACTS_IN_A_ROUND = len(_CONTRACT_TURNS)
 

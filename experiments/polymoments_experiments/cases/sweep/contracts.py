@@ -21,7 +21,11 @@ from . import options, processes, schedules, two_factors
 from .draws import DAY, Call, Draws
 
 # The most periods in a contract: where its truth is from densities, from finite differences, and in two factors.
-_MOST_PERIODS = (40, 16, 4)
+_MOST_BY_DENSITIES, _MOST_BY_GRIDS, _MOST_IN_TWO_FACTORS = 40, 16, 4
+# Contracts are struck near the yield for this many years.
+_USUAL_YEARS = 8.0
+# The rounding of a later price, in eps for each unit of its exponent.
+_LATER_ROUNDING = 8
 # The reference's Bessel functions serve up to this `2 speed mean / vol²`.
 _LARGEST_SHAPE = 80
 # A spread's truth has the error of the price that it was made from, over the price's slope across this step.
@@ -51,7 +55,7 @@ class _Affine(NamedTuple):
         return math.exp(level[0] - slopes[0] @ x) * self.discount(0, end) / self.discount(0, start)
 
     def usual_rate(self) -> float:
-        return -math.log(self.bond(0.0, self.state, 8.0)) / 8
+        return -math.log(self.bond(0.0, self.state, _USUAL_YEARS)) / _USUAL_YEARS
 
 
 def gaussian(draws: Draws) -> Call:
@@ -71,7 +75,7 @@ def listed(draws: Draws) -> Call:
 def two_factor(draws: Draws) -> Call:
     period, state = two_factors.random_period(draws), two_factors.random_state(draws)
     affine = _Affine(two_factors.model_of(period), state, Gaussian([period]), _curve(draws))
-    contract = schedules.contract(draws, affine.usual_rate(), _MOST_PERIODS[2], sharp=False)
+    contract = schedules.contract(draws, affine.usual_rate(), _MOST_IN_TWO_FACTORS, sharp=False)
     model = affine.model
     case = Case("", model, state, [0], partial(_exact_truth, affine, [state], [contract], 0.0))
     return Call(case, partial(pm.price, model, state, contract), two_factors.KINK_TOLERANCES)
@@ -88,7 +92,7 @@ def on_grids(draws: Draws) -> Call:
         pm.BlackKarasinski(speed, math.log(mean), vol),
         ckls(speed, mean, vols[0] * mean ** (1 - power) / 2, power),
     )
-    contract = schedules.contract(draws, (mean + state) / 2, _MOST_PERIODS[1], sharp=draws.one_of(True, False))
+    contract = schedules.contract(draws, (mean + state) / 2, _MOST_BY_GRIDS, sharp=draws.one_of(True, False))
     case = Case("", model, state, [0], partial(_grid_truth, contract, 0.0, None))
     return Call(case, partial(pm.price, model, state, contract))
 
@@ -106,7 +110,7 @@ def rated(draws: Draws) -> Call:
     cycle = pm.Diffusion({"y": f"-{draws.between(0.2, 1)}*y"}, {"y": draws.between(0.2, 0.6)}, rate)
     model = pm.RatingModel(cycle, {"exp(y)": down, "exp(-y)": up})
     state, recovery = draws.evenly(-1, 1), draws.evenly(0.1, 0.8)
-    bond = schedules.bond(draws, level + 0.02, _MOST_PERIODS[1] // 2, sharp=False)
+    bond = schedules.bond(draws, level + 0.02, _MOST_BY_GRIDS // 2, sharp=False)
     truth = partial(_grid_truth, bond, recovery, pm.Piecewise(options.PILLARS[:-1], forwards + extra))
     ask = partial(pm.price, model, state, bond, recovery=recovery, rate=curve, spread=extra)
     return Call(Case("", model, state, [0], truth, {}, model.ratings[:-1]), ask)
@@ -115,7 +119,7 @@ def rated(draws: Draws) -> Call:
 def spread(draws: Draws) -> Call:
     """The price is the reference's at a known spread."""
     affine = draws.one_of(_hull_white, _square_root)(draws)
-    bond = schedules.bond(draws, affine.usual_rate(), _MOST_PERIODS[1], sharp=False)
+    bond = schedules.bond(draws, affine.usual_rate(), _MOST_BY_GRIDS, sharp=False)
     known = draws.evenly(-0.02, 0.1)
     model = affine.model
     case = Case("", model, affine.state, [0], partial(_spread_truth, affine, bond, known))
@@ -148,7 +152,7 @@ def _curve(draws: Draws) -> pm.Curve | None:
 
 
 def _priced(draws: Draws, affine: _Affine, count: int, several: Sequence[float] = ()) -> Call:
-    contracts = [schedules.contract(draws, affine.usual_rate(), _MOST_PERIODS[0] // count) for _ in range(count)]
+    contracts = [schedules.contract(draws, affine.usual_rate(), _MOST_BY_DENSITIES // count) for _ in range(count)]
     states = list(several) or [np.ravel(affine.state).item()]
     extra = draws.one_of(0.0, 0.0, draws.evenly(-0.01, 0.03))
     model, entries = affine.model, [type(contract).__name__ for contract in contracts]
@@ -186,4 +190,4 @@ def _spread_truth(affine: _Affine, bond: pm.Bond, known: float, case: Case) -> O
 def _later_truth(affine: _Affine, start: float, case: Case) -> Outcome:
     values = np.array([[affine.bond(start, case.start, time)] for time in case.points])
     # Three exponentials are taken in floats, and each rounds in proportion to its exponent.
-    return Outcome(values, 8 * np.finfo(float).eps * values * (1 + np.abs(np.log(values))))
+    return Outcome(values, _LATER_ROUNDING * np.finfo(float).eps * values * (1 + np.abs(np.log(values))))

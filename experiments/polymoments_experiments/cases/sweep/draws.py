@@ -43,6 +43,9 @@ class Draws:
     def one_of(self, *options: Option) -> Option:
         return options[self.generator.integers(len(options))]
 
+    def one_in(self, count: int) -> bool:
+        return self.one_of(*range(count)) == 0
+
     def times(self, low: float, high: float, most: int = 3) -> list[float]:
         return sorted({self.between(low, high) for _ in range(self.generator.integers(1, most + 1))})
 

@@ -27,7 +27,7 @@ def swaption(draws: Draws, rate: float, most: int, sharp: bool) -> pm.Swaption:
     times = _dates(draws, most, sharp)
     lead = draws.one_of(0.0, 0.0, 2 * DAY, draws.between(0.01, 0.08))
     exercise = [max(start - lead, 0.0) for start in _some(draws, times[:-1])]
-    if sharp and not draws.one_of(*range(6)):  # on both sides of a period's start
+    if sharp and draws.one_in(6):  # on both sides of a period's start
         exercise += [time + DAY for time in exercise[:1] if time + DAY < times[-2]]
     kind = draws.one_of("payer", "receiver")
     return pm.Swaption(times, _strike(draws, rate), kind, sorted(set(exercise)), _accruals(draws, times))
@@ -44,7 +44,7 @@ def bond(draws: Draws, rate: float, most: int, sharp: bool) -> pm.Bond:
     coupons = {end: coupon * (end - start) for start, end in itertools.pairwise(times)}
     notice = draws.one_of(0.0, 0.0, 30 * DAY, draws.between(0.01, 0.6))
     dates = times[:-1]
-    if not draws.one_of(*range(4)):
+    if draws.one_in(4):
         dates = [(start + end) / 2 for start, end in itertools.pairwise(times)]
     dates = [date for date in dates if date == notice or date >= notice + (0 if sharp else 0.2)]
     premium = draws.one_of(0.0, draws.evenly(0, 0.03))
