@@ -37,7 +37,9 @@ def test_pages(page, command, tmp_path):
 
 
 CLAIMS = {
-    "caplets_and_swaptions": lambda n: 0 < n["caplet"] < n["european"] < n["bermudan"] < 0.1,
+    "caplets_and_swaptions": lambda n: (
+        0 < n["caplet"] < n["european"] < n["bermudan"] < 0.1 and n["prices"].error.max() < 1e-9
+    ),
     "control_variates": lambda n: n["steadied"].std_error < n["plain"].std_error / 3,
     "densities": lambda n: abs(n["from_series"] - n["to_tolerance"]) < 1e-6,
     "estimation": lambda n: abs(n["fit"].params["vol"] - 0.06) < 3 * n["fit"].std_errors["vol"],

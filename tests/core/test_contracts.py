@@ -1,4 +1,4 @@
-"""Contracts against exact transition densities, finite differences and Lando's formula, and their orderings."""
+"""Contracts against exact transition densities and finite differences, and their orderings."""
 
 import dataclasses
 import math
@@ -123,6 +123,20 @@ def test_states_that_are_far_apart_beside_the_noise(within):
     assert result.order < 50
 
 
+def test_a_state_near_the_end_of_the_interval(within):
+    """With so little noise and no reversion, each state lies in the piece that the cut beside it disturbs."""
+    vols, ends, states = [0.002883, 0.007515], [0.25, math.inf], [0.09139, 0.27417]
+    model = pm.fit_curve(pm.Vasicek(-0.02, 0.05, pm.Piecewise(ends[:-1], vols)), states[0], CURVE)
+    law = Gaussian([Period([-0.02], [0.05], [vol], end=end) for vol, end in zip(vols, ends, strict=True)])
+    shift = truths.shift_to(CURVE, law, states[0])
+    swaption = pm.Swaption(np.array([1, 367, 734, 1100]) * DAY, 0.050905, "receiver", [0, 0.9756, 1.9811])
+    listed = [swaption, pm.Cap(np.array([1, 94, 186, 276, 367, 461]) * DAY, 0.064184)]
+    truth = [[truths.by_densities(law, state, contract, shift).value for contract in listed] for state in states]
+    result = pm.price(model, states, listed)
+    within(result, truth, slack=1e-13)
+    assert result.order < 50
+
+
 def test_a_piecewise_vol_that_is_sometimes_zero(within):
     vols = [0.012, 0.0, 0.008]
     model = pm.Vasicek(0.1, 0.04, pm.Piecewise([1.5, 1.9], vols))
@@ -183,6 +197,15 @@ def test_a_callable_corporate_bond(generator, within):
     within(result, value, slack=error)
     assert list(result.to_frame().rating) == ["A", "B"]
     assert pm.price(model, [0, 0.3], [bond] * 3, tol=1e-4).value.shape == (2, 3, 2)
+
+
+def test_ratings_on_two_factors_whose_sum_is_one(generator, within):
+    down, up = pm.split_generator(generator)
+    economy = pm.Diffusion({"y": "-0.4*y", "z": "-0.4*z"}, {"y": 0.3, "z": 0.4}, "0.04 - 0.015*(y + z)")
+    model = pm.RatingModel(economy, {"exp(y + z)": down, "exp(-y - z)": up}, ["A", "B", "D"])
+    bond = pm.Bond(3, {1: 0.06, 2: 0.06, 3: 0.06}, {1: 1.0, 2: 1.0})
+    value, error = truths.by_grid(cycle(generator), 0.3, bond, recovery=0.4)
+    within(pm.price(model, [0.1, 0.2], bond, recovery=0.4, tol=1e-6), value, 1e-6, error)
 
 
 def test_recovery_is_discounted_on_the_curve_from_the_moment_of_default(generator, within):
