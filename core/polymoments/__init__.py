@@ -1,8 +1,8 @@
 """Discounted moments `E[exp(-∫r(X)ds) f(X_t)]` of diffusions, to a stated tolerance."""
 
 from .errors import AccuracyWarning, ConvergenceError
-from .fitting import calibrate, calibrate_spreads, fit_curve
-from .market import Bond, Cap, Curve, Swaption, split_generator
+from .fitting import calibrate, calibrate_options, calibrate_spreads, fit_curve, sensitivities
+from .market import Bond, Cap, Curve, Swaption, implied_vol, quoted_price, split_generator
 from .models import (
     CIR,
     BlackKarasinski,
@@ -29,15 +29,16 @@ from .pricing import (
     risky_bond_price,
     solve,
 )
-from .readers import read_curve, read_ratings, read_series
+from .readers import read_curve, read_ratings, read_series, read_vols
 from .solver import Result, Solution
 from .statistics import central_moments, cumulants, estimate, gram_charlier, gram_charlier_option, likelihood
 
 __all__ = [
     "CIR", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion", "Model",
     "MultiCIR", "Piecewise", "RatingModel", "Result", "Solution", "Swaption", "Vasicek", "bond_option", "bond_price",
-    "calibrate", "calibrate_spreads", "cds_spread", "central_moments", "credit_spread", "cumulants",
-    "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",
-    "gram_charlier_option", "likelihood", "load_model", "migration_matrix", "option_adjusted_spread", "price",
-    "read_curve", "read_ratings", "read_series", "risky_bond_price", "save_model", "solve", "split_generator",
+    "calibrate", "calibrate_options", "calibrate_spreads", "cds_spread", "central_moments", "credit_spread",
+    "cumulants", "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",
+    "gram_charlier_option", "implied_vol", "likelihood", "load_model", "migration_matrix", "option_adjusted_spread",
+    "price", "quoted_price", "read_curve", "read_ratings", "read_series", "read_vols", "risky_bond_price", "save_model",
+    "sensitivities", "solve", "split_generator",
 ]  # fmt: skip

@@ -28,6 +28,9 @@ _ORDERS = (8, 10, 12, 14, 17, 20, 24, 28, 33, 39, 46, 54, 64, 76, 90)
 _FIRST_SHARE = (0.6, 0.48)
 # However smooth the kinks, the values between them need this share of those points.
 _LEAST_CROWDING = 0.7
+# Until the induction meets a choice, values are smooth. A search gives them this share of the points, for one factor
+# and for two, where a long swap would otherwise be most of the work.
+_SMOOTH_SHARE = (1.0, 0.5)
 # The first cut lies this much deeper than the tolerance asks, and gains the second for each factor of e in the order.
 _CUT_MARGIN = 2
 _CUT_GAIN = 5
@@ -84,8 +87,7 @@ class Inductions:
         stops = len(self._induction.timeline) + len(self._induction.problem.periods)
         overdraft = _OVERDRAFT + _DATE_OVERDRAFT * stops
         for plan in self._plans():
-            points = _FIRST_SHARE[factors - 1] * DEVIATIONS_IN_A_PIECE * math.sqrt(plan.depth / 2)
-            first = int(np.abs(np.subtract(_ORDERS, points * max(plan.crowding, _LEAST_CROWDING))).argmin())
+            first = self._first_rung(plan)
             solve = functools.partial(self._solve, plan, _ORDERS[first])
             memory = _ROUGH_MEMORY if plan.is_rough else _MEMORY[factors - 1]
             yield Ladder(solve, _ORDERS[first:], memory=memory, dear=factors > 1, overdraft=overdraft)
@@ -103,6 +105,18 @@ class Inductions:
                 return self._solve(plan, points, points, directions)
         return self._solve(plan, last_try, last_try, directions)
 
+    def at_rung(self, rung: int, directions: Array | None) -> Approximation:
+        """One rung of the first ladder, for a search that checks its answer later."""
+        plan = next(self._plans())
+        first = self._first_rung(plan)
+        order = _ORDERS[min(first + rung, len(_ORDERS) - 1)]
+        smooth_order = max(math.ceil(_SMOOTH_SHARE[self._survey.factors - 1] * order), _ORDERS[0])
+        return self._solve(plan, _ORDERS[first], order, directions, smooth_order)
+
+    def _first_rung(self, plan: MeshPlan) -> int:
+        points = _FIRST_SHARE[self._survey.factors - 1] * DEVIATIONS_IN_A_PIECE * math.sqrt(plan.depth / 2)
+        return int(np.abs(np.subtract(_ORDERS, points * max(plan.crowding, _LEAST_CROWDING))).argmin())
+
     def _plans(self) -> Iterator[MeshPlan]:
         survey = self._survey
         usual_depth = self._depth(_USUAL_GAIN)
@@ -117,11 +131,13 @@ class Inductions:
     def _depth(self, gain: float) -> float:
         return min(self._survey.depth + _CUT_MARGIN + gain, self._survey.farthest)
 
-    def _solve(self, plan: MeshPlan, first_order: int, order: int, directions: Array | None) -> Approximation:
+    def _solve(
+        self, plan: MeshPlan, first_order: int, order: int, directions: Array | None, smooth_order: int | None = None
+    ) -> Approximation:
         """The interval widens with the order, so that the change between orders shows the cut too."""
         problem, timeline, scales, sizes, _ = self._induction
         spans = [terrain.span(self._depth(_CUT_GAIN * math.log(order / first_order))) for terrain in plan.terrains]
-        meshes = Meshes(plan, order, spans)
+        meshes = Meshes(plan, order, spans, smooth_order or order)
         approximation = induct(problem.variants(directions), timeline, scales(directions), meshes)
         self.latest = meshes
 

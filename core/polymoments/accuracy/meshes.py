@@ -65,9 +65,12 @@ class _Layers(NamedTuple):
 
 
 class Meshes:
-    """The bases of one induction, with `order` points on each piece of the `spans`."""
+    """The bases of one induction, with `order` points on each piece of the `spans`.
 
-    def __init__(self, plan: MeshPlan, order: int, spans: Sequence[Interval]) -> None:
+    smooth_order: that of the first basis, which serves until a choice is met.
+    """
+
+    def __init__(self, plan: MeshPlan, order: int, spans: Sequence[Interval], smooth_order: int) -> None:
         self.across = plan.across
         self._plan = plan
         self._order = order
@@ -79,10 +82,12 @@ class Meshes:
         self._gap = math.inf  # the time to the next choice when the pieces were last placed
         self._cuts: Cuts = []
         self._basis: Legendre
-        self._place(self._coarsest)
+        self._first = self._place(self._coarsest)
+        if smooth_order != order:
+            self._first = plan.basis(smooth_order, self._coarsest)
 
     def first(self) -> Legendre:
-        return self._basis
+        return self._first
 
     def revised(self, date: Date, kinks: Kinks) -> tuple[Legendre, Legendre]:
         self._found.append((date, kinks))

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import EPS, WHOLE_LINE, Array
-from ..engine import Function, Period, Problem, Term, Value, weighted_sum
+from ..engine import Function, Problem, Term, Value, weighted_sum
 from .gaussian import covariance_at_horizon, gradient
 from .region import Box, Region
 
@@ -47,7 +47,7 @@ class Rotation:
         return Region(names, region.domain, Box.around(self.forward(points)))
 
     def problem(self, problem: Problem) -> Problem:
-        periods = [Period(period.end, self._terms(period.terms)) for period in problem.periods]
+        periods = [period._replace(terms=self._terms(period.terms)) for period in problem.periods]
         payoffs = [self._function(payoff) for payoff in problem.payoffs]
         return replace(problem, periods=periods, payoffs=payoffs, bumped=[self.problem(own) for own in problem.bumped])
 

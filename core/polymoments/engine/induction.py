@@ -18,7 +18,7 @@ from .bases import Gains, Kinks, Legendre
 from .events import Date, Timeline, apply_events
 from .exponential import Stepper
 from .matrices import along
-from .method import Approximation, generators_in
+from .method import Approximation, Generators
 from .problem import Problem
 
 # The work of a date, and that for each of its events.
@@ -75,6 +75,7 @@ class _Carried:
         self._ends = [period.end for period in variants[0].periods]
         self._stops = sorted({*times, *(end for end in self._ends if end < times[0])})
         self._period = -1  # that of the stepper, if there is one
+        self._generators: Generators
         self._stepper: Stepper
 
     def go_back_to(self, time: float) -> None:
@@ -87,7 +88,7 @@ class _Carried:
         _require_room(layers * basis.size * math.prod(rest))
         values = self.values.reshape(layers, *self.basis.shape, *rest)
         for axis, (old, new) in enumerate(zip(self.basis.lines, basis.lines, strict=True), start=1):
-            if old.cuts != new.cuts:
+            if old.cuts != new.cuts or old.order != new.order:
                 values = along(axis, new.projection_from(old), values)
         self.values = values.reshape(layers, basis.size, *rest)
         self.basis = basis
@@ -103,13 +104,15 @@ class _Carried:
         if period != self._period:
             first = bisect.bisect_left(self._stops, self._ends[period - 1]) if period else 0
             lengths = np.array([later - earlier for earlier, later in itertools.pairwise(self._stops[first:])])
-            generators = generators_in(self._variants, self.basis, period)
-            row_sums = self.basis.row_sums(self._variants[0].periods[period].terms, generators[0].chain_size)
-            self._stepper = Stepper(generators, row_sums, lengths, len(in_use))
+            self._generators = Generators(self._variants, self.basis, period)
+            row_sums = self.basis.row_sums(self._variants[0].periods[period].terms, self._variants[0].chain_size)
+            self._stepper = Stepper(self._generators.operators, row_sums, lengths, len(self.values), len(in_use))
             self._period = period
         block = self.values[..., in_use]
-        moved = self._stepper.step(block.reshape(len(block), -1, len(in_use)), end - begin)
-        self.values[..., in_use] = moved.reshape(block.shape)
+        layers = self._generators.layers_to_move(block)
+        moved = self._stepper.step(block[layers].reshape(len(layers), -1, len(in_use)), end - begin)
+        block[layers] = moved.reshape(len(layers), *block.shape[1:])
+        self.values[..., in_use] = block
 
 
 def _require_room(values: int) -> None:

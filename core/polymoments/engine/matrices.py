@@ -75,3 +75,14 @@ def product(left: Matrix, right: Array, out: Array | None = None) -> Array:
 def along(axis: int, matrix: Array, values: Array) -> Array:
     """The matrix applied along one axis of an array."""
     return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
+
+
+def side_by_side(block: Array) -> Array:
+    """(layers, size, columns) as (size, layers * columns), for a matrix that acts alike on every layer."""
+    return block.swapaxes(0, 1).reshape(block.shape[1], -1)
+
+
+def in_layers(wide: Array, layers: int) -> Array:
+    """The reverse of `side_by_side`. Any axes between the first and the last stay there."""
+    split = wide.reshape(*wide.shape[:-1], layers, -1)
+    return split.transpose(-2, *range(wide.ndim - 1), -1)

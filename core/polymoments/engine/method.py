@@ -24,7 +24,7 @@ from ..errors import Breakdown
 from .bases import Basis
 from .exponential import evolve
 from .matrices import product
-from .operator import Operator, tangent_of
+from .operator import tangent_of
 from .problem import Problem
 
 MAX_COEFFICIENTS = 50_000_000
@@ -61,6 +61,20 @@ class Approximation:
         return values.reshape(len(points), *coefficients.shape[1:])
 
 
+class Generators:
+    """`operators` are `A_k` in one period, and then its copy from each variant that is bumped in that period."""
+
+    def __init__(self, variants: Sequence[Problem], basis: Basis, period: int) -> None:
+        periods = [variant.periods[period] for variant in variants]
+        self._layers = [layer for layer, own in enumerate(periods) if own.is_bumped or not layer]
+        self.operators = [basis.operator(periods[layer].terms, variants[0].chain_size) for layer in self._layers]
+
+    def layers_to_move(self, values: Array) -> list[int]:
+        """Those of the operators, and then any others that are not 0."""
+        others = [layer for layer in range(len(values)) if layer not in self._layers and values[layer].any()]
+        return self._layers + others
+
+
 def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
     """`exp(t A_k) f_k` for each time, with a derivative along each row of `directions` (rows, parameters)."""
     variants = problem.variants(directions)
@@ -86,7 +100,7 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
     if len(problem.periods) == 1:
-        evolved = evolve(generators_in(variants, basis, 0), payoffs, times)
+        evolved = _evolved(Generators(variants, basis, 0), payoffs, times)
     else:
         evolved = _through_periods(variants, basis, payoffs)
     layers, _, columns = payoffs.shape
@@ -95,9 +109,14 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
     return Approximation(basis, coefficients, payoffs[0].reshape(basis.size, -1))
 
 
-def generators_in(variants: Sequence[Problem], basis: Basis, period: int) -> list[Operator]:
-    """`A_k` in one period, for each variant."""
-    return [basis.operator(variant.periods[period].terms, variant.chain_size) for variant in variants]
+def _evolved(generators: Generators, start: Array, times: Array) -> Array:
+    """As `evolve`, for all the layers."""
+    layers = generators.layers_to_move(start)
+    if layers == list(range(len(start))):
+        return evolve(generators.operators, start, times)
+    evolved = np.zeros((*start.shape[:2], len(times), start.shape[2]))
+    evolved[layers] = evolve(generators.operators, start[layers], times)
+    return evolved
 
 
 def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Array:
@@ -107,14 +126,14 @@ def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) 
     for index in reversed(range(len(periods))):
         begin = periods[index - 1].end if index else 0.0
         end = periods[index].end
-        generators = generators_in(variants, basis, index)
+        generators = Generators(variants, basis, index)
         due_inside = (begin < times) & (times < end)
         if due_inside.any():
-            result[:, :, due_inside] = evolve(generators, payoffs, times[due_inside] - begin)
+            result[:, :, due_inside] = _evolved(generators, payoffs, times[due_inside] - begin)
         due_later = times >= end
         if due_later.any():
             carried = result[:, :, due_later]
             side_by_side = carried.reshape(*payoffs.shape[:2], -1)
-            moved = evolve(generators, side_by_side, np.array([end - begin]))
+            moved = _evolved(generators, side_by_side, np.array([end - begin]))
             result[:, :, due_later] = moved.reshape(carried.shape)
     return result

@@ -78,10 +78,14 @@ class Term(NamedTuple):
 
 
 class Period(NamedTuple):
-    """A generator, in force from the end of the period before until `end`."""
+    """A generator, in force from the end of the period before until `end`.
+
+    is_bumped: whether it has an imaginary step. One piece of a parameter leaves the other periods as they are.
+    """
 
     end: float
     terms: Sequence[Term]
+    is_bumped: bool = False
 
     def coefficient(self, *axes: int) -> Function:
         """What multiplies one derivative in the factors' own generator, leaving out the chain."""
@@ -138,13 +142,20 @@ class Problem:
             return parts[0]
         periods = []
         for index, period in enumerate(self.periods):
-            terms = []
-            for place, term in enumerate(period.terms):
-                coefficients = [part.periods[index].terms[place].coefficient for part in parts]
-                terms.append(term._replace(coefficient=weighted_sum(coefficients, weights)))
-            periods.append(Period(period.end, terms))
+            periods.append(_mixed(period, [part.periods[index] for part in parts], weights))
         payoffs = [weighted_sum(same, weights) for same in zip(*(part.payoffs for part in parts), strict=True)]
         return replace(self, periods=periods, payoffs=payoffs)
+
+
+def _mixed(unbumped: Period, parts: Sequence[Period], weights: Sequence[float]) -> Period:
+    bumped = [place for place, part in enumerate(parts) if part.is_bumped]
+    if not bumped:
+        return unbumped
+    terms = []
+    for index, term in enumerate(unbumped.terms):
+        coefficients = [parts[place].terms[index].coefficient for place in bumped]
+        terms.append(term._replace(coefficient=weighted_sum(coefficients, [weights[place] for place in bumped])))
+    return Period(unbumped.end, terms, is_bumped=True)
 
 
 def weighted_sum(functions: Sequence[Function], weights: Sequence[float]) -> Function:

@@ -1,7 +1,13 @@
-"""Models made to fit the market: a curve exactly, or quotes by least squares."""
+"""Models made to fit the market: a curve exactly, or quotes by least squares. And risk, which fits them again."""
 
 from .calibration import calibrate, calibrate_spreads
 from .curves import fit_curve
-from .search import Calibration
+from .option_results import OptionCalibration
+from .options import calibrate_options
+from .risk import sensitivities
+from .verdicts import Calibration
 
-__all__ = ["Calibration", "calibrate", "calibrate_spreads", "fit_curve"]
+__all__ = [
+    "Calibration", "OptionCalibration", "calibrate", "calibrate_options", "calibrate_spreads", "fit_curve",
+    "sensitivities",
+]  # fmt: skip

@@ -13,7 +13,8 @@ from ..market import Curve, require_curve
 from ..models import Bounds, Model, RatingModel, Unknowns, require_rate, require_ratings
 from ..pricing import Rate, spreads_by_rating
 from ..solver import Settings, solve_at
-from .search import Calibration, Market, Quotes, least_squares
+from .search import Market, Quotes, least_squares
+from .verdicts import Calibration
 
 # Spreads outside these were surely given in percent or in basis points.
 _LOWEST_SPREAD, _HIGHEST_SPREAD = -1.0, 2.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 
@@ -9,19 +10,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import Survey, family
+from ..accuracy import Estimate, Survey, family
 from ..arrays import Array
-from ..engine import Function, propagator
+from ..engine import Function, Term, propagator
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
-from ..models import MAX_PERIODS, Model, Piecewise, RateScaling, Shifted, entries, require_rate
-from ..pricing import bond_price
-from ..solver import ONE, Expectation, without_advice
+from ..models import ALPHA, MAX_PERIODS, Dynamics, Model, RateScaling, Shifted, entries, require_rate
+from ..solver import ONE, Expectation, Settings, checked, estimate_at, without_advice
 
-# Grids to fit on, in turn, until an independent solve confirms each pillar to within `_FIT_TOL`.
-_ORDERS = (64, 88, 116, 152, 200)
+# Bases to fit on, in turn, until an independent solve confirms each pillar to within `_FIT_TOL`.
+# Hermite's needs far fewer points unless the rate spreads very widely.
+_ORDERS = {"hermite": (24, 34, 46, 62, 82), "chebyshev": (64, 88, 116, 152, 200)}
 _FIT_TOL = 2e-11
-# What that solve is asked for. Its values are far better than this, and a tighter request is often refused.
+# A fit on Hermite's basis is worth that solve once its alpha is this close to that of the order before.
+_SETTLED_ALPHA = 1e-8
+# Past this order, that basis is no quicker than a grid at pricing the pillars.
+_HIGHEST_HERMITE = 106
+# For a search, Hermite's basis has this many points, and the second number more for each rung of its prices.
+_ROUGH_POINTS, _ROUGH_POINTS_A_RUNG = 14, 4
+# What the confirming solve is asked for. Its values are far better than this, and a tighter request is often refused.
 _CHECK_TOL = 2e-10
 # The grid spans enough that what is cut off stays well below the fit's tolerance.
 _SPAN_TOL = 1e-13
@@ -52,27 +59,64 @@ def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | No
     return Shifted(model.underlying, state, curve)
 
 
+def roughly_fitted(model: Model, state: ArrayLike, curve: Curve, rung: int) -> Model:
+    """As `fit_curve`, for a search that prices at this `rung`. Any `alpha` is found at one order, and not checked."""
+    scaling = model.rate_scaling
+    if scaling is None:
+        return fit_curve(model, state, curve)
+    start = _unscaled(scaling, state, curve, scaling.shift)
+    try:
+        alpha = _forward_induction(start, state, curve, "hermite", rough_order(rung))
+    except Breakdown:
+        return fit_curve(model, state, curve)
+    return scaling.build(scaling.shift, curve.times, alpha)
+
+
+def rough_order(rung: int) -> int:
+    return _ROUGH_POINTS + _ROUGH_POINTS_A_RUNG * rung
+
+
 @without_advice()
+@np.errstate(all="ignore")
+def pillar_prices(dynamics: Dynamics, state: ArrayLike, pillars: Array, settings: Settings) -> Estimate:
+    """Bond prices in a model that has a `RateScaling`, on Hermite's basis if that serves."""
+    bonds, today = Expectation(dynamics, ONE, pillars), dynamics.space.read(state)
+
+    def attempt(settings: Settings) -> Estimate:
+        return estimate_at(bonds, today, settings)[0, :, 0, 0]
+
+    if settings.order:
+        return attempt(settings)
+    with contextlib.suppress(ConvergenceError):
+        return checked(attempt, settings._replace(basis="hermite", highest_order=_HIGHEST_HERMITE))
+    return checked(attempt, settings)
+
+
 def _fit_by_scaling(scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> Model:
-    checks.integer("the number of pillars in curve", len(curve.times), 1, MAX_PERIODS)
-    state = checks.number("state", state)
-    _require_rates_above(-shift, state, curve)
-
-    def with_alpha(alpha: Array) -> Model:
-        return scaling.build(shift, Piecewise(curve.times[:-1], alpha))
-
-    model = with_alpha(np.zeros(len(curve.times)))
+    model = _unscaled(scaling, state, curve, shift)
     obstacle = "the fit does not settle"
-    for order in _ORDERS:
-        try:
-            model = with_alpha(_forward_induction(model, state, curve, shift, order))
-            prices = bond_price(model, state, curve.times, tol=_CHECK_TOL).value
-        except (Breakdown, ConvergenceError) as failure:
-            obstacle = str(failure)
-            continue
-        if np.abs(prices - curve.discounts).max() <= _FIT_TOL:
-            return model
+    for basis, orders in _ORDERS.items():
+        for order in orders:
+            guess = entries(model.params[ALPHA])
+            try:
+                alpha = _forward_induction(model, state, curve, basis, order)
+                model = scaling.build(shift, curve.times, alpha)
+                if basis == "hermite" and np.abs(alpha - guess).max() > _SETTLED_ALPHA:
+                    continue
+                prices = pillar_prices(model.dynamics, state, curve.times, Settings(_CHECK_TOL)).value
+            except (Breakdown, ConvergenceError) as failure:
+                obstacle = str(failure)
+                continue
+            if np.abs(prices - curve.discounts).max() <= _FIT_TOL:
+                return model
     raise ConvergenceError(f"the curve could not be fitted ({obstacle})")
+
+
+def _unscaled(scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> Model:
+    """The model with an `alpha` of 0 up to each pillar, if some other `alpha` can meet the curve."""
+    checks.integer("the number of pillars in curve", len(curve.times), 1, MAX_PERIODS)
+    _require_rates_above(-shift, checks.number("state", state), curve)
+    return scaling.build(shift, curve.times, np.zeros(len(curve.times)))
 
 
 def _require_rates_above(floor: float, state: float, curve: Curve) -> None:
@@ -89,16 +133,18 @@ def _require_rates_above(floor: float, state: float, curve: Curve) -> None:
 
 
 @np.errstate(all="ignore")
-def _forward_induction(model: Model, state: float, curve: Curve, shift: float, order: int) -> Array:
+def _forward_induction(model: Model, state: ArrayLike, curve: Curve, name: str, order: int) -> Array:
     """Carry state prices from pillar to pillar, and solve for each `alpha` in turn. The model's own are the guess."""
-    dynamics = model.dynamics
+    assert model.rate_scaling is not None
+    dynamics, shift = model.dynamics, model.rate_scaling.shift
     today = dynamics.space.read(state)
     survey = Survey(Expectation(dynamics, ONE, curve.times).problem(), dynamics.region(today.box), _SPAN_TOL)
-    basis = family(survey, "chebyshev")(order)
-    rates = basis.project(Function(lambda x: np.exp(np.asarray(x[0]))))
+    basis = family(survey, name)(order)
+    ones = basis.project(survey.problem.payoffs[0])
+    rates = basis.operator([Term(Function(lambda x: np.exp(np.asarray(x[0]))), ())], 1).dense()
     periods = dynamics.undiscounted().periods(curve.times[-1])
     starts = np.array([0.0] + [period.end for period in periods[:-1]])
-    guesses = entries(model.params["alpha"])
+    guesses = entries(model.params[ALPHA])
 
     prices = basis.rows(today.points)[0]
     alphas = []
@@ -111,9 +157,9 @@ def _forward_induction(model: Model, state: float, curve: Curve, shift: float, o
         if guesses.any():
             level = math.exp(guesses[pillar])
         else:  # the level at which the mean rate at the start is the forward rate
-            forward = math.log(prices.sum() / wanted) / (end - begin)
-            level = forward * prices.sum() / (prices @ rates)
-        level, prices = _secant(prices, list(zip(generators, lengths, strict=True)), rates, wanted, level)
+            forward = float(np.log(prices @ ones / wanted)) / (end - begin)
+            level = forward * (prices @ ones) / (prices @ rates @ ones)
+        level, prices = _secant(prices, list(zip(generators, lengths, strict=True)), rates, ones / wanted, level)
         alphas.append(math.log(level))
     return np.array(alphas)
 
@@ -122,20 +168,20 @@ def _secant(
     prices: Array,
     steps: list[tuple[Array, float]],
     rates: Array,
-    wanted: float,
+    payoff: Array,
     level: float,
 ) -> tuple[float, Array]:
-    """The multiple of `rates` that brings the state prices to sum to `wanted`, and those prices.
+    """The multiple of the matrix `rates` that makes `payoff` worth 1, and the state prices then.
 
     `steps` are the generators that they pass through, each with its length of time.
     """
     last_level = 0.0
-    last_gap = math.log(prices.sum() / wanted)
+    last_gap = float(np.log(prices @ payoff))
     for _ in range(_MAX_SECANT_STEPS):
         moved = prices
         for generator, length in steps:
-            moved = moved @ propagator(generator - np.diag(level * rates), length)
-        gap = float(np.log(moved.sum() / wanted))
+            moved = moved @ propagator(generator - level * rates, length)
+        gap = float(np.log(moved @ payoff))
         if not math.isfinite(gap) or not level > 0:
             break
         if abs(gap) < _PILLAR_TOL or gap == last_gap or abs(level - last_level) < _LEVEL_TOL * level:

@@ -1,20 +1,37 @@
 """Plain market data and its arithmetic. Nothing here reads a file or knows a model."""
 
-from .contracts import MAX_CONTRACTS, MAX_DATES, SAME_DATE, Bond, Cap, Contract, Swaption, snapped
+from .contracts import (
+    MAX_CONTRACTS,
+    MAX_DATES,
+    SAME_DATE,
+    Bond,
+    Cap,
+    Contract,
+    Swaption,
+    last_choice,
+    last_payment,
+    listed,
+    snapped,
+)
 from .curve import (
     MAX_FREQUENCY,
     NO_INTEREST,
     Curve,
     bootstrap,
     forward_rates,
+    log_discount,
     payment_count,
     payment_dates,
     require_curve,
 )
+from .quotes import HIGHEST_VOL, VOL_KINDS, Quote, check_convention, implied_vol, is_quoted, quoted_price
 from .ratings import MAX_RATINGS, RatingTable, generator_of, off_diagonal, split_generator
+from .vols import VolMatrix
 
 __all__ = [
-    "MAX_CONTRACTS", "MAX_DATES", "MAX_FREQUENCY", "MAX_RATINGS", "NO_INTEREST", "SAME_DATE", "Bond", "Cap", "Contract",
-    "Curve", "RatingTable", "Swaption", "bootstrap", "forward_rates", "generator_of", "off_diagonal", "payment_count",
-    "payment_dates", "require_curve", "snapped", "split_generator",
+    "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "MAX_FREQUENCY", "MAX_RATINGS", "NO_INTEREST", "SAME_DATE",
+    "VOL_KINDS", "Bond", "Cap", "Contract", "Curve", "Quote", "RatingTable", "Swaption", "VolMatrix", "bootstrap",
+    "check_convention", "forward_rates", "generator_of", "implied_vol", "is_quoted", "last_choice", "last_payment",
+    "listed", "log_discount", "off_diagonal", "payment_count", "payment_dates", "quoted_price", "require_curve",
+    "snapped", "split_generator",
 ]  # fmt: skip

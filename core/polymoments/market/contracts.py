@@ -120,6 +120,34 @@ class Bond:
 Contract = Swaption | Cap | Bond
 
 
+def listed(contracts: object) -> list[Contract]:
+    """The argument `contracts`, which may be just one."""
+    if isinstance(contracts, Contract):
+        return [contracts]
+    if not checks.is_list(contracts):
+        raise ValueError(f"contracts must be a Swaption, Cap or Bond, or a list of them; got {checks.shown(contracts)}")
+    checks.integer("the number of contracts", len(contracts), 0, MAX_CONTRACTS)
+    found = []
+    for place, contract in enumerate(contracts):
+        if not isinstance(contract, Contract):
+            raise ValueError(f"contracts[{place}] must be a Swaption, Cap or Bond, got {checks.shown(contract)}")
+        found.append(contract)
+    return found
+
+
+def last_payment(contract: Contract) -> float:
+    return contract.maturity if isinstance(contract, Bond) else contract.times[-1]
+
+
+def last_choice(contract: Contract) -> float:
+    """When it is made, or 0 if there is none."""
+    if isinstance(contract, Swaption):
+        return contract.exercise[-1]
+    if isinstance(contract, Cap):
+        return contract.times[-2]
+    return max([*contract.calls, *contract.puts, contract.notice]) - contract.notice
+
+
 class _ByTime(Mapping[float, float]):
     """A dict that cannot be changed."""
 

@@ -49,7 +49,7 @@ class Curve:
 
     def discount(self, times: ArrayLike) -> Array:
         """Discount factors at any `times` in years, in their shape."""
-        return np.exp(_log_discount(self.times, np.log(self.discounts), checks.times(times)))
+        return np.exp(log_discount(self.times, np.log(self.discounts), checks.times(times)))
 
     def __repr__(self) -> str:
         return f"Curve(times={checks.shown(self.times)}, discounts={checks.shown(self.discounts)})"
@@ -95,7 +95,8 @@ def payment_dates(maturity: float, frequency: int) -> Array:
     return maturity - periods_left / frequency
 
 
-def _log_discount(pillars: Array, logs: Array, times: Array) -> Array:
+def log_discount(pillars: Array, logs: Array, times: Array) -> Array:
+    """The log of the discount factor at `times`. It is linear in the `logs` of those at the pillars."""
     pillars = np.append(0.0, pillars)
     logs = np.append(0.0, logs)
     last_slope = (logs[-1] - logs[-2]) / (pillars[-1] - pillars[-2])
@@ -108,9 +109,9 @@ def bootstrap(times: Array, yields: Array, frequency: int) -> Array:
 
     logs = np.zeros(len(times))
 
-    def surplus(log_discount: float, pillar: int, dates: Array, coupons: Array) -> float:
-        logs[pillar] = log_discount
-        factors = np.exp(_log_discount(times[: pillar + 1], logs[: pillar + 1], dates))
+    def surplus(trial_log: float, pillar: int, dates: Array, coupons: Array) -> float:
+        logs[pillar] = trial_log
+        factors = np.exp(log_discount(times[: pillar + 1], logs[: pillar + 1], dates))
         return float(coupons @ factors + factors[-1] - 1)
 
     for pillar, (maturity, rate) in enumerate(zip(times, yields, strict=True)):

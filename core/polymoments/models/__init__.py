@@ -7,10 +7,10 @@ from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
 from .chain import Chain
 from .coefficients import Formula
 from .diffusion import Diffusion
-from .dynamics import Dynamics, Shift
+from .dynamics import ZERO_RATE, Dynamics, Shift, curve_slopes
 from .files import load_model, read_model_file, save_model
-from .model import Model, RateScaling
-from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries
+from .model import ALPHA, Model, RateScaling
+from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, time_in_force
 from .ratings import RatingModel
 from .requirements import require_model, require_one_factor, require_rate, require_ratings
 from .shifted import Shifted
@@ -18,8 +18,8 @@ from .states import States, StateSpace
 from .unknowns import STATE, Bounds, Unknowns
 
 __all__ = [
-    "CIR", "MAX_PERIODS", "STATE", "BlackKarasinski", "Bounds", "Chain", "Diffusion", "Dynamics", "Formula", "Model",
-    "MultiCIR", "Parameter", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace",
-    "States", "Unknowns", "Vasicek", "entries", "load_model", "read_model_file", "require_model",
-    "require_one_factor", "require_rate", "require_ratings", "save_model",
+    "ALPHA", "CIR", "MAX_PERIODS", "STATE", "ZERO_RATE", "BlackKarasinski", "Bounds", "Chain", "Diffusion", "Dynamics",
+    "Formula", "Model", "MultiCIR", "Parameter", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot",
+    "StateSpace", "States", "Unknowns", "Vasicek", "curve_slopes", "entries", "load_model", "read_model_file",
+    "require_model", "require_one_factor", "require_rate", "require_ratings", "save_model", "time_in_force",
 ]  # fmt: skip

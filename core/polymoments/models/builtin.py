@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import HALF_LINE, WHOLE_LINE, Interval, frozen
+from ..arrays import HALF_LINE, WHOLE_LINE, Array, Interval, frozen
 from ..engine import MAX_FACTORS
 from ..expressions import parse, plus
 from .coefficients import Coefficient, Formula, diagonal, generator_of_factors, killing_at
@@ -26,7 +26,7 @@ def _template(space: StateSpace, drift: str, diffusion: str, rate: str) -> Dynam
     drifts = (parse("drift", drift, known),)
     loadings = diagonal([parse("diffusion", diffusion, known)])
     killing = killing_at(parse("rate", rate, known), space.variables)
-    return Dynamics(space, {}, generator_of_factors(space.variables, drifts, loadings), killing)
+    return Dynamics(space, {}, generator_of_factors(space.variables, drifts, loadings), killing, ("vol",))
 
 
 _CIR = _template(StateSpace(("r",), ("r",), (HALF_LINE,)), "speed*(mean - r)", "vol*sqrt(r)", "r")
@@ -84,6 +84,7 @@ class BlackKarasinski(_ShortRate):
 
     With `shift`, `r + shift` follows that equation, so rates stay above `-shift`. `alpha` is what
     `fit_curve` sets: the state is then named `x`, and the short rate is `(x + shift) exp(alpha) - shift`.
+    It changes at each pillar of the curve but the `last_pillar`, which `sensitivities` needs too.
     """
 
     def __init__(
@@ -94,13 +95,15 @@ class BlackKarasinski(_ShortRate):
         *,
         shift: float = 0.0,
         alpha: float | Piecewise | None = None,
+        last_pillar: float | None = None,
     ) -> None:
         fitted = {} if alpha is None else {"alpha": alpha}
         params = self._checked(speed=speed, log_mean=log_mean, vol=vol, **fitted)
         self.shift = checks.number("shift", shift, 0.0)
+        self._last_pillar = None if last_pillar is None else checks.positive("last_pillar", last_pillar)
         self.dynamics = _lognormal(self.shift, bool(fitted))._replace(params=params)
         self.states = self.dynamics.space.names
-        self._with_alpha = functools.partial(BlackKarasinski, params["speed"], params["log_mean"], params["vol"])
+        self._unfitted = functools.partial(BlackKarasinski, params["speed"], params["log_mean"], params["vol"])
 
     @classmethod
     def from_stationary(cls, speed: float, rate_mean: float, rate_std: float) -> BlackKarasinski:
@@ -114,7 +117,10 @@ class BlackKarasinski(_ShortRate):
     @property
     def rate_scaling(self) -> RateScaling:
         """It meets a curve through `alpha`, which keeps its rate above `-shift`."""
-        return RateScaling(self.shift, lambda shift, alpha: self._with_alpha(shift=shift, alpha=alpha))
+        return RateScaling(self.shift, self._last_pillar, self._with_alpha)
+
+    def _with_alpha(self, shift: float, pillars: Array, alpha: Array) -> Model:
+        return self._unfitted(shift=shift, alpha=Piecewise(pillars[:-1], alpha), last_pillar=pillars[-1])
 
     def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
         changed = [name for name in self.params if name in params and np.any(params[name] != self.params[name])]
@@ -129,6 +135,8 @@ class BlackKarasinski(_ShortRate):
         arguments = super()._arguments()
         if self.shift:
             arguments["shift"] = self.shift
+        if self._last_pillar:
+            arguments["last_pillar"] = self._last_pillar
         return arguments
 
 
@@ -161,7 +169,8 @@ class MultiCIR(Model):
         domain: tuple[Interval, ...] = (HALF_LINE,) * factors
         params = {"speed": frozen(speed), "mean": frozen(mean), "vol": frozen(vol)}
         killing = killing_at(parse("rate", rate, states), states)
-        self.dynamics = Dynamics(StateSpace(states, states, domain), params, _square_roots(states), killing)
+        space = StateSpace(states, states, domain)
+        self.dynamics = Dynamics(space, params, _square_roots(states), killing, ("vol",))
         self._rate = rate
 
     def _arguments(self) -> Arguments:

@@ -65,7 +65,8 @@ class Diffusion(Model):
         drifts = tuple(parse(f"drift of {state}", drift[state], names) for state in states)
         killing = killing_at(parse("rate", rate, names), states)
         coefficients = generator_of_factors(states, drifts, loadings, joined)
-        self.dynamics = Dynamics(StateSpace(states, states, limits), params, coefficients, killing)
+        vols = _vols(loadings, tuple(params))
+        self.dynamics = Dynamics(StateSpace(states, states, limits), params, coefficients, killing, vols)
         self._bounds = _bounds(scales, joined)
 
         rows = {state: list(row) if checks.is_list(row) else row for state, row in diffusion.items()}
@@ -119,6 +120,17 @@ def _read_loadings(
     return tuple(loadings), scales
 
 
+@functools.lru_cache(maxsize=256)
+def _vols(loadings: Matrix, params: tuple[str, ...]) -> tuple[str, ...]:
+    """The parameters that multiply all of a state's loadings or, where none does, any one of them."""
+    found: set[str] = set()
+    for row in loadings:
+        cells = [{name for name in params if (name, 1) in factors(cell)} for cell in row if cell]
+        if cells:
+            found |= set.intersection(*cells) or set.union(*cells)
+    return tuple(name for name in params if name in found)
+
+
 def _read_params(params: Mapping[str, object], scales: set[str]) -> dict[str, float | Piecewise]:
     checked = {}
     for name, value in params.items():
@@ -134,7 +146,7 @@ def _read_correlation(correlation: object, size: int, params: Mapping[str, float
     if cells.shape != (size, size):
         raise ValueError(f"correlation must be a {size} by {size} matrix, got {checks.shown(correlation)}")
     trees = tuple(tuple(parse("correlation", cell, tuple(params)) for cell in row) for row in cells)
-    for _, scalars in schedule(params, math.inf, None):
+    for _, scalars in schedule(params, math.inf):
         with np.errstate(all="ignore"):
             matrix = np.array([[compiled(tree, ()).closure(scalars, ()) for tree in row] for row in trees])
         symmetric = np.abs(matrix - matrix.T).max() < _CORRELATION_ROUNDING

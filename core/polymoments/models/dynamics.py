@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,15 @@ from ..accuracy import Box, Region
 from ..arrays import HALF_LINE, WHOLE_LINE, Array, Interval
 from ..engine import Period, Term
 from ..expressions import Expression, Scalars, names_in, parse
-from ..market import Curve
+from ..market import Curve, log_discount
 from .chain import Chain
 from .coefficients import Coefficient, Formula, killing_at
-from .parameters import Parameter, Piecewise, Slot, breaks, entries, scalars_at, schedule
+from .parameters import Parameter, Piecewise, Slot, breaks, entries, scalars_at, schedule, time_in_force
 from .states import StateSpace
+
+# A slot of this name moves a shift's curve: the zero rate of one pillar, or with no position, those of all.
+# No parameter's name has a space.
+ZERO_RATE = "zero rate"
 
 
 class Shift(NamedTuple):
@@ -29,6 +33,16 @@ class Shift(NamedTuple):
     curve: Curve
 
 
+def curve_slopes(curve: Curve, slot: Slot, times: Array) -> Array:
+    """The derivative in `slot` of the log of the curve's discount factors."""
+    name, position = slot
+    if name != ZERO_RATE:
+        return np.zeros(len(times))
+    moves = np.zeros(len(curve.times))
+    moves[position] = 1
+    return log_discount(curve.times, -moves * curve.times, times)
+
+
 class Dynamics(NamedTuple):
     """All that is needed to price with a model, as `model.dynamics` gives it.
 
@@ -36,20 +50,24 @@ class Dynamics(NamedTuple):
     params: the values that the expressions refer to.
     coefficients: those of the factors' own generator.
     killing: minus the short rate, if there is one.
+    vols: the parameters that scale a factor's noise.
     chain: ratings that migrate as the factors move.
     shift: what is added to the rate to meet a curve.
     stopped: for each state of the chain, whether discounting stops there.
     start: the time that counts as 0, in years from today.
+    varied: the slots that a gradient is in, if not those of all the parameters. They may include `ZERO_RATE`s.
     """
 
     space: StateSpace
     params: Mapping[str, Parameter]
     coefficients: tuple[Coefficient, ...]
     killing: Expression | None
+    vols: tuple[str, ...] = ()
     chain: Chain | None = None
     shift: Shift | None = None
     stopped: Array | None = None
     start: float = 0.0
+    varied: Sequence[Slot] | None = None
 
     @property
     def factors(self) -> int:
@@ -61,7 +79,9 @@ class Dynamics(NamedTuple):
 
     @property
     def slots(self) -> list[Slot]:
-        """Every scalar among the parameters, in the order of a gradient."""
+        """What a gradient is in, in order."""
+        if self.varied is not None:
+            return list(self.varied)
         return [(name, index) for name, value in self.params.items() for index in np.ndindex(entries(value).shape)]
 
     @property
@@ -83,17 +103,30 @@ class Dynamics(NamedTuple):
             found.extend(self.chain.weights)
         return found
 
-    def schedule(self, horizon: float = math.inf, bump: Slot | None = None) -> Iterator[tuple[float, Scalars]]:
+    def schedule(self, horizon: float = math.inf) -> Iterator[tuple[float, Scalars]]:
         """The end of each period that begins before the horizon, with the parameters' values until then."""
-        return schedule(self.params, horizon, bump, self.start)
+        return schedule(self.params, horizon, self.start)
 
     def scalars(self, bump: Slot | None = None) -> Scalars:
         """The parameters' values at time 0."""
         return scalars_at(self.params, self.start, bump)
 
-    def periods(self, horizon: float, bump: Slot | None = None) -> list[Period]:
+    def periods(self, horizon: float) -> list[Period]:
         """The generator less the rate, period by period."""
-        return [Period(end, self._terms(scalars)) for end, scalars in self.schedule(horizon, bump)]
+        return [Period(end, self._terms(scalars)) for end, scalars in self.schedule(horizon)]
+
+    def bumped(self, periods: Sequence[Period], slot: Slot) -> list[Period]:
+        """These `periods` again, with an imaginary step in `slot` wherever that is in force."""
+        if slot[0] == ZERO_RATE:
+            return list(periods)
+        first, last = time_in_force(self.params, slot)
+        changes = [self.start, *(time for time in breaks(self.params) if time > self.start)]
+        bumped = []
+        for period, begin in zip(periods, changes, strict=False):
+            if first <= begin < last:
+                period = Period(period.end, self._terms(scalars_at(self.params, begin, slot)), is_bumped=True)
+            bumped.append(period)
+        return bumped
 
     def region(self, box: Box) -> Region:
         """Where the process can go from the states in `box`."""
@@ -113,6 +146,9 @@ class Dynamics(NamedTuple):
 
     def seen_from(self, start: float) -> Dynamics:
         return self._replace(start=start)
+
+    def varying(self, slots: Sequence[Slot]) -> Dynamics:
+        return self._replace(varied=slots)
 
     def discounted_at(self, rate: Formula) -> Dynamics:
         """The same process with another short rate."""

@@ -17,16 +17,20 @@ from .evaluation import evaluate
 from .parameters import Parameter, Piecewise
 
 Arguments = dict[str, object]
+# The parameter that a `RateScaling` sets.
+ALPHA = "alpha"
 
 
 class RateScaling(NamedTuple):
-    """How a lognormal model meets a curve: `build(shift, alpha)` has the short rate `exp(x + alpha) - shift`.
+    """How a lognormal model meets a curve: `build(shift, pillars, alpha)` has the short rate `exp(x + alpha) - shift`.
 
-    `x` is the engine's variable, and `shift` is the one that the model has now.
+    `x` is the engine's variable, and `alpha` has a value up to each pillar. `shift` and `last_pillar` are the model's
+    own. The last is None if it is not known.
     """
 
     shift: float
-    build: Callable[[float, Piecewise], Model]
+    last_pillar: float | None
+    build: Callable[[float, Array, Array], Model]
 
 
 class Model:

@@ -76,18 +76,26 @@ def breaks(params: Mapping[str, Parameter]) -> list[float]:
     return sorted({time for value in params.values() if isinstance(value, Piecewise) for time in value.times})
 
 
-def schedule(
-    params: Mapping[str, Parameter], horizon: float, bump: Slot | None, start: float = 0.0
-) -> Iterator[tuple[float, Scalars]]:
+def time_in_force(params: Mapping[str, Parameter], slot: Slot) -> tuple[float, float]:
+    """From when until when the number in `slot` holds."""
+    name, position = slot
+    value = params[name]
+    if not isinstance(value, Piecewise):
+        return 0.0, math.inf
+    ends = (0.0, *value.times, math.inf)
+    return ends[position[0]], ends[position[0] + 1]
+
+
+def schedule(params: Mapping[str, Parameter], horizon: float, start: float = 0.0) -> Iterator[tuple[float, Scalars]]:
     """The end of each period that begins before the horizon, both counted from `start`, and its scalars."""
     begin = start
     for end in breaks(params):
         if end - start >= horizon:
             break
         if end > start:
-            yield end - start, scalars_at(params, begin, bump)
+            yield end - start, scalars_at(params, begin)
             begin = end
-    yield math.inf, scalars_at(params, begin, bump)
+    yield math.inf, scalars_at(params, begin)
 
 
 def scalars_at(params: Mapping[str, Parameter], time: float, bump: Slot | None = None) -> Scalars:

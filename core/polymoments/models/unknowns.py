@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import WHOLE_LINE, Array, Interval
 from .model import Model
-from .parameters import entries, with_entries
+from .parameters import Slot, entries, with_entries
 
 # The name under which a state is fitted, fixed or bounded.
 STATE = "state"
@@ -23,7 +23,7 @@ _PINNED_GAP = 1e-4
 
 
 class Unknowns:
-    """`start`, `low` and `high` are vectors with an entry for each free scalar. `names` are their parameters."""
+    """`start`, `low` and `high` are vectors with an entry for each of the free `slots`, of the parameters `names`."""
 
     def __init__(
         self,
@@ -32,7 +32,9 @@ class Unknowns:
         bounds: Bounds | None,
         state: ArrayLike | None = None,
         fit_state: bool = False,
+        held: Iterable[str] = (),
     ) -> None:
+        """`held` are fixed as well, by the library and not the user."""
         if state is not None:
             model.dynamics.space.read_one(state)
         self._model = model
@@ -43,7 +45,7 @@ class Unknowns:
             self._values[STATE] = np.asarray(state, float)
             limits[STATE] = np.transpose(list(model.domain.values()))
 
-        fixed = _read_fixed(fixed)
+        fixed = [*_read_fixed(fixed), *held]
         bounds = checks.mapping("bounds", bounds)
         for name in [*fixed, *bounds]:
             checks.choice("a name in fixed or bounds", name, self._values)
@@ -53,11 +55,13 @@ class Unknowns:
 
         columns = []
         self._owners: list[str] = []
+        self.slots: list[Slot] = []
         for name in self.names:
             start = entries(self._values[name]).ravel()
             low, high = _narrowed(name, limits.get(name, WHOLE_LINE), bounds.get(name))
             columns.append(np.broadcast_arrays(np.clip(start, low, high), low, high))
             self._owners += [name] * len(start)
+            self.slots += [(name, index) for index in np.ndindex(entries(self._values[name]).shape)]
         self.start, self.low, self.high = np.concatenate(columns, axis=1)
 
     def model_at(self, x: Array) -> Model:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..accuracy import Estimate
 from ..engine import Timeline
-from ..market import MAX_CONTRACTS, NO_INTEREST, Bond, Contract
+from ..market import NO_INTEREST, Bond, Contract, listed
 from ..models import Model, require_model, require_rate
 from ..solver import (
     ANY_VALUE,
@@ -43,9 +43,9 @@ class Book:
         model: Model,
         contracts: Sequence[Contract],
         spread: float,
-        recovery: float,
-        rate: Rate,
-        default: str | None,
+        recovery: float = 0.0,
+        rate: Rate = None,
+        default: str | None = None,
     ) -> None:
         require_model(model)
         spread = checks.number("spread, in decimals,", spread, -MAX_SPREAD, MAX_SPREAD)
@@ -95,30 +95,16 @@ def price(
     The other arguments are those of `bond_price`.
     """
     settings = check_settings(model, tol, gradient=gradient)
-    listed = _listed(contracts)
-    book = Book(model, listed, spread, recovery, rate, default)
+    terms = listed(contracts)
+    book = Book(model, terms, spread, recovery, rate, default)
     axes = check_axes(model.dynamics, state, 0.0)
     labels = book.labels
     if not isinstance(contracts, Contract):
-        labels.insert(0, {"contract": np.arange(len(listed))})
+        labels.insert(0, {"contract": np.arange(len(terms))})
 
     def attempt(settings: Settings) -> Estimate:
         return claims_at(book.claims, axes.states, settings)[:, book.claims.timeline.live].swapaxes(1, 2)
 
-    coupons = [coupon for contract in listed if isinstance(contract, Bond) for coupon in contract.coupons.values()]
+    coupons = [coupon for contract in terms if isinstance(contract, Bond) for coupon in contract.coupons.values()]
     limits = ANY_VALUE if min(coupons, default=0) < 0 else NOT_NEGATIVE
     return answer(attempt, settings, axes.timeless(*labels), limits)
-
-
-def _listed(contracts: object) -> list[Contract]:
-    if isinstance(contracts, Contract):
-        return [contracts]
-    if not checks.is_list(contracts):
-        raise ValueError(f"contracts must be a Swaption, Cap or Bond, or a list of them; got {checks.shown(contracts)}")
-    checks.integer("the number of contracts", len(contracts), 0, MAX_CONTRACTS)
-    listed = []
-    for place, contract in enumerate(contracts):
-        if not isinstance(contract, Contract):
-            raise ValueError(f"contracts[{place}] must be a Swaption, Cap or Bond, got {checks.shown(contract)}")
-        listed.append(contract)
-    return listed

@@ -6,7 +6,9 @@ from .rating_files import read_ratings
 from .series_files import read_series
 from .tables import Sheet, read_table
 from .tenors import read_tenor
+from .vol_files import read_vols
 
 __all__ = [
     "Sheet", "UnknownColumn", "read_contracts", "read_curve", "read_ratings", "read_series", "read_table", "read_tenor",
+    "read_vols",
 ]  # fmt: skip

@@ -12,10 +12,11 @@ from .. import checks
 from ..arrays import TINY, Array
 from ..market import MAX_FREQUENCY, Curve, bootstrap
 from .curve_layout import Panel, find_panel
+from .dated_curves import dated_panel
 from .dates import read_dates
 from .sources import Source
 from .tables import NAMES_SHOWN, Sheet, read_table
-from .tenors import UNITS, Tenor, unit_named_in
+from .tenors import Tenor, in_years
 from .units import rate_divisor
 
 # What a heading must contain to say which kind of quote stands under it.
@@ -27,8 +28,6 @@ _QUOTES = {
 # Government par yields are mostly those of bonds that pay twice a year.
 _USUAL_COUPONS = 2
 # Beyond these, a number is in another unit or is another kind of quote.
-_LONGEST_TENOR = 150
-_LONGEST_BARE_TENOR = 100
 _LOWEST_YIELD = -0.5
 _HIGHEST_YIELD = 5
 _HIGHEST_FIRST_YIELD = 0.5
@@ -56,7 +55,8 @@ def read_curve(
 ) -> Curve:
     """Read a curve from CSV, TSV, JSON, xlsx, pasted text or a DataFrame, of at most 50 MB.
 
-    date: the date to take. The default is the latest with every tenor quoted.
+    date: the date to take. The default is the latest with every tenor quoted. Where the pillars are dates, it is the
+        day that they count from, as days/365.
     quote: "par", "zero" or "discount". It is needed unless the headings say.
     column: which curve, where several stand side by side: a heading, or the prefix of their tenors.
     unit: "percent", "decimal" or "bp".
@@ -67,8 +67,9 @@ def read_curve(
     """
     quote = None if quote is None else checks.choice("quote", quote, _QUOTES)
     frequency = None if frequency is None else checks.integer("frequency", frequency, 1, MAX_FREQUENCY)
-    panel = _only_panel(read_table(path, sheet, decimal))
-    notes: list[str] = []
+    day = None if date is None else _read_date(date, dayfirst)
+    panel = _only_panel(read_table(path, sheet, decimal), day, dayfirst)
+    notes = list(panel.notes)
 
     # `column` names a family of tenors, or else a row of the panel.
     counts = Counter(tenor.family for tenor in panel.tenors)
@@ -82,7 +83,7 @@ def read_curve(
     dates, names = panel.row_labels(dayfirst)
     name, rows = _named_rows(cells, dates, names, column, quote)
     quote = _confirm_quote(quote, f"{family} {name}".strip())
-    row = _row_for(date, dates, rows, cells, dayfirst, notes)
+    row = _row_for(None if panel.origin else day, dates, rows, cells, notes)
     quoted = cells.numeric[row]
     if not quoted.all():
         notes.append(f"no quote at {', '.join(f'{time:.4g}' for time in times[~quoted])} years")
@@ -90,13 +91,24 @@ def read_curve(
     if quote != "discount" or unit is not None:
         quotes = quotes / rate_divisor(cells[rows], f"{panel.caption} {family} {name}", unit, notes)
     curve = _curve(times[quoted], quotes, quote, frequency, notes)
-    curve.date = dates[row]
+    curve.date = panel.origin or dates[row]
     curve.notes = notes
     return curve
 
 
-def _only_panel(sheets: dict[str, Sheet]) -> Panel:
+def _read_date(date: str | datetime.date, dayfirst: bool | None) -> datetime.date:
+    (day,) = read_dates([str(date)], dayfirst)
+    if day is None:
+        raise ValueError(f"date must be a date, such as '2023-10-10'; got {date!r}")
+    return day
+
+
+def _only_panel(sheets: dict[str, Sheet], day: datetime.date | None, dayfirst: bool | None) -> Panel:
+    """Pillars are taken by date where there are no tenors, or where a `day` is given and their curves have none."""
     panels = {name: panel for name, cells in sheets.items() if (panel := find_panel(cells))}
+    if not panels or (day and not any(any(panel.row_labels(dayfirst)[0]) for panel in panels.values())):
+        dated = {name: panel for name, cells in sheets.items() if (panel := dated_panel(cells, day, dayfirst))}
+        panels = dated or panels
     if not panels:
         raise ValueError("no row or column of tenors, such as 3M, 1 Yr or 10, with rates beside it was found")
     if len(panels) > 1:
@@ -165,7 +177,7 @@ def _pillars(panel: Panel, family: str, alone: bool, tenor_unit: str | None, not
         return alone and tenor.has_unit and not re.search("[a-z]{2}", tenor.family.replace(family, ""))
 
     chosen = [index for index, tenor in enumerate(panel.tenors) if belongs(tenor)]
-    times = _years([panel.tenors[index] for index in chosen], panel.caption, tenor_unit, notes)
+    times = in_years([panel.tenors[index] for index in chosen], panel.caption, tenor_unit, notes)
     if not times.all():
         notes.append("left out the quote at tenor 0")
     notes += [f"left out the column {heading!r}" for heading in panel.strays]
@@ -175,33 +187,11 @@ def _pillars(panel: Panel, family: str, alone: bool, tenor_unit: str | None, not
     return times[kept], cells[:, kept]
 
 
-def _years(tenors: list[Tenor], caption: str, tenor_unit: str | None, notes: list[str]) -> Array:
-    bare = [tenor.length for tenor in tenors if not tenor.has_unit and tenor.length]
-    if tenor_unit is None and bare:
-        if not any(tenor.has_unit or tenor.family for tenor in tenors):
-            tenor_unit = unit_named_in(caption)
-        like_months = {3, 6, 12} <= set(bare) and 5 not in bare
-        if tenor_unit is None and (max(bare) > _LONGEST_BARE_TENOR or like_months):
-            raise ValueError(f"tenors up to {max(bare):g} have no unit; pass tenor_unit='years', 'months' or 'days'")
-        notes.append(f"tenors without a unit read as {tenor_unit or 'years'}")
-    size = UNITS[checks.choice("tenor_unit", tenor_unit or "years", UNITS)]
-    years = [tenor.length if tenor.has_unit else tenor.length * size for tenor in tenors]
-    return checks.array("tenors, in years,", years, 0, _LONGEST_TENOR)
-
-
 def _row_for(
-    date: str | datetime.date | None,
-    dates: list[datetime.date | None],
-    rows: Array,
-    cells: Sheet,
-    dayfirst: bool | None,
-    notes: list[str],
+    wanted: datetime.date | None, dates: list[datetime.date | None], rows: Array, cells: Sheet, notes: list[str]
 ) -> int:
     known = [day for row in rows if (day := dates[row])]
-    if date is not None:
-        (wanted,) = read_dates([str(date)], dayfirst)
-        if wanted is None:
-            raise ValueError(f"date must be a date, such as '2023-10-10'; got {date!r}")
+    if wanted is not None:
         if not known:
             raise ValueError(f"there are no quotes on {wanted}; the file has no dates")
         if wanted not in known:
@@ -215,8 +205,6 @@ def _row_for(
         if later := sum(day > wanted for day in known):
             note += f", before {later} with gaps"
         notes.append(note)
-    else:
-        wanted = None
 
     matches = [row for row in rows if dates[row] == wanted]
     first = cells.numbers[matches[0]]

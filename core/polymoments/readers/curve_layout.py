@@ -44,6 +44,8 @@ class Panel:
     labels: Sheet
     caption: str
     strays: Sequence[str] = ()  # headings among the tenors that are none
+    origin: datetime.date | None = None  # the day that the tenors count from, if they were given as dates
+    notes: Sequence[str] = ()
 
     def row_labels(self, dayfirst: bool | None) -> tuple[list[datetime.date | None], list[str]]:
         """The date and the name of each curve, where it has them."""

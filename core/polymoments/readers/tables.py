@@ -42,6 +42,10 @@ class Sheet:
         return Sheet(self.text.T, self.numbers.T, self.missing.T)
 
     @property
+    def flattened(self) -> Sheet:
+        return Sheet(self.text.ravel(), self.numbers.ravel(), self.missing.ravel())
+
+    @property
     def numeric(self) -> Array:
         return ~np.isnan(self.numbers)
 

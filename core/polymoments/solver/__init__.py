@@ -8,7 +8,7 @@
 `steps.py` joins them. Start reading there.
 """
 
-from .answering import Attempt, answer, without_advice
+from .answering import Attempt, answer, checked, without_advice
 from .checking import Axes, Settings, check_axes, check_settings
 from .claims import Claims
 from .dated import boundary_of, claims_at
@@ -23,6 +23,6 @@ from .usual import usual_survey
 
 __all__ = [
     "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Claims", "Expectation", "Labels", "Limits",
-    "Payoffs", "Result", "Settings", "Solution", "answer", "boundary_of", "check_axes", "check_settings", "claims_at",
-    "estimate_at", "solve_at", "solve_between", "usual_survey", "without_advice",
+    "Payoffs", "Result", "Settings", "Solution", "answer", "boundary_of", "check_axes", "check_settings", "checked",
+    "claims_at", "estimate_at", "solve_at", "solve_between", "usual_survey", "without_advice",
 ]  # fmt: skip

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..engine import work
 from ..errors import Breakdown, ConvergenceError, Unbounded, warn
 from .checking import TIGHTEST, Settings
-from .limits import Limits
+from .limits import ANY_VALUE, Limits
 from .result import Layout, Result
 
 # Works out the quantity that was asked for, from any number of solves with these settings.
@@ -31,6 +31,8 @@ _MOST_TIGHTENING = 1e4
 # The work that a call may take unless it is on course to be answered, and that for trying out each piece of advice.
 _BUDGET = 1.8 * work.SECOND
 _ADVICE_BUDGET = 0.35 * work.SECOND
+# A search's rung carries its derivatives, and so gets this many budgets.
+_RUNG_BUDGETS = 10
 _PATIENCE = "POLYMOMENTS_PATIENCE"
 # The looser tolerances that are tried out, in powers of ten above the error reached. Each must leave two digits.
 _LOOSENINGS = (0, 2)
@@ -60,6 +62,20 @@ def answer(attempt: Attempt, settings: Settings, layout: Layout, limits: Limits)
         return result_of(estimate, layout, attempt if settings.order else None)
 
     return conclude(attempt, settings, limits, package)
+
+
+def checked(attempt: Attempt, settings: Settings) -> Estimate:
+    """`conclude`, for a caller that goes on calculating. A search's single rung is taken as it is."""
+    if settings.rung is None:
+        return conclude(attempt, settings, ANY_VALUE, lambda estimate: estimate)
+    try:
+        with work.limited(_RUNG_BUDGETS * _budget()), np.errstate(all="ignore"):
+            estimate = attempt(settings)
+    except Breakdown as breakdown:
+        raise ConvergenceError(f"no approximation could be made: {breakdown}") from None
+    if not np.isfinite(estimate.value).all() or estimate.excess(1.0) == math.inf:
+        raise ConvergenceError("no approximation could be made: a value or a derivative is not finite")
+    return estimate
 
 
 def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Callable[[Estimate], Answer]) -> Answer:

@@ -26,6 +26,7 @@ class Settings(NamedTuple):
     center: list[float] | None = None
     gradient: bool = False
     highest_order: int | None = None  # for a search, to which a quick refusal is worth more than a slow answer
+    rung: int | None = None  # for a search among contracts: only this rung of the ladder for `tol`, with no error
 
     @property
     def planning_tol(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..accuracy import Estimate
 from ..arrays import Array
-from ..engine import Function, Period, Problem, Term, Timeline
+from ..engine import Function, Problem, Term, Timeline
 from ..market import Curve, forward_rates
 from ..models import Dynamics
 from .checking import Settings
@@ -47,7 +47,9 @@ class Claims(NamedTuple):
         known = self.known_discounts(times)
         if self.dynamics.shift is None:
             return Estimate(known, exact)
-        if settings.order:  # which is that of the induction, and may not suit a long bond
+        if settings.rung is not None:  # each rung gains about a digit
+            settings = Settings(settings.tol / 10 ** (settings.rung + 1), gradient=settings.gradient)
+        elif settings.order:  # which is that of the induction, and may not suit a long bond
             settings = Settings(_FIXED_ORDER_TOL, gradient=settings.gradient)
         return shift_factors(self.dynamics, times, self.for_each_payment(settings, times)) * known
 
@@ -61,8 +63,8 @@ class Claims(NamedTuple):
         while_live = np.diag(self.timeline.live.astype(float))
         periods = []
         for end, rate in zip(ends.tolist(), rates.tolist(), strict=True):
-            terms = next(period.terms for period in problem.periods if period.end >= end)
-            periods.append(Period(end, [*terms, Term(_constant(-rate), (), while_live)]))
+            period = next(period for period in problem.periods if period.end >= end)
+            periods.append(period._replace(end=end, terms=[*period.terms, Term(_constant(-rate), (), while_live)]))
         return replace(problem, periods=periods, bumped=[self.discounted_while_live(own) for own in problem.bumped])
 
 

@@ -22,7 +22,7 @@ from ..accuracy import (
     rotation_for,
 )
 from ..arrays import Array
-from ..engine import Date
+from ..engine import Approximation, Date
 from ..errors import Breakdown
 from ..models import Dynamics, States
 from .certain import from_bond_prices, is_certain
@@ -137,15 +137,20 @@ class _Induction:
 
     def _surface(self) -> Surface:
         settings, survey = self._settings, self._survey
+        along = directions(survey.problem, settings)
         if settings.order:
-            approximation = self._inductions.at_order(settings.order, directions(survey.problem, settings))
-            return Surface(self._expectation, survey, Assessment.unmeasured(approximation), rotation=self._rotation)
+            return self._unmeasured(self._inductions.at_order(settings.order, along))
+        if settings.rung is not None:
+            return self._unmeasured(self._inductions.at_rung(settings.rung, along))
         probes = self._inductions.probes()
         goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if self._claims.dynamics.shift else 1.0))
         parameters = len(survey.problem.bumped) if settings.gradient else None
         assessment = refine(self._inductions.ladders(), probes, goal, parameters)
         name_the_cause(assessment, survey)
         return Surface(self._expectation, survey, assessment, probes, rotation=self._rotation)
+
+    def _unmeasured(self, approximation: Approximation) -> Surface:
+        return Surface(self._expectation, self._survey, Assessment.unmeasured(approximation), rotation=self._rotation)
 
     def _owners_today(self) -> list[int]:
         return [self._claims.timeline.owners[choice.target] for choice in self._dates[-1].choices]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..accuracy import Estimate
 from ..arrays import Array
-from ..engine import NO_CHAIN, Problem
+from ..engine import NO_CHAIN, Period, Problem
 from ..expressions import compiled
 from ..models import Dynamics, Slot
 from .payoffs import Payoff, Payoffs, read_payoffs
@@ -42,10 +42,11 @@ class Expectation(NamedTuple):
 
     def problem(self, gradient: bool = False) -> Problem:
         """For a gradient, it comes with a bumped copy for each parameter."""
-        problem = self._variant(None)
+        periods = self.dynamics.periods(max(self.times.tolist(), default=0.0))
+        problem = self._variant(periods, None)
         if gradient:
             self._require_fixed_jumps()
-            problem.bumped = [self._variant(slot) for slot in self.dynamics.slots]
+            problem.bumped = [self._variant(self.dynamics.bumped(periods, slot), slot) for slot in self.dynamics.slots]
         return problem
 
     def by_payoff(self, values: Array) -> Array:
@@ -62,11 +63,10 @@ class Expectation(NamedTuple):
         moved.floor = self.by_payoff(np.broadcast_to(estimate.floor, estimate.value.shape))
         return moved
 
-    def _variant(self, bump: Slot | None) -> Problem:
-        horizon = max(self.times.tolist(), default=0.0)
+    def _variant(self, periods: Sequence[Period], bump: Slot | None) -> Problem:
         scalars = self.dynamics.scalars(bump)
         payoffs = [payoff.bind(scalars) for payoff in self.payoffs]
-        return Problem(self.dynamics.periods(horizon, bump), payoffs, self.times, self.chain_payoffs)
+        return Problem(periods, payoffs, self.times, self.chain_payoffs)
 
     def _require_fixed_jumps(self) -> None:
         for expression in [*self.dynamics.expressions, *self.payoffs]:

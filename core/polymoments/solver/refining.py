@@ -28,7 +28,7 @@ from ..accuracy import (
 from ..arrays import Array
 from ..engine import Problem, approximate
 from ..errors import Breakdown
-from ..models import Dynamics, States
+from ..models import Dynamics, States, curve_slopes
 from .checking import Settings
 from .goals import goal_for
 from .posing import ONE, Expectation
@@ -183,7 +183,11 @@ def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estim
     prices = estimate_at(bonds, dynamics.space.read(state), tighter)[0, :, 0, 0]
     if prices.slopes is not None:
         prices.slopes[-dynamics.factors :] = 0  # the state of the fit stays where it is
-    return prices.power(-1) * curve.discount(times)
+    factors = prices.power(-1) * curve.discount(times)
+    if factors.slopes is not None:
+        for layer, slot in enumerate(dynamics.slots):
+            factors.slopes[layer] += factors.value * curve_slopes(curve, slot, times)
+    return factors
 
 
 def _without_time_zero(expectation: Expectation) -> Expectation:

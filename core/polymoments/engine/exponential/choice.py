@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import Breakdown
 from .. import work
+from ..matrices import in_layers, side_by_side
 from ..operator import Operator, tangent_of
 from .resolvent import by_resolvent, resolvent_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
@@ -37,18 +38,18 @@ class _Way(NamedTuple):
 
 
 class Costs:
-    """The spectral `radius` of a generator, and for this many columns, the cost of its `resolvent` and of a `term`."""
+    """The spectral `radius` of a generator, and for such a block, the cost of its `resolvent` and of a `term`."""
 
-    def __init__(self, generators: Sequence[Operator], columns: int) -> None:
+    def __init__(self, generators: Sequence[Operator], layers: int, columns: int) -> None:
         generator = generators[0]
         work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
         self.radius = spectral_radius(generator)
         self._size = generator.size
         self.resolvent = math.inf
-        if self._size <= _NEVER_DENSE and len(generators) == 1:
+        if self._size <= _NEVER_DENSE and layers == 1:
             self.resolvent = resolvent_cost(self._size, columns)
         self._products = 2 * len(generators) - 1  # one for the value, and two for each derivative
-        self.term = self._products * (_CALL_COST + _SPARSE_COST * generator.work * columns)
+        self.term = (layers + len(generators) - 1) * (_CALL_COST + _SPARSE_COST * generator.work * columns)
 
     def squaring(self, time: float) -> float:
         if self._size > _NEVER_DENSE:
@@ -63,7 +64,7 @@ class Costs:
 def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
     """Map `start` (layers, size, columns) to (layers, size, times, columns).
 
-    `generators` are A and then its bumped copies, one for each further layer.
+    `generators` are A and then its bumped copies, one for each further layer. Any layers beyond those have no bump.
     """
     if times.max() == 0:
         return np.repeat(start[:, :, None], len(times), axis=2)
@@ -83,7 +84,7 @@ def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
 
 
 def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_Way]:
-    costs = Costs(generators, start.shape[2])
+    costs = Costs(generators, len(start), start.shape[2])
     horizon = float(times.max())
 
     radius, term = costs.radius, costs.term
@@ -106,5 +107,5 @@ def layered(generators: Sequence[Operator]) -> Array:
 
 def _by_squaring(generators: Sequence[Operator], start: Array, times: Array) -> Array:
     if len(generators) == 1:
-        return by_squaring(layered(generators), start[0], times)[None]
+        return in_layers(by_squaring(layered(generators), side_by_side(start), times), len(start))
     return by_squaring(layered(generators), start, times)

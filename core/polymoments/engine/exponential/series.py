@@ -90,13 +90,10 @@ def _action(generators: Sequence[Operator]) -> Action:
     tangents = [bumped.tangent() for bumped in generators[1:]]
 
     def apply(block: Array) -> Array:
-        value = generator @ block[0]
-        if not tangents:
-            return value[None]
-        layers = [value]
-        for tangent, layer in zip(tangents, block[1:], strict=True):
-            layers.append(generator @ layer + tangent @ block[0] / IMAGINARY_STEP)
-        return np.array(layers)
+        images = np.array([generator @ layer for layer in block])
+        for layer, tangent in enumerate(tangents, start=1):
+            images[layer] += tangent @ block[0] / IMAGINARY_STEP
+        return images
 
     return apply
 

@@ -168,16 +168,16 @@ def _multiplication(matrix: Array, columns: int) -> Multiply:
 
 
 def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
-    """The product of two layered matrices."""
-    if left.shape[1] * right[0].size <= UNTHREADED:
-        result = np.matmul(left, right[0], out=out)
-        result[1:] += left[0] @ right[1:]
-        return result
+    """The product of two layered matrices. Any layers that `left` lacks are 0."""
     result = np.empty(right.shape) if out is None else out
-    for layer in range(len(result)):
-        product(left[layer], right[0], result[layer])
-        if layer:
-            result[layer] += product(left[0], right[layer])
+    if left.shape[1] * right[0].size <= UNTHREADED:
+        np.matmul(left[0], right, out=result)
+        result[1 : len(left)] += left[1:] @ right[0]
+        return result
+    for layer in range(len(right)):
+        product(left[0], right[layer], result[layer])
+        if 0 < layer < len(left):
+            result[layer] += product(left[layer], right[0])
     return result
 
 

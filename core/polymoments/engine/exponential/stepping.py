@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Breakdown
+from ..matrices import in_layers, side_by_side
 from ..operator import Operator
 from .choice import ALWAYS_DENSE, MAX_COST, SERIES_MARGIN, Costs, layered
 from .resolvent import by_resolvent
@@ -22,16 +23,18 @@ _ENTRY_COST = 10
 
 
 class Stepper:
-    """`generators` are A and its bumped copies. Each step is one of `lengths`, which decide the way to go."""
+    """`generators` are as in `evolve`. Each step is one of `lengths`, which decide the way to go."""
 
-    def __init__(self, generators: Sequence[Operator], row_sums: Array, lengths: Array, columns: int) -> None:
+    def __init__(
+        self, generators: Sequence[Operator], row_sums: Array, lengths: Array, layers: int, columns: int
+    ) -> None:
         self._generators = generators
         self._row_sums = row_sums
         self._lengths = lengths
         self._squares: Squares | None = None
         self._ways: list[Way] = [self._by_squares]
         if generators[0].size > ALWAYS_DENSE:
-            self._costs = Costs(generators, columns)
+            self._costs = Costs(generators, layers, columns)
             self._ways = self._cheapest_first(lengths)
 
     def step(self, block: Array, length: float) -> Array:
@@ -59,8 +62,8 @@ class Stepper:
     def _by_squares(self, block: Array, length: float) -> Array:
         if self._squares is None:
             self._squares = Squares(layered(self._generators), self._row_sums, self._lengths)
-        if len(block) == 1:
-            return self._squares.apply(block[0], length)[None]
+        if len(self._generators) == 1:
+            return in_layers(self._squares.apply(side_by_side(block), length), len(block))
         return self._squares.apply(block, length)
 
     def _by_series(self, block: Array, length: float) -> Array:

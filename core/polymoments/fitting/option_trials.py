@@ -1,0 +1,131 @@
+"""The prices of a calibration's contracts at trial parameters: roughly with their derivatives, or checked."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Breakdown, ConvergenceError
+from ..market import Contract, Curve, last_choice, last_payment
+from ..models import Model, Unknowns
+from ..solver import Settings
+from .curves import fit_curve, roughly_fitted
+from .refits import Refit, up_to
+from .verdicts import BP, Point, rms
+
+# Contracts share a grid if their last choices are within this ratio of each other: for one factor, and for two.
+_SHARING = (6.0, 1.0)
+# Rough prices are placed for this tolerance, or for this share of the smallest price. Their rung sets their error.
+_PLACING_TOL, _PLACING_SHARE = 1e-4, 0.05
+# Checked prices meet this tolerance, for one factor and for two, or this share of the smallest price, down to the last.
+_CHECK_TOL, _CHECK_SHARE, _TIGHTEST_CHECK = (1e-9, 1e-6), 1e-3, 1e-11
+# An unknown has no effect but rounding if a move by its size changes no price by this many bp of itself.
+_NO_EFFECT_BP = 2e-3
+# Progress is shown once a search has run for this many seconds, and then as often.
+_PROGRESS_SECONDS = 3.0
+
+
+class Checked(NamedTuple):
+    """A model that reprices the whole curve, and its prices. `refusal` says why, if those missed their tolerance."""
+
+    model: Model
+    prices: Array
+    refusal: str
+
+
+class Trials:
+    """Residuals are in bp of each market price.
+
+    rung: that of the rough prices.
+    offsets: what is added to their residuals, to agree with checked prices at some point.
+    refusals: how many trials could not be priced.
+    """
+
+    def __init__(
+        self, unknowns: Unknowns, curve: Curve, contracts: Sequence[Contract], prices: Array, progress: bool
+    ) -> None:
+        self.rung = 0
+        self.offsets = np.zeros(len(prices))
+        self.refusals = 0
+        self._unknowns = unknowns
+        self._state = unknowns.state_at(unknowns.start)
+        self._curve = curve
+        self._needed = up_to(curve, max(map(last_payment, contracts)))
+        self._prices = prices
+        self._factors = unknowns.model_at(unknowns.start).dynamics.factors
+        places = _grouped(contracts, _SHARING[self._factors - 1])
+        self._groups = [[contracts[place] for place in group] for group in places]
+        self._as_given = np.argsort(np.concatenate(places))
+        self._progress = _Progress() if progress else None
+
+    def residuals(self, prices: Array) -> Array:
+        return BP * (prices / self._prices - 1)
+
+    def at(self, x: Array) -> Point:
+        """Raises what the model or the solver does, if `x` cannot be priced."""
+        model = roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.rung)
+        settings = Settings(min(_PLACING_TOL, _PLACING_SHARE * self._prices.min()), rung=self.rung)
+        found = Refit(model, self._state, self._needed).prices(self._groups, self._unknowns.slots, settings)
+        prices = np.concatenate([own.value for own in found])[self._as_given]
+        slopes = np.hstack([own.slopes for own in found if own.slopes is not None]).T[self._as_given]
+
+        jacobian = BP * slopes / self._prices[:, None]
+        jacobian[:, np.abs(jacobian).max(axis=0) * self._unknowns.sizes(x) < _NO_EFFECT_BP] = 0
+        point = Point(self._unknowns, x, self.residuals(prices) + self.offsets, jacobian)
+        if self._progress:
+            self._progress.show(point)
+        return point
+
+    def tried(self, x: Array) -> Point | None:
+        try:
+            return self.at(x)
+        except (Breakdown, ConvergenceError, ValueError):
+            self.refusals += 1
+            return None
+
+    def checked(self, x: Array) -> Checked:
+        model = fit_curve(self._unknowns.model_at(x), self._state, self._curve)
+        tol = max(min(_CHECK_TOL[self._factors - 1], _CHECK_SHARE * self._prices.min()), _TIGHTEST_CHECK)
+        values, refusal = [], ""
+        for group in self._groups:
+            try:
+                (found,) = Refit(model, self._state, self._curve).prices([group], [], Settings(tol))
+            except ConvergenceError as failure:
+                if failure.result is None:
+                    raise
+                found = failure.result
+                refusal = f"its prices could not be confirmed to {tol:g}, as {found.obstacle or 'rounding stops them'}"
+            values.append(found.value)
+        return Checked(model, np.concatenate(values)[self._as_given], refusal)
+
+
+def _grouped(contracts: Sequence[Contract], ratio: float) -> list[list[int]]:
+    """Their places. An early kink is sharp, and on the wide interval of a late one would need many points."""
+    times = [last_choice(contract) for contract in contracts]
+    groups: list[list[int]] = []
+    for place in np.argsort(times, kind="stable").tolist():
+        if not groups or times[place] > ratio * times[groups[-1][0]]:
+            groups.append([])
+        groups[-1].append(place)
+    return groups
+
+
+class _Progress:
+    """Whole lines on standard error, which suit a log as well as a terminal."""
+
+    def __init__(self) -> None:
+        self._began = self._shown = time.monotonic()
+        self._count = 0
+
+    def show(self, point: Point) -> None:
+        self._count += 1
+        now = time.monotonic()
+        if now - self._shown >= _PROGRESS_SECONDS:
+            self._shown = now
+            error = f"prices off by {rms(point.residuals) / BP:.3%} (rms)"
+            print(f"calibrating: trial {self._count}, {now - self._began:.0f} s, {error}", file=sys.stderr, flush=True)

@@ -1,0 +1,201 @@
+"""Calibrate a short-rate model to the prices of options, while it reprices a curve.
+
+The search runs on single rungs of the solver, first a coarse one and then a fine one. Its answer is priced to a
+tolerance, and if that shows more to be gained, the search goes on with the difference added to its own prices.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array
+from ..market import HIGHEST_VOL, Contract, Curve, Quote, is_quoted, last_choice, listed, require_curve
+from ..models import Bounds, Model, Unknowns, require_rate, time_in_force
+from ..solver import without_advice
+from .descent import Descent, Precision
+from .option_results import OptionCalibration, vols_of
+from .option_trials import Checked, Trials
+from .refits import cancelled
+from .verdicts import Point, failure, verdict
+
+
+class _Stage(NamedTuple):
+    rung: int
+    precision: Precision
+
+
+# For one factor and for two. The rungs give about 5 and 9 digits of a price in the first, and 3 and 4 in the second.
+_COARSE = (_Stage(2, Precision(3e-3, 0.1, 1)), _Stage(1, Precision(1e-2, 0.1, 1)))
+_FINE = (_Stage(5, Precision(3e-5, 5e-5, 6)), _Stage(3, Precision(3e-4, 1e-2, 1)))
+_MAX_CHECKS = 4
+# The search keeps a square of them for each quote.
+MAX_UNKNOWNS = 100
+# A smaller price has too few digits beside the solver's rounding.
+_SMALLEST_PRICE = 1e-8
+# A speed or a correlation that starts near 0 still moves on this scale.
+_LEAST_SCALE = 0.02
+# A quote is missed if it is off by this many bp of its price. It is numb if doubling the vols would, to first order,
+# close less than the second share of that gap.
+_MISSED_BP = 0.5
+_NUMB_SHARE = 0.01
+# While a quote is numb and underpriced, the start's vols are multiplied by this, at most so many times.
+_WAKING, _MOST_WAKINGS = 3.0, 8
+# Of two unknowns whose effects agree to this share, one is multiplied by the second number.
+_ALIKE, _PARTING = 0.05, 0.6
+
+
+@without_advice()
+def calibrate_options(
+    model: Model,
+    state: ArrayLike,
+    curve: Curve,
+    contracts: Contract | Sequence[Contract],
+    prices: ArrayLike,
+    *,
+    fixed: Iterable[str] = (),
+    bounds: Bounds | None = None,
+    progress: bool = True,
+) -> OptionCalibration:
+    """Minimise the squared relative errors in the `prices` of `contracts`, starting from `model` at one `state`.
+
+    The curve is fitted again at each step, as by `fit_curve`, and a parameter that this cancels, such as Vasicek's
+    mean, is held. Each piece of a `Piecewise` is a parameter. `fixed` and `bounds` are as in `calibrate`.
+    progress: after a few seconds, print the search's progress to standard error.
+    """
+    require_rate(model, "calibrate_options")
+    require_curve(curve)
+    if model.dynamics.factors > 2:
+        raise ValueError(f"options take one factor or two, and the model has {model.dynamics.factors}")
+    terms = listed(contracts)
+    market = _read_prices(prices, terms, curve)
+    base = model.underlying
+    unknowns = Unknowns(base, fixed, bounds, checks.floats("state", state).tolist(), held=cancelled(base))
+    checks.integer("the number of free parameters and pieces", len(unknowns.start), 1, MAX_UNKNOWNS)
+    search = _Search(base, unknowns, Trials(unknowns, curve, terms, market, progress))
+    point, checked, converged = search.run()
+
+    unreachable = search.unreachable(point, terms)
+    why_it_failed = checked.refusal or failure(point, converged, search.trials.refusals)
+    if unreachable:
+        named = ", ".join(f"contracts[{place}] (expiry {last_choice(terms[place]):.4g})" for place in unreachable)
+        why_it_failed = f"no vol can reach the price of {named}"
+    return OptionCalibration(
+        model=checked.model,
+        state=state,
+        times=np.array([last_choice(contract) for contract in terms]),
+        market=vols_of(terms, market, curve),
+        fitted=vols_of(terms, checked.prices, curve),
+        ratings=(),
+        curve=curve,
+        contracts=tuple(terms),
+        market_prices=market,
+        fitted_prices=checked.prices,
+        unreachable=unreachable,
+        **verdict(point, why_it_failed),
+    )
+
+
+def _read_prices(prices: ArrayLike, contracts: Sequence[Contract], curve: Curve) -> Array:
+    market = np.atleast_1d(checks.array("prices", prices)).copy()
+    if market.shape != (len(contracts),) or not contracts:
+        raise ValueError(
+            f"prices must have a number for each of the contracts, of which there must be some; "
+            f"got shape {market.shape} for {len(contracts)} contracts"
+        )
+    for place, (contract, price) in enumerate(zip(contracts, market.tolist(), strict=True)):
+        if not last_choice(contract):
+            raise ValueError(f"contracts[{place}] has no choice after today, so its price says nothing of the vol")
+        if price < _SMALLEST_PRICE:
+            raise ValueError(f"no vol can reach prices[{place}], {price:g}: it must be at least {_SMALLEST_PRICE:g}")
+        if is_quoted(contract):
+            quote = Quote(contract, curve)
+            if not quote.lowest <= price < quote.price(HIGHEST_VOL["normal"]):
+                raise ValueError(
+                    f"no vol can reach prices[{place}], {price:.12g}: for a notional of 1, the contract is worth "
+                    f"{quote.lowest:.12g} with no vol, and {quote.price(HIGHEST_VOL['normal']):.6g} at a normal vol "
+                    f"of {HIGHEST_VOL['normal']:.0%}"
+                )
+    return market
+
+
+class _Search:
+    def __init__(self, model: Model, unknowns: Unknowns, trials: Trials) -> None:
+        self.trials = trials
+        self._model = model
+        self._unknowns = unknowns
+        self._names = np.array([name for name, _ in unknowns.slots])
+        self._is_vol = np.isin(self._names, model.dynamics.vols)
+
+    def run(self) -> tuple[Point, Checked, bool]:
+        """The best point with its checked residuals, its model and prices, and whether the steps came to an end."""
+        trials = self.trials
+        coarse, fine = (stages[self._model.dynamics.factors - 1] for stages in (_COARSE, _FINE))
+        trials.rung = coarse.rung
+        start = self._start()
+        descent = Descent(self._scales, start)
+        point, _ = descent.run(trials.tried, start, coarse.precision)
+
+        trials.rung = fine.rung
+        point = trials.tried(point.x) or point
+        for checks_left in reversed(range(_MAX_CHECKS)):
+            point, converged = descent.run(trials.tried, point, fine.precision)
+            checked = trials.checked(point.x)
+            rough, point = point, point._replace(residuals=trials.residuals(checked.prices))
+            if checked.refusal or not (converged and checks_left and point.is_on_a_slope(fine.precision.noise)):
+                break
+            trials.offsets = trials.offsets + point.residuals - rough.residuals
+        return point, checked, converged
+
+    def unreachable(self, point: Point, contracts: Sequence[Contract]) -> tuple[int, ...]:
+        """Quotes that ignore the vols, and those that are overpriced though a piece that is theirs alone is at 0."""
+        flags = self._numb(point)
+        times = np.array([last_choice(contract) for contract in contracts])
+        is_zero = self._unknowns.pinned(point.x) & (self._unknowns.low == 0) & self._unknowns.near_zero(point.x)
+        for index in np.flatnonzero(self._is_vol & is_zero):
+            begin, end = time_in_force(self._model.params, self._unknowns.slots[index])
+            is_inside = (begin < times) & (times <= end)
+            if is_inside.sum() == 1:
+                flags |= is_inside & (point.residuals > _MISSED_BP)
+        return tuple(np.flatnonzero(flags).tolist())
+
+    def _start(self) -> Point:
+        """The user's, moved off any spot that has no slope to leave by. If it cannot be priced, that is raised."""
+        unknowns, trials = self._unknowns, self.trials
+        point = trials.at(unknowns.start)
+        for _ in range(_MOST_WAKINGS):
+            is_too_low = self._is_vol & (point.x == 0)
+            if (self._numb(point) & (point.residuals < 0)).any():
+                is_too_low = self._is_vol
+            louder = np.where(is_too_low, _WAKING * unknowns.sizes(point.x), point.x).clip(unknowns.low, unknowns.high)
+            if (louder == point.x).all():
+                break
+            point = trials.tried(louder) or point
+        parted = np.where(self._twins(point), _PARTING * point.x, point.x).clip(unknowns.low, unknowns.high)
+        return point if (parted == point.x).all() else trials.tried(parted) or point
+
+    def _twins(self, point: Point) -> Array:
+        """Unknowns with the value and the effect of an earlier one. No slope leads two equal factors apart."""
+        flags = np.zeros(len(point.x), bool)
+        for first, second in itertools.combinations(range(len(flags)), 2):
+            own, other = point.jacobian[:, first], point.jacobian[:, second]
+            is_alike = np.abs(own - other).max() < _ALIKE * np.abs(own).max()
+            if is_alike and point.x[first] == point.x[second] and self._names[first] != self._names[second]:
+                flags[second] = True
+        return flags
+
+    def _numb(self, point: Point) -> Array:
+        doubling = np.abs(point.jacobian * point.x) @ self._is_vol
+        gaps = np.abs(point.residuals)
+        return (gaps > _MISSED_BP) & (doubling < _NUMB_SHARE * gaps) & self._is_vol.any()
+
+    def _scales(self, x: Array) -> Array:
+        """The pieces of a vol share the size of the largest."""
+        sizes = self._unknowns.sizes(x)
+        shared = np.array([sizes[self._names == name].max() for name in self._names])
+        return np.where(self._is_vol, shared, np.maximum(sizes, _LEAST_SCALE))

@@ -1,0 +1,101 @@
+"""The prices of contracts, with their derivatives when the model is fitted to its curve again after each move."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..accuracy import Estimate
+from ..arrays import Array
+from ..expressions import degree, names_in
+from ..market import Contract, Curve, last_payment
+from ..models import ALPHA, ZERO_RATE, Model, Slot, curve_slopes
+from ..pricing import Book
+from ..solver import Settings, checked, claims_at
+from .curves import pillar_prices, rough_order
+
+# The moves of `alpha` come from the derivatives of bond prices, which are solved to this tolerance.
+_BOND_TOL = 1e-9
+
+
+class Refit(NamedTuple):
+    """A `model` that reprices `curve` from `state`."""
+
+    model: Model
+    state: ArrayLike
+    curve: Curve
+
+    def prices(
+        self, groups: Sequence[Sequence[Contract]], slots: Sequence[Slot], settings: Settings, spread: float = 0.0
+    ) -> list[Estimate]:
+        """For each group of contracts, their prices with a slope in each slot: a parameter's, or a `ZERO_RATE`."""
+        varied, weights = slots, np.eye(len(slots))
+        if self.model.rate_scaling is not None and slots:
+            horizon = max(last_payment(contract) for group in groups for contract in group)
+            varied, weights = self._through_alpha(slots, horizon, settings)
+        found = []
+        for group in groups:
+            prices = self._priced(group, varied, settings._replace(gradient=bool(slots)), spread)
+            if prices.slopes is not None:
+                prices = replace(prices, slopes=weights @ prices.slopes[: len(varied)])
+            found.append(prices)
+        return found
+
+    def _priced(self, group: Sequence[Contract], varied: Sequence[Slot], settings: Settings, spread: float) -> Estimate:
+        claims = Book(self.model, group, spread).claims
+        claims = claims._replace(dynamics=claims.dynamics.varying(varied))
+        today = claims.dynamics.space.read_one(self.state)
+        return checked(lambda settings: claims_at(claims, today, settings)[0, 0], settings)
+
+    def _through_alpha(self, slots: Sequence[Slot], horizon: float, settings: Settings) -> tuple[list[Slot], Array]:
+        """The model's own slots that move, and a row of their rates of change for each of `slots`.
+
+        The log of each pillar's price must move as the curve's does, which is a triangular system for `alpha`.
+        """
+        pillars = up_to(self.curve, horizon).times
+        own = [slot for slot in slots if slot[0] != ZERO_RATE]
+        varied = [*own, *((ALPHA, (piece,)) for piece in range(len(pillars)))]
+        dynamics = self.model.dynamics.varying(varied)
+        for_bonds = Settings(_BOND_TOL)
+        if settings.rung is not None:
+            for_bonds = Settings(order=rough_order(settings.rung), basis="hermite")
+        bonds = pillar_prices(dynamics, self.state, pillars, for_bonds._replace(gradient=True))
+        assert bonds.slopes is not None
+        by_own, by_alpha = np.split(bonds.slopes[: len(varied)] / bonds.value, [len(own)])
+
+        direct = np.array([[slot == other for other in own] for slot in slots], float)
+        wanted = np.array([curve_slopes(self.curve, slot, pillars) for slot in slots])
+        alphas = np.linalg.solve(by_alpha.T, (wanted - direct @ by_own).T).T
+        return varied, np.hstack([direct, alphas])
+
+
+def up_to(curve: Curve, horizon: float) -> Curve:
+    """Without the pillars that nothing until `horizon` depends on."""
+    count = int(np.searchsorted(curve.times, horizon)) + 1
+    return Curve(curve.times[:count], curve.discounts[:count])
+
+
+def cancelled(model: Model) -> list[str]:
+    """The parameters that only move the rate by a function of time, which a fit to a curve takes back."""
+    dynamics = model.dynamics
+    variables = dynamics.space.variables
+    drifts = {variables[axes[0]]: own.tree for own, axes in dynamics.coefficients if len(axes) == 1}
+    in_noise = {name for own, axes in dynamics.coefficients if len(axes) == 2 for name in names_in(own.tree)}
+    rate = dynamics.killing.tree if dynamics.killing else 0.0
+    # A factor may be moved by a function of time if no noise reads it, not even through another factor's drift.
+    heard = set(in_noise)
+    for _ in variables:
+        heard |= {name for variable in heard & drifts.keys() for name in names_in(drifts[variable])}
+
+    found = []
+    for name in dynamics.params.keys() - heard:
+        is_a_level = all(degree(tree, (*variables, name)) <= 1 for tree in drifts.values())
+        if model.rate_scaling is None:
+            is_a_level = is_a_level and degree(rate, (*variables, name)) <= 1
+        if is_a_level:
+            found.append(name)
+    return [name for name in dynamics.params if name in found]

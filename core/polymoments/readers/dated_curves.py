@@ -1,0 +1,108 @@
+"""Curves whose pillars are dates, and not tenors."""
+
+from __future__ import annotations
+
+import datetime
+import re
+
+import numpy as np
+
+from .curve_layout import Panel
+from .dates import read_dates
+from .tables import Sheet
+from .tenors import UNITS, Tenor
+
+# Of several columns of dates, the pillars are those with such a heading.
+_PILLAR_HEADING = re.compile(r"matur|pillar|(?<![a-z])end|expir|pay|f[aä]llig", re.IGNORECASE)
+# Dates are looked for in this many columns, so that a wide table costs no more.
+_MOST_COLUMNS = 50
+
+Dates = list[datetime.date | None]
+
+
+def dated_panel(sheet: Sheet, day: datetime.date | None, dayfirst: bool | None) -> Panel | None:
+    """The curves beside a column or a row of distinct dates, which count from `day` if it is given."""
+    for cells in (sheet, sheet.transposed):
+        columns = _date_columns(cells, dayfirst)
+        distinct = [index for index, dates in columns.items() if len(set(filter(None, dates))) > 1]
+        if distinct:
+            return _panel(cells, columns, _pillar_column(cells, columns, distinct), day)
+    return None
+
+
+def _date_columns(cells: Sheet, dayfirst: bool | None) -> dict[int, Dates]:
+    """The dates in each column that has several, on the lines that have a number too."""
+    columns = {}
+    for index in range(min(cells.text.shape[1], _MOST_COLUMNS)):
+        column = cells[:, index]
+        is_headed = bool(re.search("date", " ".join(column.text[column.words]), re.IGNORECASE))
+        has_number = np.delete(cells.numeric, index, axis=1).sum(axis=1) > 0
+        # Under any other heading, a number of five or eight digits is no date.
+        texts = np.where(column.words | is_headed, column.text, "")
+        found = read_dates(texts, dayfirst, is_headed)
+        dates = [day if beside else None for day, beside in zip(found, has_number, strict=True)]
+        if sum(day is not None for day in dates) > 1:
+            columns[index] = dates
+    return columns
+
+
+def _first_row(dates: Dates) -> int:
+    return next(row for row, day in enumerate(dates) if day)
+
+
+def _pillar_column(cells: Sheet, columns: dict[int, Dates], distinct: list[int]) -> int:
+    if len(distinct) == 1:
+        return distinct[0]
+    headings = {index: " ".join(cells.text[: _first_row(columns[index]), index]).strip() for index in distinct}
+    named = [index for index, heading in headings.items() if _PILLAR_HEADING.search(heading)]
+    if len(named) != 1:
+        raise ValueError(f"several columns hold dates, {list(headings.values())}; head only the pillars' 'maturity'")
+    return named[0]
+
+
+def _panel(cells: Sheet, columns: dict[int, Dates], pillars: int, day: datetime.date | None) -> Panel:
+    first = _first_row(columns[pillars])
+    titled = np.flatnonzero(~cells.missing[:first].all(axis=1))
+    if not len(titled):
+        raise ValueError("the pillars seem to be dates, and the columns beside them need a line of headings")
+    heading = int(titled[-1])
+    curves = [index for index in range(cells.text.shape[1]) if index not in columns and cells.text[heading, index]]
+    curves = [index for index in curves if cells.numeric[first:, index].any()]
+    if not curves:
+        raise ValueError("the pillars seem to be dates, and no column of numbers beside them has a heading")
+
+    rows = [row for row in range(heading + 1, len(cells.text)) if cells.numeric[row, curves].any()]
+    dates = []
+    for row in rows:
+        date = columns[pillars][row]
+        if date is None:
+            raise ValueError(f"{cells.text[row, pillars]!r} stands among the pillars' dates and is not one")
+        dates.append(date)
+    if len(set(dates)) < len(dates):
+        raise ValueError("a pillar's date appears more than once; give each curve a column of its own")
+
+    body = cells[rows][:, curves].transposed
+    stated = [{own[row] for row in rows} for index, own in columns.items() if index != pillars]
+    origin = _origin(day, [date for own in stated if len(own) == 1 for date in own if date], dates, body)
+    tenors = [Tenor((date - origin).days * UNITS["days"], True, "") for date in dates]
+    caption = " ".join(cells.text[:heading].flat)
+    note = f"pillars are dates, counted as days/365 from {origin}"
+    return Panel(tenors, body, cells[heading : heading + 1, curves].transposed, caption, origin=origin, notes=[note])
+
+
+def _origin(
+    day: datetime.date | None, repeated: list[datetime.date], dates: list[datetime.date], body: Sheet
+) -> datetime.date:
+    """`day`, or else the first pillar if its discount factor is 1. One `repeated` on each line may be spot."""
+    earliest = min(dates)
+    if day is None and (body.numbers[:, dates.index(earliest)] == 1).any():
+        return earliest
+    if day is None:
+        perhaps = f", perhaps {min(repeated)}" if repeated else ""
+        raise ValueError(
+            "no tenors, such as 3M, 1 Yr or 10, were found. If the dates are the curve's pillars, "
+            f"pass date= the day that they count from{perhaps}"
+        )
+    if earliest < day:
+        raise ValueError(f"no tenors were found, and the dates cannot be pillars from {day}, as one is {earliest}")
+    return day
