@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +17,21 @@ from ..engine import Function, Term, propagator
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
 from ..models import ALPHA, MAX_PERIODS, Dynamics, Model, RateScaling, Shifted, entries, require_rate
+from ..pricing import bond_price
 from ..solver import ONE, Expectation, Settings, checked, estimate_at, without_advice
 
 # Bases to fit on, in turn, until an independent solve confirms each pillar to within `_FIT_TOL`.
-# Hermite's needs far fewer points unless the rate spreads very widely.
-_ORDERS = {"hermite": (24, 34, 46, 62, 82), "chebyshev": (64, 88, 116, 152, 200)}
+# Hermite's needs far fewer points than a grid, unless the rate spreads very widely.
+_HERMITE_ORDERS = (24, 34, 46, 62, 82)
+_GRID_ORDERS = (64, 88, 116, 152, 200)
 _FIT_TOL = 2e-11
+# A finer fit is much the same model, so that solve is given up once it has been refused this many times.
+_MOST_REFUSALS = 2
 # A fit on Hermite's basis is worth that solve once its alpha is this close to that of the order before.
+# The basis is given up once that change is too large to get there, falling by the second factor with each order.
 _SETTLED_ALPHA = 1e-8
-# Past this order, that basis is no quicker than a grid at pricing the pillars.
+_HOPED_PACE = 30.0
+# Past this order, it is no quicker than a grid at pricing the pillars.
 _HIGHEST_HERMITE = 106
 # For a search, Hermite's basis has this many points, and the second number more for each rung of its prices.
 _ROUGH_POINTS, _ROUGH_POINTS_A_RUNG = 14, 4
@@ -66,10 +73,9 @@ def roughly_fitted(model: Model, state: ArrayLike, curve: Curve, rung: int) -> M
         return fit_curve(model, state, curve)
     start = _unscaled(scaling, state, curve, scaling.shift)
     try:
-        alpha = _forward_induction(start, state, curve, "hermite", rough_order(rung))
-    except Breakdown:
-        return fit_curve(model, state, curve)
-    return scaling.build(scaling.shift, curve.times, alpha)
+        return _forward_induction(start, state, curve, "hermite", rough_order(rung))
+    except Breakdown as breakdown:
+        raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
 
 
 def rough_order(rung: int) -> int:
@@ -79,7 +85,7 @@ def rough_order(rung: int) -> int:
 @without_advice()
 @np.errstate(all="ignore")
 def pillar_prices(dynamics: Dynamics, state: ArrayLike, pillars: Array, settings: Settings) -> Estimate:
-    """Bond prices in a model that has a `RateScaling`, on Hermite's basis if that serves."""
+    """Bond prices in a model that has a `RateScaling`. Hermite's basis is tried first."""
     bonds, today = Expectation(dynamics, ONE, pillars), dynamics.space.read(state)
 
     def attempt(settings: Settings) -> Estimate:
@@ -92,24 +98,44 @@ def pillar_prices(dynamics: Dynamics, state: ArrayLike, pillars: Array, settings
     return checked(attempt, settings)
 
 
+@without_advice()
 def _fit_by_scaling(scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> Model:
     model = _unscaled(scaling, state, curve, shift)
+    with contextlib.suppress(Breakdown, ConvergenceError):
+        for settled in _settled_on_hermite(model, state, curve):
+            if _meets(curve, pillar_prices(settled.dynamics, state, curve.times, Settings(_CHECK_TOL)).value):
+                return settled
+
     obstacle = "the fit does not settle"
-    for basis, orders in _ORDERS.items():
-        for order in orders:
-            guess = entries(model.params[ALPHA])
-            try:
-                alpha = _forward_induction(model, state, curve, basis, order)
-                model = scaling.build(shift, curve.times, alpha)
-                if basis == "hermite" and np.abs(alpha - guess).max() > _SETTLED_ALPHA:
-                    continue
-                prices = pillar_prices(model.dynamics, state, curve.times, Settings(_CHECK_TOL)).value
-            except (Breakdown, ConvergenceError) as failure:
-                obstacle = str(failure)
-                continue
-            if np.abs(prices - curve.discounts).max() <= _FIT_TOL:
+    refusals = 0
+    for order in _GRID_ORDERS:
+        try:
+            model = _forward_induction(model, state, curve, "chebyshev", order)
+            if _meets(curve, bond_price(model, state, curve.times, tol=_CHECK_TOL).value):
                 return model
+        except (Breakdown, ConvergenceError) as failure:
+            obstacle = str(failure)
+            refusals += isinstance(failure, ConvergenceError)
+            if refusals == _MOST_REFUSALS:
+                break
     raise ConvergenceError(f"the curve could not be fitted ({obstacle})")
+
+
+def _settled_on_hermite(model: Model, state: ArrayLike, curve: Curve) -> Iterator[Model]:
+    first, *orders = _HERMITE_ORDERS
+    model = _forward_induction(model, state, curve, "hermite", first)
+    for done, order in enumerate(orders, start=1):
+        before = entries(model.params[ALPHA])
+        model = _forward_induction(model, state, curve, "hermite", order)
+        change = np.abs(entries(model.params[ALPHA]) - before).max()
+        if change > _SETTLED_ALPHA * _HOPED_PACE ** (len(orders) - done):
+            return
+        if change <= _SETTLED_ALPHA:
+            yield model
+
+
+def _meets(curve: Curve, prices: Array) -> bool:
+    return bool(np.abs(prices - curve.discounts).max() <= _FIT_TOL)
 
 
 def _unscaled(scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> Model:
@@ -133,7 +159,7 @@ def _require_rates_above(floor: float, state: float, curve: Curve) -> None:
 
 
 @np.errstate(all="ignore")
-def _forward_induction(model: Model, state: ArrayLike, curve: Curve, name: str, order: int) -> Array:
+def _forward_induction(model: Model, state: ArrayLike, curve: Curve, name: str, order: int) -> Model:
     """Carry state prices from pillar to pillar, and solve for each `alpha` in turn. The model's own are the guess."""
     assert model.rate_scaling is not None
     dynamics, shift = model.dynamics, model.rate_scaling.shift
@@ -161,7 +187,7 @@ def _forward_induction(model: Model, state: ArrayLike, curve: Curve, name: str, 
             level = forward * (prices @ ones) / (prices @ rates @ ones)
         level, prices = _secant(prices, list(zip(generators, lengths, strict=True)), rates, ones / wanted, level)
         alphas.append(math.log(level))
-    return np.array(alphas)
+    return model.rate_scaling.build(shift, curve.times, np.array(alphas))
 
 
 def _secant(

@@ -24,14 +24,18 @@ _SHARING = (6.0, 1.0)
 _PLACING_TOL, _PLACING_SHARE = 1e-4, 0.05
 # Checked prices meet this tolerance, for one factor and for two, or this share of the smallest price, down to the last.
 _CHECK_TOL, _CHECK_SHARE, _TIGHTEST_CHECK = (1e-9, 1e-6), 1e-3, 1e-11
+# Those that miss it still serve if their errors are under this share of the fit's own.
+_DOUBT_SHARE = 0.01
 # An unknown has no effect but rounding if a move by its size changes no price by this many bp of itself.
 _NO_EFFECT_BP = 2e-3
+# A search that keeps meeting models that cannot be priced is given up.
+_MAX_REFUSALS = 8
 # Progress is shown once a search has run for this many seconds, and then as often.
 _PROGRESS_SECONDS = 3.0
 
 
 class Checked(NamedTuple):
-    """A model that reprices the whole curve, and its prices. `refusal` says why, if those missed their tolerance."""
+    """A model that reprices the whole curve, and its prices. `refusal` says why, if those cannot be trusted."""
 
     model: Model
     prices: Array
@@ -82,26 +86,40 @@ class Trials:
         return point
 
     def tried(self, x: Array) -> Point | None:
+        if self.refusals == _MAX_REFUSALS:
+            return None
         try:
             return self.at(x)
         except (Breakdown, ConvergenceError, ValueError):
             self.refusals += 1
             return None
 
-    def checked(self, x: Array) -> Checked:
+    def checked(self, point: Point) -> Checked:
+        """Where nothing can be confirmed, it holds the search's own prices, and its fit to the start of the curve."""
+        try:
+            return self._confirmed(point.x)
+        except ConvergenceError as failure:
+            model = roughly_fitted(self._unknowns.model_at(point.x), self._state, self._needed, self.rung)
+            reason = str(failure).split(" (")[0]
+            refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
+            return Checked(model, self._prices * (1 + point.residuals / BP), refusal)
+
+    def _confirmed(self, x: Array) -> Checked:
         model = fit_curve(self._unknowns.model_at(x), self._state, self._curve)
         tol = max(min(_CHECK_TOL[self._factors - 1], _CHECK_SHARE * self._prices.min()), _TIGHTEST_CHECK)
-        values, refusal = [], ""
+        found = []
         for group in self._groups:
             try:
-                (found,) = Refit(model, self._state, self._curve).prices([group], [], Settings(tol))
-            except ConvergenceError as failure:
+                found += Refit(model, self._state, self._curve).prices([group], [], Settings(tol))
+            except ConvergenceError as failure:  # its error is still a bound, and may do
                 if failure.result is None:
                     raise
-                found = failure.result
-                refusal = f"its prices could not be confirmed to {tol:g}, as {found.obstacle or 'rounding stops them'}"
-            values.append(found.value)
-        return Checked(model, np.concatenate(values)[self._as_given], refusal)
+                found.append(failure.result)
+        prices = np.concatenate([own.value for own in found])[self._as_given]
+        errors = np.concatenate([own.error for own in found])[self._as_given]
+        allowed = np.maximum(tol * np.maximum(prices, 1), _DOUBT_SHARE * rms(prices / self._prices - 1) * self._prices)
+        refusal = "" if (errors <= allowed).all() else f"the fitted prices are known only to {errors.max():.1e}"
+        return Checked(model, prices, refusal)
 
 
 def _grouped(contracts: Sequence[Contract], ratio: float) -> list[list[int]]:

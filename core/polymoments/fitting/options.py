@@ -18,10 +18,11 @@ from ..arrays import Array
 from ..market import HIGHEST_VOL, Contract, Curve, Quote, is_quoted, last_choice, listed, require_curve
 from ..models import Bounds, Model, Unknowns, require_rate, time_in_force
 from ..solver import without_advice
+from .curves import fit_curve
 from .descent import Descent, Precision
 from .option_results import OptionCalibration, vols_of
 from .option_trials import Checked, Trials
-from .refits import cancelled
+from .refits import cancelled, up_to
 from .verdicts import Point, failure, verdict
 
 
@@ -44,6 +45,8 @@ _LEAST_SCALE = 0.02
 # close less than the second share of that gap.
 _MISSED_BP = 0.5
 _NUMB_SHARE = 0.01
+# Where no vol is high enough, the quotes that are named fall short by at least this share of the worst.
+_WORST_SHARE = 0.5
 # While a quote is numb and underpriced, the start's vols are multiplied by this, at most so many times.
 _WAKING, _MOST_WAKINGS = 3.0, 8
 # Of two unknowns whose effects agree to this share, one is multiplied by the second number.
@@ -60,12 +63,14 @@ def calibrate_options(
     *,
     fixed: Iterable[str] = (),
     bounds: Bounds | None = None,
+    shift: float | None = None,
     progress: bool = True,
 ) -> OptionCalibration:
     """Minimise the squared relative errors in the `prices` of `contracts`, starting from `model` at one `state`.
 
     The curve is fitted again at each step, as by `fit_curve`, and a parameter that this cancels, such as Vasicek's
     mean, is held. Each piece of a `Piecewise` is a parameter. `fixed` and `bounds` are as in `calibrate`.
+    shift: as in `fit_curve`, how far below 0 Black-Karasinski's rate may go.
     progress: after a few seconds, print the search's progress to standard error.
     """
     require_rate(model, "calibrate_options")
@@ -75,6 +80,8 @@ def calibrate_options(
     terms = listed(contracts)
     market = _read_prices(prices, terms, curve)
     base = model.underlying
+    if shift is not None:  # a fit to the first pillar checks it, and puts it in the model
+        base = fit_curve(base, state, up_to(curve, 0.0), shift=shift).underlying
     unknowns = Unknowns(base, fixed, bounds, checks.floats("state", state).tolist(), held=cancelled(base))
     checks.integer("the number of free parameters and pieces", len(unknowns.start), 1, MAX_UNKNOWNS)
     search = _Search(base, unknowns, Trials(unknowns, curve, terms, market, progress))
@@ -84,7 +91,7 @@ def calibrate_options(
     why_it_failed = checked.refusal or failure(point, converged, search.trials.refusals)
     if unreachable:
         named = ", ".join(f"contracts[{place}] (expiry {last_choice(terms[place]):.4g})" for place in unreachable)
-        why_it_failed = f"no vol can reach the price of {named}"
+        why_it_failed = "; ".join(filter(None, [f"no vol can reach the price of {named}", why_it_failed]))
     return OptionCalibration(
         model=checked.model,
         state=state,
@@ -145,7 +152,7 @@ class _Search:
         point = trials.tried(point.x) or point
         for checks_left in reversed(range(_MAX_CHECKS)):
             point, converged = descent.run(trials.tried, point, fine.precision)
-            checked = trials.checked(point.x)
+            checked = trials.checked(point)
             rough, point = point, point._replace(residuals=trials.residuals(checked.prices))
             if checked.refusal or not (converged and checks_left and point.is_on_a_slope(fine.precision.noise)):
                 break
@@ -153,15 +160,24 @@ class _Search:
         return point, checked, converged
 
     def unreachable(self, point: Point, contracts: Sequence[Contract]) -> tuple[int, ...]:
-        """Quotes that ignore the vols, and those that are overpriced though a piece that is theirs alone is at 0."""
-        flags = self._numb(point)
+        """Quotes that ignore the vols, or that are missed though a vol or a piece of one is theirs alone."""
+        unknowns = self._unknowns
         times = np.array([last_choice(contract) for contract in contracts])
-        is_zero = self._unknowns.pinned(point.x) & (self._unknowns.low == 0) & self._unknowns.near_zero(point.x)
-        for index in np.flatnonzero(self._is_vol & is_zero):
-            begin, end = time_in_force(self._model.params, self._unknowns.slots[index])
+        pinned = unknowns.pinned(point.x)
+        is_zero = pinned & (unknowns.low == 0) & unknowns.near_zero(point.x)
+        has_its_own = np.zeros(len(times), bool)
+        is_squeezed = np.zeros(len(times), bool)
+        for index in np.flatnonzero(self._is_vol):
+            begin, end = time_in_force(self._model.params, unknowns.slots[index])
             is_inside = (begin < times) & (times <= end)
             if is_inside.sum() == 1:
-                flags |= is_inside & (point.residuals > _MISSED_BP)
+                has_its_own |= is_inside
+                is_squeezed |= is_inside & is_zero[index]
+
+        flags = self._numb(point) | (is_squeezed & (point.residuals > _MISSED_BP))
+        # One quote that is out of reach pulls its neighbours off too, so only the likeliest cause is named.
+        if not flags.any() and has_its_own.all() and not pinned.any():
+            flags = point.residuals < min(-_MISSED_BP, _WORST_SHARE * point.residuals.min())
         return tuple(np.flatnonzero(flags).tolist())
 
     def _start(self) -> Point:

@@ -92,7 +92,8 @@ def sensitivities(
     key_rates = np.full(len(market.pillars), math.nan)
     convexity = math.nan
     if abs(value.value) > _SURE_PRICE * value.error:
-        key_rates = np.append(-by_rate / value.value, np.zeros(len(market.pillars) - len(by_rate)))
+        key_rates = np.zeros(len(market.pillars))
+        key_rates[: len(by_rate)] -= by_rate / value.value
         convexity = _rate_of_change(lambda move: parallel_slope(move) / float(value.value))
     else:
         warn(f"the price, {value.value:.3g}, is too near 0 beside its error to have a duration; try a tighter tol")

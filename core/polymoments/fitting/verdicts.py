@@ -117,14 +117,18 @@ def failure(point: Point, converged: bool, refusals: int) -> str:
 def verdict(point: Point, why_it_failed: str) -> Verdict:
     unknowns = point.unknowns
     pinned = unknowns.pinned(point.x)
-    undetermined = unknowns.named(_undetermined(point.jacobian * unknowns.sizes(point.x), pinned) | point.runaways())
-    at_bounds = unknowns.named(pinned)
+    undetermined = _undetermined(point.jacobian * unknowns.sizes(point.x), pinned) | point.runaways()
     notes = [f"failed: {why_it_failed}" if why_it_failed else "converged"]
-    if undetermined:
-        notes.append(f"the data do not determine {', '.join(undetermined)}")
-    if at_bounds:
-        notes.append(f"on a bound: {', '.join(at_bounds)}")
-    return Verdict(success=not why_it_failed, message="; ".join(notes), undetermined=undetermined, at_bounds=at_bounds)
+    if undetermined.any():
+        notes.append(f"the data do not determine {unknowns.described(undetermined)}")
+    if pinned.any():
+        notes.append(f"on a bound: {unknowns.described(pinned)}")
+    return Verdict(
+        success=not why_it_failed,
+        message="; ".join(notes),
+        undetermined=unknowns.named(undetermined),
+        at_bounds=unknowns.named(pinned),
+    )
 
 
 def rms(residuals: Array) -> float:

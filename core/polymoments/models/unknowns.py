@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import WHOLE_LINE, Array, Interval
 from .model import Model
-from .parameters import Slot, entries, with_entries
+from .parameters import Piecewise, Slot, entries, with_entries
 
 # The name under which a state is fitted, fixed or bounded.
 STATE = "state"
@@ -92,6 +92,16 @@ class Unknowns:
     def named(self, flags: Array) -> tuple[str, ...]:
         """The parameters with any entry flagged."""
         return tuple(dict.fromkeys(name for name, flag in zip(self._owners, flags, strict=True) if flag))
+
+    def described(self, flags: Array) -> str:
+        """The same as text, which says the pieces where a `Piecewise` is flagged only in part."""
+        texts = []
+        for name in self.named(flags):
+            own = self._part(flags, name)
+            if isinstance(self._values[name], Piecewise) and not own.all():
+                name += f" (piece {' and '.join(str(piece + 1) for piece in np.flatnonzero(own))})"
+            texts.append(name)
+        return ", ".join(texts)
 
     def _part(self, x: Array, name: str) -> Array:
         return x[np.array(self._owners) == name]

@@ -1,6 +1,6 @@
 """What is priced: the paper's cases, a few others that experiments share, and seeded random ones."""
 
-from .contracts import BERMUDAN, FLAT_CURVE, FLAT_RATE, bermudan, callable_bond, hull_white
+from .contracts import BERMUDAN, FLAT_CURVE, FLAT_RATE, MEASURES, bermudan, bermudan_risk, callable_bond, hull_white
 from .paper import (
     ASSUMPTIONS,
     DOWNGRADES,
@@ -35,8 +35,9 @@ from .sweep import CALLS_IN_A_ROUND, CONTRACTS_IN_A_ROUND, RANGES, random_call, 
 
 __all__ = [
     "ASSUMPTIONS", "BERMUDAN", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "DOWNGRADES", "FLAT_CURVE", "FLAT_RATE",
-    "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "POSITIVE", "RANGES", "RATINGS", "SEED", "UPGRADES",
-    "annual", "bermudan", "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls", "commuting_cases",
-    "hull_white", "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table", "random_call",
-    "random_case", "random_contract", "swaption", "swaption_coupons", "swaption_price", "table_cases", "typed_cir",
+    "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES", "POSITIVE", "RANGES", "RATINGS", "SEED",
+    "UPGRADES", "annual", "bermudan", "bermudan_risk", "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls",
+    "commuting_cases", "hull_white", "last_row", "non_commuting_cases", "notched_generator", "notched_model",
+    "paper_table", "random_call", "random_case", "random_contract", "swaption", "swaption_coupons", "swaption_price",
+    "table_cases", "typed_cir",
 ]  # fmt: skip

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+from collections.abc import Sequence
 from functools import cache, partial
 
 import polymoments as pm
@@ -15,6 +17,7 @@ from ..harness import Case, Outcome
 
 FLAT_RATE = 0.04
 FLAT_CURVE = pm.Curve([1.0], [math.exp(-FLAT_RATE)])
+MEASURES = ("duration", "convexity", "vega")
 BERMUDAN = pm.Swaption(range(1, 11), 0.04, exercise=range(1, 10))
 
 
@@ -32,6 +35,22 @@ def hull_white(name: str, contract: Contract) -> Case:
 
 def bermudan() -> Case:
     return hull_white("Hull-White Bermudan", BERMUDAN)
+
+
+def bermudan_risk(rates: Sequence[float]) -> Case:
+    """The Bermudan's `MEASURES`. Its points are the levels of the flat curve."""
+    return dataclasses.replace(
+        bermudan(), name="Hull-White Bermudan's risk", points=rates, truth=_risk, entries=MEASURES
+    )
+
+
+def _risk(case: Case) -> Outcome:
+    speed, mean, vol = case.numbers.values()
+    periods = [Period([speed], [mean], [vol])]
+    curves = [pm.Curve([1.0], [math.exp(-rate)]) for rate in case.points]
+    answers = [truths.risk_by_bumps(periods, case.start, curve, BERMUDAN) for curve in curves]
+    values, errors = zip(*answers, strict=True)
+    return Outcome(values, errors)
 
 
 def _truth(contract: Contract, case: Case) -> Outcome:

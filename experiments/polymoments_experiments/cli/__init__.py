@@ -10,7 +10,7 @@ import typer
 
 import polymoments as pm
 
-from . import contracts, evidence, fitting, pricing, reading
+from . import contracts, evidence, fitting, pricing, reading, risk, swaptions
 from .output import say
 
 app = typer.Typer(
@@ -20,8 +20,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    pricing.price, pricing.migrate, pricing.spreads, pricing.option, contracts.contracts, reading.ratings,
-    reading.curve, fitting.calibrate, fitting.estimate, evidence.validate, evidence.report, evidence.check,
+    pricing.price, pricing.migrate, pricing.spreads, pricing.option, contracts.contracts, risk.risk, reading.ratings,
+    reading.curve, fitting.calibrate, swaptions.calibrate_options, fitting.estimate, evidence.validate,
+    evidence.report, evidence.check,
 ):  # fmt: skip
     app.command()(command)
 

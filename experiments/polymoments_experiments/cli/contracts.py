@@ -8,13 +8,13 @@ from typing import Annotated, TypedDict
 
 import numpy as np
 import pandas as pd
-from typer import Argument, Option
+from typer import Option
 
 import polymoments as pm
 from polymoments.support import Contract, exercise_boundary, read_contracts
 
 from ..report import panels
-from .options import Csv, CurveFile, Json, ModelFile, Quote, Rate, Recovery, States, Tol, Unit, discounting, load
+from . import options as o
 from .output import emit, require_outputs, say_notes
 
 # A plot shows this many contracts, and this many decimals, so that a level boundary looks level.
@@ -31,30 +31,30 @@ class _Credit(TypedDict):
 
 
 def contracts(
-    model: ModelFile,
-    file: Annotated[Path, Argument(help="A contract file (TOML).", metavar="CONTRACTS")],
-    state: States = None,
+    model: o.ModelFile,
+    file: o.ContractFile,
+    state: o.States = None,
     price: Annotated[
         list[float] | None, Option(help="Find the spread that gives this price. Repeat it for each bond in the file.")
     ] = None,
-    spread: Annotated[float, Option(help="Added to the short rate, in decimals.")] = 0.0,
-    recovery: Recovery = 0.4,
-    rate: Rate = None,
-    curve: CurveFile = None,
-    quote: Quote = None,
-    unit: Unit = None,
-    tol: Tol = 1e-9,
-    csv: Csv = None,
-    json: Json = None,
+    spread: o.Spread = 0.0,
+    recovery: o.Recovery = 0.4,
+    rate: o.Rate = None,
+    curve: o.CurveFile = None,
+    quote: o.Quote = None,
+    unit: o.Unit = None,
+    tol: o.Tol = 1e-9,
+    csv: o.Csv = None,
+    json: o.Json = None,
     plot: Annotated[
         Path | None, Option(help="Draw the exercise boundary to this PNG, or with none to plot.png.")
     ] = None,
 ) -> None:
     """Prices of swaptions, caps and callable bonds, or the bonds' option-adjusted spreads."""
     require_outputs([csv, json, plot], [model, file, curve])
-    loaded, states = load(model, state)
+    loaded, states = o.load(model, state)
     named = read_contracts(file)
-    credit = _Credit(recovery=recovery, rate=discounting(rate, curve, quote, unit))
+    credit = _Credit(recovery=recovery, rate=o.discounting(rate, curve, quote, unit))
     if price and spread:
         raise ValueError("give --price or --spread, not both")
     if price:

@@ -16,7 +16,7 @@ from polymoments.support import Calibration, UnknownColumn, write_whole
 
 from ..report import panels
 from . import options as o
-from .output import require_outputs, say, say_notes, show
+from .output import require_outputs, say, say_notes, say_parameters, show
 
 ModelOut = Annotated[Path | None, Option(help="Write the model to this file.")]
 # Reads the curve that stands under `column=`.
@@ -26,8 +26,8 @@ ReadCurve = Callable[..., pm.Curve]
 def calibrate(
     model: o.ModelFile,
     file: o.DataFile,
-    out: Annotated[Path, Option(help="Write the fitted model to this file.")] = Path("fitted.toml"),
-    plot: Annotated[Path | None, Option(help="Draw the fit here. Default: beside the model, as PNG.")] = None,
+    out: o.FittedOut = Path("fitted.toml"),
+    plot: o.FitPlot = None,
     state: o.States = None,
     fit_state: Annotated[bool, Option(help="Fit the state too.")] = False,
     fixed: o.Fixed = None,
@@ -87,7 +87,7 @@ def calibrate(
     else:
         market = read(column=column)
         say_notes(market.notes)
-        at = _short_rate(start, market, model) if states is None else o.one_state(states)
+        at = o.short_rate(start, market, model) if states is None else o.one_state(states)
         if exact:
             fit = _exactly(start, at, market, shift)
         else:
@@ -103,13 +103,6 @@ def calibrate(
     pm.save_model(fit.model, out, state=fit.state)
     write_whole(plot, drawn)
     say(f"wrote {out} and {plot}")
-
-
-def _short_rate(model: pm.Model, market: pm.Curve, path: Path) -> float:
-    """A model whose state is the short rate can start from the curve's first yield."""
-    if model.states != ("r",):
-        raise o.no_state(path)
-    return float(-np.log(market.discounts[0]) / market.times[0])
 
 
 def _exactly(start: pm.Model, state: float | list[float], market: pm.Curve, shift: float | None) -> Calibration:
@@ -168,11 +161,7 @@ def _read_curves(read: ReadCurve, ratings: Sequence[str]) -> dict[str, pm.Curve]
 
 def _show_fit(fit: Calibration, residuals: pd.DataFrame) -> None:
     show(residuals, **{"market (%)": ".4f", "model (%)": ".4f", "residual (bp)": ".2f"})
-    listed = []
-    for name, value in [*fit.params.items(), ("state", fit.state)]:
-        numbers = np.asarray(value.values if isinstance(value, pm.Piecewise) else value)
-        listed.append(f"{name} = {np.round(numbers, 6)}")
-    say(", ".join(listed))
+    say_parameters(fit.model, fit.state)
     say(f"root mean square {fit.rms_bp:.2f} bp; {fit.message}")
 
 

@@ -28,7 +28,14 @@ Recovery = Annotated[float, Option(help="The share of face recovered in default.
 Rate = Annotated[str | None, Option(help="A rating model's short rate: a number, or an expression in the factors.")]
 CurveFile = Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")]
 Quote = Annotated[str | None, Option(help="par, zero or discount.")]
-Date = Annotated[str | None, Option(help="The date of the curve. Default: the latest complete one.")]
+Date = Annotated[
+    str | None,
+    Option(help="The date of the curve, from which any dated pillars count. Default: the latest complete one."),
+]
+ContractFile = Annotated[Path, Argument(help="A contract file (TOML).", metavar="CONTRACTS")]
+Spread = Annotated[float, Option(help="Added to the short rate, in decimals.")]
+FittedOut = Annotated[Path, Option(help="Write the fitted model to this file.")]
+FitPlot = Annotated[Path | None, Option(help="Draw the fit here. Default: beside the model, as PNG.")]
 Column = Annotated[str | None, Option(help="Which column, where the file has several.")]
 Unit = Annotated[str | None, Option(help="percent, decimal or bp.")]
 Frequency = Annotated[int | None, Option(help="Coupons or compounding a year.")]
@@ -72,7 +79,7 @@ def load_any(path: Path, texts: list[str] | None) -> tuple[pm.Model, np.ndarray 
     """Like `load`, for a command that may do without a state."""
     model, states = read_model_file(path)
     if texts:
-        states = _typed_states(model, texts)
+        states = typed_states(model, texts)
     if states is None:
         return model, None
     state_shape(model, states)
@@ -80,7 +87,7 @@ def load_any(path: Path, texts: list[str] | None) -> tuple[pm.Model, np.ndarray 
     return model, np.reshape(states, (-1, factors) if factors > 1 else -1)
 
 
-def _typed_states(model: pm.Model, texts: list[str]) -> np.ndarray:
+def typed_states(model: pm.Model, texts: list[str]) -> np.ndarray:
     rows = [numbers("--state", text) for text in texts]
     factors = len(model.states)
     if factors == 1:
@@ -92,6 +99,13 @@ def _typed_states(model: pm.Model, texts: list[str]) -> np.ndarray:
 
 def no_state(path: Path) -> ValueError:
     return ValueError(f"--state is needed, as {path} has no state of its own")
+
+
+def short_rate(model: pm.Model, market: pm.Curve, path: Path) -> float:
+    """A model whose state is the short rate can start from the curve's first yield."""
+    if model.states != ("r",):
+        raise no_state(path)
+    return float(-np.log(market.discounts[0]) / market.times[0])
 
 
 def one_state(states: np.ndarray) -> float | list[float]:

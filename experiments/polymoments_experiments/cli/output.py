@@ -5,19 +5,29 @@ from __future__ import annotations
 import json
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+import polymoments as pm
 from polymoments.support import write_whole
 
 from ..report import Table, render
 
 RESULT_FORMAT = "polymoments-result"
 RESULT_VERSION = 1
-_OPTIONS = "quote|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
-_SWITCHES = {"dayfirst=True": "--dayfirst", "dayfirst=False": "--monthfirst", "transpose=True": "--transpose"}
+_OPTIONS = (
+    "quote|date|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
+)
+_SWITCHES = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "transpose=True": "--transpose",
+    "transpose=False": "--no-transpose",
+}
 
 
 def say(text: str, *, error: bool = False, flags: bool = False) -> None:
@@ -46,6 +56,15 @@ def show(frame: pd.DataFrame, **formats: str) -> None:
         say("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
 
 
+def say_parameters(model: pm.Model, state: ArrayLike, left_out: Collection[str] = ()) -> None:
+    listed = []
+    for name, value in [*model.params.items(), ("state", state)]:
+        numbers = np.asarray(value.values if isinstance(value, pm.Piecewise) else value)
+        if name not in left_out:
+            listed.append(f"{name} = {np.round(numbers, 6)}")
+    say(", ".join(listed))
+
+
 def require_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
     """Before any work: outputs must have a folder, and must not replace an input or each other."""
     taken = {path.resolve() for path in inputs if path}
@@ -67,9 +86,10 @@ def emit(
     as_json: Path | None,
     plot: Path | None,
     draw: Callable[[], bytes] | None,
+    display: Callable[[pd.DataFrame], None] = show,
     **about: object,
 ) -> None:
-    """Write whatever was asked for, and print the table unless standard output is taken."""
+    """Write whatever was asked for, and `display` the table unless standard output is taken."""
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
     document = {"format": RESULT_FORMAT, "version": RESULT_VERSION, **about, "rows": rows}
     if plot and draw:
@@ -80,4 +100,4 @@ def emit(
         elif path:
             write_whole(path, text)
     if "-" not in (str(csv), str(as_json)):
-        show(frame)
+        display(frame)

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+import polymoments as pm
 from polymoments_references import exact
 
 from .. import cases, methods
 from ..harness import Case, Method, Outcome, Trial
-from ..methods import contracts, jobs
+from ..methods import contracts, jobs, risk
 from ..studies.cir_order import EPS
 from ..studies.migration_order import CONVERGED_ORDER
 from ..studies.table_1 import PRINTED_ORDERS, PRINTED_TOLERANCE_BP, in_basis_points
@@ -22,6 +23,8 @@ from ..studies.table_1 import PRINTED_ORDERS, PRINTED_TOLERANCE_BP, in_basis_poi
 _RANDOM_CASES = 45
 # Rounds of every other kind of call.
 _RANDOM_ROUNDS = 2
+# The swaps of the calibration end in this year.
+_LAST_YEAR = 6
 
 
 class Group(NamedTuple):
@@ -42,6 +45,20 @@ def _derivatives(case: Case, effort: None) -> Outcome:
 
 def _exact_derivatives(case: Case) -> Outcome:
     return Outcome([exact.cir_gradient(**case.numbers, state=case.start, time=time) for time in case.points], 0.0)
+
+
+def _calibrated(case: Case, effort: None) -> Outcome:
+    """From another start, to the reference's prices of co-terminal swaptions."""
+    swaptions = [pm.Swaption(range(expiry, _LAST_YEAR + 1), cases.FLAT_RATE) for expiry in range(1, _LAST_YEAR)]
+    priced = [cases.hull_white(case.name, swaption) for swaption in swaptions]
+    prices = np.array([own.truth(own).value for own in priced if own.truth]).ravel()
+    start = case.model.replace(speed=2 * case.numbers["speed"], vol=case.numbers["vol"] / 2)
+    fit = pm.calibrate_options(start, case.state, cases.FLAT_CURVE, swaptions, prices, progress=False)
+    return Outcome(np.array([list(fit.params.values())]))
+
+
+def _own_parameters(case: Case) -> Outcome:
+    return Outcome([list(case.numbers.values())], 0.0)
 
 
 def _printed_gap(rows: pd.DataFrame) -> pd.Series:
@@ -67,6 +84,7 @@ def groups() -> list[Group]:
     calls = [cases.random_call(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CALLS_IN_A_ROUND)]
     terms = [cases.random_contract(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CONTRACTS_IN_A_ROUND)]
     table = cases.table_cases()
+    known = dataclasses.replace(cases.bermudan(), name="Hull-White", truth=_own_parameters)
     return [
         Group(
             "CIR at order 30",
@@ -139,5 +157,18 @@ def groups() -> list[Group]:
             measure=_share_of_estimate,
             limit=1,
             unit="of the estimate",
+        ),
+        Group(
+            "Sensitivities",
+            _each([cases.bermudan_risk([cases.FLAT_RATE])], risk.LIBRARY, 1e-9),
+            measure=lambda rows: rows.worst / rows.truth.abs(),
+            limit=1e-6,
+            unit="of the value",
+        ),
+        Group(
+            "Calibration to options",
+            _each([known], Method("calibrate_options", _calibrated), None),
+            measure=lambda rows: rows.worst,
+            limit=1e-7,
         ),
     ]

@@ -1,6 +1,6 @@
 """Reports: what they hold, how they look, and how they reach the disk."""
 
-from .document import Block, Claim, Figure, Report, Section, Table, provenance
+from .document import Block, Claim, Figure, Report, Section, Table, provenance, skipped
 from .figures import panels
 from .publish import publish, require_writable
 
@@ -15,4 +15,5 @@ __all__ = [
     "provenance",
     "publish",
     "require_writable",
+    "skipped",
 ]

@@ -76,6 +76,12 @@ class Report:
     rows: Mapping[str, pd.DataFrame]
 
 
+def skipped(rows: pd.DataFrame) -> list[Table]:
+    """A table of the methods that could not run here, if there are any."""
+    absent = rows[rows.status == "skipped"].drop_duplicates("method")
+    return [Table(absent[["method", "status", "note"]])] if len(absent) else []
+
+
 def provenance(**facts: object) -> Section:
     """The machine and versions of this run, with whatever else is needed to repeat it."""
     info = Path("/proc/cpuinfo")

@@ -15,7 +15,8 @@ from ..report import Block, Report, Section, Table, provenance
 
 NAMES = (
     "cir-time", "resolvent", "cir-order", "table-1", "migration-order", "bases", "error-estimates", "speed",
-    "error-time", "bermudan", "scaling", "densities", "gram-charlier-options", "estimation", "control-variates",
+    "error-time", "bermudan", "risk", "scaling", "densities", "gram-charlier-options", "estimation",
+    "control-variates",
 )  # fmt: skip
 _ROUNDED = ("estimate", "truth_error", "error", "worst", "seconds")
 _FAILURES_SHOWN = 50

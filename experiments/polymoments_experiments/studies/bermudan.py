@@ -9,7 +9,7 @@ import pandas as pd
 from .. import cases
 from ..harness import Method, Trial
 from ..methods import contracts
-from ..report import Block, Figure, Section, Table
+from ..report import Block, Figure, Section, Table, skipped
 from ..report.figures import work_precision
 
 _TARGETS = (1e-4, 1e-6, 1e-8, 1e-10)
@@ -53,8 +53,6 @@ def present(frame: pd.DataFrame) -> Section:
             "fitting the curve. Only ours includes an error estimate: a rival's error is known here from the truth. "
             "Our finite differences are the project's reference, which is general and not tuned for speed.",
         ),
+        *skipped(frame),
     ]
-    skipped = frame[frame.status == "skipped"].drop_duplicates("method")
-    if len(skipped):
-        blocks.append(Table(skipped[["method", "status", "note"]]))
     return Section("A Bermudan swaption", f"The quickest method is {', '.join(quickest)}.", blocks)

@@ -9,7 +9,7 @@ import pandas as pd
 from .. import cases, methods
 from ..harness import Case, Method, Trial
 from ..methods import Grid, Paths, jobs, peers
-from ..report import Block, Figure, Section, Table
+from ..report import Block, Figure, Section, skipped
 from ..report.figures import work_precision
 
 
@@ -64,9 +64,7 @@ def present(frame: pd.DataFrame) -> Section:
     blocks: list[Block] = [
         Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts
     ]
-    skipped = frame[frame.status == "skipped"].drop_duplicates("method")
-    if len(skipped):
-        blocks.append(Table(skipped[["method", "status", "note"]]))
+    blocks += skipped(frame)
     trials = frame[frame.status == "ok"].groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]].max()
     winners = trials[trials.worst < 1e-6].seconds.groupby("case", sort=False).idxmin()
     verdict = "The quickest method to 1e-6 is " + "; ".join(f"{method} for {case}" for case, method, _ in winners) + "."

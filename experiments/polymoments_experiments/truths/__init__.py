@@ -3,8 +3,9 @@
 from .contracts import by_densities, by_grid, shift_to
 from .formulas import cir, closed_form, commuting, extended, formula, square_root_factors, vasicek
 from .numerical import alternating, grid, lognormal
+from .risk import risk_by_bumps
 
 __all__ = [
     "alternating", "by_densities", "by_grid", "cir", "closed_form", "commuting", "extended", "formula", "grid",
-    "lognormal", "shift_to", "square_root_factors", "vasicek",
+    "lognormal", "risk_by_bumps", "shift_to", "square_root_factors", "vasicek",
 ]  # fmt: skip

@@ -1,0 +1,204 @@
+"""The command that calibrates a model to a curve file and a file of swaption vols."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from typer import Argument, Exit, Option
+
+import polymoments as pm
+from polymoments.support import OptionCalibration, VolMatrix, read_tenor, write_whole
+
+from ..report import panels
+from . import options as o
+from .output import require_outputs, say, say_notes, say_parameters, show
+
+State = float | list[float]
+
+# The models that need no file, each with a usual start.
+_NAMED: dict[str, Callable[[], pm.Model]] = {
+    "hull-white": lambda: pm.Vasicek(speed=0.05, mean=0.03, vol=0.01),
+    "black-karasinski": lambda: pm.BlackKarasinski(speed=0.05, log_mean=math.log(0.03), vol=0.25),
+    "g2": lambda: pm.Diffusion(
+        drift={"x": "-a*x", "y": "-b*y"},
+        diffusion={"x": "sigma", "y": "eta"},
+        rate="x + y",
+        params={"a": 0.5, "sigma": 0.01, "b": 0.05, "eta": 0.008, "rho": -0.7},
+        correlation=[[1, "rho"], ["rho", 1]],
+    ),
+}
+# Both files have these options, so those of the vols have a prefix.
+_VOL_OPTIONS = re.compile(r"\b(kind|unit|shift|column|sheet|tenor_unit|decimal)= ?")
+# A swap ends in the year that was asked for if it is this close, in years.
+_SAME_END = 1e-6
+# How vols of each kind are shown: the multiple of a decimal, and its name.
+_SHOWN_IN = {"normal": (1e4, "bp"), "lognormal": (100.0, "%")}
+_PANELS_ACROSS = 4
+
+
+def calibrate_options(
+    curve: Annotated[Path, Argument(help="The curve: CSV, TSV, JSON or xlsx.")],
+    vols: Annotated[Path, Argument(help="At-the-money swaption vols, likewise.")],
+    model: Annotated[str, Option(help="hull-white, black-karasinski, g2, or a model file.")] = "hull-white",
+    co_terminal: Annotated[
+        float | None,
+        Option(help="Reprice the swaptions that end in this year, by a piecewise vol. The other parameters are held."),
+    ] = None,
+    expiries: Annotated[str | None, Option(help="Fit only these, such as 6M,1,5. Default: all.")] = None,
+    tenors: Annotated[str | None, Option(help="Likewise.")] = None,
+    start: Annotated[list[str] | None, Option("--set", help="NAME=VALUE, to start from or to hold.")] = None,
+    fixed: o.Fixed = None,
+    bound: o.Bounds = None,
+    state: o.States = None,
+    shift: Annotated[float | None, Option(help="How far below 0 Black-Karasinski may go.")] = None,
+    payments: Annotated[int, Option(help="The swaps' fixed payments a year.")] = 1,
+    out: o.FittedOut = Path("fitted.toml"),
+    plot: o.FitPlot = None,
+    vol_kind: Annotated[str | None, Option(help="normal or lognormal.")] = None,
+    vol_unit: o.Unit = None,
+    vol_shift: Annotated[float | None, Option(help="That of shifted lognormal vols, in decimals.")] = None,
+    vol_column: o.Column = None,
+    vol_tenor_unit: o.TenorUnit = None,
+    vol_sheet: o.SheetName = None,
+    vol_decimal: o.Decimal = None,
+    transpose: Annotated[bool | None, Option(help="Whether the vols' expiries run across.")] = None,
+    quote: o.Quote = None,
+    date: o.Date = None,
+    column: o.Column = None,
+    unit: o.Unit = None,
+    frequency: o.Frequency = None,
+    tenor_unit: o.TenorUnit = None,
+    dayfirst: o.DayFirst = None,
+    sheet: o.SheetName = None,
+    decimal: o.Decimal = None,
+) -> None:
+    """Fit a short-rate model to a curve and to swaption vols. Options that begin with vol are for the second file."""
+    plot = plot or out.with_suffix(".png")
+    require_outputs([out, plot], [curve, vols, None if model in _NAMED else Path(model)])
+    market = pm.read_curve(
+        curve, date, quote, column=column, unit=unit, frequency=frequency, tenor_unit=tenor_unit, dayfirst=dayfirst,
+        sheet=sheet, decimal=decimal,
+    )  # fmt: skip
+    say_notes(market.notes)
+    read = partial(
+        pm.read_vols, vols, vol_kind, vol_unit, shift=vol_shift, column=vol_column, transpose=transpose,
+        tenor_unit=vol_tenor_unit, sheet=vol_sheet, decimal=vol_decimal,
+    )  # fmt: skip
+    matrix = _with_prefixed_options(read)
+    pairs = _pairs(matrix, co_terminal, expiries, tenors)
+    contracts, prices = matrix.swaptions(market, pairs, payments)
+
+    guess, at = _start(model, state, start, market)
+    held = o.fixed_names(fixed)
+    if co_terminal is not None:
+        guess, held = _piecewise(guess, [expiry for expiry, _ in pairs], held)
+    bounds = o.bounds_by_name(bound)
+    fit = pm.calibrate_options(guess, at, market, contracts, prices, fixed=held, bounds=bounds, shift=shift)
+
+    frame = _show_fit(fit, matrix)
+    if not fit.success:
+        raise Exit(3)
+    drawn = _draw(frame, matrix.kind)
+    pm.save_model(fit.model, out, state=fit.state)
+    write_whole(plot, drawn)
+    say(f"wrote {out} and {plot}")
+
+
+def _with_prefixed_options(read: Callable[[], VolMatrix]) -> VolMatrix:
+    try:
+        matrix = read()
+    except ValueError as failure:
+        message = _VOL_OPTIONS.sub(lambda match: f"--vol-{match[1].replace('_', '-')} ", str(failure))
+        raise ValueError(f"in the vols, {message}") from None
+    say_notes([f"in the vols, {note}" for note in matrix.notes])
+    return matrix
+
+
+def _pairs(matrix: VolMatrix, end: float | None, expiries: str | None, tenors: str | None) -> list[tuple[float, float]]:
+    """The quotes that the options choose. A gap in the matrix is passed over."""
+    is_chosen = ~np.isnan(matrix.values)
+    is_chosen &= _among("--expiries", expiries, matrix.expiries)[:, None]
+    is_chosen &= _among("--tenors", tenors, matrix.tenors)
+    if end is not None:
+        is_chosen &= np.abs(matrix.expiries[:, None] + matrix.tenors - end) < _SAME_END
+    if not is_chosen.any():
+        raise ValueError("the file has no quote for those --expiries and --tenors, or that ends at --co-terminal")
+    return [(matrix.expiries.item(row), matrix.tenors.item(column)) for row, column in np.argwhere(is_chosen)]
+
+
+def _among(option: str, text: str | None, years: np.ndarray) -> np.ndarray:
+    if text is None:
+        return np.ones(len(years), bool)
+    flags = np.zeros(len(years), bool)
+    for label in text.split(","):
+        term = read_tenor(label.strip())
+        is_it = np.abs(years - (term.length if term and not term.family else math.nan)) < _SAME_END
+        if not is_it.any():
+            raise ValueError(f"{option} has {label!r}; in years, the file has {', '.join(f'{y:.4g}' for y in years)}")
+        flags |= is_it
+    return flags
+
+
+def _start(name: str, state: list[str] | None, settings: list[str] | None, market: pm.Curve) -> tuple[pm.Model, State]:
+    if name in _NAMED:
+        model = _NAMED[name]()
+        states = o.typed_states(model, state) if state else None
+        if states is None and len(model.states) > 1:
+            states = np.zeros((1, len(model.states)))
+    elif Path(name).exists():
+        model, states = o.load_any(Path(name), state)
+    else:
+        raise ValueError(f"--model must be {', '.join(_NAMED)} or a model file; got {name!r}")
+    at = o.short_rate(model, market, Path(name)) if states is None else o.one_state(states)
+    values = {}
+    for text in settings or ():
+        key, _, number = text.partition("=")
+        try:
+            values[key.strip()] = float(number)
+        except ValueError:
+            raise ValueError(f"--set must look like speed=0.03, got {text!r}") from None
+    with warnings.catch_warnings(action="ignore"):  # that it has left its curve, which is fitted again
+        return model.replace(**values), at
+
+
+def _piecewise(model: pm.Model, expiries: list[float], fixed: list[str]) -> tuple[pm.Model, list[str]]:
+    """The model with a piece of its first free vol up to each expiry, and the names of all its other parameters."""
+    free = [name for name in model.dynamics.vols if name not in fixed]
+    if not free:
+        raise ValueError("--co-terminal needs a parameter that multiplies the noise, and is not --fixed")
+    value = model.params[free[0]]
+    level = np.mean(value.values if isinstance(value, pm.Piecewise) else value)
+    pieces = pm.Piecewise(expiries[:-1], [level] * len(expiries))
+    with warnings.catch_warnings(action="ignore"):
+        return model.replace(**{free[0]: pieces}), [*fixed, *(name for name in model.params if name != free[0])]
+
+
+def _show_fit(fit: OptionCalibration, matrix: VolMatrix) -> pd.DataFrame:
+    """In the kind of vol that the file has."""
+    multiple, unit = _SHOWN_IN[matrix.kind]
+    rows = fit.to_frame(matrix.kind, matrix.shift)
+    frame = rows[["expiry", "tenor"]].assign(market=multiple * rows["market vol"], model=multiple * rows["model vol"])
+    frame["residual"] = (frame.model - frame.market).round(4) + 0.0
+    named = {column: f"{column} ({unit})" for column in ("market", "model", "residual")}
+    show(frame.rename(columns=named), expiry=".4g", tenor=".4g", **dict.fromkeys(named.values(), ".4f"))
+    say_parameters(fit.model, fit.state, left_out=["alpha"] if fit.model.rate_scaling else [])
+    say(f"root mean square {fit.rms_bp:.2f} bp of normal vol; {fit.message}")
+    return frame
+
+
+def _draw(frame: pd.DataFrame, kind: str) -> bytes:
+    """A panel for each tenor, unless each expiry has just one."""
+    titles = [f"tenor {tenor:.4g}" for tenor in frame.tenor] if frame.expiry.duplicated().any() else ""
+    lines = frame.assign(panel=titles).melt(["expiry", "panel"], ["market", "model"], var_name="source")
+    labels = ("expiry (years)", f"{kind} vol ({_SHOWN_IN[kind][1]})")
+    return panels(
+        lines, "expiry", "value", series="source", panel="panel", log="", columns=_PANELS_ACROSS, labels=labels
+    )

@@ -1,0 +1,45 @@
+"""A contract's true risk in Hull-White or G2++: its price by exact densities, moved and fitted again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import polymoments as pm
+from polymoments.support import Contract
+from polymoments_references.affine_laws import Gaussian
+from polymoments_references.richardson import Answer
+from polymoments_references.transitions import Period
+
+from .contracts import by_densities, shift_to
+
+# Five prices give each derivative to fourth order. They are this many steps from the middle.
+_STEPS = np.arange(-2, 3)
+_SLOPE = np.array([1, -8, 0, 8, -1]) / 12
+_BEND = np.array([-1, 16, -30, 16, -1]) / 12
+# The step in the zero rates, and in the vols. The fourth order's error is taken as this share of the second's.
+_RATE_STEP, _VOL_STEP = 1e-4, 2e-5
+_HIGHER_ORDER = 1e-3
+
+
+def risk_by_bumps(
+    periods: Sequence[Period], state: float | Sequence[float], curve: pm.Curve, contract: Contract
+) -> Answer:
+    """Duration, convexity and vega."""
+
+    def price(law: Gaussian, rate_move: float) -> Answer:
+        moved = pm.Curve(curve.times, curve.discounts * np.exp(-rate_move * curve.times))
+        return by_densities(law, state, contract, shift_to(moved, law, state))
+
+    def louder(move: float) -> Gaussian:
+        return Gaussian([period._replace(vols=[vol + move for vol in period.vols]) for period in periods])
+
+    law = Gaussian(periods)
+    by_rate, rounding = np.transpose([price(law, step * _RATE_STEP) for step in _STEPS])
+    by_vol = np.array([price(louder(step * _VOL_STEP), 0.0).value if step else by_rate[2] for step in _STEPS])
+    scales = np.array([-1 / _RATE_STEP / by_rate[2], 1 / _RATE_STEP**2 / by_rate[2], 1 / _VOL_STEP])
+    fourth = np.array([_SLOPE @ by_rate, _BEND @ by_rate, _SLOPE @ by_vol])
+    second = np.array([np.gradient(by_rate)[2], np.diff(by_rate, 2)[1], np.gradient(by_vol)[2]])
+    errors = _HIGHER_ORDER * np.abs(fourth - second) + np.abs(_BEND).sum() * rounding.max()
+    return Answer(scales * fourth, np.abs(scales) * errors)
