@@ -34,7 +34,9 @@ class _Stage(NamedTuple):
 # For one factor and for two. The rungs give about 5 and 9 digits of a price in the first, and 3 and 4 in the second.
 _COARSE = (_Stage(2, Precision(3e-3, 0.1, 1)), _Stage(1, Precision(1e-2, 0.1, 1)))
 _FINE = (_Stage(5, Precision(3e-5, 5e-5, 6)), _Stage(3, Precision(3e-4, 1e-2, 1)))
+# After a check the search goes on, this many times at most, unless less than this many bp are left to gain.
 _MAX_CHECKS = 4
+_EXACT_BP = 5e-5
 # The search keeps a square of them for each quote.
 MAX_UNKNOWNS = 100
 # A smaller price has too few digits beside the solver's rounding.
@@ -154,7 +156,7 @@ class _Search:
             point, converged = descent.run(trials.tried, point, fine.precision)
             checked = trials.checked(point)
             rough, point = point, point._replace(residuals=trials.residuals(checked.prices))
-            if checked.refusal or not (converged and checks_left and point.is_on_a_slope(fine.precision.noise)):
+            if checked.refusal or not (converged and checks_left and point.is_on_a_slope(_EXACT_BP)):
                 break
             trials.offsets = trials.offsets + point.residuals - rough.residuals
         return point, checked, converged

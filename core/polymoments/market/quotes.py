@@ -58,10 +58,9 @@ class Quote:
         self.forwards = floating / self.annuities
 
         sign = 1 if contract.kind in ("payer", "cap") else -1
-        self._gaps = self.forwards - contract.strike
-        self._strike = contract.strike + shift
+        self._strike, self._shift = contract.strike, shift
         self._open = self.expiries > 0
-        self.lowest = float(self.annuities @ np.maximum(sign * self._gaps, 0))
+        self.lowest = float(self.annuities @ np.maximum(sign * (self.forwards - contract.strike), 0))
         self.highest = math.inf if self._open.any() else self.lowest
         self._rounding = _ROUNDING * (self.lowest + float(discounts[:-1].sum()) if self.lowest else 0.0)
         if self._kind == "lognormal" and self._open.any():
@@ -102,8 +101,11 @@ class Quote:
         if not vol:
             return 0.0
         deviations = vol * np.sqrt(self.expiries[self._open])
-        gaps = self._gaps[self._open]
-        values = _bachelier(gaps, deviations) if self._kind == "normal" else _black(self._strike, gaps, deviations)
+        forwards = self.forwards[self._open]
+        if self._kind == "normal":
+            values = _bachelier(forwards - self._strike, deviations)
+        else:
+            values = _black(forwards + self._shift, self._strike + self._shift, deviations)
         return float(self.annuities[self._open] @ values)
 
 
@@ -188,12 +190,11 @@ def _bachelier(gaps: Array, deviations: Array) -> Array:
     return deviations * _density(d) * _scaled_loss(d)
 
 
-def _black(strike: float, gaps: Array, deviations: Array) -> Array:
+def _black(forwards: Array, strike: float, deviations: Array) -> Array:
     from scipy.special import ndtr
 
-    forwards = strike + gaps
     half = deviations / 2
-    d = np.minimum(np.abs(np.log1p(gaps / strike)), (_FARTHEST + half) * deviations) / deviations
+    d = np.minimum(np.abs(np.log(forwards / strike)), (_FARTHEST + half) * deviations) / deviations
     plain = np.minimum(forwards, strike) * ndtr(half - d) - np.maximum(forwards, strike) * ndtr(-half - d)
 
     # The same, as the change of Mills's ratio from `d - half` to `d + half`.

@@ -14,6 +14,7 @@ from .tenors import UNITS, Tenor
 
 # Of several columns of dates, the pillars are those with such a heading.
 _PILLAR_HEADING = re.compile(r"matur|pillar|(?<![a-z])end|expir|pay|f[aä]llig", re.IGNORECASE)
+_DATE_HEADING = re.compile(r"date|matur|pillar", re.IGNORECASE)
 # Dates are looked for in this many columns, so that a wide table costs no more.
 _MOST_COLUMNS = 50
 
@@ -31,18 +32,20 @@ def dated_panel(sheet: Sheet, day: datetime.date | None, dayfirst: bool | None) 
 
 
 def _date_columns(cells: Sheet, dayfirst: bool | None) -> dict[int, Dates]:
-    """The dates in each column that has several, on the lines that have a number too."""
+    """The dates in each column that has several. One that stands apart above the table is part of a title."""
     columns = {}
     for index in range(min(cells.text.shape[1], _MOST_COLUMNS)):
         column = cells[:, index]
-        is_headed = bool(re.search("date", " ".join(column.text[column.words]), re.IGNORECASE))
-        has_number = np.delete(cells.numeric, index, axis=1).sum(axis=1) > 0
         # Under any other heading, a number of five or eight digits is no date.
-        texts = np.where(column.words | is_headed, column.text, "")
-        found = read_dates(texts, dayfirst, is_headed)
-        dates = [day if beside else None for day, beside in zip(found, has_number, strict=True)]
-        if sum(day is not None for day in dates) > 1:
-            columns[index] = dates
+        is_headed = bool(_DATE_HEADING.search(" ".join(column.text[column.words])))
+        dates = read_dates(np.where(column.words | is_headed, column.text, ""), dayfirst, is_headed)
+        others = np.delete(cells.numeric, index, axis=1)
+        quoted = [row for row, day in enumerate(dates) if day and others[row].any()]
+        if len(quoted) > 1:
+            first = quoted[0]
+            while first and dates[first - 1]:
+                first -= 1
+            columns[index] = [day if row >= first else None for row, day in enumerate(dates)]
     return columns
 
 
@@ -71,13 +74,18 @@ def _panel(cells: Sheet, columns: dict[int, Dates], pillars: int, day: datetime.
     if not curves:
         raise ValueError("the pillars seem to be dates, and no column of numbers beside them has a heading")
 
-    rows = [row for row in range(heading + 1, len(cells.text)) if cells.numeric[row, curves].any()]
-    dates = []
-    for row in rows:
-        date = columns[pillars][row]
-        if date is None:
-            raise ValueError(f"{cells.text[row, pillars]!r} stands among the pillars' dates and is not one")
-        dates.append(date)
+    rows, dates, notes = [], [], []
+    for row in range(heading + 1, len(cells.text)):
+        date, quotes = columns[pillars][row], cells[row, curves]
+        if quotes.numeric.any():
+            if date is None:
+                raise ValueError(f"{cells.text[row, pillars]!r} stands among the pillars' dates and is not one")
+            rows.append(row)
+            dates.append(date)
+        elif date and quotes.words.any():
+            raise ValueError(f"{quotes.text[quotes.words][0]!r} stands among the rates and is not a number")
+        elif date:
+            notes.append(f"no quote at {date}")
     if len(set(dates)) < len(dates):
         raise ValueError("a pillar's date appears more than once; give each curve a column of its own")
 
@@ -86,8 +94,8 @@ def _panel(cells: Sheet, columns: dict[int, Dates], pillars: int, day: datetime.
     origin = _origin(day, [date for own in stated if len(own) == 1 for date in own if date], dates, body)
     tenors = [Tenor((date - origin).days * UNITS["days"], True, "") for date in dates]
     caption = " ".join(cells.text[:heading].flat)
-    note = f"pillars are dates, counted as days/365 from {origin}"
-    return Panel(tenors, body, cells[heading : heading + 1, curves].transposed, caption, origin=origin, notes=[note])
+    notes.append(f"pillars are dates, counted as days/365 from {origin}")
+    return Panel(tenors, body, cells[heading : heading + 1, curves].transposed, caption, origin=origin, notes=notes)
 
 
 def _origin(

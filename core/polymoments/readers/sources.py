@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..storage import FilePath, decode, read_bytes
+from .tenors import whole_tenor
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +43,7 @@ _SAMPLE_LINE_LENGTH = 100_000
 _SAMPLE_CELL_LENGTH = 40
 
 _NUMBER_LIKE = re.compile(r"[-+−(]?(?:\d{1,3}(?:[.,]\d{3})+|\d*)(?:[.,]?\d+)?(?:[eE][-+]?\d+)?\)?\s*%?")
+_DATE_LIKE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
 _SPELLED_DATE = re.compile(r"(?:\d\d? [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.?(?: \d\d?,?)?) \d{4}")
 # Between columns that only spaces separate, these spaces belong to a cell.
 _INNER_SPACE = re.compile(r"(?<=\d) (?=%|(?:mo|yr|month|year|week|wk|day)s?\b)", re.IGNORECASE)
@@ -173,6 +175,8 @@ def _cell_score(cell: str) -> int:
         return 2  # as much as its day and year would score if spaces cut it up
     if _NUMBER_LIKE.fullmatch(cell[:_SAMPLE_CELL_LENGTH]):
         return 1
+    if _DATE_LIKE.fullmatch(cell) or whole_tenor(cell):
+        return 0
     return -1
 
 

@@ -38,8 +38,16 @@ def find_quotes(sheet: Sheet, column: str | None, transpose: bool | None) -> Quo
     for row in range(min(len(sheet.text) - 1, _MAX_TITLE_LINES)):
         quotes = _by_line(sheet, row, column) or _as_matrix(sheet, row, transpose)
         if quotes:
+            _require_no_quotes(sheet[:row])
             return quotes
     return None
+
+
+def _require_no_quotes(titles: Sheet) -> None:
+    """Several numbers on a line above the headings belong to a table that was not understood."""
+    rows = np.flatnonzero(titles.numeric.sum(axis=1) > 1)
+    if len(rows):
+        raise ValueError(f"line {rows[0] + 1} has numbers, and no headings above it that are expiries or tenors")
 
 
 def _term(cells: Sheet, row: int, column: int) -> Tenor | None:
@@ -87,20 +95,24 @@ def _terms(cells: Sheet, rows: Sequence[int], column: int) -> list[Tenor]:
 
 
 def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
-    across = {column: term for column in range(1, sheet.text.shape[1]) if (term := _term(sheet, row, column))}
+    last = sheet.text.shape[1] - 1
+    has_its_side_last = _role(sheet.text[row, last]) and _term(sheet, row, 0)
+    across = {
+        column: term for column in range(0 if has_its_side_last else 1, last + 1) if (term := _term(sheet, row, column))
+    }
     if not across or not sheet.numeric[row + 1 :, list(across)].any():
         return None
     columns = list(across)
-    side = columns[0] - 1
-    if sheet.numeric[row, side] or not any(_term(sheet, below, side) for below in range(row + 1, len(sheet.text))):
-        return None
+    side = last if has_its_side_last else columns[0] - 1
+    if _term(sheet, row, side) or not any(_term(sheet, below, side) for below in range(row + 1, len(sheet.text))):
+        return None  # a line of quotes, under headings that were not understood
 
     notes: list[str] = []
     rows, remarks = _lines(sheet, row, columns, notes)
     down = _terms(sheet, rows, side)
     others = [column for column in range(sheet.text.shape[1]) if column not in (side, *columns)]
     for column in others:
-        if column > side and sheet.numeric[rows, column].any():
+        if column > columns[0] and sheet.numeric[rows, column].any():
             raise ValueError(f"the heading {sheet.text[row, column]!r} has numbers under it, and is no tenor or expiry")
     remarks += " " + _left_out(sheet, row, rows, others, notes)
 
@@ -162,7 +174,7 @@ def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:
 
 
 def _both_terms(label: str) -> tuple[Tenor, Tenor] | None:
-    parts = [whole_tenor(part) for part in _JOINT.split(label)]
+    parts = [whole_tenor(part) for part in _JOINT.split(label) if part]
     if len(parts) != 2 or parts[0] is None or parts[1] is None:
         return None
     return parts[0], parts[1]

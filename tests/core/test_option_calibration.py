@@ -1,0 +1,179 @@
+"""Calibration to options. The prices to fit come from the references, at known parameters."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import polymoments as pm
+from polymoments.fitting import option_trials
+from polymoments.fitting.refits import cancelled
+from polymoments_experiments import truths
+from polymoments_references.affine_laws import Gaussian, SquareRoot
+from polymoments_references.transitions import Period
+
+PILLARS = np.array([0.3, 1.1, 2.5, 4.5, 10])
+CURVE = pm.Curve(PILLARS, np.exp(-PILLARS * [0.03, 0.032, 0.035, 0.037, 0.04]))
+CO_TERMINALS = [pm.Swaption(range(expiry, 5), 0.038) for expiry in (1, 2, 3)]
+VOLS = [0.011, 0.007, 0.009]
+HULL_WHITE = Gaussian([Period([0.05], [0.03], [vol], end=end) for vol, end in zip(VOLS, [1, 2, math.inf], strict=True)])
+
+
+def true_prices(law, contracts, state=0.03):
+    return np.array(
+        [truths.by_densities(law, state, own, truths.shift_to(CURVE, law, state)).value for own in contracts]
+    )
+
+
+def pieces(vol):
+    return pm.Piecewise([1, 2], [vol] * 3)
+
+
+def two_factors(a, s, b, e, rho):
+    params = {"a": a, "s": s, "b": b, "e": e, "rho": rho, "level": 0.03}
+    correlation = [[1, "rho"], ["rho", 1]]
+    return pm.Diffusion({"x": "-a*x", "y": "-b*y"}, {"x": "s", "y": "e"}, "level + x + y", None, params, correlation)
+
+
+@pytest.fixture(scope="module")
+def prices():
+    return true_prices(HULL_WHITE, CO_TERMINALS)
+
+
+@pytest.mark.parametrize(("speed", "vol"), [(0.1, 0.01), (0.5, 0.03), (0.0, 0.001), (0.01, 0.0)])
+def test_quantlibs_printed_calibrations(project, speed, vol):
+    case = json.loads((project / "tests/data/quantlib_calibration.json").read_text())
+    curve = pm.Curve([1], [math.exp(-case["flat_rate"])])
+    quoted = [own.pop("price") for own in case["swaptions"]]
+    contracts = [pm.Swaption(**own) for own in case["swaptions"]]
+    for printed, start, fixed in ((case["free"], speed, []), (case["speed_fixed"], 0.05, ["speed"])):
+        fit = pm.calibrate_options(pm.Vasicek(start, 0.03, vol), 0.03, curve, contracts, quoted, fixed=fixed)
+        assert fit.message == "converged"
+        assert dict(fit.params) == pytest.approx({**printed, "mean": 0.03}, abs=5e-6)
+
+
+def test_a_piecewise_vol_is_recovered(prices):
+    fit = pm.calibrate_options(pm.Vasicek(0.05, 0.07, pieces(0.02)), 0.01, CURVE, CO_TERMINALS, prices, fixed="speed")
+    assert fit.success and fit.params["vol"].values == pytest.approx(VOLS, rel=1e-7) and fit.params["mean"] == 0.07
+    assert fit.fitted_prices == pytest.approx(prices, rel=1e-8)
+    assert pm.bond_price(fit.model, 0.01, PILLARS).value == pytest.approx(CURVE.discounts, abs=1e-9)
+    assert fit.market == pytest.approx(pm.implied_vol(CO_TERMINALS, prices, CURVE)) and fit.rms_bp < 1e-5
+    frame = fit.to_frame("lognormal", 0.01)
+    assert frame["model vol"].tolist() == pytest.approx(pm.implied_vol(CO_TERMINALS, prices, CURVE, "lognormal", 0.01))
+    assert frame[["expiry", "tenor"]].to_numpy().tolist() == [[1, 3], [2, 2], [3, 1]]
+
+
+@pytest.mark.parametrize("shift", [None, 0.02])
+def test_black_karasinski_reprices_by_finite_differences(prices, shift):
+    start = pm.BlackKarasinski(0.05, -3.3, pieces(0.2))
+    fit = pm.calibrate_options(start, 0.03, CURVE, CO_TERMINALS, prices, fixed=["speed"], shift=shift)
+    assert fit.message == "converged" and fit.params["log_mean"] == -3.3 and fit.model.shift == (shift or 0)
+    for contract, price in [*zip(CO_TERMINALS, prices, strict=True), (pm.Bond(10), CURVE.discounts[-1])]:
+        assert truths.by_grid(fit.model, 0.03, contract).value == pytest.approx(price, abs=2e-9)
+
+
+def test_cir_from_caps_a_bermudan_and_a_callable_bond():
+    bond = pm.Bond(5, dict.fromkeys(range(1, 6), 0.04), calls={2: 1, 3: 1})
+    contracts = [pm.Cap([0.5, 1, 1.5], 0.035), pm.Swaption(range(1, 6), 0.04, exercise=[1, 3]), bond, CO_TERMINALS[2]]
+    quoted = true_prices(SquareRoot(Period([0.2], [0.03], [0.06])), contracts)
+    fit = pm.calibrate_options(pm.CIR(0.1, 0.03, 0.1), 0.03, CURVE, contracts, quoted, fixed=["mean"])
+    assert fit.success and dict(fit.params) == pytest.approx({"speed": 0.2, "mean": 0.03, "vol": 0.06}, rel=1e-6)
+    assert np.isnan(fit.market).tolist() == [False, True, True, False]
+
+
+def test_two_factors():
+    contracts = [pm.Swaption([2, 3], 0.038), pm.Swaption(range(2, 7), 0.04)]
+    quoted = true_prices(Gaussian([Period([0.6, 0.05], [0, 0], [0.012, 0.009], -0.5)]), contracts, [0, 0])
+    start = two_factors(0.6, 0.015, 0.05, 0.007, -0.5)
+    fit = pm.calibrate_options(start, [0, 0], CURVE, contracts, quoted, fixed=["a", "b", "rho"], progress=False)
+    assert fit.message == "converged" and fit.params["level"] == 0.03
+    assert [fit.params["s"], fit.params["e"]] == pytest.approx([0.012, 0.009], rel=1e-4)
+
+
+def test_a_start_whose_prices_are_all_zero():
+    contracts = [pm.Swaption(range(1, 5), strike) for strike in (0.06, 0.07)]
+    quoted = true_prices(HULL_WHITE, contracts)
+    fit = pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.001), 0.03, CURVE, contracts, quoted, fixed=["speed"])
+    assert fit.success and fit.params["vol"] == pytest.approx(VOLS[0], rel=1e-7)
+
+
+def test_what_is_undetermined_or_on_a_bound_is_named(prices):
+    def fitted(vol, **options):
+        return pm.calibrate_options(pm.Vasicek(0.05, 0.03, vol), 0.03, CURVE, CO_TERMINALS, prices, **options)
+
+    assert fitted(pieces(0.01)).undetermined == ("speed", "vol")
+    spare = fitted(pm.Piecewise([1, 2, 3], [0.01] * 4), fixed=["speed"])
+    assert spare.message == "converged; the data do not determine vol (piece 4)"
+    assert spare.params["vol"].values == pytest.approx([*VOLS, 0.01], rel=1e-7)
+    capped = fitted(0.005, fixed=["speed"], bounds={"vol": (0, 0.006)})
+    assert capped.success and capped.at_bounds == ("vol",) and capped.params["vol"] == pytest.approx(0.006, rel=1e-4)
+
+
+def test_a_quote_below_the_variance_before_it(prices):
+    start = pm.Vasicek(0.05, 0.03, pieces(0.01))
+    fit = pm.calibrate_options(start, 0.03, CURVE, CO_TERMINALS, prices * [1, 0.6, 1], fixed=["speed"])
+    assert not fit.success and fit.unreachable == (1,) and "no vol can reach the price of contracts[1]" in fit.message
+
+
+def test_quotes_above_what_any_vol_gives(prices):
+    """A factor that starts and stays near 0 cannot move the rate by much."""
+    start = pm.CIR(0.1, 0.002, pieces(0.05))
+    fit = pm.calibrate_options(start, 0.002, CURVE, CO_TERMINALS, prices, fixed=["speed", "mean"], progress=False)
+    assert not fit.success and fit.unreachable and "no vol can reach" in fit.message
+
+
+def test_a_search_that_is_stopped_claims_no_success(prices, monkeypatch):
+    at = option_trials.Trials.at
+
+    def walled(self, x):
+        if x[0] > 0.005:
+            raise pm.ConvergenceError("too hard")
+        return at(self, x)
+
+    monkeypatch.setattr(option_trials.Trials, "at", walled)
+    fit = pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.004), 0.03, CURVE, CO_TERMINALS, prices, fixed=["speed"])
+    assert not fit.success and "too hard to price" in fit.message
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_progress(prices, monkeypatch, capsys, progress):
+    monkeypatch.setattr(option_trials, "_PROGRESS_SECONDS", 0.0)
+    pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.01), 0.03, CURVE, CO_TERMINALS, prices, progress=progress)
+    out, err = capsys.readouterr()
+    assert not out and ("calibrating: trial 2" in err) == progress
+
+
+@pytest.mark.parametrize(
+    ("model", "held"),
+    [
+        (pm.Vasicek(0, 0.03, 0), ["mean"]),
+        (pm.CIR(0.1, 0.03, 0.05), []),
+        (pm.BlackKarasinski(0.1, -3, 0.2), ["log_mean"]),
+        (two_factors(0.5, 0.01, 0.1, 0.01, 0), ["level"]),
+        (pm.Diffusion({"x": "m - k*x"}, {"x": 0.1}, "x*x", params={"m": 0.1, "k": 1}), []),
+        (
+            pm.Diffusion({"x": "m - x", "v": "n - v"}, {"x": 0.01, "v": "sqrt(v)"}, "x + v", params={"m": 0, "n": 1}),
+            ["m"],
+        ),
+    ],
+)
+def test_what_the_fit_cancels(model, held):
+    assert cancelled(model) == held
+
+
+@pytest.mark.parametrize(
+    ("contracts", "quoted", "message"),
+    [
+        (CO_TERMINALS, [0.01, 0.01], "a number for each"),
+        ([], [], "there must be some"),
+        (CO_TERMINALS[0], 0.0, "no vol can reach"),
+        (CO_TERMINALS[0], 87.0, "no vol can reach"),
+        (pm.Swaption([1, 2], 0.0), 0.01, "with no vol"),
+        (CO_TERMINALS[0], math.nan, "prices must be finite"),
+        (pm.Bond(5), 0.8, "no choice after today"),
+    ],
+)
+def test_bad_prices(contracts, quoted, message):
+    with pytest.raises(ValueError, match=message):
+        pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.01), 0.03, CURVE, contracts, quoted)
