@@ -98,6 +98,19 @@ def test_a_start_whose_prices_are_all_zero():
     assert fit.success and fit.params["vol"] == pytest.approx(VOLS[0], rel=1e-7)
 
 
+def test_quotes_near_the_money_and_far_from_it():
+    contracts = [pm.Swaption(range(1, 5), 0.038), pm.Swaption(range(2, 5), 0.085), pm.Swaption([3, 4], 0.038)]
+    start = pm.Vasicek(0.05, 0.03, pieces(0.03))
+    fit = pm.calibrate_options(start, 0.03, CURVE, contracts, true_prices(HULL_WHITE, contracts), fixed=["speed"])
+    assert fit.success and fit.params["vol"].values == pytest.approx(VOLS, rel=1e-6)
+
+
+def test_a_piece_that_starts_with_next_to_no_slope(prices):
+    start = pm.Vasicek(0.05, 0.03, pm.Piecewise([1, 2], [0.01, 1e-12, 0.01]))
+    fit = pm.calibrate_options(start, 0.03, CURVE, CO_TERMINALS, prices, fixed=["speed"])
+    assert fit.message == "converged" and fit.params["vol"].values == pytest.approx(VOLS, rel=1e-7)
+
+
 def test_what_is_undetermined_or_on_a_bound_is_named(prices):
     def fitted(vol, **options):
         return pm.calibrate_options(pm.Vasicek(0.05, 0.03, vol), 0.03, CURVE, CO_TERMINALS, prices, **options)

@@ -226,7 +226,10 @@ DATED = "date,shift_bp,zero_rate,discount_factor\n2025-04-14,0,3.1,0.9916\n2027-
         (DATED, "2025-01-04"),
         (DATED, datetime.date(2025, 1, 4)),
         ("Curve of,2025-01-04\n\n" + DATED, "2025-01-04"),
-        ("Tenor,Start,End,DF\n3M,2025-01-06,14/04/2025,0.9916\n1Y,,05/01/2026,\n2Y,2025-01-07,04/01/2027,0.9343\n", "2025-01-04"),
+        (
+            "Tenor,Start,End,DF\n3M,2025-01-06,14/04/2025,0.9916\n1Y,,05/01/2026,\n2Y,2025-01-07,04/01/2027,0.9343\n",
+            "2025-01-04",
+        ),
         ("Maturity,Discount factor\n2025-01-04,1\n2025-04-14,0.9916\n2026-01-05,\n2027-01-04,0.9343\n", None),
         ("Maturity,Discount factor\n45761,0.9916\n46391,0.9343\n", "2025-01-04"),
         ("date,2027-01-04,2025-04-14\ndiscount,0.9343,0.9916\n", "2025-01-04"),
@@ -246,6 +249,7 @@ def test_a_dated_curve_takes_its_unit_from_its_own_column():
     ("text", "date", "message"),
     [
         (DATED, None, "pass date="),
+        ("weight,date,DF\n1,2025-04-14,0.99\n1,2026-04-14,0.96\n", None, "pass date="),
         (DATED, "2026-01-01", "cannot be pillars from 2026-01-01"),
         (DATED + "2027-01-04,0,3.5,0.93\n", "2025-01-04", "more than once"),
         (DATED + "soon,0,3.5,0.93\n", "2025-01-04", "'soon'"),
@@ -255,3 +259,11 @@ def test_a_dated_curve_takes_its_unit_from_its_own_column():
 def test_bad_pillars_by_date(text, date, message):
     with pytest.raises(ValueError, match=message):
         pm.read_curve(text, date, "discount")
+
+
+def test_a_long_table_that_spells_its_tenors_twice():
+    lines = [f"YC.SR_{tenor},SR_{tenor},2025-03-{day},{rate}" for tenor, day, rate in (
+        ("3M", 13, 2.3), ("3M", 14, 2.31), ("1Y", 13, 2.2), ("1Y", 14, 2.21), ("5Y", 13, 2.9), ("5Y", 14, 2.91),
+    )]  # fmt: skip
+    curve = pm.read_curve("\n".join(["KEY,TYPE,TIME_PERIOD,OBS_VALUE", *lines]), quote="zero")
+    assert curve.rates == pytest.approx([0.0231, 0.0221, 0.0291])

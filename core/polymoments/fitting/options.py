@@ -6,7 +6,6 @@ tolerance, and if that shows more to be gained, the search goes on with the diff
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -21,9 +20,10 @@ from ..solver import without_advice
 from .curves import fit_curve
 from .descent import Descent, Precision
 from .option_results import OptionCalibration, vols_of
+from .option_starts import MISSED_BP, first_point, numb
 from .option_trials import Checked, Trials
 from .refits import cancelled, up_to
-from .verdicts import Point, failure, verdict
+from .verdicts import Point, failure, is_worthwhile, rms, verdict
 
 
 class _Stage(NamedTuple):
@@ -43,16 +43,10 @@ MAX_UNKNOWNS = 100
 _SMALLEST_PRICE = 1e-8
 # A speed or a correlation that starts near 0 still moves on this scale.
 _LEAST_SCALE = 0.02
-# A quote is missed if it is off by this many bp of its price. It is numb if doubling the vols would, to first order,
-# close less than the second share of that gap.
-_MISSED_BP = 0.5
-_NUMB_SHARE = 0.01
+# A vol below the first share of its scale is raised to the second, for a new search, at most so many times.
+_SUNK, _REVIVED, _MOST_REVIVALS = 0.02, 0.5, 3
 # Where no vol is high enough, the quotes that are named fall short by at least this share of the worst.
 _WORST_SHARE = 0.5
-# While a quote is numb and underpriced, the start's vols are multiplied by this, at most so many times.
-_WAKING, _MOST_WAKINGS = 3.0, 8
-# Of two unknowns whose effects agree to this share, one is multiplied by the second number.
-_ALIKE, _PARTING = 0.05, 0.6
 
 
 @without_advice()
@@ -140,26 +134,46 @@ class _Search:
         self._unknowns = unknowns
         self._names = np.array([name for name, _ in unknowns.slots])
         self._is_vol = np.isin(self._names, model.dynamics.vols)
+        self._descent: Descent
 
     def run(self) -> tuple[Point, Checked, bool]:
         """The best point with its checked residuals, its model and prices, and whether the steps came to an end."""
         trials = self.trials
         coarse, fine = (stages[self._model.dynamics.factors - 1] for stages in (_COARSE, _FINE))
         trials.rung = coarse.rung
-        start = self._start()
-        descent = Descent(self._scales, start)
-        point, _ = descent.run(trials.tried, start, coarse.precision)
+        start = first_point(trials, self._unknowns, self._is_vol, self._scales)
+        self._descent = Descent(self._scales, start)
+        point, _ = self._descend(start, coarse.precision)
 
         trials.rung = fine.rung
         point = trials.tried(point.x) or point
         for checks_left in reversed(range(_MAX_CHECKS)):
-            point, converged = descent.run(trials.tried, point, fine.precision)
+            point, converged = self._descend(point, fine.precision)
             checked = trials.checked(point)
             rough, point = point, point._replace(residuals=trials.residuals(checked.prices))
             if checked.refusal or not (converged and checks_left and point.is_on_a_slope(_EXACT_BP)):
                 break
             trials.offsets = trials.offsets + point.residuals - rough.residuals
         return point, checked, converged
+
+    def _descend(self, point: Point, precision: Precision) -> tuple[Point, bool]:
+        """A vol that has sunk to 0 has no slope, wherever its optimum is. So the search is tried again from above."""
+        best, converged = self._descent.run(self.trials.tried, point, precision)
+        for _ in range(_MOST_REVIVALS):
+            scales = self._scales(best.x)
+            has_sunk = self._is_vol & (np.abs(best.x) < _SUNK * scales)
+            if not has_sunk.any() or rms(best.residuals) < precision.noise:
+                break
+            raised = np.where(has_sunk, _REVIVED * scales, best.x).clip(self._unknowns.low, self._unknowns.high)
+            start = self.trials.tried(raised)
+            if start is None:
+                return best, False
+            afresh = Descent(self._scales, start)
+            found, has_ended = afresh.run(self.trials.tried, start, precision)
+            if not is_worthwhile(best.residuals, found.residuals):
+                break
+            self._descent, best, converged = afresh, found, has_ended
+        return best, converged
 
     def unreachable(self, point: Point, contracts: Sequence[Contract]) -> tuple[int, ...]:
         """Quotes that ignore the vols, or that are missed though a vol or a piece of one is theirs alone."""
@@ -176,41 +190,11 @@ class _Search:
                 has_its_own |= is_inside
                 is_squeezed |= is_inside & is_zero[index]
 
-        flags = self._numb(point) | (is_squeezed & (point.residuals > _MISSED_BP))
+        flags = numb(point, self._is_vol) | (is_squeezed & (point.residuals > MISSED_BP))
         # One quote that is out of reach pulls its neighbours off too, so only the likeliest cause is named.
         if not flags.any() and has_its_own.all() and not pinned.any():
-            flags = point.residuals < min(-_MISSED_BP, _WORST_SHARE * point.residuals.min())
+            flags = point.residuals < min(-MISSED_BP, _WORST_SHARE * point.residuals.min())
         return tuple(np.flatnonzero(flags).tolist())
-
-    def _start(self) -> Point:
-        """The user's, moved off any spot that has no slope to leave by. If it cannot be priced, that is raised."""
-        unknowns, trials = self._unknowns, self.trials
-        point = trials.at(unknowns.start)
-        for _ in range(_MOST_WAKINGS):
-            is_too_low = self._is_vol & (point.x == 0)
-            if (self._numb(point) & (point.residuals < 0)).any():
-                is_too_low = self._is_vol
-            louder = np.where(is_too_low, _WAKING * unknowns.sizes(point.x), point.x).clip(unknowns.low, unknowns.high)
-            if (louder == point.x).all():
-                break
-            point = trials.tried(louder) or point
-        parted = np.where(self._twins(point), _PARTING * point.x, point.x).clip(unknowns.low, unknowns.high)
-        return point if (parted == point.x).all() else trials.tried(parted) or point
-
-    def _twins(self, point: Point) -> Array:
-        """Unknowns with the value and the effect of an earlier one. No slope leads two equal factors apart."""
-        flags = np.zeros(len(point.x), bool)
-        for first, second in itertools.combinations(range(len(flags)), 2):
-            own, other = point.jacobian[:, first], point.jacobian[:, second]
-            is_alike = np.abs(own - other).max() < _ALIKE * np.abs(own).max()
-            if is_alike and point.x[first] == point.x[second] and self._names[first] != self._names[second]:
-                flags[second] = True
-        return flags
-
-    def _numb(self, point: Point) -> Array:
-        doubling = np.abs(point.jacobian * point.x) @ self._is_vol
-        gaps = np.abs(point.residuals)
-        return (gaps > _MISSED_BP) & (doubling < _NUMB_SHARE * gaps) & self._is_vol.any()
 
     def _scales(self, x: Array) -> Array:
         """The pieces of a vol share the size of the largest."""

@@ -120,10 +120,16 @@ def _lines(sheet: Sheet) -> Iterator[tuple[_Claim, dict[int, Tenor], int]]:
             yield _Claim.BARE, tenors, row
 
 
+def _has_a_tenor(label: str) -> bool:
+    tenor = read_tenor(label)
+    return tenor is not None and tenor.has_unit
+
+
 def _unstack(panel: Panel) -> Panel:
     """A long table, with one quote to a line, has become a row of dates and a row of rates."""
     numeric = panel.cells.numeric.mean(axis=1) > 0.5
     keys = [int(row) for row in np.flatnonzero(~numeric) if len(set(panel.cells.text[row])) > 1]
+    keys = [row for row in keys if not all(map(_has_a_tenor, set(panel.cells.text[row])))]  # the tenors again
     if numeric.sum() != 1 or not keys:
         raise ValueError("a tenor appears more than once; give each date or curve a row or column of its own")
     lines = list(zip(*panel.cells.text[keys], strict=True))

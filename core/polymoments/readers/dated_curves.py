@@ -15,6 +15,7 @@ from .tenors import UNITS, Tenor
 # Of several columns of dates, the pillars are those with such a heading.
 _PILLAR_HEADING = re.compile(r"matur|pillar|(?<![a-z])end|expir|pay|f[aä]llig", re.IGNORECASE)
 _DATE_HEADING = re.compile(r"date|matur|pillar", re.IGNORECASE)
+_DISCOUNT_HEADING = re.compile(r"discount|(?<![a-z])df(?![a-z])", re.IGNORECASE)
 # Dates are looked for in this many columns, so that a wide table costs no more.
 _MOST_COLUMNS = 50
 
@@ -90,8 +91,9 @@ def _panel(cells: Sheet, columns: dict[int, Dates], pillars: int, day: datetime.
         raise ValueError("a pillar's date appears more than once; give each curve a column of its own")
 
     body = cells[rows][:, curves].transposed
+    factors = body[[bool(_DISCOUNT_HEADING.search(name)) for name in cells.text[heading, curves]]]
     stated = [{own[row] for row in rows} for index, own in columns.items() if index != pillars]
-    origin = _origin(day, [date for own in stated if len(own) == 1 for date in own if date], dates, body)
+    origin = _origin(day, [date for own in stated if len(own) == 1 for date in own if date], dates, factors)
     tenors = [Tenor((date - origin).days * UNITS["days"], True, "") for date in dates]
     caption = " ".join(cells.text[:heading].flat)
     notes.append(f"pillars are dates, counted as days/365 from {origin}")
@@ -99,11 +101,11 @@ def _panel(cells: Sheet, columns: dict[int, Dates], pillars: int, day: datetime.
 
 
 def _origin(
-    day: datetime.date | None, repeated: list[datetime.date], dates: list[datetime.date], body: Sheet
+    day: datetime.date | None, repeated: list[datetime.date], dates: list[datetime.date], factors: Sheet
 ) -> datetime.date:
     """`day`, or else the first pillar if its discount factor is 1. One `repeated` on each line may be spot."""
     earliest = min(dates)
-    if day is None and (body.numbers[:, dates.index(earliest)] == 1).any():
+    if day is None and (factors.numbers[:, dates.index(earliest)] == 1).any():
         return earliest
     if day is None:
         perhaps = f", perhaps {min(repeated)}" if repeated else ""
