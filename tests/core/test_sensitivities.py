@@ -95,6 +95,15 @@ def test_a_zero_coupon_bond_in_a_model_with_no_vol_by_name():
     assert math.isnan(found.vega) and not found.vegas
 
 
+def test_a_curve_with_a_pillar_for_each_day():
+    days = np.arange(1, 3651) / 365
+    model = pm.fit_curve(pm.Vasicek(0.05, 0.03, 0.01), 0.03, pm.Curve(days, np.exp(-0.04 * days)))
+    found = pm.sensitivities(model, 0.03, BERMUDAN)
+    truth, _ = truths.risk_by_bumps([Period([0.05], [0.03], [0.01])], 0.03, model.curve, BERMUDAN)
+    assert found.duration == pytest.approx(truth[0], rel=1e-7)
+    assert days[np.abs(found.key_rates) > 1e-6].tolist() == [1, 2, 3, 4, 5, 6]
+
+
 def test_a_stored_model_that_has_no_last_pillar():
     alpha = pm.fit_curve(pm.BlackKarasinski(0.1, -3.3, 0.25), 0.03, CURVE).params["alpha"]
     model = pm.BlackKarasinski(0.1, -3.3, 0.25, alpha=alpha)

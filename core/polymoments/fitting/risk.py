@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..errors import ConvergenceError, warn
 from ..market import Contract, Curve, last_payment
 from ..models import ALPHA, ZERO_RATE, Model, Piecewise, Slot, entries, require_rate
-from ..pricing import price
+from ..pricing import Book, price
 from ..solver import Result, Settings, check_settings, without_advice
 from .curves import fit_curve, pillar_prices
 from .refits import Refit, up_to
@@ -86,14 +86,15 @@ def sensitivities(
         return float(slopes(fit_curve(model, market.state, moved), moved, [_ALL_PILLARS])[0])
 
     vols = [slot for slot in dynamics.slots if slot[0] in dynamics.vols]
-    rates = [(ZERO_RATE, (pillar,)) for pillar in range(len(market.needed.times))]
+    felt = _felt_pillars(model, contract, market.needed.times)
+    rates = [(ZERO_RATE, (pillar,)) for pillar in felt]
     by_vol, by_rate = np.split(slopes(model, market.needed, [*vols, *rates]), [len(vols)])
 
     key_rates = np.full(len(market.pillars), math.nan)
     convexity = math.nan
     if abs(value.value) > _SURE_PRICE * value.error:
         key_rates = np.zeros(len(market.pillars))
-        key_rates[: len(by_rate)] -= by_rate / value.value
+        key_rates[felt] -= by_rate / value.value
         convexity = _rate_of_change(lambda move: parallel_slope(move) / float(value.value))
     else:
         warn(f"the price, {value.value:.3g}, is too near 0 beside its error to have a duration; try a tighter tol")
@@ -126,6 +127,15 @@ def _market_of(model: Model, state: ArrayLike, horizon: float) -> _Market:
     needed = np.array(pillars[: np.searchsorted(pillars, horizon) + 1])
     discounts = pillar_prices(model.dynamics, state, needed, Settings(_CURVE_TOL)).value
     return _Market(np.array(pillars), Curve(needed, discounts), state)
+
+
+def _felt_pillars(model: Model, contract: Contract, pillars: Array) -> list[int]:
+    """A shifted model reads its curve only on the contract's dates, each from the pillars on either side."""
+    if model.dynamics.shift is None:
+        return list(range(len(pillars)))
+    times = [date.time for date in Book(model, [contract], 0.0).claims.timeline.dates()]
+    after = np.searchsorted(pillars[:-1], times)
+    return np.union1d(after, np.maximum(after - 1, 0)).tolist()
 
 
 def _rate_of_change(slope: Callable[[float], float]) -> float:
