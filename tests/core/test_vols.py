@@ -170,6 +170,7 @@ def test_a_frame_and_a_workbook():
         (MATRIX, {"kind": "normal", "unit": "percent"}, "Check kind= and unit="),
         (MATRIX, {"kind": "lognormal", "unit": "bp"}, "Check kind= and unit="),
         ("Log-normal vols\n" + MATRIX, SAID, "the file says lognormal"),
+        ("Source: Blackheath, in percent\n" + MATRIX, {}, "pass kind="),
         ("In percent\n" + MATRIX, SAID, "the file says percent"),
         ("Normal vols in bp/day\n" + MATRIX, {}, "for a day"),
         ("Shifted lognormal, %\n" + MATRIX, {}, "pass shift="),
@@ -189,6 +190,11 @@ def test_a_frame_and_a_workbook():
 def test_vols_are_never_guessed(text, options, message):
     with pytest.raises(ValueError, match=message):
         pm.read_vols(text, **options)
+
+
+def test_too_many_quotes():
+    with pytest.raises(ValueError, match="the limit is 100,000 quotes"):
+        pm.read_vols("expiry,tenor,vol\n" + "1Y,1Y,90\n" * 101_000, **SAID)
 
 
 @given(st.data())

@@ -71,7 +71,7 @@ def _panel(cells: Sheet, columns: dict[int, Dates], pillars: int, day: datetime.
         raise ValueError("the pillars seem to be dates, and the columns beside them need a line of headings")
     heading = int(titled[-1])
     curves = [index for index in range(cells.text.shape[1]) if index not in columns and cells.text[heading, index]]
-    curves = [index for index in curves if cells.numeric[first:, index].any()]
+    curves = [index for index in curves if cells[first:, index].numeric.any()]
     if not curves:
         raise ValueError("the pillars seem to be dates, and no column of numbers beside them has a heading")
 

@@ -14,12 +14,11 @@ from .sources import Source
 from .tables import Sheet, read_table
 from .tenors import in_years
 from .units import UNITS
-from .vol_layout import Quotes, find_quotes
+from .vol_layout import MAX_QUOTES, Quotes, find_quotes
 
-MAX_QUOTES = 100_000
 MAX_TERMS = 1000
 # What a title, heading or sheet name must contain to state each kind and each unit.
-_LOGNORMAL = r"log[-_ ]?normal|black|shifted|(?<![a-z])s?ln(?![a-z])"
+_LOGNORMAL = r"log[-_ ]?normal|(?<![a-z])black(?:vol|(?![a-z]))|shifted|(?<![a-z])s?ln(?![a-z])"
 _KINDS = {"normal": r"(?<!log)(?<!log[-_ ])normal(?!i[sz])|bachelier|(?<![a-z])nvol", "lognormal": _LOGNORMAL}
 _UNITS = {
     "bp": r"(?<![a-z])bps?(?:vol|(?![a-z]))|basis[-_ ]?points?",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from .. import checks
 from .tables import NAMES_SHOWN, Sheet
 from .tenors import UNITS, Tenor, whole_tenor
 
+MAX_QUOTES = 100_000
 # How far down the headings are looked for.
 _MAX_TITLE_LINES = 60
 _EXPIRY = re.compile(r"expir|option|exercise|(?<![a-z])exp(?![a-z])", re.IGNORECASE)
@@ -35,6 +37,8 @@ class Quotes(NamedTuple):
 
 
 def find_quotes(sheet: Sheet, column: str | None, transpose: bool | None) -> Quotes | None:
+    if len(sheet.text) > MAX_QUOTES + _MAX_TITLE_LINES:
+        raise ValueError(f"a sheet has {len(sheet.text):,} lines, and the limit is {MAX_QUOTES:,} quotes")
     for row in range(min(len(sheet.text) - 1, _MAX_TITLE_LINES)):
         quotes = _by_line(sheet, row, column) or _as_matrix(sheet, row, transpose)
         if quotes:
@@ -51,7 +55,7 @@ def _require_no_quotes(titles: Sheet) -> None:
 
 
 def _term(cells: Sheet, row: int, column: int) -> Tenor | None:
-    if cells.numeric[row, column]:
+    if not math.isnan(cells.numbers[row, column]):
         return Tenor(float(cells.numbers[row, column]), False, "")
     return whole_tenor(cells.text[row, column])
 
@@ -72,7 +76,7 @@ def _lines(sheet: Sheet, heading: int, columns: Sequence[int], notes: list[str])
     rows, remarks = [], [" ".join(filter(None, sheet.text[:heading].flat))]
     for row in range(heading + 1, len(sheet.text)):
         text = " ".join(filter(None, sheet.text[row]))
-        is_remark = not sheet.numeric[row].any() and sum(map(bool, sheet.text[row])) == 1
+        is_remark = not sheet[row].numeric.any() and sum(map(bool, sheet.text[row])) == 1
         if not is_remark and not sheet.missing[row, columns].all():
             rows.append(row)
         elif text:
@@ -100,11 +104,12 @@ def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
     across = {
         column: term for column in range(0 if has_its_side_last else 1, last + 1) if (term := _term(sheet, row, column))
     }
-    if not across or not sheet.numeric[row + 1 :, list(across)].any():
+    if not across or not sheet[row + 1 :, list(across)].numeric.any():
         return None
     columns = list(across)
     side = last if has_its_side_last else columns[0] - 1
-    if _term(sheet, row, side) or not any(_term(sheet, below, side) for below in range(row + 1, len(sheet.text))):
+    next_rows = range(row + 1, len(sheet.text))[:_MAX_TITLE_LINES]
+    if _term(sheet, row, side) or not any(_term(sheet, below, side) for below in next_rows):
         return None  # a line of quotes, under headings that were not understood
 
     notes: list[str] = []
@@ -112,7 +117,7 @@ def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
     down = _terms(sheet, rows, side)
     others = [column for column in range(sheet.text.shape[1]) if column not in (side, *columns)]
     for column in others:
-        if column > columns[0] and sheet.numeric[rows, column].any():
+        if column > columns[0] and sheet[rows, column].numeric.any():
             raise ValueError(f"the heading {sheet.text[row, column]!r} has numbers under it, and is no tenor or expiry")
     remarks += " " + _left_out(sheet, row, rows, others, notes)
 
@@ -149,7 +154,7 @@ def _expiries_run_across(corner: str, down: Sequence[Tenor], across: Sequence[Te
 
 def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:
     headings = list(sheet.text[row])
-    if sheet.numeric[row].any() or any(map(whole_tenor, headings)) or not sheet.numeric[row + 1 :].any():
+    if sheet[row].numeric.any() or any(map(whole_tenor, headings)) or not sheet.numeric[row + 1 :].any():
         return None
     roles = ["" if _VOL.search(heading) else _role(heading) for heading in headings]
     if roles.count("expiry") == roles.count("tenor") == 1:
@@ -163,7 +168,7 @@ def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:
 
     notes: list[str] = []
     others = [index for index in range(len(headings)) if index not in keys]
-    vols = _vol_column({index: headings[index] for index in others if sheet.numeric[row + 1 :, index].any()}, column)
+    vols = _vol_column({index: headings[index] for index in others if sheet[row + 1 :, index].numeric.any()}, column)
     rows, remarks = _lines(sheet, row, [vols], notes)
     remarks += " " + _left_out(sheet, row, rows, [index for index in others if index != vols], notes)
     if len(keys) == 2:
