@@ -7,6 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+# Hull and White's 1 - sqrt(2/3): from this pull towards the mean, in levels a step, a branch may turn inward.
+_TURNING_PULL = 0.184
+
 
 def bermudan_payer(speed: float, vol: float, rate: float, strike: float, years: Sequence[int], steps: int) -> float:
     """On a flat continuous `rate`. The swap starts and pays on `years`, and can be entered on each but the last.
@@ -18,7 +21,7 @@ def bermudan_payer(speed: float, vol: float, rate: float, strike: float, years: 
     decay = math.exp(-speed * dt)
     spacing = vol * math.sqrt(3 * (1 - decay**2) / (2 * speed))
     # The tree stops widening where the middle branch must turn inward for its chances to stay positive.
-    reach = min(math.ceil(0.184 / (1 - decay)), count)
+    reach = min(math.ceil(_TURNING_PULL / (1 - decay)), count)
     levels = np.arange(-reach, reach + 1)
     middle = levels.clip(1 - reach, reach - 1)
     drift = levels * decay - middle

@@ -31,7 +31,7 @@ _MOST_IDLE = 8
 # A step goes at most this share of the way to a bound, since a vol of exactly 0 has no slope to come back by.
 _SHARE_TO_A_BOUND = 0.95
 # In an unknown's scales, it goes at most this far towards 0, and this far away from it.
-_LONGEST = (0.6, 2.0)
+_LONGEST_INWARD, _LONGEST_OUTWARD = 0.6, 2.0
 # The model is minimised to this share of the step, with at most this many of its own evaluations.
 _MODEL_TOL = 1e-6
 _MODEL_EVALUATIONS = 60
@@ -110,8 +110,10 @@ class Descent:
 
         unknowns, x, residuals, jacobian = point
         scales = self._scales(x)
-        low = np.maximum(_SHARE_TO_A_BOUND * (unknowns.low - x) / scales, -np.where(x > 0, *_LONGEST))
-        high = np.minimum(_SHARE_TO_A_BOUND * (unknowns.high - x) / scales, np.where(x < 0, *_LONGEST))
+        longest_fall = np.where(x > 0, _LONGEST_INWARD, _LONGEST_OUTWARD)
+        longest_rise = np.where(x < 0, _LONGEST_INWARD, _LONGEST_OUTWARD)
+        low = np.maximum(_SHARE_TO_A_BOUND * (unknowns.low - x) / scales, -longest_fall)
+        high = np.minimum(_SHARE_TO_A_BOUND * (unknowns.high - x) / scales, longest_rise)
         moves = scales * jacobian.any(axis=0)
         size = float(np.linalg.norm(residuals)) or 1.0
         ridge = np.sqrt(damping) * np.eye(len(x))

@@ -74,7 +74,7 @@ def _woken(trials: Trials, point: Point, is_vol: Array) -> Point | None:
 
 def _twins(point: Point) -> Array:
     """Unknowns with the value and the effect of an earlier parameter. No slope leads two equal factors apart."""
-    names = [name for name, _ in point.unknowns.slots]
+    names = point.unknowns.owners
     flags = np.zeros(len(names), bool)
     for first, second in itertools.combinations(range(len(names)), 2):
         own, other = point.jacobian[:, first], point.jacobian[:, second]

@@ -72,7 +72,7 @@ class Trials:
 
     def at(self, x: Array) -> Point:
         """Raises what the model or the solver does, if `x` cannot be priced."""
-        model = roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.rung)
+        model = self._roughly_fitted(x)
         settings = Settings(min(_PLACING_TOL, _PLACING_SHARE * self._prices.min()), rung=self.rung)
         found = Refit(model, self._state, self._needed).prices(self._groups, self._unknowns.slots, settings)
         prices = np.concatenate([own.value for own in found])[self._as_given]
@@ -99,10 +99,12 @@ class Trials:
         try:
             return self._confirmed(point.x)
         except ConvergenceError as failure:
-            model = roughly_fitted(self._unknowns.model_at(point.x), self._state, self._needed, self.rung)
-            reason = str(failure).split(" (")[0]
+            reason, _, _ = str(failure).partition(" (")  # without the solver's details
             refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
-            return Checked(model, self._prices * (1 + point.residuals / BP), refusal)
+            return Checked(self._roughly_fitted(point.x), self._prices * (1 + point.residuals / BP), refusal)
+
+    def _roughly_fitted(self, x: Array) -> Model:
+        return roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.rung)
 
     def _confirmed(self, x: Array) -> Checked:
         model = fit_curve(self._unknowns.model_at(x), self._state, self._curve)
@@ -117,7 +119,8 @@ class Trials:
                 found.append(failure.result)
         prices = np.concatenate([own.value for own in found])[self._as_given]
         errors = np.concatenate([own.error for own in found])[self._as_given]
-        allowed = np.maximum(tol * np.maximum(prices, 1), _DOUBT_SHARE * rms(prices / self._prices - 1) * self._prices)
+        misfit = rms(prices / self._prices - 1)
+        allowed = np.maximum(tol * np.maximum(prices, 1), _DOUBT_SHARE * misfit * self._prices)
         refusal = "" if (errors <= allowed).all() else f"the fitted prices are known only to {errors.max():.1e}"
         return Checked(model, prices, refusal)
 

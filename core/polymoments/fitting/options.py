@@ -83,15 +83,16 @@ def calibrate_options(
     search = _Search(base, unknowns, Trials(unknowns, curve, terms, market, progress))
     point, checked, converged = search.run()
 
-    unreachable = search.unreachable(point, terms)
+    times = np.array([last_choice(contract) for contract in terms])
+    unreachable = search.unreachable(point, times)
     why_it_failed = checked.refusal or failure(point, converged, search.trials.refusals)
     if unreachable:
-        named = ", ".join(f"contracts[{place}] (expiry {last_choice(terms[place]):.4g})" for place in unreachable)
+        named = ", ".join(f"contracts[{place}] (expiry {times[place]:.4g})" for place in unreachable)
         why_it_failed = "; ".join(filter(None, [f"no vol can reach the price of {named}", why_it_failed]))
     return OptionCalibration(
         model=checked.model,
         state=state,
-        times=np.array([last_choice(contract) for contract in terms]),
+        times=times,
         market=vols_of(terms, market, curve),
         fitted=vols_of(terms, checked.prices, curve),
         ratings=(),
@@ -118,11 +119,12 @@ def _read_prices(prices: ArrayLike, contracts: Sequence[Contract], curve: Curve)
             raise ValueError(f"no vol can reach prices[{place}], {price:g}: it must be at least {_SMALLEST_PRICE:g}")
         if is_quoted(contract):
             quote = Quote(contract, curve)
-            if not quote.lowest <= price < quote.price(HIGHEST_VOL["normal"]):
+            highest_vol = HIGHEST_VOL["normal"]
+            highest = quote.price(highest_vol)
+            if not quote.lowest <= price < highest:
                 raise ValueError(
                     f"no vol can reach prices[{place}], {price:.12g}: for a notional of 1, the contract is worth "
-                    f"{quote.lowest:.12g} with no vol, and {quote.price(HIGHEST_VOL['normal']):.6g} at a normal vol "
-                    f"of {HIGHEST_VOL['normal']:.0%}"
+                    f"{quote.lowest:.12g} with no vol, and {highest:.6g} at a normal vol of {highest_vol:.0%}"
                 )
     return market
 
@@ -132,8 +134,7 @@ class _Search:
         self.trials = trials
         self._model = model
         self._unknowns = unknowns
-        self._names = np.array([name for name, _ in unknowns.slots])
-        self._is_vol = np.isin(self._names, model.dynamics.vols)
+        self._is_vol = np.isin(unknowns.owners, model.dynamics.vols)
         self._descent: Descent
 
     def run(self) -> tuple[Point, Checked, bool]:
@@ -175,10 +176,12 @@ class _Search:
             self._descent, best, converged = afresh, found, has_ended
         return best, converged
 
-    def unreachable(self, point: Point, contracts: Sequence[Contract]) -> tuple[int, ...]:
-        """Quotes that ignore the vols, or that are missed though a vol or a piece of one is theirs alone."""
+    def unreachable(self, point: Point, times: Array) -> tuple[int, ...]:
+        """Quotes that ignore the vols, or that are missed though a vol or a piece of one is theirs alone.
+
+        times: the last choice of each.
+        """
         unknowns = self._unknowns
-        times = np.array([last_choice(contract) for contract in contracts])
         pinned = unknowns.pinned(point.x)
         is_zero = pinned & (unknowns.low == 0) & unknowns.near_zero(point.x)
         has_its_own = np.zeros(len(times), bool)
@@ -198,6 +201,6 @@ class _Search:
 
     def _scales(self, x: Array) -> Array:
         """The pieces of a vol share the size of the largest."""
-        sizes = self._unknowns.sizes(x)
-        shared = np.array([sizes[self._names == name].max() for name in self._names])
+        sizes, owners = self._unknowns.sizes(x), self._unknowns.owners
+        shared = np.array([sizes[owners == name].max() for name in owners])
         return np.where(self._is_vol, shared, np.maximum(sizes, _LEAST_SCALE))

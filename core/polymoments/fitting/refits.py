@@ -84,18 +84,17 @@ def cancelled(model: Model) -> list[str]:
     dynamics = model.dynamics
     variables = dynamics.space.variables
     drifts = {variables[axes[0]]: own.tree for own, axes in dynamics.coefficients if len(axes) == 1}
-    in_noise = {name for own, axes in dynamics.coefficients if len(axes) == 2 for name in names_in(own.tree)}
     rate = dynamics.killing.tree if dynamics.killing else 0.0
     # A factor may be moved by a function of time if no noise reads it, not even through another factor's drift.
-    heard = set(in_noise)
+    heard = {name for own, axes in dynamics.coefficients if len(axes) == 2 for name in names_in(own.tree)}
     for _ in variables:
         heard |= {name for variable in heard & drifts.keys() for name in names_in(drifts[variable])}
 
     found = []
-    for name in dynamics.params.keys() - heard:
+    for name in dynamics.params:
         is_a_level = all(degree(tree, (*variables, name)) <= 1 for tree in drifts.values())
         if model.rate_scaling is None:
             is_a_level = is_a_level and degree(rate, (*variables, name)) <= 1
-        if is_a_level:
+        if is_a_level and name not in heard:
             found.append(name)
-    return [name for name in dynamics.params if name in found]
+    return found

@@ -21,8 +21,8 @@ from ..solver import Result, Settings, check_settings, without_advice
 from .curves import fit_curve, pillar_prices
 from .refits import Refit, up_to
 
-# The default tolerance, for one factor and for more.
-_USUAL_TOL = (1e-9, 1e-6)
+# The default tolerance. Nine digits in several factors would be slow, and often refused.
+_TOL_FOR_ONE, _TOL_FOR_SEVERAL = 1e-9, 1e-6
 # A price must be this many times its error to be divided by.
 _SURE_PRICE = 1e3
 # Convexity is the change in the exact slope across this move of the curve, and across twice that.
@@ -71,7 +71,9 @@ def sensitivities(
         raise ValueError(f"contract must be one Swaption, Cap or Bond, got {checks.shown(contract)}")
     dynamics = model.dynamics
     dynamics.space.read_one(state)
-    settings = check_settings(model, _USUAL_TOL[dynamics.factors > 1] if tol is None else tol)
+    if tol is None:
+        tol = _TOL_FOR_ONE if dynamics.factors == 1 else _TOL_FOR_SEVERAL
+    settings = check_settings(model, tol)
     market = _market_of(model, state, last_payment(contract))
     value = price(model, state, contract, tol=settings.tol, spread=spread)
 
@@ -159,4 +161,8 @@ def _rate_of_change(slope: Callable[[float], float]) -> float:
 
 def _by_name(model: Model, slots: Sequence[Slot], slopes: Array) -> dict[str, Array | float]:
     names = np.array([name for name, _ in slots])
-    return {name: slopes[names == name].reshape(entries(model.params[name]).shape)[()] for name in model.dynamics.vols}
+    vegas: dict[str, Array | float] = {}
+    for name in model.dynamics.vols:
+        own = slopes[names == name].reshape(entries(model.params[name]).shape)
+        vegas[name] = own if own.ndim else own.flat[0]
+    return vegas

@@ -58,6 +58,7 @@ def least_squares(unknowns: Unknowns, quoter: Quoter, market: Market) -> Calibra
     converged = search.run()
     x = search.best
     fitted, _ = search.evaluate(x)
+    point = search.point(x)
     return Calibration(
         model=unknowns.model_at(x),
         state=unknowns.state_at(x),
@@ -65,7 +66,7 @@ def least_squares(unknowns: Unknowns, quoter: Quoter, market: Market) -> Calibra
         market=market.values,
         fitted=fitted,
         ratings=market.ratings,
-        **verdict(search.point(x), failure(search.point(x), converged, search.refusals)),
+        **verdict(point, failure(point, converged, search.refusals)),
     )
 
 

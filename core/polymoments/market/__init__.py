@@ -24,13 +24,13 @@ from .curve import (
     payment_dates,
     require_curve,
 )
-from .quotes import HIGHEST_VOL, VOL_KINDS, Quote, check_convention, implied_vol, is_quoted, quoted_price
+from .quotes import HIGHEST_VOL, Quote, check_convention, implied_vol, is_quoted, quoted_price
 from .ratings import MAX_RATINGS, RatingTable, generator_of, off_diagonal, split_generator
 from .vols import VolMatrix
 
 __all__ = [
     "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "MAX_FREQUENCY", "MAX_RATINGS", "NO_INTEREST", "SAME_DATE",
-    "VOL_KINDS", "Bond", "Cap", "Contract", "Curve", "Quote", "RatingTable", "Swaption", "VolMatrix", "bootstrap",
+    "Bond", "Cap", "Contract", "Curve", "Quote", "RatingTable", "Swaption", "VolMatrix", "bootstrap",
     "check_convention", "forward_rates", "generator_of", "implied_vol", "is_quoted", "last_choice", "last_payment",
     "listed", "log_discount", "off_diagonal", "payment_count", "payment_dates", "quoted_price", "require_curve",
     "snapped", "split_generator",

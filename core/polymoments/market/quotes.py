@@ -16,7 +16,6 @@ from ..errors import warn
 from .contracts import SAME_DATE, Cap, Contract, Swaption, listed
 from .curve import Curve, require_curve
 
-VOL_KINDS = ("normal", "lognormal")
 # Larger vols, and a larger shift, were given in percent or basis points.
 HIGHEST_VOL = {"normal": 0.5, "lognormal": 10.0}
 MAX_SHIFT = 0.5
@@ -114,7 +113,7 @@ def is_quoted(contract: Contract) -> bool:
 
 
 def check_convention(kind: str, shift: float) -> tuple[str, float]:
-    return checks.choice("kind", kind, VOL_KINDS), checks.number("shift, in decimals,", shift, 0.0, MAX_SHIFT)
+    return checks.choice("kind", kind, HIGHEST_VOL), checks.number("shift, in decimals,", shift, 0.0, MAX_SHIFT)
 
 
 def implied_vol(
@@ -168,6 +167,7 @@ def _each(
 
 def _require_above(least: float, shift: float) -> None:
     if least + shift <= 0:
+        # Subtracted from 0, since a negated 0 would print as -0.
         raise ValueError(
             f"a lognormal vol needs forward rates and a strike above {0.0 - shift:g}, and one is {least:.4g}; "
             f"pass a shift above {0.0 - least:.4g}, or kind='normal'"

@@ -15,14 +15,14 @@ from ..engine import MAX_FACTORS
 from ..expressions import parse, plus
 from .coefficients import Coefficient, Formula, diagonal, generator_of_factors, killing_at
 from .dynamics import Dynamics
-from .model import Arguments, Model, RateScaling
+from .model import ALPHA, Arguments, Model, RateScaling
 from .parameters import Piecewise, parameter, scalar_name
 from .states import Logarithm, StateSpace
 
 
 def _template(space: StateSpace, drift: str, diffusion: str, rate: str) -> Dynamics:
     """One factor's dynamics, whose parameters have no values yet."""
-    known = (*space.variables, "speed", "mean", "log_mean", "vol", "alpha")
+    known = (*space.variables, "speed", "mean", "log_mean", "vol", ALPHA)
     drifts = (parse("drift", drift, known),)
     loadings = diagonal([parse("diffusion", diffusion, known)])
     killing = killing_at(parse("rate", rate, known), space.variables)
@@ -97,7 +97,7 @@ class BlackKarasinski(_ShortRate):
         alpha: float | Piecewise | None = None,
         last_pillar: float | None = None,
     ) -> None:
-        fitted = {} if alpha is None else {"alpha": alpha}
+        fitted = {} if alpha is None else {ALPHA: alpha}
         params = self._checked(speed=speed, log_mean=log_mean, vol=vol, **fitted)
         self.shift = checks.number("shift", shift, 0.0)
         self._last_pillar = None if last_pillar is None else checks.positive("last_pillar", last_pillar)
@@ -124,7 +124,7 @@ class BlackKarasinski(_ShortRate):
 
     def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
         changed = [name for name in self.params if name in params and np.any(params[name] != self.params[name])]
-        if "alpha" not in self.params or "alpha" in params or not changed:
+        if ALPHA not in self.params or ALPHA in params or not changed:
             return ""
         return (
             "alpha keeps the values that were fitted with the old parameters, so the new model does not reprice "

@@ -23,7 +23,11 @@ _PINNED_GAP = 1e-4
 
 
 class Unknowns:
-    """`start`, `low` and `high` are vectors with an entry for each of the free `slots`, of the parameters `names`."""
+    """`start`, `low` and `high` are vectors with an entry for each of the free `slots`.
+
+    names: the free parameters.
+    owners: the one that each entry belongs to.
+    """
 
     def __init__(
         self,
@@ -54,15 +58,14 @@ class Unknowns:
             raise ValueError("there is no parameter left to fit: all are fixed, or the model has none")
 
         columns = []
-        self._owners: list[str] = []
         self.slots: list[Slot] = []
         for name in self.names:
             start = entries(self._values[name]).ravel()
             low, high = _narrowed(name, limits.get(name, WHOLE_LINE), bounds.get(name))
             columns.append(np.broadcast_arrays(np.clip(start, low, high), low, high))
-            self._owners += [name] * len(start)
             self.slots += [(name, index) for index in np.ndindex(entries(self._values[name]).shape)]
         self.start, self.low, self.high = np.concatenate(columns, axis=1)
+        self.owners = np.array([name for name, _ in self.slots])
 
     def model_at(self, x: Array) -> Model:
         values = {}
@@ -91,7 +94,7 @@ class Unknowns:
 
     def named(self, flags: Array) -> tuple[str, ...]:
         """The parameters with any entry flagged."""
-        return tuple(dict.fromkeys(name for name, flag in zip(self._owners, flags, strict=True) if flag))
+        return tuple(name for name in self.names if self._part(flags, name).any())
 
     def described(self, flags: Array) -> str:
         """The same as text, which says the pieces where a `Piecewise` is flagged only in part."""
@@ -104,7 +107,7 @@ class Unknowns:
         return ", ".join(texts)
 
     def _part(self, x: Array, name: str) -> Array:
-        return x[np.array(self._owners) == name]
+        return x[self.owners == name]
 
 
 def _read_fixed(fixed: Iterable[str]) -> list[str]:

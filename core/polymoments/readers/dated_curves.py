@@ -92,8 +92,12 @@ def _panel(cells: Sheet, columns: dict[int, Dates], pillars: int, day: datetime.
 
     body = cells[rows][:, curves].transposed
     factors = body[[bool(_DISCOUNT_HEADING.search(name)) for name in cells.text[heading, curves]]]
-    stated = [{own[row] for row in rows} for index, own in columns.items() if index != pillars]
-    origin = _origin(day, [date for own in stated if len(own) == 1 for date in own if date], dates, factors)
+    repeated: list[datetime.date] = []
+    for index, own in columns.items():
+        distinct = {own[row] for row in rows}
+        if index != pillars and len(distinct) == 1:
+            repeated += filter(None, distinct)
+    origin = _origin(day, repeated, dates, factors)
     tenors = [Tenor((date - origin).days * UNITS["days"], True, "") for date in dates]
     caption = " ".join(cells.text[:heading].flat)
     notes.append(f"pillars are dates, counted as days/365 from {origin}")

@@ -102,9 +102,10 @@ def _stated(name: str, given: str | None, patterns: Mapping[str, str], caption: 
     """The argument, unless the file says otherwise, or else the one thing that the file says."""
     said = [option for option, pattern in patterns.items() if re.search(pattern, caption)]
     if given is not None:
-        if said and checks.choice(name, given, patterns) not in said:
+        chosen = checks.choice(name, given, patterns)
+        if said and chosen not in said:
             raise ValueError(f"{name}={given!r}, but the file says {' and '.join(said)}")
-        return checks.choice(name, given, patterns)
+        return chosen
     if len(said) != 1:
         found = f"speaks of both {' and '.join(said)}" if said else f"does not say what {name} its vols are"
         raise ValueError(f"the file {found}; pass {name}= one of {', '.join(patterns)}")

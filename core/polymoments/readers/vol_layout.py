@@ -101,9 +101,8 @@ def _terms(cells: Sheet, rows: Sequence[int], column: int) -> list[Tenor]:
 def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
     last = sheet.text.shape[1] - 1
     has_its_side_last = _role(sheet.text[row, last]) and _term(sheet, row, 0)
-    across = {
-        column: term for column in range(0 if has_its_side_last else 1, last + 1) if (term := _term(sheet, row, column))
-    }
+    first = 0 if has_its_side_last else 1
+    across = {column: term for column in range(first, last + 1) if (term := _term(sheet, row, column))}
     if not across or not sheet[row + 1 :, list(across)].numeric.any():
         return None
     columns = list(across)
@@ -132,24 +131,29 @@ def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
 
 def _expiries_run_across(corner: str, down: Sequence[Tenor], across: Sequence[Tenor], notes: list[str]) -> bool:
     """The corner says what runs down. Terms under a year are seldom those of swaps, and must agree with it."""
-    short_down, short_across = (
-        any(term.has_unit and term.length < UNITS["years"] for term in own) for own in (down, across)
-    )
-    signs = {short_across} if short_down != short_across else set()
+    sides = set()
+    if _has_short_terms(down) != _has_short_terms(across):
+        sides.add("down" if _has_short_terms(down) else "across")
     role = _role(corner)
     names_both = _EXPIRY.search(corner) and _TENOR.search(_OPTION_TENOR.sub("", corner))
-    if role == "expiry" or names_both:
-        signs.add(role == "tenor")
+    if role == "expiry":
+        sides.add("down")
+    elif names_both:
+        sides.add("across")
     # A corner that says only "tenor" may head the first column or the first row.
-    if len(signs) > 1 or (role and not signs):
+    if len(sides) > 1 or (role and not sides):
         raise ValueError(
             f"with {corner!r} in the corner, it is unclear whether the expiries run down or across; "
             "pass transpose=False or transpose=True"
         )
-    runs_across = True in signs
+    side = sides.pop() if sides else "down"
     if role != "expiry":
-        notes.append(f"took the expiries to run {'across' if runs_across else 'down'}, and the tenors the other way")
-    return runs_across
+        notes.append(f"took the expiries to run {side}, and the tenors the other way")
+    return side == "across"
+
+
+def _has_short_terms(terms: Sequence[Tenor]) -> bool:
+    return any(term.has_unit and term.length < UNITS["years"] for term in terms)
 
 
 def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:

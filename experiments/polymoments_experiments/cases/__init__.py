@@ -1,6 +1,16 @@
 """What is priced: the paper's cases, a few others that experiments share, and seeded random ones."""
 
-from .contracts import BERMUDAN, FLAT_CURVE, FLAT_RATE, MEASURES, bermudan, bermudan_risk, callable_bond, hull_white
+from .contracts import (
+    BERMUDAN,
+    FLAT_CURVE,
+    FLAT_RATE,
+    MEASURES,
+    bermudan,
+    bermudan_risk,
+    callable_bond,
+    flat_curve,
+    hull_white,
+)
 from .paper import (
     ASSUMPTIONS,
     DOWNGRADES,
@@ -37,7 +47,7 @@ __all__ = [
     "ASSUMPTIONS", "BERMUDAN", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "DOWNGRADES", "FLAT_CURVE", "FLAT_RATE",
     "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES", "POSITIVE", "RANGES", "RATINGS", "SEED",
     "UPGRADES", "annual", "bermudan", "bermudan_risk", "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls",
-    "commuting_cases", "hull_white", "last_row", "non_commuting_cases", "notched_generator", "notched_model",
-    "paper_table", "random_call", "random_case", "random_contract", "swaption", "swaption_coupons", "swaption_price",
-    "table_cases", "typed_cir",
+    "commuting_cases", "flat_curve", "hull_white", "last_row", "non_commuting_cases", "notched_generator",
+    "notched_model", "paper_table", "random_call", "random_case", "random_contract", "swaption", "swaption_coupons",
+    "swaption_price", "table_cases", "typed_cir",
 ]  # fmt: skip

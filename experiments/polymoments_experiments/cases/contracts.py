@@ -15,8 +15,13 @@ from polymoments_references.transitions import Period
 from .. import truths
 from ..harness import Case, Outcome
 
+
+def flat_curve(rate: float) -> pm.Curve:
+    return pm.Curve([1.0], [math.exp(-rate)])
+
+
 FLAT_RATE = 0.04
-FLAT_CURVE = pm.Curve([1.0], [math.exp(-FLAT_RATE)])
+FLAT_CURVE = flat_curve(FLAT_RATE)
 MEASURES = ("duration", "convexity", "vega")
 BERMUDAN = pm.Swaption(range(1, 11), 0.04, exercise=range(1, 10))
 
@@ -47,8 +52,7 @@ def bermudan_risk(rates: Sequence[float]) -> Case:
 def _risk(case: Case) -> Outcome:
     speed, mean, vol = case.numbers.values()
     periods = [Period([speed], [mean], [vol])]
-    curves = [pm.Curve([1.0], [math.exp(-rate)]) for rate in case.points]
-    answers = [truths.risk_by_bumps(periods, case.start, curve, BERMUDAN) for curve in curves]
+    answers = [truths.risk_by_bumps(periods, case.start, flat_curve(rate), BERMUDAN) for rate in case.points]
     values, errors = zip(*answers, strict=True)
     return Outcome(values, errors)
 

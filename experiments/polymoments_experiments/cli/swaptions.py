@@ -186,7 +186,7 @@ def _show_fit(fit: OptionCalibration, matrix: VolMatrix) -> pd.DataFrame:
     multiple, unit = _SHOWN_IN[matrix.kind]
     rows = fit.to_frame(matrix.kind, matrix.shift)
     frame = rows[["expiry", "tenor"]].assign(market=multiple * rows["market vol"], model=multiple * rows["model vol"])
-    frame["residual"] = (frame.model - frame.market).round(4) + 0.0
+    frame["residual"] = (frame.model - frame.market).round(4) + 0.0  # so that none prints as -0.0000
     named = {column: f"{column} ({unit})" for column in ("market", "model", "residual")}
     show(frame.rename(columns=named), expiry=".4g", tenor=".4g", **dict.fromkeys(named.values(), ".4f"))
     say_parameters(fit.model, fit.state, left_out=["alpha"] if fit.model.rate_scaling else [])

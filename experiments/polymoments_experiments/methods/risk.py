@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -23,7 +22,7 @@ _VOL_SHARE = 0.2
 def _library(case: Case, tol: float) -> Outcome:
     rows = []
     for rate in case.points:
-        model = pm.fit_curve(case.model, case.state, pm.Curve([1.0], [math.exp(-rate)]))
+        model = pm.fit_curve(case.model, case.state, cases.flat_curve(rate))
         found = pm.sensitivities(model, case.state, cases.BERMUDAN, tol=tol)
         rows.append([found.duration, found.convexity, found.vega])
     return Outcome(rows)

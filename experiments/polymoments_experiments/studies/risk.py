@@ -15,7 +15,7 @@ _LEVELS = (7, 30)
 _LOWEST, _HIGHEST = 0.03, 0.05
 # A small bump sees a tree's kinks, and a large one is biased, so each tree is tried with several, in basis points.
 _BUMPS = (1, 5, 25, 50)
-# With these steps, each tree takes about as long as we do.
+# With these steps, each tree takes at least as long as we do.
 _OWN_STEPS, _QUANTLIB_STEPS = 2500, 500
 _LIMITS = (1e-11, 10.0)
 

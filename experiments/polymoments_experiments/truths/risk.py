@@ -16,6 +16,7 @@ from .contracts import by_densities, shift_to
 
 # Five prices give each derivative to fourth order. They are this many steps from the middle.
 _STEPS = np.arange(-2, 3)
+_MIDDLE = 2
 _SLOPE = np.array([1, -8, 0, 8, -1]) / 12
 _BEND = np.array([-1, 16, -30, 16, -1]) / 12
 # The step in the zero rates, and in the vols. The fourth order's error is taken as this share of the second's.
@@ -37,9 +38,10 @@ def risk_by_bumps(
 
     law = Gaussian(periods)
     by_rate, rounding = np.transpose([price(law, step * _RATE_STEP) for step in _STEPS])
-    by_vol = np.array([price(louder(step * _VOL_STEP), 0.0).value if step else by_rate[2] for step in _STEPS])
-    scales = np.array([-1 / _RATE_STEP / by_rate[2], 1 / _RATE_STEP**2 / by_rate[2], 1 / _VOL_STEP])
+    level = by_rate[_MIDDLE]
+    by_vol = np.array([price(louder(step * _VOL_STEP), 0.0).value if step else level for step in _STEPS])
+    scales = np.array([-1 / _RATE_STEP / level, 1 / _RATE_STEP**2 / level, 1 / _VOL_STEP])
     fourth = np.array([_SLOPE @ by_rate, _BEND @ by_rate, _SLOPE @ by_vol])
-    second = np.array([np.gradient(by_rate)[2], np.diff(by_rate, 2)[1], np.gradient(by_vol)[2]])
+    second = np.array([np.gradient(by_rate)[_MIDDLE], np.diff(by_rate, 2)[_MIDDLE - 1], np.gradient(by_vol)[_MIDDLE]])
     errors = _HIGHER_ORDER * np.abs(fourth - second) + np.abs(_BEND).sum() * rounding.max()
     return Answer(scales * fourth, np.abs(scales) * errors)
