@@ -67,6 +67,7 @@ def test_a_failed_fit_writes_nothing(command, files, tmp_path):
         (["--vol-unit", "percent"], "Check --vol-kind and --vol-unit"),
         (["--co-terminal", "40"], "no quote"),
         (["--expiries", "8"], "the file has 0.5, 1"),
+        (["--expiries", "1Y1Y"], "--expiries has '1Y1Y'"),
         (["--model", "hw"], "hull-white"),
         (["--set", "speed"], "speed=0.03"),
         (["--shift", "0.01"], "is for BlackKarasinski"),

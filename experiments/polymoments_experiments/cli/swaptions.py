@@ -15,7 +15,7 @@ import pandas as pd
 from typer import Argument, Exit, Option
 
 import polymoments as pm
-from polymoments.support import OptionCalibration, VolMatrix, read_tenor, write_whole
+from polymoments.support import OptionCalibration, VolMatrix, whole_tenor, write_whole
 
 from ..report import panels
 from . import options as o
@@ -139,8 +139,8 @@ def _among(option: str, text: str | None, years: np.ndarray) -> np.ndarray:
         return np.ones(len(years), bool)
     flags = np.zeros(len(years), bool)
     for label in text.split(","):
-        term = read_tenor(label.strip())
-        is_it = np.abs(years - (term.length if term and not term.family else math.nan)) < _SAME_END
+        term = whole_tenor(label.strip())
+        is_it = np.abs(years - (term.length if term else math.nan)) < _SAME_END
         if not is_it.any():
             raise ValueError(f"{option} has {label!r}; in years, the file has {', '.join(f'{y:.4g}' for y in years)}")
         flags |= is_it
