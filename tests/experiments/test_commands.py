@@ -1,11 +1,18 @@
 import io
 import json
+import os
+import subprocess
+import sys
+import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
 import polymoments as pm
+from polymoments_experiments import cases
+from polymoments_experiments.cli import app
 from polymoments_references import closed_forms
 
 
@@ -74,3 +81,34 @@ def test_report(command, tmp_path):
         path.name for path in (tmp_path / "here").iterdir()
     }
     assert "| fails |" in (tmp_path / "here/report.md").read_text()
+
+
+def test_the_version_is_the_projects(command, project):
+    stated = tomllib.loads((project / "pyproject.toml").read_text())["project"]["version"]
+    assert command("--version")[:2] == (0, f"polymoments {stated}\n")
+
+
+def test_csv_is_utf_8_in_any_locale(tmp_path):
+    names = ["Élevé", "投資適格", "D"]
+    pm.save_model(pm.RatingModel(pm.CIR(1, 1, 0.5), {"r": cases.GENERATOR}, names), tmp_path / "model.toml", state=1)
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": "cp1252"}
+    migrate = [sys.executable, "-m", "polymoments_experiments", "migrate", "model.toml", "--times", "1", "--csv"]
+    options = {"cwd": tmp_path, "env": os.environ | locale, "check": True, "capture_output": True}
+    printed = subprocess.run(migrate, **options).stdout
+    subprocess.run([*migrate, "saved.csv"], **options)
+    assert printed == (tmp_path / "saved.csv").read_bytes()
+    assert all(name in printed.decode("utf-8") for name in names)
+
+
+@pytest.mark.parametrize("name", [None, *typer.main.get_command(app).commands])
+def test_help_and_a_wrong_option(name, command):
+    words = [name] if name else []
+    code, out, _ = command(*words, "--help")
+    assert code == 0 and "Usage" in out
+    code, _, errors = command(*words, "--no-such-option")
+    assert code == 2 and "No such option" in errors
+
+
+def test_a_missing_argument_is_named(command, project):
+    code, _, errors = command("price", project / "examples/cir.toml")
+    assert code == 2 and "Missing option" in errors

@@ -8,7 +8,7 @@ import pytest
 
 import polymoments_montecarlo as mc
 from polymoments_experiments import cases, methods, studies
-from polymoments_experiments.harness import Method, Outcome, Trial, run, workers
+from polymoments_experiments.harness import Method, Outcome, Trial, clusters, run, workers
 from polymoments_experiments.methods import library, peers
 
 TRIALS = [
@@ -54,15 +54,7 @@ def test_values_are_identical_on_any_number_of_processes():
 
 
 def test_values_are_identical_on_a_cluster_that_loses_a_worker():
-    distributed = pytest.importorskip("distributed")
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "scheduler_port": 0,
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with distributed.LocalCluster(**options) as cluster, workers(scheduler=cluster.scheduler_address) as executor:
+    with local_cluster(2) as cluster, workers(scheduler=cluster.scheduler_address) as executor:
         pd.testing.assert_frame_equal(run(TRIALS, executor), run(TRIALS), check_exact=True)
         victim, stopped = next(iter(cluster.workers.values())), threading.Event()
 
@@ -95,3 +87,29 @@ def test_experiments_run_and_reach_a_verdict(name):
     report = studies.compare([name])
     assert set(report.rows[name].status) <= {"ok", "skipped"}
     assert report.sections[1].verdict and "nan" not in report.sections[1].verdict
+
+
+def local_cluster(count):
+    distributed = pytest.importorskip("distributed")
+    addresses = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(n_workers=count, threads_per_worker=1, **addresses)
+
+
+def test_a_scheduler_with_no_workers_is_refused(command, monkeypatch):
+    monkeypatch.setattr(clusters, "_CONNECTION_SECONDS", 2)
+    with local_cluster(0) as cluster:
+        code, _, errors = command("report", "cir-order", "--scheduler", cluster.scheduler_address)
+    assert code == 2 and "has no workers" in errors
+
+
+def test_a_cluster_that_loses_every_worker_ends_the_run(monkeypatch):
+    monkeypatch.setattr(clusters, "_RESTART_SECONDS", 1)
+    with (
+        local_cluster(1) as cluster,
+        pytest.raises(ValueError, match="lost all its workers"),
+        workers(scheduler=cluster.scheduler_address) as executor,
+    ):
+        cluster.scale(0)
+        while cluster.scheduler.workers:
+            time.sleep(0.01)
+        run(TRIALS, executor)

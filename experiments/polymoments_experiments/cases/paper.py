@@ -51,7 +51,7 @@ def cir_curve() -> Case:
 
 
 def paper_table() -> pd.DataFrame:
-    with resources.files(__package__).joinpath("paper_table.csv").open() as file:
+    with resources.files(__package__).joinpath("paper_table.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file, comment="#")
 
 

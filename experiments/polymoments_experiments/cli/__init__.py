@@ -5,6 +5,8 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -28,6 +30,21 @@ for command in (
 
 # What these options mean when no file follows them.
 _BARE = {"--csv": "-", "--json": "-", "--plot": "plot.png"}
+
+
+def _say_version(asked: bool) -> None:
+    if asked:
+        say(f"polymoments {metadata.version('polymoments')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_say_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -96,8 +96,18 @@ def emit(
         write_whole(plot, draw())
     for path, text in ((csv, render.csv(frame)), (as_json, json.dumps(document, indent=1) + "\n")):
         if path and str(path) == "-":
-            sys.stdout.write(text)
+            _print_file(text)
         elif path:
             write_whole(path, text)
     if "-" not in (str(csv), str(as_json)):
         display(frame)
+
+
+def _print_file(text: str) -> None:
+    """The bytes that a file would get, whatever the locale's encoding and line ends."""
+    if not hasattr(sys.stdout, "buffer"):  # redirected to a string
+        sys.stdout.write(text)
+        return
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()

@@ -1,7 +1,9 @@
 """A case knows its truth, a method turns effort into values, and the runner scores one by the other."""
 
-from .executors import blas, cores, workers
+from .executors import blas, copying_context, cores, workers
 from .runner import Progress, run
 from .trial import Case, Method, Outcome, Skipped, Trial
 
-__all__ = ["Case", "Method", "Outcome", "Progress", "Skipped", "Trial", "blas", "cores", "run", "workers"]
+__all__ = [
+    "Case", "Method", "Outcome", "Progress", "Skipped", "Trial", "blas", "copying_context", "cores", "run", "workers",
+]  # fmt: skip

@@ -7,13 +7,15 @@ import functools
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
+from .clusters import cluster
+
 MAX_WORKERS = 1024
-_CONNECTION_SECONDS = 10
 # Finding the BLAS libraries is slow, so it is done once.
 blas = functools.cache(ThreadpoolController)
 
@@ -27,26 +29,31 @@ def _start_worker() -> None:
     threadpool_limits(1)
 
 
+def copying_context() -> multiprocessing.context.ForkContext | multiprocessing.context.SpawnContext:
+    """Starts processes that are copies of this one, where that is safe. Elsewhere they start afresh."""
+    if sys.platform == "linux":
+        return multiprocessing.get_context("fork")
+    return multiprocessing.get_context("spawn")
+
+
 @contextlib.contextmanager
-def workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """An executor on `count` processes, all cores by default, or on the cluster at `scheduler`. None for one."""
+def workers(
+    count: int | None = None, scheduler: str | None = None, *, copies: bool = False
+) -> Iterator[Executor | None]:
+    """An executor on `count` processes, all cores by default, or on the cluster at `scheduler`. None for one.
+
+    With `copies`, local processes begin as copies of this one where they can, which saves importing everything again.
+    """
     if count is not None and not 1 <= count <= MAX_WORKERS:
         raise ValueError(f"workers must be from 1 to {MAX_WORKERS}, got {count}")
     if scheduler:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ValueError("--scheduler needs Dask: pip install 'polymoments[dask]'") from None
-        try:
-            client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
-        except OSError as failure:
-            raise ValueError(f"no Dask scheduler answers at {scheduler}: {failure}") from None
-        with client:
-            yield client.get_executor(pure=False)
+        with cluster(scheduler) as executor:
+            yield executor
     elif (count or cores()) == 1:
         yield None
     else:
-        pool = ProcessPoolExecutor(count or cores(), multiprocessing.get_context("spawn"), _start_worker)
+        context = copying_context() if copies else multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(count or cores(), context, _start_worker)
         try:
             yield pool
         except BaseException:

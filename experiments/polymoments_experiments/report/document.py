@@ -85,7 +85,7 @@ def skipped(rows: pd.DataFrame) -> list[Table]:
 def provenance(**facts: object) -> Section:
     """The machine and versions of this run, with whatever else is needed to repeat it."""
     info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    named = re.search(r"model name\s*: (.*)", info.read_text(encoding="utf-8")) if info.exists() else None
     found: dict[str, object] = {
         "date": datetime.date.today(),
         "machine": f"{named[1] if named else platform.processor()}, {cores()} cores",

@@ -51,7 +51,7 @@ def require_writable(folder: Path, names: Iterable[str] = PAGES) -> list[str]:
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise ValueError(f"cannot write the report to {folder}: {existing} is not a folder that can be written")
     try:
-        recorded = dict(json.loads((folder / MANIFEST).read_text())["files"])
+        recorded = dict(json.loads((folder / MANIFEST).read_bytes())["files"])
     except (OSError, ValueError, KeyError, TypeError):
         recorded = {}
     for name in names:
