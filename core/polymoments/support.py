@@ -5,16 +5,16 @@ from __future__ import annotations
 from . import checks
 from .engine import total_degree
 from .fitting import Calibration, OptionCalibration
-from .market import Contract, VolMatrix
-from .models import Model, read_model_file, require_model, require_rate
+from .market import Contract, VolMatrix, listed
+from .models import Model, model_table, read_model_file, require_model, require_rate
 from .pricing import exercise_boundary
 from .readers import Sheet, UnknownColumn, read_contracts, read_table, read_tenor, whole_tenor
 from .storage import read_text, write_whole
 
 __all__ = [
     "Calibration", "Contract", "OptionCalibration", "Sheet", "UnknownColumn", "VolMatrix", "checks",
-    "exercise_boundary", "read_contracts", "read_model_file", "read_table", "read_tenor", "read_text", "require_model",
-    "require_rate", "state_shape", "total_degree", "whole_tenor", "write_whole",
+    "exercise_boundary", "listed", "model_table", "read_contracts", "read_model_file", "read_table", "read_tenor",
+    "read_text", "require_model", "require_rate", "state_shape", "total_degree", "whole_tenor", "write_whole",
 ]  # fmt: skip
 
 

@@ -12,8 +12,9 @@ from .closed_forms import Array
 
 # `transform(times, scale)` is `E[exp(-scale ∫y ds)]` for the factor that multiplies one generator.
 Transform = Callable[[Array, Array], Array]
-# Eigenvectors worse than this leave fewer than ten digits.
+# Eigenvectors that are no worse than this leave no more than that error.
 _WORST_CONDITION = 1e6
+ERROR = 1e-10
 # What rounding leaves of a commutator, and off the diagonal, relative to the largest rate.
 _COMMUTATOR_ROUNDING = 1e-13
 _DIAGONAL_ROUNDING = 1e-9
@@ -33,6 +34,15 @@ def non_commutativity(first: ArrayLike, second: ArrayLike) -> float:
 
 def migration(generators: Sequence[ArrayLike] | Array, transforms: Sequence[Transform], times: ArrayLike) -> Array:
     """Shape `times + (from, to)`, for `Q = Σ y_k Q_k` with independent factors."""
+    vectors, eigenvalues, inverse = modes(generators)
+    growth = np.ones(())
+    for own, transform in zip(eigenvalues, transforms, strict=True):
+        growth = growth * transform(np.asarray(times, float)[..., None], -own)
+    return ((vectors * growth[..., None, :]) @ inverse).real
+
+
+def modes(generators: Sequence[ArrayLike] | Array) -> tuple[Array, Array, Array]:
+    """The eigenvectors that they share, their eigenvalues (generator, mode), and the inverse of the first."""
     matrices = np.asarray(generators, float)
     for first, second in itertools.combinations(matrices, 2):
         measure = non_commutativity(first, second)
@@ -44,10 +54,10 @@ def migration(generators: Sequence[ArrayLike] | Array, transforms: Sequence[Tran
     if not np.linalg.cond(vectors) < _WORST_CONDITION:
         raise ValueError("the generators cannot be diagonalised: their eigenvectors are nearly dependent")
     inverse = np.linalg.inv(vectors)
-    growth = np.ones(())
-    for matrix, transform in zip(matrices, transforms, strict=True):
+    eigenvalues = []
+    for matrix in matrices:
         diagonal = inverse @ matrix @ vectors
         if np.abs(diagonal - np.diag(diagonal.diagonal())).max() > _DIAGONAL_ROUNDING * np.abs(matrix).max():
             raise ValueError("the generators cannot be diagonalised together")
-        growth = growth * transform(np.asarray(times, float)[..., None], -diagonal.diagonal().astype(complex))
-    return ((vectors * growth[..., None, :]) @ inverse).real
+        eigenvalues.append(diagonal.diagonal())
+    return vectors, np.array(eigenvalues, complex), inverse

@@ -8,7 +8,7 @@ from .chain import Chain
 from .coefficients import Formula
 from .diffusion import Diffusion
 from .dynamics import ZERO_RATE, Dynamics, Shift, curve_slopes
-from .files import load_model, read_model_file, save_model
+from .files import load_model, model_table, read_model_file, save_model
 from .model import ALPHA, Model, RateScaling
 from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, time_in_force
 from .ratings import RatingModel
@@ -20,6 +20,7 @@ from .unknowns import STATE, Bounds, Unknowns
 __all__ = [
     "ALPHA", "CIR", "MAX_PERIODS", "STATE", "ZERO_RATE", "BlackKarasinski", "Bounds", "Chain", "Diffusion", "Dynamics",
     "Formula", "Model", "MultiCIR", "Parameter", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot",
-    "StateSpace", "States", "Unknowns", "Vasicek", "curve_slopes", "entries", "load_model", "read_model_file",
-    "require_model", "require_one_factor", "require_rate", "require_ratings", "save_model", "time_in_force",
+    "StateSpace", "States", "Unknowns", "Vasicek", "curve_slopes", "entries", "load_model", "model_table",
+    "read_model_file", "require_model", "require_one_factor", "require_rate", "require_ratings", "save_model",
+    "time_in_force",
 ]  # fmt: skip

@@ -56,22 +56,24 @@ def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) 
     import tomli_w
 
     require_model(model)
-    table = {"version": VERSION, **_table(model)}
+    table = {"version": VERSION, **model_table(model)}
     if state is not None and model.dynamics.shift is None:
         model.dynamics.space.read(state)
         table["state"] = np.asarray(state, float).tolist()
     write_whole(path, tomli_w.dumps(table))
 
 
-def _table(model: Model) -> dict[str, object]:
+def model_table(model: Model) -> dict[str, object]:
+    """What its file holds: the text and numbers that it was given, and nothing that was worked out from them."""
     arguments = {name: _plain(value) for name, value in model._arguments().items()}
-    return {"model": type(model).__name__, **arguments}
+    kind = next(name for name, known in _KINDS.items() if isinstance(model, known))
+    return {"model": kind, **arguments}
 
 
 def _plain(value: object) -> object:
     """The value in the types that TOML has."""
     if isinstance(value, Model):
-        return _table(value)
+        return model_table(value)
     if isinstance(value, Piecewise):
         return {"times": value.times, "values": value.values}
     if isinstance(value, Curve):

@@ -42,15 +42,19 @@ class Paths(NamedTuple):
     seed: int = SEED
 
 
-def _axes(case: Case, grid: Grid) -> tuple[Grid, list[grids.Axis]]:
+_Ready = tuple[Grid, grids.Equation, list[grids.Axis]]
+
+
+def _axes(case: Case, grid: Grid) -> _Ready:
     states = np.reshape(case.state, (1, -1)).astype(float)
-    return grid, grids.choose_axes(adapters.equation(case.model), states, max(case.points), grid.depth)
+    equation = adapters.equation(case.model)
+    return grid, equation, grids.choose_axes(equation, states, max(case.points), grid.depth)
 
 
-def _finite_differences(case: Case, ready: tuple[Grid, list[grids.Axis]]) -> Outcome:
-    grid, axes = ready
+def _finite_differences(case: Case, ready: _Ready) -> Outcome:
+    grid, equation, axes = ready
     answer = finite_differences.solve(
-        adapters.equation(case.model),
+        equation,
         case.state,
         case.points,
         cells=grid.cells,
@@ -101,7 +105,7 @@ def _recipe(case: Case, ready: tuple[Array | csr_array, Array]) -> Outcome:
     return Outcome(values.reshape(count, ratings, ratings) if ratings > 1 else values[:, 0])
 
 
-# The paper's recipe is given its matrix, and finite differences their interval, outside the timing.
+# The paper's recipe is given its matrix, and finite differences their equation and interval, outside the timing.
 RECIPE = Method("paper's recipe", _recipe, prepare=_taylor_matrix)
 FINITE_DIFFERENCES = Method("finite differences", _finite_differences, prepare=_axes)
 MONTE_CARLO = Method("Monte Carlo", simulate, parallel=True)

@@ -1,7 +1,7 @@
-"""A library model as the plain callables that references and simulation take.
+"""A library model as what references and simulation take.
 
-Built-in models are written out again here, so that a slip in the library's formulas cannot reach its judges.
-Typed-in and time-dependent ones are read through `Model.coefficients`.
+They get only the text and numbers that its user gave. So a slip in the library's parser, covariance, schedule or
+built-in formulas cannot reach its judges.
 """
 
 from __future__ import annotations
@@ -14,12 +14,25 @@ import numpy as np
 
 import polymoments as pm
 import polymoments_montecarlo as mc
+from polymoments.support import model_table
+from polymoments_references import models
 from polymoments_references.closed_forms import Array
 from polymoments_references.grids import Equation
+from polymoments_references.model_tables import Table, from_table
 
 # Some models are undefined on the edge itself, so paths stay this far inside: relative to it, and absolutely.
 _RELATIVE_GAP = 1e-13
 _ABSOLUTE_GAP = 1e-30
+
+
+def reference(model: pm.Model) -> models.Model:
+    """The references' own reading of a model that has no fitted shift."""
+    return from_table(cast(Table, model_table(model)))
+
+
+def changes(model: pm.Model) -> bool:
+    """Whether any parameter is `Piecewise`."""
+    return any(isinstance(value, pm.Piecewise) for value in model.params.values())
 
 
 def is_plain(model: pm.Model, kind: type[pm.Model]) -> bool:
@@ -27,7 +40,7 @@ def is_plain(model: pm.Model, kind: type[pm.Model]) -> bool:
 
     Only here is a model asked for its class, since a reference must know which formula to write out.
     """
-    if type(model) is not kind or model.dynamics.breaks:
+    if type(model) is not kind or changes(model):
         return False
     return not getattr(model, "shift", 0) and "alpha" not in model.params
 
@@ -56,71 +69,38 @@ def generators(model: pm.Model) -> Array:
 
 def equation(model: pm.Model) -> Equation:
     """With ratings it gives migration matrices, so nothing is discounted."""
-    chain = partial(_generator, model) if model.dynamics.chain else None
-    return Equation(partial(_coefficients, model), list(model.domain.values()), chain, model.dynamics.breaks)
+    own = reference(model)
+    return own.undiscounted().equation if own.weights else own.equation
 
 
 def process(model: pm.Model, state: float | Sequence[float]) -> mc.Process:
+    """Like `equation`. The built-in models have quicker processes of their own."""
     start = np.ravel(state).tolist()
     if is_plain(model, pm.CIR):
         return mc.cir(**numbers(model), state=start[0])
     if is_plain(model, pm.BlackKarasinski):
         return mc.black_karasinski(**numbers(model), state=start[0])
-    chain = model.dynamics.chain
-    if chain and is_plain(model.underlying, pm.MultiCIR) and chain.keys == model.states:
+    own = reference(model)
+    if is_plain(model.underlying, pm.MultiCIR) and own.weights == own.states:
         return mc.square_root_factors(**arrays(model.underlying), state=start, generators=generators(model))
+    return simulated(own.undiscounted() if own.weights else own, start)
 
-    low, high = _edges(model)[..., None]
+
+def simulated(model: models.Model, state: Sequence[float]) -> mc.Process:
+    low, high = np.transpose(model.domain)[..., None]
     low = np.where(np.isfinite(low), low + _RELATIVE_GAP * np.abs(low) + _ABSOLUTE_GAP, low)
-    weights = partial(_weights, model) if chain else None
-    matrices = generators(model) if chain else None
-    return mc.Process(start, partial(_loadings, model), low, high, weights, matrices, model.dynamics.breaks)
+    weights = partial(_weights, model) if model.weights else None
+    matrices = np.array(model.generators) if model.weights else None
+    return mc.Process(state, partial(_loadings, model), low, high, weights, matrices, model.breaks)
 
 
-def _edges(model: pm.Model) -> Array:
-    """The lowest and highest states, with shape (2, factors)."""
-    return np.transpose(list(model.domain.values()))
+def _weights(model: models.Model, x: Array, time: float) -> Array:
+    return model.weights_at(x.T, time)
 
 
-def _as_states(model: pm.Model, x: Array) -> Array:
-    """Rows (n, factors), moved into the domain and shaped as the library takes them."""
-    inside = np.clip(x, *_edges(model))
-    return inside if x.shape[1] > 1 else inside[:, 0]
-
-
-def _coefficients(model: pm.Model, x: Array, time: float) -> tuple[Array, Array, Array]:
-    """Drift, covariance and rate at the rows of x."""
-    if model.dynamics.chain:
-        drift, covariance, _ = _coefficients(model.underlying, x, time)
-        return drift, covariance, np.zeros(len(x))
-    if is_plain(model, pm.CIR):
-        speed, mean, vol = numbers(model).values()
-        return speed * (mean - x), vol**2 * x[..., None], x[:, 0]
-    if is_plain(model, pm.Vasicek):
-        speed, mean, vol = numbers(model).values()
-        return speed * (mean - x), np.full((len(x), 1, 1), vol**2), x[:, 0]
-    if is_plain(model, pm.BlackKarasinski):
-        speed, log_mean, vol = numbers(model).values()
-        return x * (speed * (log_mean - np.log(x)) + vol**2 / 2), (vol * x[..., None]) ** 2, x[:, 0]
-    drift, covariance, rate = model.coefficients(_as_states(model, x), time)
-    if is_plain(model, pm.MultiCIR):  # only its rate is typed in
-        speeds, means, vols = arrays(model).values()
-        return (means - x) @ speeds.T, (vols**2 * x)[..., None] * np.eye(x.shape[1]), rate
-    return drift, covariance, rate
-
-
-def _generator(model: pm.Model, x: Array, time: float) -> Array:
-    return np.tensordot(_weights(model, x.T, time).T, generators(model), 1)
-
-
-def _weights(model: pm.Model, x: Array, time: float) -> Array:
-    """Axes (generator, path), from x with axes (factor, path)."""
-    return cast(pm.RatingModel, model).weights(_as_states(model, x.T), time).T
-
-
-def _loadings(model: pm.Model, x: Array, time: float) -> tuple[Array, Array, Array]:
+def _loadings(model: models.Model, x: Array, time: float) -> tuple[Array, Array, Array]:
     """Cholesky's factor for all paths at once, allowing a singular covariance."""
-    drift, covariance, rate = _coefficients(model, x.T, time)
+    drift, covariance, rate = model.coefficients(x.T, time)
     factor = np.zeros((len(x), *x.shape))
     for j in range(len(x)):
         left = covariance[:, j:, j].T - (factor[j:, :j] * factor[j, :j]).sum(axis=1)

@@ -17,9 +17,8 @@ from . import adapters
 _DIGITS = 25
 # What is smaller than this counts as 0.
 _UNDERFLOW = 1e-100
-# In double precision, a bond formula's relative error is at most this times (4 + years), and Lando's is the second.
+# In double precision, a bond formula's relative error is at most this times (4 + years).
 _BOND_ROUNDING = 1e-15
-_LANDO_ERROR = 1e-10
 _BONDS = {pm.CIR: closed_forms.cir_bond, pm.Vasicek: closed_forms.vasicek_bond}
 
 
@@ -61,7 +60,7 @@ def closed_form(case: Case, effort: object = None) -> Outcome:
     if not transforms:
         raise Skipped("the model has no closed form here")
     try:
-        return Outcome(lando.migration(list(adapters.generators(case.model)), transforms, times), _LANDO_ERROR)
+        return Outcome(lando.migration(list(adapters.generators(case.model)), transforms, times), lando.ERROR)
     except ValueError as reason:
         raise Skipped(str(reason)) from None
 
@@ -71,17 +70,17 @@ def _transforms(case: Case) -> Sequence[lando.Transform]:
     model = case.model
     if model.dynamics.chain is None:
         return []
-    known: dict[str | float, lando.Transform] = {"1": lando.constant}
+    known: dict[str, lando.Transform] = {"1": lando.constant}
     if _has_independent_square_roots(model):
         for name, factor in zip(model.states, square_root_factors(case), strict=True):
             known[name] = partial(closed_forms.cir_bond, *factor)
-    keys = model.dynamics.chain.keys
+    keys = adapters.reference(model).weights
     return [known[key] for key in keys] if set(keys) <= known.keys() else []
 
 
 def _has_independent_square_roots(model: pm.Model) -> bool:
     factors = model.underlying
-    if model.dynamics.breaks or not (adapters.is_plain(factors, pm.CIR) or adapters.is_plain(factors, pm.MultiCIR)):
+    if adapters.changes(model) or not (adapters.is_plain(factors, pm.CIR) or adapters.is_plain(factors, pm.MultiCIR)):
         return False
     speed = np.atleast_2d(adapters.arrays(factors)["speed"])
     return np.array_equal(speed, np.diag(speed.diagonal()))
