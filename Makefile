@@ -1,7 +1,7 @@
 PYTHON ?= python3
 ARGS ?=
 
-.PHONY: report test lint benchmark peers
+.PHONY: report test lint benchmark peers mutants lowest
 .DELETE_ON_ERROR:
 
 report: .venv/installed
@@ -18,6 +18,12 @@ lint: .venv/installed
 
 benchmark: .venv/installed
 	.venv/bin/pytest --benchmark $(ARGS)
+
+mutants: .venv/installed
+	.venv/bin/python tests/mutants/run.py $(ARGS)
+
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest
 
 # FinancePy pins numpy, so the peers get an environment of their own.
 peers: .venv-peers/installed

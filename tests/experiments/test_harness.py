@@ -9,7 +9,7 @@ import pytest
 import polymoments_montecarlo as mc
 from polymoments_experiments import cases, methods, studies
 from polymoments_experiments.harness import Method, Outcome, Trial, clusters, run, workers
-from polymoments_experiments.methods import library, peers
+from polymoments_experiments.methods import contracts, library, peers
 
 TRIALS = [
     Trial(case, method, effort)
@@ -76,10 +76,25 @@ def test_values_are_identical_on_a_cluster_that_loses_a_worker():
     np.testing.assert_array_equal(found, simulation(None))
 
 
-@pytest.mark.parametrize("tree", [peers.QUANTLIB_TREE, peers.FINANCEPY_TREE])
-def test_a_peer_is_right_or_says_it_was_skipped(tree):
-    (row,) = run([Trial(cases.swaption(), tree, 200)]).itertuples()
-    assert row.error < 1e-4 if row.status == "ok" else (row.status, "not installed" in row.note) == ("skipped", True)
+PEERS = [
+    Trial(cases.swaption(), peers.QUANTLIB_TREE, 200),
+    Trial(cases.swaption(), peers.FINANCEPY_TREE, 200),
+    Trial(cases.cir_sets()[0], peers.QUANTLIB_CIR),
+    Trial(cases.cir_sets()[0], peers.FINANCEPY_EULER, methods.Paths(20_000, 10)),
+    Trial(cases.bermudan(), contracts.QUANTLIB_TREE, 400),
+    Trial(cases.bermudan(), contracts.QUANTLIB_GRID, (100, 100)),
+    Trial(cases.bermudan(), contracts.FINANCEPY_TREE, 800),
+]
+
+
+@pytest.mark.peers
+@pytest.mark.parametrize("trial", PEERS, ids=lambda trial: trial.method.name)
+def test_a_peer_is_right(trial):
+    rows = run([trial])
+    if "not installed" in rows.note[0]:
+        pytest.skip(rows.note[0])
+    assert set(rows.status) == {"ok"}
+    assert rows.error.max() < (3e-3 if trial.method is peers.FINANCEPY_EULER else 1e-4)
 
 
 @pytest.mark.parametrize("name", ["cir-time", "cir-order", "bases", "densities", "gram-charlier-options", "scaling"])

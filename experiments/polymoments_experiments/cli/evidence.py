@@ -7,6 +7,7 @@ import importlib
 import runpy
 import sys
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Annotated
 
@@ -54,30 +55,45 @@ def report(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Compare the library with independent references, and write the report."""
+    """Compare the library with independent references, and write the report. Exits 1 if the library is wrong."""
     for name in experiments or ():
         studies.study(name)
     require_writable(out)
     with harness.workers(workers, scheduler) as executor, _progress() as progress:
-        found = studies.compare(experiments or studies.NAMES, full, executor, progress)
+        findings = list(_findings(None, executor))
+        found = studies.compare(experiments or studies.NAMES, full, executor, progress, gate=findings)
+    for failure in found.failures[:_MAX_LINES]:
+        say(f"failed: {failure}")
     say(f"{found.sections[0].verdict}\nwrote {publish(found, out)}")
-    if any((rows.status == "failed").any() for rows in found.rows.values()):
+    if found.failures:
         raise Exit(1)
+
+
+def _findings(baseline: gate.Baseline | None, executor: Executor | None) -> Iterator[gate.Finding]:
+    """The gate's cases are built with the library, so a wrong one can fail before any is run."""
+    try:
+        groups = gate.groups()
+    except Exception as failure:
+        yield gate.Finding("FAIL Building the cases", [f"Building the cases: {failure!r}"], {})
+    else:
+        yield from gate.check(groups, baseline, executor)
 
 
 def check(
     save: Annotated[Path | None, Option(help="Store this run's values, if it passes.")] = None,
     against: Annotated[Path | None, Option(help="Also compare with a stored run.")] = None,
+    workers: Workers = None,
 ) -> None:
     """The accuracy gate: a line for each group, and a line for each breach."""
     require_outputs([save], [])
     baseline = gate.load_baseline(against) if against else None
     values: gate.Baseline = {}
     breaches: list[str] = []
-    for finding in gate.check(gate.groups(), baseline):
-        say(finding.summary)
-        values |= finding.values
-        breaches += finding.breaches
+    with harness.workers(workers, copies=True) as executor:
+        for finding in _findings(baseline, executor):
+            say(finding.summary)
+            values |= finding.values
+            breaches += finding.breaches
     if baseline and not baseline.keys() & values.keys():
         breaches.append(f"{against} has no value in common with this run")
     for breach in breaches:

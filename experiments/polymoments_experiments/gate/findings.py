@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
-from ..harness import run
+from ..harness import blas, run
 from .baseline import Baseline, Record
-from .suite import Group
+from .known import Check
+from .suite import Group, Topic
 
 
 class Finding(NamedTuple):
@@ -18,14 +21,45 @@ class Finding(NamedTuple):
     values: Baseline
 
 
-def check(chosen: Sequence[Group], baseline: Baseline | None = None) -> Iterator[Finding]:
+def check(
+    chosen: Sequence[Group | Topic], baseline: Baseline | None = None, executor: Executor | None = None
+) -> Iterator[Finding]:
     """A finding for each group, as it finishes."""
     for group in chosen:
-        yield _finding(group, baseline or {})
+        if isinstance(group, Topic):
+            yield _known_answers(group, executor)
+        else:
+            yield _finding(group, baseline or {}, executor)
 
 
-def _finding(group: Group, baseline: Baseline) -> Finding:
-    rows = run(group.trials)
+def _known_answers(topic: Topic, executor: Executor | None) -> Finding:
+    found = executor.map(_shares, topic.checks) if executor else map(_shares, topic.checks)
+    shares = [pair for own in found for pair in own]
+    breaches = [f"{topic.name} | {text}" for share, text in shares if not share <= 1]
+    worst, _ = max(shares)
+    summary = f"{_mark(breaches)} {topic.name}: worst {worst:.2g} of its limit, {len(shares)} answers"
+    return Finding(summary, breaches, {})
+
+
+def _shares(known: Check) -> list[tuple[float, str]]:
+    """Each answer's distance over its limit, with what to say if that is over 1. A crash is a breach too."""
+    shares = []
+    try:
+        with blas().limit(limits=1), warnings.catch_warnings(action="ignore"):
+            for compared in known():
+                share = compared.share()
+                shares.append((share, f"{known.__name__} | {compared.name}: off by {share:.3g} times its limit"))
+    except Exception as failure:
+        shares.append((np.inf, f"{known.__name__}: {type(failure).__name__}: {failure}"))
+    return shares
+
+
+def _mark(breaches: Sequence[str]) -> str:
+    return "FAIL" if breaches else "ok  "
+
+
+def _finding(group: Group, baseline: Baseline, executor: Executor | None) -> Finding:
+    rows = run(group.trials, executor)
     rows = rows.assign(order=rows.get("order", 0), figure=group.measure(rows))
     breaches = []
     values: Baseline = {}
@@ -41,9 +75,8 @@ def _finding(group: Group, baseline: Baseline) -> Finding:
         elif key in baseline and (moved := values[key].moved_from(baseline[key])):
             breaches.append(f"{key}: moved by {moved:.2g} since the saved run")
 
-    mark = "FAIL" if breaches else "ok  "
     worst = f"{rows.figure.max():.2g} {group.unit}".rstrip()
-    summary = f"{mark} {group.name}: worst {worst}, limit {group.limit:g}, {len(rows)} values"
+    summary = f"{_mark(breaches)} {group.name}: worst {worst}, limit {group.limit:g}, {len(rows)} values"
     if baseline:
         summary += f", {len(values.keys() & baseline.keys())} compared"
     return Finding(summary, breaches, values)

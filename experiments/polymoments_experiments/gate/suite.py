@@ -18,6 +18,7 @@ from ..methods import contracts, jobs, risk
 from ..studies.cir_order import EPS
 from ..studies.migration_order import CONVERGED_ORDER
 from ..studies.table_1 import PRINTED_ORDERS, PRINTED_TOLERANCE_BP, in_basis_points
+from .known import TOPICS, Check
 
 # Three turns of every family.
 _RANDOM_CASES = 45
@@ -25,6 +26,8 @@ _RANDOM_CASES = 45
 _RANDOM_ROUNDS = 2
 # The swaps of the calibration end in this year.
 _LAST_YEAR = 6
+# The library takes its tolerance relative to its own value, which is a hair from the truth.
+_TOL_ROUNDING = 1.001
 
 
 class Group(NamedTuple):
@@ -35,6 +38,13 @@ class Group(NamedTuple):
     measure: Callable[[pd.DataFrame], pd.Series]
     limit: float
     unit: str = ""
+
+
+class Topic(NamedTuple):
+    """Known answers, each with a limit of its own. They are not stored, as a search's digits vary between machines."""
+
+    name: str
+    checks: Sequence[Check]
 
 
 def _derivatives(case: Case, effort: None) -> Outcome:
@@ -68,15 +78,18 @@ def _printed_gap(rows: pd.DataFrame) -> pd.Series:
 
 
 def _share_of_estimate(rows: pd.DataFrame) -> pd.Series:
+    """An estimate that is itself over the tolerance counts as infinitely wrong."""
     proven = rows.worst - rows.truth_error
-    return (proven / rows.estimate).mask(proven <= 0, 0.0)
+    allowed = rows.effort.astype(float) * rows.truth.abs().clip(lower=1)
+    is_over = rows.estimate > _TOL_ROUNDING * allowed
+    return (proven / rows.estimate).mask(proven <= 0, 0.0).mask(is_over, np.inf)
 
 
 def _each(chosen: Sequence[Case], method: Method, *efforts: object) -> list[Trial]:
     return [Trial(case, method, effort) for case in chosen for effort in efforts]
 
 
-def groups() -> list[Group]:
+def groups() -> list[Group | Topic]:
     commuting = [*cases.commuting_cases(1), *cases.commuting_cases(2)[::7]]
     small = dataclasses.replace(cases.non_commuting_cases()[1], points=(1, 5))
     drawn = [cases.random_case(cases.SEED, index) for index in range(_RANDOM_CASES)]
@@ -100,6 +113,7 @@ def groups() -> list[Group]:
             limit=100,
             unit="eps",
         ),
+        *(Topic(name, checks) for name, checks in TOPICS.items()),
         Group(
             "Non-commuting migration against ADI",
             _each([small], methods.AUTO, 1e-9),

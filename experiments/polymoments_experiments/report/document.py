@@ -69,11 +69,12 @@ class Section:
 
 @dataclass
 class Report:
-    """`rows` holds the raw rows, by the name of their CSV file."""
+    """`rows` holds the raw rows, by the name of their CSV file. `failures` say what is wrong, if anything."""
 
     title: str
     sections: Sequence[Section]
     rows: Mapping[str, pd.DataFrame]
+    failures: Sequence[str] = ()
 
 
 def skipped(rows: pd.DataFrame) -> list[Table]:

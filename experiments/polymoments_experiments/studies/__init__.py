@@ -10,8 +10,9 @@ from types import ModuleType
 import pandas as pd
 
 from .. import cases, methods
-from ..harness import Progress, run
-from ..report import Block, Report, Section, Table, provenance
+from ..harness import Progress, Trial, run
+from ..report import Report, Section, Table, provenance
+from .failures import Finding, failed_rows, soundness
 
 NAMES = (
     "cir-time", "resolvent", "cir-order", "table-1", "migration-order", "bases", "error-estimates", "speed",
@@ -19,7 +20,6 @@ NAMES = (
     "control-variates",
 )  # fmt: skip
 _ROUNDED = ("estimate", "truth_error", "error", "worst", "seconds")
-_FAILURES_SHOWN = 50
 PAPER = "Zhao, van Beek, Spreij and Ba, Polynomial Approximation of Discounted Moments (2021)"
 
 
@@ -34,13 +34,16 @@ def compare(
     full: bool = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    gate: Sequence[Finding] = (),
 ) -> Report:
-    """Run the named experiments. Failed trials stay as rows, and are listed under the verdict."""
+    """Run the named experiments. The report opens with whatever failed in them, or in the `gate`."""
     names = list(dict.fromkeys(names))
-    trials = [trial._replace(experiment=name) for name in names for trial in study(name).trials(full)]
+    failures = [breach for finding in gate for breach in finding.breaches]
+    trials = [trial for name in names for trial in _trials(name, full, failures)]
     frame = run(trials, executor, progress)
+    failures += failed_rows(frame)
     rows = {name: frame[frame.experiment == name] for name in names}
-    sections = [_present(name, rows[name]) for name in names]
+    sections = [_present(name, rows[name], failures) for name in names]
     command = ["polymoments report"]
     if tuple(names) != NAMES:
         command += names
@@ -52,7 +55,8 @@ def compare(
         timings="the quickest of repeated calls, on one BLAS thread, with nothing else running",
     )
     tidy = {name: _compact(part) for name, part in rows.items()}
-    return Report("polymoments against independent references", [_opening(sections, frame), *sections, about], tidy)
+    whole = [soundness(gate, failures), _claims(sections), *sections, about]
+    return Report("polymoments against independent references", whole, tidy, failures)
 
 
 def _compact(rows: pd.DataFrame) -> pd.DataFrame:
@@ -61,26 +65,27 @@ def _compact(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**short).loc[:, (rows.notna() & (rows != "")).any()]
 
 
-def _present(name: str, rows: pd.DataFrame) -> Section:
+def _trials(name: str, full: bool, failures: list[str]) -> list[Trial]:
+    module = study(name)
+    try:
+        return [trial._replace(experiment=name) for trial in module.trials(full)]
+    except Exception as failure:  # its cases are built with the library
+        failures.append(f"{name}: its cases could not be built: {failure!r}")
+        return []
+
+
+def _present(name: str, rows: pd.DataFrame, failures: list[str]) -> Section:
     try:
         return study(name).present(rows)
-    except Exception as failure:
-        if (rows.status != "failed").all():
-            raise
-        return Section(name, f"No verdict: trials that it needs have failed ({failure!r}).")
+    except Exception as failure:  # a value that it needs is missing, or is absurd
+        failures.append(f"{name}: its rows give no verdict: {failure!r}")
+        return Section(name, f"No verdict: values that it needs are missing or wrong. They are in {name}.csv.")
 
 
-def _opening(sections: Sequence[Section], frame: pd.DataFrame) -> Section:
+def _claims(sections: Sequence[Section]) -> Section:
     claims = pd.DataFrame([claim for section in sections for claim in section.claims])
-    failed = frame[frame.status == "failed"].drop_duplicates(["experiment", "case", "method", "effort"])
-    verdict = "These experiments try none of the paper's claims."
-    blocks: list[Block] = []
-    if len(claims):
-        whole, part, none = ((claims.verdict == word).sum() for word in ("holds", "holds in part", "fails"))
-        verdict = f"Claims tried: {len(claims)}. Holding: {whole}. Holding in part: {part}. Failing: {none}."
-        blocks += [Table(claims, f"Claims of {PAPER}."), cases.ASSUMPTIONS]
-    if len(failed):
-        verdict += f" Trials that did not run: {len(failed)}."
-        shown = failed[["experiment", "case", "method", "effort", "note"]].head(_FAILURES_SHOWN)
-        blocks.append(Table(shown, "Trials that failed."))
-    return Section("The paper's claims", verdict, blocks)
+    if claims.empty:
+        return Section("The paper's claims", "These experiments try none of the paper's claims.")
+    whole, part, none = ((claims.verdict == word).sum() for word in ("holds", "holds in part", "fails"))
+    verdict = f"Claims tried: {len(claims)}. Holding: {whole}. Holding in part: {part}. Failing: {none}."
+    return Section("The paper's claims", verdict, [Table(claims, f"Claims of {PAPER}."), cases.ASSUMPTIONS])

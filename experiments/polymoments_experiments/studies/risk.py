@@ -53,7 +53,8 @@ def present(frame: pd.DataFrame) -> Section:
             "risk-errors",
             panels(best, "rate", "share", panel="entry", labels=labels, limits=_LIMITS),
             "Each tree is shown with whichever bump suits that measure best, which only the truth can tell. The truth "
-            f"is from five prices by exact densities, and is itself known to {truth_share:.0e} or better.",
+            f"is from five prices by exact densities, and is itself known to {truth_share:.0e} or better. Errors below "
+            f"{_LIMITS[0]:g} are drawn there.",
         ),
         Table(
             table.reset_index(),

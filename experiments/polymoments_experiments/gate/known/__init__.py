@@ -1,0 +1,16 @@
+"""Known answers for the calls and options that the random sweep does not draw, or that return no `.error`."""
+
+from . import bases, fitting, gradients, market, models, readers, statistics
+from .compared import Check, Compared
+
+TOPICS: dict[str, tuple[Check, ...]] = {
+    "Formulas and models": models.CHECKS,
+    "Curves, tables and quotes": market.CHECKS,
+    "Readers": readers.CHECKS,
+    "Each basis": bases.CHECKS,
+    "Gradients": gradients.CHECKS,
+    "Fits and risk": fitting.CHECKS,
+    "Densities and estimation": statistics.CHECKS,
+}
+
+__all__ = ["TOPICS", "Check", "Compared"]
