@@ -8,12 +8,12 @@ from .fitting import Calibration, OptionCalibration
 from .market import Contract, VolMatrix, listed
 from .models import Model, model_table, read_model_file, require_model, require_rate
 from .pricing import exercise_boundary
-from .readers import Sheet, UnknownColumn, read_contracts, read_table, read_tenor, whole_tenor
+from .readers import Sheet, Source, UnknownColumn, read_contracts, read_table, whole_tenor
 from .storage import read_text, write_whole
 
 __all__ = [
-    "Calibration", "Contract", "OptionCalibration", "Sheet", "UnknownColumn", "VolMatrix", "checks",
-    "exercise_boundary", "listed", "model_table", "read_contracts", "read_model_file", "read_table", "read_tenor",
+    "Calibration", "Contract", "OptionCalibration", "Sheet", "Source", "UnknownColumn", "VolMatrix", "checks",
+    "exercise_boundary", "listed", "model_table", "read_contracts", "read_model_file", "read_table",
     "read_text", "require_model", "require_rate", "state_shape", "total_degree", "whole_tenor", "write_whole",
 ]  # fmt: skip
 

@@ -42,10 +42,20 @@ def price(law: Law, state: ArrayLike, terms: Terms) -> Answer:
     start = np.ravel(state).astype(float)
     bonds = _Bonds(law, terms, len(start))
     coarse, fine = (_induct(law, start, terms, bonds, fineness) for fineness in (1.0, _FINER))
-    all_flows = [*terms.flows, *terms.final, *(flow for right in terms.rights for flow in right.flows)]
-    size = max(abs(bonds.worth(0.0, [flow], start[None])[0]) for flow in all_flows)
+    size = max(abs(bonds.worth(0.0, [flow], start[None])[0]) for flow in terms.payments)
     rounding = _ROUNDING * max(size, abs(fine), 1) * math.sqrt(len(bonds.stops))
     return Answer(np.array(fine), np.array(abs(fine - coarse) + rounding))
+
+
+def pairs(law: Law, state: ArrayLike, terms: Terms) -> float:
+    """About how many densities the finer run of `price` takes, which sets its time."""
+    times = sorted({0.0, *(right.time for right in terms.rights)})
+    nodes = [1.0]
+    for place, time in enumerate(times[1:], start=1):
+        gaps = list(itertools.pairwise(times[place - 1 : place + 2]))
+        lines = law.lines(np.ravel(state).astype(float), time, gaps, terms.end, _FINER)
+        nodes.append(lines.number * (lines.high - lines.low) * _FINER / _PANEL * _POINTS)
+    return sum(earlier * later for earlier, later in itertools.pairwise(nodes))
 
 
 class _Bonds:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .closed_forms import Array, cir_bond, cir_forward_rate
+from .default_swaps import premium_dates
 from .richardson import Answer
 
 # Rounding, relative to the sum of the sizes of the modes.
@@ -17,8 +18,6 @@ _ROUNDING = 4e-15
 # A swap's integrals are taken with these two Gauss rules, on panels that double in length from this time on.
 _GAUSS_NODES = (16, 24)
 _FIRST_PANEL = 1e-3
-# Keeps a whole number of premiums from being rounded up by one.
-_COUNT_SLACK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,7 @@ class Issuer:
 
     def swap_spread(self, maturity: float, recovery: float, frequency: int, accrual: bool) -> Answer:
         """Premiums are counted back from the maturity. The legs are integrals against the density of default."""
-        count = math.ceil(maturity * frequency - _COUNT_SLACK)
-        dates = np.append(0.0, maturity - np.arange(count)[::-1] / frequency)
+        dates = premium_dates(maturity, frequency)
         premiums = self._by_modes(
             np.ones(len(self.generator) - 1), lambda scales: np.diff(dates) @ self._transform(dates[1:, None], scales)
         )

@@ -25,6 +25,11 @@ class Steps(NamedTuple):
     def at(self, time: float) -> float:
         return self.values[sum(change <= time for change in self.times)]
 
+    def discount(self, time: float) -> float:
+        """Of a rate: what it discounts by until `time`."""
+        ends = np.minimum([0.0, *self.times, math.inf], time)
+        return math.exp(-math.fsum(np.diff(ends) * self.values))
+
 
 @dataclass(frozen=True)
 class Model:

@@ -28,8 +28,19 @@ class Terms(NamedTuple):
     final: Flows = ()
 
     @property
+    def payments(self) -> Flows:
+        """All that could be made."""
+        return [*self.flows, *self.final, *(flow for right in self.rights for flow in right.flows)]
+
+    @property
     def end(self) -> float:
-        return max(time for flows in (self.flows, self.final, *(r.flows for r in self.rights)) for time, _ in flows)
+        return max(time for time, _ in self.payments)
+
+    @property
+    def most_paid(self) -> float:
+        """A bound on the sizes of the payments along any one path, on which at most one right is used."""
+        sizes = [sum(abs(amount) for _, amount in flows) for flows in (self.final, *(r.flows for r in self.rights))]
+        return sum(abs(amount) for _, amount in self.flows) + max(sizes)
 
     def scaled(self, factor: Callable[[float], float]) -> Terms:
         """With each amount times a factor for its date, such as the discount of a shift or a spread."""

@@ -3,6 +3,8 @@ import pytest
 
 import polymoments as pm
 from polymoments.engine import Approximation
+from polymoments.expressions import parser
+from polymoments.models import diffusion, parameters
 from polymoments.models.files import read_model_file
 from polymoments_experiments import validate
 from polymoments_references import closed_forms
@@ -39,7 +41,7 @@ def test_a_pricer_that_raises_or_gives_nan_fails_there():
 
 
 def test_a_coarse_reference_is_inconclusive():
-    three = pm.MultiCIR([0.3, 0.1, 1], [0.02] * 3, [0.05] * 3, rate="y1 + y2 + y3")
+    three = pm.MultiCIR([0.3, 0.1, 1], [0.02] * 3, [0.05] * 3, rate="y1 + y2 + y3 + y1*y2")
     assert validate(three, [0.01] * 3, 5, paths=1000).verdict == "inconclusive"
     assert validate(three, [0.01] * 3, 5, paths=1000, tol=0.01).verdict == "pass"
     exploding = pm.Diffusion({"r": 0}, {"r": "0.2*r"}, "-r", {"r": (0, None)})
@@ -50,6 +52,65 @@ def test_a_faulty_engine_fails(monkeypatch):
     at = Approximation.at
     monkeypatch.setattr(Approximation, "at", lambda *arguments: at(*arguments) - 1e-8)
     assert validate(CIR, 0.03, 5, paths=1000).verdict != "pass"
+
+
+def test_three_gaussian_factors_pass():
+    model = pm.Diffusion(
+        {"x": "-0.1*x", "y": "-0.7*y", "z": "-2*z"},
+        {"x": 0.01, "y": 0.008, "z": 0.02},
+        "0.03 + x + y + z",
+        correlation=[[1, -0.4, 0.2], [-0.4, 1, 0.1], [0.2, 0.1, 1]],
+    )
+    found = validate(model, [0.01, 0, -0.01], [1, 10], paths=1000)
+    assert found and set(found.points["judged by"]) == {"Riccati"}
+
+
+def misread_powers(monkeypatch):
+    monkeypatch.setitem(parser._PRECEDENCE, "^", 2)
+    monkeypatch.setattr(parser, "_parse", parser._parse.__wrapped__)  # whose cache must not keep the fault
+
+
+def no_correlation(monkeypatch):
+    build = diffusion.generator_of_factors
+    monkeypatch.setattr(diffusion, "generator_of_factors", lambda *given: build(*given[:3]))
+
+
+def late_pieces(monkeypatch):
+    scalars_at = parameters.scalars_at
+    monkeypatch.setattr(parameters, "scalars_at", lambda params, time: scalars_at(params, time - 1e-9))
+
+
+@pytest.mark.parametrize("fault", [None, misread_powers, no_correlation, late_pieces])
+def test_a_fault_in_how_the_library_reads_a_model_fails(fault, monkeypatch):
+    if fault:
+        fault(monkeypatch)
+    vol = pm.Piecewise([1], [0.01, 0.02])
+    drift, noise = {"x": "-0.1*x", "y": "-0.7*y"}, {"x": "s", "y": 0.01}
+    model = pm.Diffusion(drift, noise, "0.03 + x + y + 3*x^2", params={"s": vol}, correlation=[[1, -0.6], [-0.6, 1]])
+    expected = "fail" if fault else "pass"
+    assert validate(model, [0.01, 0], 3, paths=1000).verdict == expected
+    own_prices = pm.bond_price(model, [0.01, 0], [3]).value
+    assert validate(model, [0.01, 0], [3], prices=own_prices, paths=1000).verdict == expected
+
+
+def test_a_library_that_crashes_fails(monkeypatch):
+    monkeypatch.setattr(Approximation, "at", lambda *arguments: 1 / 0)
+    assert validate(CIR, 0.03, 5, paths=1000).verdict == "fail"
+
+
+def test_the_parameters_that_the_points_cannot_see_are_named(tmp_path):
+    curve = pm.Curve([1, 5], [0.97, 0.84])
+    hull_white = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, curve)
+    found = validate(hull_white, 0.03, [1, 5], prices=[0.97, 0.84], paths=1000)
+    assert found and found.unseen == ("speed", "mean", "vol")
+    assert "These points cannot see speed, mean, vol" in found.write(tmp_path).read_text()
+    assert validate(hull_white, 0.05, [1, 5], paths=1000).unseen == ("mean", "vol")
+
+    lognormal = pm.fit_curve(pm.BlackKarasinski(0.1, -3, 0.3), 0.03, curve)
+    assert validate(lognormal, 0.03, [1, 5], paths=1000).unseen == ("speed", "log_mean", "vol")
+    piecewise = pm.Vasicek(0.1, 0.05, pm.Piecewise([2, 5], [0.01, 0.02, 0.01]))
+    assert validate(piecewise, 0.03, [1, 5], paths=1000).unseen == ("vol from year 5",)
+    assert validate(CIR, 0.03, [1, 5], paths=1000).unseen == ()
 
 
 def test_fitted_models():

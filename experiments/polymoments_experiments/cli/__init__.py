@@ -12,7 +12,7 @@ import typer
 
 import polymoments as pm
 
-from . import contracts, evidence, fitting, pricing, reading, risk, swaptions
+from . import contracts, evidence, fitting, pricing, reading, risk, swaptions, validation
 from .output import say
 
 app = typer.Typer(
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for command in (
     pricing.price, pricing.migrate, pricing.spreads, pricing.option, contracts.contracts, risk.risk, reading.ratings,
-    reading.curve, fitting.calibrate, swaptions.calibrate_options, fitting.estimate, evidence.validate,
+    reading.curve, fitting.calibrate, swaptions.calibrate_options, fitting.estimate, validation.validate,
     evidence.report, evidence.check,
 ):  # fmt: skip
     app.command()(command)

@@ -1,11 +1,8 @@
-"""Commands that judge: the report, the gate, and validation."""
+"""Commands that judge the library: the report and the gate."""
 
 from __future__ import annotations
 
 import contextlib
-import importlib
-import runpy
-import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
@@ -13,15 +10,12 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from .. import gate, harness, studies, validation
+from .. import gate, harness, studies
 from ..harness import Progress
 from ..report import publish, require_writable
-from ..validation.page import readable, worst_first
-from ..validation.subjects import Pricer
-from .options import ModelFile, Scheduler, States, Workers, load_any, no_state, numbers
-from .output import require_outputs, say, show
+from .options import Scheduler, Workers
+from .output import require_outputs, say
 
-_EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 _MAX_LINES = 40
 
 
@@ -102,63 +96,3 @@ def check(
         raise Exit(1)
     if save:
         gate.save_baseline(save, values)
-
-
-def validate(
-    model: ModelFile,
-    state: States = None,
-    times: Annotated[str | None, Option(help="Years, with commas between.")] = None,
-    prices: Annotated[Path | None, Option(help="Judge this table, with columns for the state, time and price.")] = None,
-    pricer: Annotated[
-        str | None, Option(help="Judge MODULE:FUNCTION or FILE.py:FUNCTION, called as function(state, time).")
-    ] = None,
-    tol: Annotated[float | None, Option(help="The tolerance in price. Default: 1e-6.")] = None,
-    tol_bp: Annotated[float | None, Option(help="The tolerance in basis points of yield.")] = None,
-    out: Annotated[Path, Option(help="The folder for the report.")] = Path("validation"),
-    paths: Annotated[int, Option(help="Monte Carlo paths at each state.")] = 10_000,
-    seed: Annotated[int, Option(help="For Monte Carlo.")] = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-) -> None:
-    """Judge a model, another system's prices or a pricer. Exits 0 for pass, 1 for fail and 3 for inconclusive."""
-    require_writable(out)
-    loaded, states = load_any(model, state)
-    if not prices and states is None:
-        raise no_state(model)
-    if not prices and not times:
-        raise ValueError("--times is needed, unless --prices is given")
-    function = _import(pricer) if pricer else None
-    if not workers and states is not None and len(states) == 1:
-        workers = 1  # one state is one job
-    with harness.workers(workers or None, scheduler) as executor:
-        found = validation.validate(
-            loaded,
-            states,
-            numbers("--times", times) if times else None,
-            pricer=function,
-            prices=prices,
-            tol=tol,
-            tol_bp=tol_bp,
-            paths=paths,
-            seed=seed,
-            executor=executor,
-        )
-    digits = dict.fromkeys(("band", "gap", "tolerance"), ".1e")
-    show(readable(worst_first(found.points).head(_MAX_LINES)), reference=".12f", **digits)
-    say(f"{found}\nwrote {found.write(out)}")
-    raise Exit(_EXIT_CODES[found.verdict])
-
-
-def _import(name: str) -> Pricer:
-    """This runs the user's own code, which is what they asked for."""
-    source, _, function = name.rpartition(":")
-    if not source:
-        raise ValueError(f"--pricer must look like module:function, got {name!r}")
-    sys.path.insert(0, str(Path(source).parent.absolute() if source.endswith(".py") else Path.cwd()))
-    try:
-        namespace = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
-    except Exception as failure:
-        raise ValueError(f"--pricer: cannot load {source}: {type(failure).__name__}: {failure}") from None
-    if not callable(namespace.get(function)):
-        raise ValueError(f"--pricer: {source} has no function {function!r}")
-    return namespace[function]

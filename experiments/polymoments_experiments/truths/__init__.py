@@ -1,11 +1,11 @@
 """Truths for cases, each from a reference that shares no code with the engine."""
 
-from .contracts import by_densities, by_grid, shift_to
+from .contracts import by_densities, by_grid, on_grids, parts, shift_to
 from .formulas import cir, closed_form, commuting, extended, formula, square_root_factors, vasicek
 from .numerical import alternating, grid, lognormal
 from .risk import risk_by_bumps
 
 __all__ = [
     "alternating", "by_densities", "by_grid", "cir", "closed_form", "commuting", "extended", "formula", "grid",
-    "lognormal", "risk_by_bumps", "shift_to", "square_root_factors", "vasicek",
+    "lognormal", "on_grids", "parts", "risk_by_bumps", "shift_to", "square_root_factors", "vasicek",
 ]  # fmt: skip

@@ -30,6 +30,12 @@ def reference(model: pm.Model) -> models.Model:
     return from_table(cast(Table, model_table(model)))
 
 
+def forwards(curve: pm.Curve) -> models.Steps:
+    """The rates that are constant between its pillars. The last continues."""
+    rates = -np.diff(np.log(curve.discounts), prepend=0.0) / np.diff(curve.times, prepend=0.0)
+    return models.Steps(curve.times[:-1].tolist(), rates.tolist())
+
+
 def changes(model: pm.Model) -> bool:
     """Whether any parameter is `Piecewise`."""
     return any(isinstance(value, pm.Piecewise) for value in model.params.values())
@@ -87,6 +93,7 @@ def process(model: pm.Model, state: float | Sequence[float]) -> mc.Process:
 
 
 def simulated(model: models.Model, state: Sequence[float]) -> mc.Process:
+    model = model.started_at(state)
     low, high = np.transpose(model.domain)[..., None]
     low = np.where(np.isfinite(low), low + _RELATIVE_GAP * np.abs(low) + _ABSOLUTE_GAP, low)
     weights = partial(_weights, model) if model.weights else None

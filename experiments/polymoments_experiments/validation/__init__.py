@@ -1,5 +1,6 @@
 """Judge a user's model, prices or pricer against references that share no code with the engine."""
 
-from .judge import Validation, validate
+from .judge import validate
+from .result import Validation
 
 __all__ = ["Validation", "validate"]

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,63 +12,30 @@ from numpy.typing import ArrayLike
 import polymoments as pm
 from polymoments.support import checks, require_model, require_rate
 
-from ..harness import Method, Trial, run
-from ..report import publish
+from ..truths import adapters
 from . import subjects, verdicts, witnesses
-from .page import describe
-from .subjects import KEYS, Pricer
-from .witnesses import ENGINE, GridEffort, PathEffort
+from .contracts import Contracts, Given, by_name
+from .price_columns import Wanted
+from .price_files import read_prices
+from .price_headings import UNITS
+from .pricers import Pricer
+from .quantities import BondPrices, DefaultProbabilities, Migration, Quantity, Rate, SwapSpreads, Yields
+from .result import Validation
+from .solvers import GridEffort, PathEffort, standard_errors
+from .subjects import KEYS
+from .tolerances import Tolerance, read_tolerance
+from .unseen import sight
+from .witnesses import ENGINE
 
-DEFAULT_TOL = 1e-6
-_BP = 1e-4
 # Fewer paths would leave the standard error itself too uncertain.
 _FEWEST_PATHS, _MOST_PATHS = 1000, 10**9
-# A witness aims this many times inside the tolerance, so that its band leaves room for a verdict.
-_SHARPER = 10
-# The library is asked for no less than its default, and no more than it can always give.
-_LOOSEST_ENGINE_TOL, _TIGHTEST_ENGINE_TOL = 1e-9, 1e-11
 _GRID_LEVELS = 4
-# A tolerance in yield allows nothing at time 0, so this much rounding is added.
-_ROUNDING = 1e-14
-_POINTS_IN_MESSAGE = 20
-
-
-@dataclass
-class Validation:
-    """What `validate` found. It is true only if every point passed.
-
-    points: a row for each state, time and pair of ratings, with the value judged, the tolerance in
-        price, the sharpest reference and the verdict.
-    evidence: a row for each point and method, with that method's value, band and verdict.
-    """
-
-    model: pm.Model
-    subject: str
-    points: pd.DataFrame
-    evidence: pd.DataFrame
-    seed: int
-
-    @property
-    def verdict(self) -> str:
-        """The word "fail" if any point failed, else "inconclusive" if any could not be decided, else "pass"."""
-        return next(verdict for verdict in verdicts.VERDICTS if (self.points.verdict == verdict).any())
-
-    def __bool__(self) -> bool:
-        return self.verdict == "pass"
-
-    def __repr__(self) -> str:
-        counts = ", ".join(f"{count} {verdict}" for verdict, count in self.points.verdict.value_counts().items())
-        return f"{self.verdict.upper()}: {self.subject} at {len(self.points)} points ({counts})"
-
-    def assert_passed(self) -> None:
-        """Raise `AssertionError`, listing the first points that did not pass."""
-        if not self:
-            others = self.points[self.points.verdict != "pass"].head(_POINTS_IN_MESSAGE)
-            raise AssertionError(f"{self}\n{others.to_string(index=False)}")
-
-    def write(self, out: str | os.PathLike[str]) -> Path:
-        """Add convergence and timings, write the report to the folder `out`, and return its page."""
-        return publish(describe(self.model, self.subject, f"{self}.", self.points, self.evidence, self.seed), out)
+# Nothing compounds more often than daily, and premiums are quarterly unless it is said.
+_MOST_FREQUENT, _PREMIUMS_A_YEAR = 365, 4
+# In seconds: far beyond any use, and within what a system can wait for.
+_LONGEST_LIMIT = 1e6
+# Values that are all within this share of a multiple of their references are in another unit.
+_UNIT_HINT = 0.01
 
 
 def validate(
@@ -81,108 +45,157 @@ def validate(
     *,
     pricer: Pricer | None = None,
     prices: ArrayLike | str | os.PathLike[str] | pd.DataFrame | None = None,
+    contracts: Given | None = None,
+    quantity: str | None = None,
     tol: float | None = None,
     tol_bp: float | None = None,
+    unit: str | None = None,
+    vectorized: bool = False,
+    time_limit: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    frequency: int | None = None,
+    recovery: float = 0.4,
+    rate: Rate = None,
+    accrual: bool = True,
+    spread: float = 0,
     paths: int = 10_000,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Validation:
-    """Judge bond prices, or a rating model's migration matrices, at each state and time in years.
+    """Judge a pricer, some prices or the library itself, at each state and each time in years or each contract.
 
-    pricer: `function(state, time)`, giving one price for a face of 1, or one matrix (from, to).
-    prices: an array of shape `states + times`, or a file or DataFrame with columns for the state,
-        `time` and `price`, of which every row is judged. With neither, the library itself is judged.
-    tol, tol_bp: the tolerance in price, 1e-6 by default, or in basis points of yield.
+    pricer: `function(state, time)` or `function(state, contract)`, giving what the library would at that point.
+    prices: an array of shape `states + times`, or a file or DataFrame with columns for the state, `time` or
+        `contract`, and `price`. Every row is judged, or is named as unjudged and then prevents a pass.
+    contracts: in place of `times`: one, a list, a dict by name, or a contract file.
+    quantity: "price" or "yield", or for a rating model "migration", "default_probability" or "cds_spread".
+        By default it is what a table's heading says, or else the first of those.
+    tol, tol_bp: the tolerance in decimals, 1e-6 by default, or in basis points of yield or spread.
+    unit: that of the values: "decimal", "bp", or "percent", which for a price is per 100.
+    vectorized: call the pricer once, with all the states and times, as `bond_price` is called.
+    time_limit: in seconds, for each call. The pricer then runs in a process of its own.
+    sheet, decimal: as in `read_curve`. Without `sheet`, all are judged.
+    frequency: how often a year yields compound, or CDS premiums are paid. By default, continuously and 4.
+    recovery, rate, accrual, spread: as in `cds_spread` and `price`.
     paths, seed: for Monte Carlo, at each state.
     """
     require_model(model)
-    if model.dynamics.chain is None:
+    if not adapters.ratings(model):
         require_rate(model, "validate")
     if pricer is not None and (prices is not None or not callable(pricer)):
         raise ValueError("pricer must be a function, and cannot be given together with prices")
-    tolerance = _read_tolerance(model, tol, tol_bp)
+    if contracts is not None and times is not None:
+        raise ValueError("give times or contracts, not both")
+    if time_limit is not None:
+        time_limit = checks.number("time_limit", checks.positive("time_limit", time_limit), 0, _LONGEST_LIMIT)
+    if frequency is not None:
+        frequency = checks.integer("frequency", frequency, 1, _MOST_FREQUENT)
+    divisor = 1.0 if unit is None else UNITS[checks.choice("unit", unit, UNITS)]
     paths = checks.integer("paths", paths, _FEWEST_PATHS, _MOST_PATHS)
     seed = checks.integer("seed", seed, 0, 2**63)
 
-    if prices is None:
-        table = subjects.points(model, state, times)
+    names = _quantity_names(model, quantity, contracts is not None)
+    read = None
+    if prices is not None and not _is_numbers(prices):
+        wanted = Wanted(model.states, names, contracts is None, bool(adapters.ratings(model)), unit, frequency)
+        read = read_prices(prices, wanted, sheet, decimal, subjects.MAX_POINTS)
+        names, frequency = [read.quantity], read.frequency
+    kind = _quantity(names[0], contracts, frequency, recovery, rate, accrual, spread)
+    tolerance = read_tolerance(kind, tol, tol_bp)
+
+    notes = list(read.notes) if read else []
+    if read:
+        subject, table = "the prices", subjects.from_rows(model, kind, read.rows, state, times)
     else:
-        table = subjects.from_prices(model, state, times, prices)
-    checks.integer("the number of states", table.state.nunique(), 1, subjects.MAX_STATES)
-    if pricer:
-        table = subjects.from_pricer(table, pricer)
-
-    finest = tolerance.finest(table.time)
-    engine_tol = float(np.clip(finest / _SHARPER, _TIGHTEST_ENGINE_TOL, _LOOSEST_ENGINE_TOL))
-    efforts: dict[Method, object] = {
-        witnesses.POLYMOMENTS: engine_tol,
-        witnesses.CLOSED_FORM: None,
-        witnesses.FINITE_DIFFERENCES: GridEffort(min(finest, DEFAULT_TOL) / _SHARPER, _GRID_LEVELS),
-        witnesses.MONTE_CARLO: PathEffort(paths, seed, witnesses.standard_errors(len(table))),
-    }
-    testimony = _testimony(model, table, efforts, executor)
-
-    judging_library = "subject" not in table
-    if judging_library:
-        ours = testimony[testimony.method == ENGINE].rename(columns={"value": "subject"})
-        table = table.merge(ours[[*KEYS, "subject", "note"]], on=KEYS)
-    numbered = table.reset_index(drop=True).reset_index(names="row")
-    evidence = numbered.merge(testimony, on=KEYS, suffixes=("_subject", ""))
-    evidence["tolerance"] = tolerance.in_price(evidence.value, evidence.time)
-    evidence["gap"] = (evidence.subject - evidence.value).abs()
-    evidence["verdict"] = verdicts.of_references(evidence, engine_tol if judging_library else None)
-    subject = ENGINE if judging_library else _subject_name(pricer)
-    return Validation(model, subject, verdicts.of_points(evidence), evidence, seed)
+        grid = subjects.grid_of(model, kind, state, times)
+        if pricer is not None:
+            subject = f"the pricer {getattr(pricer, '__name__', '')}".strip()
+            table = subjects.from_pricer(model, kind, grid, pricer, vectorized, time_limit, notes)
+        elif prices is not None:
+            subject, table = "the prices", subjects.from_array(model, kind, grid, prices)
+        else:
+            subject, table = ENGINE, subjects.table_of(model, kind, grid)
+        table["subject"] /= divisor
+    return _judged(
+        model, subject, table, tolerance, PathEffort(paths, seed, standard_errors(len(table))), executor, notes
+    )
 
 
-class _Tolerance(NamedTuple):
-    """In price, or else in basis points of yield."""
-
-    size: float
-    in_yield: bool
-
-    def in_price(self, prices: pd.Series, times: pd.Series) -> pd.Series | float:
-        if not self.in_yield:
-            return self.size
-        return -prices.abs() * np.expm1(-self.size * _BP * times) + _ROUNDING
-
-    def finest(self, times: pd.Series) -> float:
-        """About the least that it comes to in price, before any price is known."""
-        if not self.in_yield:
-            return self.size
-        shortest = times[times > 0].min() if times.any() else 1.0
-        return self.size * _BP * min(shortest, 1.0) / 2
+def _is_numbers(prices: object) -> bool:
+    return checks.is_list(prices) or isinstance(prices, int | float | np.number)
 
 
-def _read_tolerance(model: pm.Model, tol: float | None, tol_bp: float | None) -> _Tolerance:
-    if tol_bp is None:
-        return _Tolerance(checks.positive("tol", DEFAULT_TOL if tol is None else tol), in_yield=False)
-    if tol is not None or model.dynamics.chain:
-        raise ValueError("tol_bp cannot be given together with tol, nor for migration probabilities")
-    return _Tolerance(checks.positive("tol_bp", tol_bp), in_yield=True)
+def _quantity_names(model: pm.Model, quantity: str | None, has_contracts: bool) -> list[str]:
+    """Those that may be meant, the usual one first."""
+    names = ["migration", "default_probability", "cds_spread"] if adapters.ratings(model) else ["price", "yield"]
+    if has_contracts:
+        names = ["price"]
+    return names if quantity is None else [checks.choice("quantity, for this model,", quantity, names)]
 
 
-def _subject_name(pricer: Pricer | None) -> str:
-    if pricer is None:
-        return "the prices"
-    return f"the pricer {getattr(pricer, '__name__', '')}".strip()
+def _quantity(
+    name: str, contracts: Given | None, frequency: int | None, recovery: float, rate: Rate, accrual: bool, spread: float
+) -> Quantity:
+    """A term that would be ignored is refused."""
+    if frequency is not None and name not in ("yield", "cds_spread"):
+        raise ValueError("frequency is only for yields and CDS spreads")
+    if contracts is not None:
+        return Contracts(by_name(contracts), checks.number("spread", spread), recovery, rate)
+    if spread:
+        raise ValueError("spread is only for contracts")
+    if name == "cds_spread":
+        return SwapSpreads(recovery, rate, frequency or _PREMIUMS_A_YEAR, accrual)
+    if rate is not None:
+        raise ValueError("rate is only for CDS spreads, and for contracts in a rating model")
+    simple = {"price": BondPrices, "migration": Migration, "default_probability": DefaultProbabilities}
+    return Yields(frequency) if name == "yield" else simple[name]()
 
 
-def _testimony(
+def _judged(
     model: pm.Model,
+    subject: str,
     table: pd.DataFrame,
-    efforts: dict[Method, object],
+    tolerance: Tolerance,
+    simulation: PathEffort,
     executor: Executor | None,
-) -> pd.DataFrame:
-    """Each witness's value and band at each point."""
-    cases = subjects.cases_of(model, table)
-    frame = run([Trial(case, *pair) for case in cases.values() for pair in efforts.items()], executor)
-    bad_input = frame.note[(frame.method == ENGINE) & frame.note.str.startswith("ValueError: ")]
-    if len(bad_input):
-        raise ValueError(bad_input.iloc[0].removeprefix("ValueError: "))
-    states = frame.case.map({case.name: state for state, case in cases.items()})
-    frame = frame.assign(state=states).rename(columns={"point": "time", "estimate": "band"})
-    # Where the engine finds that no answer exists, the others would only report their own truncation.
-    void = frame.case.isin(frame.case[frame.note.str.contains("may not exist")])
-    frame.loc[void, ["value", "band"]] = np.nan
-    return frame[[*KEYS, "method", "value", "band", "status", "note"]]
+    notes: list[str],
+) -> Validation:
+    quantity, judged = tolerance.quantity, table[table.judged]
+    cases = subjects.cases_of(model, quantity, judged)
+    tolerances = tolerance.for_library(judged.point)
+    grid = GridEffort(tolerance.aim(judged.point), _GRID_LEVELS)
+    efforts = {witnesses.FINITE_DIFFERENCES: grid, witnesses.MONTE_CARLO: simulation}
+    testimony = witnesses.testimony(quantity, cases, tolerances, efforts, executor)
+    if subject == ENGINE:
+        table = judged = _with_own_values(table, testimony, tolerances[0])
+
+    numbered = judged.drop(columns=["judged", "where"]).reset_index(names="row")
+    evidence = numbered.merge(testimony, on=KEYS, suffixes=("_subject", ""))
+    evidence["tolerance"] = tolerance.at(evidence.value, evidence.point)
+    evidence["gap"] = (evidence.subject - evidence.value).abs()
+    evidence["verdict"] = verdicts.of_references(evidence)
+    points = verdicts.of_points(table, evidence)
+
+    unseen, untried = sight(model, quantity, cases, evidence[evidence.method == ENGINE], tolerances[-1])
+    if untried:
+        notes.append(f"it is not known whether these points see {', '.join(untried)}: the moved model was refused")
+    notes += _unit_hints(points)
+    evidence = evidence.drop(columns=["promised", "refused"], errors="ignore")
+    labelled = quantity.labelled(points), quantity.labelled(evidence)
+    return Validation(model, subject, *labelled, simulation.seed, quantity, unseen, tuple(notes))
+
+
+def _with_own_values(table: pd.DataFrame, testimony: pd.DataFrame, tol: float) -> pd.DataFrame:
+    """The library as the subject. It is held to the tolerance that it was asked for, or to its own larger error."""
+    ours = table[KEYS].merge(testimony[testimony.method == ENGINE], on=KEYS, how="left")
+    promised = np.maximum(tol * ours.value.abs().clip(lower=1), ours.band)
+    return table.assign(subject=ours.value, note=ours.note, promised=promised, refused=ours.status == "refused")
+
+
+def _unit_hints(points: pd.DataFrame) -> list[str]:
+    ratios = (points.value / points.reference)[points.verdict == "fail"].dropna()
+    units = [unit for unit, size in UNITS.items() if size > 1 and np.allclose(ratios, size, rtol=_UNIT_HINT)]
+    if ratios.empty or not units:
+        return []
+    return [f"the values are {UNITS[units[0]]:g} times their references; pass unit={units[0]!r} if that is their unit"]

@@ -1,107 +1,146 @@
-"""Another system's prices, from a table with a row for each price."""
+"""Another system's prices. Every row of every sheet is read, or comes back with the reason why it was not."""
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
-from polymoments.support import Sheet, checks, read_table, read_tenor
+from polymoments.support import Sheet, Source, checks, read_table, whole_tenor
 
-# The headings are sought in this many lines, as titles may stand above them.
-_MAX_TITLE_LINES = 60
-_HEADINGS = {"time": "t|times?|maturity|tenor|term|years?|horizon", "subject": "prices?|values?|probability|discount"}
-_RATING_HEADINGS = {"from": "from", "to": "to"}
+from .price_columns import Columns, Wanted, columns_of, is_heading_line
+from .price_headings import CONTRACT, TIME, UNITS, VALUE
 
-
-def entry_name(source: str, target: str) -> str:
-    return f"{source} → {target}"
+# Beside the rows of prices, a table may have this many lines of titles, headings and remarks.
+_OTHER_LINES = 1000
+_REMARK = re.compile(r"(?:sources?|notes?)\b|[#*]+ ", re.IGNORECASE)
 
 
-def read_prices(source: object, states: Sequence[str], entries: Sequence[str], state: ArrayLike | None) -> pd.DataFrame:
-    """`states` and `entries` are the model's names for them. `state` stands in where the table has none."""
-    patterns = _patterns(states, bool(entries))
-    for sheet in read_table(source).values():
-        for line, texts in enumerate(sheet.text[:_MAX_TITLE_LINES]):
-            columns = _columns(texts, patterns)
-            if not _HEADINGS.keys() <= columns.keys():
-                continue
-            below = sheet[line + 1 :]
-            has_numbers = below[:, list(columns.values())].numeric.any(axis=1)
-            body = below[np.flatnonzero(has_numbers)]
-            cells = {role: body[:, index] for role, index in columns.items()}
-            return pd.DataFrame(
-                {
-                    "state": _states(cells, states, state),
-                    "time": checks.times(_numbers(cells["time"], "time")),
-                    "entry": _entries(cells, entries),
-                    "subject": _numbers(cells["subject"], "subject"),
-                    "note": "",
-                }
-            )
-    raise ValueError(f"prices needs the headings {', '.join(states)}, time and price")
+class Row(NamedTuple):
+    """`state` is empty if the table has none. `point` is a time, or a contract's name.
+
+    failure: why it has no price. It then fails.
+    problem: why it cannot be judged at all.
+    """
+
+    where: str
+    state: tuple[float, ...] = ()
+    point: float | str = math.nan
+    ratings: tuple[str, ...] = ()
+    value: float = math.nan
+    failure: str = ""
+    problem: str = ""
 
 
-def _patterns(states: Sequence[str], has_ratings: bool) -> dict[str, str]:
-    """What each column's heading may be, by its role."""
-    patterns = {f"state {name}": re.escape(name) for name in states}
-    if len(states) == 1:
-        patterns[f"state {states[0]}"] += "|state|r0"
-    patterns |= _HEADINGS
-    if has_ratings:
-        patterns |= _RATING_HEADINGS
-    return patterns
+class Prices(NamedTuple):
+    """`quantity` and `frequency` are those of the first table."""
+
+    rows: list[Row]
+    quantity: str
+    frequency: int | None
+    notes: list[str]
 
 
-def _columns(texts: np.ndarray, patterns: dict[str, str]) -> dict[str, int]:
-    """The place of each role that has a heading in this line. A heading may end with a unit in brackets."""
-    columns = {}
-    for role, pattern in patterns.items():
-        heading = re.compile(rf"({pattern})( ?\(.*\))?", re.IGNORECASE)
-        matches = [index for index, text in enumerate(texts) if heading.fullmatch(text)]
-        if len(matches) > 1:
-            raise ValueError(f"prices has several columns that may be meant: {list(texts[matches])}; keep one")
-        if matches:
-            columns[role] = matches[0]
-    return columns
+def read_prices(source: Source, wanted: Wanted, sheet: str | None, decimal: str | None, most: int) -> Prices:
+    """A sheet may hold several tables, one under another."""
+    sheets = read_table(source, sheet, decimal)
+    filled = sum(int((cells.text != "").any(axis=1).sum()) for cells in sheets.values())
+    if filled > most + _OTHER_LINES:
+        raise ValueError(f"prices has {filled:,} lines; the limit is {most:,} prices")
+
+    rows: list[Row] = []
+    notes: list[str] = []
+    first: Columns | None = None
+    for name, cells in sheets.items():
+        prefix = f"sheet {name}, row" if name else "row"
+        worded = np.flatnonzero(cells.words.any(axis=1)).tolist()
+        starts = [line for line in worded if is_heading_line(cells.text[line].tolist(), wanted)]
+        rows += _unheaded(cells[: starts[0]] if starts else cells, prefix, bool(starts), notes)
+        for start, end in itertools.pairwise([*starts, len(cells.text)]):
+            columns = columns_of(cells.text[start].tolist(), cells[start + 1 : end], wanted, notes)
+            first = first or columns
+            table = _table(cells, range(start + 1, end), prefix, columns, notes)
+            if (columns.quantity, columns.frequency) != (first.quantity, first.frequency):
+                table = (Row(row.where, problem="it holds another quantity than the first table") for row in table)
+            rows += table
+    if first is None:
+        point = "time" if wanted.has_times else "contract"
+        raise ValueError(f"prices needs the headings {', '.join(wanted.states)}, {point} and price")
+    return Prices(rows, first.quantity, first.frequency, list(dict.fromkeys(notes)))
 
 
-def _numbers(cells: Sheet, role: str) -> np.ndarray:
-    """A time may be a tenor such as 3M. A price may be missing or infinite, and will then fail."""
-    values = cells.numbers / np.where(cells.percent_signs, 100, 1)
-    for index in np.flatnonzero(np.isnan(values)):
-        text = cells.text[index]
-        tenor = read_tenor(text) if role == "time" else None
-        if tenor and tenor.has_unit:
-            values[index] = tenor.length
-        elif role != "subject" or not (cells.missing[index] or "inf" in text.lower()):
-            raise ValueError(f"{text!r} in prices is not a number")
-    return values
+def _unheaded(cells: Sheet, prefix: str, is_above_a_table: bool, notes: list[str]) -> Iterator[Row]:
+    """A title may hold one number, such as a parameter. Any other line with numbers could be a price."""
+    for line in np.flatnonzero((cells.text != "").any(axis=1)).tolist():
+        tenors = [tenor for text in cells.text[line] if (tenor := whole_tenor(text)) and tenor.has_unit]
+        if cells[line].numeric.sum() + len(tenors) > is_above_a_table:
+            yield Row(f"{prefix} {line + 1}", problem="it stands under no headings that are understood")
+        else:
+            notes.append(_skipped(cells[line], f"{prefix} {line + 1}"))
 
 
-def _states(cells: dict[str, Sheet], names: Sequence[str], given: ArrayLike | None) -> list[tuple[float, ...]]:
-    if all(f"state {name}" in cells for name in names):
-        factors = [_numbers(cells[f"state {name}"], "state").tolist() for name in names]
-        return list(zip(*factors, strict=True))
-    if given is None or np.size(given) != len(names):
-        raise ValueError(f"prices needs a column for each of {', '.join(names)}, or else one state must be given")
-    state = tuple(np.ravel(given).astype(float).tolist())
-    return [state for _ in cells["time"].text]
+def _table(cells: Sheet, lines: range, prefix: str, columns: Columns, notes: list[str]) -> Iterator[Row]:
+    for line in lines:
+        where = f"{prefix} {line + 1}"
+        texts = [text for text in cells.text[line] if text]
+        if not texts:
+            continue
+        if len(texts) == 1 and _is_remark(texts[0], after_a_gap=not any(cells.text[line - 1])):
+            notes.append(_skipped(cells[line], where))
+            continue
+        try:
+            yield _row(cells[line], where, columns)
+        except ValueError as problem:
+            yield Row(where, problem=str(problem))
 
 
-def _entries(cells: dict[str, Sheet], known: Sequence[str]) -> list[str]:
-    if not known:
-        return ["" for _ in cells["time"].text]
-    if not _RATING_HEADINGS.keys() <= cells.keys():
-        raise ValueError("prices needs the headings from and to, for a rating model")
-    names = []
-    for source, target in zip(cells["from"].text, cells["to"].text, strict=True):
-        name = entry_name(_unguarded(source), _unguarded(target))
-        names.append(checks.choice("a pair of ratings in prices", name, known))
-    return names
+def _is_remark(text: str, after_a_gap: bool) -> bool:
+    """Of a cell that stands alone. It may be a maturity whose price is missing, unless it is clearly prose."""
+    is_prose = text[0].isalpha() and " " in text
+    return bool(_REMARK.match(text)) or (after_a_gap and is_prose)
+
+
+def _skipped(cells: Sheet, where: str) -> str:
+    return f"{where} was taken for a title or a remark: {checks.shown(' '.join(cells.text).strip())}"
+
+
+def _row(cells: Sheet, where: str, columns: Columns) -> Row:
+    places, headings = columns.places, columns.headings
+    state = []
+    for axis in sorted(role for role in places if isinstance(role, int)):
+        state.append(_number(cells, places[axis], UNITS[headings[axis].unit or "decimal"]))
+        if math.isnan(state[-1]):
+            raise ValueError(f"the state {checks.shown(cells.text[places[axis]])} is not a number")
+
+    point: float | str = ""
+    if TIME in places:
+        point = _years(cells, places[TIME], headings[TIME].per_year)
+    elif CONTRACT in places:
+        point = _unguarded(cells.text[places[CONTRACT]])
+    ratings = tuple(_unguarded(cells.text[places[role]]) for role in ("from", "to") if role in places)
+
+    value = _number(cells, places[VALUE], columns.divisor)
+    failure = f"{checks.shown(cells.text[places[VALUE]])} is not a number" if math.isnan(value) else ""
+    return Row(where, tuple(state), point, ratings, value, failure)
+
+
+def _number(cells: Sheet, place: int, divisor: float) -> float:
+    """A percent sign speaks for its own cell."""
+    return float(cells.numbers[place]) / (UNITS["percent"] if cells.text[place].endswith("%") else divisor)
+
+
+def _years(cells: Sheet, place: int, per_year: float) -> float:
+    text = cells.text[place]
+    if cells.numbers[place] >= 0 and not text.endswith("%"):
+        return float(cells.numbers[place]) / per_year
+    tenor = None if text.startswith("-") else whole_tenor(text)
+    if tenor is None or not tenor.has_unit:
+        raise ValueError(f"the time {checks.shown(text)} is neither a number of 0 or more nor a tenor")
+    return tenor.length
 
 
 def _unguarded(text: str) -> str:

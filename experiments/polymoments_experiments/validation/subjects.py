@@ -1,9 +1,10 @@
-"""What is judged, as a table of points: another system's prices, or a Python function's."""
+"""What is judged, as a table of points: an array, another system's table, or a Python function's values."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,87 +12,176 @@ from numpy.typing import ArrayLike
 
 import polymoments as pm
 from polymoments.support import checks, state_shape
+from polymoments_references.closed_forms import Array
 
 from ..harness import Case
-from ..truths import adapters
-from .price_files import entry_name, read_prices
+from . import pricers
+from .contracts import Contracts
+from .price_files import Row
+from .quantities import Quantity
 
 MAX_STATES = 200
 MAX_POINTS = 20_000
-# The columns that name a point. A state is a tuple, and an entry is a pair of ratings or blank.
-KEYS = ["state", "time", "entry"]
+# Each contract at each state takes the references about a second.
+MAX_CONTRACT_PRICES = 1000
+# The columns that name a point. A state is a tuple, and an entry has any ratings.
+KEYS = ["state", "point", "entry"]
 # A state or time that was asked for is in a table if it is this close, relatively, to one there.
 _SAME = 1e-9
 
-Pricer = Callable[..., object]
+
+class StateNeeded(ValueError):
+    """The table has no states of its own."""
 
 
-def entries(model: pm.Model) -> list[str]:
-    """Names for the numbers that stand at one state and time, if there are several."""
-    return [entry_name(*pair) for pair in itertools.product(adapters.ratings(model), repeat=2)]
+class Grid(NamedTuple):
+    """Each of `states` (n, factors) with each of `points`. `shape` is what the two gave a result, as they came."""
+
+    states: Array
+    points: Array
+    shape: tuple[int, ...]
 
 
-def points(model: pm.Model, state: ArrayLike | None, times: ArrayLike | None) -> pd.DataFrame:
+def entry_names(model: pm.Model, quantity: Quantity) -> list[str]:
+    return [" → ".join(ratings) for ratings in quantity.entries(model)]
+
+
+def grid_of(model: pm.Model, quantity: Quantity, state: ArrayLike | None, times: ArrayLike | None) -> Grid:
+    if isinstance(quantity, Contracts):
+        times = range(len(quantity.named))
     if state is None or times is None:
-        raise ValueError("state and times are needed, unless prices is a table that holds them")
-    state_shape(model, state)
-    states = np.reshape(state, (-1, len(model.states))).astype(float).tolist()
-    listed = checks.times(times).ravel().tolist()
-    names = entries(model) or [""]
-    checks.integer("the number of points to validate", len(states) * len(listed) * len(names), 1, MAX_POINTS)
-    return pd.DataFrame(itertools.product(map(tuple, states), listed, names), columns=KEYS)
+        raise ValueError("state, and times or contracts, are needed, unless prices is a table that holds them")
+    shape = state_shape(model, state)
+    states, points = np.reshape(state, (-1, len(model.states))).astype(float), checks.times(times)
+    if quantity.is_rate and not points.all():
+        raise ValueError(f"times must be above 0 for {quantity.name}, got 0")
+    count = len(states) * points.size * len(quantity.entries(model))
+    checks.integer("the number of points to validate", count, 1, MAX_POINTS)
+    _require_few(quantity, len(np.unique(states, axis=0)), len(states) * points.size)
+    return Grid(states, points.ravel(), shape + points.shape)
 
 
-def cases_of(model: pm.Model, table: pd.DataFrame) -> dict[tuple[float, ...], Case]:
-    """A case for each state in the table, with all of that state's times."""
-    cases = {}
-    for index, (state, rows) in enumerate(table.groupby("state", sort=False)):
+def table_of(model: pm.Model, quantity: Quantity, grid: Grid) -> pd.DataFrame:
+    """`note` says why a point has no value, or is not `judged`."""
+    keys = itertools.product(map(tuple, grid.states.tolist()), grid.points.tolist(), entry_names(model, quantity))
+    return pd.DataFrame(keys, columns=KEYS).assign(subject=np.nan, note="", judged=True, where="")
+
+
+def cases_of(model: pm.Model, quantity: Quantity, table: pd.DataFrame) -> list[Case]:
+    """One for each state, with all of its times. Each contract has its own, so that a refusal costs only that one."""
+    cases: list[Case] = []
+    for state, rows in table.groupby("state", sort=False):
         start = state[0] if len(state) == 1 else list(state)
-        cases[state] = Case(f"state {index}", model, start, sorted(set(rows.time)), entries=entries(model))
+        points = sorted(set(rows.point))
+        for own in [[point] for point in points] if isinstance(quantity, Contracts) else [points]:
+            cases.append(Case(f"case {len(cases)}", model, start, own, entries=entry_names(model, quantity)))
     return cases
 
 
-def from_pricer(table: pd.DataFrame, pricer: Pricer) -> pd.DataFrame:
-    """A pricer that raises has failed at that point, and the others are still judged."""
-    table = table.drop_duplicates().assign(subject=np.nan, note="")
-    for (state, time), rows in table.groupby(["state", "time"], sort=False):
-        try:
-            with np.errstate(all="ignore"):
-                found = pricer(state[0] if len(state) == 1 else np.array(state), float(time))
-            values = checks.floats("the price", getattr(found, "value", found))
-            table.loc[rows.index, "subject"] = values.reshape(len(rows))
-        except Exception as failure:
-            table.loc[rows.index, "note"] = f"{type(failure).__name__}: {failure}"
-    return table
-
-
-def from_prices(model: pm.Model, state: ArrayLike | None, times: ArrayLike | None, prices: object) -> pd.DataFrame:
-    if checks.is_list(prices):
-        return _from_array(model, state, times, prices)
-    table = read_prices(prices, model.states, entries(model), state)
-    checks.integer("the number of prices", len(table), 1, MAX_POINTS)
-    state_shape(model, np.array(table.state.tolist()))
-    if times is not None:
-        _require_rows(table, "time", times)
-    if state is not None:
-        _require_rows(table, "state", state)
-    return table
-
-
-def _from_array(model: pm.Model, state: ArrayLike | None, times: ArrayLike | None, prices: object) -> pd.DataFrame:
-    table = points(model, state, times)
+def from_array(model: pm.Model, quantity: Quantity, grid: Grid, prices: object) -> pd.DataFrame:
     values = checks.floats("prices", prices)
-    shape = state_shape(model, state) + checks.times(times).shape
-    ratings = len(adapters.ratings(model))
-    if ratings:
-        shape += (ratings, ratings)
-    if np.squeeze(values).shape != tuple(size for size in shape if size != 1):
-        raise ValueError(f"prices must have shape {shape}, that of states and times; got {values.shape}")
-    return table.assign(subject=values.ravel(), note="")
+    shape = grid.shape + quantity.shape(model)
+    if not pricers.has_shape(values, shape):
+        raise ValueError(f"prices must have shape {shape}, that of states and {quantity.axis}s; got {values.shape}")
+    return table_of(model, quantity, grid).assign(subject=values.ravel())
 
 
-def _require_rows(table: pd.DataFrame, column: str, wanted: ArrayLike) -> None:
-    held = np.array(table[column].tolist()).reshape(len(table), -1)
+def from_pricer(
+    model: pm.Model,
+    quantity: Quantity,
+    grid: Grid,
+    pricer: pricers.Pricer,
+    vectorized: bool,
+    time_limit: float | None,
+    notes: list[str],
+) -> pd.DataFrame:
+    states = grid.states if len(model.states) > 1 else grid.states[:, 0]
+    priced = pricers.call(
+        pricer, states, quantity.arguments(grid.points), quantity.shape(model), vectorized, time_limit
+    )
+    notes.append(f"the pricer was called {priced.way}")
+    entries = len(quantity.entries(model))
+    return table_of(model, quantity, grid).assign(
+        subject=priced.values.ravel(), note=priced.failures.repeat(entries), judged=~priced.uncalled.repeat(entries)
+    )
+
+
+def from_rows(
+    model: pm.Model, quantity: Quantity, rows: Sequence[Row], state: ArrayLike | None, times: ArrayLike | None
+) -> pd.DataFrame:
+    """`state` stands in where a table has none. It and `times` must be among the rows, if they are given."""
+    checks.integer("the number of prices", len(rows), 1, MAX_POINTS)
+    entries = dict(zip(quantity.entries(model), entry_names(model, quantity), strict=True))
+    records = []
+    for row in rows:
+        point, problem = _placed(row, quantity, entries)
+        own = () if problem else row.state or _only_state(model, state)
+        records.append(
+            (own, point, entries.get(row.ratings, ""), row.value, problem or row.failure, not problem, row.where)
+        )
+    table = pd.DataFrame(records, columns=[*KEYS, "subject", "note", "judged", "where"])
+
+    judged = table[table.judged]
+    if judged.empty:
+        raise ValueError(f"no row of prices can be judged; in {table['where'][0]}, {table.note[0]}")
+    state_shape(model, np.array(judged.state.tolist()))
+    checks.times(judged.point)
+    _require_few(quantity, judged.state.nunique(), len(judged.drop_duplicates(["state", "point"])))
+    if times is not None:
+        _require_rows(judged.point, "time", checks.times(times))
+    if state is not None:
+        state_shape(model, state)
+        _require_rows(judged.state, "state", state)
+    return (
+        pd.concat([table, _unpriced(quantity, table)], ignore_index=True) if isinstance(quantity, Contracts) else table
+    )
+
+
+def _placed(row: Row, quantity: Quantity, entries: dict[tuple[str, ...], str]) -> tuple[float, str]:
+    """The row's point, and why it cannot be judged, if it cannot."""
+    if row.problem:
+        return np.nan, row.problem
+    if row.ratings not in entries:
+        example = next(iter(entries))
+        if len(row.ratings) != len(example):
+            headings = "from and to" if len(example) == 2 else "rating, and none for the rating moved to"
+            raise ValueError(f"for {quantity.name}, prices needs the heading {headings}; or pass another quantity=")
+        return np.nan, f"{checks.shown(' → '.join(row.ratings))} is not among the ratings of {quantity.name}"
+    if not isinstance(quantity, Contracts):
+        return float(
+            row.point
+        ), f"{quantity.name} have no value at time 0" if quantity.is_rate and not row.point else ""
+    names = list(quantity.named)
+    if row.point in names:
+        return float(names.index(str(row.point))), ""
+    if len(names) == 1 and not row.point:
+        return 0.0, ""
+    return np.nan, f"the contract {checks.shown(row.point)} is not one of {checks.shown(names)}"
+
+
+def _unpriced(quantity: Contracts, table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each contract that the table leaves out."""
+    places = sorted(set(range(len(quantity.named))) - set(table.point))
+    rows = [((), float(place), "", np.nan, "the table has no price for it", False, "") for place in places]
+    return pd.DataFrame(rows, columns=table.columns).astype(table.dtypes)
+
+
+def _only_state(model: pm.Model, state: ArrayLike | None) -> tuple[float, ...]:
+    if state is None or np.size(state) != len(model.states):
+        raise StateNeeded(
+            f"prices needs a column for each of {', '.join(model.states)}, or else one state must be given"
+        )
+    return tuple(checks.floats("state", state).ravel().tolist())
+
+
+def _require_few(quantity: Quantity, states: int, pairs: int) -> None:
+    checks.integer("the number of states", states, 1, MAX_STATES)
+    if isinstance(quantity, Contracts):
+        checks.integer("the number of states times that of contracts", pairs, 1, MAX_CONTRACT_PRICES)
+
+
+def _require_rows(column: pd.Series, name: str, wanted: ArrayLike) -> None:
+    held = np.array(column.tolist()).reshape(len(column), -1)
     for row in np.reshape(wanted, (-1, held.shape[1])):
         if not np.isclose(held, row, rtol=_SAME, atol=0).all(axis=1).any():
-            raise ValueError(f"prices has no row at {column} {row.squeeze()}")
+            raise ValueError(f"prices has no row at {name} {row.squeeze()}")

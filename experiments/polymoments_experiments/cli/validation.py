@@ -1,0 +1,102 @@
+"""The command that judges a user's model, prices or pricer."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from .. import harness, validation
+from ..report import require_writable
+from ..validation.page import readable, worst_first
+from ..validation.pricers import Named
+from ..validation.subjects import StateNeeded
+from . import options as o
+from .output import say, say_notes, show
+
+_EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
+_MAX_LINES = 40
+
+
+def validate(
+    model: o.ModelFile,
+    state: o.States = None,
+    times: Annotated[str | None, Option(help="Years, with commas between.")] = None,
+    contracts: Annotated[Path | None, Option(help="A contract file, in place of --times.")] = None,
+    prices: Annotated[
+        Path | None, Option(help="Judge this table, with columns for the state, the time or contract, and the price.")
+    ] = None,
+    pricer: Annotated[
+        str | None,
+        Option(help="Judge MODULE:FUNCTION or FILE.py:FUNCTION, called as function(state, time or contract)."),
+    ] = None,
+    quantity: Annotated[
+        str | None, Option(help="price or yield; with ratings, migration, default_probability or cds_spread.")
+    ] = None,
+    tol: Annotated[float | None, Option(help="The tolerance, in decimals. Default: 1e-6.")] = None,
+    tol_bp: Annotated[float | None, Option(help="The tolerance in basis points of yield or spread.")] = None,
+    unit: Annotated[
+        str | None, Option(help="Of the values: decimal, bp, or percent, which for a price is per 100.")
+    ] = None,
+    vectorized: Annotated[bool, Option(help="Call the pricer once, with arrays of states and times.")] = False,
+    time_limit: Annotated[float, Option(help="The seconds that each call of the pricer may take.")] = 600,
+    sheet: Annotated[str | None, Option(help="Judge only this worksheet.")] = None,
+    decimal: o.Decimal = None,
+    frequency: Annotated[int | None, Option(help="Compounding of yields, or CDS premiums, a year.")] = None,
+    accrual: Annotated[bool, Option(help="A CDS pays the premium that has accrued at default.")] = True,
+    recovery: o.Recovery = 0.4,
+    spread: o.Spread = 0.0,
+    rate: o.Rate = None,
+    curve: o.CurveFile = None,
+    quote: o.Quote = None,
+    curve_unit: Annotated[str | None, Option(help="Of --curve: percent, decimal or bp.")] = None,
+    out: Annotated[Path, Option(help="The folder for the report.")] = Path("validation"),
+    paths: Annotated[int, Option(help="Monte Carlo paths at each state.")] = 10_000,
+    seed: Annotated[int, Option(help="For Monte Carlo.")] = 0,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Judge a model, another system's prices or a pricer. Exits 0 for pass, 1 for fail and 3 for inconclusive."""
+    require_writable(out)
+    loaded, states = o.load_any(model, state)
+    if not prices and states is None:
+        raise o.no_state(model)
+    if not (prices or times or contracts):
+        raise ValueError("--times or --contracts is needed, unless --prices is given")
+    judge = functools.partial(
+        validation.validate,
+        times=o.numbers("--times", times) if times else None,
+        pricer=Named(pricer) if pricer else None,
+        prices=prices,
+        contracts=contracts,
+        quantity=quantity,
+        tol=tol,
+        tol_bp=tol_bp,
+        unit=unit,
+        vectorized=vectorized,
+        time_limit=time_limit,
+        sheet=sheet,
+        decimal=decimal,
+        frequency=frequency,
+        recovery=recovery,
+        rate=o.discounting(rate, curve, quote, curve_unit),
+        accrual=accrual,
+        spread=spread,
+        paths=paths,
+        seed=seed,
+    )
+    if not workers and not contracts and states is not None and len(states) == 1:
+        workers = 1  # one state is one job
+    with harness.workers(workers or None, scheduler) as executor:
+        try:  # the model file's state is only for a table that has none
+            found = judge(loaded, None if prices and not state else states, executor=executor)
+        except StateNeeded:
+            found = judge(loaded, states, executor=executor)
+
+    say_notes(found.notes[:_MAX_LINES])
+    digits = dict.fromkeys(("band", "gap", "tolerance"), ".1e")
+    show(readable(worst_first(found.points).head(_MAX_LINES)), reference=".12f", **digits)
+    say(f"{found}\nwrote {found.write(out)}")
+    raise Exit(_EXIT_CODES[found.verdict])

@@ -1,0 +1,178 @@
+"""What can be judged over time, and how the library and the references each give it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+import polymoments as pm
+from polymoments_references import default_swaps, models
+from polymoments_references.closed_forms import Array
+from polymoments_references.richardson import Answer
+
+from ..harness import Case, Outcome
+from ..truths import adapters
+
+Rate = pm.Curve | float | str | None
+State = float | Sequence[float]
+# A reference: bond prices or migration matrices at the case's state and times, in its own reading of a model.
+Solve = Callable[[Case, models.Model], Answer]
+
+
+class Quantity:
+    """Values have the shape `points + entries`. A point is a time, unless `axis` says otherwise.
+
+    is_rate: whether it is in decimals a year, and so has no value at time 0.
+    """
+
+    name: str
+    axis = "time"
+    is_rate = False
+
+    def entries(self, model: pm.Model) -> list[tuple[str, ...]]:
+        """The ratings of each number at one state and point."""
+        return [()]
+
+    def shape(self, model: pm.Model) -> tuple[int, ...]:
+        """That of the numbers at one state and point."""
+        return ()
+
+    def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
+        raise NotImplementedError
+
+    def by(self, solve: Solve, case: Case) -> Outcome:
+        """From a reference."""
+        raise NotImplementedError
+
+    def arguments(self, points: Array) -> Sequence[object] | Array:
+        """The points, as a pricer takes them."""
+        return points
+
+    def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """With the points as users know them."""
+        return frame.rename(columns={"point": self.axis})
+
+
+class ByRating(Quantity):
+    """One number for each rating but default, which is the last, if the model has ratings."""
+
+    def entries(self, model: pm.Model) -> list[tuple[str, ...]]:
+        return [(rating,) for rating in adapters.ratings(model)[:-1]] or [()]
+
+    def shape(self, model: pm.Model) -> tuple[int, ...]:
+        return (len(self.entries(model)),)
+
+
+class BondPrices(Quantity):
+    name = "bond prices"
+
+    def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
+        return answer_of(pm.bond_price(model, state, points, tol=tol))
+
+    def by(self, solve: Solve, case: Case) -> Outcome:
+        base = replace(case, model=case.model.underlying)
+        value, error = solve(base, adapters.reference(base.model))
+        factor, relative_error = shift_factors(solve, case)
+        return Outcome(value * factor, (error + np.abs(value) * relative_error) * factor)
+
+
+@dataclass(frozen=True)
+class Yields(Quantity):
+    """Zero yields, compounded `frequency` times a year, or continuously if that is None."""
+
+    frequency: int | None
+    name = "yields"
+    is_rate = True
+
+    def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
+        return self._of_prices(points, *BondPrices().library(model, state, points, tol))
+
+    def by(self, solve: Solve, case: Case) -> Outcome:
+        value, error, _ = BondPrices().by(solve, case)
+        return Outcome(*self._of_prices(np.array(case.points), np.array(value), np.array(error)))
+
+    @np.errstate(all="ignore")
+    def _of_prices(self, times: Array, prices: Array, errors: Array) -> Answer:
+        """The lowest price of a band is the furthest from the middle in yield."""
+        middle, highest = -np.log([prices, prices - errors]) / times
+        if self.frequency:
+            middle, highest = self.frequency * np.expm1(np.array([middle, highest]) / self.frequency)
+        return Answer(middle, highest - middle)
+
+
+class Migration(Quantity):
+    name = "migration probabilities"
+
+    def entries(self, model: pm.Model) -> list[tuple[str, ...]]:
+        return [(source, target) for source in adapters.ratings(model) for target in adapters.ratings(model)]
+
+    def shape(self, model: pm.Model) -> tuple[int, ...]:
+        return (len(adapters.ratings(model)),) * 2
+
+    def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
+        return answer_of(pm.migration_matrix(cast(pm.RatingModel, model), state, points, tol=tol))
+
+    def by(self, solve: Solve, case: Case) -> Outcome:
+        return Outcome(*solve(case, adapters.reference(case.model).undiscounted()))
+
+
+class DefaultProbabilities(ByRating):
+    name = "default probabilities"
+
+    def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
+        return answer_of(pm.default_probability(cast(pm.RatingModel, model), state, points, tol=tol))
+
+    def by(self, solve: Solve, case: Case) -> Outcome:
+        value, error = solve(case, adapters.reference(case.model).undiscounted())
+        return Outcome(value[:, :-1, -1], error[:, :-1, -1])
+
+
+@dataclass(frozen=True)
+class SwapSpreads(ByRating):
+    """The terms are those of `cds_spread`."""
+
+    recovery: float
+    rate: Rate
+    frequency: int
+    accrual: bool
+    name = "CDS spreads"
+    is_rate = True
+
+    def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
+        return answer_of(pm.cds_spread(cast(pm.RatingModel, model), state, points, tol=tol, **vars(self)))
+
+    def by(self, solve: Solve, case: Case) -> Outcome:
+        def matrices(model: models.Model, times: Array) -> Answer:
+            return solve(replace(case, points=times), model)
+
+        model = discounted_at(case.model, self.rate)
+        return Outcome(
+            *default_swaps.spreads(matrices, model, case.points, self.recovery, self.frequency, self.accrual)
+        )
+
+
+def answer_of(result: pm.Result) -> Answer:
+    return Answer(result.value, result.error)
+
+
+def discounted_at(model: pm.Model, rate: Rate) -> models.Model:
+    """The references' reading of a rating model, with `rate` as `risky_bond_price` takes it."""
+    own = adapters.reference(model)
+    if isinstance(rate, pm.Curve):
+        return own.undiscounted().with_rate_added(adapters.forwards(rate))
+    return own if rate is None else replace(own, rate=str(rate))
+
+
+def shift_factors(solve: Solve, case: Case) -> Answer:
+    """What a fitted shift discounts by, and its relative error. That is the curve over the base's own prices."""
+    shift = case.model.dynamics.shift
+    if shift is None:
+        return Answer(np.ones(len(case.points)), np.zeros(len(case.points)))
+    base = replace(case, model=case.model.underlying, state=shift.state)
+    value, error = solve(base, adapters.reference(base.model))
+    forwards = adapters.forwards(shift.curve)
+    return Answer(np.array([forwards.discount(time) for time in case.points]) / value, np.abs(error / value))
