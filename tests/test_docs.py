@@ -44,12 +44,21 @@ CLAIMS = {
     "densities": lambda n: abs(n["from_series"] - n["to_tolerance"]) < 1e-6,
     "estimation": lambda n: abs(n["fit"].params["vol"] - 0.06) < 3 * n["fit"].std_errors["vol"],
     "filtering": lambda n: n["error"] < 0.001 and 0.8 < n["error"] / n["deviations"][-1] < 1.25,
+    "quantlib_tree": lambda n: n["verdicts"] == ["fail"] * 4 and n["digits"][0] < n["digits"][-1] < 5,
     "textbook_cir": lambda n: n["verdicts"] == {0.08: "pass", 1e-9: "fail"},
 }
 
 
-@pytest.mark.parametrize("path", sorted((PROJECT / "examples").glob("*.py")), ids=lambda path: path.stem)
+EXAMPLES = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.peers] * path.stem.startswith("quantlib"))
+    for path in sorted((PROJECT / "examples").glob("*.py"))
+]
+
+
+@pytest.mark.parametrize("path", EXAMPLES)
 def test_examples(path):
+    if path.stem.startswith("quantlib"):
+        pytest.importorskip("QuantLib")
     assert CLAIMS[path.stem](runpy.run_path(str(path), run_name="__main__"))
 
 

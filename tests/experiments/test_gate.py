@@ -1,11 +1,16 @@
+import inspect
 import json
+import pkgutil
+import sys
 
 import pytest
 
+import polymoments as pm
+from polymoments.accuracy import Estimate
 from polymoments.engine import Approximation, Term
 from polymoments.engine.bases import positive_part
 from polymoments.models import Chain, Dynamics
-from polymoments_experiments import gate
+from polymoments_experiments import cases, gate, studies
 
 
 def flipped_sign(monkeypatch):
@@ -29,6 +34,14 @@ def offset(monkeypatch):
     monkeypatch.setattr(Approximation, "at", lambda *arguments, **options: at(*arguments, **options) + 1e-10)
 
 
+def crash(monkeypatch):
+    monkeypatch.setattr(Approximation, "at", lambda *arguments, **options: {}["a key"])
+
+
+def refusal(monkeypatch):
+    monkeypatch.setattr(Estimate, "excess", lambda self, tol: 2.0)
+
+
 def misplaced_roots(monkeypatch):
     newton = positive_part._newton
     monkeypatch.setattr(positive_part, "_newton", lambda *given: (0.999 * newton(*given)[0], newton(*given)[1]))
@@ -42,6 +55,8 @@ def misplaced_roots(monkeypatch):
         (offset, "CIR at order 30"),
         (misplaced_roots, "Bermudan swaption"),
         (offset, "Table 1 at tol=1e-11"),
+        (offset, "Each basis"),
+        (crash, "Gradients"),
     ],
 )
 def test_the_gate_catches_a_planted_fault(fault, group, monkeypatch, command, tmp_path):
@@ -53,9 +68,57 @@ def test_the_gate_catches_a_planted_fault(fault, group, monkeypatch, command, tm
     assert not (tmp_path / "run.json").exists()
 
 
-def test_the_gate_passes_and_agrees_with_a_version_1_baseline(command, project):
-    code, out, _ = command("check", "--against", project / "tests/data/version_1_baseline.json")
+def public_code():
+    """Every exported function, and the public methods of the exported classes and of what the calls return."""
+    results = ("market.ratings.RatingTable", "market.vols.VolMatrix", "fitting.option_results.OptionCalibration")
+    found = [getattr(pm, name) for name in pm.__all__] + [pkgutil.resolve_name(f"polymoments.{n}") for n in results]
+    for kind in filter(inspect.isclass, found[:]):
+        found += [getattr(kind, name) for name in vars(kind) if name[0] != "_" or name == "__call__"]
+    return {inspect.unwrap(one).__code__ for one in found if inspect.isfunction(one) or inspect.ismethod(one)}
+
+
+def test_the_gate_passes_agrees_with_a_version_1_baseline_and_makes_every_public_call(command, project):
+    missing = public_code()
+    assert len(missing) > 35
+
+    def cross_off(frame, event, argument):
+        if frame.f_code in missing and "polymoments_experiments" in inspect.getfile(caller_of(frame)):
+            missing.remove(frame.f_code)
+
+    def caller_of(frame):
+        caller = frame.f_back
+        return caller_of(caller) if caller.f_code.co_name == "inner" else caller  # a decorator's wrapper
+
+    sys.settrace(cross_off)
+    try:
+        code, out, _ = command("check", "--workers", "1", "--against", project / "tests/data/version_1_baseline.json")
+    finally:
+        sys.settrace(None)
     assert code == 0 and out.count("ok  ") == len(gate.groups()) and "40 values, 5 compared" in out
+    assert not {code.co_qualname for code in missing}
+
+
+@pytest.mark.parametrize(
+    ("fault", "experiment"),
+    [(offset, "cir-order"), (crash, "cir-order"), (refusal, "bermudan"), (offset, "error-estimates")],
+)
+def test_the_report_of_a_wrong_library_says_so(fault, experiment, monkeypatch, command, tmp_path):
+    """Each of these is seen by the gate, by the sweep's own rows, or by an experiment that has no verdict."""
+    chosen = gate.groups()[:1] if experiment == "cir-order" else []
+    monkeypatch.setattr(gate, "groups", lambda: chosen)
+    few = studies.study(experiment).trials(False)[:8]
+    monkeypatch.setattr(studies.study(experiment), "trials", lambda full: few)
+    fault(monkeypatch)
+    code, out, _ = command("report", experiment, "--workers", "1", "--out", "report")
+    page = (tmp_path / "report/index.html").read_text()
+    assert code == 1 and "failed: " in out and "FAIL: " in page and "what failed" in page
+
+
+def test_a_library_that_cannot_build_the_cases_fails(monkeypatch, command, tmp_path):
+    monkeypatch.setattr(cases, "cir_sets", lambda: pm.CIR(-1, 0, 0))
+    assert command("check")[0] == 1
+    assert command("report", "cir-order", "--workers", "1", "--out", "report")[0] == 1
+    assert "could not be built" in (tmp_path / "report/report.md").read_text()
 
 
 def test_a_saved_run_allows_rounding_and_no_more(command, monkeypatch, tmp_path):

@@ -45,7 +45,7 @@ def test_a_failed_trial_stays_as_a_row():
 def test_a_report_outlives_a_broken_method(monkeypatch):
     monkeypatch.setattr(library, "price", lambda case, **options: 1 / 0)
     report = studies.compare(["cir-order", "resolvent"])
-    assert "did not run" in report.sections[0].verdict and "2.42" in report.sections[2].verdict
+    assert "FAIL" in report.sections[0].verdict and "2.42" in report.sections[3].verdict
 
 
 def test_values_are_identical_on_any_number_of_processes():
@@ -101,7 +101,7 @@ def test_a_peer_is_right(trial):
 def test_experiments_run_and_reach_a_verdict(name):
     report = studies.compare([name])
     assert set(report.rows[name].status) <= {"ok", "skipped"}
-    assert report.sections[1].verdict and "nan" not in report.sections[1].verdict
+    assert not report.failures and report.sections[2].verdict and "nan" not in report.sections[2].verdict
 
 
 def local_cluster(count):

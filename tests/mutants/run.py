@@ -24,8 +24,12 @@ PROJECT = Path(__file__).parents[2]
 LIBRARY = Path("core/polymoments")
 PACKAGES = ("core", "references", "montecarlo", "experiments")
 GATE = ("-m", "polymoments_experiments", "check")
-# The tests of this folder would notice any change to the source, and those of the gate only repeat it.
-TESTS = ("-m", "pytest", "-x", "-q", "--ignore=tests/mutants", "--ignore=tests/experiments/test_gate.py")
+# The library's own tests go first, as they are the likeliest to fail. Those of this folder would notice any change to
+# the source, and those of the gate only repeat it.
+TESTS = (
+    "-m", "pytest", "-x", "-q", "tests/core", "tests/released", "tests/test_docs.py", "tests/experiments",
+    "--ignore=tests/experiments/test_gate.py",
+)  # fmt: skip
 # The gate must catch this share, each within so many seconds. Tests that run for the last figure have hung.
 GATE_SHARE = 0.8
 GATE_SECONDS = 30

@@ -116,5 +116,7 @@ def by_simulation(effort: PathEffort, case: Case, model: Model) -> Answer:
     process = adapters.simulated(model, state) if model.weights else adapters.process(case.model, state)
     steps_per_year = min(_STEPS_A_YEAR, _MAX_STEPS / max(*case.points, 1))
     found = mc.simulate(process, case.points, paths=effort.paths, steps_per_year=steps_per_year, seed=effort.seed)
-    band = effort.width * (found.std_error + found.bias_error) + _BIAS_MARGIN * np.abs(found.bias)
+    # The bias can cancel by chance at one entry of a matrix, but not along its whole row.
+    bias = np.abs(found.bias).max(axis=-1, keepdims=True) if model.weights else np.abs(found.bias)
+    band = effort.width * (found.std_error + found.bias_error) + _BIAS_MARGIN * bias
     return Answer(found.value, band + _SIMULATION_ROUNDING)

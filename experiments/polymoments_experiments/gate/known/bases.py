@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 import polymoments as pm
-from polymoments_references import exact, splitting
+from polymoments_references import exact, laws, splitting, transitions
 from polymoments_references.exact import Real
+from polymoments_references.laws import Term
+from polymoments_references.transitions import Period
 
 from .compared import TOL, Compared
 
@@ -20,9 +23,10 @@ _CAPS = {
     "a weak drift": (6e-6, 4e-8, 2e-10, 1e-11, 1e-11, 1e-10),
     "a strong drift": (1e-11, 1e-11, 1e-11, 1e-11, 1e-11, 1e-10),
     "an outward drift": (2e-3, 6e-5, 1e-5, 3e-7, 1e-8, 1e-10),
+    "a steep outward drift": (5e-3, 3e-3, 2e-3, 2e-3, 1e-3, 1e-3),
     "a square root": (6e-5, 1e-6, 6e-8, 3e-9, 2e-11, 1e-10),
     "a lognormal rate": (1e-5, 2e-6, 6e-8, 2e-10, 1e-11, 1e-10),
-    "two factors": (1e-11, 1e-11, 2e-8, 5e-9),
+    "two factors": (1e-11, 1e-11, 2e-8, 5e-9, 1e-9),
 }
 _Bond = tuple[pm.Model, float | list[float], float, Real]
 
@@ -41,6 +45,7 @@ def chebyshev() -> Iterator[Compared]:
         "a weak drift": _vasicek(0.01, 0.01, 10),
         "a strong drift": _vasicek(2, 0.02, 30),
         "an outward drift": _vasicek(-0.05, 0.01, 10),
+        "a steep outward drift": _vasicek(-1, 0.001, 3),
         "a square root": (pm.CIR(0.05, 0.05, 0.5), 0.05, 30, exact.cir_bond(0.05, 0.05, 0.5, 0.05, 30)),
         "a lognormal rate": (pm.BlackKarasinski(0.1, -3, 0.5), 0.05, 20, lognormal),
         "two factors": (gaussian, [0, 0], 10, joint),
@@ -57,6 +62,35 @@ def others() -> Iterator[Compared]:
         fixed = pm.bond_price(model, state, time, basis=basis, order=order)
         yield Compared(f"{basis} at order {order}", fixed.value, truth, TOL)
         yield Compared(f"{basis} to a tolerance", pm.bond_price(model, state, time, basis=basis).value, truth, TOL)
+
+    dothan = pm.Diffusion({"r": 0}, {"r": "0.3*r"}, "r", {"r": (0, None)})
+    in_logs = pm.bond_price(dothan, 0.05, 10, basis="hermite", order=40)
+    yield Compared("hermite in a logarithm", in_logs.value, splitting.bond(splitting.dothan(0.3, 0.05), 10).value, TOL)
+
+
+def split_jobs() -> Iterator[Compared]:
+    """A kink at times far apart is solved in parts, which must come back in the order that was asked for."""
+    times, period = [5, 0.01, 20, 0.3, 0.02, 1], Period([0.3], [0.03], [0.01])
+    gain = [Term(1, 1, floor=0.03), Term(-0.03, floor=0.03)]
+    truth = [laws.expectation(transitions.gaussian([period], [0.03], time), gain) for time in times]
+    found = pm.expectation(pm.Vasicek(0.3, 0.03, 0.01), "max(r - 0.03, 0)", 0.03, times)
+    yield Compared("times in any order", found.value, truth, TOL)
+
+
+def refusals() -> Iterator[Compared]:
+    """Where there is no answer, or none to that tolerance, none must be given."""
+    exploding = pm.Diffusion({"r": 0}, {"r": "0.2*r"}, "-r", {"r": (0, None)})
+    calls = {
+        "a tolerance below rounding": partial(pm.bond_price, pm.CIR(0.05, 0.05, 0.5), 0.05, 30, tol=1e-15),
+        "an infinite price": partial(pm.bond_price, exploding, 0.03, 1),
+    }
+    for name, call in calls.items():
+        is_refused = False
+        try:
+            call()
+        except pm.ConvergenceError:
+            is_refused = True
+        yield Compared(name, is_refused, True)
 
 
 def matrices() -> Iterator[Compared]:
@@ -81,4 +115,4 @@ def solutions() -> Iterator[Compared]:
     yield Compared("at", solution.at(states).value, truth, TOL)
 
 
-CHECKS = (chebyshev, others, matrices, solutions)
+CHECKS = (chebyshev, others, split_jobs, refusals, matrices, solutions)

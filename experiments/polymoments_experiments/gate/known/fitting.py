@@ -82,7 +82,7 @@ def to_options() -> Iterator[Compared]:
 
 
 def key_rates() -> Iterator[Compared]:
-    pillars, zero_rates, spread = np.array([1, 2.5, 4, 10]), np.array([0.03, 0.035, 0.037, 0.04]), 0.002
+    pillars, zero_rates, spread = np.array([0.5, 1, 2.5, 4, 10]), np.array([3, 3.2, 3.5, 3.7, 4]) / 100, 0.002
 
     def caplet(vol: float, *rates: float) -> ArrayLike:
         near, far = np.exp(-np.interp([2, 3], pillars, pillars * rates) - spread * np.array([2, 3]))

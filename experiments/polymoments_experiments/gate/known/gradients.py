@@ -72,12 +72,13 @@ def bonds() -> Iterator[Compared]:
     result = pm.bond_price(pm.Vasicek(0.1, 0.03, pm.Piecewise([2], [0.02, 0.01])), 0.04, [1, 5], gradient=True)
     yield _compared("a piecewise vol", result, piecewise, (0.1, 0.03, 0.02, 0.01, 0.04))
 
-    params = {"a": 0.8, "s": 0.01, "b": 0.1, "e": 0.007, "rho": -0.7, "level": 0.03}
     correlation: list[list[float | str]] = [[1, "rho"], ["rho", 1]]
-    model = pm.Diffusion({"x": "-a*x", "y": "-b*y"}, {"x": "s", "y": "e"}, "level + x + y", None, params, correlation)
-    result = pm.bond_price(model, [0.003, -0.002], 5, gradient=True)
-    point = (*params.values(), 0.003, -0.002)
-    yield _compared("two factors", result, lambda *point: exact.two_factor_gaussian_bond(*point, 5), point)
+    for rho in (-0.7, -0.98):  # near -1 the factors are rotated
+        params = {"a": 0.8, "s": 0.01, "b": 0.6, "e": 0.007, "rho": rho, "level": 0.03}
+        model = pm.Diffusion({"x": "-a*x", "y": "-b*y"}, {"x": "s", "y": "e"}, "level + x + y", {}, params, correlation)
+        result = pm.bond_price(model, [0.003, -0.002], 5, gradient=True)
+        point = (*params.values(), 0.003, -0.002)
+        yield _compared(f"a correlation of {rho}", result, lambda *at: exact.two_factor_gaussian_bond(*at, 5), point)
 
 
 def payoffs() -> Iterator[Compared]:

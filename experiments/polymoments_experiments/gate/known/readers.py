@@ -26,7 +26,7 @@ calls = [[1, 1.01]]
 
 
 def curves() -> Iterator[Compared]:
-    zero = "Date,1W,3M,1Y6M,10Y\n2024-01-02,1,1,1,1\n2024-01-03,-0.5,2.5,3.25,4\n"
+    zero = "Date,1W,3M,1Y6M,10Y\n2024-01-02,1,1,1,1\n2024-01-03,(0.5),2.5,3.25,4\n"
     times, rates = np.array([7 / 365, 0.25, 1.5, 10]), np.array([-0.005, 0.025, 0.0325, 0.04])
     latest = pm.read_curve(zero, quote="zero")
     yield Compared("tenors and rates", [latest.times, latest.rates], [times, rates])

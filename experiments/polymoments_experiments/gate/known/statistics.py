@@ -18,6 +18,8 @@ from .compared import Compared, slopes
 _MONTH = 1 / 12
 # The moments behind a series are solved to 1e-8.
 _SERIES_LIMIT = 1e-7
+# The negative mass is summed on a grid.
+_MASS_LIMIT = 1e-5
 # In standard errors: a search stops this near to the maximum.
 _ESTIMATE_LIMIT = 0.01
 # Standard errors are from differences, and are compared relatively.
@@ -36,11 +38,20 @@ def series() -> Iterator[Compared]:
     density = pm.gram_charlier(pm.CIR(0.5, 0.04, 0.03), 0.05, 1, terms=4, discount=True)
     yield Compared("a discounted density", std * density(mean + std * z), truth, _SERIES_LIMIT)
 
+    skewed = transitions.square_root(Period([0.5], [0.04], [0.15]), 0.05, 1, discount=False)
+    cumulants = np.array(laws.cumulants(skewed, 6), float)
+    model = pm.CIR(0.5, 0.04, 0.15)
+    yield Compared("cumulants", pm.cumulants(model, 0.05, 1, 6).value / cumulants, np.ones(6), _SERIES_LIMIT)
+    skewness, z = cumulants[2] / cumulants[1] ** 1.5, np.linspace(-10, 10, 20_001)
+    below_zero = np.minimum(1 + skewness * (z**3 - 3 * z) / 6, 0) * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    negative_mass = pm.gram_charlier(model, 0.05, 1, terms=3).negative_mass
+    yield Compared("the negative mass", negative_mass, -np.trapezoid(below_zero, z), _MASS_LIMIT)
+
     # A Gaussian law is its own series.
     discounts = closed_forms.vasicek_bond(0.1, 0.03, 0.01, 0.03, [2, 5])
     call = 1.05 * closed_forms.gaussian_call(0.1, 0.01, 2, 5, 0.96 / 1.05, discounts)
-    model, coupons = pm.Vasicek(0.1, 0.03, 0.01), {2.0: 0.05, 5.0: 0.05}
-    option = pm.gram_charlier_option(model, 0.03, expiry=2, maturity=5, strike=0.96, coupons=coupons)
+    gaussian, coupons = pm.Vasicek(0.1, 0.03, 0.01), {2.0: 0.05, 5.0: 0.05}
+    option = pm.gram_charlier_option(gaussian, 0.03, expiry=2, maturity=5, strike=0.96, coupons=coupons)
     yield Compared("an option", option, call, _SERIES_LIMIT)
 
 
