@@ -106,6 +106,8 @@ def test_rows_above_the_headings_are_not_lost():
         (f"spot rate,time,price\n0.05,1,{p(0.03, 1)}\n", {}, "'spot rate', which may be the state"),
         (f"taux,time,price\n0.05,1,{p(0.03, 1)}\n", {}, "'taux', which may be the state"),
         (f",time,price\n0.05,1,{p(0.03, 1)}\n", {}, "may be the state"),
+        (f"Prices at r = 0.05\ntime,price\n1,{p(0.03, 1)}\n", {}, "gives a state in"),
+        (f"short rate,5%\ntime,price\n1,{p(0.03, 1)}\n", {}, "gives a state in"),
         (f"time (quarters),price\n1,{p(0.03, 1)}\n", {}, "unit is not understood"),
         (f"time (business days),price\n1,{p(0.03, 1)}\n", {}, "unit is not understood"),
         (f"time,price (per 1000)\n1,{p(0.03, 1)}\n", {}, "unit is not understood"),

@@ -1,5 +1,6 @@
 """A user's pricer may do anything, and the verdict is still ours."""
 
+import multiprocessing
 import os
 import sys
 import time
@@ -9,6 +10,8 @@ import pytest
 
 import polymoments as pm
 from polymoments_experiments import validate
+from polymoments_experiments.validation import isolation
+from polymoments_experiments.validation.pricers import Named
 from polymoments_references import closed_forms
 
 CIR, STATES, TIMES = pm.CIR(0.2, 0.04, 0.08), [0.01, 0.05], [1, 10]
@@ -36,6 +39,14 @@ def at_five(misbehave):
 def test_only_that_point_fails(misbehave, time_limit, note):
     found = validate(CIR, 0.03, [1, 5, 10], pricer=at_five(misbehave), time_limit=time_limit, paths=1000)
     assert found.points.verdict.tolist() == ["pass", "fail", "pass"] and note in found.points.note[1]
+
+
+def test_a_time_limit_where_processes_start_afresh(monkeypatch, project):
+    monkeypatch.setattr(isolation, "copying_context", lambda: multiprocessing.get_context("spawn"))
+    named = Named(f"{project}/examples/textbook_cir.py:price")
+    validate(CIR, 0.03, TIMES, pricer=named, time_limit=120, paths=1000).assert_passed()
+    with pytest.raises(ValueError, match="a pricer that can be imported"):
+        validate(CIR, 0.03, TIMES, pricer=lambda r, t: 1, time_limit=120)
 
 
 def hanging(r, years):

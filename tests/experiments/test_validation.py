@@ -51,7 +51,7 @@ def test_a_coarse_reference_is_inconclusive():
 def test_a_faulty_engine_fails(monkeypatch):
     at = Approximation.at
     monkeypatch.setattr(Approximation, "at", lambda *arguments: at(*arguments) - 1e-8)
-    assert validate(CIR, 0.03, 5, paths=1000).verdict != "pass"
+    assert validate(CIR, 0.03, 5, paths=1000).verdict == "fail"
 
 
 def test_three_gaussian_factors_pass():

@@ -179,7 +179,7 @@ def _judged(
 
     unseen, untried = sight(model, quantity, cases, evidence[evidence.method == ENGINE], tolerances[-1])
     if untried:
-        notes.append(f"it is not known whether these points see {', '.join(untried)}: the moved model was refused")
+        notes.append(f"it is not known whether these points see {', '.join(untried)}, as the library gave no answer")
     notes += _unit_hints(points)
     evidence = evidence.drop(columns=["promised", "refused"], errors="ignore")
     labelled = quantity.labelled(points), quantity.labelled(evidence)

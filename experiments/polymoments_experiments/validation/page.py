@@ -50,12 +50,16 @@ def opening(model: pm.Model, quantity: Quantity, verdict: str, points: pd.DataFr
     caption = f"The {quantity.name}, in decimals, each beside the reference that decided."
     if len(points) > _MAX_ROWS:
         caption += f" The first {_MAX_ROWS} are shown; points.csv has all."
-    table = Table(readable(worst_first(points).head(_MAX_ROWS)), caption, _FORMATS)
+    shown = readable(worst_first(points).head(_MAX_ROWS))
+    tables = [Table(shown.drop(columns="note", errors="ignore"), caption, _FORMATS)]
+    if "note" in shown:  # in a table of their own, where they have room
+        names = [name for name in ("where", "state", quantity.axis, "ratings", "verdict", "note") if name in shown]
+        tables.append(Table(shown.loc[shown.note != "", names], "What went wrong.", _FORMATS))
     rule = _RULE.format(width=standard_errors(len(points)), count=len(points))
     remarks = [f"Note: {note}." for note in notes[:_MAX_NOTES]]
     if len(notes) > _MAX_NOTES:
         remarks.append(f"There are {len(notes) - _MAX_NOTES} more notes.")
-    return Section("Verdict", verdict, [f"Model: {model!r}"[:_MAX_MODEL_TEXT], rule, *remarks, table])
+    return Section("Verdict", verdict, [f"Model: {model!r}"[:_MAX_MODEL_TEXT], rule, *remarks, *tables])
 
 
 def blind_spots(unseen: Sequence[str]) -> Section:
@@ -99,6 +103,8 @@ def _gaps_figure(judged: pd.DataFrame, axis: str) -> Figure:
     def tolerance(axes: Axes, rows: pd.DataFrame) -> None:
         rows = rows.sort_values("time")
         axes.plot(rows.time, rows.tolerance, marker="_", label="tolerance", **GUIDE)
+        if axis != "time":
+            axes.locator_params("x", integer=True, min_n_ticks=1)
 
     labels = (across, "size, in decimals")
     png = panels(

@@ -13,11 +13,13 @@ import numpy as np
 from polymoments.support import Sheet, Source, checks, read_table, whole_tenor
 
 from .price_columns import Columns, Wanted, columns_of, is_heading_line
-from .price_headings import CONTRACT, TIME, UNITS, VALUE
+from .price_headings import CONTRACT, TIME, UNITS, VALUE, read_heading
 
 # Beside the rows of prices, a table may have this many lines of titles, headings and remarks.
 _OTHER_LINES = 1000
 _REMARK = re.compile(r"(?:sources?|notes?)\b|[#*]+ ", re.IGNORECASE)
+# The word before a number, as in "r = 0.05".
+_LABELLED_NUMBER = re.compile(r"\b([^\W\d]\w*)[ =:]+[-+]?\.?\d")
 
 
 class Row(NamedTuple):
@@ -62,6 +64,8 @@ def read_prices(source: Source, wanted: Wanted, sheet: str | None, decimal: str 
         rows += _unheaded(cells[: starts[0]] if starts else cells, prefix, bool(starts), notes)
         for start, end in itertools.pairwise([*starts, len(cells.text)]):
             columns = columns_of(cells.text[start].tolist(), cells[start + 1 : end], wanted, notes)
+            if 0 not in columns.places:
+                _require_no_state(name, cells, wanted)
             first = first or columns
             table = _table(cells, range(start + 1, end), prefix, columns, notes)
             if (columns.quantity, columns.frequency) != (first.quantity, first.frequency):
@@ -71,6 +75,15 @@ def read_prices(source: Source, wanted: Wanted, sheet: str | None, decimal: str 
         point = "time" if wanted.has_times else "contract"
         raise ValueError(f"prices needs the headings {', '.join(wanted.states)}, {point} and price")
     return Prices(rows, first.quantity, first.frequency, list(dict.fromkeys(notes)))
+
+
+def _require_no_state(name: str, cells: Sheet, wanted: Wanted) -> None:
+    """A table with no column for it would be judged at another state than its title or its sheet's name gives."""
+    for text in [name, *(" ".join(line) for line in cells.text[cells.words.any(axis=1)])]:
+        for label in _LABELLED_NUMBER.findall(text):
+            heading = read_heading(label, wanted.states)
+            if heading and isinstance(heading.role, int):
+                raise ValueError(f"prices gives a state in {checks.shown(text.strip())}; put it in a column instead")
 
 
 def _unheaded(cells: Sheet, prefix: str, is_above_a_table: bool, notes: list[str]) -> Iterator[Row]:

@@ -26,7 +26,7 @@ _ALPHA = "alpha"
 
 
 class Sight(NamedTuple):
-    """`untried` are those that could not be priced once they were moved."""
+    """`untried` are those for which the library gave no values to compare."""
 
     unseen: tuple[str, ...]
     untried: tuple[str, ...]
@@ -47,7 +47,10 @@ def sight(model: pm.Model, quantity: Quantity, cases: Sequence[Case], ours: pd.D
     answered = set(ours.state[ours.status == "ok"])
     priced = [case for case in cases if tuple(np.ravel(case.state).tolist()) in answered]
     unseen, untried = [], []
-    for label, move in _moves(model, cases[0]) if priced else ():
+    for label, move in _moves(model, cases[0]):
+        if not priced:
+            untried.append(label)
+            continue
         try:
             with warnings.catch_warnings(action="ignore"):
                 moved = move()

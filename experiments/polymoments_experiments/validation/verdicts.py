@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .subjects import KEYS
-from .witnesses import ENGINE
+from .witnesses import ENGINE, MONTE_CARLO
 
 UNJUDGED = "unjudged"
 # The worst first.
@@ -31,33 +31,41 @@ def of_references(evidence: pd.DataFrame) -> np.ndarray:
 
 
 def of_points(table: pd.DataFrame, evidence: pd.DataFrame) -> pd.DataFrame:
-    """A row for each of the table's, with its verdict and the sharpest method that reached it.
-
-    Methods that contradict each other decide nothing, but the library cannot save what the references fail.
-    """
-
-    def any_of(verdict: str, methods: pd.Series | bool = True) -> pd.Series:
-        return ((evidence.verdict == verdict) & methods).groupby(evidence.row).any()
-
-    passed, failed = any_of("pass"), any_of("fail")
-    independent = evidence.method != ENGINE
-    condemned = failed & ~any_of("pass", independent) & (~passed | any_of("fail", independent))
-    verdict = pd.Series(np.select([condemned, passed & ~failed], ["fail", "pass"], "inconclusive"), passed.index)
-
-    # An independent method that reached the verdict is named before the library, and then the sharpest.
+    """A row for each of the table's, with its verdict and the method that reached it."""
+    verdicts = _joint_verdicts(evidence)
+    # Of those that reached it, an independent method is named before the library, and then the sharpest.
     ranked = evidence.assign(
         band=evidence.band.where(evidence.verdict != ""),
-        dissents=evidence.verdict != evidence.row.map(verdict),
-        is_ours=~independent,
+        dissents=evidence.verdict != evidence.row.map(verdicts),
+        is_ours=evidence.method == ENGINE,
     )
-    points = ranked.sort_values(["dissents", "is_ours", "band"]).drop_duplicates("row").set_index("row")
-    points = points.reindex(verdict.index)
-    points["method"] = points.method.where(points.band.notna(), "none")
-    judged = points[["method", "value", "band", "gap", "tolerance"]].assign(verdict=verdict)
+    named = ranked.sort_values(["dissents", "is_ours", "band"]).drop_duplicates("row").set_index("row")
+    named["method"] = named.method.where(named.band.notna(), "none")
+    judged = named[["method", "value", "band", "gap", "tolerance"]].assign(verdict=verdicts)
     judged = judged.rename(columns={"value": "reference", "method": "judged by"})
 
-    whole = table[[*KEYS, "subject"]].rename(columns={"subject": "value"}).join(judged)
-    contradicted = (passed & failed).reindex(table.index, fill_value=False)
-    return whole.fillna({"verdict": UNJUDGED, "judged by": "none"}).assign(
-        note=table.note.mask(contradicted, "the methods contradict each other"), where=table["where"]
-    )
+    points = table[[*KEYS, "subject"]].rename(columns={"subject": "value"}).join(judged)
+    points = points.fillna({"verdict": UNJUDGED, "judged by": "none"})
+    is_disputed = (_any(evidence, "pass") & _any(evidence, "fail")).reindex(table.index, fill_value=False)
+    note = table.note.mask(is_disputed, "one method passes it and another fails it")
+    return points.assign(note=note, where=table["where"])
+
+
+def _joint_verdicts(evidence: pd.DataFrame) -> pd.Series:
+    """By row. Methods that contradict each other decide nothing, but the library cannot save what a reference fails."""
+    passed, failed = _any(evidence, "pass"), _any(evidence, "fail")
+    independent = evidence.method != ENGINE
+    defending = independent
+    if "promised" in evidence:  # a coarse pass is no answer to a sharper method that holds the library to its word
+        sharpest_failure = evidence.band.where(evidence.verdict == "fail").groupby(evidence.row).transform("min")
+        defending = evidence.band < sharpest_failure
+    # Monte Carlo can raise a false alarm, so it overrules nothing.
+    overruled = _any(evidence, "fail", independent & (evidence.method != MONTE_CARLO))
+    overruled &= ~_any(evidence, "pass", defending)
+    outcomes = {"fail": (failed & ~passed) | overruled, "pass": passed & ~failed}
+    return pd.Series(np.select(list(outcomes.values()), list(outcomes), "inconclusive"), passed.index)
+
+
+def _any(evidence: pd.DataFrame, verdict: str, among: pd.Series | bool = True) -> pd.Series:
+    """By row, whether some method gives this verdict."""
+    return ((evidence.verdict == verdict) & among).groupby(evidence.row).any()
