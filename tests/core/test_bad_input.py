@@ -14,6 +14,7 @@ def drift(text):
 
 
 BAD = {
+    "must be square but for a default column": lambda: pm.read_ratings([[0.9, 0.1, 0], [0, 1, 0]]),
     "vol must be": lambda: pm.CIR(0.1, 0.03, -0.05),
     "mean must be finite": lambda: pm.Vasicek(0.1, np.nan, 0.01),
     "speed must be a number": lambda: pm.CIR("0.1", 0.03, 0.05),

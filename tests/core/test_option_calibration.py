@@ -134,6 +134,8 @@ def test_quotes_above_what_any_vol_gives(prices):
     start = pm.CIR(0.1, 0.002, pieces(0.05))
     fit = pm.calibrate_options(start, 0.002, CURVE, CO_TERMINALS, prices, fixed=["speed", "mean"], progress=False)
     assert not fit.success and fit.unreachable and "no vol can reach" in fit.message
+    shortfalls = 1 - fit.fitted_prices / fit.market_prices
+    assert shortfalls[list(fit.unreachable)].min() >= shortfalls.max() / 2
 
 
 def test_a_search_that_is_stopped_claims_no_success(prices, monkeypatch):

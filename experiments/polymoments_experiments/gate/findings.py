@@ -27,18 +27,18 @@ def check(
     """A finding for each group, as it finishes."""
     for group in chosen:
         if isinstance(group, Topic):
-            yield _known_answers(group, executor)
+            yield _known_answers(group, baseline or {}, executor)
         else:
             yield _finding(group, baseline or {}, executor)
 
 
-def _known_answers(topic: Topic, executor: Executor | None) -> Finding:
+def _known_answers(topic: Topic, baseline: Baseline, executor: Executor | None) -> Finding:
     found = executor.map(_shares, topic.checks) if executor else map(_shares, topic.checks)
     shares = [pair for own in found for pair in own]
     breaches = [f"{topic.name} | {text}" for share, text in shares if not share <= 1]
     worst, _ = max(shares)
-    summary = f"{_mark(breaches)} {topic.name}: worst {worst:.2g} of its limit, {len(shares)} answers"
-    return Finding(summary, breaches, {})
+    summary = f"{topic.name}: worst {worst:.2g} of what is allowed, limit 1, {len(shares)} values"
+    return _concluded(summary, breaches, {}, baseline)
 
 
 def _shares(known: Check) -> list[tuple[float, str]]:
@@ -52,10 +52,6 @@ def _shares(known: Check) -> list[tuple[float, str]]:
     except Exception as failure:
         shares.append((np.inf, f"{known.__name__}: {type(failure).__name__}: {failure}"))
     return shares
-
-
-def _mark(breaches: Sequence[str]) -> str:
-    return "FAIL" if breaches else "ok  "
 
 
 def _finding(group: Group, baseline: Baseline, executor: Executor | None) -> Finding:
@@ -76,7 +72,12 @@ def _finding(group: Group, baseline: Baseline, executor: Executor | None) -> Fin
             breaches.append(f"{key}: moved by {moved:.2g} since the saved run")
 
     worst = f"{rows.figure.max():.2g} {group.unit}".rstrip()
-    summary = f"{_mark(breaches)} {group.name}: worst {worst}, limit {group.limit:g}, {len(rows)} values"
+    summary = f"{group.name}: worst {worst}, limit {group.limit:g}, {len(rows)} values"
+    return _concluded(summary, breaches, values, baseline)
+
+
+def _concluded(summary: str, breaches: list[str], values: Baseline, baseline: Baseline) -> Finding:
+    mark = "FAIL" if breaches else "ok  "
     if baseline:
         summary += f", {len(values.keys() & baseline.keys())} compared"
-    return Finding(summary, breaches, values)
+    return Finding(f"{mark} {summary}", breaches, values)

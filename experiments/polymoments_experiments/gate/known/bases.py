@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import polymoments as pm
-from polymoments_references import exact, laws, splitting, transitions
+from polymoments_references import closed_forms, exact, laws, splitting, transitions
 from polymoments_references.exact import Real
 from polymoments_references.laws import Term
 from polymoments_references.transitions import Period
@@ -28,6 +28,8 @@ _CAPS = {
     "a lognormal rate": (1e-5, 2e-6, 6e-8, 2e-10, 1e-11, 1e-10),
     "two factors": (1e-11, 1e-11, 2e-8, 5e-9, 1e-9),
 }
+# Nine digits of an option in two factors would take seconds.
+_TWO_FACTOR_TOL = 1e-6
 _Bond = tuple[pm.Model, float | list[float], float, Real]
 
 
@@ -63,6 +65,11 @@ def others() -> Iterator[Compared]:
         yield Compared(f"{basis} at order {order}", fixed.value, truth, TOL)
         yield Compared(f"{basis} to a tolerance", pm.bond_price(model, state, time, basis=basis).value, truth, TOL)
 
+    # A Gaussian factor keeps a polynomial's degree, so the lowest order that holds it is exact.
+    cube = pm.expectation(pm.Vasicek(0.3, 0.1, 0.2), "r^3", 0.5, 2, basis="hermite", order=4, discount=False)
+    law = transitions.gaussian([Period([0.3], [0.1], [0.2])], [0.5], 2, discount=False)
+    yield Compared("hermite on a cube", cube.value, law.of(Term(1, 3)))
+
     dothan = pm.Diffusion({"r": 0}, {"r": "0.3*r"}, "r", {"r": (0, None)})
     in_logs = pm.bond_price(dothan, 0.05, 10, basis="hermite", order=40)
     yield Compared("hermite in a logarithm", in_logs.value, splitting.bond(splitting.dothan(0.3, 0.05), 10).value, TOL)
@@ -75,6 +82,18 @@ def split_jobs() -> Iterator[Compared]:
     truth = [laws.expectation(transitions.gaussian([period], [0.03], time), gain) for time in times]
     found = pm.expectation(pm.Vasicek(0.3, 0.03, 0.01), "max(r - 0.03, 0)", 0.03, times)
     yield Compared("times in any order", found.value, truth, TOL)
+
+
+def kinks() -> Iterator[Compared]:
+    """One that only the second of two factors crosses, and some so far away that rounding could go below 0."""
+    model = pm.MultiCIR([1, 0.3], [0.02, 0.04], [0.05, 0.1], rate="y2")
+    option = pm.bond_option(model, [0.02, 0.03], expiry=2, maturity=5, strike=0.9, tol=_TWO_FACTOR_TOL)
+    truth = closed_forms.cir_call(0.3, 0.04, 0.1, 0.03, 2, 5, 0.9)
+    yield Compared("along the second factor", option.value, truth, _TWO_FACTOR_TOL)
+
+    caplets = [pm.Cap([1, 2], strike) for strike in np.linspace(0.08, 0.12, 9)]
+    prices = pm.price(pm.Vasicek(0.1, 0.03, 0.01), [0.0, 0.03], caplets).value
+    yield Compared("no price is negative", bool((prices >= 0).all()), True)
 
 
 def refusals() -> Iterator[Compared]:
@@ -115,4 +134,4 @@ def solutions() -> Iterator[Compared]:
     yield Compared("at", solution.at(states).value, truth, TOL)
 
 
-CHECKS = (chebyshev, others, split_jobs, refusals, matrices, solutions)
+CHECKS = (chebyshev, others, split_jobs, kinks, refusals, matrices, solutions)

@@ -22,6 +22,8 @@ _SERIES_LIMIT = 1e-7
 _MASS_LIMIT = 1e-5
 # In standard errors: a search stops this near to the maximum.
 _ESTIMATE_LIMIT = 0.01
+# At a bound they are wider than those of the free fit, by which this is measured.
+_BOUND_LIMIT = 0.05
 # Standard errors are from differences, and are compared relatively.
 _STD_ERROR_LIMIT = 1e-3
 # The likelihood is approximate by design. This is relative, for a series that is skewed but far from 0.
@@ -93,6 +95,14 @@ def estimates() -> Iterator[Compared]:
         shares = np.array(list(fit.std_errors.values())) / errors
         yield Compared(f"{method}, standard errors", shares, np.ones(3), _STD_ERROR_LIMIT)
         yield Compared(f"{method}, likelihood", fit.log_likelihood, log_densities(*best).sum(), _LIKELIHOOD_LIMIT)
+
+    # Held below its best speed, the mean is that of what the decay leaves over.
+    held = pm.estimate(pm.Vasicek(0.1, 0.03, 0.02), rates, _MONTH, bounds={"speed": (0, 0.2)})
+    decay = math.exp(-0.2 * _MONTH)
+    left = after - decay * before
+    best = np.array([0.2, left.mean() / (1 - decay), math.sqrt(0.4 * left.var() / (1 - decay**2))])
+    gaps = (np.array(list(adapters.numbers(held.model).values())) - best) / errors
+    yield Compared("at a bound", gaps, np.zeros(3), _BOUND_LIMIT)
 
 
 CHECKS = (series, likelihoods, estimates)
