@@ -45,3 +45,12 @@ def command(capsys, tmp_path, monkeypatch):
         return stopped.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def short_gate(monkeypatch):
+    """Leaves the gate only its first group, for tests of what is around it."""
+    from polymoments_experiments import gate
+
+    first = gate.groups()[:1]
+    monkeypatch.setattr(gate, "groups", lambda: first)

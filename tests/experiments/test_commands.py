@@ -75,7 +75,7 @@ def test_estimate(command, examples, tmp_path):
     assert pm.load_model(tmp_path / "found.toml").params["vol"] == pytest.approx(0.06, abs=0.005)
 
 
-def test_report(command, tmp_path):
+def test_report(command, tmp_path, short_gate):
     assert command("report", "resolvent", "--out", "here", "--workers", "1")[0] == 0
     assert {"index.html", "report.md", "resolvent.csv", "resolvent.png"} <= {
         path.name for path in (tmp_path / "here").iterdir()

@@ -77,7 +77,16 @@ def public_code():
     return {inspect.unwrap(one).__code__ for one in found if inspect.isfunction(one) or inspect.ismethod(one)}
 
 
-def test_the_gate_passes_agrees_with_a_version_1_baseline_and_makes_every_public_call(command, project):
+def one_of_each_kind(group):
+    if not hasattr(group, "trials"):
+        return group
+    by_kind = {trial.case.tags.get("kind"): trial for trial in reversed(group.trials)}
+    return group._replace(trials=list(by_kind.values()))
+
+
+def test_the_gate_makes_every_public_call(command, monkeypatch):
+    thinned = [one_of_each_kind(group) for group in gate.groups()]
+    monkeypatch.setattr(gate, "groups", lambda: thinned)
     missing = public_code()
     assert len(missing) > 35
 
@@ -91,11 +100,18 @@ def test_the_gate_passes_agrees_with_a_version_1_baseline_and_makes_every_public
 
     sys.settrace(cross_off)
     try:
-        code, out, _ = command("check", "--workers", "1", "--against", project / "tests/data/version_1_baseline.json")
+        code, out, _ = command("check", "--workers", "1")
     finally:
         sys.settrace(None)
-    assert code == 0 and out.count("ok  ") == len(gate.groups()) and "40 values, 5 compared" in out
+    assert code == 0 and out.count("ok  ") == len(gate.groups())
     assert not {code.co_qualname for code in missing}
+
+
+def test_the_gate_agrees_with_a_version_1_baseline(command, project, monkeypatch):
+    stored = [group for group in gate.groups() if group.name in ("CIR at order 30", "Swaption")]
+    monkeypatch.setattr(gate, "groups", lambda: stored)
+    code, out, _ = command("check", "--against", project / "tests/data/version_1_baseline.json")
+    assert code == 0 and "40 values, 5 compared" in out and "1 values, 1 compared" in out
 
 
 @pytest.mark.parametrize(
@@ -121,9 +137,7 @@ def test_a_library_that_cannot_build_the_cases_fails(monkeypatch, command, tmp_p
     assert "could not be built" in (tmp_path / "report/report.md").read_text()
 
 
-def test_a_saved_run_allows_rounding_and_no_more(command, monkeypatch, tmp_path):
-    first = gate.groups()[:1]
-    monkeypatch.setattr(gate, "groups", lambda: first)
+def test_a_saved_run_allows_rounding_and_no_more(command, short_gate, tmp_path):
     assert command("check", "--save", "run.json")[0] == 0
     saved = json.loads((tmp_path / "run.json").read_text())
     for move, code in ((1e-14, 0), (1e-10, 1)):

@@ -41,7 +41,7 @@ def test_a_pricer_that_raises_or_gives_nan_fails_there():
 
 
 def test_a_coarse_reference_is_inconclusive():
-    three = pm.MultiCIR([0.3, 0.1, 1], [0.02] * 3, [0.05] * 3, rate="y1 + y2 + y3 + y1*y2")
+    three = pm.Diffusion({"x": "-x", "y": "-y/2", "z": "-y - z"}, dict.fromkeys("xyz", 0.02), "x + y + z + x*y")
     assert validate(three, [0.01] * 3, 5, paths=1000).verdict == "inconclusive"
     assert validate(three, [0.01] * 3, 5, paths=1000, tol=0.01).verdict == "pass"
     exploding = pm.Diffusion({"r": 0}, {"r": "0.2*r"}, "-r", {"r": (0, None)})

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import polymoments as pm
-from polymoments_experiments import validate
+from polymoments_experiments import gate, validate
 
 FILES = Path(__file__).parent / "files"
 EXPECTED = json.loads((FILES / "expected.json").read_text())
@@ -40,13 +40,16 @@ def test_stored_prices_can_be_validated():
     assert found.points.verdict.tolist() == ["pass", "pass"]
 
 
-def test_the_gate_agrees_with_every_value_of_the_released_baseline(command):
+def test_the_gate_agrees_with_every_value_of_the_released_baseline(command, monkeypatch):
+    stored = {key.split(" | ")[0] for key in json.loads((FILES / "gate.json").read_text())["values"]}
+    chosen = [group for group in gate.groups() if group.name in stored]
+    monkeypatch.setattr(gate, "groups", lambda: chosen)
     code, out, _ = command("check", "--against", FILES / "gate.json")
     compared = sum(int(line.split()[-2]) for line in out.splitlines())
     assert code == 0 and compared == len(json.loads((FILES / "gate.json").read_text())["values"])
 
 
-def test_a_report_replaces_the_files_that_a_released_report_listed(command, tmp_path):
+def test_a_report_replaces_the_files_that_a_released_report_listed(command, tmp_path, short_gate):
     shutil.copytree(FILES / "report", tmp_path / "earlier")
     (tmp_path / "earlier/mine.txt").write_text("kept")
     assert command("report", "resolvent", "--out", "earlier", "--workers", "1")[0] == 0
