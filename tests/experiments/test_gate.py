@@ -119,7 +119,7 @@ def test_the_gate_agrees_with_a_version_1_baseline(command, project, monkeypatch
     [(offset, "cir-order"), (crash, "cir-order"), (refusal, "bermudan"), (offset, "error-estimates")],
 )
 def test_the_report_of_a_wrong_library_says_so(fault, experiment, monkeypatch, command, tmp_path):
-    """Each of these is seen by the gate, by the sweep's own rows, or by an experiment that has no verdict."""
+    """Each of these is seen by the gate, by the sweep's own rows, or as a refusal where an answer is due."""
     chosen = gate.groups()[:1] if experiment == "cir-order" else []
     monkeypatch.setattr(gate, "groups", lambda: chosen)
     few = studies.study(experiment).trials(False)[:8]

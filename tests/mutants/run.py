@@ -117,15 +117,18 @@ def first_failure(copy, arguments, seconds):
 
 
 def judge(copy, gate_only):
-    """What caught the fault, if anything, and how."""
-    with contextlib.suppress(TimeoutError):
+    """What caught the fault, if anything, and how. The gate gets no credit for running out of time."""
+    remark = ""
+    try:
         if failure := first_failure(copy, GATE, GATE_SECONDS):
             return "gate", failure
+    except TimeoutError:
+        remark = f"the gate took over {GATE_SECONDS} s"
     try:
         failure = "" if gate_only else first_failure(copy, TESTS, TEST_SECONDS)
     except TimeoutError:
         failure = "they hang"
-    return "tests" if failure else "SURVIVED", failure
+    return ("tests", failure) if failure else ("SURVIVED", remark)
 
 
 def main():
@@ -142,9 +145,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "project")
         shutil.copytree(PROJECT, copy, ignore=shutil.ignore_patterns(".*_cache", ".venv*", ".git", "__pycache__"))
-        catcher, failure = judge(copy, options.gate_only)
+        _, failure = judge(copy, options.gate_only)
         if failure:
-            sys.exit(f"with no fault planted, the {catcher} must pass: {failure}")
+            sys.exit(f"with no fault planted, everything must pass, but: {failure}")
         for fault in faults:
             path = copy / LIBRARY / fault.file
             original = path.read_bytes()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -45,9 +46,26 @@ class Paths(NamedTuple):
 _Ready = tuple[Grid, grids.Equation, list[grids.Axis]]
 
 
+def _quickest_equation(case: Case) -> grids.Equation:
+    """Evaluating formulas would add a tenth to a small grid's time, so the raced models are written out in numpy."""
+    equation = adapters.equation(case.model)
+    for kind, coefficients in ((pm.CIR, _cir), (pm.BlackKarasinski, _black_karasinski)):
+        if adapters.is_plain(case.model, kind):
+            return replace(equation, coefficients=partial(coefficients, *case.numbers.values()))
+    return equation
+
+
+def _cir(speed: float, mean: float, vol: float, r: Array, time: float) -> tuple[Array, Array, Array]:
+    return speed * (mean - r), vol**2 * r[..., None], r[:, 0]
+
+
+def _black_karasinski(speed: float, log_mean: float, vol: float, r: Array, time: float) -> tuple[Array, Array, Array]:
+    return r * (speed * (log_mean - np.log(r)) + vol**2 / 2), (vol * r[..., None]) ** 2, r[:, 0]
+
+
 def _axes(case: Case, grid: Grid) -> _Ready:
     states = np.reshape(case.state, (1, -1)).astype(float)
-    equation = adapters.equation(case.model)
+    equation = _quickest_equation(case)
     return grid, equation, grids.choose_axes(equation, states, max(case.points), grid.depth)
 
 

@@ -12,6 +12,8 @@ from ..report import Block, Section, Table
 _FAILURES_SHOWN = 50
 # Only the library's own estimates are promises. A simulation's standard error is not.
 _LIBRARY = "polymoments"
+# This one draws calls that are too hard on purpose, and counts the refusals.
+_SWEEP = "error-estimates"
 
 
 class Finding(Protocol):
@@ -25,14 +27,16 @@ class Finding(Protocol):
 
 
 def failed_rows(frame: pd.DataFrame) -> list[str]:
-    """A line for each trial that crashed, or in which the library is further from the truth than it says."""
+    """A line for each trial that crashed, or where the library refused or is further from the truth than it says."""
     is_ours = frame.method.astype(str).str.startswith(_LIBRARY)
     is_wrong = is_ours & (frame.worst - frame.truth_error > frame.estimate)
-    rows = frame[is_wrong | (frame.status == "failed")].drop_duplicates(["experiment", "case", "method", "effort"])
+    is_refused = is_ours & (frame.status == "refused") & (frame.experiment != _SWEEP)
+    failed = is_wrong | is_refused | (frame.status == "failed")
+    rows = frame[failed].drop_duplicates(["experiment", "case", "method", "effort"])
     lines = []
     for row in rows.itertuples():
         reason = row.note
-        if row.status != "failed":
+        if row.status == "ok":
             reason = f"off by {row.worst:.2g}, where its estimate is {row.estimate:.2g}"
         lines.append(f"{row.experiment} | {row.case} | {row.method} | effort {row.effort}: {reason}")
     return lines
