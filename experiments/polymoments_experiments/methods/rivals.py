@@ -51,7 +51,8 @@ def _quickest_equation(case: Case) -> grids.Equation:
     equation = adapters.equation(case.model)
     for kind, coefficients in ((pm.CIR, _cir), (pm.BlackKarasinski, _black_karasinski)):
         if adapters.is_plain(case.model, kind):
-            return replace(equation, coefficients=partial(coefficients, *case.numbers.values()))
+            speed, level, vol = case.numbers.values()
+            return replace(equation, coefficients=partial(coefficients, speed, level, vol))
     return equation
 
 
