@@ -10,14 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments.support import checks, require_model, require_rate
+from polymoments.support import MAX_FREQUENCY, UNITS, checks, require_model, require_rate
 
 from ..truths import adapters
 from . import subjects, verdicts, witnesses
 from .contracts import Contracts, Given, by_name
 from .price_columns import Wanted
 from .price_files import read_prices
-from .price_headings import UNITS
 from .pricers import Pricer
 from .quantities import BondPrices, DefaultProbabilities, Migration, Quantity, Rate, SwapSpreads, Yields
 from .result import Validation
@@ -30,8 +29,8 @@ from .witnesses import ENGINE
 # Fewer paths would leave the standard error itself too uncertain.
 _FEWEST_PATHS, _MOST_PATHS = 1000, 10**9
 _GRID_LEVELS = 4
-# Nothing compounds more often than daily, and premiums are quarterly unless it is said.
-_MOST_FREQUENT, _PREMIUMS_A_YEAR = 365, 4
+# As in `cds_spread`.
+_PREMIUMS_A_YEAR = 4
 # In seconds: far beyond any use, and within what a system can wait for.
 _LONGEST_LIMIT = 1e6
 # Values that are all within this share of a multiple of their references are in another unit.
@@ -90,7 +89,7 @@ def validate(
     if time_limit is not None:
         time_limit = checks.number("time_limit", checks.positive("time_limit", time_limit), 0, _LONGEST_LIMIT)
     if frequency is not None:
-        frequency = checks.integer("frequency", frequency, 1, _MOST_FREQUENT)
+        frequency = checks.integer("frequency", frequency, 1, MAX_FREQUENCY)
     divisor = 1.0 if unit is None else UNITS[checks.choice("unit", unit, UNITS)]
     paths = checks.integer("paths", paths, _FEWEST_PATHS, _MOST_PATHS)
     seed = checks.integer("seed", seed, 0, 2**63)
@@ -117,9 +116,8 @@ def validate(
         else:
             subject, table = ENGINE, subjects.table_of(model, kind, grid)
         table["subject"] /= divisor
-    return _judged(
-        model, subject, table, tolerance, PathEffort(paths, seed, standard_errors(len(table))), executor, notes
-    )
+    simulation = PathEffort(paths, seed, standard_errors(len(table)))
+    return _judged(model, subject, table, tolerance, simulation, executor, notes)
 
 
 def _is_numbers(prices: object) -> bool:

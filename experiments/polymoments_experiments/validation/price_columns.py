@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from polymoments.support import Sheet
+from polymoments.support import UNITS, Sheet
 
-from .price_headings import CONTRACT, HARMLESS, TIME, UNITS, VALUE, Heading, read_heading
+from .price_headings import CONTRACT, HARMLESS, TIME, VALUE, Heading, read_heading
 
 Option = TypeVar("Option")
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polymoments.support import Sheet, Source, checks, read_table, whole_tenor
+from polymoments.support import UNITS, Sheet, Source, checks, read_table, whole_tenor
 
 from .price_columns import Columns, Wanted, columns_of, is_heading_line
-from .price_headings import CONTRACT, TIME, UNITS, VALUE, read_heading
+from .price_headings import CONTRACT, TIME, VALUE, read_heading
 
 # Beside the rows of prices, a table may have this many lines of titles, headings and remarks.
 _OTHER_LINES = 1000
@@ -88,9 +88,10 @@ def _require_no_state(name: str, cells: Sheet, wanted: Wanted) -> None:
 
 def _unheaded(cells: Sheet, prefix: str, is_above_a_table: bool, notes: list[str]) -> Iterator[Row]:
     """A title may hold one number, such as a parameter. Any other line with numbers could be a price."""
+    most_numbers = 1 if is_above_a_table else 0
     for line in np.flatnonzero((cells.text != "").any(axis=1)).tolist():
         tenors = [tenor for text in cells.text[line] if (tenor := whole_tenor(text)) and tenor.has_unit]
-        if cells[line].numeric.sum() + len(tenors) > is_above_a_table:
+        if cells[line].numeric.sum() + len(tenors) > most_numbers:
             yield Row(f"{prefix} {line + 1}", problem="it stands under no headings that are understood")
         else:
             notes.append(_skipped(cells[line], f"{prefix} {line + 1}"))

@@ -10,8 +10,6 @@ from typing import NamedTuple, TypeVar
 Meaning = TypeVar("Meaning")
 
 TIME, VALUE, CONTRACT, HARMLESS = "time", "value", "contract", "harmless"
-# What a number in each unit is divided by.
-UNITS = {"decimal": 1.0, "percent": 100.0, "bp": 1e4}
 CONTINUOUS = 0
 
 _TIME_UNITS = {"years?|yrs?|y": 1.0, "months?|mths?|mos?|m": 12.0, "weeks?|wks?|w": 365 / 7, "days?|d": 365.0}

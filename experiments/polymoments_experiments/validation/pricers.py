@@ -81,17 +81,19 @@ def call(
     time_limit: float | None,
 ) -> Priced:
     """`states` has shape (n,) or (n, factors). If every call of one kind raises, the next kind is tried."""
+    singly, at_once, by_state = "at each point", "once, with arrays", "at each state, with all its points"
     ways: dict[str, list[_Place]] = {
-        "at each point": [(row, column) for row in range(len(states)) for column in range(len(points))],
-        "once, with arrays": [(_ALL, _ALL)],
-        "at each state, with all its points": [(row, _ALL) for row in range(len(states))],
+        singly: [(row, column) for row in range(len(states)) for column in range(len(points))],
+        at_once: [(_ALL, _ALL)],
+        by_state: [(row, _ALL) for row in range(len(states))],
     }
-    singly, at_once, by_state = ways
     # One state goes as it is at first: as a row, a pricer could take its factors for states.
     order = [at_once, by_state] if len(states) > 1 else [by_state, at_once]
+    if not vectorized:
+        order.insert(0, singly)
     tried = []
     with _caller(pricer, time_limit) as caller:
-        for way in order if vectorized else [singly, *order]:
+        for way in order:
             tried.append(_priced(caller, states, points, entries, way, ways[way]))
             if tried[-1].hangs or (tried[-1].failures == "").any():
                 return tried[-1]

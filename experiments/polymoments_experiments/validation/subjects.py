@@ -73,7 +73,8 @@ def cases_of(model: pm.Model, quantity: Quantity, table: pd.DataFrame) -> list[C
     for state, rows in table.groupby("state", sort=False):
         start = state[0] if len(state) == 1 else list(state)
         points = sorted(set(rows.point))
-        for own in [[point] for point in points] if isinstance(quantity, Contracts) else [points]:
+        groups = [[point] for point in points] if isinstance(quantity, Contracts) else [points]
+        for own in groups:
             cases.append(Case(f"case {len(cases)}", model, start, own, entries=entry_names(model, quantity)))
     return cases
 
@@ -116,9 +117,8 @@ def from_rows(
     for row in rows:
         point, problem = _placed(row, quantity, entries)
         own = () if problem else row.state or _only_state(model, state)
-        records.append(
-            (own, point, entries.get(row.ratings, ""), row.value, problem or row.failure, not problem, row.where)
-        )
+        entry, note = entries.get(row.ratings, ""), problem or row.failure
+        records.append((own, point, entry, row.value, note, not problem, row.where))
     table = pd.DataFrame(records, columns=[*KEYS, "subject", "note", "judged", "where"])
 
     judged = table[table.judged]
@@ -132,9 +132,9 @@ def from_rows(
     if state is not None:
         state_shape(model, state)
         _require_rows(judged.state, "state", state)
-    return (
-        pd.concat([table, _unpriced(quantity, table)], ignore_index=True) if isinstance(quantity, Contracts) else table
-    )
+    if isinstance(quantity, Contracts):
+        return pd.concat([table, _unpriced(quantity, table)], ignore_index=True)
+    return table
 
 
 def _placed(row: Row, quantity: Quantity, entries: dict[tuple[str, ...], str]) -> tuple[float, str]:
@@ -147,10 +147,10 @@ def _placed(row: Row, quantity: Quantity, entries: dict[tuple[str, ...], str]) -
             headings = "from and to" if len(example) == 2 else "rating, and none for the rating moved to"
             raise ValueError(f"for {quantity.name}, prices needs the heading {headings}; or pass another quantity=")
         return np.nan, f"{checks.shown(' → '.join(row.ratings))} is not among the ratings of {quantity.name}"
+    if quantity.is_rate and not row.point:
+        return 0.0, f"{quantity.name} have no value at time 0"
     if not isinstance(quantity, Contracts):
-        return float(
-            row.point
-        ), f"{quantity.name} have no value at time 0" if quantity.is_rate and not row.point else ""
+        return float(row.point), ""
     names = list(quantity.named)
     if row.point in names:
         return float(names.index(str(row.point))), ""

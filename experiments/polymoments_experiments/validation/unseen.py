@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import polymoments as pm
+from polymoments.support import ALPHA
 from polymoments_references.closed_forms import Array
 
 from ..harness import Case
@@ -22,7 +23,6 @@ from .subjects import KEYS
 _FROM_ZERO = 0.01
 # A parameter with more numbers than this is moved as a whole, as each move prices the points again.
 _MOST_NUMBERS = 12
-_ALPHA = "alpha"
 
 
 class Sight(NamedTuple):
@@ -63,14 +63,15 @@ def sight(model: pm.Model, quantity: Quantity, cases: Sequence[Case], ours: pd.D
 
 def _moves(model: pm.Model, first: Case) -> Iterator[tuple[str, Callable[[], pm.Model]]]:
     """Each number's name, and what builds the model with that number moved."""
-    is_scaled = model.rate_scaling is not None and isinstance(model.params.get(_ALPHA), pm.Piecewise)
+    is_scaled = model.rate_scaling is not None and isinstance(model.params.get(ALPHA), pm.Piecewise)
+    curve = functools.cache(lambda: _own_curve(model, first))
 
     def moved(name: str, value: Array | pm.Piecewise) -> pm.Model:
         other = model.replace(**{name: value})
-        return pm.fit_curve(other, first.state, _own_curve(model, first)) if is_scaled else other
+        return pm.fit_curve(other, first.state, curve()) if is_scaled else other
 
     for name, value in model.params.items():
-        if is_scaled and name == _ALPHA:
+        if is_scaled and name == ALPHA:
             continue
         numbers = np.array(value.values if isinstance(value, pm.Piecewise) else value)
         for label, chosen in _parts(name, value, numbers):
@@ -96,7 +97,7 @@ def _parts(name: str, value: object, numbers: Array) -> Iterator[tuple[str, Arra
 
 def _own_curve(model: pm.Model, case: Case) -> pm.Curve:
     """What Black-Karasinski was fitted to. Another system would fit its own parameters to that too."""
-    alpha, scaling = model.params[_ALPHA], model.rate_scaling
+    alpha, scaling = model.params[ALPHA], model.rate_scaling
     assert isinstance(alpha, pm.Piecewise) and scaling is not None
     pillars = [*alpha.times, scaling.last_pillar or max(alpha.times, default=0) + 1]
     return pm.Curve(pillars, pm.bond_price(model, case.state, pillars).value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -65,13 +66,11 @@ def testimony(
 
 
 def _by_library(quantity: Quantity, case: Case, tolerances: Sequence[float]) -> Outcome:
-    first, *looser = tolerances
-    try:
-        return Outcome(*quantity.library(case.model, case.state, np.array(case.points), first))
-    except pm.ConvergenceError:
-        if not looser:
-            raise
-    return _by_library(quantity, case, looser)
+    ask = partial(quantity.library, case.model, case.state, np.array(case.points))
+    for tol in tolerances[:-1]:
+        with contextlib.suppress(pm.ConvergenceError):
+            return Outcome(*ask(tol))
+    return Outcome(*ask(tolerances[-1]))
 
 
 def _by_solver(quantity: Quantity, solver: Callable[..., Answer], case: Case, effort: object) -> Outcome:
