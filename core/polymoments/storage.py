@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -13,6 +14,8 @@ FilePath = str | os.PathLike[str]
 _BYTE_ORDER_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 # UTF-16 with no mark shows in its first bytes: in Latin text, every other one is 0.
 _SAMPLE_BYTES = 200
+# A number of years, as Shift-JIS writes it. No Western text has these bytes.
+_JAPANESE_YEARS = re.compile(rb"\d\x94N")
 # A draft is named after this much of its file's name, so that it is never too long for the file system.
 _DRAFT_NAME = 100
 
@@ -40,7 +43,7 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("cp932" if _JAPANESE_YEARS.search(content) else "cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -8,14 +8,30 @@ from .fitting import Calibration, OptionCalibration
 from .market import MAX_FREQUENCY, Contract, VolMatrix, listed
 from .models import ALPHA, Model, model_table, read_model_file, require_model, require_rate
 from .pricing import exercise_boundary
-from .readers import UNITS, Sheet, Source, UnknownColumn, read_contracts, read_table, whole_tenor
+from .readers import (
+    COMPOUNDING_WORDS,
+    TENOR_UNITS,
+    UNIT_NAMES,
+    UNIT_WORDS,
+    UNITS,
+    Page,
+    Sheet,
+    UnknownColumn,
+    line_of,
+    meant_by,
+    read_contracts,
+    read_table,
+    unit_named_in,
+    whole_tenor,
+)
 from .storage import read_text, write_whole
 
 __all__ = [
-    "ALPHA", "MAX_FREQUENCY", "UNITS",
-    "Calibration", "Contract", "OptionCalibration", "Sheet", "Source", "UnknownColumn", "VolMatrix", "checks",
-    "exercise_boundary", "listed", "model_table", "read_contracts", "read_model_file", "read_table",
-    "read_text", "require_model", "require_rate", "state_shape", "total_degree", "whole_tenor", "write_whole",
+    "ALPHA", "COMPOUNDING_WORDS", "MAX_FREQUENCY", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS",
+    "Calibration", "Contract", "OptionCalibration", "Page", "Sheet", "UnknownColumn", "VolMatrix", "checks",
+    "exercise_boundary", "line_of", "listed", "meant_by", "model_table", "read_contracts", "read_model_file",
+    "read_table", "read_text", "require_model", "require_rate", "state_shape", "total_degree", "unit_named_in",
+    "whole_tenor", "write_whole",
 ]  # fmt: skip
 
 

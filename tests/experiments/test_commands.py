@@ -48,7 +48,7 @@ def test_option(command, examples):
         ("migrate cir.toml --times 1", 2, "RatingModel"),
         ("price two_factor_gaussian.toml --times 1 --state 0", 2, "2 numbers"),
         ("price cir.toml --times 1 --tol 1e-18", 3, "pass --tol"),
-        ("curve data/par_yields.csv", 2, "pass --quote"),
+        ("curve data/par_yields.csv --quote zero", 2, "--quote zero, but the file says par"),
         ("price cir.toml --times 1 --csv nowhere/out.csv", 2, "folder"),
         ("report nothing", 2, "no experiment"),
         ("calibrate cir.toml data/par_yields.csv --quote par --out cir.toml", 2, "overwritten"),

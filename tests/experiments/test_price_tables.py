@@ -93,7 +93,7 @@ def test_every_sheet_is_judged():
     assert judged(workbook(low=right, high=wrong), sheet="low")
     assert judged(workbook(low=right, wide=[("r", "1Y", "5Y"), (0.03, 0.9, 0.5)])).verdict == "inconclusive"
     assert judged(workbook(low=right, yields=[("r", "time", "yield"), (0.03, 1, 0.9)])).verdict == "inconclusive"
-    assert "read me" in judged(workbook(low=right, about=[("read me",)])).notes[0]
+    assert any("read me" in note for note in judged(workbook(low=right, about=[("read me",)])).notes)
 
 
 def test_rows_above_the_headings_are_not_lost():

@@ -17,6 +17,8 @@ from polymoments_experiments import validate
 from polymoments_experiments.cli import app
 
 RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
+# These defaults were 1, and are now the horizon that the file gives, which is 1 if it gives none.
+LEFT_TO_THE_FILE = {"*years=1.0": "*years=None", ("--years", "1.0"): ("--years", "None")}
 CIR = pm.CIR(0.5, 0.04, 0.05)
 CURVE = pm.Curve([1, 5], [0.97, 0.84])
 SERIES = 0.04 + 0.002 * np.sin(np.arange(60.0) ** 2)
@@ -57,6 +59,7 @@ def assert_compatible(value, released):
     if released is None:  # not callable
         return
     now = arguments(value)
+    released = [LEFT_TO_THE_FILE.get(argument, argument) for argument in released]
     positional = [argument for argument in released if not argument.startswith("*")]
     assert now[: len(positional)] == positional
     assert set(released) <= set(now)
@@ -89,7 +92,7 @@ def test_an_object_has_its_members(maker):
 @pytest.mark.parametrize("name", RELEASED["commands"])
 def test_a_command_takes_its_flags(name):
     now, released = options(typer.main.get_command(app).commands[name]), RELEASED["commands"][name]
-    assert released.items() <= now.items()
+    assert {LEFT_TO_THE_FILE.get(flag, flag) for flag in released.items()} <= now.items()
     assert all(now[added] != "required" for added in now.keys() - released.keys())
 
 

@@ -15,6 +15,7 @@ from .contracts import (
 )
 from .curve import (
     MAX_FREQUENCY,
+    MAX_PILLARS,
     NO_INTEREST,
     Curve,
     bootstrap,
@@ -25,13 +26,14 @@ from .curve import (
     require_curve,
 )
 from .quotes import HIGHEST_VOL, Quote, check_convention, implied_vol, is_quoted, quoted_price
-from .ratings import MAX_RATINGS, RatingTable, generator_of, off_diagonal, split_generator
+from .ratings import MAX_RATINGS, RatingTable, default_risk, generator_of, off_diagonal, out_of_order, split_generator
 from .vols import VolMatrix
 
 __all__ = [
-    "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "MAX_FREQUENCY", "MAX_RATINGS", "NO_INTEREST", "SAME_DATE",
+    "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "MAX_FREQUENCY", "MAX_PILLARS", "MAX_RATINGS", "NO_INTEREST",
+    "SAME_DATE",
     "Bond", "Cap", "Contract", "Curve", "Quote", "RatingTable", "Swaption", "VolMatrix", "bootstrap",
-    "check_convention", "forward_rates", "generator_of", "implied_vol", "is_quoted", "last_choice", "last_payment",
-    "listed", "log_discount", "off_diagonal", "payment_count", "payment_dates", "quoted_price", "require_curve",
-    "snapped", "split_generator",
+    "check_convention", "default_risk", "forward_rates", "generator_of", "implied_vol", "is_quoted", "last_choice",
+    "last_payment", "listed", "log_discount", "off_diagonal", "out_of_order", "payment_count", "payment_dates",
+    "quoted_price", "require_curve", "snapped", "split_generator",
 ]  # fmt: skip

@@ -5,8 +5,9 @@ The adjustments are those of Jarrow, Lando and Turnbull (1997), and of Israel, R
 
 from __future__ import annotations
 
+import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array, frozen
+from ..errors import warn
 
 MAX_RATINGS = 200
 # Relative to the largest rate: how negative a computed rate may be, and how far from 0 a printed row may sum.
@@ -23,6 +25,13 @@ _ROW_ROUNDING = 1e-7
 _NEAR_ONE = 0.01
 # An eigenvalue with less than these for its real and imaginary parts is on the logarithm's branch cut.
 _REAL_ROUNDING, _IMAGINARY_ROUNDING = 1e-12, 1e-9
+# Horizons this near are one, so that 0.083 is a month.
+_SAME_HORIZON = 0.01
+# A rating's risk is its chance of default within this many periods, which is seldom 0 even for the best.
+_RISK_PERIODS = 5
+# A rating is out of order if its risk is above this many times a later one's, plus this share of the highest.
+# Real tables have smaller inversions, from noise.
+_RISK_FACTOR, _RISK_MARGIN = 2, 0.05
 
 Wrapped = TypeVar("Wrapped", bound=np.ndarray)
 
@@ -39,22 +48,28 @@ class Generator(np.ndarray):
 
 @dataclass(frozen=True)
 class RatingTable:
-    """`matrix` (from, to) holds probabilities over one period, `ratings` the labels, `notes` what was adjusted."""
+    """`matrix` (from, to) holds probabilities, `ratings` the labels, and `notes` what was read and adjusted.
+
+    `years` is the horizon that the file gives: 1 if it gives none, and None if it is unclear.
+    """
 
     ratings: list[str]
     matrix: Array
     notes: list[str]
+    years: float | None = 1.0
+    _states_years: bool = field(default=False, repr=False)
 
-    def generator(self, method: str = "diagonal", *, years: float = 1.0) -> Generator:
-        """Rates a year, shape (from, to), for a table that covers `years`. Its `.repair` says how well they fit.
+    def generator(self, method: str = "diagonal", *, years: float | None = None) -> Generator:
+        """Rates a year, shape (from, to). Its `.repair` says how well they fit.
 
         "diagonal" and "weighted" take the matrix logarithm and set its negative rates to 0, at the cost of
         the diagonal or of the whole row in proportion. "jlt" assumes at most one move in a period.
+        years: the period that the table covers, in place of its own `.years`.
         """
         from scipy.linalg import expm
 
         method = checks.choice("method", method, ("diagonal", "weighted", "jlt"))
-        years = checks.positive("years", years)
+        years = self._horizon(years)
         if method == "jlt":
             rates = off_diagonal(self._one_move())
         elif method == "weighted":
@@ -67,6 +82,16 @@ class RatingTable:
         generator = (rates / years).view(Generator)
         generator.repair = float(np.abs(expm(rates) - self.matrix).sum())
         return generator
+
+    def _horizon(self, years: float | None) -> float:
+        if years is None:
+            if self.years is None:
+                raise ValueError("the table's titles do not settle the period that it covers; pass years=")
+            return self.years
+        years = checks.positive("years", years)
+        if self._states_years and self.years and not math.isclose(years, self.years, rel_tol=_SAME_HORIZON):
+            warn(f"years={years:g} was used, but the file says that the table covers {self.years:g}", UserWarning)
+        return years
 
     def _one_move(self) -> Array:
         stay = self.matrix.diagonal()
@@ -122,7 +147,29 @@ def generator_of(name: str, value: ArrayLike) -> Array:
     return frozen(_balanced(np.maximum(rates, 0)))
 
 
+def default_risk(matrix: Array) -> Array:
+    """For each rating but the last, which is default."""
+    return np.linalg.matrix_power(matrix, _RISK_PERIODS)[:-1, -1]
+
+
+def out_of_order(risks: Array) -> tuple[int, int] | None:
+    """A rating and a later one that is far safer, if there are such."""
+    excess = np.triu(risks[:, None] - _RISK_FACTOR * risks - _RISK_MARGIN * risks.max(initial=0))
+    if excess.max(initial=0) <= 0:
+        return None
+    riskier, safer = np.unravel_index(excess.argmax(), excess.shape)
+    return int(riskier), int(safer)
+
+
 def split_generator(generator: ArrayLike) -> tuple[Array, Array]:
     """Downgrades and upgrades: two generators (from, to) that sum to this one, whose ratings run best first."""
+    from scipy.linalg import expm
+
     rates = generator_of("generator", generator)
+    if not rates[-1].any() and (pair := out_of_order(default_risk(expm(rates)))):
+        warn(
+            f"the ratings must run best first, but rating {pair[0] + 1} defaults far more often than {pair[1] + 1}; "
+            "if they are out of order, some downgrades are taken for upgrades",
+            UserWarning,
+        )
     return _balanced(np.triu(rates, 1)), _balanced(np.tril(rates, -1))

@@ -1,16 +1,20 @@
 """Files, pasted text and frames, turned into market data."""
 
+from .compounding import COMPOUNDING_WORDS
 from .contract_files import read_contracts
-from .curve_files import UnknownColumn, read_curve
+from .curve_files import read_curve
+from .curve_layout import UnknownColumn
+from .evidence import meant_by
 from .rating_files import read_ratings
 from .series_files import read_series
-from .sources import Source
-from .tables import Sheet, read_table
-from .tenors import whole_tenor
-from .units import UNITS
+from .tables import Page, Sheet, line_of, read_table
+from .tenors import UNITS as TENOR_UNITS
+from .tenors import unit_named_in, whole_tenor
+from .units import UNIT_NAMES, UNIT_WORDS, UNITS
 from .vol_files import read_vols
 
 __all__ = [
-    "UNITS", "Sheet", "Source", "UnknownColumn", "read_contracts", "read_curve", "read_ratings", "read_series",
-    "read_table", "read_vols", "whole_tenor",
+    "COMPOUNDING_WORDS", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS",
+    "Page", "Sheet", "UnknownColumn", "line_of", "meant_by", "read_contracts", "read_curve", "read_ratings",
+    "read_series", "read_table", "read_vols", "unit_named_in", "whole_tenor",
 ]  # fmt: skip

@@ -1,151 +1,196 @@
-"""Find the tenors on a sheet, across or down, and the curves that stand beside them."""
+"""The curves of one table, and the choice among them."""
 
 from __future__ import annotations
 
-import datetime
+import itertools
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import checks
-from .dates import read_dates
-from .sources import MAX_CELLS
-from .tables import Sheet
-from .tenors import Tenor, read_tenor
+from ..arrays import Array
+from .curve_labels import families
+from .curve_tables import Table, Words
+from .dates import Dates
+from .evidence import described, describes, plain
+from .grids import MAX_CELLS
+from .keys import grouped, telling_apart
+from .observations import OBSERVATION
+from .quote_kinds import kinds_in
+from .tables import Sheet, listing
+from .tenors import read_tenor
 
-# How far down the tenors are looked for, and how far across a title is read.
-_MAX_TITLE_LINES = 60
-_MAX_TITLE_COLUMNS = 20
-# Tenors in years are whole months, give or take this much of a month for rounding.
-_MONTH_ROUNDING = 0.05
-# Numbers with no heading are taken for tenors only if more than this share of them are whole months.
-_WHOLE_SHARE = 0.7
-_TENOR_HEADING = re.compile(r"tenor|term|matur|laufzeit|year|month|day|time|^t$", re.IGNORECASE)
+Entry = TypeVar("Entry")
+
+# No table has more curves, and each costs time.
+_MAX_CURVES = 100_000
+# Numbers under such a heading are no curve, unless they are asked for by name or stand alone.
+_NO_CURVE = re.compile(
+    r"(?<![a-z])(?:shift|change|chg|count|weight|volume|mult|days|frac(?:tion)?|accrual|dv01|pv01)(?![a-z])"
+    r"|^(?:decimals|row|line|index|id|no\.?|number|#|unnamed: \d+)$"
+)
 
 
-class _Claim(IntEnum):
-    """How strong the signs are that a line holds tenors."""
+class UnknownColumn(ValueError):
+    """No one curve in the file answers to the name."""
 
-    BARE = 0
-    HEADED = 1
-    SPELLED = 2
+
+class History(NamedTuple):
+    """A row of `cells` for each date, and a column for each tenor.
+
+    rows, columns: where in its table each date and each cell is. A cell that the table lacks has the column -1.
+    """
+
+    dates: Dates
+    cells: Sheet
+    rows: list[int]
+    columns: Array
 
 
 @dataclass
-class Panel:
-    """Curves as the rows of `cells`, under `tenors`. `labels` holds what else stands in each row."""
+class Candidate:
+    """One curve, on any number of dates. `names` are the words that tell it from the others."""
 
-    tenors: list[Tenor]
-    cells: Sheet
-    labels: Sheet
-    caption: str
-    strays: Sequence[str] = ()  # headings among the tenors that are none
-    origin: datetime.date | None = None  # the day that the tenors count from, if they were given as dates
-    notes: Sequence[str] = ()
+    table: Table
+    rows: list[int]
+    columns: list[int]
+    names: list[str]
 
-    def row_labels(self, dayfirst: bool | None) -> tuple[list[datetime.date | None], list[str]]:
-        """The date and the name of each curve, where it has them."""
-        dates: list[datetime.date | None] = [None] * len(self.cells.text)
-        names = [""] * len(dates)
-        filled = self.cells.numeric.any(axis=1)
-        for index in range(self.labels.text.shape[1]):
-            labels = self.labels[:, index]
-            found = [] if any(dates) else read_dates(labels.text, dayfirst, "date" in self.caption.lower())
-            dated = np.array([day is not None for day in found], bool)
-            if dated.sum() >= filled.sum() / 2:
-                dates = found
-                for text in labels.text[filled & ~dated]:
-                    if re.search(r"\d", text):
-                        raise ValueError(f"{text!r} stands among the dates and is not one")
-            elif labels.words[filled].any():
-                names = list(labels.text)
-        return dates, names
+    @property
+    def name(self) -> str:
+        return " / ".join(self.names)
 
+    def answers_to(self, name: str) -> bool:
+        """To any of its names, all of them together, or a word that stands beside all its pillars."""
+        shared = [set(_without_tenors(words, self.columns)) for words in self.table.column_words]
+        aliases = [*self.names, " ".join(self.names), *(texts.pop() for texts in shared if len(texts) == 1)]
+        return _key(name) in map(_key, filter(None, aliases))
 
-def find_panel(sheet: Sheet) -> Panel | None:
-    """The line with the strongest claim to hold tenors, and of equal claims the longest."""
-    lines = [(claim, tenors, cells, row) for cells in (sheet, sheet.transposed) for claim, tenors, row in _lines(cells)]
-    if not lines:
-        return None
-    _, tenors, cells, row = max(lines, key=lambda line: (line[0], len(line[1])))
-    texts = cells.text[row]
-    columns = list(tenors)
-    others = [index for index in range(len(texts)) if index not in tenors]
-    stacked = len(set(tenors.values())) < len(tenors)
-    # Dates may stand before the tenors in a long table, and rates in one that has its tenors last.
-    around = stacked or not cells.numeric[row + 1 :, columns].any()
-    body = cells[np.arange(len(cells.text)) != row] if around else cells[row + 1 :]
-    headings = [*cells.text[:row, :_MAX_TITLE_COLUMNS].flat, *texts[others][:_MAX_TITLE_COLUMNS], texts[columns[0]]]
-    strays = [texts[index] for index in others if index and body[:, index].numeric.any()]
-    panel = Panel(list(tenors.values()), body[:, columns], body[:, others], " ".join(headings), strays)
-    return _unstack(panel) if stacked else panel
+    def pillar_texts(self, columns: Sequence[int]) -> list[list[str]]:
+        """For each of these pillars, its label and what else describes it."""
+        axis = self.table.axis
+        lines = [words for words in self.table.column_words if describes(words.heading)]
+        return [
+            [axis.cells.text[axis.row, column], *(described(words.heading, words.texts[column]) for words in lines)]
+            for column in columns
+        ]
 
+    def row_texts(self, row: int) -> list[str]:
+        lines = [words for words in self.table.row_words if describes(words.heading) or words.texts[row] in self.names]
+        return [described(words.heading, words.texts[row]) for words in lines]
 
-def _lines(sheet: Sheet) -> Iterator[tuple[_Claim, dict[int, Tenor], int]]:
-    """Rows that may hold tenors: the claim, the tenors by column, and the row."""
-    numeric, words = sheet.numeric, sheet.words
-    for row, texts in enumerate(sheet.text[:_MAX_TITLE_LINES]):
-        bare = {int(i): Tenor(sheet.numbers[row, i], False, "") for i in np.flatnonzero(sheet.numbers[row] >= 0)}
-        spelled = {int(i): tenor for i in np.flatnonzero(words[row]) if (tenor := read_tenor(texts[i]))}
-        mostly_bare = len(bare) > len(spelled)
-        tenors = bare if mostly_bare else dict(sorted((bare | spelled).items()))
-        counts = Counter(tenor.family for tenor in tenors.values())
-        tenors = {index: tenor for index, tenor in tenors.items() if counts[tenor.family] > 1 or tenor.has_unit}
-        columns = list(tenors)
-        has_rates = numeric[:, columns].sum() > numeric[row, columns].sum()
-        if max(counts.values(), default=0) < 2 or not has_rates:
-            continue
-        if not mostly_bare:
-            yield _Claim.SPELLED, tenors, row
-            continue
+    @property
+    def kinds(self) -> set[str]:
+        """The kinds of quote that its own headings speak of."""
+        return kinds_in([*self.row_texts(self.rows[0]), *self.pillar_texts(self.columns[:1])[0]])
 
-        lengths = np.array([tenor.length for tenor in tenors.values()])
-        steps = np.diff(lengths)
-        ordered = (steps > 0).all() or (steps < 0).all()
-        months = lengths * 12
-        whole = np.abs(months - months.round()) < _MONTH_ROUNDING
-        if _TENOR_HEADING.search(" ".join(texts[words[row]])) and (ordered or whole.all()):
-            yield _Claim.HEADED, tenors, row
-            continue
+    def history(self) -> History:
+        table, cells = self.table, self.table.axis.cells[self.rows][:, self.columns]
+        if not table.column_dates or len(self.rows) > 1:
+            dates = [table.row_dates.get(row) for row in self.rows]
+            return History(dates, cells, self.rows, np.broadcast_to(self.columns, cells.text.shape))
 
-        under_headings = row > 0 and words[row - 1, columns].mean() >= 0.5
-        under_numbers = numeric[:row, columns].any()
-        is_index = np.array_equal(lengths, np.arange(len(lengths)))
-        plausible = ordered and whole.mean() > _WHOLE_SHARE and lengths.any()
-        if plausible and not (under_headings or under_numbers or is_index):
-            yield _Claim.BARE, tenors, row
+        days, rows = _numbered([table.column_dates[column] for column in self.columns])
+        tenors, places = _numbered([table.axis.tenors[column]._replace(family="") for column in self.columns])
+        checks.integer("the number of dates times tenors", len(days) * len(tenors), 1, MAX_CELLS)
+        source = np.full((len(days), len(tenors)), -1)
+        source[rows, places] = range(len(self.columns))
+        _require_agreement(cells[0], cells[0][source[rows, places]])
+        columns = np.append(self.columns, -1)[source]
+        return History(list(days), cells[0].gathered(source), self.rows * len(days), columns)
 
 
-def _has_a_tenor(label: str) -> bool:
-    tenor = read_tenor(label)
-    return tenor is not None and tenor.has_unit
+def _numbered(entries: Sequence[Entry]) -> tuple[list[Entry], list[int]]:
+    """The distinct entries, and the place among them of each."""
+    places = {entry: place for place, entry in enumerate(dict.fromkeys(entries))}
+    return list(places), [places[entry] for entry in entries]
 
 
-def _unstack(panel: Panel) -> Panel:
-    """A long table, with one quote to a line, has become a row of dates and a row of rates."""
-    numeric = panel.cells.numeric.mean(axis=1) > 0.5
-    keys = [int(row) for row in np.flatnonzero(~numeric) if len(set(panel.cells.text[row])) > 1]
-    keys = [row for row in keys if not all(map(_has_a_tenor, set(panel.cells.text[row])))]  # the tenors again
-    if numeric.sum() != 1 or not keys:
-        raise ValueError("a tenor appears more than once; give each date or curve a row or column of its own")
-    lines = list(zip(*panel.cells.text[keys], strict=True))
-    row_of = {line: row for row, line in enumerate(dict.fromkeys(lines))}
-    column_of = {tenor: column for column, tenor in enumerate(dict.fromkeys(panel.tenors))}
-    checks.integer("the number of dates times tenors", len(row_of) * len(column_of), 1, MAX_CELLS)
+def _require_agreement(cells: Sheet, kept: Sheet) -> None:
+    differs = ~cells.missing & (cells.numbers != kept.numbers) & (cells.text != kept.text)
+    if differs.any():
+        raise ValueError(
+            f"a tenor appears more than once on one date, with {cells.first(differs)} and {kept.first(differs)}; "
+            "pass cells= with one curve"
+        )
 
-    # Which line of the long table each cell comes from, or -1.
-    source = np.full((len(row_of), len(column_of)), -1)
-    rows = [row_of[line] for line in lines]
-    columns = [column_of[tenor] for tenor in panel.tenors]
-    source[rows, columns] = range(len(lines))
-    if (source >= 0).sum() < len(lines):
-        raise ValueError("a tenor appears more than once on one date")
-    cells = panel.cells[numeric.argmax()][source]
-    cells.numbers[source < 0] = np.nan
-    cells.missing[source < 0] = True
-    labels = panel.cells[keys].transposed[source.max(axis=1)]
-    return Panel(list(column_of), cells, labels, " ".join([panel.caption, *panel.labels.text.flat]))
+
+def _key(name: str) -> str:
+    return " ".join(re.split(r"[ _/,|]+", str(name).lower())).strip()
+
+
+def candidates(table: Table) -> Iterator[Candidate]:
+    row_groups, column_groups = _row_groups(table), _column_groups(table)
+    checks.integer("the number of curves", len(row_groups) * len(column_groups), 0, _MAX_CURVES)
+    valued = table.axis.cells.valued
+    for (row_names, rows), (column_names, columns) in itertools.product(row_groups.items(), column_groups.items()):
+        if valued[np.ix_(rows, columns)].any():
+            yield Candidate(table, rows, columns, [name for name in (*row_names, *column_names) if name])
+
+
+def _row_groups(table: Table) -> dict[tuple[str, ...], list[int]]:
+    """Where the dates tell the rows apart, words that change beside them are remarks and not names."""
+    lines = table.row_words
+    rows = [row for row in table.rows if any(OBSERVATION.fullmatch(words.texts[row]) for words in lines)] or table.rows
+    if table.row_dates:
+        dates = [table.row_dates[row] for row in rows]
+        texts = [[words.texts[row] for row in rows] for words in lines]
+        keys = telling_apart(dates, {index: (words.heading, texts[index]) for index, words in enumerate(lines)})
+        if len(set(zip(dates, *(texts[key] for key in keys), strict=True))) == len(rows):
+            lines = [words for index, words in enumerate(lines) if index in keys or len(set(texts[index])) == 1]
+    names = ([words.texts[row] for words in lines if not OBSERVATION.fullmatch(words.texts[row])] for row in rows)
+    return grouped(rows, names)
+
+
+def _column_groups(table: Table) -> dict[tuple[str, ...], list[int]]:
+    tenors, quoted = table.axis.tenors, table.quoted
+    entries = [(table.column_dates.get(column), tenors[column]) for column in quoted]
+    lines = {index: (words.heading, _without_tenors(words, quoted)) for index, words in enumerate(table.column_words)}
+    keys = [table.column_words[index] for index in telling_apart(entries, lines)]
+
+    columns = [column for column in tenors if column in table.column_dates or not table.column_dates]
+    texts = np.array([_without_tenors(words, columns) for words in keys], object).reshape(len(keys), len(columns))
+    return {
+        (*names, family): members
+        for names, group in grouped(columns, texts.T).items()
+        for family, members in families({column: tenors[column] for column in group}, table.is_a_list).items()
+    }
+
+
+def _without_tenors(words: Words, columns: Sequence[int]) -> list[str]:
+    """A series' key or title holds its tenor, and the rest of it names the curve."""
+    texts = [words.texts[column] for column in columns]
+    rest = {text: tenor.family if (tenor := read_tenor(text)) and tenor.has_unit else text for text in set(texts)}
+    return [rest[text] for text in texts]
+
+
+def choose(curves: list[Candidate], column: str | None, quote: str | None) -> Candidate:
+    if column is not None:
+        found = [curve for curve in curves if _key(curve.name) == _key(column)]
+        found = found or [curve for curve in curves if curve.answers_to(column)]
+        if not found and len(curves) == 1 and _key(column) in map(_key, curves[0].table.titles):
+            found = curves
+    else:
+        found = [curve for curve in curves if not any(map(_is_no_curve, curve.names))] or curves
+    if len(found) > 1 and quote:
+        found = _of_the_kind(found, quote) or found
+    if len(found) == 1:
+        return found[0]
+
+    names = [curve.name for curve in found or curves]
+    if len(set(names)) < len(names) and found:
+        raise ValueError(f"several curves have the name {max(names, key=names.count)!r}; pass cells= with one of them")
+    cause = f"no one curve is called {column!r}" if column is not None else "several curves stand side by side"
+    raise UnknownColumn(f"{cause}; pass column= one of {listing(names)}" + (", and quote=" if quote is None else ""))
+
+
+def _is_no_curve(heading: str) -> bool:
+    return bool(_NO_CURVE.search(re.sub(r" ?\(.*\)", "", plain(heading))))
+
+
+def _of_the_kind(curves: list[Candidate], quote: str) -> list[Candidate]:
+    """Those that say so, or else those that do not say otherwise."""
+    return [curve for curve in curves if quote in curve.kinds] or [curve for curve in curves if not curve.kinds]

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-import io
-import itertools
-
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
 from ..market import MAX_RATINGS, RatingTable
-from .rating_labels import align, is_summary, is_withdrawn, key_of
-from .rating_layout import find_blocks
+from .evidence import Evidence
+from .horizons import horizon_of
+from .numerals import UnclearDecimalMark
+from .rating_entries import entries_of
+from .rating_labels import align
+from .rating_layout import Migrations, find_blocks
+from .rating_lines import by_line
+from .rating_order import in_credit_order, require_sense
 from .rating_sums import probabilities
-from .sources import MAX_BYTES, Source
-from .tables import Sheet, UnclearDecimalMark, read_table
+from .skipped import skipped
+from .sources import Source, read_grids
+from .tables import Page, Sheet, other_pages, pages_of
+from .tenors import label_of
+from .units import UNIT_WORDS, UNITS
 
 # A row of deviations may stand under each rating's row.
 _MAX_LINES = 2 * MAX_RATINGS
-# A row this near to 1, or to 100, lacks nothing.
-_COMPLETE_FRACTIONS = 5e-4
-_COMPLETE_PERCENT = 0.05
-# How closely a last column with no heading must match the sum of the others to be their total.
-_TOTAL_ROUNDING = 1e-3
+_COUNTS = "counts?|number of|numbers"
+_BY_COLUMNS = r"^to ?[\\/] ?from"
 
 
 def read_ratings(
@@ -34,27 +36,26 @@ def read_ratings(
     transpose: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
+    cells: str | None = None,
 ) -> RatingTable:
     """Read a migration table from CSV, TSV, JSON, xlsx, pasted text, a DataFrame or an array.
 
-    Entries may be percent, fractions or counts. A withdrawn column is spread over the rest of its row
-    in proportion, a missing default row is added, and rows are scaled to sum to 1: see `.notes`.
+    It is a matrix, or has one migration to a line. Entries may be percent, fractions or counts. A withdrawn column is
+    spread over the rest of its row in proportion, a missing default row is added, rows are scaled to sum to 1, and
+    ratings are put in credit order: see `.notes`. `.years` is the horizon that the titles give.
     table: which table to take, counting from 1, where there are several.
     withdrawn: the withdrawn column's heading, or its number from 1, if it has no usual name.
     shortfall: "default" or "withdrawn", for what rows fall short by in a table with no default column.
     transpose: True if each column, and not each row, is a starting rating.
-    sheet, decimal: the worksheet, and the decimal mark "." or ",".
+    sheet, decimal, cells: the worksheet, the decimal mark "." or ",", and the range to read, such as "B3:K20".
     """
-    # The table may be read more than once, which an open file does not allow.
-    content = path.read(MAX_BYTES + 1) if hasattr(path, "read") else None
+    if shortfall is not None:
+        checks.choice("shortfall", shortfall, ("default", "withdrawn"))
+    grids = read_grids(path, decimal)
 
     def read(mark: str | None) -> RatingTable:
-        source = path
-        if isinstance(content, str):
-            source = io.StringIO(content)
-        elif content is not None:
-            source = io.BytesIO(content)
-        return _rating_table(read_table(source, sheet, mark), table, withdrawn, shortfall, transpose)
+        page, found, notes = _chosen(pages_of(grids, sheet, mark, cells, None), table)
+        return _rating_table(page, found, withdrawn, shortfall, transpose, notes)
 
     try:
         return read(decimal)
@@ -66,91 +67,48 @@ def read_ratings(
         return read(".")
 
 
-def _rating_table(
-    sheets: dict[str, Sheet],
-    table: int,
-    withdrawn: str | int | None,
-    shortfall: str | None,
-    transpose: bool,
-) -> RatingTable:
-    blocks = [block for cells in sheets.values() for block in find_blocks(cells)]
-    if not blocks:
+def _chosen(pages: list[Page], table: int) -> tuple[Page, Migrations, list[str]]:
+    """The tables of hidden sheets come last."""
+    ordered = sorted(pages, key=lambda page: page.hidden)
+    tables = [(page, own) for page in ordered for own in by_line(page.cells) or find_blocks(page.cells)]
+    if not tables:
         raise ValueError("no table of numbers was found")
-    block = blocks[checks.integer("table", table, 1, len(blocks)) - 1]
-    notes = []
-    if len(blocks) > 1:
-        notes.append(f"took table {table} of {len(blocks)}; pass table= for another")
-    checks.integer("the number of rows in the table", len(block.lines), 1, _MAX_LINES)
-    rows, columns, cells = block.parts()
+    page, found = tables[checks.integer("table", table, 1, len(tables)) - 1]
+    page.notes += other_pages(pages, page)
+    migrations = found.migrations()
+    if len(tables) == 1:
+        return page, migrations, []
+    migrations.used += [other.cells for own, other in tables if own is page and other is not found]
+    return page, migrations, [f"took table {table} of {len(tables)}, and skipped the rest; pass table= for another"]
+
+
+def _rating_table(
+    page: Page, found: Migrations, withdrawn: str | int | None, shortfall: str | None, transpose: bool, notes: list[str]
+) -> RatingTable:
+    rows, columns, cells = found.rows, found.columns, found.cells
     if transpose:
-        rows, columns = columns, rows
-        cells = cells.transposed
-    if rows is not None:
-        rows, cells = _rating_rows(rows, cells, notes)
-    values = _entries(cells, notes)
-    values, columns, lost = _rating_columns(values, columns, withdrawn, notes)
+        rows, columns, cells = columns, rows, cells.transposed
+    if len(cells.text) > _MAX_LINES:
+        raise ValueError(f"the table has {len(cells.text):,} rows, and the limit is {MAX_RATINGS} ratings")
+    evidence = Evidence(found.own, found.titles, page)
+    rows, columns, values, lost = entries_of(rows, columns, cells, withdrawn, notes)
     ratings, values = align(rows, columns, values, notes)
-    ratings, matrix = probabilities(ratings, values, lost, shortfall, notes)
-    return RatingTable(ratings, matrix, notes)
+
+    are_counts = _are_counts(cells, evidence, shortfall, transpose)
+    ratings, matrix, default = probabilities(ratings, values, lost, shortfall, are_counts, notes)
+    require_sense(ratings, matrix, default, notes)
+    ratings, matrix = in_credit_order(ratings, matrix, default, bool(rows or columns), notes)
+    years, is_stated = horizon_of(evidence, notes)
+    horizon = "an unclear horizon" if years is None else f"a horizon of {label_of(years)}"
+    summary = f"read {len(ratings)} ratings, from {ratings[0]} to {ratings[-1]}, over {horizon}"
+    return RatingTable(ratings, matrix, [summary, *notes, *skipped(page, found.used)], years, is_stated)
 
 
-def _rating_rows(rows: list[str], cells: Sheet, notes: list[str]) -> tuple[list[str], Sheet]:
-    """Without deviations, totals and withdrawals."""
-    blank = np.array([not label for label in rows])
-    if blank.any():
-        every_second = np.array_equal(blank, np.arange(len(rows)) % 2)
-        if not every_second and (np.nan_to_num(cells.numbers[blank]) > 0).any():
-            raise ValueError(f"row {blank.argmax() + 1} of the table has numbers and no rating")
-        notes.append(f"skipped {blank.sum()} unlabelled rows, taken for deviations")
-    extra = np.array([is_withdrawn(label) or is_summary(label) for label in rows])
-    notes += [f"skipped the row {label}" for label in np.array(rows)[extra]]
-    kept = ~blank & ~extra
-    if not kept.any():
-        raise ValueError("the table has no row for a rating")
-    return list(itertools.compress(rows, kept)), cells[kept]
-
-
-def _entries(cells: Sheet, notes: list[str]) -> Array:
-    if cells.words.any():
-        row, column = np.argwhere(cells.words)[0]
-        raise ValueError(f"{cells.text[row, column]!r} in row {row + 1}, column {column + 1} is not a number")
-    values = np.nan_to_num(cells.numbers)
-    if (values < 0).any():
-        raise ValueError(f"the table has the negative entry {values.min():g}; it must hold probabilities or counts")
-    if cells.missing.any():
-        # Blanks stand for zeros only in a table that writes no zeros, or in rows that are complete without them.
-        sums = values.sum(axis=1)
-        complete = (np.abs(sums - 1) < _COMPLETE_FRACTIONS) | (np.abs(sums - 100) < _COMPLETE_PERCENT)
-        lacking = cells.missing.any(axis=1) & ~complete
-        if (cells.numbers == 0).any() and lacking.any():
-            raise ValueError(f"row {lacking.argmax() + 1} of the table lacks an entry; write 0 if that is meant")
-        notes.append(f"read {cells.missing.sum()} blank entries as 0")
-    return values
-
-
-def _rating_columns(
-    values: Array,
-    columns: list[str] | None,
-    withdrawn: str | int | None,
-    notes: list[str],
-) -> tuple[Array, list[str] | None, Array | None]:
-    """Without totals and withdrawals; the latter are returned apart."""
-    labels = columns or [""] * values.shape[1]
-    gone = np.array([is_withdrawn(label) for label in labels])
-    if isinstance(withdrawn, str):
-        checks.choice("withdrawn", withdrawn, columns or [])
-        gone[labels.index(withdrawn)] = True
-    elif withdrawn is not None:
-        gone[checks.integer("withdrawn", withdrawn, 1, len(labels)) - 1] = True
-    totals = np.array([is_summary(label) for label in labels])
-    if not key_of(labels[-1]) and len(labels) > 2:
-        totals[-1] = np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=_TOTAL_ROUNDING)
-
-    names = np.array([label or f"number {index + 1}" for index, label in enumerate(labels)])
-    notes += [f"skipped the column {name}" for name in names[totals & ~gone]]
-    notes += [f"spread the withdrawn column {name} over the rest of each row" for name in names[gone]]
-    kept = ~gone & ~totals
-    lost = values[:, gone].sum(axis=1) if gone.any() else None
-    if columns:
-        columns = list(itertools.compress(columns, kept))
-    return values[:, kept], columns, lost
+def _are_counts(cells: Sheet, evidence: Evidence, shortfall: str | None, transpose: bool) -> bool | None:
+    """None if nothing says. Counts have no sums to check them by, so any sign that they are not must tell."""
+    if cells.percent_signs.any() or (evidence.mentions(_BY_COLUMNS) and not transpose):
+        return False
+    if evidence.mentions(_COUNTS):
+        return True
+    falls_short = shortfall == "default" and np.nansum(cells.numbers, axis=1).max() <= UNITS["percent"]
+    return False if falls_short or evidence.mentions(UNIT_WORDS["percent"]) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 import numpy as np
@@ -11,9 +12,11 @@ from ..arrays import Array
 _WITHDRAWN = re.compile(
     r"((nr|wr|wd|w|rw|pif|paid(off|infull)|notrated|norating|unrated|(ratings?)?withdraw[a-z]*)/?)+"
 )
-_DEFAULT = re.compile(r"((d|sd|rd|def|dflt|default(ed|s)?|ausfall|d[ée]faut)/?)+")
+_DEFAULT = re.compile(
+    r"((d|sd|rd|def|dflt|pd|(in)?default(ed|s)?|ausfall|d[ée]faut|loss|(writ(e|ten)|charged?)-?off|bankrupt(cy)?)/?)+"
+)
 _SUMMARY = re.compile(
-    r"(row|grand)?(totals?|sum)|n|#|count|obs(ervations)?|(#|no|number)?(of)?(issuers?|obligors|firms)(count)?"
+    r"(row|grand)?(totals?|sum)|all|n|#|count|obs(ervations)?|(#|no|number)?(of)?(issuers?|obligors|firms)(count)?"
 )
 # Labels that share this many first letters are one rating, as CCC and CCC/C are.
 _SHARED_LETTERS = 3
@@ -22,6 +25,7 @@ _SHARED_LETTERS = 3
 def key_of(label: str) -> str:
     """A label without its case, punctuation and remarks."""
     plain = label.lower().replace("−", "-").replace("–", "-")
+    plain = re.sub(r"\((high|low|h|l)\)", lambda match: "+" if match[1][0] == "h" else "-", plain)
     return re.sub(r"\(.*\)|[\s.%*_]|^(to|from)\b", "", plain)
 
 
@@ -50,12 +54,13 @@ def align(
         ratings = rows or [str(index + 1) for index in range(height)]
         if width > height:
             notes.append("there are no headings: took the last column for default")
-            ratings = [*ratings, "D"]
+            ratings = [*ratings, "Default" if "D" in ratings else "D"]
         return ratings, values
     if len(set(map(key_of, columns))) < width:
         raise ValueError(f"the headings must be distinct, got {columns}")
     if rows is None:
-        rows = [label for label in columns if width == height or not is_default(label)][:height]
+        rowless = [label for label in columns if width > height and is_default(label)][-1:]
+        rows = [label for label in columns if label not in rowless][:height]
 
     ratings, order = _match(rows, columns, notes)
     spare = [index for index in range(width) if index not in order]
@@ -71,13 +76,18 @@ def align(
 
 def _require_square(rows: list[str] | None, columns: list[str] | None, values: Array) -> None:
     height, width = values.shape
-    named_default = any(map(is_default, rows or []))
+    # A row that is called D and leads elsewhere may be an ordinary grade.
+    absorbs = np.count_nonzero(values, axis=1) <= 1
+    named_default = any(map(is_default, itertools.compress(rows or [], absorbs)))
     last_absorbs = not columns and height <= width and not np.delete(values[-1], height - 1).any()
     widest = height if named_default or last_absorbs else height + 1
     if not height <= width <= widest or width < 2:
+        advice = "if one column holds withdrawn ratings, pass withdrawn= its heading or number"
+        if height > width:
+            advice = "pass transpose=True if each column is a starting rating, or else cells= with one table"
         raise ValueError(
             f"the table has {height} rows and {width} columns of ratings, and must be square but for a default "
-            "column; if one column holds withdrawn ratings, pass withdrawn= its heading or number"
+            f"column; {advice}"
         )
 
 

@@ -1,12 +1,11 @@
-"""From a migration table's entries to rows that sum to 1, with default last."""
+"""From a migration table's entries to rows that sum to 1."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .. import checks
 from ..arrays import Array
-from .rating_labels import is_default
+from .rating_labels import is_default, key_of
 
 # Rows that are further than this from 1 are not merely rounded.
 _ROUNDING = 0.02
@@ -25,13 +24,16 @@ def probabilities(
     values: Array,
     lost: Array | None,
     shortfall: str | None,
+    are_counts: bool | None,
     notes: list[str],
-) -> tuple[list[str], Array]:
-    """The ratings and a square matrix. `lost` holds each row's withdrawals, if the table gave them."""
-    if shortfall is not None:
-        checks.choice("shortfall", shortfall, ("default", "withdrawn"))
+) -> tuple[list[str], Array, int]:
+    """The ratings, a square matrix, and the place of default, or else of the last rating.
+
+    lost: each row's withdrawals, if the table gave them.
+    are_counts: whether the entries are said to be counts, or None if that is left to them.
+    """
     defaults = [index for index, label in enumerate(ratings) if is_default(label)]
-    default = defaults[-1] if defaults else len(ratings) - 1
+    default = _default_among(defaults, ratings, values)
     is_default_row = np.arange(len(values)) == default
     if is_default_row.any() and not values[default].any():
         values[default, default] = 1.0
@@ -40,7 +42,7 @@ def probabilities(
     absorbing = not is_default_row.any() or not np.delete(values[default], default).any()
     # An absorbing row may be written as 1 in a table of percent or counts.
     judged = ~is_default_row if absorbing else np.full(len(values), True)
-    whole, gaps = _gaps(ratings, values, lost, judged, notes)
+    whole, gaps = _gaps(ratings, values, lost, judged, are_counts, notes)
 
     if gaps.max() > _SMALLEST_DEFAULT and not defaults and not absorbing and shortfall != "withdrawn":
         if shortfall is None:
@@ -62,7 +64,21 @@ def probabilities(
         values = np.vstack([values, np.eye(len(ratings))[-1]])
     elif not absorbing:
         notes.append(f"{ratings[default]} is not absorbing, so the table has no default state")
-    return _default_last(ratings, values / values.sum(axis=1, keepdims=True), default, notes)
+    return ratings, values / values.sum(axis=1, keepdims=True), default
+
+
+def _default_among(named: list[int], ratings: list[str], values: Array) -> int:
+    """One that has the name and is never left. A grade that is only called D gives way to a last one that absorbs."""
+
+    def absorbs(index: int) -> bool:
+        return index >= len(values) or not np.delete(values[index], index).any()
+
+    last = len(ratings) - 1
+    named = sorted(named, key=lambda index: key_of(ratings[index]) != "d")
+    absorbing = [index for index in (last, *named) if absorbs(index)]
+    if absorbing:
+        return absorbing[-1]
+    return named[-1] if named else last
 
 
 def _gaps(
@@ -70,6 +86,7 @@ def _gaps(
     values: Array,
     lost: Array | None,
     judged: Array,
+    are_counts: bool | None,
     notes: list[str],
 ) -> tuple[float, Array]:
     """What a whole row sums to, and the share of it by which each `judged` row falls short."""
@@ -81,11 +98,14 @@ def _gaps(
     percent = np.median(totals[judged]) > _LARGEST_FRACTION_SUM
     whole = 100.0 if percent else 1.0
     gaps = np.where(judged, 1 - totals / whole, 0.0)
-    if (values == values.round()).all() and np.abs(gaps).max() > _ROUNDING:
+    columns_are_whole = np.abs(values.sum(axis=0) / whole - 1).max() < _ROUNDING
+    if are_counts is None:  # not if they sum to 100 by columns, or in most of the rows
+        exact_rows = (np.abs(gaps[judged]) < _EXACT).sum()
+        are_counts = not columns_are_whole and exact_rows <= max(judged.sum() / 2, 1)
+    if are_counts and (values == values.round()).all() and np.abs(gaps).max() > _ROUNDING:
         notes.append("read as counts")
         return whole, np.zeros(len(gaps))
-    if percent:
-        notes.append("read as percent")
+    notes.append("read as percent" if percent else "read as fractions")
 
     allowed_shortfall = _LARGEST_SHORTFALL if lost is None else _ROUNDING
     if gaps.min() < -_ROUNDING:
@@ -94,17 +114,7 @@ def _gaps(
         row = gaps.argmax()
     else:
         return whole, gaps
-    columns_are_whole = np.abs(values.sum(axis=0) / whole - 1).max() < _ROUNDING
-    hint = "the columns do, so pass transpose=True" if columns_are_whole else "check its entries"
+    hint = "check its entries, or pass transpose=True if each column is a starting rating"
+    if columns_are_whole:
+        hint = "the columns do, so pass transpose=True"
     raise ValueError(f"the row {ratings[row]} sums to {totals[row]:g} and not {whole:g}; {hint}")
-
-
-def _default_last(ratings: list[str], matrix: Array, default: int, notes: list[str]) -> tuple[list[str], Array]:
-    order = list(range(len(ratings)))
-    if default != order[-1]:
-        notes.append(f"reordered the ratings so that {ratings[default]} is last")
-        if default == 0:  # the table runs worst first
-            order.reverse()
-        else:
-            order.append(order.pop(default))
-    return [ratings[index] for index in order], matrix[np.ix_(order, order)]

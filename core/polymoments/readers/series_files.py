@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import checks
 from ..arrays import Array
-from .dates import read_dates
+from .evidence import Evidence
+from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros
+from .quote_kinds import FORWARD, KIND_WORDS
+from .series_layout import find_series
+from .skipped import skipped
 from .sources import Source
-from .tables import NAMES_SHOWN, Sheet, read_table
-from .units import rate_divisor
+from .tables import Missing, Page, only_page, read_table
+from .units import UNIT_NAMES, UNITS, rate_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # The usual number of days between observations, and the step in years that it stands for.
-_STEPS = {7.0: 1 / 52, 30.44: 1 / 12, 91.3: 1 / 4, 365.25: 1.0}
+_STEPS = {7.0: 1 / 52, 30.44: 1 / 12, 91.3: 1 / 4, 182.6: 1 / 2, 365.25: 1.0}
 _BUSINESS_DAY = 1 / 252
 _CALENDAR_DAY = 1 / 365
 # A usual gap no longer than a weekend's, in days, is that of a daily series.
@@ -26,9 +28,6 @@ _DAILY_GAP = 3
 # As shares of a step: how far the usual gap may be from it, and any gap from a multiple of it.
 _USUAL_SLACK = 0.1
 _GAP_SLACK = 0.45
-# Dates and their heading are looked for in this corner of the sheet.
-_DATE_COLUMNS = 3
-_HEADING_LINES = 20
 
 
 def read_series(
@@ -39,84 +38,65 @@ def read_series(
     dayfirst: bool | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    cells: str | None = None,
+    missing: Missing = None,
 ) -> pd.Series:
     """One column of rates in decimals, oldest first and evenly spaced, with NaN for each gap.
 
     With dates, `.attrs["dt"]` is the step in years: 1/252 for business days, say. `.attrs["notes"]`
-    says what was assumed. The sources and the options are those of `read_curve`.
+    says what was read, assumed and skipped. The sources and the options are those of `read_curve`.
     """
     import pandas as pd
 
-    sheets = [cells for cells in read_table(path, sheet, decimal).values() if cells.numeric.sum() > 1]
-    if not sheets:
+    holder = only_page(read_table(path, sheet, decimal, cells, missing), _has_numbers, "numbers")
+    if holder is None:
         raise ValueError("no series of numbers was found")
-    if len(sheets) > 1:
-        raise ValueError("several sheets hold numbers; pass sheet=")
-    cells = sheets[0]
-    date_column, dates = _find_dates(cells, dayfirst)
-    rows = _observed_rows(cells, date_column, dates)
-    above = [row for row in cells.text[: rows[0]] if any(row)]
-    name, index = _choose_column(cells[rows], above, date_column, column)
-    values = cells[rows, index]
-    if values.words.any():
-        raise ValueError(f"{values.text[values.words][0]!r} in line {rows[values.words][0] + 1} is not a number")
-
+    page, _ = holder
     notes: list[str] = []
-    captions = " ".join(cell for row in above for cell in row)
-    series = pd.Series(values.numbers / rate_divisor(values, captions, unit, notes), name=name)
-    if dates:
-        series = series.set_axis(pd.DatetimeIndex([dates[row] for row in rows]))
+    found = find_series(page.cells, column, dayfirst, notes)
+    values = found.cells
+    values.require_numbers("rates")
+    if missing is None:
+        refuse_codes(values, gap_codes(values))
+    evidence = Evidence(found.own, found.titles, page)
+    unit = rate_unit(values[values.numeric], evidence, unit, notes)
+    rates = values.numbers / UNITS[unit]
+    if missing is None:
+        refuse_lone_zeros(values, rates)
+    _name_the_quote(evidence, notes)
+
+    series = pd.Series(rates, name=found.name)
+    when = "with no dates, in the file's order"
+    if found.dates:
+        series = series.set_axis(pd.DatetimeIndex(np.array(found.dates, "datetime64[D]")))
+        if not (series.index.is_monotonic_increasing or series.index.is_monotonic_decreasing):
+            notes.append("the dates were out of order, and were sorted")
         series = _evenly_spaced(series.sort_index())
-    series.attrs["notes"] = notes
+        when = f"from {min(found.dates)} to {max(found.dates)}, at {1 / series.attrs['dt']:g} steps a year"
+    counts = f"{series.count():,} rates in {UNIT_NAMES[unit]} and {series.isna().sum():,} gaps"
+    series.attrs["notes"] = [f"read the series {found.name!r}: {counts}, {when}", *notes, *skipped(page, found.used)]
     return series
 
 
-def _find_dates(cells: Sheet, dayfirst: bool | None) -> tuple[int | None, list[datetime.date | None]]:
-    """The column that dates most of the numbers, and the date of each line."""
-    for index in range(min(cells.text.shape[1], _DATE_COLUMNS)):
-        texts = cells.text[:, index]
-        headed_date = any("date" in text.lower() for text in texts[:_HEADING_LINES])
-        dates = read_dates(texts, dayfirst, serials=headed_date)
-        if sum(day is not None for day in dates) > cells.numeric.any(axis=1).sum() / 2:
-            return index, dates
-    return None, []
+def _has_numbers(page: Page) -> bool:
+    return bool(page.cells.valued.sum() > 1)
 
 
-def _observed_rows(cells: Sheet, date_column: int | None, dates: list[datetime.date | None]) -> Array:
-    if date_column is None:
-        filled = np.flatnonzero(cells.numeric.any(axis=1))
-        return np.arange(filled[0], filled[-1] + 1)
-    rows = np.flatnonzero([day is not None for day in dates])
-    between = np.setdiff1d(np.arange(rows[0], rows[-1]), rows)
-    undated = between[cells.numeric[between].any(axis=1)]
-    if len(undated):
-        raise ValueError(f"line {undated[0] + 1} has a value, but {cells.text[undated[0], date_column]!r} is no date")
-    return rows
-
-
-def _choose_column(body: Sheet, above: list[Array], date_column: int | None, column: str | None) -> tuple[str, int]:
-    """The heading and the place of the series."""
-    columns = {}
-    for index in np.flatnonzero(body.numeric.any(axis=0)):
-        numbers = body.numbers[:, index]
-        counts_lines = len(numbers) > 2 and (np.diff(numbers) == 1).all()
-        if index != date_column and not counts_lines:
-            heading = above[-1][index] if above else ""
-            columns[heading or f"column {index + 1}"] = int(index)
-    if column is not None:
-        return column, columns[checks.choice("column", column, columns)]
-    if not columns:
-        raise ValueError("no series of numbers was found")
-    if len(columns) > 1:
-        raise ValueError(f"pass column= one of {list(columns)[:NAMES_SHOWN]}")
-    return columns.popitem()
+def _name_the_quote(evidence: Evidence, notes: list[str]) -> None:
+    """A series is given as it is quoted, which may not be as a model's rate is."""
+    kind = evidence.says(KIND_WORDS).single
+    if kind == "bill":
+        notes.append("these are bills' rates on a discount basis, which lie below their yields, and were not converted")
+    elif kind in (FORWARD, "discount"):
+        notes.append(f"the file says that these are {'forward rates' if kind == FORWARD else 'discount factors'}")
 
 
 def _evenly_spaced(series: pd.Series) -> pd.Series:
     import pandas as pd
 
     if series.index.has_duplicates:
-        raise ValueError(f"the date {series.index[series.index.duplicated()][0].date()} appears more than once")
+        repeated = series.index[series.index.duplicated()][0].date()
+        raise ValueError(f"the date {repeated} appears more than once; pass cells= with one series")
     days = series.index.to_numpy().astype("datetime64[D]")
     steps, dt = _steps_between(days)
     places = np.append(0, steps.cumsum()).astype(int)

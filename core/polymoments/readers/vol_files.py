@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,22 +9,30 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..market import HIGHEST_VOL, VolMatrix, check_convention
-from .sources import Source
-from .tables import Sheet, read_table
-from .tenors import in_years
-from .units import UNITS
-from .vol_layout import MAX_QUOTES, Quotes, find_quotes
+from .evidence import Evidence
+from .gap_codes import gap_codes, refuse_codes
+from .given_tenors import Given, Tenors, label_line, read_given
+from .skipped import skipped
+from .sources import Source, read_grids
+from .tables import Missing, Page, Sheet, only_page, pages_of
+from .tenors import UNITS as TENOR_UNITS
+from .tenors import Tenor, in_years, label_of
+from .units import UNIT_NAMES, UNIT_WORDS, UNITS, unit_of_signs
+from .vol_layout import LEFT_OUT, MAX_QUOTES, Quotes, find_quotes
 
 MAX_TERMS = 1000
-# What a title, heading or sheet name must contain to state each kind and each unit.
-_LOGNORMAL = r"log[-_ ]?normal|(?<![a-z])black(?:vol|(?![a-z]))|shifted|(?<![a-z])s?ln(?![a-z])"
-_KINDS = {"normal": r"(?<!log)(?<!log[-_ ])normal(?!i[sz])|bachelier|(?<![a-z])nvol", "lognormal": _LOGNORMAL}
-_UNITS = {
-    "bp": r"(?<![a-z])bps?(?:vol|(?![a-z]))|basis[-_ ]?points?",
-    "percent": r"%|per ?cent|(?<![a-z])pct(?![a-z])",
-    "decimal": r"decimal",
+# What a title, heading or sheet name must contain to state each kind.
+_KINDS = {
+    "normal": r"(?<!log[- ])normal(?:vols?)?|bachelier|nvols?",
+    "lognormal": r"log[- ]?normal(?:vols?)?|black(?:vols?)?|shifted|s?ln",
 }
-_DAILY = r"(?:bps?|points?) ?(?:/|per|a) ?day|daily (?:bp|normal|vol)"
+_DAILY = r"(?:bps?|points?) ?(?:/|per|a) ?day|daily (?:bp|normal|vol)\w*"
+_SHIFTED = r"shift\w*|displace\w*|sln"
+_OTHER_QUOTES = {
+    "swaption vols": r"swaptions? (?:\w+ )?vol\w*",
+    "caps": r"caps?|caplets?",
+    "premiums": "premiums?|premia",
+}
 # If the largest vol is below the first of these or above the second, in decimals, the unit or the kind is wrong.
 _PLAUSIBLE = {"normal": (3e-4, 0.1), "lognormal": (0.02, HIGHEST_VOL["lognormal"])}
 # Terms that agree to this many decimals of a year are the same.
@@ -43,6 +50,9 @@ def read_vols(
     tenor_unit: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    cells: str | None = None,
+    tenors: Tenors | None = None,
+    missing: Missing = None,
 ) -> VolMatrix:
     """Read at-the-money swaption vols from what `read_curve` takes: expiries by tenors, or one quote to a line.
 
@@ -50,77 +60,114 @@ def read_vols(
     shift: that of shifted lognormal vols, in decimals.
     column: the heading of the vols, with one quote to a line.
     transpose: whether a matrix's expiries run across, and not down.
-    `tenor_unit`, `sheet` and `decimal` are as in `read_curve`. Gaps become NaN, and what is left out is in `.notes`.
+    tenors: a term for each column of a matrix, or a dict of them by label.
+    The other options are as in `read_curve`. Gaps become NaN, and what is skipped is in `.notes`.
     """
-    name, quotes = _only_table(read_table(path, sheet, decimal), column, transpose)
-    notes, cells = quotes.notes, quotes.cells
-    checks.integer("the number of quotes", len(cells.text), 1, MAX_QUOTES)
-    if cells.words.any():
-        raise ValueError(f"{cells.text[cells.words][0]!r} stands among the vols and is not a number")
+    tenor_unit = None if tenor_unit is None else checks.choice("tenor_unit", tenor_unit, TENOR_UNITS)
+    grids = read_grids(path, decimal)
+    given = read_given(tenors, grids, sheet, decimal)
+    pages = pages_of(grids, sheet, decimal, cells, missing)
+    found = only_page(pages, lambda page: find_quotes(_relabelled(page.cells, given), column, transpose), "vols")
+    if found is None:
+        raise ValueError(
+            "no vols were found: neither a matrix with terms such as 3M or 5Y down and across, nor columns headed "
+            "expiry, tenor and vol; pass cells= with the table, or tenors= with what its labels mean"
+        )
+    page, quotes = found
+    notes, quoted = quotes.notes, quotes.cells
+    checks.integer("the number of quotes", len(quoted.text), 1, MAX_QUOTES)
+    quoted.require_numbers("vols")
 
-    caption = f"{name} {quotes.caption}".lower()
-    kind = _stated("kind", kind, _KINDS, caption, notes)
-    unit = _stated("unit", unit, _UNITS, caption + (" %" if cells.percent_signs.any() else ""), notes)
-    if re.search(_DAILY, caption):
-        raise ValueError("the file speaks of vols for a day; give them for a year")
-    if shift is None and kind == "lognormal" and re.search("(?<!un)shift|displace|(?<![a-z])sln", caption):
-        raise ValueError("the file speaks of a shift; pass shift= in decimals, or 0 if there is none")
-    kind, shift = check_convention(kind, shift or 0.0)
-    vols = cells.numbers / UNITS[unit]
-    _require_plausible(vols, cells, kind, unit)
-
-    expiries, rows = _axis("expiries", in_years(quotes.expiries, "", tenor_unit, notes))
-    tenors, columns = _axis("tenors", in_years(quotes.tenors, "", tenor_unit, notes))
-    values = np.full((len(expiries), len(tenors)), np.nan)
-    for row, place, vol in zip(rows[cells.numeric], columns[cells.numeric], vols[cells.numeric], strict=True):
+    kind, unit, shift = _convention(page, quotes, kind, unit, shift)
+    vols = quoted.numbers / UNITS[unit]
+    _require_plausible(vols, quoted, kind, unit, check_codes=missing is None)
+    expiries, rows = _axis("expiries", in_years(*quotes.expiries, tenor_unit, notes))
+    lengths, columns = _axis("tenors", in_years(*quotes.tenors, tenor_unit, notes))
+    values = np.full((len(expiries), len(lengths)), np.nan)
+    for row, place, vol in zip(rows[quoted.numeric], columns[quoted.numeric], vols[quoted.numeric], strict=True):
         if not np.isnan(values[row, place]) and values[row, place] != vol:
             raise ValueError(
-                f"expiry {expiries[row]:.4g} and tenor {tenors[place]:.4g}, in years, have two different quotes; "
-                "keep one date, and only the vols at the money"
+                f"expiry {expiries[row]:.4g} and tenor {lengths[place]:.4g}, in years, have two different quotes; "
+                "pass cells= with one date, and only the vols at the money"
             )
         values[row, place] = vol
     if gaps := int(np.isnan(values).sum()):
         notes.append(f"{gaps} of the {values.size} places have no quote")
-    return VolMatrix(expiries, tenors, values, kind, shift, list(dict.fromkeys(notes)))
+
+    sides = f"{_side('expiries', expiries)} and {_side('tenors', lengths)}"
+    summary = f"read {kind} vols in {UNIT_NAMES[unit]}, at {sides}"
+    notes = [summary, *dict.fromkeys(notes), *skipped(page, quotes.used)]
+    return VolMatrix(expiries, lengths, values, kind, shift, notes)
 
 
-def _only_table(sheets: Mapping[str, Sheet], column: str | None, transpose: bool | None) -> tuple[str, Quotes]:
-    tables = {name: quotes for name, cells in sheets.items() if (quotes := find_quotes(cells, column, transpose))}
-    if not tables:
+def _side(name: str, years: Array) -> str:
+    return f"{len(years)} {name} from {label_of(years[0])} to {label_of(years[-1])}"
+
+
+def _relabelled(sheet: Sheet, given: Given) -> Sheet:
+    if not any(given):
+        return sheet
+    sheet = sheet.changed(np.copy)
+    lower = np.char.lower(sheet.text.astype(str))
+    for label, tenor in given.by_label.items():
+        sheet.relabel(lower == label, _spelling(tenor))
+    if given.in_order:
+        line = label_line(sheet[:, 1:], len(given.in_order))
+        if line is None:
+            raise ValueError(f"tenors= has {len(given.in_order)} entries, and no line has as many headings")
+        sheet.relabel((line.row, np.add(line.columns, 1)), list(map(_spelling, given.in_order)))
+    return sheet
+
+
+def _spelling(tenor: Tenor | None) -> str:
+    if tenor is None:
+        return LEFT_OUT
+    return f"{tenor.length:.17f}Y" if tenor.has_unit else f"{tenor.length:.17f}"
+
+
+def _convention(
+    page: Page, quotes: Quotes, kind: str | None, unit: str | None, shift: float | None
+) -> tuple[str, str, float]:
+    evidence = Evidence(quotes.own, quotes.titles, page)
+    other = evidence.says(_OTHER_QUOTES)
+    if other.binding and "swaption vols" not in other.options:
         raise ValueError(
-            "no vols were found: neither a matrix with terms such as 3M or 5Y down and across, "
-            "nor columns headed expiry, tenor and vol"
+            f"{other.source} speaks of {other.options[0]}; pass cells= without it if these are swaption vols"
         )
-    if len(tables) > 1:
-        raise ValueError(f"several sheets may hold vols; pass sheet= one of {list(tables)}")
-    ((name, quotes),) = tables.items()
-    quotes.notes.extend(f"left out the sheet {other!r}" for other in sheets if other != name)
-    return name, quotes
+    if evidence.mentions(_DAILY):
+        raise ValueError("the file speaks of vols for a day; give them for a year")
+    kind = _stated("kind", kind, _KINDS, evidence)
+    unit = None if unit is None else checks.choice("unit", unit, UNITS)
+    unit = unit_of_signs(quotes.cells, unit) or _stated("unit", unit, UNIT_WORDS, evidence)
+    if shift is None and kind == "lognormal" and evidence.mentions(_SHIFTED):
+        raise ValueError("the file speaks of a shift; pass shift= in decimals, or 0 if there is none")
+    kind, shift = check_convention(kind, shift or 0.0)
+    return kind, unit, shift
 
 
-def _stated(name: str, given: str | None, patterns: Mapping[str, str], caption: str, notes: list[str]) -> str:
+def _stated(name: str, given: str | None, patterns: Mapping[str, str], evidence: Evidence) -> str:
     """The argument, unless the file says otherwise, or else the one thing that the file says."""
-    said = [option for option, pattern in patterns.items() if re.search(pattern, caption)]
+    said = evidence.says(patterns)
     if given is not None:
-        chosen = checks.choice(name, given, patterns)
-        if said and chosen not in said:
-            raise ValueError(f"{name}={given!r}, but the file says {' and '.join(said)}")
-        return chosen
-    if len(said) != 1:
-        found = f"speaks of both {' and '.join(said)}" if said else f"does not say what {name} its vols are"
+        said.require(name, checks.choice(name, given, patterns))
+        return given
+    if said.single is None:
+        found = f"does not say what {name} its vols are"
+        if said.options:
+            found = f"speaks of both {' and '.join(said.options)}"
         raise ValueError(f"the file {found}; pass {name}= one of {', '.join(patterns)}")
-    notes.append(f"the {name} is {said[0]}, as the file says")
-    return said[0]
+    return said.single
 
 
-def _require_plausible(vols: Array, cells: Sheet, kind: str, unit: str) -> None:
+def _require_plausible(vols: Array, cells: Sheet, kind: str, unit: str, check_codes: bool) -> None:
     quoted = cells[cells.numeric]
     if not quoted.text.size:
         raise ValueError("the table has no vols in it")
     if quoted.numbers.min() <= 0:
-        raise ValueError(f"{quoted.text[quoted.numbers.argmin()]!r} is no vol; leave a cell empty if it has no quote")
-    if quoted.percent_signs.any() and not quoted.percent_signs.all():
-        raise ValueError("some vols have a percent sign and some have none")
+        lowest = quoted.text[quoted.numbers.argmin()]
+        raise ValueError(f"{lowest!r} is no vol; pass missing={quoted.numbers.min():g} if it stands for a gap")
+    if check_codes:
+        refuse_codes(quoted, gap_codes(quoted))
     low, high = _PLAUSIBLE[kind]
     if not low <= np.nanmax(vols) <= high:
         raise ValueError(

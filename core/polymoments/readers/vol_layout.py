@@ -9,37 +9,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
-from .tables import NAMES_SHOWN, Sheet
-from .tenors import UNITS, Tenor, whole_tenor
+from ..arrays import Array
+from .captions import MAX_TITLE_LINES
+from .evidence import descriptions
+from .tables import Sheet, line_of, listing
+from .tenors import UNITS, Tenor, read_labels, unit_named_in, whole_tenor
 
 MAX_QUOTES = 100_000
-# How far down the headings are looked for.
-_MAX_TITLE_LINES = 60
+# The heading of a column that `tenors=` leaves out.
+LEFT_OUT = "(left out)"
 _EXPIRY = re.compile(r"expir|option|exercise|(?<![a-z])exp(?![a-z])", re.IGNORECASE)
 _TENOR = re.compile(r"tenor|tail|length|underlying|swap(?!tion)|(?<![a-z])term(?![a-z])", re.IGNORECASE)
 # In "option tenor", the first word decides.
 _OPTION_TENOR = re.compile(r"(option|expiry)[ _]*(tenor|term|length)", re.IGNORECASE)
 _VOL = re.compile(r"vol(?!ume)|sigma|quote|value|(?<![a-z])(mid|bps?|normal|lognormal|black)(?![a-z])", re.IGNORECASE)
 _STRIKE = re.compile(r"strike|moneyness|offset|delta", re.IGNORECASE)
+_CLAUSE_END = re.compile(r"[\\/;]|,(?! ?in )| and | x ")
+# As in "expiry (months)" and "tenor in years", but not "month-end expiries".
+_BARE_UNIT = re.compile(r"(?:\bin |[(\[_])\w+[)\]]?\s*$|s\s*$")
 # Where one label has both terms, as 1Yx5Y, 1x5, 3M/10Y and 5Y10Y do.
 _JOINT = re.compile(r"\s*(?:[x×/*]|into)\s*|(?<=[a-z])[ _-]?(?=\d)", re.IGNORECASE)
 
 
-class Quotes(NamedTuple):
-    """An expiry, a tenor and a cell for each quote. `caption` is all that is said about those cells."""
+class Terms(NamedTuple):
+    """An expiry or a tenor for each quote, and the unit that their heading gives to bare numbers."""
 
-    expiries: Sequence[Tenor]
     tenors: Sequence[Tenor]
+    unit: str | None = None
+
+
+class Quotes(NamedTuple):
+    """A cell for each quote. `own` holds the words in and beside those cells, and `used` all that were read."""
+
+    expiries: Terms
+    tenors: Terms
     cells: Sheet
-    caption: str
+    own: list[str]
+    titles: list[str]
+    used: list[Sheet]
     notes: list[str]
 
 
 def find_quotes(sheet: Sheet, column: str | None, transpose: bool | None) -> Quotes | None:
-    if len(sheet.text) > MAX_QUOTES + _MAX_TITLE_LINES:
+    if len(sheet.text) > MAX_QUOTES + MAX_TITLE_LINES:
         raise ValueError(f"a sheet has {len(sheet.text):,} lines, and the limit is {MAX_QUOTES:,} quotes")
-    for row in range(min(len(sheet.text) - 1, _MAX_TITLE_LINES)):
+    for row in range(min(len(sheet.text) - 1, MAX_TITLE_LINES)):
         quotes = _by_line(sheet, row, column) or _as_matrix(sheet, row, transpose)
         if quotes:
             _require_no_quotes(sheet[:row])
@@ -51,7 +65,10 @@ def _require_no_quotes(titles: Sheet) -> None:
     """Several numbers on a line above the headings belong to a table that was not understood."""
     rows = np.flatnonzero(titles.numeric.sum(axis=1) > 1)
     if len(rows):
-        raise ValueError(f"line {rows[0] + 1} has numbers, and no headings above it that are expiries or tenors")
+        raise ValueError(
+            f"line {line_of(titles.places[rows[0], 0])} has numbers, and no headings above it that are expiries or "
+            "tenors; pass cells= with the table alone, or tenors= with what its headings mean"
+        )
 
 
 def _term(cells: Sheet, row: int, column: int) -> Tenor | None:
@@ -71,28 +88,28 @@ def _role(heading: str) -> str:
     return min(places, key=lambda name: places[name], default="")
 
 
-def _lines(sheet: Sheet, heading: int, columns: Sequence[int], notes: list[str]) -> tuple[list[int], str]:
+def _lines(sheet: Sheet, heading: int, columns: Sequence[int]) -> tuple[list[int], list[str]]:
     """The rows below the heading that have something in `columns`, and the text above and below the table."""
-    rows, remarks = [], [" ".join(filter(None, sheet.text[:heading].flat))]
+    rows, titles = [], [sheet.line(row) for row in range(heading)]
+    is_remark = ~sheet.valued_rows & ((sheet.text != "").sum(axis=1) == 1)
+    is_empty = (~sheet.missing[:, columns]).sum(axis=1) == 0
     for row in range(heading + 1, len(sheet.text)):
-        text = " ".join(filter(None, sheet.text[row]))
-        is_remark = not sheet[row].numeric.any() and sum(map(bool, sheet.text[row])) == 1
-        if not is_remark and not sheet.missing[row, columns].all():
+        if not is_remark[row] and not is_empty[row]:
             rows.append(row)
-        elif text:
-            notes.append(f"skipped the line {checks.shown(text)}, which has no quote")
-            remarks.append(text)
-    return rows, " ".join(remarks)
+        elif not sheet[row].valued.any():
+            titles.append(sheet.line(row))
+    return rows, [title for title in dict.fromkeys(titles) if title]
 
 
-def _terms(cells: Sheet, rows: Sequence[int], column: int) -> list[Tenor]:
+def _terms(line: Sheet) -> list[Tenor]:
+    spelled = read_labels({place: text for place, text in enumerate(line.text) if whole_tenor(text)}, None)
     terms = []
-    for row in rows:
-        term = _term(cells, row, column)
+    for place, number in enumerate(line.numbers):
+        term = spelled.get(place) if math.isnan(number) else Tenor(float(number), False)
         if term is None:
             raise ValueError(
-                f"{cells.text[row, column]!r}, on line {row + 1}, is no expiry or tenor such as 3M, 1Yr or 10, and has "
-                "something beside it. A sheet must hold one table of vols"
+                f"{line.named(place)} is no expiry or tenor such as 3M, 1Yr or 10, and has something beside it; "
+                "pass cells= with one table of vols, or tenors= with what the label means"
             )
         terms.append(term)
     return terms
@@ -103,30 +120,46 @@ def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
     has_its_side_last = _role(sheet.text[row, last]) and _term(sheet, row, 0)
     first = 0 if has_its_side_last else 1
     across = {column: term for column in range(first, last + 1) if (term := _term(sheet, row, column))}
-    if not across or not sheet[row + 1 :, list(across)].numeric.any():
+    if not across or not sheet[row + 1 :, list(across)].valued.any():
         return None
     columns = list(across)
     side = last if has_its_side_last else columns[0] - 1
-    next_rows = range(row + 1, len(sheet.text))[:_MAX_TITLE_LINES]
+    next_rows = range(row + 1, len(sheet.text))[:MAX_TITLE_LINES]
     if _term(sheet, row, side) or not any(_term(sheet, below, side) for below in next_rows):
         return None  # a line of quotes, under headings that were not understood
 
-    notes: list[str] = []
-    rows, remarks = _lines(sheet, row, columns, notes)
-    down = _terms(sheet, rows, side)
+    rows, titles = _lines(sheet, row, columns)
+    down, top = _terms(sheet[rows, side]), _terms(sheet[row, columns])
     others = [column for column in range(sheet.text.shape[1]) if column not in (side, *columns)]
     for column in others:
-        if column > columns[0] and sheet[rows, column].numeric.any():
-            raise ValueError(f"the heading {sheet.text[row, column]!r} has numbers under it, and is no tenor or expiry")
-    remarks += " " + _left_out(sheet, row, rows, others, notes)
+        heading = sheet.text[row, column]
+        if column > columns[0] and sheet[rows, column].numeric.any() and heading != LEFT_OUT:
+            raise ValueError(
+                f"the heading {heading!r} has numbers under it, and is no tenor or expiry; "
+                "pass cells= without it, or tenors= with what it means"
+            )
 
+    notes: list[str] = []
     corner = sheet.text[row, side]
-    by_row = [term for term in down for _ in across]
-    by_column = [term for _ in down for term in across.values()]
     if transpose is None:
-        transpose = _expiries_run_across(corner, down, list(across.values()), notes)
+        transpose = _expiries_run_across(corner, down, top, notes)
+    names = ("tenor", "expiry") if transpose else ("expiry", "tenor")
+    by_row = Terms([term for term in down for _ in top], _unit_of(names[0], corner, titles, is_down=True))
+    by_column = Terms([term for _ in down for term in top], _unit_of(names[1], corner, titles, is_down=False))
     expiries, tenors = (by_column, by_row) if transpose else (by_row, by_column)
-    return Quotes(expiries, tenors, sheet[rows][:, columns].flattened, f"{remarks} {corner}", notes)
+    own, general = _beside(sheet, row, rows, others)
+    used = [sheet[[row, *rows]][:, [side, *columns]]]
+    cells = sheet[rows][:, columns].changed(np.ravel)
+    return Quotes(expiries, tenors, cells, own, [*titles, *general, corner], used, notes)
+
+
+def _unit_of(name: str, corner: str, titles: Sequence[str], is_down: bool) -> str | None:
+    """From the part of the corner, or of a title, that is about this side of the matrix."""
+    clauses = [clause for text in (corner, *titles) for clause in _CLAUSE_END.split(text)]
+    parts = [clause for clause in clauses if _role(clause) == name and _BARE_UNIT.search(clause)]
+    if is_down and not _role(corner):
+        parts.append(corner)
+    return next(filter(None, map(unit_named_in, parts)), None)
 
 
 def _expiries_run_across(corner: str, down: Sequence[Tenor], across: Sequence[Tenor], notes: list[str]) -> bool:
@@ -158,7 +191,7 @@ def _has_short_terms(terms: Sequence[Tenor]) -> bool:
 
 def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:
     headings = list(sheet.text[row])
-    if sheet[row].numeric.any() or any(map(whole_tenor, headings)) or not sheet.numeric[row + 1 :].any():
+    if sheet[row].numeric.any() or any(map(whole_tenor, headings)) or not sheet.valued[row + 1 :].any():
         return None
     roles = ["" if _VOL.search(heading) else _role(heading) for heading in headings]
     if roles.count("expiry") == roles.count("tenor") == 1:
@@ -170,16 +203,16 @@ def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:
     if len(keys) == 2 and any(_term(sheet, row + 1, key) for key in keys) and sheet.missing[row + 1, keys].any():
         return None  # these words head a matrix's two sides
 
-    notes: list[str] = []
     others = [index for index in range(len(headings)) if index not in keys]
-    vols = _vol_column({index: headings[index] for index in others if sheet[row + 1 :, index].numeric.any()}, column)
-    rows, remarks = _lines(sheet, row, [vols], notes)
-    remarks += " " + _left_out(sheet, row, rows, [index for index in others if index != vols], notes)
+    vols = _vol_column({index: headings[index] for index in others if sheet[row + 1 :, index].valued.any()}, column)
+    rows, titles = _lines(sheet, row, [vols])
+    own, general = _beside(sheet, row, rows, [index for index in others if index != vols])
     if len(keys) == 2:
-        expiries, tenors = (_terms(sheet, rows, key) for key in keys)
+        expiries, tenors = (Terms(_terms(sheet[rows, key]), unit_named_in(headings[key], titles)) for key in keys)
     else:
-        expiries, tenors = _split(list(sheet.text[rows, keys[0]]))
-    return Quotes(expiries, tenors, sheet[rows, vols], f"{remarks} {headings[vols]}", notes)
+        expiries, tenors = map(Terms, _split(list(sheet.text[rows, keys[0]])))
+    used = [sheet[[row, *rows]][:, [*keys, vols]]]
+    return Quotes(expiries, tenors, sheet[rows, vols], [headings[vols], *own], [*titles, *general], used, [])
 
 
 def _both_terms(label: str) -> tuple[Tenor, Tenor] | None:
@@ -205,29 +238,30 @@ def _vol_column(numeric: dict[int, str], column: str | None) -> int:
     else:
         named = [index for index, heading in numeric.items() if _VOL.search(heading) and not _STRIKE.search(heading)]
     if len(named) != 1:
-        raise ValueError(
-            f"no one column is that of the vols; pass column= one of {list(numeric.values())[:NAMES_SHOWN]}"
-        )
+        raise ValueError(f"no one column is that of the vols; pass column= one of {listing(list(numeric.values()))}")
     return named[0]
 
 
-def _left_out(sheet: Sheet, heading: int, rows: Sequence[int], columns: Sequence[int], notes: list[str]) -> str:
-    """Note the columns that are not read. The words in them, such as a unit, are about the quotes, and are returned."""
-    words = []
+def _beside(sheet: Sheet, heading: int, rows: list[int], columns: Sequence[int]) -> tuple[list[str], list[str]]:
+    """What the other columns say of the quotes, such as a unit, and the headings that stand over no column."""
+    own, general = [], []
     for column in columns:
-        name, cells = sheet.text[heading, column], sheet[list(rows), column]
+        name, cells = sheet.text[heading, column], sheet[rows, column]
         if cells.missing.all():
-            words.append(name)
+            general.append(name)
             continue
-        is_at_the_money = (cells.numbers == 0) | cells.missing | (np.char.lower(cells.text.astype(str)) == "atm")
-        if _STRIKE.search(name) and not is_at_the_money.all():
+        if _STRIKE.search(name) and not _is_at_the_money(cells).all():
             raise ValueError(
-                f"vols must be at the money, and the column {name!r} is not 0 or ATM; if they are, remove it"
+                f"vols must be at the money, and the column {name!r} is not 0 or ATM; "
+                "if they are, pass cells= without it"
             )
         if re.search("shift|displace", name, re.IGNORECASE) and (cells.numbers[cells.numeric] != 0).any():
             if len(set(cells.text)) > 1:
                 raise ValueError(f"the quotes must have one shift, and the column {name!r} has several")
-            words.append("shifted")
-        notes.append(f"left out the column {name!r}")
-        words += dict.fromkeys(cells.text[cells.words])
-    return " ".join(words)
+            own.append("shifted")
+        own += descriptions([(name, cells)])
+    return own, general
+
+
+def _is_at_the_money(strikes: Sheet) -> Array:
+    return (strikes.numbers == 0) | strikes.missing | (np.char.lower(strikes.text.astype(str)) == "atm")

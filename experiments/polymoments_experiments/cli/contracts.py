@@ -15,6 +15,7 @@ from polymoments.support import Contract, exercise_boundary, read_contracts
 
 from ..report import panels
 from . import options as o
+from .file_options import Reader, discounting, reads
 from .output import emit, require_outputs, say_notes
 
 # A plot shows this many contracts, and this many decimals, so that a level boundary looks level.
@@ -30,6 +31,7 @@ class _Credit(TypedDict):
     rate: pm.Curve | str | None
 
 
+@reads("read_curve", pm.read_curve)
 def contracts(
     model: o.ModelFile,
     file: o.ContractFile,
@@ -41,20 +43,20 @@ def contracts(
     recovery: o.Recovery = 0.4,
     rate: o.Rate = None,
     curve: o.CurveFile = None,
-    quote: o.Quote = None,
-    unit: o.Unit = None,
     tol: o.Tol = 1e-9,
     csv: o.Csv = None,
     json: o.Json = None,
     plot: Annotated[
         Path | None, Option(help="Draw the exercise boundary to this PNG, or with none to plot.png.")
     ] = None,
+    *,
+    read_curve: Reader[pm.Curve],
 ) -> None:
     """Prices of swaptions, caps and callable bonds, or the bonds' option-adjusted spreads."""
     require_outputs([csv, json, plot], [model, file, curve])
     loaded, states = o.load(model, state)
     named = read_contracts(file)
-    credit = _Credit(recovery=recovery, rate=o.discounting(rate, curve, quote, unit))
+    credit = _Credit(recovery=recovery, rate=discounting(rate, curve, read_curve))
     if price and spread:
         raise ValueError("give --price or --spread, not both")
     if price:

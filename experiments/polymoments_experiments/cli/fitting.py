@@ -16,6 +16,7 @@ from polymoments.support import Calibration, UnknownColumn, write_whole
 
 from ..report import panels
 from . import options as o
+from .file_options import Reader, reads
 from .output import require_outputs, say, say_notes, say_parameters, show
 
 ModelOut = Annotated[Path | None, Option(help="Write the model to this file.")]
@@ -23,6 +24,7 @@ ModelOut = Annotated[Path | None, Option(help="Write the model to this file.")]
 ReadCurve = Callable[..., pm.Curve]
 
 
+@reads("read_curve", pm.read_curve)
 def calibrate(
     model: o.ModelFile,
     file: o.DataFile,
@@ -38,15 +40,8 @@ def calibrate(
     shift: Annotated[float | None, Option(help="With --exact, how far below 0 Black-Karasinski may go.")] = None,
     riskless: Annotated[str | None, Option(help="For a rating model: the column that spreads are over.")] = None,
     recovery: o.Recovery = 0.4,
-    quote: o.Quote = None,
-    date: o.Date = None,
-    column: o.Column = None,
-    unit: o.Unit = None,
-    frequency: o.Frequency = None,
-    tenor_unit: o.TenorUnit = None,
-    dayfirst: o.DayFirst = None,
-    sheet: o.SheetName = None,
-    decimal: o.Decimal = None,
+    *,
+    read_curve: Reader[pm.Curve],
 ) -> None:
     """Fit a short-rate model to a curve, or a rating model to curves by rating."""
     plot = plot or out.with_suffix(".png")
@@ -54,18 +49,6 @@ def calibrate(
     if shift is not None and not exact:
         raise ValueError("--shift needs --exact")
     start, states = o.load_any(model, state)
-    read = partial(
-        pm.read_curve,
-        file,
-        date,
-        quote,
-        unit=unit,
-        frequency=frequency,
-        tenor_unit=tenor_unit,
-        dayfirst=dayfirst,
-        sheet=sheet,
-        decimal=decimal,
-    )
     names = o.fixed_names(fixed)
     bounds = o.bounds_by_name(bound)
 
@@ -73,7 +56,7 @@ def calibrate(
         if states is None:
             raise o.no_state(model)
         at = o.one_state(states)
-        times, spreads = _read_spreads(read, start.dynamics.chain.ratings[:-1], riskless)
+        times, spreads = _read_spreads(partial(read_curve, file), start.dynamics.chain.ratings[:-1], riskless)
         fit = pm.calibrate_spreads(
             cast(pm.RatingModel, start),
             at,
@@ -85,8 +68,7 @@ def calibrate(
             fit_state=fit_state,
         )
     else:
-        market = read(column=column)
-        say_notes(market.notes)
+        market = read_curve(file)
         at = o.short_rate(start, market, model) if states is None else o.one_state(states)
         if exact:
             fit = _exactly(start, at, market, shift)
@@ -133,7 +115,6 @@ def _read_spreads(
             "a rating model needs --riskless: the column that spreads are over, or 'none' if the file holds spreads"
         )
     curves = _read_curves(read, ratings)
-    say_notes(next(iter(curves.values())).notes)
     say_notes([f"the file has no curve for {rating}" for rating in ratings if rating not in curves])
     times = np.unique(np.concatenate([curve.times for curve in curves.values()]))
     base = 1.0 if riskless.lower() == "none" else read(column=riskless).discount(times)
@@ -171,6 +152,7 @@ def _residuals(fit: Calibration) -> pd.DataFrame:
     return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index).reset_index()
 
 
+@reads("read_series", pm.read_series)
 def estimate(
     model: o.ModelFile,
     file: o.DataFile,
@@ -182,17 +164,13 @@ def estimate(
     out: ModelOut = None,
     fixed: o.Fixed = None,
     bound: o.Bounds = None,
-    column: o.Column = None,
-    unit: o.Unit = None,
-    dayfirst: o.DayFirst = None,
-    sheet: o.SheetName = None,
-    decimal: o.Decimal = None,
+    *,
+    read_series: Reader[pd.Series],
 ) -> None:
     """Estimate a one-factor model from a series, with standard errors."""
     require_outputs([out], [model, file])
     start = pm.load_model(model)
-    series = pm.read_series(file, column=column, unit=unit, dayfirst=dayfirst, sheet=sheet, decimal=decimal)
-    say_notes(series.attrs["notes"])
+    series = read_series(file)
     if dt is None and "dt" not in series.attrs:
         raise ValueError("the file has no dates, so --dt is needed")
     step = series.attrs["dt"] if dt is None else _fraction(dt)

@@ -27,22 +27,13 @@ Bounds = Annotated[list[str] | None, Option("--bound", help="NAME=LOW:HIGH, wher
 Recovery = Annotated[float, Option(help="The share of face recovered in default.")]
 Rate = Annotated[str | None, Option(help="A rating model's short rate: a number, or an expression in the factors.")]
 CurveFile = Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")]
-Quote = Annotated[str | None, Option(help="par, zero or discount.")]
-Date = Annotated[
-    str | None,
-    Option(help="The date of the curve, from which any dated pillars count. Default: the latest complete one."),
-]
 ContractFile = Annotated[Path, Argument(help="A contract file (TOML).", metavar="CONTRACTS")]
 Spread = Annotated[float, Option(help="Added to the short rate, in decimals.")]
 FittedOut = Annotated[Path, Option(help="Write the fitted model to this file.")]
 FitPlot = Annotated[Path | None, Option(help="Draw the fit here. Default: beside the model, as PNG.")]
-Column = Annotated[str | None, Option(help="Which column, where the file has several.")]
-Unit = Annotated[str | None, Option(help="percent, decimal or bp.")]
-Frequency = Annotated[int | None, Option(help="Coupons or compounding a year.")]
-TenorUnit = Annotated[str | None, Option(help="years, months, weeks or days, for bare numbers.")]
-DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="The order of dates such as 01/02/2024.")]
 SheetName = Annotated[str | None, Option(help="The worksheet.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ','.")]
+Cells = Annotated[str | None, Option(help="The range to read, such as B3:K20.")]
 Workers = Annotated[int | None, Option(help="Processes to use. Default: one for each core.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
 
@@ -52,13 +43,6 @@ def numbers(option: str, text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise ValueError(f"{option} must be numbers with commas between, such as 1,5,10; got {text!r}") from None
-
-
-def discounting(rate: str | None, curve: Path | None, quote: str | None, unit: str | None) -> pm.Curve | str | None:
-    """What the library takes as `rate`."""
-    if curve and rate:
-        raise ValueError("give --rate or --curve, not both")
-    return pm.read_curve(curve, quote=quote, unit=unit) if curve else rate
 
 
 def load(path: Path, texts: list[str] | None) -> tuple[pm.Model, np.ndarray]:

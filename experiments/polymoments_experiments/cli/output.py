@@ -21,7 +21,7 @@ RESULT_FORMAT = "polymoments-result"
 RESULT_VERSION = 1
 _OPTIONS = (
     "quote|date|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
-    "|quantity"
+    "|quantity|cells|tenors|missing|frequency|years"
 )
 _SWITCHES = {
     "dayfirst=True": "--dayfirst",

@@ -10,20 +10,18 @@ from typer import Option
 import polymoments as pm
 
 from ..report import panels
+from .file_options import Reader, discounting, reads
 from .options import (
     Csv,
     CurveFile,
     Json,
     ModelFile,
     Plot,
-    Quote,
     Rate,
     Recovery,
     States,
     Times,
     Tol,
-    Unit,
-    discounting,
     load,
     load_ratings,
     numbers,
@@ -82,6 +80,7 @@ def migrate(
     emit(frame, csv, json, plot, draw, basis=result.basis, order=result.order)
 
 
+@reads("read_curve", pm.read_curve)
 def spreads(
     model: ModelFile,
     times: Times,
@@ -90,16 +89,16 @@ def spreads(
     cds: Annotated[bool, Option(help="Par premiums of credit default swaps, not bond spreads.")] = False,
     rate: Rate = None,
     curve: CurveFile = None,
-    quote: Quote = None,
-    unit: Unit = None,
     tol: Tol = 1e-9,
     csv: Csv = None,
     json: Json = None,
     plot: Plot = None,
+    *,
+    read_curve: Reader[pm.Curve],
 ) -> None:
     """Credit spreads by rating, in decimals a year."""
     require_outputs([csv, json, plot], [model, curve])
-    riskless = discounting(rate, curve, quote, unit)
+    riskless = discounting(rate, curve, read_curve)
     loaded, states = load_ratings(model, state)
     quantity = pm.cds_spread if cds else pm.credit_spread
     frame = quantity(loaded, states, numbers("--times", times), recovery=recovery, rate=riskless, tol=tol).to_frame()

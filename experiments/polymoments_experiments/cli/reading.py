@@ -12,13 +12,14 @@ from typer import Option
 import polymoments as pm
 
 from . import options as o
+from .file_options import Reader, reads
 from .output import require_outputs, say, say_notes, show
 
 
 def ratings(
     file: o.DataFile,
     method: Annotated[str, Option(help="diagonal, weighted or jlt.")] = "diagonal",
-    years: Annotated[float, Option(help="The period that the table covers.")] = 1.0,
+    years: Annotated[float | None, Option(help="The period that the table covers. Default: its title's, or 1.")] = None,
     out: Annotated[Path | None, Option(help="Write a business-cycle model on this table, to calibrate.")] = None,
     table: Annotated[int, Option(help="Which table, counting from 1.")] = 1,
     withdrawn: Annotated[str | None, Option(help="The withdrawn column's heading or number.")] = None,
@@ -26,6 +27,7 @@ def ratings(
     transpose: Annotated[bool, Option(help="Starting ratings run across.")] = False,
     sheet: o.SheetName = None,
     decimal: o.Decimal = None,
+    cells: o.Cells = None,
 ) -> None:
     """Read a rating table, and show its probabilities and its generator."""
     require_outputs([out], [file])
@@ -38,6 +40,7 @@ def ratings(
         transpose=transpose,
         sheet=sheet,
         decimal=decimal,
+        cells=cells,
     )
     say_notes(found.notes)
     generator = found.generator(method, years=years)
@@ -51,30 +54,8 @@ def ratings(
         pm.save_model(pm.RatingModel(economy, generators, found.ratings), out, state=0.0)
 
 
-def curve(
-    file: o.DataFile,
-    quote: o.Quote = None,
-    date: o.Date = None,
-    column: o.Column = None,
-    unit: o.Unit = None,
-    frequency: o.Frequency = None,
-    tenor_unit: o.TenorUnit = None,
-    dayfirst: o.DayFirst = None,
-    sheet: o.SheetName = None,
-    decimal: o.Decimal = None,
-) -> None:
+@reads("read_curve", pm.read_curve)
+def curve(file: o.DataFile, *, read_curve: Reader[pm.Curve]) -> None:
     """Read a yield curve, and show its quotes and discount factors."""
-    found = pm.read_curve(
-        file,
-        date,
-        quote,
-        column=column,
-        unit=unit,
-        frequency=frequency,
-        tenor_unit=tenor_unit,
-        dayfirst=dayfirst,
-        sheet=sheet,
-        decimal=decimal,
-    )
-    say_notes(found.notes)
+    found = read_curve(file)
     show(pd.DataFrame({"time": found.times, "quote": found.rates, "discount": found.discounts}), discount=".12f")

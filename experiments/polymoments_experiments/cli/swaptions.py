@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import re
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +17,8 @@ from polymoments.support import OptionCalibration, VolMatrix, whole_tenor, write
 
 from ..report import panels
 from . import options as o
-from .output import require_outputs, say, say_notes, say_parameters, show
+from .file_options import Reader, reads
+from .output import require_outputs, say, say_parameters, show
 
 State = float | list[float]
 
@@ -35,15 +34,19 @@ _NAMED: dict[str, Callable[[], pm.Model]] = {
         correlation=[[1, "rho"], ["rho", 1]],
     ),
 }
-# Both files have these options, so those of the vols have a prefix.
-_VOL_OPTIONS = re.compile(r"\b(kind|unit|shift|column|sheet|tenor_unit|decimal)= ?")
+# The curve has most of these too, so those of the vols have a prefix.
+_VOL_OPTIONS = ("kind", "unit", "shift", "column", "tenor_unit", "sheet", "decimal", "cells", "tenors", "missing")
 # A swap ends in the year that was asked for if it is this close, in years.
 _SAME_END = 1e-6
+# An expiry or tenor may be typed to four digits, as the message lists them.
+_SAME_TERM = 5e-4
 # How vols of each kind are shown: the multiple of a decimal, and its name.
 _SHOWN_IN = {"normal": (1e4, "bp"), "lognormal": (100.0, "%")}
 _PANELS_ACROSS = 4
 
 
+@reads("read_curve", pm.read_curve, "curve", ["tenors"])
+@reads("read_vols", pm.read_vols, "vol", _VOL_OPTIONS)
 def calibrate_options(
     curve: Annotated[Path, Argument(help="The curve: CSV, TSV, JSON or xlsx.")],
     vols: Annotated[Path, Argument(help="At-the-money swaption vols, likewise.")],
@@ -62,37 +65,14 @@ def calibrate_options(
     payments: Annotated[int, Option(help="The swaps' fixed payments a year.")] = 1,
     out: o.FittedOut = Path("fitted.toml"),
     plot: o.FitPlot = None,
-    vol_kind: Annotated[str | None, Option(help="normal or lognormal.")] = None,
-    vol_unit: o.Unit = None,
-    vol_shift: Annotated[float | None, Option(help="That of shifted lognormal vols, in decimals.")] = None,
-    vol_column: o.Column = None,
-    vol_tenor_unit: o.TenorUnit = None,
-    vol_sheet: o.SheetName = None,
-    vol_decimal: o.Decimal = None,
-    transpose: Annotated[bool | None, Option(help="Whether the vols' expiries run across.")] = None,
-    quote: o.Quote = None,
-    date: o.Date = None,
-    column: o.Column = None,
-    unit: o.Unit = None,
-    frequency: o.Frequency = None,
-    tenor_unit: o.TenorUnit = None,
-    dayfirst: o.DayFirst = None,
-    sheet: o.SheetName = None,
-    decimal: o.Decimal = None,
+    *,
+    read_curve: Reader[pm.Curve],
+    read_vols: Reader[VolMatrix],
 ) -> None:
     """Fit a short-rate model to a curve and to swaption vols. Options that begin with vol are for the second file."""
     plot = plot or out.with_suffix(".png")
     require_outputs([out, plot], [curve, vols, None if model in _NAMED else Path(model)])
-    market = pm.read_curve(
-        curve, date, quote, column=column, unit=unit, frequency=frequency, tenor_unit=tenor_unit, dayfirst=dayfirst,
-        sheet=sheet, decimal=decimal,
-    )  # fmt: skip
-    say_notes(market.notes)
-    read = partial(
-        pm.read_vols, vols, vol_kind, vol_unit, shift=vol_shift, column=vol_column, transpose=transpose,
-        tenor_unit=vol_tenor_unit, sheet=vol_sheet, decimal=vol_decimal,
-    )  # fmt: skip
-    matrix = _with_prefixed_options(read)
+    market, matrix = read_curve(curve), read_vols(vols)
     pairs = _pairs(matrix, co_terminal, expiries, tenors)
     contracts, prices = matrix.swaptions(market, pairs, payments)
 
@@ -110,16 +90,6 @@ def calibrate_options(
     pm.save_model(fit.model, out, state=fit.state)
     write_whole(plot, drawn)
     say(f"wrote {out} and {plot}")
-
-
-def _with_prefixed_options(read: Callable[[], VolMatrix]) -> VolMatrix:
-    try:
-        matrix = read()
-    except ValueError as failure:
-        message = _VOL_OPTIONS.sub(lambda match: f"--vol-{match[1].replace('_', '-')} ", str(failure))
-        raise ValueError(f"in the vols, {message}") from None
-    say_notes([f"in the vols, {note}" for note in matrix.notes])
-    return matrix
 
 
 def _pairs(matrix: VolMatrix, end: float | None, expiries: str | None, tenors: str | None) -> list[tuple[float, float]]:
@@ -140,7 +110,7 @@ def _among(option: str, text: str | None, years: np.ndarray) -> np.ndarray:
     flags = np.zeros(len(years), bool)
     for label in text.split(","):
         term = whole_tenor(label.strip())
-        is_it = np.abs(years - (term.length if term else math.nan)) < _SAME_END
+        is_it = np.abs(years - (term.length if term else math.nan)) < _SAME_TERM
         if not is_it.any():
             raise ValueError(f"{option} has {label!r}; in years, the file has {', '.join(f'{y:.4g}' for y in years)}")
         flags |= is_it

@@ -8,18 +8,22 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+import polymoments as pm
+
 from .. import harness, validation
 from ..report import require_writable
 from ..validation.page import readable, worst_first
 from ..validation.pricers import Named
 from ..validation.subjects import StateNeeded
 from . import options as o
+from .file_options import Reader, discounting, reads
 from .output import say, say_notes, show
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 _MAX_LINES = 40
 
 
+@reads("read_curve", pm.read_curve, "curve", ["unit", "frequency", "sheet", "decimal", "cells"])
 def validate(
     model: o.ModelFile,
     state: o.States = None,
@@ -44,19 +48,20 @@ def validate(
     time_limit: Annotated[float, Option(help="The seconds that each call of the pricer may take.")] = 600,
     sheet: Annotated[str | None, Option(help="Judge only this worksheet.")] = None,
     decimal: o.Decimal = None,
+    cells: Annotated[str | None, Option(help="Judge only this range, such as B3:D20.")] = None,
     frequency: Annotated[int | None, Option(help="Compounding of yields, or CDS premiums, a year.")] = None,
     accrual: Annotated[bool, Option(help="A CDS pays the premium that has accrued at default.")] = True,
     recovery: o.Recovery = 0.4,
     spread: o.Spread = 0.0,
     rate: o.Rate = None,
     curve: o.CurveFile = None,
-    quote: o.Quote = None,
-    curve_unit: Annotated[str | None, Option(help="Of --curve: percent, decimal or bp.")] = None,
     out: Annotated[Path, Option(help="The folder for the report.")] = Path("validation"),
     paths: Annotated[int, Option(help="Monte Carlo paths at each state.")] = 10_000,
     seed: Annotated[int, Option(help="For Monte Carlo.")] = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    *,
+    read_curve: Reader[pm.Curve],
 ) -> None:
     """Judge a model, another system's prices or a pricer. Exits 0 for pass, 1 for fail and 3 for inconclusive."""
     require_writable(out)
@@ -79,9 +84,10 @@ def validate(
         time_limit=time_limit,
         sheet=sheet,
         decimal=decimal,
+        cells=cells,
         frequency=frequency,
         recovery=recovery,
-        rate=o.discounting(rate, curve, quote, curve_unit),
+        rate=discounting(rate, curve, read_curve),
         accrual=accrual,
         spread=spread,
         paths=paths,

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments.support import MAX_FREQUENCY, UNITS, checks, require_model, require_rate
+from polymoments.support import MAX_FREQUENCY, UNITS, checks, read_table, require_model, require_rate
 
 from ..truths import adapters
 from . import subjects, verdicts, witnesses
@@ -53,6 +53,7 @@ def validate(
     time_limit: float | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    cells: str | None = None,
     frequency: int | None = None,
     recovery: float = 0.4,
     rate: Rate = None,
@@ -74,7 +75,7 @@ def validate(
     unit: that of the values: "decimal", "bp", or "percent", which for a price is per 100.
     vectorized: call the pricer once, with all the states and times, as `bond_price` is called.
     time_limit: in seconds, for each call. The pricer then runs in a process of its own.
-    sheet, decimal: as in `read_curve`. Without `sheet`, all are judged.
+    sheet, decimal, cells: as in `read_curve`. Without `sheet`, all are judged.
     frequency: how often a year yields compound, or CDS premiums are paid. By default, continuously and 4.
     recovery, rate, accrual, spread: as in `cds_spread` and `price`.
     paths, seed: for Monte Carlo, at each state.
@@ -98,7 +99,7 @@ def validate(
     read = None
     if prices is not None and not _is_numbers(prices):
         wanted = Wanted(model.states, names, contracts is None, bool(adapters.ratings(model)), unit, frequency)
-        read = read_prices(prices, wanted, sheet, decimal, subjects.MAX_POINTS)
+        read = read_prices(read_table(prices, sheet, decimal, cells), wanted, subjects.MAX_POINTS)
         names, frequency = [read.quantity], read.frequency
     kind = _quantity(names[0], contracts, frequency, recovery, rate, accrual, spread)
     tolerance = read_tolerance(kind, tol, tol_bp)

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from polymoments.support import UNITS, Sheet
+from polymoments.support import Sheet
 
-from .price_headings import CONTRACT, HARMLESS, TIME, VALUE, Heading, read_heading
+from .price_headings import CONTRACT, HARMLESS, TIME, VALUE, Heading, read_heading, titled
 
 Option = TypeVar("Option")
 
@@ -30,13 +30,13 @@ class Wanted(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """`places` and `headings` are by role. `divisor` turns the values into decimals."""
+    """`places` and `headings` are by role. `unit` is that of the values."""
 
     places: Mapping[str | int, int]
     headings: Mapping[str | int, Heading]
     quantity: str
     frequency: int | None
-    divisor: float
+    unit: str
 
 
 def is_heading_line(texts: Sequence[str], wanted: Wanted) -> bool:
@@ -44,11 +44,11 @@ def is_heading_line(texts: Sequence[str], wanted: Wanted) -> bool:
     return VALUE in roles and (TIME in roles or not wanted.has_times)
 
 
-def columns_of(texts: Sequence[str], body: Sheet, wanted: Wanted, notes: list[str]) -> Columns:
-    """`texts` are the headings, and `body` the rows under them."""
+def columns_of(texts: Sequence[str], body: Sheet, titles: Sequence[str], wanted: Wanted, notes: list[str]) -> Columns:
+    """`texts` are the headings, `body` the rows under them, and `titles` the lines above them, nearest first."""
     understood = {place: heading for place, text in enumerate(texts) if (heading := read_heading(text, wanted.states))}
     places = _places(texts, understood, wanted)
-    headings = {role: understood[place] for role, place in places.items()}
+    headings = {role: titled(understood[place], titles) for role, place in places.items()}
     for role, heading in headings.items():
         if heading.unclear:
             raise ValueError(f"prices has the heading {texts[places[role]]!r}, whose unit is not understood")
@@ -64,7 +64,7 @@ def columns_of(texts: Sequence[str], body: Sheet, wanted: Wanted, notes: list[st
     quantity = next((name for name in wanted.quantities if name == value.quantity), wanted.quantities[0])
     unit = _agreed("unit", wanted.unit, value.unit, text) or _unit_by_size(body[:, places[VALUE]], quantity, notes)
     frequency = _agreed("frequency", wanted.frequency, value.frequency, text)
-    return Columns(places, headings, quantity, frequency or None, UNITS[unit])
+    return Columns(places, headings, quantity, frequency or None, unit)
 
 
 def _places(texts: Sequence[str], understood: Mapping[int, Heading], wanted: Wanted) -> dict[str | int, int]:
@@ -98,8 +98,9 @@ def _pass_over(
 ) -> None:
     """Refuse a column that could change what the rows mean, and note any other."""
     numbers = cells.numbers[cells.numeric]
-    if not text and len(numbers) and np.array_equal(numbers, np.unique(numbers.round())):
-        return  # a frame's index
+    if not text and len(numbers) and np.array_equal(numbers, np.unique(numbers.round().clip(0))):
+        notes.append("a column with no heading was taken for a frame's index, and was not read")
+        return
     if text.lower() in ("unit", "units"):
         raise ValueError(f"prices has the column {text!r}; put each unit in its heading, as in 'time (months)'")
     is_known = heading is not None and (heading.role == HARMLESS or "rate" not in text.lower())
@@ -113,7 +114,7 @@ def _pass_over(
 
 def _agreed(name: str, asked: Option | None, headed: Option | None, text: str) -> Option | None:
     if asked is not None and headed is not None and asked != headed:
-        raise ValueError(f"{name}={asked!r} contradicts the heading {text!r}")
+        raise ValueError(f"{name}={asked!r} contradicts the heading {text!r}, or a title above it")
     return headed if asked is None else asked
 
 

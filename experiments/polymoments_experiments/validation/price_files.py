@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polymoments.support import UNITS, Sheet, Source, checks, read_table, whole_tenor
+from polymoments.support import UNIT_NAMES, UNITS, Page, Sheet, checks, line_of, whole_tenor
 
 from .price_columns import Columns, Wanted, columns_of, is_heading_line
 from .price_headings import CONTRACT, TIME, VALUE, read_heading
@@ -47,34 +47,44 @@ class Prices(NamedTuple):
     notes: list[str]
 
 
-def read_prices(source: Source, wanted: Wanted, sheet: str | None, decimal: str | None, most: int) -> Prices:
+def read_prices(pages: list[Page], wanted: Wanted, most: int) -> Prices:
     """A sheet may hold several tables, one under another."""
-    sheets = read_table(source, sheet, decimal)
-    filled = sum(int((cells.text != "").any(axis=1).sum()) for cells in sheets.values())
+    filled = sum(int((page.cells.text != "").any(axis=1).sum()) for page in pages)
     if filled > most + _OTHER_LINES:
         raise ValueError(f"prices has {filled:,} lines; the limit is {most:,} prices")
 
     rows: list[Row] = []
-    notes: list[str] = []
+    notes = [note for page in pages for note in page.notes]
     first: Columns | None = None
-    for name, cells in sheets.items():
-        prefix = f"sheet {name}, row" if name else "row"
-        worded = np.flatnonzero(cells.words.any(axis=1)).tolist()
-        starts = [line for line in worded if is_heading_line(cells.text[line].tolist(), wanted)]
-        rows += _unheaded(cells[: starts[0]] if starts else cells, prefix, bool(starts), notes)
-        for start, end in itertools.pairwise([*starts, len(cells.text)]):
-            columns = columns_of(cells.text[start].tolist(), cells[start + 1 : end], wanted, notes)
-            if 0 not in columns.places:
-                _require_no_state(name, cells, wanted)
+    for page in pages:
+        for columns, table in _tables(page, wanted, rows, notes):
             first = first or columns
-            table = _table(cells, range(start + 1, end), prefix, columns, notes)
             if (columns.quantity, columns.frequency) != (first.quantity, first.frequency):
-                table = (Row(row.where, problem="it holds another quantity than the first table") for row in table)
+                table = [Row(row.where, problem="it holds another quantity than the first table") for row in table]
             rows += table
     if first is None:
         point = "time" if wanted.has_times else "contract"
         raise ValueError(f"prices needs the headings {', '.join(wanted.states)}, {point} and price")
-    return Prices(rows, first.quantity, first.frequency, list(dict.fromkeys(notes)))
+    summary = f"read {len(rows):,} rows of {first.quantity.replace('_', ' ')}, in {UNIT_NAMES[first.unit]}"
+    return Prices(rows, first.quantity, first.frequency, [summary, *dict.fromkeys(notes)])
+
+
+def _tables(page: Page, wanted: Wanted, rows: list[Row], notes: list[str]) -> Iterator[tuple[Columns, list[Row]]]:
+    """Each table of a sheet. Numbers that are in none are added to `rows`, as unjudged."""
+    cells = page.cells
+    prefix = f"sheet {page.name}, row" if page.name else "row"
+    worded = np.flatnonzero(cells.words.any(axis=1)).tolist()
+    starts = [line for line in worded if is_heading_line(cells.text[line].tolist(), wanted)]
+    rows += _unheaded(cells[: starts[0]] if starts else cells, prefix, bool(starts), notes)
+    is_stateless = False
+    titles = [page.name, *page.above, *map(cells.line, range(starts[0] if starts else 0))]
+    for start, end in itertools.pairwise([*starts, len(cells.text)]):
+        own = [cells.line(start - 1)] if start and not cells[start - 1].valued.any() else []
+        columns = columns_of(cells.text[start].tolist(), cells[start + 1 : end], [*own, *titles[::-1]], wanted, notes)
+        is_stateless |= 0 not in columns.places
+        yield columns, list(_table(cells, range(start + 1, end), prefix, columns, notes))
+    if is_stateless:
+        _require_no_state(page.name, cells, wanted)
 
 
 def _require_no_state(name: str, cells: Sheet, wanted: Wanted) -> None:
@@ -91,15 +101,17 @@ def _unheaded(cells: Sheet, prefix: str, is_above_a_table: bool, notes: list[str
     most_numbers = 1 if is_above_a_table else 0
     for line in np.flatnonzero((cells.text != "").any(axis=1)).tolist():
         tenors = [tenor for text in cells.text[line] if (tenor := whole_tenor(text)) and tenor.has_unit]
-        if cells[line].numeric.sum() + len(tenors) > most_numbers:
-            yield Row(f"{prefix} {line + 1}", problem="it stands under no headings that are understood")
+        if cells[line].valued.sum() + len(tenors) > most_numbers:
+            yield Row(
+                f"{prefix} {line_of(cells.places[line, 0])}", problem="it stands under no headings that are understood"
+            )
         else:
-            notes.append(_skipped(cells[line], f"{prefix} {line + 1}"))
+            notes.append(_skipped(cells[line], f"{prefix} {line_of(cells.places[line, 0])}"))
 
 
 def _table(cells: Sheet, lines: range, prefix: str, columns: Columns, notes: list[str]) -> Iterator[Row]:
     for line in lines:
-        where = f"{prefix} {line + 1}"
+        where = f"{prefix} {line_of(cells.places[line, 0])}"
         texts = [text for text in cells.text[line] if text]
         if not texts:
             continue
@@ -126,30 +138,30 @@ def _row(cells: Sheet, where: str, columns: Columns) -> Row:
     places, headings = columns.places, columns.headings
     state = []
     for axis in sorted(role for role in places if isinstance(role, int)):
-        state.append(_number(cells, places[axis], UNITS[headings[axis].unit or "decimal"]))
+        state.append(_number(cells, places[axis], headings[axis].unit or "decimal"))
         if math.isnan(state[-1]):
             raise ValueError(f"the state {checks.shown(cells.text[places[axis]])} is not a number")
 
     point: float | str = ""
     if TIME in places:
-        point = _years(cells, places[TIME], headings[TIME].per_year)
+        point = _years(cells, places[TIME], headings[TIME].per_year or 1.0)
     elif CONTRACT in places:
         point = _unguarded(cells.text[places[CONTRACT]])
     ratings = tuple(_unguarded(cells.text[places[role]]) for role in ("from", "to") if role in places)
 
-    value = _number(cells, places[VALUE], columns.divisor)
+    value = _number(cells, places[VALUE], columns.unit)
     failure = f"{checks.shown(cells.text[places[VALUE]])} is not a number" if math.isnan(value) else ""
     return Row(where, tuple(state), point, ratings, value, failure)
 
 
-def _number(cells: Sheet, place: int, divisor: float) -> float:
-    """A percent sign speaks for its own cell."""
-    return float(cells.numbers[place]) / (UNITS["percent"] if cells.text[place].endswith("%") else divisor)
+def _number(cells: Sheet, place: int, unit: str) -> float:
+    """A sign such as % speaks for its own cell."""
+    return float(cells.numbers[place]) / UNITS[cells.unit_shown(place) or unit]
 
 
 def _years(cells: Sheet, place: int, per_year: float) -> float:
     text = cells.text[place]
-    if cells.numbers[place] >= 0 and not text.endswith("%"):
+    if cells.numbers[place] >= 0 and not cells.unit_shown(place):
         return float(cells.numbers[place]) / per_year
     tenor = None if text.startswith("-") else whole_tenor(text)
     if tenor is None or not tenor.has_unit:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
+
+from polymoments.support import COMPOUNDING_WORDS, TENOR_UNITS, UNIT_WORDS, meant_by, unit_named_in
 
 Meaning = TypeVar("Meaning")
 
@@ -46,6 +48,10 @@ _ROLES = {
 }
 # How the state of a model with one factor may be headed, beside its own name.
 _ONLY_STATE = "state|r|x|(?:short[ -]?)?rate|factor"
+# A unit in a part of a title that has such a word is not that of the values.
+_ABOUT_ANOTHER = re.compile(
+    r"(?<!zero )(?<!spot )\b(?:rates?|r|states?|vol\w*|tol\w*|errors?|coupons?|strikes?|mean)\b"
+)
 # A longer cell is prose.
 _LONGEST_HEADING = 80
 
@@ -53,14 +59,14 @@ _LONGEST_HEADING = 80
 class Heading(NamedTuple):
     """A state's `role` is its place among the model's states.
 
-    per_year: for a time, how many of its unit make a year.
+    per_year: for a time, how many of its unit make a year, if it names one.
     unit, frequency: those that it names, if any.
     unclear: what it has in brackets, if that may change the numbers' meaning and is not understood.
     """
 
     role: str | int
     quantity: str | None = None
-    per_year: float = 1.0
+    per_year: float | None = None
     unit: str | None = None
     frequency: int | None = None
     unclear: str = ""
@@ -78,6 +84,25 @@ def read_heading(text: str, states: tuple[str, ...]) -> Heading | None:
         if match and (found := _qualified(heading, plain, match[1])):
             return found
     return None
+
+
+def titled(heading: Heading, titles: Sequence[str]) -> Heading:
+    """With what the nearest title says of this column, where the heading itself says nothing."""
+    if heading.role == TIME and heading.per_year is None and (unit := unit_named_in("", titles)):
+        return heading._replace(per_year=1 / TENOR_UNITS[unit])
+    if heading.role != VALUE:
+        return heading
+    clauses = [clause for title in titles for clause in re.split("[;,]| and ", title.lower())]
+    clauses = [clause for clause in clauses if not _ABOUT_ANOTHER.search(clause)]
+    unit = heading.unit or _first(clauses, {**UNIT_WORDS, "percent": f"{UNIT_WORDS['percent']}|per 100"})
+    frequency = heading.frequency
+    if heading.quantity == "yield" and frequency is None:
+        frequency = _first(clauses, {count: words for count, words in COMPOUNDING_WORDS.items() if count >= 0})
+    return heading._replace(unit=unit, frequency=frequency)
+
+
+def _first(clauses: Sequence[str], meanings: Mapping[Meaning, str]) -> Meaning | None:
+    return next((meaning for clause in clauses for meaning in meant_by(clause, meanings)), None)
 
 
 def _plain(text: str) -> str:
@@ -99,7 +124,7 @@ def _qualified(heading: Heading, whole: str, after_name: str) -> Heading | None:
     if heading.role == TIME:
         _, left = _taken(_TIME_UNITS, left)
         per_year, _ = _taken(_TIME_UNITS, whole)
-        heading = heading._replace(per_year=per_year or 1.0)
+        heading = heading._replace(per_year=per_year)
     elif heading.role == VALUE or isinstance(heading.role, int):
         unit, left = _taken(_UNITS, left)
         heading = heading._replace(unit=unit)

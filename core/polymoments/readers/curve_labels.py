@@ -1,0 +1,79 @@
+"""Which labels belong to one curve, and whether any that were not understood may be its pillars."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from .curve_tables import Table
+from .observations import is_summary
+from .tenors import Tenor, read_tenor, spans
+
+# A curve is often built from several of these, each over its own stretch of tenors.
+_INSTRUMENT = re.compile(
+    r"(?:depo(?:sit)?|cash|mm|money|market|libor|euribor|t-?bill|bill|t-?note|note|t-?bond|bond|swap|irs|ois|treasury"
+    r"|rate|yield)s?"
+)
+_FORWARD_START = re.compile(r"\d+ ?[ymw]? ?(?:x|×|into|/)? ?\d+ ?[ymw]?")
+
+
+def families(tenors: Mapping[int, Tenor], is_a_list: bool) -> dict[str, list[int]]:
+    """The columns of each curve, by the rest of their labels. A label that stands alone makes no curve."""
+    found: dict[str, list[int]] = {}
+    for column, tenor in tenors.items():
+        found.setdefault(tenor.family, []).append(column)
+    if len(found) > 1 and (is_a_list or "" not in found) and _are_stretches(found, tenors):
+        return {"": list(tenors)}
+    return {family: columns for family, columns in found.items() if len(columns) > 1 or len(tenors) == 1}
+
+
+def _are_stretches(found: Mapping[str, list[int]], tenors: Mapping[int, Tenor]) -> bool:
+    """Whether the families differ only by instrument, and each ends before the next begins."""
+    words = [set(re.split("[ _]", family)) for family in found]
+    differing = set.union(*words) - set.intersection(*words) - {""}
+    lengths = sorted(sorted(tenors[column].length for column in columns) for columns in found.values())
+    follow = all(first[-1] < second[0] for first, second in itertools.pairwise(lengths))
+    return follow and all(map(_INSTRUMENT.fullmatch, differing))
+
+
+def require_every_pillar(table: Table, rows: Sequence[int], columns: Sequence[int], others: set[int]) -> None:
+    """Refuse a label that may be one of this curve's, and has a number. `others` are the columns of other curves."""
+    axis = table.axis
+    has_number = axis.cells[list(rows)].valued_columns
+    first, last = min(columns), max(columns)
+    start = first - _adjoining(has_number[:first][::-1])
+    stop = last + _adjoining(has_number[last + 1 :])
+    own = [axis.tenors[column] for column in columns]
+    doubtful = sorted(set(np.flatnonzero(has_number).tolist()) - {*columns, *others, *axis.passed_over})
+    for column in doubtful:
+        label = axis.cells.text[axis.row, column]
+        is_near = start <= column <= stop
+        if (is_near or spans(label.lower())) and _may_be_a_pillar(label, own, first < column < last, table.is_a_list):
+            cause = "starts forward, and a curve needs rates from today"
+            if not _FORWARD_START.fullmatch(label.lower()):
+                cause = "has a number, and is not understood as a tenor of this curve"
+            raise ValueError(
+                f"the label {axis.cells.named((axis.row, column))} {cause}; "
+                "pass tenors= with its tenor, or with - to leave it out"
+            )
+
+
+def _adjoining(flags: Array) -> int:
+    return sum(1 for _ in itertools.takewhile(bool, flags))
+
+
+def _may_be_a_pillar(label: str, own: Sequence[Tenor], is_between: bool, is_a_list: bool) -> bool:
+    if is_summary(label):
+        return False
+    if other := read_tenor(label):
+        if other.family == own[0].family:
+            return True
+        is_new = other.length not in {tenor.length for tenor in own} or not other.has_unit
+        return is_new and (is_a_list or (is_between and other.has_unit))
+    if re.search(r"\d", label):
+        return is_a_list or label[0].isdigit() or bool(spans(label.lower()))
+    return is_between and (is_a_list or not label)

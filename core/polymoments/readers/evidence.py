@@ -1,0 +1,105 @@
+"""What a file's words say about its numbers. The words nearest to the numbers decide."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from .tables import Page, Sheet, shown
+
+Meaning = TypeVar("Meaning")
+
+# A column of words is about the numbers beside it only under such a heading. A comment, say, is not.
+_DESCRIBING = re.compile(
+    r"^$|unit|einheit|type|quote|kind|instrument|title|name|descr|key|series|curve|measure|compound|basis|convention"
+    r"|item|model|label|variable|(?<![a-z])id$"
+)
+_ABOUT_ANOTHER = re.compile("spread|shift|change|error")
+# What follows these tells where the numbers came from, and not what they are.
+_ORIGIN = re.compile(r"(?:^sources?\b|\b(?:from|based on|fitted to|calibrated to|against|versus|vs)\b)[^,;()\[\]]*")
+# Evidence is sought in this much of a text, so that a long one costs no more.
+_LONGEST_TEXT = 2000
+
+
+class Said(NamedTuple, Generic[Meaning]):
+    """What the nearest words that speak of something say. Only `binding` ones may contradict an argument."""
+
+    options: list[Meaning]
+    text: str = ""
+    is_own: bool = False
+    binding: bool = False
+
+    @property
+    def single(self) -> Meaning | None:
+        return self.options[0] if len(self.options) == 1 else None
+
+    def require(self, name: str, given: Meaning | None) -> None:
+        if given is not None and self.binding and given not in self.options:
+            stated = " and ".join(map(str, self.options))
+            raise ValueError(f"{name}={given!r}, but the file says {stated}, in {shown(self.text)}")
+
+    @property
+    def source(self) -> str:
+        return f"the file, in {shown(self.text)},"
+
+
+class Evidence(NamedTuple):
+    """`own` holds the headings of the very numbers that are read, and `titles` the lines around their table."""
+
+    own: Sequence[str]
+    titles: Sequence[str]
+    page: Page
+
+    @property
+    def scopes(self) -> list[tuple[Sequence[str], bool]]:
+        """Texts, nearest first, and whether they bind. What `cells=` left out only fills in for an argument."""
+        binding = not self.page.is_part
+        return [(self.own, True), (self.titles, True), (self.page.above, False), ([self.page.name], binding)]
+
+    def by_scope(self, meanings: Mapping[Meaning, str]) -> list[Said[Meaning]]:
+        """What each scope says, of those that say anything."""
+        each = []
+        for texts, binding in self.scopes:
+            found = {text: own for text in texts if (own := meant_by(text, meanings))}
+            options = [meaning for meaning in meanings if any(meaning in own for own in found.values())]
+            if options:
+                each.append(Said(options, "; ".join(found), texts is self.own, binding))
+        return each
+
+    def says(self, meanings: Mapping[Meaning, str]) -> Said[Meaning]:
+        return next(iter(self.by_scope(meanings)), Said([]))
+
+    def mentions(self, pattern: str) -> bool:
+        return bool(self.says({True: pattern}).options)
+
+
+def plain(text: str) -> str:
+    """Lower case, in words: ZeroRate and zero_rate are "zero rate"."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|_", " ", text[:_LONGEST_TEXT])
+    return spaced.lower().strip()
+
+
+def meant_by(text: str, meanings: Mapping[Meaning, str]) -> list[Meaning]:
+    """Each pattern must match whole words."""
+    words = _ORIGIN.sub("", plain(text)).strip()
+    return [meaning for meaning, pattern in meanings.items() if re.search(f"(?<![a-z])(?:{pattern})(?![a-z])", words)]
+
+
+def describes(heading: str) -> bool:
+    return bool(_DESCRIBING.search(plain(heading))) and not _ABOUT_ANOTHER.search(plain(heading))
+
+
+def described(heading: str, text: str) -> str:
+    """A cell with the heading that it needs: "annual" says nothing of compounding alone."""
+    return f"{heading}: {text}" if text and re.search("compound|coupon|type|instrument|mult", plain(heading)) else text
+
+
+def descriptions(columns: Iterable[tuple[str, Sheet]]) -> list[str]:
+    """The distinct words of those columns, each with its heading, that describe the numbers."""
+    return [
+        described(heading, text)
+        for heading, cells in columns
+        if describes(heading)
+        for text in dict.fromkeys(cells.text[cells.words])
+    ]
