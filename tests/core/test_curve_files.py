@@ -267,6 +267,21 @@ def test_what_is_skipped_is_named():
         assert any(note.startswith("skipped") and skipped in note for note in notes), skipped
 
 
+def test_tenors_may_count_a_label_with_no_quote_unless_that_leaves_doubt():
+    curve = pm.read_curve("Ticker,Mid\nab,3.1\ncd,\nef,4.2\n", quote="zero", tenors=[1, 2, 3])
+    assert curve.times.tolist() == [1, 3]
+    with pytest.raises(ValueError, match="tenors= has 3 entries"):
+        pm.read_curve("Ticker,Mid\nab,\ncd,3.1\nSwaps\nef,4.2\n", quote="zero", tenors=[1, 2, 3])
+
+
+def test_a_gap_in_pasted_text_is_placed_only_where_the_numbers_line_up():
+    lined_up = "Date          3M    1Y    5Y\n2025-03-13  3.10  3.50  4.20\n2025-03-14  3.20        4.30\n"
+    curve = pm.read_curve(lined_up, "2025-03-14", "zero")
+    np.testing.assert_allclose([curve.times, curve.rates], [[0.25, 5], [0.032, 0.043]])
+    with pytest.raises(ValueError, match="2025-03-14"):
+        pm.read_curve("Date 3M 1Y 5Y\n2025-03-13 3.10 3.50 4.20\n2025-03-14 3.20 4.30\n", "2025-03-14", "zero")
+
+
 def workbook(change=None, **sheets):
     book, content = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)

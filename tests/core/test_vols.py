@@ -273,3 +273,51 @@ def test_a_long_table_that_spells_its_tenors_twice():
     )]  # fmt: skip
     curve = pm.read_curve("\n".join(["KEY,TYPE,TIME_PERIOD,OBS_VALUE", *lines]), quote="zero")
     assert curve.rates == pytest.approx([0.0231, 0.0221, 0.0291])
+
+
+VOLS = [[0.009, 0.0085], [0.01, 0.0095]]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Expiry (months) / tenor (years),1,2\n6,90,85\n36,100,95\n", {"unit": "bp"}),
+        ("Expiry,1Y,2Y\n6M,90bp,85bp\n3Y,100bp,95bp\n", {}),
+        ("Expiry,short,long\n6M,90,85\n3Y,100,95\n", {"unit": "bp", "tenors": ["1Y", "2Y"]}),
+        ("Expiry,1Y,2Y,Average\n6M,90,85,87\n3Y,100,95,97\n", {"unit": "bp", "tenors": {"Average": None}}),
+        ("Expiry,1Y,2Y,,Expiry,1Y\n6M,90,85,,6M,7\n3Y,100,95,,3Y,8\n", {"unit": "bp", "cells": "A:C"}),
+        (
+            "expiry,tenor,vol (%),change (bp)\n6M,1Y,0.9,2\n6M,2Y,0.85,1\n3Y,1Y,1,3\n3Y,2Y,0.95,2\n",
+            {"column": "vol (%)"},
+        ),
+    ],
+)
+def test_vols_take_the_readers_evidence_and_pointers(text, options):
+    vols = pm.read_vols(text, "normal", **options)
+    np.testing.assert_allclose([vols.expiries, vols.tenors, *vols.values], [[0.5, 3], [1, 2], *VOLS], rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Expiry,1Y,2Y\n6M,90,9999\n3Y,100,95\n", "missing=9999"),
+        ("Expiry,1Y,2Y\n6M,90,-99\n3Y,100,95\n", "missing=-99"),
+        ("Expiry,1Y,5Y5Y\n6M,90,85\n3Y,100,95\n", "'5Y5Y'.*tenors="),
+        ("Expiry,1Y,2Y\n6M,90,85\nEUR6M 3Y,100,95\n", "'EUR6M 3Y' in A3.*tenors="),
+        ("Cap vols\nExpiry,1Y,2Y\n6M,90,85\n3Y,100,95\n", "caps"),
+        ("Vols in percent\nExpiry,1Y,2Y\n6M,90,85\n3Y,100,95\n", "says percent"),
+    ],
+)
+def test_vols_are_refused_by_name(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        pm.read_vols(text, "normal", "bp")
+
+
+def test_vols_name_what_was_read_and_skipped():
+    vols = pm.read_vols("Close\nExpiry,1Y,2Y,Desk\n6M,90,-99,a\n3Y,100,95,b\n", "normal", "bp", missing=-99)
+    assert vols.notes == [
+        "read normal vols in basis points, at 2 expiries from 6M to 3Y and 2 tenors from 1Y to 2Y",
+        "1 of the 4 places have no quote",
+        "skipped line 1: 'Close'",
+        "skipped the column D ('Desk')",
+    ]

@@ -146,3 +146,29 @@ def test_a_model_files_state_is_only_for_a_table_without_any(command, project, t
         (tmp_path / "theirs.csv").write_text(table)
         assert command(*arguments)[0] == code
     assert "the time &#39;soon&#39; is neither" in (tmp_path / "validation/index.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        f"Maturities in months\nr,time,price\n0.03,6,{p(0.03, 0.5)}\n",
+        f"Yields in basis points\nr,time,yield\n0.03,5,{1e4 * y(0.03, 5)}\n",
+        f"Yields in percent; compounded annually\nr,time,yield\n0.03,5,{100 * np.expm1(y(0.03, 5))}\n",
+        f"Tolerance in bp\nr,time,yield\n0.03,5,{y(0.03, 5)}\n",
+        f"r,time,yield\n0.03,5,{1e4 * y(0.03, 5)} bp\n",
+    ],
+)
+def test_titles_and_cells_give_units(table):
+    assert judged(table).verdict == "pass"
+
+
+def test_a_title_that_contradicts_an_argument_is_refused():
+    with pytest.raises(ValueError, match="unit='percent' contradicts"):
+        judged(f"Yields in basis points\nr,time,yield\n0.03,5,{1e4 * y(0.03, 5)}\n", unit="percent")
+
+
+def test_cells_points_at_one_table_and_says_so():
+    table = f"r,time,price,,r,time,price\n0.03,1,{p(0.03, 1)},,0.03,1,0.5\n"
+    found = judged(table, cells="A:C")
+    assert found.verdict == "pass" and "skipped all that is outside A:C" in found.notes
+    assert judged(table, cells="E:G").verdict == "fail"

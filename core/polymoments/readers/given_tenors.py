@@ -93,9 +93,20 @@ def label_line(cells: Sheet, count: int) -> LabelLine | None:
         columns = np.flatnonzero(line.words & (totals > 0)).tolist()
         if len(columns) == count + 1 and DATE_HEADING.search(line.text[columns[0]]):
             columns = columns[1:]
+        if 0 < len(columns) < count:
+            columns = _with_gaps(cells, row, columns)
         if len(columns) == count:
             lines.append(LabelLine(cells, row, columns))
     return max(lines, key=likeness, default=None)
+
+
+def _with_gaps(cells: Sheet, row: int, columns: list[int]) -> list[int]:
+    """And the labels between them that have no quote. One at either end may be a title, and leaves the count open."""
+    is_gap = cells[row].words & ((~cells.missing).sum(axis=0) == 1)
+    gaps = set(np.flatnonzero(is_gap).tolist())
+    if gaps & {columns[0] - 1, columns[-1] + 1}:
+        return columns
+    return sorted([*columns, *(gap for gap in gaps if columns[0] < gap < columns[-1])])
 
 
 def likeness(line: LabelLine) -> float:

@@ -40,6 +40,11 @@ def curves() -> Iterator[Compared]:
     dated = pm.read_curve("date,discount\n2025-01-01,0.97\n2026-01-01,0.93\n", "2024-01-01", "discount")
     yield Compared("dated pillars", [dated.times, dated.discounts], [[366 / 365, 731 / 365], [0.97, 0.93]])
 
+    titled = pm.read_curve("Zero yields, compounded annually\ntenor,rate\n1Y,3\n2Y,4\n")
+    yield Compared("compounding in a title", titled.discounts, [1.03**-1, 1.04**-2])
+    bills = pm.read_curve("tenor,rate\n4W,3.6\n13W,4\n", quote="bill")
+    yield Compared("bills", bills.discounts, [1 - 0.036 * 28 / 360, 1 - 0.04 * 91 / 360])
+
     par = pm.read_curve("tenor,yield\n3M,3%\n1Y,4%\n2Y,5%\n", quote="par")
     bill, *halves = par.discount([0.25, 0.5, 1, 1.5, 2])
     bonds = [bill * (1 + 0.03 / 4), 0.02 * sum(halves[:2]) + halves[1], 0.025 * sum(halves) + halves[3]]
@@ -52,12 +57,15 @@ def ratings() -> Iterator[Compared]:
         "percent, with withdrawals": ",A,B,D,NR\nA,81,7.2,1.8,10\nB,8,56,16,20\n",
         "counts": ",A,B,D\nA,450,40,10\nB,30,210,60\n",
         "default first": ",D,B,A\nD,1,0,0\nB,0.2,0.7,0.1\nA,0.02,0.08,0.9\n",
+        "worst first, by line": "from,to,p\nB,B,0.7\nB,A,0.1\nB,D,0.2\nA,A,0.9\nA,B,0.08\nA,D,0.02\n",
     }
     for name, text in tables.items():
         yield Compared(name, pm.read_ratings(text).matrix, truth)
     short = pm.read_ratings(",A,B\nA,0.9,0.08\nB,0.1,0.7\n", shortfall="default")
     yield Compared("no default column", short.matrix, truth)
     yield Compared("transposed", pm.read_ratings(np.transpose(truth), transpose=True).matrix, truth)
+    longer = pm.read_ratings("Three-year migration\n,A,D\nA,0.9,0.1\n")
+    yield Compared("a horizon in a title", longer.generator()[0, 1], -math.log(0.9) / 3)
 
 
 def series() -> Iterator[Compared]:
