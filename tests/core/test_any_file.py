@@ -120,6 +120,17 @@ def tenor_labels(file, months):
     return [forms[0].format(count) if count % 12 else forms[1].format(count // 12) for count in months], "Tenor"
 
 
+def with_a_column_of_units(file, rows):
+    """Months as a number and a unit, in any order of the columns. One unit may be misspelt."""
+    (_, name), *pillars = rows
+    lines = [[count, "MO", rate] if count % 12 else [count // 12, "YR", rate] for count, rate in pillars]
+    if file.sometimes():
+        file.pick(*lines)[1] = "MND"
+        file.must_refuse = True
+    order = file.random.sample(range(3), 3)
+    return [[line[place] for place in order] for line in [["Term", "Unit", name], *lines]]
+
+
 def curve_file(file):
     months = sorted(file.random.sample([3, 6, 9, 12, 18, 24, 36, 60, 84, 120, 240, 360], file.random.randint(2, 8)))
     level = file.random.uniform(0.012, 0.06)
@@ -150,6 +161,8 @@ def curve_file(file):
     layout = file.pick("down", "down", "across", "long")
     if layout == "down":
         rows = [[side, name], *pillars]
+        if side == "Maturity (months)" and not file.must_refuse and file.sometimes(0.7):
+            rows = with_a_column_of_units(file, rows)
         if file.sometimes(0.3):
             place, heading = file.pick(0, 1, 2), file.pick("Change (bp)", "Comment" if title else "Forward rate")
             for line, row in enumerate(rows):

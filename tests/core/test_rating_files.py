@@ -176,3 +176,8 @@ def test_ratings_out_of_order_are_not_split_in_silence():
     assert any("check the ratings' order" in note for note in table.notes)
     with pytest.warns(UserWarning, match="best first"):
         pm.split_generator(table.generator())
+
+
+def test_pairs_that_lost_their_probabilities_are_not_counted():
+    with pytest.raises(ValueError, match="no probability or count"):
+        pm.read_ratings("from,to,probability\nA,A,\nA,B,\nA,D,\nB,A,\nB,B,\nB,D,\n")

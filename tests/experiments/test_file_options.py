@@ -62,7 +62,7 @@ def test_a_series_says_what_was_read(command, project):
     code, _, errors = command("estimate", project / "examples/cir.toml", "rates.csv")
     assert code == 2 and "--missing -99" in errors
     code, _, notes = command("estimate", project / "examples/cir.toml", "rates.csv", "--missing", "-99")
-    assert code == 0 and f"596 rates in percent and 4 gaps, from 1974-01-01" in notes
+    assert code == 0 and "596 rates in percent and 4 gaps, from 1974-01-01" in notes
 
 
 def test_a_rating_model_has_the_titles_horizon(command):

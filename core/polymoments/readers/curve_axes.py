@@ -13,10 +13,13 @@ import numpy as np
 
 from ..arrays import Array
 from .captions import MAX_TITLE_LINES
+from .dates import is_date
 from .evidence import plain
+from .line_headings import COUNTER_HEADING, QUOTE_HEADING, TENOR_HEADING, counts_lines, heading_of, is_about_time
 from .numerals import Kind
+from .split_tenors import unit_rows
 from .tables import Sheet
-from .tenors import UNITS, Tenor, is_time_unit, read_labels
+from .tenors import UNITS, Tenor, read_labels
 
 # Tenors in years are whole months, give or take this much of a month for rounding.
 _MONTH_ROUNDING = 0.05
@@ -24,11 +27,8 @@ _MONTH_ROUNDING = 0.05
 _WHOLE_SHARE = 0.7
 # A day count and a spot lag move a time from its tenor by less than this share of it, plus this many years.
 _DAY_COUNT_SLACK, _SPOT_LAG = 0.03, 0.02
-
-TENOR_HEADING = re.compile(r"tenor|term(?!in)|matur|laufzeit|[ée]ch[ée]ance|plazo|scadenza|ttm")
-TIME_HEADING = re.compile(r"year|month|day|week|time|jahr|monat|frac|^(?:t|yf|yrs?)$")
-_QUOTE_HEADING = re.compile(r"rate|yield|zero|spot|discount|price|(?<![a-z])(?:par|swap|df)(?![a-z])")
-COUNTER_HEADING = re.compile(r"(?:row|line|index|id|no\.?|nr\.?|number|#|unnamed: \d+)")
+# Coupons, say, are round and in order too.
+_OF_AMOUNTS = re.compile(r"%|(?<![a-z])(?:bps?|coupon|change|spread|weight|amount|bid|ask|mid)(?![a-z])")
 
 
 class Claim(IntEnum):
@@ -47,7 +47,7 @@ class Axis:
 
     tenors: by column.
     rows: those whose numbers belong to these tenors.
-    has_unit_row: whether the next row holds the tenors' units.
+    unit_row: the one that holds the tenors' units, if they stand apart.
     passed_over: the columns that `tenors=` left out.
     origin: the day that they count from, if they were given as dates.
     """
@@ -58,7 +58,7 @@ class Axis:
     tenors: dict[int, Tenor]
     rows: range
     claim: Claim = Claim.SPELLED
-    has_unit_row: bool = False
+    unit_row: int | None = None
     passed_over: set[int] = field(default_factory=set)
     origin: datetime.date | None = None
     notes: list[str] = field(default_factory=list)
@@ -68,26 +68,34 @@ class Axis:
         return heading_of(self.cells[self.row], min(self.tenors))
 
 
-def heading_of(line: Sheet, first: int) -> str:
-    """The last words before a line's entries."""
-    return str(line.text[:first][line.words[:first]][-1]) if line.words[:first].any() else ""
-
-
 def find_axes(sheet: Sheet, tenor_unit: str | None, renamed: dict[str, Tenor | None]) -> list[Axis]:
     """The line with the strongest claim, and any others that head tables of their own beside it."""
     sheet = without_numbered_headings(sheet)
     lines = []
     for down, cells in ((False, sheet), (True, sheet.transposed)):
-        counts = cells.valued.sum(axis=0)
+        counts, units = cells.valued.sum(axis=0), unit_rows(cells)
         for row in range(min(len(cells.text), MAX_TITLE_LINES)):
-            if axis := _axis(cells, down, row, counts > cells[row].valued, tenor_unit, renamed):
+            if axis := _axis(cells, down, row, units.get(row), counts > cells[row].valued, tenor_unit, renamed):
                 lines.append(axis)
     if not lines:
         return []
     best = max(lines, key=_strength)
+    if best.claim == Claim.BARE and _has_labels_elsewhere(best):
+        return []
     if not best.down:
         lines += _later_headings(best, tenor_unit, renamed)
     return _tables(best, [axis for axis in lines if _is_another_table(axis, best)])
+
+
+def _has_labels_elsewhere(axis: Axis) -> bool:
+    """Whether a line is headed as the tenors, and was not understood. Other numbers cannot stand in for it."""
+    pillars = list(axis.tenors)
+    for row in range(min(len(axis.cells.text), MAX_TITLE_LINES)):
+        labels = axis.cells[row, pillars]
+        is_headed = TENOR_HEADING.search(plain(heading_of(axis.cells[row], min(pillars))))
+        if is_headed and labels.words.all() and not any(map(is_date, labels.text)):
+            return True
+    return False
 
 
 def without_numbered_headings(sheet: Sheet) -> Sheet:
@@ -117,15 +125,21 @@ def _is_ordered(lengths: Array) -> bool:
 
 
 def _axis(
-    cells: Sheet, down: bool, row: int, is_quoted: Array, tenor_unit: str | None, renamed: dict[str, Tenor | None]
+    cells: Sheet,
+    down: bool,
+    row: int,
+    unit_row: int | None,
+    is_quoted: Array,
+    tenor_unit: str | None,
+    renamed: dict[str, Tenor | None],
 ) -> Axis | None:
     """`is_quoted` tells which columns have numbers in some other row."""
     line = cells[row]
     labels = {int(column): line.text[column] for column in np.flatnonzero(line.words)}
     bare = np.flatnonzero((line.kinds == Kind.NUMBER) & (line.numbers >= 0))
-    has_unit_row = len(bare) > 1 and _has_units_beside(cells, row, bare)
-    if has_unit_row:
-        labels |= {int(column): f"{line.numbers[column]:.12g} {cells.text[row + 1, column]}" for column in bare}
+    if unit_row is not None:  # a number whose unit is not understood is then no tenor
+        labels |= {int(column): f"{line.numbers[column]:.12g} {cells.text[unit_row, column]}" for column in bare}
+        bare = bare[:0]
     spelled, passed_over = _spelled(line, labels, tenor_unit, renamed)
     bare = np.setdiff1d(bare, [*spelled, *passed_over])
     families = Counter(tenor.family for column, tenor in spelled.items() if is_quoted[column])
@@ -133,14 +147,14 @@ def _axis(
 
     quoted = [tenor for column, tenor in spelled.items() if is_quoted[column]]
     numbered = bare[is_quoted[bare]]
-    claim = _spelled_claim(quoted, line.numbers[numbered])
+    claim = Claim.SPELLED if unit_row is not None and quoted else _spelled_claim(quoted, line.numbers[numbered])
     if claim is None and len(numbered) > 1:
         claim = _bare_claim(cells, down, row, numbered, bool(quoted))
     if claim is None:
         return None
     tenors = spelled | {int(column): Tenor(float(line.numbers[column]), False) for column in bare}
     tenors = {column: tenors[column] for column in _span(tenors, is_quoted) if column in tenors}
-    return Axis(cells, down, row, tenors, range(len(cells.text)), claim, has_unit_row, passed_over)
+    return Axis(cells, down, row, tenors, range(len(cells.text)), claim, unit_row, passed_over)
 
 
 def _span(tenors: dict[int, Tenor], is_quoted: Array) -> range:
@@ -166,16 +180,6 @@ def _spelled(
     return tenors, {column for column, tenor in given.items() if tenor is None}
 
 
-def _has_units_beside(cells: Sheet, row: int, bare: Array) -> bool:
-    """Whether the next line holds the units of these numbers, as MO and YR."""
-    if row + 1 == len(cells.text) or not cells[row + 1, bare].words.all():
-        return False
-    units = set(cells.text[row + 1, bare])
-    headings = plain(f"{heading_of(cells[row], bare[0])} {heading_of(cells[row + 1], bare[0])}")
-    is_announced = len(units) > 1 or TENOR_HEADING.search(headings) or "unit" in headings
-    return bool(is_announced) and all(map(is_time_unit, units))
-
-
 def _spelled_claim(tenors: list[Tenor], bare: Array) -> Claim | None:
     if len({tenor.length for tenor in tenors}) < 2 or (len(bare) > len(tenors) and _whole_share(bare) < 1):
         return None
@@ -186,8 +190,10 @@ def _bare_claim(cells: Sheet, down: bool, row: int, columns: Array, has_spelled:
     line = cells[row]
     lengths = line.numbers[columns]
     heading = plain(heading_of(line, columns[0]))
-    is_of_quotes = bool(_QUOTE_HEADING.search(heading))
+    is_of_quotes = bool(QUOTE_HEADING.search(heading))
     if len(set(lengths)) < 2 or COUNTER_HEADING.fullmatch(heading) or (down and is_of_quotes):
+        return None
+    if down and _OF_AMOUNTS.search(heading):
         return None
     is_ordered, is_long = _is_ordered(lengths), down and len(set(lengths)) < len(lengths)
     if is_ordered or is_long or _whole_share(lengths) == 1:
@@ -213,14 +219,6 @@ def _bare_claim(cells: Sheet, down: bool, row: int, columns: Array, has_spelled:
     return Claim.BARE if _whole_share(lengths) > _WHOLE_SHARE and not has_headings and not is_an_index else None
 
 
-def is_about_time(heading: str) -> bool:
-    return bool(TENOR_HEADING.search(heading) or TIME_HEADING.search(heading))
-
-
-def counts_lines(cells: Sheet) -> bool:
-    return len(cells.numbers) > 1 and cells.numbers[0] in (0, 1) and bool((np.diff(cells.numbers) == 1).all())
-
-
 def measures(numbers: Array, years: Array) -> str | None:
     """The unit in which these numbers are about these times, if there is one."""
     for unit, size in UNITS.items():
@@ -234,7 +232,7 @@ def _later_headings(best: Axis, tenor_unit: str | None, renamed: dict[str, Tenor
     cells = best.cells
     counts = cells.valued.sum(axis=0)
     rows = np.flatnonzero(cells[:, list(best.tenors)].words.sum(axis=1) > 1)
-    found = (_axis(cells, False, row, counts > 0, tenor_unit, renamed) for row in rows[rows >= MAX_TITLE_LINES])
+    found = (_axis(cells, False, row, None, counts > 0, tenor_unit, renamed) for row in rows[rows >= MAX_TITLE_LINES])
     return [axis for axis in found if axis]
 
 

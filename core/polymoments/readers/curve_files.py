@@ -18,6 +18,7 @@ from .dates import read_date
 from .evidence import Evidence, describes, meant_by
 from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros
 from .given_tenors import Tenors, read_given
+from .line_headings import heading_place
 from .observations import OBSERVATION
 from .quote_kinds import FORWARD, KIND_WORDS, QUOTES, about, quote_of, require_one_kind
 from .skipped import skipped
@@ -138,8 +139,9 @@ def _used(curve: Candidate) -> list[Sheet]:
     """Its quotes, their labels and dates, its names, and the words that said something of it."""
     table, axis = curve.table, curve.table.axis
     used = [axis.cells[curve.rows][:, curve.columns], *table.spent]
-    for row in {axis.row, axis.row + axis.has_unit_row}:
-        used += _with_heading(axis.cells[row], curve)
+    used += _with_heading(axis.cells[axis.row], curve)
+    if axis.unit_row is not None:
+        used += _with_heading(axis.cells[axis.unit_row], curve)
     for words in table.column_words:
         text = words.texts[curve.columns[0]]
         if text in curve.names or (describes(words.heading) and _says_something(text)):
@@ -156,8 +158,7 @@ def _says_something(text: str) -> bool:
 
 
 def _with_heading(line: Sheet, curve: Candidate) -> list[Sheet]:
-    headings = np.flatnonzero(line.words[: min(curve.table.axis.tenors)])
-    return [line[curve.columns], line[headings[-1:]]]
+    return [line[curve.columns], line[heading_place(line, min(curve.table.axis.tenors))]]
 
 
 def _summary(curve: Curve, chosen: Candidate, quote: str, unit: str) -> str:

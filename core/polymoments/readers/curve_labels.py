@@ -56,6 +56,8 @@ def require_every_pillar(table: Table, rows: Sequence[int], columns: Sequence[in
             cause = "starts forward, and a curve needs rates from today"
             if not _FORWARD_START.fullmatch(label.lower()):
                 cause = "has a number, and is not understood as a tenor of this curve"
+            if axis.unit_row is not None:
+                cause = f"has the unit {axis.cells.named((axis.unit_row, column))}, which is not understood"
             raise ValueError(
                 f"the label {axis.cells.named((axis.row, column))} {cause}; "
                 "pass tenors= with its tenor, or with - to leave it out"

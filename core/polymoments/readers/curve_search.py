@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .curve_axes import Axis, find_axes, without_numbered_headings
 from .curve_layout import Candidate, candidates
 from .curve_tables import Table, table_of
@@ -67,8 +69,12 @@ def _nothing_found(pages: list[Page]) -> str:
 
 def _given_axis(sheet: Sheet, found: list[Axis], tenors: list[Tenor | None]) -> Axis | None:
     """The tenors that were found, or else the labels, or else the bare numbers, where there are as many."""
-    if len(found) == 1 and len(found[0].tenors) == len(tenors):
-        return _with_tenors(found[0], list(found[0].tenors), tenors)
+    if len(found) == 1:
+        axis, columns = found[0], list(found[0].tenors)
+        if axis.unit_row is not None:  # also those whose unit was not understood
+            columns = np.flatnonzero(axis.cells[axis.row].numeric).tolist()
+        if len(columns) == len(tenors):
+            return _with_tenors(axis, columns, tenors)
     sheet = without_numbered_headings(sheet)
     turned = {False: sheet, True: sheet.transposed}
     lines = {down: line for down, cells in turned.items() if (line := label_line(cells, len(tenors)))}

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .captions import Captions, captions_of
-from .curve_axes import COUNTER_HEADING, Axis, counts_lines, heading_of, is_about_time, measures
+from .curve_axes import Axis, measures
 from .dates import DATE_HEADING, PILLAR_HEADING, Dates, dates_in, read_dates
 from .evidence import plain
 from .keys import Texts
+from .line_headings import COUNTER_HEADING, counts_lines, heading_of, heading_place, is_about_time
 from .observations import dated_lines, no_date
 from .tables import Sheet
 from .tenors import UNITS
@@ -108,7 +109,7 @@ def _set_aside_dates(table: Table, dayfirst: bool | None) -> int | None:
     for column in table.quoted:
         if column not in table.column_dates:
             raise no_date(axis.cells.named((row, column)))
-    table.spent.append(axis.cells[row])
+    table.spent.append(axis.cells[row, [*heading_place(axis.cells[row], pillars[0]), *pillars]])
     if len(set(axis.tenors.values())) == len(axis.tenors):
         _date_as_one(table)
     return row
@@ -165,7 +166,7 @@ def _describe_down(table: Table, date_row: int | None, dayfirst: bool | None) ->
             table.row_words.append(Words("", texts, cells[:, column]))
     table.rows = list(table.row_dates) or table.rows
 
-    taken = {*table.rows, axis.row, axis.row + axis.has_unit_row, date_row}
+    taken = {*table.rows, axis.row, axis.unit_row, date_row}
     for row in axis.rows:
         line = cells[row]
         if row not in taken and line[pillars].words.any():

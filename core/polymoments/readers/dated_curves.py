@@ -8,8 +8,9 @@ import re
 import numpy as np
 
 from ..arrays import Array
-from .curve_axes import Axis, heading_of
+from .curve_axes import Axis
 from .dates import PILLAR_HEADING, PILLAR_YEARS, Dates, dates_in
+from .line_headings import heading_of
 from .observations import is_summary, no_date
 from .tables import Sheet, listing
 from .tenors import UNITS, Tenor

@@ -77,6 +77,8 @@ class Lines:
         if self.values is None:
             counts = np.zeros(shape)
             np.add.at(counts, places, 1)
+            if counts.max() == 1:
+                raise ValueError("each migration stands once, with no probability or count; check cells= and sheet=")
             return Sheet(counts.astype(str), counts, np.full(shape, Kind.NUMBER), np.full(shape, NOWHERE))
         source = np.full(shape, -1)
         source[places] = range(len(self.lines))

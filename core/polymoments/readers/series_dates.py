@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .captions import MAX_TITLE_LINES
-from .curve_axes import TIME_HEADING
 from .dates import DATE_HEADING, Dates, dates_in, read_dates
 from .evidence import plain
+from .line_headings import TIME_HEADING
 from .observations import dated_lines
 from .tables import Sheet, column_of
 

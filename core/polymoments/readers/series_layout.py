@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .captions import MAX_TITLE_LINES, Captions, captions_of
-from .curve_axes import COUNTER_HEADING, without_numbered_headings
+from .curve_axes import without_numbered_headings
 from .dates import is_date
 from .evidence import descriptions, meant_by, plain
 from .keys import grouped, telling_apart
+from .line_headings import COUNTER_HEADING
 from .observations import OBSERVATION
 from .series_dates import Dated, find_dates, observed_lines, require_even_steps
 from .tables import Sheet, listing

@@ -22,7 +22,11 @@ _INNER_SPACES = re.compile(
     r"|C to C\b|not rated|ratings? withdrawn",
     re.IGNORECASE,
 )
-# These too, in a heading that has more words than the table has columns.
+# But under this heading, near the top, a unit of time is a cell of its own.
+_UNIT_HEADING = re.compile(r"(?<!\S)units?(?!\S)", re.IGNORECASE)
+_HEADING_LINES = 20
+_BEFORE_A_UNIT = re.compile(rf"(?<=\d) (?=(?:{UNIT_WORDS})\b)", re.IGNORECASE)
+# More spaces that belong to a cell, in a heading that has more words than the table has columns.
 _HEADING_SPACES = re.compile(r" (?:in|to|of) | (?:rates?|yields?|factors?|vols?|date|fraction|off)\b", re.IGNORECASE)
 
 
@@ -44,6 +48,8 @@ def words_of(line: str, *inner_spaces: re.Pattern[str]) -> list[str]:
 
 def spaced_rows(lines: list[str]) -> Iterator[list[str]]:
     """A title stays one cell, and the last line of text above a run of numbers is cut to match them."""
+    if any(_UNIT_HEADING.search(line) for line in lines[:_HEADING_LINES]):
+        lines = [_BEFORE_A_UNIT.sub("\t", line) for line in lines]
     runs = [(is_data, list(run)) for is_data, run in itertools.groupby(lines, _is_data)]
     for index, (is_data, run) in enumerate(runs):
         if is_data:
