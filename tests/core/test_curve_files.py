@@ -86,11 +86,14 @@ READ = {
     "months for dates": ("Month,0.25,1,10\n2025-02,1,1,1\n2025-03,3.1,3.5,4.2\n", ZERO),
     "units before their numbers": ("Unit,Term,Rate\nMO,3,3.1\nYR,1,3.5\nYR,10,4.2\n", ZERO),
     "units after the rates": ("Term,Mid,Unit\n3,3.1,MO\n1,3.5,YR\n10,4.2,YR\n", ZERO),
+    "a comma and a space": ("Up 25 bp since 2020\nTenor, Zero rate\nDepo 3M, 3.1\nSwap 1Y, 3.5\nSwap 10Y, 4.2\n", {}),
     "pasted with units": ("Term Mid Unit\n3 3.1 MO\n1 3.5 YR\n10 4.2 YR\n", ZERO),
     "pasted under a unit": ("Unit percent\nTenor Rate\n3 months 3.1\n1 year 3.5\n10 years 4.2\n", ZERO),
     "units beside days": ("Term,Period,Days,Mid\n3,M,91,3.1\n1,Y,365,3.5\n10,Y,3652,4.2\n", ZERO),
     "one unit, far off": ("Term,Mid,In\n3,3.1,Months\n12,3.5,Months\n120,4.2,Months\n", ZERO),
     "a frequency beside the tenors": ("Maturity,FREQ,Rate\n0.25,D,3.1\n1,D,3.5\n10,D,4.2\n", ZERO),
+    "tenors given in years": ("Months,Rate\n3,3.1\n12,3.5\n120,4.2\n", ZERO | {"tenors": TIMES}),
+    "tenors given in months": (TABLE, ZERO | {"tenors": [3, 12, 120], "tenor_unit": "months"}),
     "labels and numbers": ("Tenor,Rate\n3M,3.1\n1,3.5\n10,4.2\n", ZERO),
     "words for numbers": ("Term,Rate\nThree months,3.1\nOne year,3.5\nTen years,4.2\n", ZERO),
     "footnote marks": ("Date,3 Mo*,1 Yr (1),10 Yr²\n2025-03-14,3.1,3.5,4.2\n", ZERO),
@@ -171,6 +174,27 @@ REFUSED = {
         ZERO,
         "'A6M 1Y'.*tenors=",
         {"tenors": TIMES, "column": "Yield"},
+    ),
+    "quarters": ("Term (quarters),Rate\n1,3.1\n4,3.5\n40,4.2\n", ZERO, "'quarters'", {"tenors": ["3M", "1Y", "10Y"]}),
+    "business days": (
+        "Tenors in business days\nTenor,Rate\n63,3.1\n252,3.5\n2520,4.2\n",
+        ZERO,
+        "'business days'",
+        {"tenors": TIMES},
+    ),
+    "a foreign unit": ("Looptijd (maanden),Rente\n3,3.1\n12,3.5\n120,4.2\n", ZERO, "maanden", {"tenor_unit": "months"}),
+    "rates for a month": ("In % per month\n" + TABLE, ZERO, "a year's", {"cells": "2:5"}),
+    "a multiplier": (
+        "Tenor,Rate,UNIT_MULT\n3M,3.1,2\n1Y,3.5,2\n10Y,4.2,2\n",
+        ZERO | {"column": "Rate"},
+        "'2' in C2",
+        {"cells": "A:B"},
+    ),
+    "vols": (
+        "Tenor,Vol,Rate\n3M,31,3.1\n1Y,35,3.5\n10Y,42,4.2\n",
+        ZERO | {"column": "Vol"},
+        "vols",
+        {"column": "Rate"},
     ),
     "bare rates": ("3.1\n3.5\n4.2\n", ZERO, "tenors=", {"tenors": np.array(TIMES)}),
     "starts and ends": ("Start,End,Rate\n1M,3M,3.1\n3M,1Y,3.5\n1Y,10Y,4.2\n", ZERO, "two lines", {"cells": "B:C"}),
@@ -262,6 +286,28 @@ def test_bills_on_a_discount_basis_are_converted_or_named():
     with pytest.raises(ValueError, match="'DTB3'"):
         pm.read_curve(fred)
     assert pm.read_curve(fred, tenor_unit="months").discounts[1] == pytest.approx(1 - 0.042 * 91.25 / 360)
+
+
+@pytest.mark.parametrize(
+    ("heading", "scale", "options"),
+    [
+        ("Zero-coupon bond prices\nMaturity,Price", 1, {}),
+        ("Zero curve\nMaturity,Value", 1, {"quote": "discount"}),
+        ("Maturity,Zero price", 100, {"unit": "percent"}),
+    ],
+)
+def test_prices_of_zeros_are_discount_factors(heading, scale, options):
+    text = f"{heading}\n1,{0.97 * scale:g}\n2,{0.94 * scale:g}\n5,{0.85 * scale:g}\n"
+    np.testing.assert_allclose(pm.read_curve(text, **options).discounts, [0.97, 0.94, 0.85])
+
+
+@pytest.mark.parametrize(
+    ("text", "quote"),
+    [("Maturity,Price\n1,97\n2,94\n5,85\n", "zero"), ("Maturity,Zero rate\n1,0.97\n2,0.94\n5,0.85\n", "discount")],
+)
+def test_prices_and_rates_are_not_taken_for_each_other(text, quote):
+    with pytest.raises(ValueError, match="quote="):
+        pm.read_curve(text, quote=quote)
 
 
 def test_money_market_labels_and_french_days():

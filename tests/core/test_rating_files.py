@@ -34,6 +34,11 @@ LINES = "A,A,90\nA,B,8\nA,D,2\nB,A,10\nB,B,70\nB,D,20\n"
         ("Source: the 5 year review", 1),
         ("10-year average", None),
         ("One-year and three-year rates", None),
+        ("Multi-year transition rates", None),
+        ("Horizon (quarters): 4", None),
+        ("Dreijährige Migrationsmatrix", 3),
+        ("5-Jahres-Matrix", 5),
+        ("Biennial migration", 2),
     ],
 )
 def test_the_generator_uses_the_titles_horizon(title, years):

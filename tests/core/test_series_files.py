@@ -64,6 +64,11 @@ READ = {
     "a date above the heading": ("2025-03-17\n" + TABLE, {}),
     "an average below": (TABLE + "Average,3.35\n", {}),
     "a comma and a space": ("Rates for 2 of 3 banks\n" + TABLE.replace(",", ", "), {}),
+    "years of two digits": ("Date Changed,Rate\n" + lines(("10 Mar 25", "11 Mar 25", "13 Mar 25", "14 Mar 25")), {}),
+    "another series' multiplier": (
+        "Multiplier:,1000,1\nDate,Volume,Rate\n" + lines(DAYS, "{},50,{}"),
+        {"column": "Rate"},
+    ),
     "dates across": (f"Name,{','.join(DAYS)}\nRate,3.1,3.3,3.6,3.4\n", {}),
     "decimal commas alone": ("Satz\n3,1\n3,3\n\n3,6\n3,4\n", {}),
     "numbered lines": ("Step,Rate\nday 1,3.1\nday 2,3.3\nday 3,\nday 4,3.6\nday 5,3.4\n", {}),
@@ -117,13 +122,15 @@ def test_a_refusal_names_what_settles_it(text, options, cause, remedy):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("Date,Rate\n202410,3.1\n202411,3.3\n202412,3.6\n2023,3.4\n", "mix years"),
+        ("Multiplier:,0.1\n" + TABLE, "multiplier '0.1' in B1"),
         ("t,Rate\n1,3.1\n0.75,3.3\n0.5,3.6\n0.25,3.4\n", "even steps"),
         ("t,Rate\n0,3.1\n0.25,3.3\n0.75,3.6\n1,3.4\n", "even steps"),
         ("Date,Rate\n" + lines(("25/03/10", "25/03/11", "25/03/13", "25/03/14")), "may begin with the year"),
         ("Date,Rate\n" + lines(("Market 2021", "Market 2022", "Market 2024", "Market 2025")), "'Market 2025'"),
     ],
 )
-def test_times_that_are_not_understood(text, cause):
+def test_times_and_scales_that_are_not_understood(text, cause):
     with pytest.raises(ValueError, match=cause):
         pm.read_series(text, column="Rate")
 

@@ -19,6 +19,7 @@ from .evidence import Evidence, describes, meant_by
 from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros
 from .given_tenors import Tenors, read_given
 from .line_headings import heading_place
+from .multipliers import require_no_multiplier
 from .observations import OBSERVATION
 from .quote_kinds import FORWARD, KIND_WORDS, QUOTES, about, quote_of, require_one_kind
 from .skipped import skipped
@@ -27,6 +28,9 @@ from .tables import Missing, Page, Sheet, listing, pages_of, shown
 from .tenors import UNITS as TENOR_UNITS
 from .tenors import label_of
 from .units import UNIT_NAMES, UNIT_WORDS, UNITS, rate_unit, unit_of_signs
+
+# Terminals head a rate "last price" too. Above this, it is a price per 100.
+_LOWEST_PRICE = 30
 
 
 def read_curve(
@@ -57,6 +61,7 @@ def read_curve(
     dayfirst, sheet, decimal: the order of dates, the worksheet, and the decimal mark "." or ",".
     cells: the range to read, such as "B3:K20".
     tenors: one for each quote, as in ["3M", 1, None], where None leaves it out. Or a dict by label, or a range.
+        Plain numbers are years, unless `tenor_unit` is given.
     missing: the codes that stand for a gap, such as -99.
     Every cell is used, reported in `.notes` as skipped, or the cause of a `ValueError` that names the option to pass.
     """
@@ -67,7 +72,8 @@ def read_curve(
     grids = read_grids(path, decimal)
     pages = pages_of(grids, sheet, decimal, cells, missing)
     day = None if date is None else read_date(date, dayfirst, [page.cells for page in pages])
-    page, curves = find_curves(pages, read_given(tenors, grids, sheet, decimal), day, tenor_unit, dayfirst)
+    given = read_given(tenors, tenor_unit, grids, sheet, decimal)
+    page, curves = find_curves(pages, given, day, tenor_unit, dayfirst)
     chosen = choose(curves, column, quote)
     others = [curve for curve in curves if curve is not chosen]
     table = chosen.table
@@ -79,6 +85,7 @@ def read_curve(
     history.cells.require_numbers("rates")
     row = row_for(None if table.axis.origin else day, history, notes)
     pillars = pillars_of(chosen, history, row, tenor_unit, notes)
+    require_no_multiplier(page.cells, pillars.cells)
     evidence = _evidence(chosen, history.rows[row], pillars, page)
     quote = quote_of(evidence, quote, any(FORWARD in other.kinds for other in others), notes)
     evidence = about(quote, evidence)
@@ -126,6 +133,8 @@ def _in_decimals(
 
     if unit is None and history.cells[row].numbers.max() == 1 and len(numbers) > 1 and (np.diff(numbers) < 0).all():
         raise ValueError("the numbers fall from 1, as discount factors do; pass quote='discount', or unit='percent'")
+    if np.median(numbers) > _LOWEST_PRICE and evidence.says({"prices": "prices?"}).is_own and unit is None:
+        raise ValueError("the numbers seem to be prices; pass quote='discount' and unit='percent' for zeros per 100")
     found = rate_unit(cells[~is_code], evidence, unit, notes)
     if found == "decimal" and np.median(numbers) > 1:
         raise ValueError(f"as decimals most rates would be above 100%, such as {numbers.max():g}; check unit=")

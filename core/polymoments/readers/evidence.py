@@ -13,7 +13,7 @@ Meaning = TypeVar("Meaning")
 # A column of words is about the numbers beside it only under such a heading. A comment, say, is not.
 _DESCRIBING = re.compile(
     r"^$|unit|einheit|type|quote|kind|instrument|title|name|descr|key|series|curve|measure|compound|basis|convention"
-    r"|item|model|label|variable|(?<![a-z])id$"
+    r"|day ?count|item|model|label|variable|(?<![a-z])id$"
 )
 _ABOUT_ANOTHER = re.compile("spread|shift|change|error")
 # What follows these tells where the numbers came from, and not what they are.

@@ -16,7 +16,7 @@ from .dates import DATE_HEADING, is_date
 from .grids import Grid, read_area
 from .numerals import Kind
 from .tables import Page, Sheet, listing, pages_of
-from .tenors import Tenor, whole_tenor
+from .tenors import UNITS, Tenor, whole_tenor
 
 Label: TypeAlias = str | float | None
 Tenors: TypeAlias = str | Iterable[Label] | Mapping[str, Label]
@@ -37,8 +37,13 @@ class LabelLine(NamedTuple):
     columns: list[int]
 
 
-def read_given(tenors: Tenors | None, grids: list[Grid], sheet: str | None, decimal: str | None) -> Given:
-    """Text is a range of cells, or has commas between its entries, which may be LABEL=TENOR."""
+def read_given(
+    tenors: Tenors | None, tenor_unit: str | None, grids: list[Grid], sheet: str | None, decimal: str | None
+) -> Given:
+    """Text is a range of cells, or has commas between its entries, which may be LABEL=TENOR.
+
+    A number in a range is in the file's unit. Any other is in `tenor_unit` or years, whatever the file says.
+    """
     if tenors is None:
         return Given({}, [])
     if isinstance(tenors, str):
@@ -46,14 +51,14 @@ def read_given(tenors: Tenors | None, grids: list[Grid], sheet: str | None, deci
             return Given({}, _from_cells(pages_of(grids, sheet, decimal, tenors, None)))
         tenors = _from_text(tenors)
     if isinstance(tenors, Mapping):
-        by_label = {str(label).lower(): _tenor(tenor) for label, tenor in tenors.items()}
+        by_label = {str(label).lower(): _with_unit(_tenor(tenor), tenor_unit) for label, tenor in tenors.items()}
         texts = {text.lower() for grid in grids for row in grid.cells.values() for text in row.values()}
         if absent := [label for label in by_label if label not in texts]:
             raise ValueError(f"tenors= names {listing(absent)}, which the file does not have")
         return Given(by_label, [])
     if not isinstance(tenors, Iterable):
         raise ValueError(f"tenors must be a list, a dict by label or a range of cells, got {checks.shown(tenors)}")
-    in_order = [_tenor(tenor) for tenor in itertools.islice(tenors, MAX_PILLARS + 1)]
+    in_order = [_with_unit(_tenor(tenor), tenor_unit) for tenor in itertools.islice(tenors, MAX_PILLARS + 1)]
     checks.integer("the number of tenors", sum(tenor is not None for tenor in in_order), 1, MAX_PILLARS)
     return Given({}, in_order)
 
@@ -73,6 +78,12 @@ def _tenor(label: object) -> Tenor | None:
     if tenor is None:
         raise ValueError(f"tenors= has {checks.shown(label)}, which is no tenor such as 3M, 1Y6M or 0.25")
     return tenor
+
+
+def _with_unit(tenor: Tenor | None, tenor_unit: str | None) -> Tenor | None:
+    if tenor is None or tenor.has_unit:
+        return tenor
+    return Tenor(tenor.length * UNITS[tenor_unit or "years"], True)
 
 
 def _from_cells(pages: list[Page]) -> list[Tenor | None]:

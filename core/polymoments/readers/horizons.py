@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
@@ -16,9 +17,17 @@ _MIGRATIONS = r"[ )]*(?:(?!average)[a-z&]+ ){0,3}?(?:transition|migration|matri|
 _ADJECTIVES = {
     r"(?<!semi[- ])annual|yearly": 1.0,
     "semi[- ]?annual|half[- ]yearly": 0.5,
+    "biennial": 2.0,
+    "triennial": 3.0,
     "quarterly": 0.25,
     "monthly": UNITS["months"],
+    "weekly": UNITS["weeks"],
 }
+# These say that it is not a year, and not what it is.
+_VAGUE = re.compile(r"multi[- ]?(?:year|period)|mehrjähr|(?:daily|bi-?annual) (?:\w+ )?(?:transition|migration)")
+# German joins the number to its word, as in "dreijährig" and "5-Jahres-Matrix".
+_GERMAN = re.compile(r"(?<![a-z\d])(ein|zwei|drei|vier|fünf|zehn|\d+)-?j[aä]hr\w*")
+_GERMAN_NUMBERS = {"ein": "1", "zwei": "2", "drei": "3", "vier": "4", "fünf": "5", "zehn": "10"}
 # Next to these, a length of time may be that of the history that the table was estimated from.
 _SAMPLE_BEFORE = re.compile(
     r"(?:last|past|sample|data|history|based on|from|averaged?\b.*\bover|observed over)\W*(?:the |of )?$"
@@ -68,11 +77,14 @@ def horizon_of(evidence: Evidence, notes: list[str]) -> tuple[float | None, bool
 
 
 def _mentions(text: str) -> Iterator[tuple[float, _Sureness]]:
-    text = in_digits(plain(text))
+    text = _GERMAN.sub(lambda match: f"{_GERMAN_NUMBERS.get(match[1], match[1])} jahre", in_digits(plain(text)))
     if text.startswith("source"):
         return
+    if _VAGUE.search(text):
+        yield math.nan, _Sureness.SAMPLE
     if bare := _BARE_HORIZON.search(text):
-        yield float(bare[3]) * UNITS[unit_named_in(f"{bare[1]} {bare[2]}") or "years"], _Sureness.CERTAIN
+        unit = unit_named_in(f"{bare[1]} {bare[2]}") or "years"
+        yield (float(bare[3]) * UNITS[unit], _Sureness.CERTAIN) if unit in UNITS else (math.nan, _Sureness.SAMPLE)
     lengths = [span for span in spans(text) if span.years and not re.match(r"(?:19|20)\d\d", text[span.start :])]
     horizons = [span for span in lengths if not _is_of_the_sample(span, text)]
     yield from ((span.years, _Sureness.SAMPLE) for span in lengths if span not in horizons)

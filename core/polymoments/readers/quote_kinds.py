@@ -17,6 +17,7 @@ QUOTES = {
 FORWARD = "forward"
 # The ECB's SR, PY and IF are codes only before a tenor, or where one stood.
 _BEFORE_A_TENOR = r"(?= ?\d+[ym]|$)"
+_ZERO_PRICES = r"(?:zero(?:[ -]?coupon)?|zcb?)(?: bond)? prices?"
 # For each kind: its words, and then the codes of the ECB, the Federal Reserve and the Bundesbank.
 _WORDS = {
     "par": (
@@ -24,11 +25,12 @@ _WORDS = {
         rf"py{_BEFORE_A_TENOR}|(?:sven|tips)py(?:xx)?|(?<=\.)zar(?=\.z)",
     ),
     "zero": (
-        r"z[ée]ros?(?! (?:lower|floor|bound|means|if|or missing))(?:coupon|rates?)?|zc|nullkupon\w*",
+        rf"(?!{_ZERO_PRICES})(?:z[ée]ros?(?! (?:lower|floor|bound|means|if|or missing))(?:coupon|rates?)?|zc)",
+        r"nullkupon\w*",
         r"spot(?![ -/]?(?:date|lag|start|swap|day|next|week|fx|price))",
         rf"sr{_BEFORE_A_TENOR}|(?:sven|tips)y(?:xx)?|zst",
     ),
-    "discount": (r"discount ?factors?|^discounts?$|dfs?|(?:abzinsungs|diskont)faktor(?:en)?",),
+    "discount": (r"discount ?factors?|^discounts?$|dfs?|(?:abzinsungs|diskont)faktor(?:en)?", _ZERO_PRICES),
     "bill": (r"discount (?:basis|yields?)|bank discount|bills?\b.*\bdiscount rates?", r"dtb(?=\d|$)|tb(?=\d+ms)"),
     FORWARD: (
         r"(?<!carried )(?<!rolled )(?<!going )(?<!filled )forwards?(?![ -](?:fill|look))|fwds?|termin(?:zins|s.tz)\w*",
@@ -37,6 +39,8 @@ _WORDS = {
     ),
 }
 KIND_WORDS = {kind: "|".join(patterns) for kind, patterns in _WORDS.items()}
+_RATE_WORDS = {"rates": r"rates?|yields?|%|per ?cent"}
+_VOL_WORDS = {"vols": r"vols?|volatilit(?:y|ies)"}
 # "Forward zero rates" are forward rates.
 _QUALIFYING_FORWARD = {FORWARD: r"(?:forward|fwd)[ -](?:zero|par|swap|discount|start)\w*"}
 
@@ -68,7 +72,12 @@ def quote_of(evidence: Evidence, quote: str | None, has_forwards: bool, notes: l
                 f"{said.source} says that these are forward rates, and a curve needs rates from today; pass sheet= "
                 "or column= for other numbers, or cells= without those words if they are wrong"
             )
+    vols = evidence.says(_VOL_WORDS)
+    if vols.is_own:
+        raise ValueError(f"{vols.source} says that these are vols; pass column= or sheet= for a curve's quotes")
     said = evidence.says(KIND_WORDS)
+    if quote == "discount" and said.single == "zero" and not meant_by(said.text, _RATE_WORDS):
+        return quote  # a zero curve may be given by its discount factors
     if said.binding and "bill" in said.options and quote not in (None, *said.options):
         raise ValueError(f"quote={quote!r}, but {said.source} says bills on a discount basis; pass quote='bill'")
     said.require("quote", quote)

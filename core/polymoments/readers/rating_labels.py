@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 
 _WITHDRAWN = re.compile(
-    r"((nr|wr|wd|w|rw|pif|paid(off|infull)|notrated|norating|unrated|(ratings?)?withdraw[a-z]*)/?)+"
+    r"((nr|wr|wd|w|rw|pif|paid(off|infull)|p?repaid|matured|notrated|norating|unrated|(ratings?)?withdraw[a-z]*)/?)+"
 )
 _DEFAULT = re.compile(
     r"((d|sd|rd|def|dflt|pd|(in)?default(ed|s)?|ausfall|d[ée]faut|loss|(writ(e|ten)|charged?)-?off|bankrupt(cy)?)/?)+"

@@ -79,7 +79,18 @@ def observed_lines(sheet: Sheet, dated: Dated | None) -> list[int]:
     headings = [line for line in range(first) if not dated.dates[line] and sheet[line].words.any()]
     start = max(headings, default=0)
     lines = [line for line, day in enumerate(dated.dates) if day and line >= start]
-    return dated_lines(sheet[:, dated.columns[0]], numbered, lines)
+    labels = sheet[:, dated.columns[0]]
+    _require_one_grain(labels[lines])
+    return dated_lines(labels, numbered, lines)
+
+
+def _require_one_grain(labels: Sheet) -> None:
+    """Yearly figures may follow the monthly ones in one column."""
+    is_year = np.array([bool(re.fullmatch(r"\d{4}", text)) for text in labels.text], bool)
+    if is_year.any() and not is_year.all():
+        raise ValueError(
+            f"the dates mix years, such as {labels.first(is_year)}, with others; pass cells= with one series"
+        )
 
 
 def require_even_steps(cells: Sheet, heading: str) -> None:

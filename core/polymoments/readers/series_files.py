@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .evidence import Evidence
 from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros
+from .multipliers import require_no_multiplier
 from .quote_kinds import FORWARD, KIND_WORDS
 from .series_layout import find_series
 from .skipped import skipped
@@ -56,6 +57,7 @@ def read_series(
     found = find_series(page.cells, column, dayfirst, notes)
     values = found.cells
     values.require_numbers("rates")
+    require_no_multiplier(page.cells, values)
     if missing is None:
         refuse_codes(values, gap_codes(values))
     evidence = Evidence(found.own, found.titles, page)
@@ -72,6 +74,8 @@ def read_series(
         if not (series.index.is_monotonic_increasing or series.index.is_monotonic_decreasing):
             notes.append("the dates were out of order, and were sorted")
         series = _evenly_spaced(series.sort_index())
+        if series.attrs["dt"] == _CALENDAR_DAY and series.count() < len(series) / 2:
+            notes.append("the dates are unevenly spaced, so every calendar day between them is a gap")
         when = f"from {min(found.dates)} to {max(found.dates)}, at {1 / series.attrs['dt']:g} steps a year"
     counts = f"{series.count():,} rates in {UNIT_NAMES[unit]} and {series.isna().sum():,} gaps"
     series.attrs["notes"] = [f"read the series {found.name!r}: {counts}, {when}", *notes, *skipped(page, found.used)]

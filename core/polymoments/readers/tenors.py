@@ -47,6 +47,12 @@ _PLAIN_PREFIX = re.compile(
     r"(?:(?:zero|spot|par|swap|yield|rate|tenor|term|maturity|df|discount|forward|fwd|zc|y|r|t|x)s?[_ .]*)*"
     r"|[dw]?gs|dswp|dfii|sven(?:y|py|f|1f)|tips(?:y|py|f)|threefy"
 )
+_TENORS_IN = re.compile(
+    r"(?:tenor|matur|term|expir|time|laufzeit)\w*(?: are)?(?: given)?[ _]*(?:in |[(\[,:]) ?(?:in )?"
+    r"((?:half|business|trading|working)?[ -]?\w+)"
+)
+_OTHER_UNIT = re.compile(r"quarters|half[ -]?years?|semesters?|(?:business|trading|working) days|dias [úu]teis")
+_BRACKETED_WORD = re.compile(r"[(\[](?:in )?([^\W\d_]{4,})[)\]]")
 _UNIT_LETTERS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
 # A longer label is prose, and slow to search.
 _LONGEST_LABEL = 400
@@ -192,20 +198,29 @@ def _letter_first(tenors: Mapping[str, Tenor]) -> dict[str, Tenor]:
 
 
 def unit_named_in(heading: str, titles: Sequence[str] = ()) -> str | None:
-    """The unit in the tenors' own heading, or one that a title gives them, as in "maturities in months"."""
-    about_tenors = r"(?:tenor|matur|term|expir|time|laufzeit)\w*(?: are)?(?: given)?[ _]*(?:in |[(\[,:]) ?(?:in )?(\w+)"
-    phrases = [" ".join(re.findall(about_tenors, title.lower())) for title in titles]
+    """The unit in the tenors' own heading, or one that a title gives them, as in "maturities in months".
+
+    One that is not understood is returned in its own words, and so is not among `UNITS`.
+    """
+    phrases = [" ".join(_TENORS_IN.findall(title.lower())) for title in titles]
     for text in (heading.lower(), *phrases):
+        if other := _OTHER_UNIT.search(text):
+            return other[0]
         words = [word for word in re.findall(r"[^\W\d_]+", text) if len(word) > 1 or f"({word})" in text]
         named = {match.lastgroup for word in words if (match := re.fullmatch(_UNIT, word))}
         if len(named) == 1:
             return named.pop()
-    return None
+    unknown = _BRACKETED_WORD.search(heading.lower())
+    return unknown[1] if unknown else None
 
 
 def in_years(tenors: Sequence[Tenor], stated: str | None, tenor_unit: str | None, notes: list[str]) -> Array:
     """`stated` is the unit that the file gives to bare numbers, if any."""
     bare = [tenor.length for tenor in tenors if not tenor.has_unit and tenor.length]
+    if stated not in (None, *UNITS):
+        if bare and tenor_unit is None:
+            raise ValueError(f"the tenors' unit, {stated!r}, is not understood; pass tenor_unit=, or tenors= in years")
+        stated = None
     if bare and tenor_unit and stated not in (None, tenor_unit):
         raise ValueError(f"tenor_unit={tenor_unit!r}, but the file says {stated}")
     unit = tenor_unit or stated

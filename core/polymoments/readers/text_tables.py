@@ -20,10 +20,12 @@ _SAMPLE_LINES = 120
 _SAMPLE_LINE_LENGTH = 100_000
 # A cell with this many words is prose, and the digits in it say nothing of the separator.
 _PROSE_WORDS = 3
+# A comma after a word tells against spaces by more than the number beside it tells for them.
+_TRAILING_MARK = -2
 # No text has this character. As a separator it cuts nothing, and as a last line it shows a quote left open.
 _NOTHING = "\0"
 
-_DATE_AND_TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?: \d\d?:\d\d\S*)?")
+_DATE_AND_TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?: \d\d?:\d\d\S*)?|\d\d? [^\W\d]{3} \d\d")
 _DECIMAL_COMMA = re.compile(r" *(-?\d+),\d+ ?%? *")
 
 
@@ -96,7 +98,7 @@ def _line_score(line: str, separator: str) -> int:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         return sum(_cell_score(cell.strip()) for cell in cells)
     words = words_of(line)
-    score = sum(-1 if word.endswith((",", ";")) else _cell_score(word) for word in words)
+    score = sum(_TRAILING_MARK if word.endswith((",", ";")) else _cell_score(word) for word in words)
     return min(score, 0) if is_sentence(words) else score
 
 

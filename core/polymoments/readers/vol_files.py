@@ -65,7 +65,7 @@ def read_vols(
     """
     tenor_unit = None if tenor_unit is None else checks.choice("tenor_unit", tenor_unit, TENOR_UNITS)
     grids = read_grids(path, decimal)
-    given = read_given(tenors, grids, sheet, decimal)
+    given = read_given(tenors, tenor_unit, grids, sheet, decimal)
     pages = pages_of(grids, sheet, decimal, cells, missing)
     found = only_page(pages, lambda page: find_quotes(_relabelled(page.cells, given), column, transpose), "vols")
     if found is None:

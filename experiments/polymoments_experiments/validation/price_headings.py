@@ -89,6 +89,8 @@ def read_heading(text: str, states: tuple[str, ...]) -> Heading | None:
 def titled(heading: Heading, titles: Sequence[str]) -> Heading:
     """With what the nearest title says of this column, where the heading itself says nothing."""
     if heading.role == TIME and heading.per_year is None and (unit := unit_named_in("", titles)):
+        if unit not in TENOR_UNITS:
+            raise ValueError(f"prices has its times in {unit!r}; give them in years, months, weeks or days")
         return heading._replace(per_year=1 / TENOR_UNITS[unit])
     if heading.role != VALUE:
         return heading
