@@ -102,6 +102,8 @@ def test_a_layout_is_read(layout):
         (TABLE + "2025-03-12,99.99\n", {}, "missing=99.99", {"missing": 99.99}),
         (TABLE + "2025-03-12,-9.99\n", {}, "missing=-9.99", {"missing": "-9.99"}),
         (TABLE + "2025-03-12,8888\n", {}, "missing=8888", {"missing": 8888}),
+        (TABLE + "2025-03-12,-1\n", {}, "missing=-1", {"missing": -1}),
+        (TABLE + "2025-03-12,-9\n", {}, "missing=-9", {"missing": -9}),
         (TABLE + "2025-03-12,0\n", {}, "missing=0", {"missing": 0}),
         (TABLE + "7 Foo 2025,3\n", {}, "'7 Foo 2025' in A6", {"cells": "A1:B5"}),
         ("In percent\n" + TABLE, {"unit": "bp"}, "says percent", {"unit": None}),
@@ -133,6 +135,17 @@ def test_a_refusal_names_what_settles_it(text, options, cause, remedy):
 def test_times_and_scales_that_are_not_understood(text, cause):
     with pytest.raises(ValueError, match=cause):
         pm.read_series(text, column="Rate")
+
+
+@pytest.mark.parametrize("rates", [(3.1, -88, 3.3, -77, 3.4), (0.031, -0.9999, 0.033, 0.034)])
+def test_other_codes_are_seen(rates):
+    with pytest.raises(ValueError, match=f"missing={rates[1]}"):
+        pm.read_series(pd.Series(rates))
+
+
+def test_a_unit_that_changes_is_not_silent():
+    with pytest.warns(UserWarning, match="'0.033' in A3 and '3.6' in A4 differ a hundredfold"):
+        pm.read_series("Rate\n0.031\n0.033\n3.6\n3.4\n")
 
 
 def test_a_true_value_may_look_like_a_code():

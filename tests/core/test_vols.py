@@ -304,6 +304,8 @@ def test_vols_take_the_readers_evidence_and_pointers(text, options):
         ("Expiry,1Y,2Y\n6M,90,-99\n3Y,100,95\n", "missing=-99"),
         ("Expiry,1Y,5Y5Y\n6M,90,85\n3Y,100,95\n", "'5Y5Y'.*tenors="),
         ("Expiry,1Y,2Y\n6M,90,85\nEUR6M 3Y,100,95\n", "'EUR6M 3Y' in A3.*tenors="),
+        ("ATM+50bp\nExpiry,1Y,2Y\n6M,90,85\n3Y,100,95\n", "off the money"),
+        ("Expiry (quarters),1Y,2Y\n2,90,85\n12,100,95\n", "'quarters'"),
         ("Cap vols\nExpiry,1Y,2Y\n6M,90,85\n3Y,100,95\n", "caps"),
         ("Vols in percent\nExpiry,1Y,2Y\n6M,90,85\n3Y,100,95\n", "says percent"),
     ],

@@ -10,13 +10,13 @@ from .. import checks
 from ..arrays import Array
 from ..market import MAX_FREQUENCY, Curve
 from .compounding import COMPOUNDING_WORDS, discounts_of
-from .curve_labels import require_every_pillar
+from .curve_labels import require_every_pillar, require_no_later_start
 from .curve_layout import Candidate, History, choose
 from .curve_pillars import Pillars, pillars_of, row_for, with_own_times
 from .curve_search import find_curves
 from .dates import read_date
 from .evidence import Evidence, describes, meant_by
-from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros
+from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros, warn_of_unit_slips
 from .given_tenors import Tenors, read_given
 from .line_headings import heading_place
 from .multipliers import require_no_multiplier
@@ -88,6 +88,8 @@ def read_curve(
     require_no_multiplier(page.cells, pillars.cells)
     evidence = _evidence(chosen, history.rows[row], pillars, page)
     quote = quote_of(evidence, quote, any(FORWARD in other.kinds for other in others), notes)
+    if quote != "discount" and "zero" not in chosen.kinds:  # those run from today, whatever they were built from
+        require_no_later_start(table, pillars.columns)
     evidence = about(quote, evidence)
     unit, quotes = _in_decimals(history, row, pillars, quote, evidence, unit, missing is None, notes)
     used = [cells for curve in curves for cells in _used(curve)]
@@ -141,6 +143,7 @@ def _in_decimals(
     rates = numbers / UNITS[found]
     if seek_codes:
         refuse_lone_zeros(pillars.cells, rates)
+    warn_of_unit_slips(pillars.cells, rates, notes)
     return found, rates
 
 

@@ -9,9 +9,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..arrays import Array
+from .captions import MAX_TITLE_LINES
 from .curve_tables import Table
+from .dates import dates_in
+from .evidence import plain
+from .line_headings import heading_of
 from .observations import is_summary
-from .tenors import Tenor, read_tenor, spans
+from .tables import Sheet
+from .tenors import UNITS, Tenor, read_tenor, spans, whole_tenor
 
 # A curve is often built from several of these, each over its own stretch of tenors.
 _INSTRUMENT = re.compile(
@@ -19,6 +24,9 @@ _INSTRUMENT = re.compile(
     r"|rate|yield)s?"
 )
 _FORWARD_START = re.compile(r"\d+ ?[ymw]? ?(?:x|×|into|/)? ?\d+ ?[ymw]?")
+_START_HEADING = re.compile(r"(?:(?:forward |fwd |accrual )?start(?:ing)?|effective|from)(?: date)?(?: ?\(\w+\))?")
+# Starts that lie further apart than this, in days, differ by more than a spot lag.
+_SPOT_DAYS = 7
 
 
 def families(tenors: Mapping[int, Tenor], is_a_list: bool) -> dict[str, list[int]]:
@@ -79,3 +87,32 @@ def _may_be_a_pillar(label: str, own: Sequence[Tenor], is_between: bool, is_a_li
     if re.search(r"\d", label):
         return is_a_list or label[0].isdigit() or bool(spans(label.lower()))
     return is_between and (is_a_list or not label)
+
+
+def require_no_later_start(table: Table, columns: list[int]) -> None:
+    """A line of starts beside the pillars can make their rates forward rates."""
+    axis = table.axis
+    for row in axis.rows[:MAX_TITLE_LINES]:
+        heading = heading_of(axis.cells[row], min(axis.tenors))
+        is_of_starts = row not in (axis.row, *table.row_dates) and _START_HEADING.fullmatch(plain(heading))
+        if is_of_starts and _starts_later(axis.cells[row, columns], table):
+            raise ValueError(
+                f"the starts under {heading!r} make these forward rates, and a curve needs rates from today; "
+                "pass cells= without them if the rates do run from today"
+            )
+
+
+def _starts_later(starts: Sheet, table: Table) -> bool:
+    spread = []
+    for dayfirst in (True, False):  # in doubt, the order that puts them closer
+        try:
+            days = [day for day in dates_in(starts, "date", dayfirst) if day]
+        except ValueError:
+            continue
+        if days:
+            spread.append((max(days) - (table.axis.origin or min(days))).days)
+    if spread:
+        return min(spread) > _SPOT_DAYS
+    tenors = [tenor for text in starts.text[starts.words] if (tenor := whole_tenor(text))]
+    longest = max((tenor.length for tenor in tenors), default=0)
+    return len(set(starts.numbers[starts.numeric])) > 1 or longest > _SPOT_DAYS * UNITS["days"]

@@ -35,11 +35,13 @@ _WORDS = {
     FORWARD: (
         r"(?<!carried )(?<!rolled )(?<!going )(?<!filled )forwards?(?![ -](?:fill|look))|fwds?|termin(?:zins|s.tz)\w*",
         r"futures|fra(?= ?\d+ ?[xm]| rates?)|(?:type|instrument): (?:fra|fut\w*)",  # FRA alone may be France
-        rf"if{_BEFORE_A_TENOR}|(?:sven|tips)1?f(?:xx)?",
+        rf"if{_BEFORE_A_TENOR}|(?:sven|tips)1?f(?:xx)?|^f(?= \d+[ym]?$|\d+[ym]$)",
     ),
 }
 KIND_WORDS = {kind: "|".join(patterns) for kind, patterns in _WORDS.items()}
 _RATE_WORDS = {"rates": r"rates?|yields?|%|per ?cent"}
+# These are par yields where nothing else is said.
+_USUALLY_PAR = {"par": r"swap rates?|constant[ -]maturity"}
 _VOL_WORDS = {"vols": r"vols?|volatilit(?:y|ies)"}
 # "Forward zero rates" are forward rates.
 _QUALIFYING_FORWARD = {FORWARD: r"(?:forward|fwd)[ -](?:zero|par|swap|discount|start)\w*"}
@@ -81,6 +83,8 @@ def quote_of(evidence: Evidence, quote: str | None, has_forwards: bool, notes: l
     if said.binding and "bill" in said.options and quote not in (None, *said.options):
         raise ValueError(f"quote={quote!r}, but {said.source} says bills on a discount basis; pass quote='bill'")
     said.require("quote", quote)
+    if quote == "zero" and not said.options:
+        evidence.says(_USUALLY_PAR).require("quote", quote)
     chosen = quote or said.single
     if chosen is None:
         cause = f"speaks of {' and '.join(said.options)}" if said.options else "does not say what its quotes are"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .evidence import Evidence
-from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros
+from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros, warn_of_unit_slips
 from .multipliers import require_no_multiplier
 from .quote_kinds import FORWARD, KIND_WORDS
 from .series_layout import find_series
@@ -65,6 +65,7 @@ def read_series(
     rates = values.numbers / UNITS[unit]
     if missing is None:
         refuse_lone_zeros(values, rates)
+    warn_of_unit_slips(values, rates, notes)
     _name_the_quote(evidence, notes)
 
     series = pd.Series(rates, name=found.name)

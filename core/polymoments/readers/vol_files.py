@@ -27,6 +27,7 @@ _KINDS = {
     "lognormal": r"log[- ]?normal(?:vols?)?|black(?:vols?)?|shifted|s?ln",
 }
 _DAILY = r"(?:bps?|points?) ?(?:/|per|a) ?day|daily (?:bp|normal|vol)\w*"
+_OFF_THE_MONEY = r"atmf? ?[-+] ?\d+ ?(?:bps?|%)"
 _SHIFTED = r"shift\w*|displace\w*|sln"
 _OTHER_QUOTES = {
     "swaption vols": r"swaptions? (?:\w+ )?vol\w*",
@@ -136,6 +137,8 @@ def _convention(
         )
     if evidence.mentions(_DAILY):
         raise ValueError("the file speaks of vols for a day; give them for a year")
+    if evidence.says({True: _OFF_THE_MONEY}).binding:
+        raise ValueError("the file speaks of a strike off the money; pass sheet= or cells= with the vols at the money")
     kind = _stated("kind", kind, _KINDS, evidence)
     unit = None if unit is None else checks.choice("unit", unit, UNITS)
     unit = unit_of_signs(quotes.cells, unit) or _stated("unit", unit, UNIT_WORDS, evidence)
