@@ -186,3 +186,13 @@ def test_ratings_out_of_order_are_not_split_in_silence():
 def test_pairs_that_lost_their_probabilities_are_not_counted():
     with pytest.raises(ValueError, match="no probability or count"):
         pm.read_ratings("from,to,probability\nA,A,\nA,B,\nA,D,\nB,A,\nB,B,\nB,D,\n")
+
+
+def test_a_first_row_that_only_multiplies_out_gives_no_sizes():
+    with pytest.raises(ValueError, match="sums to"):
+        pm.read_ratings("0.5,3,4\n0.1,0.7,0.2\n0,0,1\n")
+
+
+def test_a_very_long_cell_is_cut_and_stays_a_word():
+    with pytest.raises(ValueError, match=r"0\.\.\.' in row 1, column 3 is not a number"):
+        pm.read_ratings(",A,B,D\nA,90,8,0." + "0" * 100_000 + "2\nB,10,70,20\n")

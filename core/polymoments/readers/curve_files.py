@@ -85,7 +85,7 @@ def read_curve(
     history.cells.require_numbers("rates")
     row = row_for(None if table.axis.origin else day, history, notes)
     pillars = pillars_of(chosen, history, row, tenor_unit, notes)
-    require_no_multiplier(page.cells, pillars.cells)
+    require_no_multiplier(page, pillars.cells)
     evidence = _evidence(chosen, history.rows[row], pillars, page)
     quote = quote_of(evidence, quote, any(FORWARD in other.kinds for other in others), notes)
     if quote != "discount" and "zero" not in chosen.kinds:  # those run from today, whatever they were built from

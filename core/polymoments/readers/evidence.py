@@ -18,7 +18,7 @@ _DESCRIBING = re.compile(
 _ABOUT_ANOTHER = re.compile("spread|shift|change|error")
 # What follows these tells where the numbers came from, and not what they are.
 _ORIGIN = re.compile(r"(?:^sources?\b|\b(?:from|based on|fitted to|calibrated to|against|versus|vs)\b)[^,;()\[\]]*")
-# Evidence is sought in this much of a text, so that a long one costs no more.
+# Evidence is sought in this much of a line, so that one of many cells costs no more.
 _LONGEST_TEXT = 2000
 
 

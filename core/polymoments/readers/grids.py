@@ -19,6 +19,8 @@ FORMAT_PERCENT = "\N{SMALL PERCENT SIGN}"
 UNCOMPUTED = "a formula with no stored value: "
 MISSING = {".", "..", "–", "—", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nd", "nan", "nat", "null", "none", "<na>"}
 
+# A longer cell is cut, so that no search of it is slow.
+_LONGEST_CELL = 2000
 _LETTERS = 26
 _RANGE = re.compile(r"([a-z]{0,3})(\d{0,7}):([a-z]{0,3})(\d{0,7})")
 # Invisible characters go, and the full-width forms of East Asian text become plain ones.
@@ -47,7 +49,8 @@ def text_of(value: object) -> str:
         return text + "0"  # so that 1.234 is no 1234 beside text that has decimal commas
     if not text.isascii():
         text = text.translate(_PLAIN_CHARACTERS)
-    return " ".join(text.split())
+    text = " ".join(text.split())
+    return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}..."
 
 
 def filled(rows: Iterable[Iterable[object]]) -> Cells:

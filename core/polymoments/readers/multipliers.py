@@ -9,17 +9,17 @@ import numpy as np
 
 from ..arrays import Array
 from .captions import MAX_TITLE_LINES
-from .tables import Sheet
+from .tables import Page, Sheet
 
 # Each heading, and the entries under which the numbers stand as they are. SDMX gives the exponent.
 _HEADINGS = {r"(?:bbk_)?unit_mult": ("0", "one", "units"), r"(?:unit )?multiplier:?": ("0", "1", "one", "units")}
 
 
-def require_no_multiplier(sheet: Sheet, read: Sheet) -> None:
+def require_no_multiplier(page: Page, read: Sheet) -> None:
     """In a column beside the numbers that were `read`, or in a row above them."""
-    is_read = np.isin(sheet.places, read.places[read.numeric])
+    is_read = page.flags([read[read.numeric]])
     for heading, as_they_are in _HEADINGS.items():
-        for entries in _headed(sheet, heading, is_read):
+        for entries in _headed(page.cells, heading, is_read):
             scales = ~entries.missing & ~np.isin(np.char.lower(entries.text.astype(str)), as_they_are)
             if scales.any():
                 raise ValueError(

@@ -9,9 +9,11 @@ from enum import IntEnum
 
 from .grids import FORMAT_PERCENT, MISSING, UNCOMPUTED
 
-_PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # Digits in groups of three, by the mark between the groups.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark} '’]\d{{3}})+(?![\d{mark}])") for mark in ",."}
+# Nothing in a table is larger, and sums and products of such numbers overflow.
+_LARGEST = 1e100
 _SIGN = re.compile(rf" ?(%|{FORMAT_PERCENT}|bps?)(?=\)?$)", re.IGNORECASE)
 
 
@@ -41,7 +43,7 @@ def read_cell(text: str, mark: str) -> tuple[float, Kind]:
         return math.nan, Kind.FORMULA
     else:
         digits, kind = _plain_spelling(text, mark)
-    if not _PLAIN.fullmatch(digits) or not math.isfinite(float(digits)):
+    if not _PLAIN.fullmatch(digits) or abs(float(digits)) > _LARGEST:
         return math.nan, Kind.WORD
     return float(digits), kind
 

@@ -224,7 +224,8 @@ def _by_dimensions(blocks: list[Block]) -> Iterator[Block]:
         first = block.sheet[block.lines[0]]
         sizes, lines = first.numbers[first.numeric], block.lines[1:]
         width = block.sheet[lines].valued_columns.sum() if lines else 0
-        if first.words.any() or len(sizes) < 3 or (sizes[0] * sizes[2], sizes[1]) != (len(lines), width):
+        are_sizes = not first.words.any() and len(sizes) >= 3 and sizes[0] % 1 == 0 and sizes[0] > 0
+        if not are_sizes or (sizes[0] * sizes[2], sizes[1]) != (len(lines), width):
             yield block
             continue
         height, horizons = int(sizes[0]), sizes[3:]

@@ -57,7 +57,7 @@ def read_series(
     found = find_series(page.cells, column, dayfirst, notes)
     values = found.cells
     values.require_numbers("rates")
-    require_no_multiplier(page.cells, values)
+    require_no_multiplier(page, values)
     if missing is None:
         refuse_codes(values, gap_codes(values))
     evidence = Evidence(found.own, found.titles, page)

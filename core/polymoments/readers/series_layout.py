@@ -68,7 +68,10 @@ def find_series(sheet: Sheet, column: str | None, dayfirst: bool | None, notes: 
     own = [*captions.over(chosen.column), *descriptions(beside)]
     naming = [line for line in captions.lines if sheet.text[line, chosen.column] == chosen.names[0]]
     headings = naming or captions.lines[-1:]
-    used = [sheet[[*headings, *choice.lines]][:, [*taken, choice.column]] for choice in choices]
+    # The other series have a note of their own.
+    used_lines = {line for choice in choices for line in choice.lines}
+    used_columns = {choice.column for choice in choices}
+    used = [sheet[[*headings, *used_lines]][:, [*taken, *used_columns]]]
     dates = [day for line in chosen.lines if dated and (day := dated.dates[line])]
     return Found(chosen.names[0], sheet[chosen.lines, chosen.column], dates, own, captions.titles, used)
 

@@ -14,8 +14,8 @@ from .tables import NAMES_SHOWN, Page, Sheet, column_of, line_of, named_cell, sh
 def skipped(page: Page, used: Iterable[Sheet]) -> list[str]:
     """Notes that cover every other cell of the page: whole lines, then whole columns, then single cells."""
     cells = page.cells
-    is_used = np.isin(cells.places, np.concatenate([part.places.ravel() for part in used]))
-    left = ~cells.missing & ~is_used & (cells.places >= 0)
+    is_used = page.flags(used)
+    left = ~cells.missing & ~is_used
     is_used &= ~cells.missing
 
     lines = np.flatnonzero(left.any(axis=1) & ~is_used.any(axis=1))

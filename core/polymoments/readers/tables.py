@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -137,6 +137,13 @@ class Page:
     is_part: bool = False
     above: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
+
+    def flags(self, parts: Iterable[Sheet]) -> Array:
+        """Which of its cells are in these parts of it."""
+        flags = np.full(self.cells.places.size, False)
+        for part in parts:
+            flags[np.searchsorted(self.cells.places.ravel(), part.places[part.places != NOWHERE])] = True
+        return flags.reshape(self.cells.places.shape)
 
 
 def line_of(place: int) -> int:
