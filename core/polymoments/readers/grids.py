@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ def text_of(value: object) -> str:
     if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(text):
         return text + "0"  # so that 1.234 is no 1234 beside text that has decimal commas
     if not text.isascii():
-        text = text.translate(_PLAIN_CHARACTERS)
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN_CHARACTERS)
     text = " ".join(text.split())
     return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}..."
 

@@ -226,10 +226,20 @@ def in_years(tenors: Sequence[Tenor], stated: str | None, tenor_unit: str | None
     unit = tenor_unit or stated
     if bare and unit is None and _unlike_years(bare):
         raise ValueError(f"tenors up to {max(bare):g} have no unit; pass tenor_unit='years', 'months' or 'days'")
+    if unit is None and _like_months_then_years(bare):
+        raise ValueError("the tenors have no unit, and run like months and then years; pass tenors=, or tenor_unit=")
     if bare and tenor_unit is None:
         notes.append(f"tenors without a unit read as {unit or 'years'}")
     years = [tenor.length if tenor.has_unit else tenor.length * UNITS[unit or "years"] for tenor in tenors]
     return checks.array("tenors, in years,", years, 0, _LONGEST_TENOR)
+
+
+def _like_months_then_years(numbers: list[float]) -> bool:
+    """As 3, 6, 1, 2, 5 does, whose units were lost."""
+    falls = [place for place in range(1, len(numbers)) if numbers[place] < numbers[place - 1]]
+    if len(falls) != 1 or len(set(numbers)) < len(numbers):
+        return False
+    return numbers[falls[0] - 1] in (3, 6, 9) and numbers[falls[0]] == 1 and len(numbers) > 2
 
 
 def _unlike_years(numbers: list[float]) -> bool:
