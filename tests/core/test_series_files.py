@@ -143,6 +143,17 @@ def test_other_codes_are_seen(rates):
         pm.read_series(pd.Series(rates))
 
 
+def test_naming_one_code_does_not_hide_another():
+    text = "Rate\n3.1\n-99\n3.3\n-999\n3.4\n"
+    with pytest.raises(ValueError, match="missing=-999"):
+        pm.read_series(text, unit="percent", missing=-99)
+    assert pm.read_series(text, missing=[-99, -999]).count() == 3
+
+
+def test_a_steep_rise_in_basis_points_is_no_code():
+    assert pm.read_series("Rate (bp)\n5\n8\n90\n120\n").count() == 4
+
+
 def test_a_unit_that_changes_is_not_silent():
     with pytest.warns(UserWarning, match="'0.033' in A3 and '3.6' in A4 differ a hundredfold"):
         pm.read_series("Rate\n0.031\n0.033\n3.6\n3.4\n")

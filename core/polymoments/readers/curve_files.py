@@ -16,7 +16,7 @@ from .curve_pillars import Pillars, pillars_of, row_for, with_own_times
 from .curve_search import find_curves
 from .dates import read_date
 from .evidence import Evidence, describes, meant_by
-from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros, warn_of_unit_slips
+from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros, seeks_codes, warn_of_unit_slips
 from .given_tenors import Tenors, read_given
 from .line_headings import heading_place
 from .multipliers import require_no_multiplier
@@ -91,7 +91,7 @@ def read_curve(
     if quote != "discount" and "zero" not in chosen.kinds:  # those run from today, whatever they were built from
         require_no_later_start(table, pillars.columns)
     evidence = about(quote, evidence)
-    unit, quotes = _in_decimals(history, row, pillars, quote, evidence, unit, missing is None, notes)
+    unit, quotes = _in_decimals(history, row, pillars, quote, evidence, unit, seeks_codes(missing), notes)
     used = [cells for curve in curves for cells in _used(curve)]
     if table.times and quote != "par":  # a par bond's coupons are counted back from its tenor
         pillars = with_own_times(pillars, table.times, notes)

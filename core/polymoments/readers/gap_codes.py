@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import warn
-from .tables import Sheet
+from .tables import Missing, Sheet, given_codes
 
 # 99, -999, 9999.99 and -9.99, whose nines are all that they have. The shorter ones are more often true values.
 _NINES = re.compile(r"-9{2,}(?:\.9+)?|-9\.9+|9{2,}(?:\.9+)?")
 _SHORT_NINES = re.compile(r"-9|-0\.9{2,}")
+_LIKE_A_CODE = re.compile(r"-.*|(\d)\1+")
 # Nines are a code if they are this many times the size of every other number.
 _NINES_APART = 2
 # So are up to this many other numbers from this size on, if they are this many times the size of the rest.
@@ -23,6 +24,11 @@ _OTHERS_APART = 10
 _FAR_FROM_ZERO = 0.01
 # Neighbours whose ratio is between these may be a percent and a decimal.
 _HUNDREDFOLD = (70, 140)
+
+
+def seeks_codes(missing: Missing) -> bool:
+    """A file with one code may have another, so only "none" ends the search."""
+    return "none" not in given_codes(missing)
 
 
 def gap_codes(cells: Sheet) -> Array:
@@ -49,7 +55,10 @@ def _outliers(values: Array) -> Array:
     by_size = values[np.argsort(-np.abs(values))]
     sizes = np.abs(by_size)
     for count in range(1, min(_MOST_CODES, len(values) // 2) + 1):
-        if len(values) > 2 and sizes[count] and sizes[count - 1] >= max(_SMALLEST_CODE, _OTHERS_APART * sizes[count]):
+        is_apart = sizes[count] > 0 and sizes[count - 1] >= max(_SMALLEST_CODE, _OTHERS_APART * sizes[count])
+        # Several may be the long end of a steep curve in basis points.
+        are_like_codes = count == 1 or _spelled_as(by_size[:count], _LIKE_A_CODE).all()
+        if len(values) > 2 and is_apart and are_like_codes:
             return by_size[:count]
     return by_size[:0]
 
@@ -66,7 +75,7 @@ def refuse_codes(cells: Sheet, flags: Array) -> None:
         code = cells.numbers[flags][0]
         raise ValueError(
             f"{cells.first(flags)} is far from the other values, and seems to stand for a gap; "
-            f"pass missing={code:g} if it does, or missing='none' if it is a true value"
+            f"pass missing={code:g} if it does, beside any other codes, or missing='none' if it is a true value"
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .evidence import Evidence
-from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros, warn_of_unit_slips
+from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros, seeks_codes, warn_of_unit_slips
 from .multipliers import require_no_multiplier
 from .quote_kinds import FORWARD, KIND_WORDS
 from .series_layout import find_series
@@ -58,12 +58,12 @@ def read_series(
     values = found.cells
     values.require_numbers("rates")
     require_no_multiplier(page, values)
-    if missing is None:
+    if seeks_codes(missing):
         refuse_codes(values, gap_codes(values))
     evidence = Evidence(found.own, found.titles, page)
     unit = rate_unit(values[values.numeric], evidence, unit, notes)
     rates = values.numbers / UNITS[unit]
-    if missing is None:
+    if seeks_codes(missing):
         refuse_lone_zeros(values, rates)
     warn_of_unit_slips(values, rates, notes)
     _name_the_quote(evidence, notes)

@@ -264,7 +264,7 @@ def _sheet(cells: Cells, decimal: str | None, missing: Missing) -> Sheet:
     mark = decimal_mark(codes) if decimal is None else checks.choice("decimal", decimal, (".", ","))
     texts = np.array(list(codes), object)
     numbers, kinds = map(np.array, zip(*(read_cell(text, mark) for text in codes), strict=True))
-    for code in _gap_codes(missing):
+    for code in given_codes(missing):
         is_gap = (texts == code) | (numbers == read_cell(code, ".")[0])
         numbers[is_gap], kinds[is_gap] = np.nan, Kind.MISSING
     places = np.add.outer(np.array(lines, np.int64) * _LINE, columns)
@@ -279,7 +279,7 @@ def _kept(used: list[int], most_empty: int) -> list[int]:
     return kept
 
 
-def _gap_codes(missing: object) -> list[str]:
+def given_codes(missing: object) -> list[str]:
     if missing is None:
         return []
     codes = list(missing) if checks.is_list(missing) else [missing]

@@ -10,7 +10,7 @@ from .. import checks
 from ..arrays import Array
 from ..market import HIGHEST_VOL, VolMatrix, check_convention
 from .evidence import Evidence
-from .gap_codes import gap_codes, refuse_codes
+from .gap_codes import gap_codes, refuse_codes, seeks_codes
 from .given_tenors import Given, Tenors, label_line, read_given
 from .skipped import skipped
 from .sources import Source, read_grids
@@ -81,7 +81,7 @@ def read_vols(
 
     kind, unit, shift = _convention(page, quotes, kind, unit, shift)
     vols = quoted.numbers / UNITS[unit]
-    _require_plausible(vols, quoted, kind, unit, check_codes=missing is None)
+    _require_plausible(vols, quoted, kind, unit, check_codes=seeks_codes(missing))
     expiries, rows = _axis("expiries", in_years(*quotes.expiries, tenor_unit, notes))
     lengths, columns = _axis("tenors", in_years(*quotes.tenors, tenor_unit, notes))
     values = np.full((len(expiries), len(lengths)), np.nan)
