@@ -139,7 +139,7 @@ def _axis(
     bare = np.flatnonzero((line.kinds == Kind.NUMBER) & (line.numbers >= 0))
     if unit_row is not None:  # a number whose unit is not understood is then no tenor
         labels |= {int(column): f"{line.numbers[column]:.12g} {cells.text[unit_row, column]}" for column in bare}
-        bare = bare[:0]
+        bare = np.array([], int)
     spelled, passed_over = _spelled(line, labels, tenor_unit, renamed)
     bare = np.setdiff1d(bare, [*spelled, *passed_over])
     families = Counter(tenor.family for column, tenor in spelled.items() if is_quoted[column])
@@ -147,7 +147,9 @@ def _axis(
 
     quoted = [tenor for column, tenor in spelled.items() if is_quoted[column]]
     numbered = bare[is_quoted[bare]]
-    claim = Claim.SPELLED if unit_row is not None and quoted else _spelled_claim(quoted, line.numbers[numbered])
+    claim = _spelled_claim(quoted, line.numbers[numbered])
+    if unit_row is not None and quoted:  # even one, so that the others are refused by name
+        claim = Claim.SPELLED
     if claim is None and len(numbered) > 1:
         claim = _bare_claim(cells, down, row, numbered, bool(quoted))
     if claim is None:
@@ -191,9 +193,9 @@ def _bare_claim(cells: Sheet, down: bool, row: int, columns: Array, has_spelled:
     lengths = line.numbers[columns]
     heading = plain(heading_of(line, columns[0]))
     is_of_quotes = bool(QUOTE_HEADING.search(heading))
-    if len(set(lengths)) < 2 or COUNTER_HEADING.fullmatch(heading) or (down and is_of_quotes):
+    if len(set(lengths)) < 2 or COUNTER_HEADING.fullmatch(heading):
         return None
-    if down and _OF_AMOUNTS.search(heading):
+    if down and (is_of_quotes or _OF_AMOUNTS.search(heading)):
         return None
     is_ordered, is_long = _is_ordered(lengths), down and len(set(lengths)) < len(lengths)
     if is_ordered or is_long or _whole_share(lengths) == 1:
@@ -205,7 +207,7 @@ def _bare_claim(cells: Sheet, down: bool, row: int, columns: Array, has_spelled:
         return None
 
     before = cells[:row, columns]
-    if down and row and counts_lines(before[0]):  # a frame's index
+    if down and row and counts_lines(before.numbers[0]):  # a frame's index
         before = before[1:]
     if before.numeric.any():
         return None
@@ -215,7 +217,7 @@ def _bare_claim(cells: Sheet, down: bool, row: int, columns: Array, has_spelled:
     earlier = [*line.text[: columns[0]], *([] if down or has_headings or not row else cells.text[row - 1])]
     if any(is_about_time(plain(text)) for text in earlier) and not has_headings:
         return Claim.TIME_HEADED
-    is_an_index = not has_spelled and lengths[0] == 0 and counts_lines(line[columns])
+    is_an_index = not has_spelled and lengths[0] == 0 and counts_lines(lengths)
     return Claim.BARE if _whole_share(lengths) > _WHOLE_SHARE and not has_headings and not is_an_index else None
 
 

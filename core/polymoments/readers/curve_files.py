@@ -135,7 +135,7 @@ def _in_decimals(
 
     if unit is None and history.cells[row].numbers.max() == 1 and len(numbers) > 1 and (np.diff(numbers) < 0).all():
         raise ValueError("the numbers fall from 1, as discount factors do; pass quote='discount', or unit='percent'")
-    if np.median(numbers) > _LOWEST_PRICE and evidence.says({"prices": "prices?"}).is_own and unit is None:
+    if np.median(numbers) > _LOWEST_PRICE and evidence.finds("prices?").is_own and unit is None:
         raise ValueError("the numbers seem to be prices; pass quote='discount' and unit='percent' for zeros per 100")
     found = rate_unit(cells[~is_code], evidence, unit, notes)
     if found == "decimal" and np.median(numbers) > 1:

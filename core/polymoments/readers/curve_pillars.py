@@ -11,10 +11,7 @@ from ..arrays import Array
 from .curve_layout import Candidate, History
 from .numerals import decimal_places
 from .tables import Sheet
-from .tenors import UNITS, in_years, unit_named_in
-
-# Tenors that agree to this many decimals of a year are the same.
-_TENOR_DECIMALS = 9
+from .tenors import TENOR_DECIMALS, UNITS, in_years, unit_named_in
 
 
 class Pillars(NamedTuple):
@@ -84,7 +81,7 @@ def _stated_unit(curve: Candidate) -> str | None:
 
 
 def _require_distinct(times: Array, labels: Sheet) -> None:
-    is_repeated = np.append(np.diff(times.round(_TENOR_DECIMALS)) == 0, False)
+    is_repeated = np.append(np.diff(times.round(TENOR_DECIMALS)) == 0, False)
     if is_repeated.any():
         first, second = labels.first(is_repeated), labels.first(np.roll(is_repeated, 1))
         raise ValueError(

@@ -144,7 +144,8 @@ def _set_aside_times(table: Table) -> None:
         line, heading = axis.cells[row, pillars], plain(heading_of(axis.cells[row], pillars[0]))
         is_headed = is_about_time(heading)
         unit = measures(line.numbers, lengths)
-        is_an_index = axis.down and counts_lines(line) and COUNTER_HEADING.fullmatch(heading or "#") and row < axis.row
+        may_be_an_index = axis.down and row < axis.row and (not heading or COUNTER_HEADING.fullmatch(heading))
+        is_an_index = may_be_an_index and counts_lines(line.numbers)
         if is_an_index or (is_headed and (unit or measures(lengths, line.numbers))):
             table.rows.remove(row)
         if is_headed and unit == "years" and not axis.origin and table.times is None:

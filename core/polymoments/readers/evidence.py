@@ -70,8 +70,12 @@ class Evidence(NamedTuple):
     def says(self, meanings: Mapping[Meaning, str]) -> Said[Meaning]:
         return next(iter(self.by_scope(meanings)), Said([]))
 
+    def finds(self, pattern: str) -> Said[str]:
+        """The nearest words that match, where there is only one thing to ask."""
+        return self.says({pattern: pattern})
+
     def mentions(self, pattern: str) -> bool:
-        return bool(self.says({True: pattern}).options)
+        return bool(self.finds(pattern).options)
 
 
 def plain(text: str) -> str:

@@ -13,6 +13,7 @@ from .tables import Missing, Sheet, given_codes
 # 99, -999, 9999.99 and -9.99, whose nines are all that they have. The shorter ones are more often true values.
 _NINES = re.compile(r"-9{2,}(?:\.9+)?|-9\.9+|9{2,}(?:\.9+)?")
 _SHORT_NINES = re.compile(r"-9|-0\.9{2,}")
+# Any negative number, or one digit repeated, as in 777.
 _LIKE_A_CODE = re.compile(r"-.*|(\d)\1+")
 # Nines are a code if they are this many times the size of every other number.
 _NINES_APART = 2
@@ -51,7 +52,7 @@ def _spelled_as(values: Array, pattern: re.Pattern[str]) -> Array:
     return np.array([bool(pattern.fullmatch(f"{value:.12g}")) for value in values], bool)
 
 
-def _outliers(values: Array) -> Array:
+def _outliers(values: Array) -> list[float]:
     by_size = values[np.argsort(-np.abs(values))]
     sizes = np.abs(by_size)
     for count in range(1, min(_MOST_CODES, len(values) // 2) + 1):
@@ -59,15 +60,15 @@ def _outliers(values: Array) -> Array:
         # Several may be the long end of a steep curve in basis points.
         are_like_codes = count == 1 or _spelled_as(by_size[:count], _LIKE_A_CODE).all()
         if len(values) > 2 and is_apart and are_like_codes:
-            return by_size[:count]
-    return by_size[:0]
+            return by_size[:count].tolist()
+    return []
 
 
-def _minus_one(values: Array) -> Array:
+def _minus_one(values: Array) -> list[float]:
     """Of values in order: a -1 far below all the rest, unless they are whole too, as basis points may be."""
     rest = values[1:]
     is_code = len(rest) > 1 and values[0] == -1 and rest[0] >= 1 and (rest % 1).any()
-    return values[: int(is_code)]
+    return [-1.0] if is_code else []
 
 
 def refuse_codes(cells: Sheet, flags: Array) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .. import checks
+from ..arrays import Array
 from ..market import MAX_PILLARS
 from .captions import MAX_TITLE_LINES
 from .dates import DATE_HEADING, is_date
@@ -98,6 +99,7 @@ def _from_cells(pages: list[Page]) -> list[Tenor | None]:
 def label_line(cells: Sheet, count: int) -> LabelLine | None:
     """A row with a word over each of `count` columns of numbers. Those with digits are likelier to be tenors."""
     totals = cells.valued.sum(axis=0)
+    has_one_cell = (~cells.missing).sum(axis=0) == 1
     lines = []
     for row in range(min(len(cells.text), MAX_TITLE_LINES)):
         line = cells[row]
@@ -105,15 +107,14 @@ def label_line(cells: Sheet, count: int) -> LabelLine | None:
         if len(columns) == count + 1 and DATE_HEADING.search(line.text[columns[0]]):
             columns = columns[1:]
         if 0 < len(columns) < count:
-            columns = _with_gaps(cells, row, columns)
+            columns = _with_gaps(columns, line.words & has_one_cell)
         if len(columns) == count:
             lines.append(LabelLine(cells, row, columns))
     return max(lines, key=likeness, default=None)
 
 
-def _with_gaps(cells: Sheet, row: int, columns: list[int]) -> list[int]:
+def _with_gaps(columns: list[int], is_gap: Array) -> list[int]:
     """And the labels between them that have no quote. One at either end may be a title, and leaves the count open."""
-    is_gap = cells[row].words & ((~cells.missing).sum(axis=0) == 1)
     gaps = set(np.flatnonzero(is_gap).tolist())
     if gaps & {columns[0] - 1, columns[-1] + 1}:
         return columns

@@ -46,6 +46,10 @@ class _Sureness(IntEnum):
     CERTAIN = 3
 
 
+# A mention of no known length. It leaves the horizon unclear, unless another is surer.
+_DOUBT = (math.nan, _Sureness.SAMPLE)
+
+
 def beside_a_table(columns: Sequence[tuple[str, Sheet]]) -> list[str]:
     """What its other columns say of a table, with their headings. A horizon may be a bare number."""
     texts = descriptions(columns)
@@ -77,14 +81,18 @@ def horizon_of(evidence: Evidence, notes: list[str]) -> tuple[float | None, bool
 
 
 def _mentions(text: str) -> Iterator[tuple[float, _Sureness]]:
-    text = _GERMAN.sub(lambda match: f"{_GERMAN_NUMBERS.get(match[1], match[1])} jahre", in_digits(plain(text)))
+    text = in_digits(plain(text))
+    text = _GERMAN.sub(lambda match: f"{_GERMAN_NUMBERS.get(match[1], match[1])} jahre", text)
     if text.startswith("source"):
         return
     if _VAGUE.search(text):
-        yield math.nan, _Sureness.SAMPLE
+        yield _DOUBT
     if bare := _BARE_HORIZON.search(text):
         unit = unit_named_in(f"{bare[1]} {bare[2]}") or "years"
-        yield (float(bare[3]) * UNITS[unit], _Sureness.CERTAIN) if unit in UNITS else (math.nan, _Sureness.SAMPLE)
+        if unit in UNITS:
+            yield float(bare[3]) * UNITS[unit], _Sureness.CERTAIN
+        else:
+            yield _DOUBT
     lengths = [span for span in spans(text) if span.years and not re.match(r"(?:19|20)\d\d", text[span.start :])]
     horizons = [span for span in lengths if not _is_of_the_sample(span, text)]
     yield from ((span.years, _Sureness.SAMPLE) for span in lengths if span not in horizons)

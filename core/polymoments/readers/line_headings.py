@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from ..arrays import Array
 from .tables import Sheet
 
 TENOR_HEADING = re.compile(r"tenor|term(?!in)|matur|laufzeit|[ée]ch[ée]ance|plazo|scadenza|ttm")
@@ -20,12 +21,14 @@ def heading_place(line: Sheet, first: int) -> list[int]:
 
 
 def heading_of(line: Sheet, first: int) -> str:
-    return "".join(line.text[heading_place(line, first)])
+    place = heading_place(line, first)
+    return str(line.text[place[0]]) if place else ""
 
 
 def is_about_time(heading: str) -> bool:
     return bool(TENOR_HEADING.search(heading) or TIME_HEADING.search(heading))
 
 
-def counts_lines(cells: Sheet) -> bool:
-    return len(cells.numbers) > 1 and cells.numbers[0] in (0, 1) and bool((np.diff(cells.numbers) == 1).all())
+def counts_lines(numbers: Array) -> bool:
+    """Whether they count up from 0 or 1."""
+    return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())

@@ -20,7 +20,7 @@ def require_no_multiplier(page: Page, read: Sheet) -> None:
     is_read = page.flags([read[read.numeric]])
     for heading, as_they_are in _HEADINGS.items():
         for entries in _headed(page.cells, heading, is_read):
-            scales = ~entries.missing & ~np.isin(np.char.lower(entries.text.astype(str)), as_they_are)
+            scales = ~entries.missing & ~entries.spelled(*as_they_are)
             if scales.any():
                 raise ValueError(
                     f"the file has the multiplier {entries.first(scales)}, which is not applied; "

@@ -42,7 +42,7 @@ KIND_WORDS = {kind: "|".join(patterns) for kind, patterns in _WORDS.items()}
 _RATE_WORDS = {"rates": r"rates?|yields?|%|per ?cent"}
 # These are par yields where nothing else is said.
 _USUALLY_PAR = {"par": r"swap rates?|constant[ -]maturity"}
-_VOL_WORDS = {"vols": r"vols?|volatilit(?:y|ies)"}
+_VOL_WORDS = r"vols?|volatilit(?:y|ies)"
 # "Forward zero rates" are forward rates.
 _QUALIFYING_FORWARD = {FORWARD: r"(?:forward|fwd)[ -](?:zero|par|swap|discount|start)\w*"}
 
@@ -74,7 +74,7 @@ def quote_of(evidence: Evidence, quote: str | None, has_forwards: bool, notes: l
                 f"{said.source} says that these are forward rates, and a curve needs rates from today; pass sheet= "
                 "or column= for other numbers, or cells= without those words if they are wrong"
             )
-    vols = evidence.says(_VOL_WORDS)
+    vols = evidence.finds(_VOL_WORDS)
     if vols.is_own:
         raise ValueError(f"{vols.source} says that these are vols; pass column= or sheet= for a curve's quotes")
     said = evidence.says(KIND_WORDS)

@@ -109,7 +109,7 @@ def _lacking(cells: Sheet, values: Array) -> Array:
     full_rows = ~has_blanks & (counts > 1)
     full_rows_are_complete = full_rows.any() and is_complete[full_rows].all()
     writes_zeros = (cells.numbers == 0).any()
-    says_unknown = (cells.missing & ~np.isin(np.char.lower(cells.text.astype(str)), _NIL)).sum(axis=1) > 0
+    says_unknown = (cells.missing & ~cells.spelled(*_NIL)).sum(axis=1) > 0
     return has_blanks & ~is_complete & (counts > 0) & (says_unknown | writes_zeros | full_rows_are_complete)
 
 

@@ -12,6 +12,7 @@ from ..arrays import Array
 from .captions import MAX_TITLE_LINES
 from .evidence import plain
 from .horizons import HORIZON_HEADING, beside_a_table
+from .line_headings import counts_lines
 from .rating_labels import key_of
 from .tables import Sheet
 
@@ -108,7 +109,8 @@ def _label_column(body: Sheet, first_used: int, last_number: int) -> int | None:
 
 
 def _counts_up(numbers: Array) -> bool:
-    return len(numbers) > 2 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+    """Two numbers are too few to tell, as 0 and 1 may be probabilities."""
+    return len(numbers) > 2 and counts_lines(numbers)
 
 
 def find_blocks(sheet: Sheet) -> Iterator[Block]:
@@ -223,15 +225,21 @@ def _by_dimensions(blocks: list[Block]) -> Iterator[Block]:
     for block in blocks:
         first = block.sheet[block.lines[0]]
         sizes, lines = first.numbers[first.numeric], block.lines[1:]
-        width = block.sheet[lines].valued_columns.sum() if lines else 0
-        are_sizes = not first.words.any() and len(sizes) >= 3 and sizes[0] % 1 == 0 and sizes[0] > 0
-        if not are_sizes or (sizes[0] * sizes[2], sizes[1]) != (len(lines), width):
+        if first.words.any() or not _are_dimensions(sizes, block.sheet[lines]):
             yield block
             continue
         height, horizons = int(sizes[0]), sizes[3:]
         for index, start in enumerate(range(0, len(lines), height)):
             own = [f"horizon: {horizons[index]:g}"] if len(horizons) == sizes[2] else []
             yield Block(block.sheet, [], lines[start : start + height], own)
+
+
+def _are_dimensions(sizes: Array, below: Sheet) -> bool:
+    if len(sizes) < 3:
+        return False
+    height, width, count = sizes[:3]
+    is_whole = height > 0 and height % 1 == 0
+    return bool(is_whole and height * count == len(below.text) and width == below.valued_columns.sum())
 
 
 def _split_unlabelled(block: Block) -> Iterator[Block]:

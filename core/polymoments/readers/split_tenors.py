@@ -29,8 +29,14 @@ def unit_rows(cells: Sheet) -> dict[int, int]:
         beside_units = np.flatnonzero(top[:, is_unit].numeric.sum(axis=1) > 0).tolist()
         owners = [other for other in beside_units if _has_units_on(top, other, row, is_unit)]
         if owners:
-            found[min(owners, key=lambda own: (not is_about_time(_heading(top, own, own)), abs(own - row), own))] = row
+            found[_likeliest(top, owners, row)] = row
     return found
+
+
+def _likeliest(cells: Sheet, rows: list[int], unit_row: int) -> int:
+    """The nearest row that is headed as a time, or else the nearest of all. Of two as near, the first."""
+    headed = [row for row in rows if is_about_time(_heading(cells, row, row))]
+    return min(headed or rows, key=lambda row: abs(row - unit_row))
 
 
 def _heading(cells: Sheet, row: int, numbers_row: int) -> str:
@@ -45,7 +51,7 @@ def _has_units_on(cells: Sheet, row: int, unit_row: int, is_unit: Array) -> bool
         return False
     is_adjacent = abs(row - unit_row) == 1
     may_count_time = is_adjacent and (numbers.numbers % 1 == 0).all() and not QUOTE_HEADING.search(heading)
-    is_an_index = not heading and numbers.numbers[0] == 0 and counts_lines(numbers)
+    is_an_index = not heading and numbers.numbers[0] == 0 and counts_lines(numbers.numbers)
     if not is_about_time(heading) and (not may_count_time or is_an_index):
         return False
     if "unit" in unit_heading:

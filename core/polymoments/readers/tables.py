@@ -87,6 +87,11 @@ class Sheet:
         """The unit that one cell of a line has in it."""
         return {Kind.PERCENT: "percent", Kind.FORMAT_PERCENT: "percent", Kind.BP: "bp"}.get(self.kinds[index])
 
+    def spelled(self, *texts: str) -> Array:
+        """Which cells have one of these lower-case texts, in any case."""
+        flags = [text.lower() in texts for text in self.text.flat]
+        return np.array(flags, bool).reshape(self.text.shape)
+
     def line(self, index: int) -> str:
         return " ".join(filter(None, self.text[index]))
 

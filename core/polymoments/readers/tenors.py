@@ -13,6 +13,8 @@ from .. import checks
 from ..arrays import Array
 
 UNITS = {"years": 1.0, "months": 1 / 12, "weeks": 7 / 365, "days": 1 / 365}
+# Tenors that agree to this many decimals of a year are the same.
+TENOR_DECIMALS = 9
 _WORDS = {
     "years": r"years?|yrs?|y|jahre?n?|j|ans?|ann[ée]es?|a[ñn]os?|ann[oi]|(?:a$)|年",
     "months": "months?|monate?n?|mois|mes(?:es|[ei])?|mths?|mos?|m|[ヶヵかカケ个個]?月",
@@ -22,13 +24,10 @@ _WORDS = {
 _UNIT = "|".join(f"(?P<{unit}>{words})" for unit, words in _WORDS.items())
 UNIT_WORDS = "|".join(_WORDS.values())
 _PART = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?|(?<![a-z])\.\d+)[-_ ]?(?:{_UNIT}|(?P<bracketed>jahr\(e\)))(?![a-z])")
-_NUMBER_WORDS = dict(
-    zip(
-        "one two three four five six seven eight nine ten twelve fifteen eighteen twenty thirty".split(),  # noqa: SIM905
-        (*range(1, 11), 12, 15, 18, 20, 30),
-        strict=True,
-    )
-)
+_NUMBER_WORDS = {
+    "one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9, "ten": 10,
+    "twelve": 12, "fifteen": 15, "eighteen": 18, "twenty": 20, "thirty": 30,
+}  # fmt: skip
 _SPELLED = re.compile(rf"(?<![a-z])(?<!ty[- ])({'|'.join(_NUMBER_WORDS)})(?=[-_ ](?:year|yr|month|week|day))")
 _FOOTNOTE = re.compile(r"(?<=[a-z])(?: ?[*†‡¹²³⁴]+| ?[(\[]\d[)\]])$|(?<=\d)\*+$")
 
@@ -62,6 +61,9 @@ _FAR_APART = 12
 _LONGEST_TENOR = 150
 _LONGEST_BARE_TENOR = 100
 _LONGEST_USUAL_TENOR = 50
+# Nearly every curve in years has one of these pillars, and few in months do. The others are typical of months.
+_USUAL_YEARS = {5, 10}
+_USUAL_MONTHS = {3, 6, 9}
 
 
 class Tenor(NamedTuple):
@@ -165,7 +167,7 @@ def _is_in_years(prefix: str, numbers: list[float]) -> bool:
 
 
 def _like_years(numbers: Sequence[float]) -> bool:
-    return bool({5, 10} & set(numbers)) and max(numbers) <= _LONGEST_USUAL_TENOR
+    return bool(_USUAL_YEARS & set(numbers)) and max(numbers) <= _LONGEST_USUAL_TENOR
 
 
 def _is_a_count(numbers: Sequence[float]) -> bool:
@@ -192,7 +194,7 @@ def _letter_first(tenors: Mapping[str, Tenor]) -> dict[str, Tenor]:
     lettered = {label: own for label, own in tenors.items() if not own.has_unit and own.family in _UNIT_LETTERS}
     letters = {own.family for own in lettered.values()}
     numbers = [own.length for own in lettered.values()]
-    if len(letters) == 1 and (letters != {"m"} or len(numbers) < 2 or {5, 10} & set(numbers) or max(numbers) < 6):
+    if len(letters) == 1 and (letters != {"m"} or len(numbers) < 2 or _USUAL_YEARS & set(numbers) or max(numbers) < 6):
         return {}
     return {label: Tenor(own.length * UNITS[_UNIT_LETTERS[own.family]], True) for label, own in lettered.items()}
 
@@ -239,15 +241,15 @@ def _like_months_then_years(numbers: list[float]) -> bool:
     falls = [place for place in range(1, len(numbers)) if numbers[place] < numbers[place - 1]]
     if len(falls) != 1 or len(set(numbers)) < len(numbers):
         return False
-    return numbers[falls[0] - 1] in (3, 6, 9) and numbers[falls[0]] == 1 and len(numbers) > 2
+    return numbers[falls[0] - 1] in _USUAL_MONTHS and numbers[falls[0]] == 1 and len(numbers) > 2
 
 
 def _unlike_years(numbers: list[float]) -> bool:
     if max(numbers) > _LONGEST_BARE_TENOR:
         return True
-    if {5, 10} & set(numbers) or min(numbers) < 1:
+    if _USUAL_YEARS & set(numbers) or min(numbers) < 1:
         return False
-    in_quarters = {3, 6, 9} <= set(numbers) or {6, 12} <= set(numbers) or {12, 24} <= set(numbers)
+    in_quarters = set(numbers) >= _USUAL_MONTHS or {6, 12} <= set(numbers) or {12, 24} <= set(numbers)
     return in_quarters or max(numbers) > _LONGEST_USUAL_TENOR
 
 

@@ -20,7 +20,7 @@ UNIT_WORDS = {
     "percent": rf"[a-z]*{_NO_AMOUNT}%[a-z]*|{_NO_AMOUNT}(?:per ?cent(?:age)?s?|pct)|pcpa|prozent|pour ?cent",
     "decimal": r"(?:in|as|unit:?) (?:decimals?|fractions?)|decimal(?! (?:places|point|comma|mark|sep))|decimals(?=\))",
 }
-_OTHER_UNITS = {"other": r"per ?mille?|‰|(?:%|per ?cent) (?:per|a) (?:day|week|month|quarter)"}
+_OTHER_UNITS = r"per ?mille?|‰|(?:%|per ?cent) (?:per|a) (?:day|week|month|quarter)"
 # As decimals, rates stay below 20%.
 _LARGEST_DECIMAL = 0.2
 # Rates in percent are quoted to three places at most. Ones that short could be low percents, unless below this.
@@ -34,7 +34,7 @@ def rate_unit(cells: Sheet, evidence: Evidence, unit: str | None, notes: list[st
     """The unit of these cells' numbers: by their signs, `unit`, what the file says, or else their size."""
     if unit is not None:
         checks.choice("unit", unit, UNITS)
-    other = evidence.says(_OTHER_UNITS)
+    other = evidence.finds(_OTHER_UNITS)
     if other.binding:
         raise ValueError(
             f"{other.source} gives a unit that is not read, and rates must be a year's; "

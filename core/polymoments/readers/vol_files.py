@@ -15,8 +15,8 @@ from .given_tenors import Given, Tenors, label_line, read_given
 from .skipped import skipped
 from .sources import Source, read_grids
 from .tables import Missing, Page, Sheet, only_page, pages_of
+from .tenors import TENOR_DECIMALS, Tenor, in_years, label_of
 from .tenors import UNITS as TENOR_UNITS
-from .tenors import Tenor, in_years, label_of
 from .units import UNIT_NAMES, UNIT_WORDS, UNITS, unit_of_signs
 from .vol_layout import LEFT_OUT, MAX_QUOTES, Quotes, find_quotes
 
@@ -36,8 +36,6 @@ _OTHER_QUOTES = {
 }
 # If the largest vol is below the first of these or above the second, in decimals, the unit or the kind is wrong.
 _PLAUSIBLE = {"normal": (3e-4, 0.1), "lognormal": (0.02, HIGHEST_VOL["lognormal"])}
-# Terms that agree to this many decimals of a year are the same.
-_TERM_DECIMALS = 9
 
 
 def read_vols(
@@ -108,10 +106,9 @@ def _side(name: str, years: Array) -> str:
 def _relabelled(sheet: Sheet, given: Given) -> Sheet:
     if not any(given):
         return sheet
-    sheet = sheet.changed(np.copy)
-    lower = np.char.lower(sheet.text.astype(str))
+    original, sheet = sheet, sheet.changed(np.copy)
     for label, tenor in given.by_label.items():
-        sheet.relabel(lower == label, _spelling(tenor))
+        sheet.relabel(original.spelled(label), _spelling(tenor))
     if given.in_order:
         line = label_line(sheet[:, 1:], len(given.in_order))
         if line is None:
@@ -137,7 +134,7 @@ def _convention(
         )
     if evidence.mentions(_DAILY):
         raise ValueError("the file speaks of vols for a day; give them for a year")
-    if evidence.says({True: _OFF_THE_MONEY}).binding:
+    if evidence.finds(_OFF_THE_MONEY).binding:
         raise ValueError("the file speaks of a strike off the money; pass sheet= or cells= with the vols at the money")
     kind = _stated("kind", kind, _KINDS, evidence)
     unit = None if unit is None else checks.choice("unit", unit, UNITS)
@@ -181,7 +178,7 @@ def _require_plausible(vols: Array, cells: Sheet, kind: str, unit: str, check_co
 
 def _axis(name: str, years: Array) -> tuple[Array, Array]:
     """The distinct terms in order, and the place among them of each."""
-    _, first, places = np.unique(years.round(_TERM_DECIMALS), return_index=True, return_inverse=True)
+    _, first, places = np.unique(years.round(TENOR_DECIMALS), return_index=True, return_inverse=True)
     checks.integer(f"the number of {name}", len(first), 1, MAX_TERMS)
     if not years.all():
         raise ValueError(f"{name} must be above 0")

@@ -264,4 +264,4 @@ def _beside(sheet: Sheet, heading: int, rows: list[int], columns: Sequence[int])
 
 
 def _is_at_the_money(strikes: Sheet) -> Array:
-    return (strikes.numbers == 0) | strikes.missing | (np.char.lower(strikes.text.astype(str)) == "atm")
+    return (strikes.numbers == 0) | strikes.missing | strikes.spelled("atm")
