@@ -19,10 +19,11 @@ from .region import Box, Region
 from .resting import resting_point
 from .rotation import Rotation, rotation_for
 from .survey import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION, Survey
+from .trails import Trail
 
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Assessment",
-    "Box", "Estimate", "Goal", "Induction", "Inductions", "Log", "Probes", "Region", "Rotation", "Survey",
+    "Box", "Estimate", "Goal", "Induction", "Inductions", "Log", "Probes", "Region", "Rotation", "Survey", "Trail",
     "bond_slopes", "chebyshev_grid", "deviation", "family", "ladders", "likely_cause", "refine", "resting_point",
     "rotation_for", "trusts",
 ]  # fmt: skip

@@ -43,11 +43,35 @@ def with_derivatives(ladder: Ladder, probes: Probes, goal: Goal, settled: Assess
         if parameters:
             mixed = (layers[1:].T @ mix).T
             gaps.append(np.abs(mixed - probes.layers(coarse)[1] * mix.sum()).max() / parameters**0.5)
-        values = layers[0]
-        error = settled.error + np.abs(values - probes.values(settled.approximation)).max(axis=1)
-        values_hold = (error <= goal.allowed(np.abs(values).min(axis=1))).all()
+        error, values_hold = _error_of(layers[0], settled, probes, goal)
         if values_hold and np.max(gaps) <= max(_GAP_ALLOWANCE * goal.tol, _SMALLEST_GAP):
             return Assessment(fine, error, settled.excess)
+    return _unsettled(settled)
+
+
+def with_rough_derivatives(
+    ladder: Ladder, probes: Probes, goal: Goal, settled: Assessment, parameters: int
+) -> Assessment:
+    """Those of the lowest order whose values still meet the goal."""
+    rung = ladder.orders.index(settled.approximation.basis.order)
+    for order in ladder.orders[rung - 1 : rung + 1]:
+        try:
+            found = ladder.solve(order, np.eye(parameters))
+        except Breakdown:
+            break
+        error, values_hold = _error_of(probes.values(found), settled, probes, goal)
+        if values_hold:
+            return Assessment(found, error, settled.excess)
+    return _unsettled(settled)
+
+
+def _error_of(values: Array, settled: Assessment, probes: Probes, goal: Goal) -> tuple[Array, bool]:
+    """That of other values at the probes, and whether it meets the goal."""
+    error = settled.error + np.abs(values - probes.values(settled.approximation)).max(axis=1)
+    return error, bool((error <= goal.allowed(np.abs(values).min(axis=1))).all())
+
+
+def _unsettled(settled: Assessment) -> Assessment:
     return Assessment(settled.approximation, settled.error, _UNSETTLED_EXCESS, "the derivatives do not settle")
 
 

@@ -29,7 +29,7 @@ MAX_ORDER = {
 }
 
 # The Hermite weight is a little narrower than the process: this many of its deviations span eight of those.
-_HERMITE_DEVIATIONS = 9
+_HERMITE_DEVIATIONS = 10.8
 # A logarithm cannot reach the edge, so an interval that does is drawn in by this share.
 _EDGE_MARGIN = 1e-3
 

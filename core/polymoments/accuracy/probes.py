@@ -99,7 +99,8 @@ class Probes:
 
     def _read(self, basis: Basis, coefficients: Array, slope: int | None) -> Array:
         layers, size, *rest = coefficients.shape
-        values = self._rows(basis, slope) @ coefficients.reshape(layers, size, -1)
+        rows = self._rows(basis, slope)
+        values = np.array([product(rows, layer.reshape(size, -1)) for layer in coefficients])
         return values.reshape(layers, self.cells, len(self.points) // self.cells, *rest)
 
     def _rows(self, basis: Basis, slope: int | None) -> Array:

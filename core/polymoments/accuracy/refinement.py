@@ -12,9 +12,10 @@ from ..arrays import TINY, Array
 from ..engine import work
 from ..errors import Breakdown
 from .assessment import Assessment, Goal
-from .derivatives import with_derivatives
+from .derivatives import with_derivatives, with_rough_derivatives
 from .ladder import Ladder
 from .probes import Probes
+from .trails import Trail
 
 # The error is at least this many times the last change, in case that was small by chance.
 _SAFETY = 3.0
@@ -47,23 +48,29 @@ _RUNG_COST = 300 * work.CALL
 _FUNCTION_COST = 2 * work.CALL
 
 
-def refine(ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: int | None = None) -> Assessment:
+def refine(
+    ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: int | None = None, trail: Trail | None = None
+) -> Assessment:
     """Climb each ladder in turn, and return the first approximation that meets the goal, or else the best.
 
-    With a number of `parameters`, it also has derivatives in those and in the state.
+    With a number of `parameters`, it also has derivatives in those and in the state. A search follows its `trail`,
+    and moves it on. Its derivatives only steer it, and are not checked.
     Raises `Breakdown` only if there is no approximation at all.
     """
     best: Assessment | None = None
     obstacle = "no order gave a finite answer"
-    for place, ladder in enumerate(ladders):
+    for turn, (place, ladder) in enumerate(enumerate(ladders) if trail is None else trail.retraced(ladders)):
         try:
-            found = _climb(ladder, probes, goal, is_first=place == 0 and not work.has_declined())
+            found = _climb(ladder, probes, goal, is_first=turn == 0 and not work.has_declined())
         except Breakdown as breakdown:
             obstacle = str(breakdown)
             continue
+        if found.met and trail is not None:
+            trail.place, trail.order = place, found.approximation.basis.order
         if found.met and parameters is not None:
+            differentiate = with_derivatives if trail is None else with_rough_derivatives
             with work.overdraft():
-                found = with_derivatives(ladder, probes, goal, found, parameters)
+                found = differentiate(ladder, probes, goal, found, parameters)
         if found.met:
             return found
         if best is None or found.excess < best.excess:

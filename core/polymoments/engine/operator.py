@@ -23,24 +23,20 @@ class Operator:
         self.parts = parts
         self.chain_size = chain_size
         self.size: int = parts[0][0].shape[0] * chain_size
+        self._is_plain = len(parts) == 1 and parts[0][1] is None and chain_size == 1
         self._images: Array | None = None
 
     def dense(self) -> Array:
-        total = self._kronecker(*self.parts[0])
-        for factor, chain in self.parts[1:]:
-            total = total + self._kronecker(factor, chain)
-        return total
-
-    def _kronecker(self, factor: Matrix, chain: Array | None) -> Array:
-        matrix = factor if isinstance(factor, np.ndarray) else factor.toarray()
-        if chain is None:
-            if self.chain_size == 1:
-                return matrix
-            chain = np.eye(self.chain_size)
-        return (matrix[:, None, :, None] * chain[:, None, :]).reshape(self.size, self.size)
+        factors = [factor if isinstance(factor, np.ndarray) else factor.toarray() for factor, _ in self.parts]
+        if self._is_plain:
+            return factors[0]
+        chains = [np.eye(self.chain_size) if chain is None else chain for _, chain in self.parts]
+        # One small product for each row sums the Kronecker products, and leaves them in place.
+        by_row = np.stack(factors, axis=-1)[:, None] @ np.stack(chains, axis=1)
+        return by_row.reshape(self.size, self.size)
 
     def __matmul__(self, block: Array) -> Array:
-        if len(self.parts) == 1 and self.parts[0][1] is None and self.chain_size == 1:
+        if self._is_plain:
             return product(self.parts[0][0], block)
         cube = block.reshape(-1, self.chain_size, block.shape[1])
         # Fresh arrays of this size cost more in page faults than the products do.
@@ -84,7 +80,12 @@ class Operator:
 
     def tangent(self) -> Operator:
         """The derivative held in the imaginary part, still scaled by IMAGINARY_STEP."""
-        return Operator([(factor.imag, chain) for factor, chain in self.parts], self.chain_size)
+        return Operator([(_imaginary_part(factor), chain) for factor, chain in self.parts], self.chain_size)
+
+
+def _imaginary_part(factor: Matrix) -> Matrix:
+    """An array's own is a view with gaps, which every product would copy."""
+    return factor.imag.copy() if isinstance(factor, np.ndarray) else factor.imag
 
 
 def tangent_of(bumped: Array) -> Array:

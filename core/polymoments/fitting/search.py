@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable
 from types import EllipsisType
 from typing import NamedTuple
@@ -10,15 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..accuracy import Trail
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..models import STATE, Model, Unknowns
 from ..solver import Result, Settings, without_advice
 from .restarts import mirrored, unstuck
-from .verdicts import BP, Calibration, Point, failure, is_worthwhile, verdict
+from .verdicts import BP, Calibration, Point, failure, is_worthwhile, rms, verdict
 
-# Prices are solved to a thousandth of a basis point.
+# Prices are solved to a thousandth of a basis point. On the way, this share of the misfit will do, up to the limit.
 _TOL = 1e-7
+_MISFIT_SHARE = 1e-2
+_LOOSEST_TOL = 1e-4
 # The search ends when a step changes the squared error, or the parameters, by less than these shares.
 _COST_TOL = 1e-7
 _STEP_TOL = 1e-9
@@ -49,6 +53,15 @@ class Quotes(NamedTuple):
     slope: Array
 
 
+class _Seen(NamedTuple):
+    """A model's quotes. Then in bp: the residuals, their derivatives (quotes, unknowns), and their largest error."""
+
+    quotes: Array
+    residuals: Array
+    jacobian: Array
+    error_bp: float
+
+
 Quoter = Callable[[Model, ArrayLike, Settings], Quotes]
 
 
@@ -57,8 +70,8 @@ def least_squares(unknowns: Unknowns, quoter: Quoter, market: Market) -> Calibra
     search = _Search(unknowns, quoter, market)
     converged = search.run()
     x = search.best
-    fitted, _ = search.evaluate(x)
     point = search.point(x)
+    fitted, caveat = search.finished()
     return Calibration(
         model=unknowns.model_at(x),
         state=unknowns.state_at(x),
@@ -66,7 +79,7 @@ def least_squares(unknowns: Unknowns, quoter: Quoter, market: Market) -> Calibra
         market=market.values,
         fitted=fitted,
         ratings=market.ratings,
-        **verdict(point, failure(point, converged, search.refusals)),
+        **verdict(point, failure(point, converged, search.refusals), caveat),
     )
 
 
@@ -78,13 +91,15 @@ class _Search:
         self._quoter = quoter
         self._market = market
         self._quoted = ~np.isnan(market.values)
-        self._seen: dict[bytes, tuple[Array, Array]] = {}
+        self._seen: dict[bytes, _Seen] = {}
         self.refusals = 0
         self.best = unknowns.start
         # A start that cannot be priced is the caller's error, so nothing is caught here.
         model = unknowns.model_at(self.best)
         first = quoter(model, unknowns.state_at(self.best), Settings(_TOL))
-        self._settings = Settings(_TOL, gradient=True, highest_order=_highest_order(model, first.result.order))
+        highest = _highest_order(model, first.result.order)
+        self._settings = Settings(_LOOSEST_TOL, gradient=True, highest_order=highest, trail=Trail())
+        self._tighten(self._misfit(first.values))
         self.evaluate(self.best)
 
     def run(self) -> bool:
@@ -97,11 +112,28 @@ class _Search:
             if start is before and not (converged and self.point(before).is_on_a_slope()):
                 break
             refusals, again = self.refusals, self._descend(start)
-            if not is_worthwhile(self._errors(before), self._errors(self.best)):
+            if not is_worthwhile(self.evaluate(before).residuals, self.evaluate(self.best).residuals):
                 self.best, self.refusals = before, refusals
                 break
             converged = again
         return converged
+
+    def finished(self) -> tuple[Array, str]:
+        """The quotes at `best` to the full tolerance. Failing that, those of the search, with a note of theirs."""
+        x, settings = self.best, self._settings
+        assert settings.highest_order is not None
+        full = settings._replace(tol=_TOL, gradient=False, highest_order=_ORDER_GROWTH * settings.highest_order)
+        try:
+            quotes = self._quoter(self._unknowns.model_at(x), self._unknowns.state_at(x), full)
+        except ConvergenceError:
+            rough = self.evaluate(x)
+            return rough.quotes, f"the model is hard to price, and its quotes are good only to {rough.error_bp:.1g} bp"
+        return quotes.values[:, self._market.columns], ""
+
+    def _tighten(self, residuals: Array) -> None:
+        """By whole powers of ten, since each change moves the quotes a little."""
+        wanted = max(_MISFIT_SHARE * rms(residuals) / BP, _TOL)
+        self._settings = self._settings._replace(tol=min(10.0 ** math.floor(math.log10(wanted)), self._settings.tol))
 
     def _descend(self, start: Array) -> bool:
         from scipy import optimize
@@ -122,8 +154,7 @@ class _Search:
         return False
 
     @np.errstate(all="ignore")
-    def evaluate(self, x: Array) -> tuple[Array, Array]:
-        """The model's quotes, and the derivatives (quotes, unknowns) in bp of those that the market has."""
+    def evaluate(self, x: Array) -> _Seen:
         key = x.tobytes()
         if key not in self._seen:
             unknowns, columns = self._unknowns, self._market.columns
@@ -132,25 +163,28 @@ class _Search:
             gradient = {STATE: result.state_gradient, **result.gradient}
             parts = [np.reshape(gradient[name], (*values.shape, -1)) for name in unknowns.names]
             jacobian = np.concatenate(parts, axis=-1) * slope[..., None]
-            self._seen[key] = values[:, columns], BP * jacobian[:, columns][self._quoted]
+            error = np.abs(result.error * slope).max()
+            in_bp = self._misfit(values), BP * jacobian[:, columns][self._quoted], BP * float(error)
+            self._seen[key] = _Seen(values[:, columns], *in_bp)
         return self._seen[key]
 
     def point(self, x: Array) -> Point:
-        return Point(self._unknowns, x, self._errors(x), self.evaluate(x)[1])
+        seen = self.evaluate(x)
+        return Point(self._unknowns, x, seen.residuals, seen.jacobian)
+
+    def _misfit(self, quotes: Array) -> Array:
+        return BP * (quotes[:, self._market.columns] - self._market.values)[self._quoted]
 
     def _in_bp(self, x: Array) -> tuple[Array, Array] | None:
         try:
-            return self._errors(x), self.evaluate(x)[1]
+            seen = self.evaluate(x)
         except (ConvergenceError, ValueError):
             return None
-
-    def _errors(self, x: Array) -> Array:
-        fitted, _ = self.evaluate(x)
-        return BP * (fitted - self._market.values)[self._quoted]
+        return seen.residuals, seen.jacobian
 
     def _residuals(self, x: Array) -> Array:
         try:
-            return self._errors(x)
+            return self.evaluate(x).residuals
         except (ConvergenceError, ValueError):  # the search takes a shorter step
             self.refusals += 1
             if self.refusals > _MAX_REFUSALS:
@@ -160,10 +194,11 @@ class _Search:
     def _accept(self, x: Array) -> Array:
         """scipy asks for the derivatives once it has moved to `x`."""
         self.best = x.copy()
-        if self.point(x).runaways().any():
+        point = self.point(x)
+        if point.runaways().any():
             raise StopIteration
-        _, jacobian = self.evaluate(x)
-        return jacobian
+        self._tighten(point.residuals)
+        return point.jacobian
 
 
 def _highest_order(model: Model, first_order: int) -> int:

@@ -114,11 +114,13 @@ def failure(point: Point, converged: bool, refusals: int) -> str:
     return "the search did not converge: the fit can still be improved"
 
 
-def verdict(point: Point, why_it_failed: str) -> Verdict:
+def verdict(point: Point, why_it_failed: str, caveat: str = "") -> Verdict:
     unknowns = point.unknowns
     pinned = unknowns.pinned(point.x)
     undetermined = _undetermined(point.jacobian * unknowns.sizes(point.x), pinned) | point.runaways()
     notes = [f"failed: {why_it_failed}" if why_it_failed else "converged"]
+    if caveat:
+        notes.append(caveat)
     if undetermined.any():
         notes.append(f"the data do not determine {unknowns.described(undetermined)}")
     if pinned.any():

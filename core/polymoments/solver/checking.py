@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import BASES, FULL_PRECISION, MAX_ORDER, Box
+from ..accuracy import BASES, FULL_PRECISION, MAX_ORDER, Box, Trail
 from ..arrays import TINY, Array
 from ..models import Dynamics, Model, States, require_model
 from .result import Labels, Layout, axis_sizes
@@ -26,6 +26,7 @@ class Settings(NamedTuple):
     center: list[float] | None = None
     gradient: bool = False
     highest_order: int | None = None  # for a search, to which a quick refusal is worth more than a slow answer
+    trail: Trail | None = None  # for a search, whose solves each start where the last one ended
     rung: int | None = None  # for a search among contracts: only this rung of the ladder for `tol`, with no error
 
     @property

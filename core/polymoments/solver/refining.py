@@ -152,7 +152,7 @@ def _refined(survey: Survey, probes: Probes, goal: Goal, settings: Settings) -> 
         offered = ladders(survey, basis, settings.center)
         if highest := settings.highest_order:
             offered = (ladder.up_to(highest) for ladder in offered)
-        return refine(offered, probes, goal, parameters)
+        return refine(offered, probes, goal, parameters, settings.trail)
 
     found = climb(settings.basis, goal, len(survey.problem.bumped) if settings.gradient else None)
     if settings.basis == "auto" or not found.met or trusts(survey, settings.basis):

@@ -46,15 +46,17 @@ class Costs:
         self.radius = spectral_radius(generator)
         self._size = generator.size
         self.resolvent = math.inf
-        if self._size <= _NEVER_DENSE and layers == 1:
-            self.resolvent = resolvent_cost(self._size, columns)
+        if self._size <= _NEVER_DENSE:
+            self.resolvent = resolvent_cost(self._size, layers, columns)
         self._products = 2 * len(generators) - 1  # one for the value, and two for each derivative
         self.term = (layers + len(generators) - 1) * (_CALL_COST + _SPARSE_COST * generator.work * columns)
 
-    def squaring(self, time: float) -> float:
+    def squaring(self, time: float, columns: int = 0) -> float:
+        """`columns` counts those of every time, each of which is multiplied by many of the squares."""
         if self._size > _NEVER_DENSE:
             return math.inf
-        return self._products * self._size**3 * (_PRODUCTS_BEFORE_SQUARING + math.log2(1 + self.radius * time))
+        rounds = _PRODUCTS_BEFORE_SQUARING + math.log2(1 + self.radius * time)
+        return self._products * self._size**2 * (self._size + columns / 2) * rounds
 
     def most_terms(self, time: float) -> float:
         """Those that a series may take before squaring to this time, or giving up, is better."""
@@ -69,7 +71,7 @@ def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
     if times.max() == 0:
         return np.repeat(start[:, :, None], len(times), axis=2)
     size = generators[0].size
-    if size <= ALWAYS_DENSE:
+    if len(generators) * size**3 <= ALWAYS_DENSE**3:
         return _by_squaring(generators, start, times)
     failure = Breakdown(f"the next matrix, of size {size}, is too large for how stiff it is")
     for way in sorted(_ways(generators, start, times), key=lambda way: way.margin * way.cost):
@@ -87,14 +89,21 @@ def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_W
     costs = Costs(generators, len(start), start.shape[2])
     horizon = float(times.max())
 
-    radius, term = costs.radius, costs.term
-    most_terms = costs.most_terms(horizon)
-    series = (term + start.size * len(times)) * series_length(radius * horizon)
-    return [
-        _Way(costs.squaring(horizon), 1, lambda: _by_squaring(generators, start, times)),
-        _Way(costs.resolvent, 1, lambda: by_resolvent(generators[0].dense(), start[0], times)[None]),
-        _Way(series, SERIES_MARGIN, lambda: by_series(generators, start, times, radius, most_terms, term)),
+    series = (costs.term + start.size * len(times)) * series_length(costs.radius * horizon)
+
+    def series_within(most_terms: float) -> Array:
+        return by_series(generators, start, times, costs.radius, most_terms, costs.term)
+
+    patient = costs.most_terms(horizon)
+    ways = [
+        _Way(costs.squaring(horizon, start.shape[2] * len(times)), 1, lambda: _by_squaring(generators, start, times)),
+        _Way(costs.resolvent, 1, lambda: by_resolvent(generators, start, times)),
     ]
+    # Far from normal, a series takes many times its promise. It then gives way to the resolvent, unless that fails.
+    if SERIES_MARGIN * series < costs.resolvent < patient * costs.term:
+        ways.append(_Way(series, SERIES_MARGIN, lambda: series_within(costs.resolvent / costs.term)))
+        series = costs.resolvent
+    return [*ways, _Way(series, SERIES_MARGIN, lambda: series_within(patient))]
 
 
 def layered(generators: Sequence[Operator]) -> Array:

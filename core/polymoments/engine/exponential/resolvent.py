@@ -1,77 +1,195 @@
-"""The action of the exponential of a stiff matrix on a few columns, from the Krylov space of `(I - γA)⁻¹`.
+"""The action of the exponential of a stiff matrix on a block, from the Krylov space of `(I - γA)⁻¹`.
 
 The resolvent maps every stiff mode to near 0, so the size of that space does not grow with the stiffness.
+The whole block counts as one vector, so its columns and layers share one factorisation and one small exponential.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+
 import numpy as np
 
-from ...arrays import EPS, Array
+from ...arrays import EPS, TINY, Array
 from ...errors import Breakdown
 from .. import work
+from ..operator import Operator
+from ..problem import IMAGINARY_STEP
 from .squaring import by_squaring
 
 # γ is this share of the horizon.
-_SHIFT_SHARE = 0.03
+_SHIFT_SHARE = 0.02
 # The answer is read at these sizes of the space, until two agree to this share of the start.
-_SIZES = (32, 48, 64, 80, 104, 128)
+_SIZES = (32, 40, 48, 56, 68, 84, 104, 128)
 _AGREEMENT = 1000 * EPS
 # Changes below this share that no longer fall by the second factor are rounding, which a larger space does not cure.
 _ROUNDING = 2e-12
 _PROGRESS = 4
-# In the units of `work`: an inverse, for each cube of the size; a product with one column, for each entry; and
-# what one column usually takes, in such products and in small exponentials.
-_INVERSE_COST = 1.5
-_ENTRY_COST = 10
-_USUAL_STEPS = 80
-_SMALL_EXPONENTIALS = 1e9
+# Times under this share of the horizon may settle slowly. From this size on, they are left to a γ of their own.
+_EARLY_SHARE = 0.1
+_LONGEST_WAIT = 56
+# Derivatives need fewer digits than values, and may change this many times more.
+_DERIVATIVE_SLACK = 30
+# The error is smooth in the log of time, so it is watched at about this many of the times.
+_WATCHED_TIMES = 24
+# The space holds at most this many entries, which is 400 MB.
+_MOST_ENTRIES = 50_000_000
+
+# In the units of `work`: the factorisation, for each cube of the size; a solve, for each entry and column, where
+# reading the factors counts as so many columns more; each entry of the space, in one step; and the rest of a step.
+_FACTORING_COST = 0.6
+_SOLVING_COST = 2.5
+_READING_COLUMNS = 2
+_SPACE_COST = 25
+_STEP_COST = 10 * work.CALL
+_USUAL_STEPS = 56
 
 
-def resolvent_cost(size: int, columns: int) -> float:
-    return _INVERSE_COST * size**3 + columns * (_USUAL_STEPS * _ENTRY_COST * size**2 + _SMALL_EXPONENTIALS)
+def resolvent_cost(size: int, layers: int, columns: int) -> float:
+    if _SIZES[-1] * size * layers * columns > _MOST_ENTRIES:
+        return np.inf
+    return _FACTORING_COST * size**3 + _USUAL_STEPS * _step_cost(size, layers, columns, _USUAL_STEPS // 2)
 
 
-def by_resolvent(matrix: Array, start: Array, times: Array) -> Array:
-    """Map `start` (size, columns) to (size, times, columns). Raises `Breakdown` unless that settles to rounding."""
-    work.spend(_INVERSE_COST * len(matrix) ** 3)
-    shift = _SHIFT_SHARE * float(times.max())
-    result = np.zeros((len(start), len(times), start.shape[1]))
+def _step_cost(size: int, layers: int, columns: int, known: int) -> float:
+    solves = _SOLVING_COST * size**2 * (layers * columns + _READING_COLUMNS)
+    return solves + layers * (_SPACE_COST * known * size * columns + _STEP_COST)
+
+
+def by_resolvent(generators: Sequence[Operator], start: Array, times: Array) -> Array:
+    """As `evolve`. Raises `Breakdown` unless that settles to rounding."""
+    sizes = np.abs(start).max(axis=(0, 1))
+    if not sizes.any():
+        return np.zeros((*start.shape[:2], len(times), len(sizes)))
+
+    scaled = (start / np.maximum(sizes, TINY)).swapaxes(1, 2)  # so that a small column keeps its digits
+    evolved = np.empty((len(times), *scaled.shape))
+    evolved[times == 0] = scaled
+    pending = times > 0
     try:
-        resolvent = np.linalg.inv(np.eye(len(matrix)) - shift * matrix)
-        for column in np.flatnonzero(start.any(axis=0)):
-            result[:, :, column] = _one_column(resolvent, shift, start[:, column], times)
+        while pending.any():
+            space = _Space(_Resolvent(generators, _SHIFT_SHARE * float(times[pending].max())), scaled)
+            served = pending & (times >= _settle(space, _watched(times[pending])))
+            evolved[served] = space.combined(space.weights(times[served]))
+            pending &= ~served
     except np.linalg.LinAlgError:
-        raise Breakdown(f"the matrix, of size {len(matrix)}, has no resolvent") from None
-    return result
+        raise Breakdown(f"the matrix, of size {start.shape[1]}, has no resolvent") from None
+    return evolved.transpose(1, 3, 0, 2) * sizes
 
 
-def _one_column(resolvent: Array, shift: float, start: Array, times: Array) -> Array:
-    """Arnoldi's process. `small` is the resolvent in the orthonormal `vectors`."""
-    length = np.linalg.norm(start)
-    vectors = np.empty((_SIZES[-1] + 1, len(start)))
-    vectors[0] = start / length
-    small = np.zeros((len(vectors), len(vectors)))
-    previous = np.zeros((0, len(times)))
-    last_change = np.inf
-    for size in range(1, len(vectors)):
-        work.spend(_ENTRY_COST * (resolvent.size + 4 * size * len(start)))
-        known = vectors[:size]
-        image = resolvent @ known[-1]
-        for _ in range(2):  # once leaves too much behind
-            shares = known @ image
-            image -= shares @ known
-            small[:size, size - 1] += shares
-        small[size, size - 1] = left_over = np.linalg.norm(image)
-        vectors[size] = image / left_over
+def _blas() -> ModuleType:
+    """scipy's, which factorises. numpy brings another, and the idle threads of each would spin against the other's."""
+    from scipy.linalg import blas
 
-        closed = left_over <= EPS
-        if closed or size in _SIZES:
-            generator = (np.eye(size) - np.linalg.inv(small[:size, :size])) / shift
-            weights = length * by_squaring(generator, np.eye(size, 1), times)[..., 0]
-            moved = known.T @ (weights - np.pad(previous, ((0, size - len(previous)), (0, 0))))
-            change = np.abs(moved).max() / np.abs(start).max() if len(previous) else np.inf
-            if closed or change <= _AGREEMENT or last_change / _PROGRESS < change <= _ROUNDING:
-                return known.T @ weights
-            previous, last_change = weights, change
-    raise Breakdown(f"the matrix, of size {len(start)}, is too far from normal to exponentiate in time")
+    return blas
+
+
+class _Resolvent:
+    """`(I - shift A)⁻¹` and its derivatives, on blocks with the axes (layer, column, size)."""
+
+    def __init__(self, generators: Sequence[Operator], shift: float) -> None:
+        from scipy.linalg import lapack
+
+        size = generators[0].size
+        work.spend(_FACTORING_COST * size**3)
+        self.shift = shift
+        self._tangents = [bumped.tangent() for bumped in generators[1:]]
+        matrix = generators[0].dense() * -shift
+        matrix.ravel()[:: size + 1] += 1
+        # LAPACK reads columns first, so it is given transposes, which need no copy.
+        self._factors, self._pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+        self._solver = lapack.dgetrs
+
+    def __call__(self, block: Array) -> Array:
+        images = block.copy()
+        self._solve(images[0])
+        for layer, tangent in enumerate(self._tangents, start=1):
+            images[layer] += (tangent @ images[0].T).T * (self.shift / IMAGINARY_STEP)
+        if len(images) > 1:
+            self._solve(images[1:].reshape(-1, images.shape[2]))
+        return images
+
+    def _solve(self, rows: Array) -> None:
+        solved, _ = self._solver(self._factors, self._pivots, rows.T, trans=1)
+        rows[...] = solved.T
+
+
+class _Space:
+    """Arnoldi's process. `_small` is the resolvent in the orthonormal `_vectors`, of which `size` are in use."""
+
+    def __init__(self, resolvent: _Resolvent, start: Array) -> None:
+        self._resolvent = resolvent
+        self.shape = start.shape
+        self._length = float(np.sqrt(np.square(start).sum()))
+        self._vectors = np.empty((_SIZES[-1] + 1, start.size))
+        self._vectors[0] = start.ravel() / self._length
+        self._small = np.zeros((len(self._vectors), len(self._vectors)))
+        self.size = 0
+        self.is_closed = False
+
+    def grow_to(self, size: int) -> None:
+        blas = _blas()
+        layers, columns, rows = self.shape
+        while self.size < size and not self.is_closed:
+            self.size += 1
+            work.spend(_step_cost(rows, layers, columns, self.size))
+            known = self._vectors[: self.size]
+            image = self._resolvent(known[-1].reshape(self.shape)).ravel()
+            for _ in range(2):  # once leaves too much behind
+                shares = blas.dgemv(1.0, known.T, image, trans=1)
+                image -= blas.dgemv(1.0, known.T, shares)
+                self._small[: self.size, self.size - 1] += shares
+            left_over = blas.dnrm2(image)
+            self._small[self.size, self.size - 1] = left_over
+            self._vectors[self.size] = image / left_over
+            self.is_closed = left_over <= EPS
+
+    def weights(self, times: Array) -> Array:
+        """Those of the vectors at each time: shape (times, size)."""
+        identity = np.eye(self.size)
+        generator = (identity - np.linalg.inv(self._small[: self.size, : self.size])) / self._resolvent.shift
+        return self._length * by_squaring(generator, identity[:, :1], times)[..., 0].T
+
+    def combined(self, weights: Array) -> Array:
+        """A block for each row of weights."""
+        return _blas().dgemm(1.0, self._vectors[: self.size].T, weights.T).T.reshape(len(weights), *self.shape)
+
+
+def _settle(space: _Space, times: Array) -> float:
+    """Grow the space until the answer has settled from some time on, and give that time."""
+    first_late = int(times.searchsorted(_EARLY_SHARE * times[-1]))
+    before = np.full(len(times), np.inf)
+    for changes in _changes(space, times):
+        if space.is_closed or _has_settled(before.max(), changes.max()):
+            return times.item(0)
+        if space.size >= _LONGEST_WAIT and _has_settled(before[first_late:].max(), changes[first_late:].max()):
+            return times.item(first_late)
+        before = changes
+    raise Breakdown(f"the matrix, of size {space.shape[2]}, is too far from normal to exponentiate in time")
+
+
+def _has_settled(change_before: float, change: float) -> bool:
+    return change <= _AGREEMENT or change_before / _PROGRESS < change <= _ROUNDING
+
+
+def _changes(space: _Space, times: Array) -> Iterator[Array]:
+    """Grow the space to each of `_SIZES`, and give the largest change that this makes at each time."""
+    previous = np.zeros((len(times), 0))
+    for size in _SIZES:
+        space.grow_to(size)
+        weights = space.weights(times)
+        moves = weights.copy()
+        moves[:, : previous.shape[1]] -= previous
+        by_layer = np.abs(space.combined(moves)).max(axis=(2, 3))
+        by_layer[:, 1:] /= _DERIVATIVE_SLACK
+        # The first size has nothing to agree with, however little is left of the start.
+        yield by_layer.max(axis=1) if previous.size else np.full(len(times), np.inf)
+        previous = weights
+
+
+def _watched(times: Array) -> Array:
+    """In order, with the first and the last."""
+    distinct = np.unique(times)
+    targets = np.geomspace(distinct[0], distinct[-1], _WATCHED_TIMES)
+    return distinct[np.unique(distinct[:-1].searchsorted(targets))]

@@ -72,4 +72,4 @@ class Stepper:
         return by_series(self._generators, block, np.array([length]), radius, most_terms, term)[:, :, 0]
 
     def _by_resolvent(self, block: Array, length: float) -> Array:
-        return by_resolvent(self._generators[0].dense(), block[0], np.array([length]))[None, :, 0]
+        return by_resolvent(self._generators, block, np.array([length]))[:, :, 0]
