@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Interval
-from ..engine import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, Line, Taylor
+from ..engine import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, HermitePoints, Line, Taylor
 from .coordinates import Log
 from .pieces import Placement
 from .reach import Reach
@@ -29,7 +29,11 @@ MAX_ORDER = {
 }
 
 # The Hermite weight is a little narrower than the process: this many of its deviations span eight of those.
-_HERMITE_DEVIATIONS = 10.8
+_HERMITE_DEVIATIONS = 9
+# On points, the process's variance exceeds the weight's by this share, which gains a digit or two. It also magnifies
+# rounding by a power of the order, so the share falls in proportion from the order below.
+_EXCESS_VARIANCE = 0.75
+_LAST_NARROW_ORDER = 36
 # A logarithm cannot reach the edge, so an interval that does is drawn in by this share.
 _EDGE_MARGIN = 1e-3
 
@@ -56,7 +60,9 @@ def family(survey: Survey, name: str, center: Sequence[float] | None = None) -> 
     if name == "chebyshev":
         return chebyshev_family(survey, survey.coordinates[0])
     if name == "hermite":
-        return _hermite_family(survey)
+        coordinates, center, widths = _hermite_weight(survey)
+        scale = [width / _HERMITE_DEVIATIONS for width in widths]
+        return functools.partial(Hermite, coordinates=coordinates, center=center, scale=scale)
     if center is None and name == "section":
         center = [0.0] * survey.factors
     if center is None:
@@ -79,10 +85,24 @@ def _taylor_scale(survey: Survey, center: Sequence[float]) -> list[float]:
     return scale
 
 
-def _hermite_family(survey: Survey) -> Family:
-    """The weight is the Gaussian whose width matches the reach."""
+def quick_hermite_family(survey: Survey) -> Family:
+    """For when the library chooses the order."""
+    if survey.factors > 1:
+        return family(survey, "hermite")
+    (coordinate,), (center,), (width,) = _hermite_weight(survey)
+
+    def basis(order: int) -> Basis:
+        excess = _EXCESS_VARIANCE * min(_LAST_NARROW_ORDER / order, 1)
+        deviation = width / 8  # four to each side
+        return HermitePoints(order, coordinate, center, deviation / math.sqrt(1 + excess))
+
+    return basis
+
+
+def _hermite_weight(survey: Survey) -> tuple[list[Coordinate], list[float], list[float]]:
+    """For each factor: its coordinate, and the middle and the width of its reach to four deviations."""
     polynomial = survey.problem.degree(1) <= 1 and survey.problem.degree(2) <= 1
-    coordinates, center, scale = [], [], []
+    coordinates, center, widths = [], [], []
     for reach in survey.reaches:
         coordinate = reach.coordinate
         ends = reach.states(FOUR_DEVIATIONS)
@@ -97,8 +117,8 @@ def _hermite_family(survey: Survey) -> Family:
         low, high = coordinate.of(ends)
         coordinates.append(coordinate)
         center.append((low + high) / 2)
-        scale.append((high - low) / _HERMITE_DEVIATIONS)
-    return functools.partial(Hermite, coordinates=coordinates, center=center, scale=scale)
+        widths.append(high - low)
+    return coordinates, center, widths
 
 
 def chebyshev_family(survey: Survey, coordinates: Sequence[Coordinate], enveloped: bool = False) -> Family:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from .families import Family, chebyshev_family, cut_depth, family
+from .families import Family, chebyshev_family, cut_depth, family, quick_hermite_family
 from .kink_ladders import legendre_ladders
 from .ladder import STEEP_GROWTH, Ladder, allowed_orders, solver_on
 from .survey import Survey
@@ -128,7 +128,7 @@ def _powers(survey: Survey, basis: Family) -> Ladder:
 def _hermite(survey: Survey) -> Ladder:
     orders = allowed_orders(survey, "hermite", _POINTS if survey.factors == 1 else _TOTAL_DEGREES)
     # Where Hermite suits, it converges quickly. Otherwise the grid does better.
-    return Ladder(solver_on(survey, family(survey, "hermite")), orders, patience=2, progress=0.5)
+    return Ladder(solver_on(survey, quick_hermite_family(survey)), orders, patience=2, progress=0.5)
 
 
 def _grids(survey: Survey) -> Iterator[Ladder]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from types import EllipsisType
 from typing import NamedTuple
 
@@ -27,6 +28,13 @@ _LOOSEST_TOL = 1e-4
 _COST_TOL = 1e-7
 _STEP_TOL = 1e-9
 _MAX_STEPS = 300
+# It also ends once this many trials in a row have not lowered the rms error by this share between them, as in a bent
+# valley or along a region that cannot be priced. A refusal is dear, and counts as several.
+_MOST_IDLE = 16
+_IDLE_SHARE = 1e-3
+_REFUSAL_WEIGHT = 4
+# A parameter that has moved by this share in those trials is not determined.
+_DRIFT = 0.02
 # A search that keeps meeting models that cannot be priced is given up.
 _MAX_REFUSALS = 12
 # A trial may use twice the order of the start, or with one factor a grid of this size, which is still quick.
@@ -62,6 +70,19 @@ class _Seen(NamedTuple):
     error_bp: float
 
 
+@dataclass
+class _Watch:
+    """Where a search last gained something, its error there, and how many trials it has made since."""
+
+    x: Array
+    rms_bp: float = math.inf
+    idle: int = 0
+
+    @property
+    def is_over(self) -> bool:
+        return self.idle >= _MOST_IDLE
+
+
 Quoter = Callable[[Model, ArrayLike, Settings], Quotes]
 
 
@@ -79,7 +100,7 @@ def least_squares(unknowns: Unknowns, quoter: Quoter, market: Market) -> Calibra
         market=market.values,
         fitted=fitted,
         ratings=market.ratings,
-        **verdict(point, failure(point, converged, search.refusals), caveat),
+        **verdict(point, failure(point, converged, search.refusals), caveat, search.drifting()),
     )
 
 
@@ -92,6 +113,7 @@ class _Search:
         self._market = market
         self._quoted = ~np.isnan(market.values)
         self._seen: dict[bytes, _Seen] = {}
+        self._watch = _Watch(unknowns.start)
         self.refusals = 0
         self.best = unknowns.start
         # A start that cannot be priced is the caller's error, so nothing is caught here.
@@ -107,13 +129,15 @@ class _Search:
         converged = self._descend(unstuck(self.best, self._unknowns, self._in_bp))
         for _ in range(_RESTARTS):
             before = self.best
-            move = unstuck if converged else mirrored
-            start = move(before, self._unknowns, self._in_bp)
+            start = mirrored(before, self._unknowns, self._in_bp)
+            if start is before and converged:
+                start = unstuck(before, self._unknowns, self._in_bp)
             if start is before and not (converged and self.point(before).is_on_a_slope()):
                 break
-            refusals, again = self.refusals, self._descend(start)
+            refusals, watch = self.refusals, self._watch
+            again = self._descend(start)
             if not is_worthwhile(self.evaluate(before).residuals, self.evaluate(self.best).residuals):
-                self.best, self.refusals = before, refusals
+                self.best, self.refusals, self._watch = before, refusals, watch
                 break
             converged = again
         return converged
@@ -130,6 +154,11 @@ class _Search:
             return rough.quotes, f"the model is hard to price, and its quotes are good only to {rough.error_bp:.1g} bp"
         return quotes.values[:, self._market.columns], ""
 
+    def drifting(self) -> Array:
+        """Whether each unknown was still on the move, to no gain, when the search was ended for that."""
+        moves = np.abs(self.best - self._watch.x) / self._unknowns.sizes(self.best)
+        return self._watch.is_over & (moves > _DRIFT)
+
     def _tighten(self, residuals: Array) -> None:
         """By whole powers of ten, since each change moves the quotes a little."""
         wanted = max(_MISFIT_SHARE * rms(residuals) / BP, _TOL)
@@ -138,6 +167,7 @@ class _Search:
     def _descend(self, start: Array) -> bool:
         from scipy import optimize
 
+        self._watch = _Watch(start)
         with contextlib.suppress(StopIteration):
             found = optimize.least_squares(
                 self._residuals,
@@ -151,7 +181,7 @@ class _Search:
                 max_nfev=_MAX_STEPS,
             )
             return bool(found.success)
-        return False
+        return self._watch.is_over and not self.point(self.best).is_on_a_slope()
 
     @np.errstate(all="ignore")
     def evaluate(self, x: Array) -> _Seen:
@@ -183,10 +213,14 @@ class _Search:
         return seen.residuals, seen.jacobian
 
     def _residuals(self, x: Array) -> Array:
+        if self._watch.is_over:
+            raise StopIteration
+        self._watch.idle += 1
         try:
             return self.evaluate(x).residuals
         except (ConvergenceError, ValueError):  # the search takes a shorter step
             self.refusals += 1
+            self._watch.idle += _REFUSAL_WEIGHT - 1
             if self.refusals > _MAX_REFUSALS:
                 raise StopIteration from None
             return np.full(self._quoted.sum(), np.inf)
@@ -197,6 +231,8 @@ class _Search:
         point = self.point(x)
         if point.runaways().any():
             raise StopIteration
+        if rms(point.residuals) < (1 - _IDLE_SHARE) * self._watch.rms_bp:
+            self._watch = _Watch(self.best, rms(point.residuals))
         self._tighten(point.residuals)
         return point.jacobian
 

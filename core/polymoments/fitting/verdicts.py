@@ -114,10 +114,11 @@ def failure(point: Point, converged: bool, refusals: int) -> str:
     return "the search did not converge: the fit can still be improved"
 
 
-def verdict(point: Point, why_it_failed: str, caveat: str = "") -> Verdict:
+def verdict(point: Point, why_it_failed: str, caveat: str = "", drifting: Array | bool = False) -> Verdict:
+    """`drifting` flags unknowns that are already known to be undetermined."""
     unknowns = point.unknowns
     pinned = unknowns.pinned(point.x)
-    undetermined = _undetermined(point.jacobian * unknowns.sizes(point.x), pinned) | point.runaways()
+    undetermined = _undetermined(point.jacobian * unknowns.sizes(point.x), pinned) | point.runaways() | drifting
     notes = [f"failed: {why_it_failed}" if why_it_failed else "converged"]
     if caveat:
         notes.append(caveat)
