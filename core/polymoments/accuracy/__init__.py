@@ -9,7 +9,7 @@ from .causes import likely_cause
 from .coordinates import Log
 from .dated_ladders import Induction, Inductions
 from .estimate import Estimate
-from .families import BASES, MAX_ORDER, chebyshev_grid, family
+from .families import BASES, MAX_ORDER, chebyshev_grid, family, quick_hermite_family
 from .gaussian import bond_slopes
 from .ladders import ladders, trusts
 from .pieces import deviation
@@ -24,6 +24,6 @@ from .trails import Trail
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Assessment",
     "Box", "Estimate", "Goal", "Induction", "Inductions", "Log", "Probes", "Region", "Rotation", "Survey", "Trail",
-    "bond_slopes", "chebyshev_grid", "deviation", "family", "ladders", "likely_cause", "refine", "resting_point",
-    "rotation_for", "trusts",
+    "bond_slopes", "chebyshev_grid", "deviation", "family", "ladders", "likely_cause", "quick_hermite_family", "refine",
+    "resting_point", "rotation_for", "trusts",
 ]  # fmt: skip

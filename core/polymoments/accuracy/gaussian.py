@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINY, WHOLE_LINE, Array
-from ..engine import IMAGINARY_STEP, Function, Period, Problem, Term, propagator, weighted_sum
+from ..engine import IMAGINARY_STEP, Function, Period, Problem, Term, propagators, weighted_sum
 from .region import Box, Region
 
 # The path of the mean and the variance is looked at this many times in each period.
@@ -103,15 +103,13 @@ def _path(problem: Problem, state: Sequence[float], steps: int) -> Iterator[tupl
     moves = np.eye(factors + 1)
     entries = np.append(np.zeros(factors**2), 1.0)  # the covariance, and a constant that feeds the noise in
     yield moves[:-1], entries[:-1].reshape(factors, factors)
-    begin = 0.0
-    for period in problem.periods:
-        end = min(period.end, problem.horizon)
-        for_mean, for_covariance = (_stepper(matrix, (end - begin) / steps) for matrix in _equations(period, state))
+    lengths = np.diff(np.minimum([period.end for period in problem.periods], problem.horizon), prepend=0.0)
+    equations = zip(*(_equations(period, state) for period in problem.periods), strict=True)
+    for for_mean, for_covariance in zip(*(_steppers(np.array(own), lengths / steps) for own in equations), strict=True):
         for _ in range(steps):
             moves = for_mean @ moves
             entries = for_covariance @ entries
             yield moves[:-1], entries[:-1].reshape(factors, factors)
-        begin = end
 
 
 def _equations(period: Period, state: Sequence[float]) -> tuple[Array, Array]:
@@ -127,12 +125,11 @@ def _equations(period: Period, state: Sequence[float]) -> tuple[Array, Array]:
     for i, j in itertools.combinations_with_replacement(range(factors), 2):
         noise[i, j] = period.coefficient(i, j).at(state)
     for_covariance = np.zeros((factors**2 + 1, factors**2 + 1))
-    for_covariance[:-1, :-1] = np.kron(pull, identity) + np.kron(identity, pull)
+    by_row = pull[:, None, :, None] * identity[:, None, :]  # their Kronecker product, without numpy's overhead
+    for_covariance[:-1, :-1] = (by_row + by_row.transpose(1, 0, 3, 2)).reshape(factors**2, -1)
     for_covariance[:-1, -1] = (noise + noise.T).ravel()
     return for_mean, for_covariance
 
 
-def _stepper(matrix: Array, time: float) -> Array:
-    if not np.isfinite(matrix).all():
-        return np.full(matrix.shape, np.nan)
-    return propagator(matrix, time) if time > 0 else np.eye(len(matrix))
+def _steppers(matrices: Array, times: Array) -> Array:
+    return propagators(matrices, times) if np.isfinite(matrices).all() else np.full(matrices.shape, np.nan)

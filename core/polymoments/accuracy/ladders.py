@@ -75,14 +75,19 @@ def _automatic(survey: Survey) -> Iterator[Ladder]:
     if patient_first:
         yield _patient_powers(survey)
     hermite_is_sound = trusts(survey, "hermite")
-    grid_is_cheap = survey.factors == 1 and survey.problem.chain_size == 1
-    if hermite_is_sound and not grid_is_cheap:
+    grid_first = survey.factors == 1 and survey.problem.chain_size == 1 and not _suits_hermite(survey)
+    if hermite_is_sound and not grid_first:
         yield _hermite(survey)
     yield from _grids(survey)
-    if hermite_is_sound and grid_is_cheap:
+    if hermite_is_sound and grid_first:
         yield _hermite(survey)
     if powers_are_sound and survey.factors == 1 and not patient_first:
         yield _patient_powers(survey)
+
+
+def _suits_hermite(survey: Survey) -> bool:
+    """Where a grid is cheap, Hermite's basis is cheaper only at one state, with nothing narrow between its points."""
+    return survey.region.box.is_point and all(function.tame for function in survey.problem.functions)
 
 
 def _is_steep(survey: Survey) -> bool:
@@ -126,7 +131,10 @@ def _powers(survey: Survey, basis: Family) -> Ladder:
 
 
 def _hermite(survey: Survey) -> Ladder:
-    orders = allowed_orders(survey, "hermite", _POINTS if survey.factors == 1 else _TOTAL_DEGREES)
+    steps = _POINTS if survey.factors == 1 else _TOTAL_DEGREES
+    is_small = survey.factors == 1 and survey.problem.chain_size == 1
+    skipped = _RUNGS_SKIPPED_WHEN_SMALL if is_small and survey.depth > _TIGHT_DEPTH else 0
+    orders = allowed_orders(survey, "hermite", steps[skipped:])
     # Where Hermite suits, it converges quickly. Otherwise the grid does better.
     return Ladder(solver_on(survey, quick_hermite_family(survey)), orders, patience=2, progress=0.5)
 

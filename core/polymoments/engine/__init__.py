@@ -23,7 +23,7 @@ from .bases import (
     total_degree,
 )
 from .events import Cash, Choice, Date, Move, Timeline, apply_events
-from .exponential import propagator
+from .exponential import propagators
 from .induction import induct
 from .matrices import product
 from .method import Approximation, approximate
@@ -35,6 +35,6 @@ __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
     "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "HermitePoints", "Kinks", "Legendre",
     "Line", "Move", "Period", "Problem", "QuietLegendre", "Series", "Taylor", "Term", "Timeline", "Value",
-    "apply_events", "approximate", "crossings", "induct", "monomial", "product", "propagator", "sign_changes",
+    "apply_events", "approximate", "crossings", "induct", "monomial", "product", "propagators", "sign_changes",
     "total_degree", "variables", "weighted_sum", "work",
 ]  # fmt: skip

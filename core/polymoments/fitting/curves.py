@@ -3,48 +3,40 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import Estimate, Survey, family
+from ..accuracy import ONE_DEVIATION, Estimate, Survey, family, quick_hermite_family
 from ..arrays import Array
-from ..engine import Function, Term, propagator
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
-from ..models import ALPHA, MAX_PERIODS, Dynamics, Model, RateScaling, Shifted, entries, require_rate
+from ..models import MAX_PERIODS, Dynamics, Model, RateScaling, Shifted, require_rate
 from ..pricing import bond_price
 from ..solver import ONE, Expectation, Settings, checked, estimate_at, without_advice
+from .pillars import Pillars
 
-# Bases to fit on, in turn, until an independent solve confirms each pillar to within `_FIT_TOL`.
+# Bases to fit on, in turn, until a finer solve confirms each pillar to within `_FIT_TOL`.
 # Hermite's needs far fewer points than a grid, unless the rate spreads very widely.
-_HERMITE_ORDERS = (24, 34, 46, 62, 82)
+_HERMITE_ORDERS = (12, 16, 22, 30, 40, 52, 64, 82)
 _GRID_ORDERS = (64, 88, 116, 152, 200)
 _FIT_TOL = 2e-11
-# A finer fit is much the same model, so that solve is given up once it has been refused this many times.
-_MOST_REFUSALS = 2
-# A fit on Hermite's basis is worth that solve once its alpha is this close to that of the order before.
-# The basis is given up once that change is too large to get there, falling by the second factor with each order.
-_SETTLED_ALPHA = 1e-8
+# Two orders can agree by chance, so the two before must have come within this.
+_NEARLY_FITTED = 2e-9
+# Hermite's basis is given up once its miss is too large to get there, falling by this factor with each order.
 _HOPED_PACE = 30.0
-# Past this order, it is no quicker than a grid at pricing the pillars.
-_HIGHEST_HERMITE = 106
-# For a search, Hermite's basis has this many points, and the second number more for each rung of its prices.
-_ROUGH_POINTS, _ROUGH_POINTS_A_RUNG = 14, 4
-# What the confirming solve is asked for. Its values are far better than this, and a tighter request is often refused.
+# A finer grid's fit is much the same model, so its check is given up once it has been refused this many times.
+_MOST_REFUSALS = 2
+# What that check is asked for. Its values are far better than this, and a tighter request is often refused.
 _CHECK_TOL = 2e-10
 # The grid spans enough that what is cut off stays well below the fit's tolerance.
 _SPAN_TOL = 1e-13
-# A pillar is met when the log of its price is this close, or when the level moves by less than this share.
-_PILLAR_TOL = 1e-13
-_LEVEL_TOL = 1e-10
-_MAX_SECANT_STEPS = 30
-# One step may divide the level by at most this, which keeps it positive.
-_LARGEST_FALL = 10
+# Past this order, Hermite's basis is no quicker than a grid at pricing the pillars.
+_HIGHEST_HERMITE = 106
+# For a search, it has this many points, and the second number more for each rung of its prices.
+_ROUGH_POINTS, _ROUGH_POINTS_A_RUNG = 14, 4
 
 
 def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | None = None) -> Model:
@@ -60,7 +52,7 @@ def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | No
     scaling = model.rate_scaling
     if scaling is not None:
         shift = scaling.shift if shift is None else checks.number("shift", shift, 0.0)
-        return _fit_by_scaling(scaling, state, curve, shift)
+        return _Scaling(scaling, state, curve, shift).fitted()
     if shift:
         raise ValueError(f"shift={shift!r} is for BlackKarasinski; other models fit negative rates without one")
     return Shifted(model.underlying, state, curve)
@@ -71,9 +63,8 @@ def roughly_fitted(model: Model, state: ArrayLike, curve: Curve, rung: int) -> M
     scaling = model.rate_scaling
     if scaling is None:
         return fit_curve(model, state, curve)
-    start = _unscaled(scaling, state, curve, scaling.shift)
     try:
-        return _forward_induction(start, state, curve, "hermite", rough_order(rung))
+        return _Scaling(scaling, state, curve, scaling.shift).at_order(rough_order(rung))
     except Breakdown as breakdown:
         raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
 
@@ -98,51 +89,85 @@ def pillar_prices(dynamics: Dynamics, state: ArrayLike, pillars: Array, settings
     return checked(attempt, settings)
 
 
-@without_advice()
-def _fit_by_scaling(scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> Model:
-    model = _unscaled(scaling, state, curve, shift)
-    with contextlib.suppress(Breakdown, ConvergenceError):
-        for settled in _settled_on_hermite(model, state, curve):
-            if _meets(curve, pillar_prices(settled.dynamics, state, curve.times, Settings(_CHECK_TOL)).value):
-                return settled
+class _Scaling:
+    """The search for the `alpha` of one model and curve."""
 
-    obstacle = "the fit does not settle"
-    refusals = 0
-    for order in _GRID_ORDERS:
+    def __init__(self, scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> None:
+        checks.integer("the number of pillars in curve", len(curve.times), 1, MAX_PERIODS)
+        _require_rates_above(-shift, checks.number("state", state), curve)
+        self._scaling = scaling
+        self._state = state
+        self._curve = curve
+        self._shift = shift
+
+    @without_advice()
+    @np.errstate(all="ignore")
+    def fitted(self) -> Model:
         try:
-            model = _forward_induction(model, state, curve, "chebyshev", order)
-            if _meets(curve, bond_price(model, state, curve.times, tol=_CHECK_TOL).value):
-                return model
-        except (Breakdown, ConvergenceError) as failure:
-            obstacle = str(failure)
-            refusals += isinstance(failure, ConvergenceError)
-            if refusals == _MOST_REFUSALS:
-                break
-    raise ConvergenceError(f"the curve could not be fitted ({obstacle})")
+            survey, pillars = self._start()
+        except Breakdown as breakdown:
+            raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
+        with contextlib.suppress(Breakdown):
+            if _settles_on_hermite(survey, pillars):
+                return self._model(pillars.alpha)
+        return self._on_grids(pillars)
+
+    @np.errstate(all="ignore")
+    def at_order(self, order: int) -> Model:
+        survey, pillars = self._start()
+        pillars.meet(quick_hermite_family(survey)(order))
+        return self._model(pillars.alpha)
+
+    def _start(self) -> tuple[Survey, Pillars]:
+        """Where the process goes with one alpha for all, and a first guess that errs towards low rates."""
+        curve = self._curve
+        logs = np.log(forward_rates(curve, curve.times) + self._shift)
+        dynamics = self._scaling.build(self._shift, curve.times[-1:], np.zeros(1)).dynamics
+        high = self._survey(dynamics.undiscounted()).box(ONE_DEVIATION).high[0]
+        level = self._scaling.build(self._shift, curve.times[-1:], logs[-1:] - high).dynamics
+        today = dynamics.space.read(self._state).points
+        return self._survey(level), Pillars(dynamics, today, curve, self._shift, logs - high)
+
+    def _on_grids(self, pillars: Pillars) -> Model:
+        """Each fit is checked by a solve of its own, since a grid's cut is placed for the fit before."""
+        obstacle = "the fit does not settle"
+        refusals = 0
+        for order in _GRID_ORDERS:
+            try:
+                pillars.meet(family(self._survey(self._model(pillars.alpha).dynamics), "chebyshev")(order))
+                model = self._model(pillars.alpha)
+                prices = bond_price(model, self._state, self._curve.times, tol=_CHECK_TOL).value
+                if np.abs(prices - self._curve.discounts).max() <= _FIT_TOL:
+                    return model
+            except (Breakdown, ConvergenceError) as failure:
+                obstacle = str(failure)
+                refusals += isinstance(failure, ConvergenceError)
+                if refusals == _MOST_REFUSALS:
+                    break
+        raise ConvergenceError(f"the curve could not be fitted ({obstacle})")
+
+    def _survey(self, dynamics: Dynamics) -> Survey:
+        box = dynamics.space.read(self._state).box
+        return Survey(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), _SPAN_TOL)
+
+    def _model(self, alpha: Array) -> Model:
+        return self._scaling.build(self._shift, self._curve.times, alpha)
 
 
-def _settled_on_hermite(model: Model, state: ArrayLike, curve: Curve) -> Iterator[Model]:
+def _settles_on_hermite(survey: Survey, pillars: Pillars) -> bool:
+    """Each order first prices the fit of the one before, and so measures its error."""
+    basis = quick_hermite_family(survey)
     first, *orders = _HERMITE_ORDERS
-    model = _forward_induction(model, state, curve, "hermite", first)
+    pillars.meet(basis(first))
+    last_miss = math.inf
     for done, order in enumerate(orders, start=1):
-        before = entries(model.params[ALPHA])
-        model = _forward_induction(model, state, curve, "hermite", order)
-        change = np.abs(entries(model.params[ALPHA]) - before).max()
-        if change > _SETTLED_ALPHA * _HOPED_PACE ** (len(orders) - done):
-            return
-        if change <= _SETTLED_ALPHA:
-            yield model
-
-
-def _meets(curve: Curve, prices: Array) -> bool:
-    return bool(np.abs(prices - curve.discounts).max() <= _FIT_TOL)
-
-
-def _unscaled(scaling: RateScaling, state: ArrayLike, curve: Curve, shift: float) -> Model:
-    """The model with an `alpha` of 0 up to each pillar, if some other `alpha` can meet the curve."""
-    checks.integer("the number of pillars in curve", len(curve.times), 1, MAX_PERIODS)
-    _require_rates_above(-shift, checks.number("state", state), curve)
-    return scaling.build(shift, curve.times, np.zeros(len(curve.times)))
+        miss = pillars.meet(basis(order))
+        if miss <= _FIT_TOL and last_miss <= _NEARLY_FITTED:
+            return True
+        if miss > _FIT_TOL * _HOPED_PACE ** (len(orders) - done):
+            break
+        last_miss = miss
+    return False
 
 
 def _require_rates_above(floor: float, state: float, curve: Curve) -> None:
@@ -156,63 +181,3 @@ def _require_rates_above(floor: float, state: float, curve: Curve) -> None:
         f"Black-Karasinski keeps rates above {floor + 0.0:g}, but {where} is {lowest:.4g}; "
         f"pass shift={enough:g} or more"
     )
-
-
-@np.errstate(all="ignore")
-def _forward_induction(model: Model, state: ArrayLike, curve: Curve, name: str, order: int) -> Model:
-    """Carry state prices from pillar to pillar, and solve for each `alpha` in turn. The model's own are the guess."""
-    assert model.rate_scaling is not None
-    dynamics, shift = model.dynamics, model.rate_scaling.shift
-    today = dynamics.space.read(state)
-    survey = Survey(Expectation(dynamics, ONE, curve.times).problem(), dynamics.region(today.box), _SPAN_TOL)
-    basis = family(survey, name)(order)
-    ones = basis.project(survey.problem.payoffs[0])
-    rates = basis.operator([Term(Function(lambda x: np.exp(np.asarray(x[0]))), ())], 1).dense()
-    periods = dynamics.undiscounted().periods(curve.times[-1])
-    starts = np.array([0.0] + [period.end for period in periods[:-1]])
-    guesses = entries(model.params[ALPHA])
-
-    prices = basis.rows(today.points)[0]
-    alphas = []
-    for pillar, (begin, end) in enumerate(itertools.pairwise([0.0, *curve.times])):
-        inside = np.flatnonzero((begin <= starts) & (starts < end))
-        lengths = np.diff(np.append(starts[inside], end))
-        generators = [basis.operator(periods[index].terms, 1).dense() for index in inside.tolist()]
-        # The shift discounts by a known factor, so the search is on the lognormal part alone.
-        wanted = curve.discounts[pillar] * math.exp(-shift * end)
-        if guesses.any():
-            level = math.exp(guesses[pillar])
-        else:  # the level at which the mean rate at the start is the forward rate
-            forward = float(np.log(prices @ ones / wanted)) / (end - begin)
-            level = forward * (prices @ ones) / (prices @ rates @ ones)
-        level, prices = _secant(prices, list(zip(generators, lengths, strict=True)), rates, ones / wanted, level)
-        alphas.append(math.log(level))
-    return model.rate_scaling.build(shift, curve.times, np.array(alphas))
-
-
-def _secant(
-    prices: Array,
-    steps: list[tuple[Array, float]],
-    rates: Array,
-    payoff: Array,
-    level: float,
-) -> tuple[float, Array]:
-    """The multiple of the matrix `rates` that makes `payoff` worth 1, and the state prices then.
-
-    `steps` are the generators that they pass through, each with its length of time.
-    """
-    last_level = 0.0
-    last_gap = float(np.log(prices @ payoff))
-    for _ in range(_MAX_SECANT_STEPS):
-        moved = prices
-        for generator, length in steps:
-            moved = moved @ propagator(generator - level * rates, length)
-        gap = float(np.log(moved @ payoff))
-        if not math.isfinite(gap) or not level > 0:
-            break
-        if abs(gap) < _PILLAR_TOL or gap == last_gap or abs(level - last_level) < _LEVEL_TOL * level:
-            return level, moved
-        step = gap * (level - last_level) / (gap - last_gap)
-        last_level, last_gap = level, gap
-        level = max(level - step, level / _LARGEST_FALL)
-    raise Breakdown("no alpha meets one of the pillars")

@@ -5,7 +5,7 @@ product rule is the block triangular exponential, without its repeated blocks.
 """
 
 from .choice import evolve
-from .squaring import propagator
+from .squaring import propagators
 from .stepping import Stepper
 
-__all__ = ["Stepper", "evolve", "propagator"]
+__all__ = ["Stepper", "evolve", "propagators"]

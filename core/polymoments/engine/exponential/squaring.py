@@ -37,9 +37,23 @@ _THIN_COLUMNS = 8
 _MOST_KEPT = 60_000_000
 
 
-def propagator(matrix: Array, time: float) -> Array:
-    """The whole of `exp(time * matrix)`."""
-    return by_squaring(matrix, np.eye(len(matrix)), np.array([time]))[:, 0]
+def propagators(matrices: Array, times: Array) -> Array:
+    """The whole of `exp(time * matrix)` for a stack of small matrices, which share each call to numpy."""
+    scaled = matrices * times[:, None, None]
+    norms = np.sqrt(np.square(scaled.real).sum(axis=(1, 2)))
+    require_finite(float(norms.sum()))
+    squarings = np.maximum(np.frexp(norms / _TAYLOR_RADIUS)[1], 0)
+    work.spend(_cost(matrices[0], 0, int(squarings.max()), 0) * len(matrices))
+
+    # The stiffest come first, so that those which are still to be squared lie together.
+    order = np.argsort(-squarings)
+    squarings = squarings[order]
+    powers = _expm1(scaled[order] * (0.5**squarings)[:, None, None], np.matmul)
+    twice_identity = _twice_identity(matrices.shape[1:])
+    for count in (squarings > np.arange(squarings[0])[:, None]).sum(axis=1).tolist():
+        powers[:count] = powers[:count] @ (powers[:count] + twice_identity)
+    scaled[order] = powers + twice_identity / 2
+    return scaled
 
 
 def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
@@ -215,7 +229,7 @@ def _twice_identity(shape: tuple[int, ...]) -> Array:
 
 def _expm1(small: Array, multiply: Multiply) -> Array:
     """The Taylor polynomial in six products, by Paterson and Stockmeyer's grouping."""
-    powers = np.empty((4, *small.shape))
+    powers = np.empty((4, *small.shape), small.dtype)
     powers[0] = small
     square = multiply(small, small, powers[1])
     multiply(square, small, powers[2])
