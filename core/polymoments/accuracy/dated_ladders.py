@@ -152,10 +152,16 @@ def _spreads(survey: Survey) -> Sequence[Spread | None]:
     problem = survey.problem
     is_linear = all(period.coefficient().degree <= 1 for period in problem.periods)
     has_negative_rates = survey.grows
-    is_loose = survey.factors > 1 or len(problem.periods) > 1 or has_negative_rates
+    is_loose = survey.factors > 1 or _has_changing_factors(problem) or has_negative_rates
     if is_loose and is_gaussian(problem, survey.region) and (is_linear or not has_negative_rates):
         return discounted_spreads(problem, survey.region)
     return [None] * survey.factors
+
+
+def _has_changing_factors(problem: Problem) -> bool:
+    """Whether the drift or the noise changes with time, and not the rate alone."""
+    first, *later = ([term.coefficient for term in period.terms if term.axes] for period in problem.periods)
+    return any(own != first for own in later)
 
 
 def _strongest_factor(survey: Survey, slopes: Array) -> int:

@@ -15,6 +15,9 @@ from .tails import Tails
 _POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
 _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
 _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
+# Where a grid is cheap, Hermite's basis is cheaper still up to these orders. A rung's bookkeeping then costs more than
+# its matrix, so a tight tolerance starts high.
+_QUICK_POINTS = (12, 18, 28, 36, 46, 60)
 # The error from a Chebyshev cut swings with the order. Where a rung is cheap, that is remembered for longer.
 _CHEAP_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
@@ -75,18 +78,21 @@ def _automatic(survey: Survey) -> Iterator[Ladder]:
     if patient_first:
         yield _patient_powers(survey)
     hermite_is_sound = trusts(survey, "hermite")
-    grid_first = survey.factors == 1 and survey.problem.chain_size == 1 and not _suits_hermite(survey)
-    if hermite_is_sound and not grid_first:
+    grid_is_cheap = survey.factors == 1 and survey.problem.chain_size == 1
+    if hermite_is_sound and not grid_is_cheap:
         yield _hermite(survey)
+    elif hermite_is_sound and _is_smooth_at_one_state(survey):
+        skipped = _RUNGS_SKIPPED_WHEN_SMALL if survey.depth > _TIGHT_DEPTH else 0
+        yield _hermite(survey)._replace(orders=_QUICK_POINTS[skipped:])
     yield from _grids(survey)
-    if hermite_is_sound and grid_first:
+    if hermite_is_sound and grid_is_cheap:
         yield _hermite(survey)
     if powers_are_sound and survey.factors == 1 and not patient_first:
         yield _patient_powers(survey)
 
 
-def _suits_hermite(survey: Survey) -> bool:
-    """Where a grid is cheap, Hermite's basis is cheaper only at one state, with nothing narrow between its points."""
+def _is_smooth_at_one_state(survey: Survey) -> bool:
+    """Hermite's few points serve a range of states poorly, and could miss a narrow bump."""
     return survey.region.box.is_point and all(function.tame for function in survey.problem.functions)
 
 
@@ -131,10 +137,7 @@ def _powers(survey: Survey, basis: Family) -> Ladder:
 
 
 def _hermite(survey: Survey) -> Ladder:
-    steps = _POINTS if survey.factors == 1 else _TOTAL_DEGREES
-    is_small = survey.factors == 1 and survey.problem.chain_size == 1
-    skipped = _RUNGS_SKIPPED_WHEN_SMALL if is_small and survey.depth > _TIGHT_DEPTH else 0
-    orders = allowed_orders(survey, "hermite", steps[skipped:])
+    orders = allowed_orders(survey, "hermite", _POINTS if survey.factors == 1 else _TOTAL_DEGREES)
     # Where Hermite suits, it converges quickly. Otherwise the grid does better.
     return Ladder(solver_on(survey, quick_hermite_family(survey)), orders, patience=2, progress=0.5)
 

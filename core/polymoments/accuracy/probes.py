@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -100,7 +101,9 @@ class Probes:
     def _read(self, basis: Basis, coefficients: Array, slope: int | None) -> Array:
         layers, size, *rest = coefficients.shape
         rows = self._rows(basis, slope)
-        values = np.array([product(rows, layer.reshape(size, -1)) for layer in coefficients])
+        values = np.empty((layers, len(rows), math.prod(rest)))
+        for layer in range(layers):
+            product(rows, coefficients[layer].reshape(size, -1), values[layer])
         return values.reshape(layers, self.cells, len(self.points) // self.cells, *rest)
 
     def _rows(self, basis: Basis, slope: int | None) -> Array:

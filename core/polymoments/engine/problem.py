@@ -115,18 +115,25 @@ class Problem:
     def chain_size(self) -> int:
         return len(self.chain_payoffs)
 
-    @property
+    @functools.cached_property
     def terms(self) -> list[Term]:
         """Those of every period."""
         return [term for period in self.periods for term in period.terms]
 
-    @property
+    @functools.cached_property
     def functions(self) -> list[Function]:
         return [term.coefficient for term in self.terms] + list(self.payoffs)
 
     def degree(self, derivatives: int) -> float:
         """The highest degree among the coefficients of derivatives of this order."""
-        return max([term.coefficient.degree for term in self.terms if len(term.axes) == derivatives], default=0)
+        return self._degrees[derivatives]
+
+    @functools.cached_property
+    def _degrees(self) -> list[float]:
+        degrees: list[float] = [0, 0, 0]
+        for term in self.terms:
+            degrees[len(term.axes)] = max(degrees[len(term.axes)], term.coefficient.degree)
+        return degrees
 
     def variants(self, directions: Array | None) -> list[Problem]:
         """This problem, then one bumped along each row of `directions` (rows, parameters), which are not negative."""

@@ -51,7 +51,8 @@ class Expression(NamedTuple):
     tame: bool
     kinks: tuple[Closure, ...]
     bumps: tuple[Closure, ...]
-    # Parameters that move a jump. The derivative in these has a part that no step can see.
+    parameters: tuple[str, ...]
+    # Those that move a jump. The derivative in these has a part that no step can see.
     jump_parameters: frozenset[str]
 
     def bind(self, values: Scalars) -> Function:
@@ -78,6 +79,7 @@ def compiled(tree: Tree, states: tuple[str, ...]) -> Expression:
         tame=tame(tree, states),
         kinks=tuple(_closure(switch, states) for switch in switches),
         bumps=tuple(_closure(bump, states) for bump in bumps),
+        parameters=tuple(set(names_in(tree)).difference(states)),
         jump_parameters=frozenset(in_jumps.difference(states)),
     )
 

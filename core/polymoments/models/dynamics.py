@@ -112,8 +112,17 @@ class Dynamics(NamedTuple):
         return scalars_at(self.params, self.start, bump)
 
     def periods(self, horizon: float) -> list[Period]:
-        """The generator less the rate, period by period."""
-        return [Period(end, self._terms(scalars)) for end, scalars in self.schedule(horizon)]
+        """The generator less the rate, period by period. They share any of the factors' terms that do not change."""
+        periods: list[Period] = []
+        before: Scalars = {}
+        for end, scalars in self.schedule(horizon):
+            terms = self._terms(scalars)
+            for place, (expression, _) in enumerate(self.coefficients if periods else ()):
+                if all(scalars[name] == before[name] for name in expression.parameters):
+                    terms[place] = periods[-1].terms[place]
+            periods.append(Period(end, terms))
+            before = scalars
+        return periods
 
     def bumped(self, periods: Sequence[Period], slot: Slot) -> list[Period]:
         """These `periods` again, with an imaginary step in `slot` wherever that is in force."""

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..problem import Function, Term
+from ..problem import Function, Term, Value
 from .basis import Basis, total_degree
 from .coordinate import LINEAR, Coordinate
 
-# Stands for a distance of 0 from a point, which is both multiplied and divided by.
+# Added to each distance from a point, which is both multiplied and divided by. It changes only those that are 0.
 _NO_GAP = 1e-100
 
 
@@ -28,6 +28,7 @@ class _Rule(NamedTuple):
     root_weights: Array
     first: Array
     second: Array
+    identity: Array
     signs: Array  # that of the slope of the next polynomial at each point
     root_counts: Array  # their product is the norm of that polynomial
 
@@ -48,6 +49,7 @@ class HermitePoints(Basis):
 
         u = center + scale * rule.points
         self._grid = [coordinate.state(u)]
+        self._columns = [self._grid[0][:, None]]
         first, second = rule.first * (1 / scale), rule.second * scale**-2
         if coordinate is not LINEAR:
             slope, curvature = coordinate.slopes(u[:, None])
@@ -58,21 +60,22 @@ class HermitePoints(Basis):
         return function.on(self._grid) * self._rule.root_weights
 
     def matrix(self, terms: Sequence[Term]) -> Array:
-        coefficients = [term.coefficient.on(self._grid) for term in terms]
-        matrix = np.zeros((self.order, self.order), np.result_type(float, *coefficients))
-        for term, values in zip(terms, coefficients, strict=True):
+        diagonal: Value = 0.0
+        images = []
+        for term in terms:
+            values = term.coefficient.call(self._columns)
             if term.axes:
-                matrix += values[:, None] * self._derivatives[len(term.axes)]
+                images.append(values * self._derivatives[len(term.axes)])
             else:
-                matrix.ravel()[:: self.order + 1] += values  # the diagonal
-        return matrix
+                diagonal = diagonal + values
+        return sum(images, diagonal * self._rule.identity)
 
     def table(self, axis: int, x: Array, slope: bool) -> Array:
         """Each function is the next polynomial, whose zeros are the points, over the distance from its own."""
         rule = self._rule
         u = self._coordinate.of(x)
         gaps = (u - self._center) / self._scale - rule.points[:, None]
-        gaps[gaps == 0] = _NO_GAP
+        gaps += _NO_GAP
         table = rule.signs / gaps * (gaps / rule.root_counts).prod(axis=0)
         if not slope:
             return table
@@ -88,4 +91,4 @@ def _rule(order: int) -> _Rule:
     np.fill_diagonal(gaps, np.inf)
     first = signs * signs.T / gaps + np.diag(points / 2)
     root_counts = np.sqrt(np.arange(1, order + 1))[:, None]
-    return _Rule(points, np.sqrt(weights / weights.sum()), first, first @ first, signs, root_counts)
+    return _Rule(points, np.sqrt(weights / weights.sum()), first, first @ first, np.eye(order), signs, root_counts)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import TINY, Array
 from ..matrices import Matrix
-from ..problem import Function, Term
+from ..problem import Formula, Function, Term
 from ..roots import RESOLUTION
 from .elements import Elements
 from .grid import ENDS, Grid, Product
@@ -38,6 +38,8 @@ class Legendre(Grid):
         super().__init__(lines)
         self._kinks = kinks
         self._jointed = jointed
+        self._kept_calls: list[Formula] = []
+        self._kept_motion: Array | float = 0.0
         self.order = max(line.order for line in lines)
         # A narrow piece between two joints has a larger derivative matrix.
         cuts = lines[0].cuts
@@ -53,13 +55,24 @@ class Legendre(Grid):
         return np.array([self._on_a_plane(function).ravel() for function in functions]).T
 
     def matrix(self, terms: Sequence[Term]) -> Matrix:
-        products = [part for term in terms for part in self._products(term, terms)]
         if len(self.lines) > 1:
-            return self._sum_of(products)
-        images = [values[:, None] * matrices[0] if matrices else np.diag(values) for values, matrices in products]
-        matrix = sum(images[1:], images[0])
+            return self._sum_of([part for term in terms for part in self._products(term, terms)])
+        rates = sum(self._coefficient(term, terms) for term in terms if not term.axes)
+        matrix = self._motion(terms) + np.diag(rates + np.zeros(self.size))
         self._allow_for_stiff_edges(matrix)
         return matrix
+
+    def _motion(self, terms: Sequence[Term]) -> Array | float:
+        """On one line, the part with derivatives. It is kept, as from period to period often only the rate changes."""
+        moving = [term for term in terms if term.axes]
+        if not moving:
+            return 0.0
+        calls = [term.coefficient.call for term in moving]
+        if calls != self._kept_calls:
+            products = [part for term in moving for part in self._products(term, terms)]
+            self._kept_calls = calls
+            self._kept_motion = sum(values[:, None] * matrices[0] for values, matrices in products)
+        return self._kept_motion
 
     def row_sums(self, terms: Sequence[Term], chain_size: int) -> Array:
         """Those of the generator with no envelope. Adding up its entries would leave the derivatives' rounding."""

@@ -112,7 +112,7 @@ class Squares:
             raise Breakdown(f"the exponentials of a matrix of size {matrix.shape[-1]} would take too much memory")
         work.spend(_cost(matrix, 0, digits.bit_length(), 0))
         squares = zip(range(digits.bit_length()), _mended_squares(self._small, row_sums * self._step), strict=False)
-        self._kept = {bit: square for bit, square in squares if digits >> bit & 1}
+        self._kept = {bit: square.copy() for bit, square in squares if digits >> bit & 1}
 
     def apply(self, start: Array, time: float) -> Array:
         steps = time / self._step
@@ -132,17 +132,20 @@ class Squares:
 
 def _mended_squares(small: Array, row_sums: Array) -> Iterator[Array]:
     """`exp(small) - I`, then the same for twice that, and so on."""
-    multiply = _multiplication(small, 1)
-    square = _expm1(small, multiply)
-    sums = row_sums
-    for power in range(_TAYLOR_DEGREE, 1, -1):
-        sums = row_sums + _value_layer(small) @ sums / power
+    size = len(row_sums)
+    # As one more column, the sums are carried along by the same products.
+    bordered = np.zeros((*small.shape[:-2], size + 1, size + 1))
+    bordered[..., :size, :size] = small
+    _value_layer(bordered)[:size, size] = row_sums
+    less_sums = np.append(np.ones(size), -1.0)
+    twice_identity = _twice_identity(bordered.shape)
+    multiply = _multiplication(bordered, 1)
+    square = _expm1(bordered, multiply)
     while True:
         value = _value_layer(square)
-        value.flat[:: len(value) + 1] += sums - value.sum(axis=1)
-        yield square
-        sums = 2 * sums + value @ sums
-        square = multiply(square, square + _twice_identity(square.shape))
+        value.ravel()[:: size + 2] -= value.dot(less_sums)
+        yield square[..., :size, :size]
+        square = multiply(square, square + twice_identity)
 
 
 def _degree_for(norm: float) -> int:
@@ -169,7 +172,9 @@ def _value_layer(matrix: Array) -> Array:
 
 def _has_decayed(less_identity: Array) -> bool:
     """The corner entry is a quick first test, and the trace sums all modes."""
-    return less_identity[0, 0] < _DECAYED - 1 and abs(less_identity.trace() + len(less_identity)) < _DECAYED
+    if less_identity.item(0) >= _DECAYED - 1:
+        return False
+    return abs(sum(less_identity.diagonal().tolist()) + len(less_identity)) < _DECAYED
 
 
 def _multiplication(matrix: Array, columns: int) -> Multiply:
@@ -197,7 +202,7 @@ def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
 
 def _step(matrix: Array, times: Array) -> float:
     """The first time over a power of two, so that a regular grid of times leaves nothing over."""
-    norm = require_finite(math.sqrt(np.square(matrix).sum()))
+    norm = require_finite(math.sqrt(np.einsum("ij,ij", matrix, matrix)))
     first_time = min(filter(None, times.tolist()))
     mantissa, _ = math.frexp(first_time)
     _, halvings = math.frexp(mantissa * norm / _TAYLOR_RADIUS + _SMALLEST_NORM)
