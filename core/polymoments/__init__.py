@@ -1,7 +1,9 @@
 """Discounted moments `E[exp(-∫r(X)ds) f(X_t)]` of diffusions, to a stated tolerance."""
 
+from typing import TYPE_CHECKING
+
 from .errors import AccuracyWarning, ConvergenceError
-from .fitting import calibrate, calibrate_options, calibrate_spreads, fit_curve, sensitivities
+from .loading import on_demand
 from .market import Bond, Cap, Curve, Swaption, implied_vol, quoted_price, split_generator
 from .models import (
     CIR,
@@ -29,9 +31,21 @@ from .pricing import (
     risky_bond_price,
     solve,
 )
-from .readers import read_curve, read_ratings, read_series, read_vols
 from .solver import Result, Solution
-from .statistics import central_moments, cumulants, estimate, gram_charlier, gram_charlier_option, likelihood
+
+if TYPE_CHECKING:
+    from .fitting import calibrate, calibrate_options, calibrate_spreads, fit_curve, sensitivities
+    from .readers import read_curve, read_ratings, read_series, read_vols
+    from .statistics import central_moments, cumulants, estimate, gram_charlier, gram_charlier_option, likelihood
+else:
+    __getattr__ = on_demand(
+        __name__,
+        {
+            ".fitting": "calibrate calibrate_options calibrate_spreads fit_curve sensitivities",
+            ".readers": "read_curve read_ratings read_series read_vols",
+            ".statistics": "central_moments cumulants estimate gram_charlier gram_charlier_option likelihood",
+        },
+    )
 
 __all__ = [
     "CIR", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion", "Model",
@@ -42,3 +56,7 @@ __all__ = [
     "price", "quoted_price", "read_curve", "read_ratings", "read_series", "read_vols", "risky_bond_price", "save_model",
     "sensitivities", "solve", "split_generator",
 ]  # fmt: skip
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,5 +1,12 @@
 """The harness that compares the library with independent references, and the command line."""
 
-from .validation import Validation, validate
+from typing import TYPE_CHECKING
+
+from polymoments.support import on_demand
+
+if TYPE_CHECKING:
+    from .validation import Validation, validate
+else:
+    __getattr__ = on_demand(__name__, {".validation": "Validation validate"})
 
 __all__ = ["Validation", "validate"]

@@ -64,20 +64,7 @@ class Result:
         """One row for each value: its state, time and other labels, then `value`, `error` and any gradient."""
         import pandas as pd
 
-        sizes = axis_sizes(self._labels)
-        positions = np.indices(sizes).reshape(len(sizes), -1)
-        columns = []
-        for labels, position in zip(self._labels, positions, strict=True):
-            for name, column in labels.items():
-                columns.append(pd.Series(np.asarray(column)[position], name=name))
-        columns.append(pd.Series(np.ravel(self.value), name="value"))
-        columns.append(pd.Series(np.ravel(self.error), name="error"))
-        for name, slopes in (self.gradient or {}).items():
-            own_shape = np.shape(slopes)[np.ndim(self.value) :]
-            for index in np.ndindex(own_shape):
-                heading = f"d/d{name}{list(index)}" if index else f"d/d{name}"
-                columns.append(pd.Series(np.asarray(slopes)[..., *index].ravel(), name=heading))
-        return pd.concat(columns, axis=1)
+        return pd.concat([pd.Series(column, name=name) for name, column in columns_of(self)], axis=1)
 
     def __getstate__(self) -> dict[str, object]:
         """A function cannot be pickled, so the error is worked out now."""
@@ -86,6 +73,22 @@ class Result:
     def __repr__(self) -> str:
         with np.printoptions(precision=12, threshold=30):
             return f"Result(value={self.value}, basis={self.basis!r}, order={self.order})"
+
+
+def columns_of(result: Result) -> list[tuple[str, Array]]:
+    """Those of `to_frame`, with their names."""
+    sizes = axis_sizes(result._labels)
+    positions = np.indices(sizes).reshape(len(sizes), -1)
+    columns = []
+    for labels, position in zip(result._labels, positions, strict=True):
+        columns += [(name, np.asarray(column)[position]) for name, column in labels.items()]
+    columns += [("value", np.ravel(result.value)), ("error", np.ravel(result.error))]
+    for name, slopes in (result.gradient or {}).items():
+        own_shape = np.shape(slopes)[np.ndim(result.value) :]
+        for index in np.ndindex(own_shape):
+            heading = f"d/d{name}{list(index)}" if index else f"d/d{name}"
+            columns.append((heading, np.asarray(slopes)[..., *index].ravel()))
+    return columns
 
 
 def _gradients(slopes: Array, layout: Layout) -> tuple[dict[str, Array], Array]:

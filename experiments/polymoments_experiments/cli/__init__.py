@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
+import importlib
 import sys
 import warnings
-from collections.abc import Sequence
-from importlib import metadata
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import typer
 
 import polymoments as pm
 
-from . import contracts, evidence, fitting, pricing, reading, risk, swaptions, validation
 from .output import say
 
-app = typer.Typer(
-    help="Discounted moments of diffusions to a stated tolerance, with the evidence.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for command in (
-    pricing.price, pricing.migrate, pricing.spreads, pricing.option, contracts.contracts, risk.risk, reading.ratings,
-    reading.curve, fitting.calibrate, swaptions.calibrate_options, fitting.estimate, validation.validate,
-    evidence.report, evidence.check,
-):  # fmt: skip
-    app.command()(command)
+# Each command's module. Only that of the one that is called is imported.
+_COMMANDS = {
+    "price": "pricing", "migrate": "pricing", "spreads": "spreads", "option": "pricing", "contracts": "contracts",
+    "risk": "risk", "ratings": "reading", "curve": "reading", "calibrate": "fitting", "calibrate-options": "swaptions",
+    "estimate": "fitting", "validate": "validation", "report": "evidence", "check": "evidence",
+}  # fmt: skip
 
 # What these options mean when no file follows them.
 _BARE = {"--csv": "-", "--json": "-", "--plot": "plot.png"}
@@ -34,11 +27,12 @@ _BARE = {"--csv": "-", "--json": "-", "--plot": "plot.png"}
 
 def _say_version(asked: bool) -> None:
     if asked:
+        from importlib import metadata
+
         say(f"polymoments {metadata.version('polymoments')}")
         raise typer.Exit
 
 
-@app.callback()
 def _common_options(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_say_version, is_eager=True)
@@ -47,8 +41,30 @@ def _common_options(
     pass
 
 
+def application(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        help="Discounted moments of diffusions to a stated tolerance, with the evidence.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_common_options)
+    for name in commands:
+        module = importlib.import_module(f".{_COMMANDS[name]}", __name__)
+        app.command(name)(getattr(module, name.replace("-", "_")))
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return application()
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     filled = _with_defaults(sys.argv[1:] if arguments is None else arguments)
+    app = application(_COMMANDS.keys() & filled[:1] or _COMMANDS)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True)

@@ -14,6 +14,7 @@ import polymoments as pm
 from polymoments.support import Contract, exercise_boundary, read_contracts
 
 from ..report import panels
+from ..rows import Rows
 from . import options as o
 from .file_options import Reader, discounting, reads
 from .output import emit, require_outputs, say_notes
@@ -75,7 +76,7 @@ def contracts(
     def draw() -> bytes:
         return _draw(loaded, states[0], named, spreads, credit)
 
-    emit(frame, csv, json, plot, draw, quantity="spread" if price else "price")
+    emit(Rows.of_frame(frame), csv, json, plot, draw, quantity="spread" if price else "price")
 
 
 def _spreads(

@@ -7,15 +7,18 @@ import re
 import sys
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments.support import write_whole
+from polymoments.support import columns_of, write_whole
 
-from ..report import Table, render
+from ..rows import Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RESULT_FORMAT = "polymoments-result"
 RESULT_VERSION = 1
@@ -49,11 +52,15 @@ def say_notes(notes: Sequence[str]) -> None:
 
 
 def show(frame: pd.DataFrame, **formats: str) -> None:
-    table = Table(frame, formats=dict.fromkeys(frame, "g") | {"value": ".12f", "error": ".1e"} | formats)
-    rows = [list(map(str, frame)), *table.cells()]
+    _show(Rows.of_frame(frame), **formats)
+
+
+def _show(table: Rows, /, **formats: str) -> None:
+    formats = dict.fromkeys(table.names, "g") | {"value": ".12f", "error": ".1e"} | formats
+    rows = [list(map(str, table.names)), *table.cells(formats)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        cells = zip(row, widths, table.numeric(), strict=True)
+        cells = zip(row, widths, table.numeric, strict=True)
         say("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
 
 
@@ -81,27 +88,45 @@ def require_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None
         taken.add(path.resolve())
 
 
+def rows_of(result: pm.Result) -> Rows:
+    return Rows.of_columns(columns_of(result))
+
+
+def by_time(frame: pd.DataFrame, model: pm.Model, label: str, series: str | None = None, scale: float = 1.0) -> bytes:
+    """A plot of values against time. The frame is a result's: the states first, and the value and its error last."""
+    from ..report import panels  # it brings pandas, which only a plot needs
+
+    factors = len(model.states)
+    states = frame.iloc[:, :factors].apply(lambda row: ", ".join(f"{name} = {x:g}" for name, x in row.items()), axis=1)
+    frame = frame.iloc[:, factors:].assign(state=states, value=scale * frame.iloc[:, -2])
+    panel = "state" if series else None
+    return panels(frame, "time", "value", series=series or "state", panel=panel, log="", labels=("time (years)", label))
+
+
 def emit(
-    frame: pd.DataFrame,
+    table: Rows,
     csv: Path | None,
     as_json: Path | None,
     plot: Path | None,
     draw: Callable[[], bytes] | None,
-    display: Callable[[pd.DataFrame], None] = show,
+    display: Callable[[], None] | None = None,
     **about: object,
 ) -> None:
-    """Write whatever was asked for, and `display` the table unless standard output is taken."""
-    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
-    document = {"format": RESULT_FORMAT, "version": RESULT_VERSION, **about, "rows": rows}
+    """Write whatever was asked for, and show the table, or `display` it otherwise, unless standard output is taken."""
+    document = {"format": RESULT_FORMAT, "version": RESULT_VERSION, **about, "rows": table.records()}
     if plot and draw:
         write_whole(plot, draw())
-    for path, text in ((csv, render.csv(frame)), (as_json, json.dumps(document, indent=1) + "\n")):
+    for path, text in ((csv, table.csv()), (as_json, json.dumps(document, indent=1) + "\n")):
         if path and str(path) == "-":
             _print_file(text)
         elif path:
             write_whole(path, text)
-    if "-" not in (str(csv), str(as_json)):
-        display(frame)
+    if "-" in (str(csv), str(as_json)):
+        return
+    if display is None:
+        _show(table)
+    else:
+        display()
 
 
 def _print_file(text: str) -> None:

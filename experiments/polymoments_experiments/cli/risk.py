@@ -12,6 +12,7 @@ import polymoments as pm
 from polymoments.support import read_contracts
 
 from ..report import panels
+from ..rows import Rows
 from . import options as o
 from .output import emit, require_outputs, say, show
 
@@ -48,7 +49,9 @@ def risk(
     by_key = pd.concat(key_rates, ignore_index=True)
     by_key = by_key[by_key.duration.abs() >= _LEAST_SHOWN]
 
-    def display(frame: pd.DataFrame) -> None:
+    frame = pd.DataFrame(rows)
+
+    def display() -> None:
         totals = [column for column in frame if not column.startswith(_KEY_RATE)]
         show(frame[totals], duration=".6f", convexity=".3f", vega=".6f")
         say("\nKey-rate durations, where they are not 0")
@@ -58,4 +61,4 @@ def risk(
         labels = ("pillar (years)", "key-rate duration (years)")
         return panels(by_key, "pillar", "duration", series="contract", log="", labels=labels)
 
-    emit(pd.DataFrame(rows), csv, json, plot, draw, display, quantity="risk")
+    emit(Rows.of_frame(frame), csv, json, plot, draw, display, quantity="risk")

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..harness import cores
+from ..rows import Rows
 
 _PACKAGES = ("polymoments", "numpy", "scipy", "pandas", "mpmath", "QuantLib", "financepy")
 
@@ -26,15 +27,10 @@ class Table(NamedTuple):
     formats: Mapping[str, str] = {}
 
     def cells(self) -> list[list[str]]:
-        def shown(column: str, value: object) -> str:
-            if pd.isna(value):
-                return ""
-            return format(value, self.formats.get(column, ".3g")) if isinstance(value, float) else str(value)
-
-        return [[shown(*pair) for pair in zip(self.frame, row, strict=True)] for row in self.frame.to_numpy(object)]
+        return Rows.of_frame(self.frame).cells(self.formats)
 
     def numeric(self) -> list[bool]:
-        return [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
+        return Rows.of_frame(self.frame).numeric
 
 
 class Figure(NamedTuple):

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ..rows import Rows
 from . import render
 from .document import Figure, Report
 
@@ -24,7 +25,7 @@ PAGES = ("index.html", "report.md")
 
 def publish(report: Report, out: str | os.PathLike[str]) -> Path:
     """Returns the path of the HTML page."""
-    files = {f"{name}.csv": render.csv(rows).encode() for name, rows in report.rows.items()}
+    files = {f"{name}.csv": Rows.of_frame(rows).csv().encode() for name, rows in report.rows.items()}
     for section in report.sections:
         files |= {f"{block.name}.png": block.png for block in section.blocks if isinstance(block, Figure)}
     files["report.md"] = render.markdown(report).encode()

@@ -6,8 +6,6 @@ import base64
 import re
 from importlib import resources
 
-import pandas as pd
-
 from .document import Block, Figure, Report, Table
 
 
@@ -46,13 +44,3 @@ def html(report: Report) -> str:
     environment.filters["base64"] = lambda png: base64.b64encode(png).decode()
     source = resources.files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
     return environment.from_string(source).render(report=report)
-
-
-def csv(frame: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(cell: object) -> object:
-        return "'" + cell if isinstance(cell, str) and re.match(r"[\t\r\n]|\s*[-=+@]", cell) else cell
-
-    safe = frame.astype(object).map(inert).rename(columns=inert)
-    return safe.to_csv(index=False, lineterminator="\n")

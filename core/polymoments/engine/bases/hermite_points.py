@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...arrays import Array
-from ..problem import Function, Term, Value
+from ..problem import Function, Term
 from .basis import Basis, total_degree
 from .coordinate import LINEAR, Coordinate
 
@@ -60,10 +60,10 @@ class HermitePoints(Basis):
         return function.on(self._grid) * self._rule.root_weights
 
     def matrix(self, terms: Sequence[Term]) -> Array:
-        diagonal: Value = 0.0
+        diagonal: Array | float = 0.0
         images = []
         for term in terms:
-            values = term.coefficient.call(self._columns)
+            values = cast(Array, term.coefficient.call(self._columns))
             if term.axes:
                 images.append(values * self._derivatives[len(term.axes)])
             else:
