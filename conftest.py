@@ -5,6 +5,9 @@ import pytest
 
 def pytest_addoption(parser):
     parser.addoption("--benchmark", action="store_true", dest="timings", help="run the timings only")
+    parser.addoption("--against", metavar="REVISION", help="time the everyday jobs at this git revision too")
+    parser.addoption("--ratings", metavar="FILE", help="a migration table for those jobs")
+    parser.addoption("--curve", metavar="FILE", help="par yields for those jobs")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -22,12 +25,31 @@ def pytest_terminal_summary(terminalreporter):
     """The timings again, each beside its error, as the ratios that the report shows."""
     yield
     reports = terminalreporter.getreports("passed") + terminalreporter.getreports("skipped")
-    rows = [row for report in reports for row in dict(report.user_properties).get("rows", ())]
+    recorded = [dict(report.user_properties) for report in reports]
+    rows = [row for own in recorded for row in own.get("rows", ())]
     if rows and not terminalreporter.config.getoption("keyword"):  # a ratio needs both of its sides
-        import pandas as pd
+        _show_races(terminalreporter, rows)
+    if jobs := [own["job"] for own in recorded if "job" in own]:
+        _show_jobs(terminalreporter, jobs)
 
-        from polymoments_experiments.studies.speed import present
 
-        table = present(pd.DataFrame(rows)).blocks[-1]
-        terminalreporter.section("ratios and errors")
-        terminalreporter.line(pd.DataFrame(table.cells(), columns=table.frame.columns).to_string(index=False))
+def _show_races(terminal, rows):
+    import pandas as pd
+
+    from polymoments_experiments.report import Table
+    from polymoments_experiments.studies.speed import present
+
+    for table in present(pd.DataFrame(rows)).blocks:
+        if isinstance(table, Table):
+            terminal.section(table.caption)
+            terminal.line(pd.DataFrame(table.cells(), columns=table.frame.columns).to_string(index=False))
+
+
+def _show_jobs(terminal, jobs):
+    import pandas as pd
+
+    table = pd.DataFrame(jobs, columns=["job", "", "ms"]).pivot_table("ms", "job", "", sort=False)
+    if len(table.columns) == 2:
+        table["times faster"] = table["earlier (ms)"] / table["now (ms)"]
+    terminal.section("Everyday jobs")
+    terminal.line(table.to_string(float_format="{:.2f}".format))

@@ -13,6 +13,7 @@ from scipy import linalg, special, stats
 
 import polymoments as pm
 from polymoments.engine.exponential.resolvent import by_resolvent
+from polymoments.engine.operator import Operator
 from polymoments_experiments import cases, truths
 from polymoments_experiments.harness import Case
 from polymoments_references import exact, splitting
@@ -252,4 +253,4 @@ def test_the_resolvent_agrees_with_a_dense_exponential():
     matrix = 4e4 * (line + line.T - 2 * np.eye(300)) + 300 * (line - line.T)
     start, times = np.column_stack([np.ones(300), np.zeros(300), np.linspace(0, 1, 300)]), np.array([0.01, 0.2])
     truth = np.stack([linalg.expm(time * matrix) @ start for time in times], axis=1)
-    np.testing.assert_allclose(by_resolvent(matrix, start, times), truth, atol=1e-11)
+    np.testing.assert_allclose(by_resolvent([Operator([(matrix, None)], 1)], start[None], times)[0], truth, atol=1e-11)

@@ -34,6 +34,9 @@ _HERMITE_DEVIATIONS = 9
 # rounding by a power of the order, so the share falls in proportion from the order below.
 _EXCESS_VARIANCE = 0.75
 _LAST_NARROW_ORDER = 36
+# A state beyond this share of the way to an end shows that drift, and not noise, sets the width. Points would then
+# magnify rounding, which the triangular matrix of the polynomials themselves does not.
+_OFF_CENTER = 0.85
 # A logarithm cannot reach the edge, so an interval that does is drawn in by this share.
 _EDGE_MARGIN = 1e-3
 
@@ -90,6 +93,9 @@ def quick_hermite_family(survey: Survey) -> Family:
     if survey.factors > 1:
         return family(survey, "hermite")
     (coordinate,), (center,), (width,) = _hermite_weight(survey)
+    box = survey.region.box
+    if max(abs(coordinate.of(ends[0]) - center) for ends in box) > _OFF_CENTER * width / 2:
+        return family(survey, "hermite")
 
     def basis(order: int) -> Basis:
         excess = _EXCESS_VARIANCE * min(_LAST_NARROW_ORDER / order, 1)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from .families import Family, chebyshev_family, cut_depth, family, quick_hermite_family
 from .kink_ladders import legendre_ladders
 from .ladder import STEEP_GROWTH, Ladder, allowed_orders, solver_on
-from .survey import Survey
+from .survey import FOUR_DEVIATIONS, Survey
 from .tails import Tails
 
 # Each rung has about a third more functions than the last: enough to show a change, without overshooting far.
@@ -18,6 +20,8 @@ _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
 # Where a grid is cheap, Hermite's basis is cheaper still up to these orders. A rung's bookkeeping then costs more than
 # its matrix, so a tight tolerance starts high.
 _QUICK_POINTS = (12, 18, 28, 36, 46, 60)
+# That holds while the rate moves at most this many times as far over one half of its reach as over the other.
+_MOST_LOPSIDED = 120
 # The error from a Chebyshev cut swings with the order. Where a rung is cheap, that is remembered for longer.
 _CHEAP_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
@@ -63,7 +67,9 @@ def ladders(survey: Survey, name: str, center: Sequence[float] | None = None) ->
     elif name == "legendre":
         yield from legendre_ladders(survey)
     elif name == "hermite":
-        yield _hermite(survey)
+        yield _hermite(survey, quick_hermite_family(survey))
+        if survey.factors == 1:
+            yield _hermite(survey, family(survey, name))
     else:
         yield _powers(survey, family(survey, name, center))
 
@@ -80,20 +86,27 @@ def _automatic(survey: Survey) -> Iterator[Ladder]:
     hermite_is_sound = trusts(survey, "hermite")
     grid_is_cheap = survey.factors == 1 and survey.problem.chain_size == 1
     if hermite_is_sound and not grid_is_cheap:
-        yield _hermite(survey)
-    elif hermite_is_sound and _is_smooth_at_one_state(survey):
+        yield _hermite(survey, quick_hermite_family(survey))
+    elif hermite_is_sound and _suits_few_points(survey):
         skipped = _RUNGS_SKIPPED_WHEN_SMALL if survey.depth > _TIGHT_DEPTH else 0
-        yield _hermite(survey)._replace(orders=_QUICK_POINTS[skipped:])
+        yield _hermite(survey, quick_hermite_family(survey))._replace(orders=_QUICK_POINTS[skipped:])
     yield from _grids(survey)
-    if hermite_is_sound and grid_is_cheap:
-        yield _hermite(survey)
+    if hermite_is_sound and survey.factors == 1:
+        yield _hermite(survey, family(survey, "hermite"))
     if powers_are_sound and survey.factors == 1 and not patient_first:
         yield _patient_powers(survey)
 
 
-def _is_smooth_at_one_state(survey: Survey) -> bool:
-    """Hermite's few points serve a range of states poorly, and could miss a narrow bump."""
-    return survey.region.box.is_point and all(function.tame for function in survey.problem.functions)
+def _suits_few_points(survey: Survey) -> bool:
+    """They serve a range of states poorly, could miss a narrow bump, and settle slowly under a very lopsided rate."""
+    problem = survey.problem
+    if not survey.region.box.is_point or not all(function.tame for function in problem.functions):
+        return False
+    low, high = survey.reaches[0].interval(FOUR_DEVIATIONS)
+    states = survey.reaches[0].coordinate.state(np.array([low, (low + high) / 2, high]))
+    first, middle, last = problem.periods[0].coefficient().on([states]).tolist()
+    less, more = sorted([abs(middle - first), abs(last - middle)])
+    return more <= _MOST_LOPSIDED * less
 
 
 def _is_steep(survey: Survey) -> bool:
@@ -136,10 +149,10 @@ def _powers(survey: Survey, basis: Family) -> Ladder:
     return Ladder(solver_on(survey, basis), orders, patience=2, progress=0.7, memory=0.01)
 
 
-def _hermite(survey: Survey) -> Ladder:
+def _hermite(survey: Survey, basis: Family) -> Ladder:
     orders = allowed_orders(survey, "hermite", _POINTS if survey.factors == 1 else _TOTAL_DEGREES)
     # Where Hermite suits, it converges quickly. Otherwise the grid does better.
-    return Ladder(solver_on(survey, quick_hermite_family(survey)), orders, patience=2, progress=0.5)
+    return Ladder(solver_on(survey, basis), orders, patience=2, progress=0.5)
 
 
 def _grids(survey: Survey) -> Iterator[Ladder]:

@@ -12,6 +12,9 @@ from ..errors import Breakdown
 from .matrices import Matrix, MatrixFree, product
 from .problem import IMAGINARY_STEP
 
+# A dense product that is several columns wide is this many times quicker than a sparse or thin one.
+_DENSE_SPEEDUP = 3
+
 
 class Operator:
     """Acts on blocks of shape (basis size * chain size, columns), the chain index running fastest.
@@ -36,19 +39,37 @@ class Operator:
         return by_row.reshape(self.size, self.size)
 
     def __matmul__(self, block: Array) -> Array:
+        return self.chain_first(self.apply(self.chain_last(block)))
+
+    def chain_last(self, block: Array) -> Array:
+        """(..., size, columns) as (..., basis size, columns and chain states), where each part is one large product."""
+        *leading, _, columns = block.shape
+        cube = block.reshape(*leading, -1, self.chain_size, columns).swapaxes(-1, -2)
+        return cube.reshape(*leading, -1, columns * self.chain_size)
+
+    def chain_first(self, rows: Array) -> Array:
+        """The reverse of `chain_last`."""
+        cube = rows.reshape(*rows.shape[:-1], -1, self.chain_size).swapaxes(-1, -2)
+        return cube.reshape(*rows.shape[:-2], self.size, -1)
+
+    def apply(self, rows: Array) -> Array:
+        """To one block that has its chain last."""
         if self._is_plain:
-            return product(self.parts[0][0], block)
-        cube = block.reshape(-1, self.chain_size, block.shape[1])
+            return product(self.parts[0][0], rows)
+        by_chain_state = rows.reshape(-1, self.chain_size)
         # Fresh arrays of this size cost more in page faults than the products do.
-        if self._images is None or self._images.shape[1:] != cube.shape:
-            self._images = np.empty((len(self.parts), *cube.shape))
-        for image, (_, chain) in zip(self._images, self.parts, strict=True):
+        if self._images is None or self._images.shape[1:] != by_chain_state.shape:
+            self._images = np.empty((len(self.parts), *by_chain_state.shape))
+        for image, chain in zip(self._images, self._transposed_chains, strict=True):
             if chain is None:
-                image[...] = cube
+                image[...] = by_chain_state
             else:
-                np.matmul(chain, cube, out=image)
-        stacked = self._images.reshape(-1, cube[0].size)
-        return product(self._side_by_side, stacked).reshape(block.shape)
+                product(by_chain_state, chain, image)
+        return product(self._side_by_side, self._images.reshape(-1, rows.shape[1]))
+
+    @functools.cached_property
+    def _transposed_chains(self) -> list[Array | None]:
+        return [None if chain is None else chain.T.copy() for _, chain in self.parts]
 
     @functools.cached_property
     def _side_by_side(self) -> Matrix:
@@ -70,12 +91,13 @@ class Operator:
 
     @property
     def work(self) -> int:
-        """Multiplications to apply this to one column."""
+        """Multiplications to apply this to one column, at the pace of a sparse product."""
         total = 0
         for factor, chain in self.parts:
-            total += factor.size * self.chain_size
+            speedup = min(self.chain_size, _DENSE_SPEEDUP) if isinstance(factor, np.ndarray) else 1
+            total += factor.size * self.chain_size // speedup
             if chain is not None:
-                total += self.size * self.chain_size
+                total += self.size * self.chain_size // min(self.chain_size, _DENSE_SPEEDUP)
         return total
 
     def tangent(self) -> Operator:

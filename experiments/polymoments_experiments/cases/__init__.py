@@ -4,12 +4,14 @@ from .contracts import (
     BERMUDAN,
     FLAT_CURVE,
     FLAT_RATE,
+    G2_CORRELATION,
     MEASURES,
     bermudan,
     bermudan_risk,
     callable_bond,
     flat_curve,
     hull_white,
+    two_factor_bermudan,
 )
 from .paper import (
     ASSUMPTIONS,
@@ -45,9 +47,9 @@ from .sweep import CALLS_IN_A_ROUND, CONTRACTS_IN_A_ROUND, RANGES, random_call, 
 
 __all__ = [
     "ASSUMPTIONS", "BERMUDAN", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "DOWNGRADES", "FLAT_CURVE", "FLAT_RATE",
-    "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES", "POSITIVE", "RANGES", "RATINGS", "SEED",
-    "UPGRADES", "annual", "bermudan", "bermudan_risk", "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls",
-    "commuting_cases", "flat_curve", "hull_white", "last_row", "non_commuting_cases", "notched_generator",
-    "notched_model", "paper_table", "random_call", "random_case", "random_contract", "swaption", "swaption_coupons",
-    "swaption_price", "table_cases", "typed_cir",
+    "G2_CORRELATION", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES", "POSITIVE", "RANGES",
+    "RATINGS", "SEED", "UPGRADES", "annual", "bermudan", "bermudan_risk", "callable_bond", "cir_curve", "cir_series",
+    "cir_sets", "ckls", "commuting_cases", "flat_curve", "hull_white", "last_row", "non_commuting_cases",
+    "notched_generator", "notched_model", "paper_table", "random_call", "random_case", "random_contract", "swaption",
+    "swaption_coupons", "swaption_price", "table_cases", "two_factor_bermudan", "typed_cir",
 ]  # fmt: skip

@@ -22,6 +22,7 @@ def flat_curve(rate: float) -> pm.Curve:
 
 FLAT_RATE = 0.04
 FLAT_CURVE = flat_curve(FLAT_RATE)
+G2_CORRELATION = -0.75
 MEASURES = ("duration", "convexity", "vega")
 BERMUDAN = pm.Swaption(range(1, 11), 0.04, exercise=range(1, 10))
 
@@ -40,6 +41,16 @@ def hull_white(name: str, contract: Contract) -> Case:
 
 def bermudan() -> Case:
     return hull_white("Hull-White Bermudan", BERMUDAN)
+
+
+@cache
+def two_factor_bermudan() -> Case:
+    params = {"a": 0.5, "s": 0.012, "b": 0.05, "e": 0.01}
+    correlation = [[1, G2_CORRELATION], [G2_CORRELATION, 1]]
+    model = pm.Diffusion(
+        {"x": "-a*x", "y": "-b*y"}, {"x": "s", "y": "e"}, "x + y", None, params, correlation=correlation
+    )
+    return Case("G2++ Bermudan", model, (0.0, 0.0), (0,), _two_factor_truth)
 
 
 def bermudan_risk(rates: Sequence[float]) -> Case:
@@ -61,4 +72,11 @@ def _truth(contract: Contract, case: Case) -> Outcome:
     speed, mean, vol = case.numbers.values()
     law = Gaussian([Period([speed], [mean], [vol])])
     value, error = truths.by_densities(law, case.start, contract, truths.shift_to(FLAT_CURVE, law, case.start))
+    return Outcome([value], error)
+
+
+def _two_factor_truth(case: Case) -> Outcome:
+    a, s, b, e = case.numbers.values()
+    law = Gaussian([Period([a, b], [0, 0], [s, e], G2_CORRELATION)])
+    value, error = truths.by_densities(law, case.state, BERMUDAN, truths.shift_to(FLAT_CURVE, law, case.state))
     return Outcome([value], error)

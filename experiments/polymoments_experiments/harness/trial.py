@@ -59,12 +59,14 @@ class Method(NamedTuple):
     """`call(case, effort)` gives an `Outcome`. A `parallel` one also takes `executor`.
 
     `prepare(case, effort)` makes whatever a timed method gets for free; its result replaces the effort.
+    `effort_text` is a format for an effort, or for its entries.
     """
 
     name: str
     call: Callable[..., Outcome]
     parallel: bool = False
     prepare: Callable[..., object] | None = None
+    effort_text: str = ""
 
 
 class Trial(NamedTuple):

@@ -1,4 +1,4 @@
-"""Ways to price a contract in Hull-White on the flat curve. Each fits the curve within its own time."""
+"""Ways to price a contract in Hull-White or G2++ on the flat curve. Each fits the curve within its own time."""
 
 from __future__ import annotations
 
@@ -36,15 +36,19 @@ def _own_grid(case: Case, grid: tuple[int, int]) -> Outcome:
     return Outcome(value)
 
 
-def _quantlib(engine: str, case: Case, effort: int | tuple[int, int]) -> Prepared:
-    """The effort is a tree's steps, or the steps and the points of finite differences."""
+def _quantlib(engine: str, case: Case, effort: int | tuple[int, ...]) -> Prepared:
+    """The effort is a tree's steps, or the steps and each factor's points for finite differences."""
     ql = peer("QuantLib")
     curve = ql.YieldTermStructureHandle(ql.FlatForward(quantlib_today(), cases.FLAT_RATE, ql.SimpleDayCounter()))
     swaption = quantlib_swaption(curve, cases.BERMUDAN)
     sizes = np.ravel(effort).tolist()
 
     def price(case: Case) -> Outcome:
-        model = ql.HullWhite(curve, case.model.params["speed"], case.model.params["vol"])
+        params = case.model.params
+        if len(case.model.states) == 1:
+            model = ql.HullWhite(curve, params["speed"], params["vol"])
+        else:
+            model = ql.G2(curve, params["a"], params["s"], params["b"], params["e"], cases.G2_CORRELATION)
         swaption.setPricingEngine(getattr(ql, engine)(model, *sizes))
         return Outcome([swaption.NPV()])
 
@@ -72,6 +76,10 @@ def _financepy_tree(case: Case, steps: int) -> Prepared:
 OWN_GRID = Method("our extrapolated finite differences", _own_grid)
 QUANTLIB_TREE = Method("QuantLib tree", run_prepared, prepare=partial(_quantlib, "TreeSwaptionEngine"))
 QUANTLIB_GRID = Method(
-    "QuantLib finite differences", run_prepared, prepare=partial(_quantlib, "FdHullWhiteSwaptionEngine")
+    "QuantLib finite differences",
+    run_prepared,
+    prepare=partial(_quantlib, "FdHullWhiteSwaptionEngine"),
+    effort_text="{} by {}",
 )
+QUANTLIB_PLANE = QUANTLIB_GRID._replace(prepare=partial(_quantlib, "FdG2SwaptionEngine"), effort_text="{} by {} by {}")
 FINANCEPY_TREE = Method("FinancePy tree", run_prepared, prepare=_financepy_tree)

@@ -23,15 +23,15 @@ _CURVE_TOL = 1e-11
 _BUSINESS_DAY = 1 / 252
 
 
-def _solution(case: Case, count: int) -> tuple[pm.Solution, Array]:
-    """The first state is the case's, and is the one that is scored."""
+def _states(case: Case, count: int) -> Array:
+    """The first is the case's, and is the one that is scored."""
     states = np.random.default_rng(cases.SEED).uniform(*_RATES, count)
     states[0] = case.start
-    return pm.solve(case.model, "1", case.points, states=_RATES), states
+    return states
 
 
-def _evaluate(case: Case, ready: tuple[pm.Solution, Array]) -> Outcome:
-    solution, states = ready
+def _evaluate(case: Case, states: Array) -> Outcome:
+    solution = pm.solve(case.model, "1", case.points, states=_RATES)
     return Outcome(solution(states)[0].copy())
 
 
@@ -90,7 +90,11 @@ def _likelihood_of(case: Case, count: int) -> Callable[[pm.Model], float]:
     return pm.likelihood(case.model, _daily(case, count))
 
 
-def _likelihood(case: Case, log_likelihood: Callable[[pm.Model], float]) -> Outcome:
+def _likelihood(case: Case, series: Array) -> Outcome:
+    return _further_likelihood(case, pm.likelihood(case.model, series))
+
+
+def _further_likelihood(case: Case, log_likelihood: Callable[[pm.Model], float]) -> Outcome:
     return Outcome([log_likelihood(case.model)])
 
 
@@ -109,7 +113,7 @@ def memory_of(method: Method) -> Method:
     return Method(f"{method.name}: memory", partial(_traced, method.call), prepare=method.prepare)
 
 
-EVALUATE = Method("solution", _evaluate, prepare=_solution)
+EVALUATE = Method("solution", _evaluate, prepare=_states)
 FILL = Method("filling an array", _fill)
 OPTION = Method("polymoments", _option)
 FIT_AND_OPTION = Method("polymoments with the fit", _fit_and_option, prepare=_own_curve)
@@ -117,5 +121,6 @@ GRADIENT = Method("with gradient", _gradient)
 TAYLOR_WITH_ERROR = Method("Taylor, error read", _with_error)
 ALL_THREADS = Method("all BLAS threads", _all_threads)
 ONE_THREAD = Method("one BLAS thread", _one_thread)
-LIKELIHOOD = Method("approximate likelihood", _likelihood, prepare=_likelihood_of)
+LIKELIHOOD = Method("approximate likelihood", _likelihood, prepare=_daily)
+FURTHER_LIKELIHOOD = Method("approximate likelihood, once set up", _further_likelihood, prepare=_likelihood_of)
 EXACT_LIKELIHOOD = Method("scipy's noncentral chi-square", exact_likelihood, prepare=_daily)

@@ -123,6 +123,6 @@ def _financepy_tree(case: Case, steps: int) -> Prepared:
 
 
 QUANTLIB_CIR = Method("QuantLib closed form", run_prepared, prepare=_quantlib_cir)
-QUANTLIB_TREE = Method("QuantLib tree", run_prepared, prepare=_quantlib_tree)
+QUANTLIB_TREE = Method("QuantLib tree", run_prepared, prepare=_quantlib_tree, effort_text="{} steps")
 FINANCEPY_EULER = Method("FinancePy Euler", run_prepared, prepare=_financepy_euler)
-FINANCEPY_TREE = Method("FinancePy tree", run_prepared, prepare=_financepy_tree)
+FINANCEPY_TREE = Method("FinancePy tree", run_prepared, prepare=_financepy_tree, effort_text="{} steps")

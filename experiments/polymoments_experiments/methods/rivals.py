@@ -95,7 +95,7 @@ def simulate(case: Case, effort: Paths, executor: Executor | None = None, bias: 
     return Outcome(found.value, found.std_error, extras)
 
 
-def _taylor_matrix(case: Case, order: int) -> tuple[Array | csr_array, Array]:
+def _taylor_matrix(case: Case, order: int, largest_dense: float = _LARGEST_DENSE) -> tuple[Array | csr_array, Array]:
     """The recipe's matrix, and the basis at the state."""
     from scipy import sparse
 
@@ -106,7 +106,7 @@ def _taylor_matrix(case: Case, order: int) -> tuple[Array | csr_array, Array]:
         offset = np.subtract(case.state, params["mean"])
     powers = (offset ** total_degree(np.size(offset), order)).prod(axis=1)
     matrix = pm.generator_matrix(case.model, order)
-    return sparse.csr_array(matrix) if len(matrix) > _LARGEST_DENSE else matrix, powers
+    return sparse.csr_array(matrix) if len(matrix) > largest_dense else matrix, powers
 
 
 def _recipe(case: Case, ready: tuple[Array | csr_array, Array]) -> Outcome:
@@ -120,13 +120,38 @@ def _recipe(case: Case, ready: tuple[Array | csr_array, Array]) -> Outcome:
     if ratings == 1:
         payoffs = payoffs[:, 0]
     evolved = expm_multiply(matrix, payoffs, start=0, stop=case.points[-1], num=count + 1)
-    values = powers @ evolved[1:].reshape(count, len(powers), -1)
-    return Outcome(values.reshape(count, ratings, ratings) if ratings > 1 else values[:, 0])
+    return _read(powers, evolved[1:])
+
+
+def _dense_recipe(case: Case, ready: tuple[Array, Array]) -> Outcome:
+    """One exponential carries the payoffs from each of those times to the next."""
+    from scipy.linalg import expm
+
+    matrix, powers = ready
+    step = expm(case.points[0] * matrix)
+    ratings = len(matrix) // len(powers)
+    payoffs = np.eye(len(matrix), ratings)
+    evolved = np.empty((len(case.points), *payoffs.shape))
+    for out in evolved:
+        payoffs = step.dot(payoffs, out)
+    return _read(powers, evolved)
+
+
+def _read(powers: Array, evolved: Array) -> Outcome:
+    """Coefficients at each time, as prices or as migration matrices."""
+    values = powers @ evolved.reshape(len(evolved), len(powers), -1)
+    ratings = evolved.shape[1] // len(powers)
+    return Outcome(values.reshape(-1, ratings, ratings) if ratings > 1 else values[:, 0])
 
 
 # The paper's recipe is given its matrix, and finite differences their equation and interval, outside the timing.
-RECIPE = Method("paper's recipe", _recipe, prepare=_taylor_matrix)
-FINITE_DIFFERENCES = Method("finite differences", _finite_differences, prepare=_axes)
+RECIPE = Method("paper's recipe", _recipe, prepare=_taylor_matrix, effort_text="order {}")
+DENSE_RECIPE = Method(
+    "dense expm", _dense_recipe, prepare=partial(_taylor_matrix, largest_dense=np.inf), effort_text="order {}"
+)
+FINITE_DIFFERENCES = Method(
+    "finite differences", _finite_differences, prepare=_axes, effort_text="{} cells, {} steps, {} levels"
+)
 MONTE_CARLO = Method("Monte Carlo", simulate, parallel=True)
 # When timed it does not pay for measuring its bias.
 TIMED_MONTE_CARLO = Method("Monte Carlo", partial(simulate, bias=False))

@@ -1,6 +1,6 @@
-"""The speed targets: each is a ratio between two jobs timed in one run. The report and the benchmarks share them."""
+"""The races: each is a ratio between two jobs timed in one run. The report and the benchmarks share them."""
 
+from .listing import notched_case, races
 from .race import Race, Side
-from .targets import notched_case, races
 
 __all__ = ["Race", "Side", "notched_case", "races"]

@@ -20,13 +20,12 @@ class Side(NamedTuple):
 
 
 class Race(NamedTuple):
-    """`target` is the least that the rival's time over ours may be. It is None for a row shown without one."""
+    """With no `accuracy`, each side has one effort, and the errors show what it buys."""
 
     job: str
     against: str
     ours: Side
     rival: Side
-    target: float | None
     accuracy: float = np.inf
     extrapolated: bool = False  # the rival's time is scaled to a standard error of `accuracy`
 
@@ -44,18 +43,16 @@ class Race(NamedTuple):
         for role in ("ours", "rival"):
             rows = frame[frame.method == self._name(role)]
             if (rows.status != "ok").all():
-                return row | {"verdict": rows.status.iloc[0]}
+                return row | {"ratio": rows.status.iloc[0]}
             qualified = self._qualified(rows, role)
             if qualified.empty:
-                return row | {"verdict": f"{role} never reached the accuracy"}
+                return row | {"ratio": f"{role} never reached the accuracy"}
             milliseconds[role] = 1e3 * qualified.seconds.iloc[0]
             row[f"{role} (ms)"] = milliseconds[role]
             row[f"{role} error"] = qualified.worst.iloc[0]
-        ratio = milliseconds["rival"] / milliseconds["ours"]
-        row["ratio"] = _in_words(ratio)
-        if self.target is None:
-            return row | {"target": "", "verdict": ""}
-        return row | {"target": _in_words(self.target), "verdict": "met" if ratio >= self.target else "missed"}
+            if role == "rival" and self.rival.method.effort_text:
+                row["against"] = f"{self.against}, {_effort_in_words(self.rival, qualified.index[0])}"
+        return row | {"ratio": _in_words(milliseconds["rival"] / milliseconds["ours"])}
 
     def _name(self, role: str) -> str:
         return f"{self.job} | {self.against} | {role}"
@@ -68,6 +65,12 @@ class Race(NamedTuple):
             efforts = efforts.assign(seconds=efforts.seconds * more_paths, worst=self.accuracy)
         too_coarse = efforts.worst > self.accuracy  # false where there is no truth
         return efforts[~too_coarse]
+
+
+def _effort_in_words(side: Side, recorded: object) -> str:
+    """A row holds its effort as a number or as text."""
+    effort = next(effort for effort in side.efforts if recorded in (effort, str(effort)))
+    return side.method.effort_text.format(*effort if isinstance(effort, tuple) else [effort])
 
 
 def _in_words(ratio: float) -> str:

@@ -17,9 +17,10 @@ _TARGETS = (1e-4, 1e-6, 1e-8, 1e-10)
 # QuantLib's is slower for each, and by 400 takes as long as FinancePy's at 1,600.
 _QUANTLIB_STEPS = (20, 50, 100, 200, 400)
 _FINANCEPY_STEPS = (*_QUANTLIB_STEPS, 800, 1600)
-# Time steps and points. Half as many steps as points was the best ratio tried, but for the smallest and largest.
-_POINTS = (50, 80, 100, 120, 150, 200, 280, 400, 600, 800, 1100)
-_GRIDS = ((25, 25), *((points // 2, points) for points in _POINTS), (1600, 1600))
+# Time steps and points. Half as many steps as points is mostly best. The others were the quickest of 70 grids to
+# reach each error, as their errors in time and in space cancel.
+_POINTS = (50, 100, 150, 200, 280, 400, 600, 800)
+_GRIDS = ((20, 20), (40, 50), *((points // 2, points) for points in _POINTS), (500, 1000), (1600, 1600))
 
 
 def trials(full: bool) -> list[Trial]:

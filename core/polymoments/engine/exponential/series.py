@@ -26,7 +26,7 @@ _LEAST_RADIUS = 1e-6
 _TERMS_PER_ROOT = 6.5
 _FEWEST_TERMS = 16
 # Terms are summed this many at a time, in one matrix product.
-_CHUNK = 16
+_CHUNK = 8
 # A term this many times the size of the start costs too many digits in cancellation.
 _MAX_CANCELLATION = 30
 _NEGLIGIBLE_TERM = 1e-15
@@ -36,10 +36,11 @@ _RADIUS_GROWTH = 1.2
 
 def spectral_radius(generator: Operator) -> float:
     """By power iteration. It may fall short: the series notices, and widens it."""
-    vector = np.cos(np.arange(generator.size) ** 2.0)[:, None]  # irregular, and the same on every run
+    irregular = np.cos(np.arange(generator.size) ** 2.0)  # and the same on every run
+    vector = generator.chain_last(irregular[:, None])
     growths = []
     for _ in range(POWER_ITERATIONS):
-        vector = generator @ vector
+        vector = generator.apply(vector)
         growths.append(require_finite(float(np.abs(vector).max())) + _LEAST_GROWTH)
         vector /= growths[-1]
     # Complex eigenvalues make the growth swing, so the last four are averaged.
@@ -61,6 +62,8 @@ def by_series(
 ) -> Array:
     """As `evolve`. The horizon is covered in slabs, each as long as one series can bear."""
     apply = _action(generators)
+    size = start.shape[1]
+    start = generators[0].chain_last(start)
     result = np.empty((len(times), *start.shape))
     pending = np.ones(len(times), bool)
     horizon = float(times.max())
@@ -68,7 +71,7 @@ def by_series(
     slab = horizon
     while pending.any():
         if series_length(radius * slab) * (horizon - now) / slab > most_terms:
-            raise Breakdown(f"the matrix, of size {start.shape[1]}, is too far from normal to exponentiate in time")
+            raise Breakdown(f"the matrix, of size {size}, is too far from normal to exponentiate in time")
         end = min(now + slab, horizon)
         inside = pending & (times <= end)
         stops = np.append(times[inside], end) if end < horizon else times[inside]
@@ -81,18 +84,20 @@ def by_series(
         pending &= ~inside
         start = sums[-1]
         now = end
-    return result.transpose(1, 2, 0, 3)
+    return generators[0].chain_first(result).transpose(1, 2, 0, 3)
 
 
 def _action(generators: Sequence[Operator]) -> Action:
-    """A on a layered block, by the product rule."""
+    """A on a layered block that has its chain last, by the product rule."""
     generator = generators[0]
     tangents = [bumped.tangent() for bumped in generators[1:]]
 
     def apply(block: Array) -> Array:
-        images = np.array([generator @ layer for layer in block])
+        if len(block) == 1:
+            return generator.apply(block[0])[None]
+        images = np.array([generator.apply(layer) for layer in block])
         for layer, tangent in enumerate(tangents, start=1):
-            images[layer] += tangent @ block[0] / IMAGINARY_STEP
+            images[layer] += tangent.apply(block[0]) / IMAGINARY_STEP
         return images
 
     return apply
