@@ -92,7 +92,8 @@ def checked_out(revision, project, folder):
     archive = subprocess.run(["git", "archive", revision, *PACKAGES], cwd=project, capture_output=True)
     if archive.returncode:
         pytest.exit(f"--against {revision}: {archive.stderr.decode().strip()}", 2)
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
     spec = importlib.util.spec_from_file_location("earlier_polymoments", folder / "core/polymoments/__init__.py")
     sys.modules[spec.name] = library = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(library)

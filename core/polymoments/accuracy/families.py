@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Interval
-from ..engine import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, HermitePoints, Line, Taylor
+from ..engine import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, Line, Taylor
 from .coordinates import Log
 from .pieces import Placement
 from .reach import Reach
@@ -30,13 +30,10 @@ MAX_ORDER = {
 
 # The Hermite weight is a little narrower than the process: this many of its deviations span eight of those.
 _HERMITE_DEVIATIONS = 9
-# On points, the process's variance exceeds the weight's by this share, which gains a digit or two. It also magnifies
-# rounding by a power of the order, so the share falls in proportion from the order below.
+# Where the library chooses the order for one factor, it is narrower still, which gains a digit or two: the process's
+# variance exceeds the weight's by this share. High orders then diverge, so the share falls from the order below.
 _EXCESS_VARIANCE = 0.75
 _LAST_NARROW_ORDER = 36
-# A state beyond this share of the way to an end shows that drift, and not noise, sets the width. Points would then
-# magnify rounding, which the triangular matrix of the polynomials themselves does not.
-_OFF_CENTER = 0.85
 # A logarithm cannot reach the edge, so an interval that does is drawn in by this share.
 _EDGE_MARGIN = 1e-3
 
@@ -92,15 +89,12 @@ def quick_hermite_family(survey: Survey) -> Family:
     """For when the library chooses the order."""
     if survey.factors > 1:
         return family(survey, "hermite")
-    (coordinate,), (center,), (width,) = _hermite_weight(survey)
-    box = survey.region.box
-    if max(abs(coordinate.of(ends[0]) - center) for ends in box) > _OFF_CENTER * width / 2:
-        return family(survey, "hermite")
+    coordinates, center, (width,) = _hermite_weight(survey)
 
     def basis(order: int) -> Basis:
         excess = _EXCESS_VARIANCE * min(_LAST_NARROW_ORDER / order, 1)
         deviation = width / 8  # four to each side
-        return HermitePoints(order, coordinate, center, deviation / math.sqrt(1 + excess))
+        return Hermite(order, coordinates, center, [deviation / math.sqrt(1 + excess)])
 
     return basis
 

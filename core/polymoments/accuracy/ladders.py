@@ -17,11 +17,11 @@ from .tails import Tails
 _POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
 _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
 _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
-# Where a grid is cheap, Hermite's basis is cheaper still up to these orders. A rung's bookkeeping then costs more than
-# its matrix, so a tight tolerance starts high.
-_QUICK_POINTS = (12, 18, 28, 36, 46, 60)
-# That holds while the rate moves at most this many times as far over one half of its reach as over the other.
-_MOST_LOPSIDED = 120
+# Where a grid is cheap, Hermite's basis is cheaper still up to these orders.
+_QUICK_POINTS = (12, 16, 22, 28, 36, 46, 60)
+# A lopsided rate moves this many times as far over one half of its reach as over the other. From the first it needs a
+# rung more, and from the second a grid is quicker.
+_LOPSIDED, _TOO_LOPSIDED = 30, 120
 # The error from a Chebyshev cut swings with the order. Where a rung is cheap, that is remembered for longer.
 _CHEAP_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
@@ -87,9 +87,8 @@ def _automatic(survey: Survey) -> Iterator[Ladder]:
     grid_is_cheap = survey.factors == 1 and survey.problem.chain_size == 1
     if hermite_is_sound and not grid_is_cheap:
         yield _hermite(survey, quick_hermite_family(survey))
-    elif hermite_is_sound and _suits_few_points(survey):
-        skipped = _RUNGS_SKIPPED_WHEN_SMALL if survey.depth > _TIGHT_DEPTH else 0
-        yield _hermite(survey, quick_hermite_family(survey))._replace(orders=_QUICK_POINTS[skipped:])
+    elif hermite_is_sound:
+        yield from _quick_hermite(survey)
     yield from _grids(survey)
     if hermite_is_sound and survey.factors == 1:
         yield _hermite(survey, family(survey, "hermite"))
@@ -97,16 +96,21 @@ def _automatic(survey: Survey) -> Iterator[Ladder]:
         yield _patient_powers(survey)
 
 
-def _suits_few_points(survey: Survey) -> bool:
-    """They serve a range of states poorly, could miss a narrow bump, and settle slowly under a very lopsided rate."""
+def _quick_hermite(survey: Survey) -> Iterator[Ladder]:
+    """Its few points would serve a range of states poorly, and could miss a narrow bump."""
     problem = survey.problem
     if not survey.region.box.is_point or not all(function.tame for function in problem.functions):
-        return False
+        return
     low, high = survey.reaches[0].interval(FOUR_DEVIATIONS)
     states = survey.reaches[0].coordinate.state(np.array([low, (low + high) / 2, high]))
     first, middle, last = problem.periods[0].coefficient().on([states]).tolist()
     less, more = sorted([abs(middle - first), abs(last - middle)])
-    return more <= _MOST_LOPSIDED * less
+    if not more <= _TOO_LOPSIDED * less:
+        return
+    skipped = _RUNGS_SKIPPED_WHEN_SMALL if survey.depth > _TIGHT_DEPTH else 0
+    if more > _LOPSIDED * less:
+        skipped += 1
+    yield _hermite(survey, quick_hermite_family(survey))._replace(orders=_QUICK_POINTS[skipped:])
 
 
 def _is_steep(survey: Survey) -> bool:

@@ -14,7 +14,6 @@ from .bases import (
     Envelope,
     Grid,
     Hermite,
-    HermitePoints,
     Kinks,
     Legendre,
     Line,
@@ -33,8 +32,8 @@ from .roots import crossings, sign_changes
 
 __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
-    "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "HermitePoints", "Kinks", "Legendre",
-    "Line", "Move", "Period", "Problem", "QuietLegendre", "Series", "Taylor", "Term", "Timeline", "Value",
-    "apply_events", "approximate", "crossings", "induct", "monomial", "product", "propagators", "sign_changes",
-    "total_degree", "variables", "weighted_sum", "work",
+    "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Move",
+    "Period", "Problem", "QuietLegendre", "Series", "Taylor", "Term", "Timeline", "Value", "apply_events",
+    "approximate", "crossings", "induct", "monomial", "product", "propagators", "sign_changes", "total_degree",
+    "variables", "weighted_sum", "work",
 ]  # fmt: skip

@@ -7,12 +7,11 @@ from .elements import Elements
 from .gains import Gains, Kinks
 from .grid import Grid
 from .hermite import Hermite
-from .hermite_points import HermitePoints
 from .legendre import Legendre, QuietLegendre
 from .line import Envelope, Line
 from .taylor import Taylor
 
 __all__ = [
-    "LINEAR", "Basis", "Chebyshev", "Coordinate", "Elements", "Envelope", "Gains", "Grid", "Hermite", "HermitePoints",
-    "Kinks", "Legendre", "Line", "QuietLegendre", "Taylor", "total_degree",
+    "LINEAR", "Basis", "Chebyshev", "Coordinate", "Elements", "Envelope", "Gains", "Grid", "Hermite", "Kinks",
+    "Legendre", "Line", "QuietLegendre", "Taylor", "total_degree",
 ]  # fmt: skip

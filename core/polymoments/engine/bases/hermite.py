@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from .. import work
 from ..matrices import product
 from ..problem import Function, Term
 from .basis import Basis, total_degree
-from .coordinate import Coordinate
+from .coordinate import LINEAR, Coordinate, Points
 
 # With this many nodes beyond the order, quadrature is exact for coefficients up to degree five.
 _EXTRA_NODES = 2
 # The work of one term, for each basis function at each node.
 _TERM_COST = 200
+# Up to this many states, Python's own numbers run the recurrence quicker than arrays do.
+_FEW_STATES = 12
 
 
 class Hermite(Basis):
@@ -37,21 +40,24 @@ class Hermite(Basis):
         self.center = center
         self.scale = scale
         self.indices = total_degree(len(center), order)
-        nodes, weighted = _quadrature(order)
+        nodes, weighted, slopes, bends = _quadrature(order)
         self._derivatives = []  # for each factor, its functions and their first two derivatives in the state
         lines = []
         for coordinate, middle, width in zip(coordinates, center, scale, strict=True):
             u = middle + width * nodes
-            slope, bend = coordinate.slopes(u)
-            first = _differentiate(weighted) / width
-            second = _differentiate(first) / width
-            self._derivatives.append((weighted, first / slope, (second - bend * first) / slope**2))
+            first, second = slopes * (1 / width), bends * width**-2
+            if coordinate is not LINEAR:
+                slope, bend = coordinate.slopes(u)
+                first, second = first / slope, (second - bend * first) / slope**2
+            self._derivatives.append((weighted, first, second))
             lines.append(coordinate.state(u))
         self._grid = np.meshgrid(*lines, indexing="ij") if len(lines) > 1 else lines
         self._values = self._on_grid(())
 
     def _on_grid(self, axes: tuple[int, ...]) -> Array:
         """A derivative of each basis function at every node, times the root of the node's weight."""
+        if len(self._derivatives) == 1:
+            return self._derivatives[0][len(axes)]
         tables = []
         for axis, derivatives in enumerate(self._derivatives):
             tables.append(derivatives[axes.count(axis)][self.indices[:, axis]])
@@ -59,12 +65,18 @@ class Hermite(Basis):
 
     def project(self, function: Function) -> Array:
         root_weights = self._values[0]  # the first basis function is 1
-        return self._values @ (function.on(self._grid).ravel() * root_weights)
+        return self._values @ (self._flat(function) * root_weights)
 
     def matrix(self, terms: Sequence[Term]) -> Array:
         work.spend(self._values.size * (self.size + _TERM_COST * len(terms)))
-        images = sum(self._on_grid(term.axes) * term.coefficient.on(self._grid).ravel() for term in terms)
-        return product(self._values, np.transpose(images))
+        first, *others = (self._on_grid(term.axes) * self._flat(term.coefficient) for term in terms)
+        images = sum(others, first)
+        return product(self._values, images.T)
+
+    def _flat(self, function: Function) -> Array:
+        """Its values at the nodes, or a constant's one number."""
+        values = cast(Array, function.call(self._grid))
+        return values if len(self._grid) == 1 else np.ravel(values)
 
     def table(self, axis: int, x: Array, slope: bool) -> Array:
         u = self.coordinates[axis].of(x)
@@ -80,11 +92,23 @@ def _outer_by_row(left: Array, right: Array) -> Array:
 
 
 def _polynomials(z: Array, order: int) -> Array:
-    table = np.zeros((order, len(z)))
-    table[0] = 1
-    for k in range(1, order):
-        table[k] = (z * table[k - 1] - (k - 1) ** 0.5 * table[k - 2]) / k**0.5
-    return table
+    if 0 < len(z) <= _FEW_STATES:
+        return np.array([_recurrence(one, order) for one in z.tolist()]).T
+    return np.array(_recurrence(z, order))
+
+
+def _recurrence(z: Points, order: int) -> list[Points]:
+    before, latest = 0 * z, 0 * z + 1
+    values = [latest]
+    for root_before, root in _roots(order):
+        before, latest = latest, (z * latest - root_before * before) / root
+        values.append(latest)
+    return values
+
+
+@functools.lru_cache(maxsize=64)
+def _roots(order: int) -> list[tuple[float, float]]:
+    return [((k - 1) ** 0.5, k**0.5) for k in range(1, order)]
 
 
 def _differentiate(table: Array) -> Array:
@@ -93,7 +117,9 @@ def _differentiate(table: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def _quadrature(order: int) -> tuple[Array, Array]:
-    """The nodes, and the polynomials there times the root of each node's weight."""
+def _quadrature(order: int) -> tuple[Array, Array, Array, Array]:
+    """The nodes. Then the polynomials and their first two derivatives there, times the root of each node's weight."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(order + _EXTRA_NODES)
-    return nodes, _polynomials(nodes, order) * np.sqrt(weights / weights.sum())
+    weighted = _polynomials(nodes, order) * np.sqrt(weights / weights.sum())
+    slopes = _differentiate(weighted)
+    return nodes, weighted, slopes, _differentiate(slopes)
