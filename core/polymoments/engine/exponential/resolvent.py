@@ -20,12 +20,16 @@ from .squaring import by_squaring
 
 # γ is this share of the horizon.
 _SHIFT_SHARE = 0.02
-# The answer is read at these sizes of the space, until two agree to this share of the start.
+# The answer is read at these sizes of the space, until two agree to this share of the start. What is then left would be
+# much the same at every order of a basis, and so unseen. At the pace of the changes, it must be under the last share.
 _SIZES = (32, 40, 48, 56, 68, 84, 104, 128)
 _AGREEMENT = 1000 * EPS
+_LEFT_OVER = 16 * EPS
+# No quicker pace than this is counted on.
+_FASTEST_PACE = 30
 # Changes below this share that no longer fall by the second factor are rounding, which a larger space does not cure.
 _ROUNDING = 2e-12
-_PROGRESS = 4
+_PROGRESS = 2
 # Times under this share of the horizon may settle slowly. From this size on, they are left to a γ of their own.
 _EARLY_SHARE = 0.1
 _LONGEST_WAIT = 56
@@ -170,7 +174,9 @@ def _settle(space: _Space, times: Array) -> float:
 
 
 def _has_settled(change_before: float, change: float) -> bool:
-    return change <= _AGREEMENT or change_before / _PROGRESS < change <= _ROUNDING
+    if change_before / _PROGRESS < change <= _ROUNDING:
+        return True
+    return change <= _AGREEMENT and change**2 <= _LEFT_OVER * min(change_before, _FASTEST_PACE * change)
 
 
 def _changes(space: _Space, times: Array) -> Iterator[Array]:
