@@ -1,6 +1,7 @@
 """Options, credit, curve fitting and calibration."""
 
 import json
+import re
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy.integrate import quad
 
 import polymoments as pm
 import polymoments_montecarlo as mc
-from polymoments.fitting import search
-from polymoments_experiments import cases
+from polymoments.fitting import calibration, search
+from polymoments_experiments import cases, truths
+from polymoments_experiments.harness import Case
 from polymoments_references import closed_forms, lando, splitting
 
 TIMES = np.array([0.25, 1, 2, 5, 10, 30])
@@ -197,6 +199,49 @@ def test_calibration_passes_a_vol_of_zero_and_a_speed_of_zero(kind, bond, truth,
     fit = pm.calibrate(kind(*start), 0.02, pm.Curve(TIMES, bond(*truth, 0.02, TIMES)))
     assert fit.success and fit.rms_bp < 0.01
     np.testing.assert_allclose(list(fit.params.values()), truth, rtol=0.02)
+
+
+def test_fitted_yields_are_sharp_though_the_search_was_not():
+    fit = pm.calibrate(cases.typed_cir(0.3, 0.05, 0.4), 0.02, HUMPED, fixed=["s"])
+    assert fit.rms_bp > 20  # so the search was at a loose tolerance
+    truth = closed_forms.cir_bond(*fit.params.values(), 0.02, TIMES)
+    np.testing.assert_allclose(np.exp(-fit.fitted * TIMES), truth, rtol=0, atol=1e-7)
+
+
+def test_a_fit_that_cannot_be_priced_sharply_says_how_good_its_quotes_are(monkeypatch):
+    solve = calibration.solve_at
+
+    def refusing_the_last(*arguments, settings, **options):
+        if settings.trail is not None and not settings.gradient:
+            raise pm.ConvergenceError("too hard")
+        return solve(*arguments, settings=settings, **options)
+
+    monkeypatch.setattr(calibration, "solve_at", refusing_the_last)
+    fit = pm.calibrate(cases.typed_cir(0.3, 0.05, 0.4), 0.02, HUMPED, fixed=["s"])
+    claimed_bp = float(re.search(r"good only to (\S+) bp", fit.message)[1])
+    truth = -np.log(closed_forms.cir_bond(*fit.params.values(), 0.02, TIMES)) / TIMES
+    assert 1e4 * np.abs(fit.fitted - truth).max() <= claimed_bp < 1
+
+
+def test_a_search_that_is_ended_in_a_valley_names_what_still_moves(monkeypatch):
+    monkeypatch.setattr(search, "_IDLE_SHARE", 1.0)  # so that no step counts as a gain
+    monkeypatch.setattr(search, "_MOST_IDLE", 3)
+    monkeypatch.setattr(search, "_RESTARTS", 0)
+    curve = pm.Curve(TIMES, closed_forms.cir_bond(0.3, 0.05, 0.12, 0.02, TIMES))
+    fit = pm.calibrate(pm.CIR(0.6, 0.03, 0.12), 0.02, curve, fixed=["vol"])
+    assert not fit.success and fit.undetermined == ("speed", "mean")
+
+
+@pytest.mark.parametrize(
+    ("log_mean", "vol", "state"),
+    [(0.0, 0.2, 1e-4), (-6.0, 0.5, 0.2), (-3.0, pm.Piecewise([0.7, 5], [0.4, 0.1, 0.3]), 0.03)],
+)
+def test_a_lognormal_fit_from_a_poor_start_by_finite_differences(log_mean, vol, state):
+    times = np.array([1 / 365, 0.5, 1, 5, 12])
+    curve = pm.Curve(times, np.exp(-np.cumsum([0.05, 1e-5, 0.2, 0.03, 0.05] * np.diff(times, prepend=0))))
+    fitted = pm.fit_curve(pm.BlackKarasinski(0.2, log_mean, vol), state, curve)
+    prices, errors = truths.grid(Case("fitted", fitted, state, times))[:2]
+    assert errors.max() < 1e-8 and (np.abs(prices - curve.discounts) <= errors + 2e-11).all()
 
 
 def test_a_search_that_stops_early_is_no_success(monkeypatch):

@@ -9,11 +9,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg, special, stats
+from scipy import special, stats
 
 import polymoments as pm
-from polymoments.engine.exponential.resolvent import by_resolvent
-from polymoments.engine.operator import Operator
 from polymoments_experiments import cases, truths
 from polymoments_experiments.harness import Case
 from polymoments_references import exact, splitting
@@ -248,9 +246,14 @@ def test_no_noise_and_a_drift_that_never_turns(within):
     within(pm.bond_price(model, 0, 5), math.exp(-0.03 * math.expm1(0.05) / 0.01))
 
 
-def test_the_resolvent_agrees_with_a_dense_exponential():
-    line = np.diag(np.ones(299), 1)
-    matrix = 4e4 * (line + line.T - 2 * np.eye(300)) + 300 * (line - line.T)
-    start, times = np.column_stack([np.ones(300), np.zeros(300), np.linspace(0, 1, 300)]), np.array([0.01, 0.2])
-    truth = np.stack([linalg.expm(time * matrix) @ start for time in times], axis=1)
-    np.testing.assert_allclose(by_resolvent([Operator([(matrix, None)], 1)], start[None], times)[0], truth, atol=1e-11)
+@pytest.mark.parametrize(
+    ("params", "state", "time"),
+    [
+        ((0.013965553139808897, -2.111012808369023, 0.16890235864873437), 0.11132007515977993, 58.95567094369878),
+        ((0.006578733115666647, -3.0105167181434274, 0.12985612436986615), 0.08920103329539464, 77.9583256306937),
+        ((0.0726144468025183, -1.9993557293144097, 0.9513797692572235), 0.14084008668024017, 2.0448342730916216),
+    ],
+)
+def test_a_wide_lognormal_rate_on_which_too_narrow_a_weight_settles_falsely(params, state, time, within):
+    truth, error = splitting.bond(splitting.black_karasinski(*params, state), time, 8)
+    within(pm.bond_price(pm.BlackKarasinski(*params), state, time), truth, slack=error)

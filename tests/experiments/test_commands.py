@@ -112,3 +112,15 @@ def test_help_and_a_wrong_option(name, command):
 def test_a_missing_argument_is_named(command, project):
     code, _, errors = command("price", project / "examples/cir.toml")
     assert code == 2 and "Missing option" in errors
+
+
+def test_a_price_waits_for_nothing_that_it_does_not_need(project):
+    heavy = {"pandas", "scipy", "matplotlib", "polymoments.readers", "polymoments.fitting", "polymoments_references"}
+    script = (
+        "import sys; from polymoments_experiments.cli import main\n"
+        "try: main(sys.argv[1:])\n"
+        f"finally: print({heavy} & set(sys.modules), file=sys.stderr)"
+    )
+    arguments = ["price", project / "examples/cir.toml", "--times", "1", "--json"]
+    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)
+    assert done.stderr == "set()\n" and len(json.loads(done.stdout)["rows"]) == 1

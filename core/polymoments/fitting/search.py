@@ -151,7 +151,7 @@ class _Search:
             quotes = self._quoter(self._unknowns.model_at(x), self._unknowns.state_at(x), full)
         except ConvergenceError:
             rough = self.evaluate(x)
-            return rough.quotes, f"the model is hard to price, and its quotes are good only to {rough.error_bp:.1g} bp"
+            return rough.quotes, f"the model is hard to price, and its quotes are good only to {rough.error_bp:.2g} bp"
         return quotes.values[:, self._market.columns], ""
 
     def drifting(self) -> Array:

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments_references import closed_forms, exact, splitting, transitions
+from polymoments_references import closed_forms, exact, lando, splitting, transitions
 from polymoments_references.credit import Issuer
 from polymoments_references.transitions import Period
 
 from ... import cases
-from .compared import Compared, slopes
+from .compared import TOL, Compared, slopes
 
 # Differences of prices that are good to 1e-13 are good to about a hundredth of this.
 _LIMIT = 1e-7
@@ -108,4 +108,17 @@ def credit() -> Iterator[Compared]:
     yield _compared("CDS spreads", swaps, lambda *at: issuer(*at).swap_spread(1, 0.4, 4, True).value, point)
 
 
-CHECKS = (fitted_models, bonds, payoffs, credit)
+def a_stiff_chain() -> Iterator[Compared]:
+    """Many ratings on a grid take the resolvent's way, and times this far apart take it twice."""
+    generator, times, point = cases.notched_generator(10), [0.002, 0.1, 4, 30], (0.6, 1.0, 0.5, 1.2)
+
+    def matrices(*point: float) -> np.ndarray:
+        return lando.migration([generator], [partial(closed_forms.cir_bond, *point)], times)
+
+    model = pm.RatingModel(pm.CIR(*point[:3]), {"r": generator})
+    result = pm.migration_matrix(model, point[3], times, basis="chebyshev", order=44, gradient=True)
+    yield Compared("a stiff chain", result.value, matrices(*point), TOL)
+    yield _compared("its derivatives", result, matrices, point)
+
+
+CHECKS = (a_stiff_chain, fitted_models, bonds, payoffs, credit)

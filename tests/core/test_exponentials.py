@@ -1,0 +1,50 @@
+"""Each way of taking the exponential, against scipy's of the dense matrix."""
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+from polymoments.engine import IMAGINARY_STEP, propagators
+from polymoments.engine.exponential.resolvent import by_resolvent
+from polymoments.engine.exponential.series import by_series, spectral_radius
+from polymoments.engine.operator import Operator
+from polymoments_experiments import cases
+
+SIZE = 60
+SHIFT = np.diag(np.ones(SIZE - 1), 1)
+NOISE = 400 * (SHIFT + SHIFT.T - 2 * np.eye(SIZE))
+DRIFT = 30 * (SHIFT - SHIFT.T)
+WEIGHTS = np.diag(np.exp(np.linspace(-3, 3, SIZE)))
+CHAIN = cases.notched_generator(4)
+DENSE = np.kron(NOISE + DRIFT, np.eye(4)) + np.kron(WEIGHTS, CHAIN)
+
+
+def operator(drift=1.0):
+    return Operator([(NOISE + drift * DRIFT, None), (WEIGHTS + 0 * drift, CHAIN)], 4)
+
+
+def series(generators, start, times):
+    return by_series(generators, start, times, spectral_radius(generators[0]), 1e6, 0.0)
+
+
+@pytest.mark.parametrize("way", [by_resolvent, series])
+@pytest.mark.parametrize("times", [[0.3], [2, 0, 1e-6, 1e-3, 0.05, 2, 0.5]], ids=["one", "far apart"])
+def test_values_and_derivatives_keep_the_digits_of_each_column(way, times):
+    sizes = np.array([1, 0, 1e-9])
+    start = np.column_stack([np.ones(4 * SIZE), np.ones(4 * SIZE), np.cos(np.arange(4 * SIZE))]) * sizes
+    generators = [operator(), operator(1 + 1j * IMAGINARY_STEP)]
+    found = way(generators, np.array([start, 0 * start]), np.array(times, float))
+    for place, time in enumerate(times):
+        layers = linalg.expm_frechet(time * DENSE, time * np.kron(DRIFT, np.eye(4)))
+        assert (np.abs(found[:, :, place] - np.array(layers) @ start) <= 2e-11 * sizes).all()
+
+
+def test_the_dense_form_is_the_sum_of_kronecker_products():
+    np.testing.assert_allclose(operator().dense(), DENSE, rtol=1e-15)
+
+
+def test_a_stack_whose_matrices_need_different_squarings():
+    times = np.array([1e-3, 30, 0, 1e-9, 2])
+    matrices = np.array([scale * (NOISE + DRIFT) / 100 - WEIGHTS / 50 for scale in (1, 0.01, 5, 1, 2)])
+    truth = [linalg.expm(time * matrix) for matrix, time in zip(matrices, times, strict=True)]
+    np.testing.assert_allclose(propagators(matrices, times), truth, rtol=0, atol=1e-13)
