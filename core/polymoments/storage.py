@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import os
 import re
-import secrets
 import shutil
 from pathlib import Path
 
@@ -60,7 +59,7 @@ def _encoding(content: bytes) -> str:
 def write_whole(path: FilePath, content: str | bytes) -> None:
     """Write a draft beside the file and rename it, so that a failure leaves what was there."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:_DRAFT_NAME]}.{secrets.token_hex(4)}")
+    draft = target.with_name(f".{target.name[:_DRAFT_NAME]}.{os.urandom(4).hex()}")
     try:
         if target.exists() and not target.is_file():
             raise ValueError(f"cannot write {path}: it is not a regular file")

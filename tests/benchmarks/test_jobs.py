@@ -70,7 +70,9 @@ class Jobs:
         paths = os.pathsep.join(str(self.root / package) for package in PACKAGES)
         command = [sys.executable, "-m", "polymoments_experiments", "price", self.examples / "cir.toml"]
         command += ["--times", "1,5,10", "--state", str(fresh(0.03))]
-        subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, check=True, capture_output=True)
+        # An installed package has its bytecode.
+        settings = {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": ""}
+        subprocess.run(command, env=os.environ | settings, check=True, capture_output=True)
 
     def ckls_calibration(self):
         params = {"speed": fresh(0.2), "mean": 0.05, "vol": 0.1, "gamma": 0.7}

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, sparse
 
 from polymoments.engine import IMAGINARY_STEP, propagators
 from polymoments.engine.exponential.resolvent import by_resolvent
 from polymoments.engine.exponential.series import by_series, spectral_radius
+from polymoments.engine.matrices import MatrixFree
 from polymoments.engine.operator import Operator
 from polymoments_experiments import cases
 
@@ -37,6 +38,22 @@ def test_values_and_derivatives_keep_the_digits_of_each_column(way, times):
     for place, time in enumerate(times):
         layers = linalg.expm_frechet(time * DENSE, time * np.kron(DRIFT, np.eye(4)))
         assert (np.abs(found[:, :, place] - np.array(layers) @ start) <= 2e-11 * sizes).all()
+
+
+@pytest.mark.parametrize("way", [by_resolvent, series])
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.asfortranarray,
+        sparse.csr_array,
+        lambda matrix: MatrixFree(lambda block: (block.T @ matrix.T).T, len(matrix), 1),
+    ],
+    ids=["by columns", "sparse", "matrix-free"],
+)
+def test_every_form_of_a_matrix(way, form):
+    start = np.cos(np.arange(len(DENSE)) / 20)[:, None]
+    found = way([Operator([(form(DENSE), None)], 1)], start[None], np.array([0.5]))
+    np.testing.assert_allclose(found[0, :, 0], linalg.expm(0.5 * DENSE) @ start, rtol=0, atol=1e-11)
 
 
 def test_the_dense_form_is_the_sum_of_kronecker_products():

@@ -66,7 +66,7 @@ def refine(
             obstacle = str(breakdown)
             continue
         if found.met and trail is not None:
-            trail.place, trail.order = place, found.approximation.basis.order
+            trail.place, trail.order, trail.excess = place, found.approximation.basis.order, found.excess
         if found.met and parameters is not None:
             differentiate = with_derivatives if trail is None else with_rough_derivatives
             with work.overdraft():

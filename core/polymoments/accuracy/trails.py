@@ -9,16 +9,19 @@ from dataclasses import dataclass
 
 from .ladder import Ladder
 
-# A climb starts this many rungs below the last one's end. Two give it an error, and the third lets it end lower.
-_RUNGS_BACK = 3
+# A climb starts this many rungs below where it is to end, which gives it an error there.
+_RUNGS_BACK = 2
+# After an error this far inside the goal, the next climb tries to end a rung lower.
+_ROOM_TO_DESCEND = 0.05
 
 
 @dataclass
 class Trail:
-    """The `place` among the ladders of the one that last met its goal, and the `order` at which it did."""
+    """The `place` among the ladders of the one that last met its goal, the `order` at which it did, and its `excess`."""
 
     place: int = 0
     order: int = 0
+    excess: float = 1.0
 
     def retraced(self, ladders: Iterable[Ladder]) -> Iterator[tuple[int, Ladder]]:
         """The ladders with their places. That one comes first, and without its lowest rungs."""
@@ -26,6 +29,7 @@ class Trail:
         earlier = list(itertools.islice(placed, self.place))
         for place, ladder in itertools.islice(placed, 1):
             last_end = min(bisect.bisect_left(ladder.orders, self.order), len(ladder.orders) - 1)
-            yield place, ladder._replace(orders=ladder.orders[max(last_end - _RUNGS_BACK, 0) :])
+            end = last_end - 1 if self.excess < _ROOM_TO_DESCEND else last_end
+            yield place, ladder._replace(orders=ladder.orders[max(end - _RUNGS_BACK, 0) :])
         yield from earlier
         yield from placed

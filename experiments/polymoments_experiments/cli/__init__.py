@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import sys
 import warnings
@@ -65,6 +66,8 @@ def __getattr__(name: str) -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     filled = _with_defaults(sys.argv[1:] if arguments is None else arguments)
     app = application(_COMMANDS.keys() & filled[:1] or _COMMANDS)
+    if arguments is None:  # the process is ours, and need not search its modules for garbage as it ends
+        gc.freeze()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True)

@@ -99,8 +99,8 @@ class _Resolvent:
         work.spend(_FACTORING_COST * size**3)
         self.shift = shift
         self._tangents = [bumped.tangent() for bumped in generators[1:]]
-        matrix = generators[0].dense() * -shift
-        matrix.ravel()[:: size + 1] += 1
+        matrix = np.multiply(generators[0].dense(), -shift, order="C")
+        matrix[np.diag_indices(size)] += 1
         # LAPACK reads columns first, so it is given transposes, which need no copy.
         self._factors, self._pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
         self._solver = lapack.dgetrs

@@ -143,7 +143,7 @@ def _mended_squares(small: Array, row_sums: Array) -> Iterator[Array]:
     square = _expm1(bordered, multiply)
     while True:
         value = _value_layer(square)
-        value.ravel()[:: size + 2] -= value.dot(less_sums)
+        value.flat[:: size + 2] -= value.dot(less_sums)
         yield square[..., :size, :size]
         square = multiply(square, square + twice_identity)
 

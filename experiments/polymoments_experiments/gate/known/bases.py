@@ -28,6 +28,7 @@ _CAPS = {
     "a lognormal rate": (1e-5, 2e-6, 6e-8, 2e-10, 1e-11, 1e-10),
     "two factors": (1e-11, 1e-11, 2e-8, 5e-9, 1e-9),
 }
+_PLANE_CAP = 5e-9
 # Nine digits of an option in two factors would take seconds.
 _TWO_FACTOR_TOL = 1e-6
 _Bond = tuple[pm.Model, float | list[float], float, Real]
@@ -69,6 +70,12 @@ def others() -> Iterator[Compared]:
     cube = pm.expectation(pm.Vasicek(0.3, 0.1, 0.2), "r^3", 0.5, 2, basis="hermite", order=4, discount=False)
     law = transitions.gaussian([Period([0.3], [0.1], [0.2])], [0.5], 2, discount=False)
     yield Compared("hermite on a cube", cube.value, law.of(Term(1, 3)))
+
+    # Many points on two factors, at a long horizon, take the resolvent's way.
+    plane = pm.MultiCIR([1, 0.3], [0.02, 0.04], [0.05, 0.1], rate="y1 + y2")
+    apart = closed_forms.cir_bond(1, 0.02, 0.05, 0.02, 30) * closed_forms.cir_bond(0.3, 0.04, 0.1, 0.03, 30)
+    on_plane = pm.bond_price(plane, [0.02, 0.03], 30, basis="chebyshev", order=24)
+    yield Compared("a stiff plane", on_plane.value, apart, _PLANE_CAP)
 
     dothan = pm.Diffusion({"r": 0}, {"r": "0.3*r"}, "r", {"r": (0, None)})
     in_logs = pm.bond_price(dothan, 0.05, 10, basis="hermite", order=40)
