@@ -17,7 +17,7 @@ _ROOM_TO_DESCEND = 0.05
 
 @dataclass
 class Trail:
-    """The `place` among the ladders of the one that last met its goal, the `order` at which it did, and its `excess`."""
+    """Of the last ladder to meet its goal: its `place` among the ladders, and its `order` and `excess` then."""
 
     place: int = 0
     order: int = 0

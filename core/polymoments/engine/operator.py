@@ -100,6 +100,11 @@ class Operator:
                 total += self.size * self.chain_size // min(self.chain_size, _DENSE_SPEEDUP)
         return total
 
+    @property
+    def forming_work(self) -> int:
+        """Likewise for `dense`, which applies a matrix-free part to every column of the identity."""
+        return sum(factor.size * factor.shape[0] for factor, _ in self.parts if isinstance(factor, MatrixFree))
+
     def tangent(self) -> Operator:
         """The derivative held in the imaginary part, still scaled by IMAGINARY_STEP."""
         return Operator([(_imaginary_part(factor), chain) for factor, chain in self.parts], self.chain_size)

@@ -47,7 +47,7 @@ class Costs:
         self._size = generator.size
         self.resolvent = math.inf
         if self._size <= _NEVER_DENSE:
-            self.resolvent = resolvent_cost(self._size, layers, columns)
+            self.resolvent = resolvent_cost(self._size, layers, columns) + _SPARSE_COST * generator.forming_work
         self._products = 2 * len(generators) - 1  # one for the value, and two for each derivative
         self.term = (layers + len(generators) - 1) * (_CALL_COST + _SPARSE_COST * generator.work * columns)
 
@@ -100,8 +100,8 @@ def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_W
         _Way(costs.resolvent, 1, lambda: by_resolvent(generators, start, times)),
     ]
     # Far from normal, a series takes many times its promise. It then gives way to the resolvent, unless that fails.
-    if SERIES_MARGIN * series < costs.resolvent < patient * costs.term:
-        ways.append(_Way(series, SERIES_MARGIN, lambda: series_within(costs.resolvent / costs.term)))
+    if series < costs.resolvent < patient * costs.term:
+        ways.append(_Way(series, 1, lambda: series_within(costs.resolvent / costs.term)))
         series = costs.resolvent
     return [*ways, _Way(series, SERIES_MARGIN, lambda: series_within(patient))]
 

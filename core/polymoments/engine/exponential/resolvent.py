@@ -44,7 +44,7 @@ _MOST_ENTRIES = 50_000_000
 # reading the factors counts as so many columns more; each entry of the space, in one step; and the rest of a step.
 _FACTORING_COST = 0.6
 _SOLVING_COST = 2.5
-_READING_COLUMNS = 2
+_READING_COLUMNS = 3
 _SPACE_COST = 25
 _STEP_COST = 10 * work.CALL
 _USUAL_STEPS = 56
@@ -57,7 +57,7 @@ def resolvent_cost(size: int, layers: int, columns: int) -> float:
 
 
 def _step_cost(size: int, layers: int, columns: int, known: int) -> float:
-    solves = _SOLVING_COST * size**2 * (layers * columns + _READING_COLUMNS)
+    solves = _SOLVING_COST * size**2 * (layers * columns + _READING_COLUMNS * min(layers, 2))
     return solves + layers * (_SPACE_COST * known * size * columns + _STEP_COST)
 
 

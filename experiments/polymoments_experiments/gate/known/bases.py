@@ -71,9 +71,9 @@ def others() -> Iterator[Compared]:
     law = transitions.gaussian([Period([0.3], [0.1], [0.2])], [0.5], 2, discount=False)
     yield Compared("hermite on a cube", cube.value, law.of(Term(1, 3)))
 
-    # Many points on two factors, at a long horizon, take the resolvent's way.
-    plane = pm.MultiCIR([1, 0.3], [0.02, 0.04], [0.05, 0.1], rate="y1 + y2")
-    apart = closed_forms.cir_bond(1, 0.02, 0.05, 0.02, 30) * closed_forms.cir_bond(0.3, 0.04, 0.1, 0.03, 30)
+    # Two factors on a grid, one of them very quick, take the resolvent's way.
+    plane = pm.MultiCIR([40, 0.3], [0.02, 0.04], [0.05, 0.1], rate="y1 + y2")
+    apart = closed_forms.cir_bond(40, 0.02, 0.05, 0.02, 30) * closed_forms.cir_bond(0.3, 0.04, 0.1, 0.03, 30)
     on_plane = pm.bond_price(plane, [0.02, 0.03], 30, basis="chebyshev", order=24)
     yield Compared("a stiff plane", on_plane.value, apart, _PLANE_CAP)
 
