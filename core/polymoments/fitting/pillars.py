@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,15 @@ _MAX_STEPS = 30
 _STACKED_ENTRIES = 2**16
 _ONE = Function(lambda x: 1.0)
 _LOGNORMAL_RATE = Term(Function(lambda x: np.exp(np.asarray(x[0]))), ())
+
+
+class _Parts(NamedTuple):
+    """On one basis: each period's generator, the rate at an alpha of 0, the state today, and a payoff of 1."""
+
+    generators: Array
+    rates: Array
+    today: Array
+    ones: Array
 
 
 class Pillars:
@@ -48,16 +58,16 @@ class Pillars:
         has left little to do, its slopes serve again.
         """
         generators = np.array([basis.matrix(period.terms) for period in self._periods])
-        on_basis = generators, np.asarray(basis.matrix([_LOGNORMAL_RATE])), basis.rows(self._today)[0]
-        ones = basis.project(_ONE)
+        rates = np.asarray(basis.matrix([_LOGNORMAL_RATE]))
+        parts = _Parts(generators, rates, basis.rows(self._today)[0], basis.project(_ONE))
         alpha, slopes = self.alpha, self._slopes
         misses = []
         for _ in range(_MAX_STEPS):
-            carried = self._carried(*on_basis, alpha, with_slopes=slopes is None) @ ones
-            logs = np.log(carried[:, 0])
+            prices = self._prices(parts, alpha, with_slopes=slopes is None)
+            logs = np.log(prices[:, 0])
             forwards = _increments(logs)
             if slopes is None:
-                slopes = _increments(carried[:, 1:] / carried[:, :1]) / forwards[:, None]
+                slopes = _increments(prices[:, 1:] / prices[:, :1]) / forwards[:, None]
             gaps = np.log(forwards / _increments(self._wanted))
             if not np.isfinite(gaps.sum() + slopes.sum()) or not slopes.diagonal().all():
                 break
@@ -69,26 +79,28 @@ class Pillars:
             slopes = None
         raise Breakdown("no alpha meets one of the pillars")
 
-    def _carried(self, generators: Array, rates: Array, today: Array, alpha: Array, with_slopes: bool) -> Array:
-        """State prices at each pillar, and any derivatives in each alpha: shape (pillars, layers, basis functions)."""
+    def _prices(self, parts: _Parts, alpha: Array, with_slopes: bool) -> Array:
+        """Carry state prices forward. Each pillar has a row: its price, and then any derivatives in each alpha."""
         levels = np.exp(alpha + 1j * IMAGINARY_STEP if with_slopes else alpha)
-        prices = np.zeros((1 + len(alpha) * with_slopes, len(today)))
-        prices[0] = today
-        at_pillars = np.empty((len(alpha), *prices.shape))
-        for pillar, propagator in zip(self._pillar_of, self._propagators(generators, rates, levels), strict=True):
-            moved = prices @ propagator
-            at_pillars[pillar] = moved.real
-            prices = at_pillars[pillar]
+        layers = 1 + len(alpha) if with_slopes else 1
+        carried = np.zeros((layers, len(parts.today)))
+        carried[0] = parts.today
+        prices = np.empty((len(alpha), layers))
+        for pillar, propagator in zip(self._pillar_of, self._propagators(parts, levels), strict=True):
+            moved = carried @ propagator
+            carried = moved.real
             if with_slopes:
-                prices[1 + pillar] += moved[0].imag / IMAGINARY_STEP
-        return at_pillars
+                carried[1 + pillar] += moved[0].imag / IMAGINARY_STEP
+            prices[pillar] = carried @ parts.ones
+        return prices
 
-    def _propagators(self, generators: Array, rates: Array, levels: Array) -> Iterator[Array]:
+    def _propagators(self, parts: _Parts, levels: Array) -> Iterator[Array]:
+        generators, rates, _, _ = parts
         count = max(_STACKED_ENTRIES // rates.size, 1)
         for first in range(0, len(self._lengths), count):
-            part = slice(first, first + count)
-            matrices = generators[self._period_of[part]] - levels[self._pillar_of[part], None, None] * rates
-            yield from propagators(matrices, self._lengths[part])
+            own = slice(first, first + count)
+            matrices = generators[self._period_of[own]] - levels[self._pillar_of[own], None, None] * rates
+            yield from propagators(matrices, self._lengths[own])
 
 
 def _increments(values: Array) -> Array:

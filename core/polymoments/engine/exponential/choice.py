@@ -17,7 +17,8 @@ from .resolvent import by_resolvent, resolvent_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
 from .squaring import by_squaring
 
-# Up to the first size squaring always wins. Past the second, dense matrices take too much memory.
+# Up to the first size, or as much work with derivatives, squaring always wins.
+# Past the second, dense matrices take too much memory.
 ALWAYS_DENSE = 128
 _NEVER_DENSE = 3000
 # Costs are in the units of `work`.
@@ -88,7 +89,6 @@ def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
 def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_Way]:
     costs = Costs(generators, len(start), start.shape[2])
     horizon = float(times.max())
-
     series = (costs.term + start.size * len(times)) * series_length(costs.radius * horizon)
 
     def series_within(most_terms: float) -> Array:
