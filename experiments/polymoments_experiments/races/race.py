@@ -48,7 +48,7 @@ class Race(NamedTuple):
             if qualified.empty:
                 return row | {"ratio": f"{role} never reached the accuracy"}
             milliseconds[role] = 1e3 * qualified.seconds.iloc[0]
-            row[f"{role} (ms)"] = milliseconds[role]
+            row[f"{role} (ms)"] = float(f"{milliseconds[role]:.3g}")
             row[f"{role} error"] = qualified.worst.iloc[0]
             if role == "rival" and self.rival.method.effort_text:
                 row["against"] = f"{self.against}, {_effort_in_words(self.rival, qualified.index[0])}"

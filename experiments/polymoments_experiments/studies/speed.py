@@ -11,6 +11,7 @@ from ..races import notched_case, races
 from ..report import Block, Section, Table
 
 _COLUMNS = ["job", "against", "ours (ms)", "rival (ms)", "ours error", "rival error", "ratio"]
+_FORMATS = {"ours (ms)": ",.10g", "rival (ms)": ",.10g", "ours error": ".0e", "rival error": ".0e"}
 
 
 def trials(full: bool) -> list[Trial]:
@@ -23,7 +24,7 @@ def trials(full: bool) -> list[Trial]:
 
 def present(frame: pd.DataFrame) -> Section:
     method = (
-        "A job that is to an accuracy gives us that as tol, and the rival its quickest effort that reaches it, which "
+        'Where a job says "to" an error, that is our tol, and the rival has its quickest effort that reaches it, which '
         "only the truth can tell. Otherwise the rival has the effort shown, and the errors differ. Every call of ours "
         "builds a model with new parameter values, fits any curve, and but for a fixed order estimates its error. The "
         "recipe (scipy's expm_multiply) and dense expm are given the Taylor matrix, and finite differences their "
@@ -34,7 +35,7 @@ def present(frame: pd.DataFrame) -> Section:
     ratios = []
     for caption, own in races().items():
         table = pd.DataFrame([race.score(frame) for race in own]).reindex(columns=_COLUMNS)
-        blocks.append(Table(table, f"{caption}.", {"ours error": ".0e", "rival error": ".0e"}))
+        blocks.append(Table(table, f"{caption}.", _FORMATS))
         ratios.append(table.ratio)
 
     large = frame[frame.case == notched_case(22, 3).name]
