@@ -53,8 +53,8 @@ def trials(full: bool) -> list[Trial]:
 
 def present(frame: pd.DataFrame) -> Section:
     captions = {
-        "black-karasinski": "Table 1's last row at 20 maturities. Dense expm is given Taylor's matrix. The peers' trees "
-        "are fitted to a curve, so they cannot price a bond from parameters.",
+        "black-karasinski": "Table 1's last row at 20 maturities. Dense expm is given Taylor's matrix. "
+        "The peers' trees are fitted to a curve, so they cannot price a bond from parameters.",
         "migration": "Two non-commuting factors, the small set. Finite differences are ADI here, "
         "and a finer ADI is the truth, so gaps below its own error say little.",
         "swaption": "A 5-into-5 payer swaption at 3.5% in Black-Karasinski "
