@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
+import polymoments as pm
 from polymoments.engine import IMAGINARY_STEP, propagators
+from polymoments.engine.exponential import choice
 from polymoments.engine.exponential.resolvent import by_resolvent
 from polymoments.engine.exponential.series import by_series, spectral_radius
 from polymoments.engine.matrices import MatrixFree
@@ -65,3 +67,15 @@ def test_a_stack_whose_matrices_need_different_squarings():
     matrices = np.array([scale * (NOISE + DRIFT) / 100 - WEIGHTS / 50 for scale in (1, 0.01, 5, 1, 2)])
     truth = [linalg.expm(time * matrix) for matrix, time in zip(matrices, times, strict=True)]
     np.testing.assert_allclose(propagators(matrices, times), truth, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(("speed", "state"), [(0.7, -1.5), (0.7, 0.1), (5, -0.4)])
+def test_the_error_covers_what_the_resolvent_leaves(speed, state, monkeypatch):
+    """Squaring the same matrices is far slower, and leaves less."""
+    down, up = pm.split_generator(4 * cases.notched_generator(12))
+    model = pm.RatingModel(pm.Diffusion({"y": f"-{speed}*y"}, {"y": 0.1}), {"exp(y)": down, "exp(-y)": up})
+    times = np.geomspace(0.01, 60, 20)
+    result = pm.migration_matrix(model, state, times, tol=1e-11)
+    monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
+    squared = pm.migration_matrix(model, state, times, tol=1e-11)
+    assert (np.abs(result.value - squared.value) <= result.error).all()

@@ -34,6 +34,8 @@ _HERMITE_DEVIATIONS = 9
 # variance exceeds the weight's by this share. High orders then diverge, so the share falls from the order below.
 _EXCESS_VARIANCE = 0.75
 _LAST_NARROW_ORDER = 36
+# At a state beyond this share of the way to an end, a narrow weight's polynomials are large, and so is their rounding.
+_FAR_OUT = 0.75
 # A logarithm cannot reach the edge, so an interval that does is drawn in by this share.
 _EDGE_MARGIN = 1e-3
 
@@ -90,6 +92,9 @@ def quick_hermite_family(survey: Survey) -> Family:
     if survey.factors > 1:
         return family(survey, "hermite")
     coordinates, center, (width,) = _hermite_weight(survey)
+    offsets = [abs(coordinates[0].of(ends[0]) - center[0]) for ends in survey.region.box]
+    if max(offsets) > _FAR_OUT * width / 2:
+        return family(survey, "hermite")
 
     def basis(order: int) -> Basis:
         excess = _EXCESS_VARIANCE * min(_LAST_NARROW_ORDER / order, 1)

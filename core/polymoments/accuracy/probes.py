@@ -83,6 +83,8 @@ class Probes:
         size = product(rows, coefficients.reshape(basis.size, -1)).reshape(-1, *coefficients.shape[1:])
         relative = self._steady_rounding + basis.noise * self._wandering_rounding
         error = relative * size.max(axis=2, keepdims=True) + approximation.rounding
+        if approximation.blur is not None:
+            error = error + rows.sum(axis=1)[:, None, None, None] * approximation.blur
         if self._visited is None or approximation.payoffs is None:
             return error + _PROJECTION_ROUNDING
         # The value may be a small difference of what the payoff's terms amount to where the process goes.

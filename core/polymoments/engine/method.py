@@ -14,6 +14,7 @@ Arrays here lead with a *layer*: layer 0 is the value, and any others are its de
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -45,6 +46,8 @@ class Approximation:
     unseen: Array | float = 0.0
     # Likewise, rounding from values that were larger on the way than the coefficients now are.
     rounding: Array | float = 0.0
+    # For each column, an error that the exponential may have left in every coefficient.
+    blur: Array | None = None
 
     def at(self, points: Array, layer: int = 0, slope: int | None = None) -> Array:
         """`<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).
@@ -100,40 +103,46 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
     if len(problem.periods) == 1:
-        evolved = _evolved(Generators(variants, basis, 0), payoffs, times)
+        evolved, blur = _evolved(Generators(variants, basis, 0), payoffs, times)
     else:
-        evolved = _through_periods(variants, basis, payoffs)
+        evolved, blur = _through_periods(variants, basis, payoffs)
     layers, _, columns = payoffs.shape
     by_chain_state = evolved.reshape(layers, basis.size, problem.chain_size, len(times), columns)
     coefficients = np.ascontiguousarray(by_chain_state.swapaxes(2, 3))
-    return Approximation(basis, coefficients, payoffs[0].reshape(basis.size, -1))
+    approximation = Approximation(basis, coefficients, payoffs[0].reshape(basis.size, -1))
+    if blur:
+        approximation.blur = blur * np.abs(payoffs[0]).max(axis=0)
+    return approximation
 
 
-def _evolved(generators: Generators, start: Array, times: Array) -> Array:
+def _evolved(generators: Generators, start: Array, times: Array) -> tuple[Array, float]:
     """As `evolve`, for all the layers."""
     layers = generators.layers_to_move(start)
     if layers == list(range(len(start))):
         return evolve(generators.operators, start, times)
     evolved = np.zeros((*start.shape[:2], len(times), start.shape[2]))
-    evolved[layers] = evolve(generators.operators, start[layers], times)
-    return evolved
+    evolved[layers], blur = evolve(generators.operators, start[layers], times)
+    return evolved, blur
 
 
-def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Array:
+def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> tuple[Array, float]:
     """Where the generator changes with time, a payoff is carried back through each period, the last one first."""
     periods, times = variants[0].periods, variants[0].times
     result = np.repeat(payoffs[:, :, None], len(times), axis=2)
+    blurs = []
     for index in reversed(range(len(periods))):
         begin = periods[index - 1].end if index else 0.0
         end = periods[index].end
         generators = Generators(variants, basis, index)
         due_inside = (begin < times) & (times < end)
         if due_inside.any():
-            result[:, :, due_inside] = _evolved(generators, payoffs, times[due_inside] - begin)
+            result[:, :, due_inside], blur = _evolved(generators, payoffs, times[due_inside] - begin)
+            blurs.append(blur)
         due_later = times >= end
         if due_later.any():
             carried = result[:, :, due_later]
             side_by_side = carried.reshape(*payoffs.shape[:2], -1)
-            moved = _evolved(generators, side_by_side, np.array([end - begin]))
+            moved, blur = _evolved(generators, side_by_side, np.array([end - begin]))
+            blurs.append(blur)
             result[:, :, due_later] = moved.reshape(carried.shape)
-    return result
+    return result, math.hypot(*blurs)

@@ -13,7 +13,7 @@ from ...errors import Breakdown
 from .. import work
 from ..matrices import in_layers, side_by_side
 from ..operator import Operator, tangent_of
-from .resolvent import by_resolvent, resolvent_cost
+from .resolvent import LEFT_OVER, by_resolvent, resolvent_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
 from .squaring import by_squaring
 
@@ -28,6 +28,8 @@ MAX_COST = 2e11  # several seconds, past which no exponential is worth the wait
 _PRODUCTS_BEFORE_SQUARING = 10
 # The series may have to shorten its steps, so it must promise to be this many times cheaper.
 SERIES_MARGIN = 2
+# A chain's one-way moves are far from normal, so against the resolvent it must promise this much.
+_CHAIN_MARGIN = 3
 
 
 class _Way(NamedTuple):
@@ -36,6 +38,7 @@ class _Way(NamedTuple):
     cost: float
     margin: float
     run: Callable[[], Array]
+    blur: float = 0.0
 
 
 class Costs:
@@ -64,23 +67,24 @@ class Costs:
         return min(MAX_COST, SERIES_MARGIN * self.squaring(time)) / self.term
 
 
-def evolve(generators: Sequence[Operator], start: Array, times: Array) -> Array:
-    """Map `start` (layers, size, columns) to (layers, size, times, columns).
+def evolve(generators: Sequence[Operator], start: Array, times: Array) -> tuple[Array, float]:
+    """Map `start` (layers, size, columns) to (layers, size, times, columns), and give the *blur* of those values.
 
     `generators` are A and then its bumped copies, one for each further layer. Any layers beyond those have no bump.
+    The blur is an error in every entry, however small that is, as a share of its column's largest at the start.
     """
     if times.max() == 0:
-        return np.repeat(start[:, :, None], len(times), axis=2)
+        return np.repeat(start[:, :, None], len(times), axis=2), 0.0
     size = generators[0].size
     if len(generators) * size**3 <= ALWAYS_DENSE**3:
-        return _by_squaring(generators, start, times)
+        return _by_squaring(generators, start, times), 0.0
     failure = Breakdown(f"the next matrix, of size {size}, is too large for how stiff it is")
     for way in sorted(_ways(generators, start, times), key=lambda way: way.margin * way.cost):
         if way.cost > MAX_COST:
             continue
         try:
             work.require(way.cost)
-            return way.run()
+            return way.run(), way.blur
         except Breakdown as breakdown:
             failure = breakdown
     raise failure
@@ -97,11 +101,12 @@ def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_W
     patient = costs.most_terms(horizon)
     ways = [
         _Way(costs.squaring(horizon, start.shape[2] * len(times)), 1, lambda: _by_squaring(generators, start, times)),
-        _Way(costs.resolvent, 1, lambda: by_resolvent(generators, start, times)),
+        _Way(costs.resolvent, 1, lambda: by_resolvent(generators, start, times), LEFT_OVER),
     ]
     # Far from normal, a series takes many times its promise. It then gives way to the resolvent, unless that fails.
-    if series < costs.resolvent < patient * costs.term:
-        ways.append(_Way(series, 1, lambda: series_within(costs.resolvent / costs.term)))
+    margin = _CHAIN_MARGIN if generators[0].chain_size > 1 else 1
+    if margin * series < costs.resolvent < patient * costs.term:
+        ways.append(_Way(series, margin, lambda: series_within(costs.resolvent / costs.term)))
         series = costs.resolvent
     return [*ways, _Way(series, SERIES_MARGIN, lambda: series_within(patient))]
 

@@ -22,17 +22,15 @@ from .squaring import by_squaring
 _SHIFT_SHARE = 0.02
 # The answer is read at these sizes of the space, until two agree to this share of the start. What is then left would be
 # much the same at every order of a basis, and so unseen. At the pace of the changes, it must be under the last share.
-_SIZES = (32, 40, 48, 56, 68, 84, 104, 128)
+_SIZES = (28, 36, 44, 54, 66, 82, 104, 128)
 _AGREEMENT = 1000 * EPS
-_LEFT_OVER = 16 * EPS
-# No quicker pace than this is counted on.
-_FASTEST_PACE = 30
+LEFT_OVER = 16 * EPS
 # Changes below this share that no longer fall by the second factor are rounding, which a larger space does not cure.
 _ROUNDING = 2e-12
 _PROGRESS = 2
 # Times under this share of the horizon may settle slowly. From this size on, they are left to a γ of their own.
 _EARLY_SHARE = 0.1
-_LONGEST_WAIT = 56
+_LONGEST_WAIT = 54
 # Derivatives need fewer digits than values, and may change this many times more.
 _DERIVATIVE_SLACK = 30
 # The error is smooth in the log of time, so it is watched at about this many of the times.
@@ -62,7 +60,7 @@ def _step_cost(size: int, layers: int, columns: int, known: int) -> float:
 
 
 def by_resolvent(generators: Sequence[Operator], start: Array, times: Array) -> Array:
-    """As `evolve`. Raises `Breakdown` unless that settles to rounding."""
+    """The values of `evolve`. Raises `Breakdown` unless that settles to rounding."""
     sizes = np.abs(start).max(axis=(0, 1))
     if not sizes.any():
         return np.zeros((*start.shape[:2], len(times), len(sizes)))
@@ -174,9 +172,9 @@ def _settle(space: _Space, times: Array) -> float:
 
 
 def _has_settled(change_before: float, change: float) -> bool:
-    if change_before / _PROGRESS < change <= _ROUNDING:
+    if change <= LEFT_OVER or change_before / _PROGRESS < change <= _ROUNDING:
         return True
-    return change <= _AGREEMENT and change**2 <= _LEFT_OVER * min(change_before, _FASTEST_PACE * change)
+    return change <= _AGREEMENT and change_before < np.inf and change**2 <= LEFT_OVER * change_before
 
 
 def _changes(space: _Space, times: Array) -> Iterator[Array]:

@@ -60,7 +60,7 @@ def by_series(
     most_terms: float,
     term_cost: float,
 ) -> Array:
-    """As `evolve`. The horizon is covered in slabs, each as long as one series can bear."""
+    """The values of `evolve`. The horizon is covered in slabs, each as long as one series can bear."""
     apply = _action(generators)
     size = start.shape[1]
     start = generators[0].chain_last(start)
