@@ -107,10 +107,12 @@ def _quick_hermite(survey: Survey) -> Iterator[Ladder]:
     less, more = sorted([abs(middle - first), abs(last - middle)])
     if not more <= _TOO_LOPSIDED * less:
         return
-    skipped = _RUNGS_SKIPPED_WHEN_SMALL if survey.depth > _TIGHT_DEPTH else 0
-    if more > _LOPSIDED * less:
-        skipped += 1
-    yield _hermite(survey, quick_hermite_family(survey))._replace(orders=_QUICK_POINTS[skipped:])
+    ladder = _hermite(survey, quick_hermite_family(survey))
+    skipped = 1 if more > _LOPSIDED * less else 0
+    if survey.depth > _TIGHT_DEPTH:
+        yield ladder._replace(orders=_QUICK_POINTS[skipped + _RUNGS_SKIPPED_WHEN_SMALL :])
+    else:  # at its lowest orders the error still swings, as a grid's does
+        yield ladder._replace(orders=_QUICK_POINTS[skipped:], memory=_CHEAP_MEMORY)
 
 
 def _is_steep(survey: Survey) -> bool:
