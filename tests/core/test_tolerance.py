@@ -252,8 +252,10 @@ def test_no_noise_and_a_drift_that_never_turns(within):
         ((0.013965553139808897, -2.111012808369023, 0.16890235864873437), 0.11132007515977993, 58.95567094369878),
         ((0.006578733115666647, -3.0105167181434274, 0.12985612436986615), 0.08920103329539464, 77.9583256306937),
         ((0.0726144468025183, -1.9993557293144097, 0.9513797692572235), 0.14084008668024017, 2.0448342730916216),
+        ((0.003468093584290177, -5.206369242014464, 0.22344789895602668), 0.23094941364611205, 72.18753735617938),
     ],
 )
-def test_a_wide_lognormal_rate_on_which_too_narrow_a_weight_settles_falsely(params, state, time, within):
+@pytest.mark.parametrize("tol", [1e-4, 1e-9])
+def test_a_wide_lognormal_rate_on_which_too_narrow_a_weight_settles_falsely(params, state, time, tol, within):
     truth, error = splitting.bond(splitting.black_karasinski(*params, state), time, 8)
-    within(pm.bond_price(pm.BlackKarasinski(*params), state, time), truth, slack=error)
+    within(pm.bond_price(pm.BlackKarasinski(*params), state, time, tol=tol), truth, tol=tol, slack=error)

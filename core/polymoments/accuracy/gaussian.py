@@ -87,6 +87,21 @@ def _of_first(term: Term, factors: int) -> Function:
     return Function(lambda x: term.coefficient.call(x[:factors]))
 
 
+def largest_deviation(problem: Problem) -> float:
+    """That of one Gaussian factor until the horizon. This is far quicker than `spreads`."""
+    variance = largest = begin = 0.0
+    for period in problem.periods:
+        length = min(period.end, problem.horizon) - begin
+        drift = period.coefficient(0)
+        exponent = 2 * (drift.at([1.0]) - drift.at([0.0])) * length
+        change = float(np.expm1(exponent))
+        noise = 2 * period.coefficient(0, 0).at([0.0]) * length
+        variance += variance * change + noise * (change / exponent if exponent else 1.0)
+        largest = max(largest, variance)
+        begin = period.end
+    return math.sqrt(largest)
+
+
 def covariance_at_horizon(problem: Problem, state: Sequence[float]) -> Array:
     *_, (_, covariance) = _path(problem, state, 1)
     return covariance

@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..arrays import Array
 from .families import Family, chebyshev_family, cut_depth, family, quick_hermite_family
+from .gaussian import largest_deviation
 from .kink_ladders import legendre_ladders
 from .ladder import STEEP_GROWTH, Ladder, allowed_orders, solver_on
 from .survey import FOUR_DEVIATIONS, Survey
@@ -19,9 +21,10 @@ _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
 _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
 # Where a grid is cheap, Hermite's basis is cheaper still up to these orders.
 _QUICK_POINTS = (12, 16, 22, 28, 36, 46, 60)
-# A lopsided rate moves this many times as far over one half of its reach as over the other. From the first it needs a
-# rung more, and from the second a grid is quicker.
-_LOPSIDED, _TOO_LOPSIDED = 30, 120
+# The rate is looked at these many deviations out. A lopsided one moves this many times as far over one half of them as
+# over the other. From the first it needs a rung more, and from the second a grid is quicker and safer.
+_DEVIATIONS = np.linspace(-4, 4, 17)
+_LOPSIDED, _TOO_LOPSIDED = 30, 170
 # The error from a Chebyshev cut swings with the order. Where a rung is cheap, that is remembered for longer.
 _CHEAP_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
@@ -97,13 +100,17 @@ def _automatic(survey: Survey) -> Iterator[Ladder]:
 
 
 def _quick_hermite(survey: Survey) -> Iterator[Ladder]:
-    """Its few points would serve a range of states poorly, and could miss a narrow bump."""
+    """Its few points would serve a range of states poorly, and could miss a narrow bump or a wave."""
     problem = survey.problem
     if not survey.region.box.is_point or not all(function.tame for function in problem.functions):
         return
-    low, high = survey.reaches[0].interval(FOUR_DEVIATIONS)
-    states = survey.reaches[0].coordinate.state(np.array([low, (low + high) / 2, high]))
-    first, middle, last = problem.periods[0].coefficient().on([states]).tolist()
+    # A high rate draws in the reach, and would hide how wide the process is.
+    low, high = survey.reaches[0].states(FOUR_DEVIATIONS).tolist()
+    states = [(low + high) / 2 + largest_deviation(problem) * _DEVIATIONS]
+    rate = problem.periods[0].coefficient()
+    if any(function.degree == math.inf and _has_waves(function.on(states)) for function in [rate, *problem.payoffs]):
+        return
+    first, middle, last = rate.on(states)[:: len(_DEVIATIONS) // 2].tolist()
     less, more = sorted([abs(middle - first), abs(last - middle)])
     if not more <= _TOO_LOPSIDED * less:
         return
@@ -113,6 +120,11 @@ def _quick_hermite(survey: Survey) -> Iterator[Ladder]:
         yield ladder._replace(orders=_QUICK_POINTS[skipped + _RUNGS_SKIPPED_WHEN_SMALL :])
     else:  # at its lowest orders the error still swings, as a grid's does
         yield ladder._replace(orders=_QUICK_POINTS[skipped:], memory=_CHEAP_MEMORY)
+
+
+def _has_waves(values: Array) -> bool:
+    bends = (values[2:] + values[:-2] - 2 * values[1:-1]).tolist()
+    return min(bends) < 0 < max(bends)
 
 
 def _is_steep(survey: Survey) -> bool:
