@@ -58,6 +58,14 @@ def test_every_form_of_a_matrix(way, form):
     np.testing.assert_allclose(found[0, :, 0], linalg.expm(0.5 * DENSE) @ start, rtol=0, atol=1e-11)
 
 
+def test_the_resolvent_agrees_with_a_dense_exponential():
+    line = np.diag(np.ones(299), 1)
+    matrix = 4e4 * (line + line.T - 2 * np.eye(300)) + 300 * (line - line.T)
+    start, times = np.column_stack([np.ones(300), np.zeros(300), np.linspace(0, 1, 300)]), np.array([0.01, 0.2])
+    truth = np.stack([linalg.expm(time * matrix) @ start for time in times], axis=1)
+    np.testing.assert_allclose(by_resolvent([Operator([(matrix, None)], 1)], start[None], times)[0], truth, atol=1e-11)
+
+
 def test_the_dense_form_is_the_sum_of_kronecker_products():
     np.testing.assert_allclose(operator().dense(), DENSE, rtol=1e-15)
 

@@ -119,8 +119,10 @@ def _path(problem: Problem, state: Sequence[float], steps: int) -> Iterator[tupl
     entries = np.append(np.zeros(factors**2), 1.0)  # the covariance, and a constant that feeds the noise in
     yield moves[:-1], entries[:-1].reshape(factors, factors)
     lengths = np.diff(np.minimum([period.end for period in problem.periods], problem.horizon), prepend=0.0)
-    equations = zip(*(_equations(period, state) for period in problem.periods), strict=True)
-    for for_mean, for_covariance in zip(*(_steppers(np.array(own), lengths / steps) for own in equations), strict=True):
+    equations = [_equations(period, state) for period in problem.periods]
+    for_means = _steppers(np.array([mean for mean, _ in equations]), lengths / steps)
+    for_covariances = _steppers(np.array([covariance for _, covariance in equations]), lengths / steps)
+    for for_mean, for_covariance in zip(for_means, for_covariances, strict=True):
         for _ in range(steps):
             moves = for_mean @ moves
             entries = for_covariance @ entries

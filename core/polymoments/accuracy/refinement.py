@@ -59,7 +59,8 @@ def refine(
     """
     best: Assessment | None = None
     obstacle = "no order gave a finite answer"
-    for turn, (place, ladder) in enumerate(enumerate(ladders) if trail is None else trail.retraced(ladders)):
+    placed = enumerate(ladders) if trail is None else trail.retraced(ladders)
+    for turn, (place, ladder) in enumerate(placed):
         try:
             found = _climb(ladder, probes, goal, is_first=turn == 0 and not work.has_declined())
         except Breakdown as breakdown:

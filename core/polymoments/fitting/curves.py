@@ -134,7 +134,8 @@ class _Scaling:
         refusals = 0
         for order in _GRID_ORDERS:
             try:
-                pillars.meet(family(self._survey(self._model(pillars.alpha).dynamics), "chebyshev")(order))
+                survey = self._survey(self._model(pillars.alpha).dynamics)
+                pillars.meet(family(survey, "chebyshev")(order))
                 model = self._model(pillars.alpha)
                 prices = bond_price(model, self._state, self._curve.times, tol=_CHECK_TOL).value
                 if np.abs(prices - self._curve.discounts).max() <= _FIT_TOL:

@@ -105,6 +105,4 @@ class Pillars:
 
 def _increments(values: Array) -> Array:
     """From each pillar to the next, starting from 0."""
-    steps = values.copy()
-    steps[1:] -= values[:-1]
-    return steps
+    return np.diff(values, axis=0, prepend=0.0)

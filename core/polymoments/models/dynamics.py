@@ -117,8 +117,8 @@ class Dynamics(NamedTuple):
         before: Scalars = {}
         for end, scalars in self.schedule(horizon):
             terms = self._terms(scalars)
-            for place, (expression, _) in enumerate(self.coefficients if periods else ()):
-                if all(scalars[name] == before[name] for name in expression.parameters):
+            for place, (expression, _) in enumerate(self.coefficients):
+                if periods and all(scalars[name] == before[name] for name in expression.parameters):
                     terms[place] = periods[-1].terms[place]
             periods.append(Period(end, terms))
             before = scalars

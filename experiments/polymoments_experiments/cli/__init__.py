@@ -65,7 +65,8 @@ def __getattr__(name: str) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     filled = _with_defaults(sys.argv[1:] if arguments is None else arguments)
-    app = application(_COMMANDS.keys() & filled[:1] or _COMMANDS)
+    names_a_command = bool(filled) and filled[0] in _COMMANDS
+    app = application(filled[:1] if names_a_command else _COMMANDS)
     if arguments is None:  # the process is ours, and need not search its modules for garbage as it ends
         gc.freeze()
     try:

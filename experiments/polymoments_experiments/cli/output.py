@@ -113,20 +113,26 @@ def emit(
     **about: object,
 ) -> None:
     """Write whatever was asked for, and show the table, or `display` it otherwise, unless standard output is taken."""
-    document = {"format": RESULT_FORMAT, "version": RESULT_VERSION, **about, "rows": table.records()}
     if plot and draw:
         write_whole(plot, draw())
-    for path, text in ((csv, table.csv()), (as_json, json.dumps(document, indent=1) + "\n")):
-        if path and str(path) == "-":
-            _print_file(text)
-        elif path:
-            write_whole(path, text)
+    if csv:
+        _write(csv, table.csv())
+    if as_json:
+        document = {"format": RESULT_FORMAT, "version": RESULT_VERSION, **about, "rows": table.records()}
+        _write(as_json, json.dumps(document, indent=1) + "\n")
     if "-" in (str(csv), str(as_json)):
         return
     if display is None:
         _show(table)
     else:
         display()
+
+
+def _write(path: Path, text: str) -> None:
+    if str(path) == "-":
+        _print_file(text)
+    else:
+        write_whole(path, text)
 
 
 def _print_file(text: str) -> None:

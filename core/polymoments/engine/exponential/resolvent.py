@@ -172,9 +172,13 @@ def _settle(space: _Space, times: Array) -> float:
 
 
 def _has_settled(change_before: float, change: float) -> bool:
-    if change <= LEFT_OVER or change_before / _PROGRESS < change <= _ROUNDING:
+    if change <= LEFT_OVER:
         return True
-    return change <= _AGREEMENT and change_before < np.inf and change**2 <= LEFT_OVER * change_before
+    if change_before == np.inf:  # one change shows no pace
+        return False
+    is_rounding = change_before / _PROGRESS < change <= _ROUNDING
+    leaves_little = change <= _AGREEMENT and change**2 <= LEFT_OVER * change_before
+    return is_rounding or leaves_little
 
 
 def _changes(space: _Space, times: Array) -> Iterator[Array]:

@@ -50,7 +50,8 @@ def propagators(matrices: Array, times: Array) -> Array:
     squarings = squarings[order]
     powers = _expm1(scaled[order] * (0.5**squarings)[:, None, None], np.matmul)
     twice_identity = _twice_identity(matrices.shape[1:])
-    for count in (squarings > np.arange(squarings[0])[:, None]).sum(axis=1).tolist():
+    is_squared = squarings > np.arange(squarings[0])[:, None]  # a row for each round
+    for count in is_squared.sum(axis=1).tolist():
         powers[:count] = powers[:count] @ (powers[:count] + twice_identity)
     scaled[order] = powers + twice_identity / 2
     return scaled

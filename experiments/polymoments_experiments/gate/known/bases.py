@@ -28,6 +28,7 @@ _CAPS = {
     "a lognormal rate": (1e-5, 2e-6, 6e-8, 2e-10, 1e-11, 1e-10),
     "two factors": (1e-11, 1e-11, 2e-8, 5e-9, 1e-9),
 }
+# The cut leaves errors near 1e-9 on a plane of 24 points a side.
 _PLANE_CAP = 5e-9
 # Nine digits of an option in two factors would take seconds.
 _TWO_FACTOR_TOL = 1e-6
