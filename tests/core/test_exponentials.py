@@ -87,3 +87,29 @@ def test_the_error_covers_what_the_resolvent_leaves(speed, state, monkeypatch):
     monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
     squared = pm.migration_matrix(model, state, times, tol=1e-11)
     assert (np.abs(result.value - squared.value) <= result.error).all()
+
+
+def square_root_migration(speed, vol):
+    return pm.RatingModel(pm.MultiCIR(speed, [1, 1], vol), {"y1": cases.DOWNGRADES, "y2": cases.UPGRADES})
+
+
+def test_the_resolvent_keeps_its_digits_on_a_basis_of_powers(monkeypatch):
+    """Pivoting in the transpose of this nearly triangular matrix loses most of them."""
+    model = square_root_migration([1.07, 0.34], [0.442, 1.1])
+    result = pm.migration_matrix(model, [1.2, 0.8], [1, 10, 30], order=22, basis="taylor")
+    monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
+    squared = pm.migration_matrix(model, [1.2, 0.8], [1, 10, 30], order=22, basis="taylor")
+    np.testing.assert_allclose(result.value, squared.value, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("speed", "vol", "state", "released"),
+    [
+        ([[0.8, 0.2], [0.2, 0.8]], [1, 1], [0.8, 0.8], [0.134324414052, 0.124292097433, 0.741383488515]),
+        ([1.07, 0.34], [0.442, 1.1], [1.2, 0.8], [0.108988288849, 0.123050536071, 0.76796117508]),
+    ],
+)
+def test_migration_on_two_square_root_factors_is_answered_out_to_30_years(speed, vol, state, released):
+    """The values are those of commit 584db94, which squared a dense matrix."""
+    result = pm.migration_matrix(square_root_migration(speed, vol), state, [1, 10, 30])
+    np.testing.assert_allclose(result.value[-1, 0], released, rtol=0, atol=1e-9)

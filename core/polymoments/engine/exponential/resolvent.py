@@ -97,10 +97,11 @@ class _Resolvent:
         work.spend(_FACTORING_COST * size**3)
         self.shift = shift
         self._tangents = [bumped.tangent() for bumped in generators[1:]]
-        matrix = np.multiply(generators[0].dense(), -shift, order="C")
+        matrix = np.multiply(generators[0].dense(), -shift, order="F")
         matrix[np.diag_indices(size)] += 1
-        # LAPACK reads columns first, so it is given transposes, which need no copy.
-        self._factors, self._pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+        # The transpose would save a copy, but must not be used. On a basis of powers the matrix is nearly upper
+        # triangular, and pivoting in its transpose mixes high powers into low ones, which loses up to 12 digits.
+        self._factors, self._pivots, _ = lapack.dgetrf(matrix, overwrite_a=True)
         self._solver = lapack.dgetrs
 
     def __call__(self, block: Array) -> Array:
@@ -113,7 +114,7 @@ class _Resolvent:
         return images
 
     def _solve(self, rows: Array) -> None:
-        solved, _ = self._solver(self._factors, self._pivots, rows.T, trans=1)
+        solved, _ = self._solver(self._factors, self._pivots, rows.T)
         rows[...] = solved.T
 
 
