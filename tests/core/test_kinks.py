@@ -5,10 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import polymoments as pm
-from polymoments_experiments import cases
+from polymoments_experiments import cases, truths
+from polymoments_experiments.harness import Case
 from polymoments_references import closed_forms, exact, laws, transitions
 from polymoments_references.laws import Term
 from polymoments_references.transitions import Period
@@ -194,3 +195,25 @@ def test_features_of_python_functions_are_found(payoff, truth, within):
 def test_what_every_grid_could_miss_is_refused(model, payoff, cause):
     with pytest.raises(pm.ConvergenceError, match=cause):
         pm.expectation(model, payoff, np.zeros(len(model.states)).squeeze(), 1, tol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("speed", "vol", "rate"),
+    [
+        (1, 1.2, "0.03 + 0.03*tanh(x - 1.5)"),
+        (0.276, 1, "0.03 + 0.03*tanh(4.25*(x + 0.832))"),
+        (0.5, 0.96, "0.03*(1 - 1/(1 + exp(0.8*(x - 4.57))))"),
+        (0.5, 0.65, "0.01*log(1 + exp(4.69*(x + 1.97)))"),
+        (0.5, 0.91, "0.01*(x + 2.2 + sqrt(1 + (x + 2.2)^2))"),
+    ],
+)
+def test_rounding_in_a_smooth_rate_is_not_taken_for_kinks(speed, vol, rate, within):
+    model = pm.Diffusion({"x": f"-{speed}*x"}, {"x": vol}, rate)
+    truth = truths.grid(Case(rate, model, 0.0, (5,)))
+    within(pm.bond_price(model, 0, [5]), truth.value, slack=truth.error.max())
+
+
+def test_rounding_in_a_python_payoff_is_not_taken_for_kinks(within):
+    """The expectation of a normal distribution function of a normal variable is one too."""
+    result = pm.expectation(ONE, lambda x: 0.5 + 0.5 * special.erf((x - 0.01) / 0.01), 0, 1)
+    within(result, stats.norm.cdf(-0.01 / math.hypot(X.std(), 0.01 / math.sqrt(2))))

@@ -146,7 +146,7 @@ class _Search:
                     return function.on(self._states(axis, u, held))
 
                 marks = marks[marks < span[1]].tolist()
-                own, extremes = spikes(along, *span)
+                own, extremes = spikes(along, *span, function.smooth)
                 levels += extremes
                 if function.smooth:
                     require_resolved(along, marks, *span)

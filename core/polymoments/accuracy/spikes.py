@@ -35,6 +35,14 @@ _POINT_NOISE = 1e-9
 _CANCELLATION_NOISE = 1e-15
 # A fourth difference weighs five rounded values, so its own rounding is about this many times theirs.
 _DIFFERENCE_GAIN = 10
+# Where terms cancel, as in 1 + tanh(x) far to the left, rounding leaves a staircase of tiny jumps. A smooth formula has
+# no others, so its limit on their size is generous. A Python function may have real ones, so its limit is close to
+# rounding, and stops growing with the function at a size that terms seldom exceed.
+_SMOOTH_STEP = 1e-9
+_OPAQUE_STEP = 1e-13
+_LARGEST_TERM = 100
+# A spike is a jump if magnifying it leaves more than this share of its height. A kink or a bump leaves almost none.
+_JUMP_SHARE = 0.1
 
 
 def _require_few(kinks: list[float]) -> None:
@@ -51,29 +59,45 @@ def require_resolved(function: Sampler, marks: Sequence[float], low: float, high
             raise Breakdown("the payoff or a coefficient has a pole, or a bump too narrow to resolve")
 
 
-def spikes(function: Sampler, low: float, high: float) -> tuple[list[float], list[float]]:
-    """Where the fourth difference stands far above its surroundings; and the least and greatest value seen."""
+def spikes(function: Sampler, low: float, high: float, smooth: bool) -> tuple[list[float], list[float]]:
+    """Return the points at which the fourth difference is a spike, and the least and greatest value seen.
+
+    `smooth` says that the function is a formula with no kink or jump.
+    """
     grid = np.linspace(low, high, _SAMPLES)
     values = np.asarray(function(grid), float)
+    step_limit = _rounding_step_limit(np.abs(values).max(), smooth)
+    rounding = 0.0
     found: list[float] = []
     for stride in _STRIDES:
         points = grid[::stride]
         # One kink shows in four neighbouring differences, and a bump in more.
         apart = (4 if stride == 1 else _BUMP_FLANK) * (points[1] - points[0])
-        for index in _peaks(values[::stride], finest=stride == 1):
-            if all(abs(points[index + 2] - kink) > apart for kink in found):
-                found.append(_zoom(function, points[index], points[index + 4]))
-            _require_few(found)
+        for index, height in _peaks(values[::stride], finest=stride == 1):
+            if height <= rounding or any(abs(points[index + 2] - kink) <= apart for kink in found):
+                continue
+            place, magnified = _zoom(function, points[index], points[index + 4])
+            if height < step_limit and magnified > _JUMP_SHARE * height:
+                rounding = _DIFFERENCE_GAIN * height
+            else:
+                found.append(place)
+                _require_few(found)
     return found, [values.min(), values.max()]
 
 
-def _peaks(values: Array, finest: bool) -> Array:
-    """Where the runs of five values start whose fourth difference is a peak, the highest first."""
+def _rounding_step_limit(largest: float, smooth: bool) -> float:
+    """Return the size below which a jump in a function is taken for rounding."""
+    if smooth:
+        return _SMOOTH_STEP * max(largest, 1)
+    return _OPAQUE_STEP * min(largest, _LARGEST_TERM)
+
+
+def _peaks(values: Array, finest: bool) -> list[tuple[int, float]]:
+    """Return the first index and the height of each peak in the fourth differences, the highest first."""
     spikes = np.abs(np.diff(values, 4))
     noise = _VALUE_NOISE * np.abs(values[2:-2])
     noise += _POINT_NOISE * np.abs(values[4:] - values[:-4])
     noise += _CANCELLATION_NOISE * np.median(np.abs(values))
-    spikes[spikes < noise] = 0
     padded = np.pad(spikes, _BUMP_FLANK, mode="edge")
 
     def shifted(by: int) -> Array:
@@ -84,12 +108,14 @@ def _peaks(values: Array, finest: bool) -> Array:
     else:
         around = np.maximum(shifted(-_BUMP_FLANK), shifted(_BUMP_FLANK))
     peaks = (spikes > _PROMINENCE * around) & (spikes >= shifted(-1)) & (spikes >= shifted(1))
+    peaks &= spikes >= noise
     peaks &= spikes > _DIFFERENCE_GAIN * _ROUNDING * np.abs(values).min() + _ROUNDING * spikes.max()
     indices = np.flatnonzero(peaks)
-    return indices[np.argsort(-spikes[indices])]
+    return [(index, spikes[index]) for index in indices[np.argsort(-spikes[indices])]]
 
 
-def _zoom(function: Sampler, low: float, high: float) -> float:
+def _zoom(function: Sampler, low: float, high: float) -> tuple[float, float]:
+    """Return the place of the spike in an interval, and its fourth difference on the finest grid that shows it."""
     for _ in range(_MAX_ZOOMS):
         points = np.linspace(low, high, _ZOOM_POINTS)
         values = np.asarray(function(points), float)
@@ -98,4 +124,4 @@ def _zoom(function: Sampler, low: float, high: float) -> float:
         if not spikes[index] > _ROUNDING * np.abs(values).max() or high - low < _ROUNDING * abs(high):
             break
         low, high = points[index], points[index + 4]
-    return float(low + high) / 2
+    return float(low + high) / 2, spikes[index]
