@@ -1,6 +1,7 @@
 import inspect
 import json
 import pkgutil
+import re
 import sys
 
 import pytest
@@ -105,6 +106,16 @@ def test_the_gate_makes_every_public_call(command, monkeypatch):
         sys.settrace(None)
     assert code == 0 and out.count("ok  ") == len(gate.groups())
     assert not {code.co_qualname for code in missing}
+
+
+def test_the_whole_gate_agrees_with_its_own_saved_run_in_every_value(command, tmp_path):
+    assert command("check", "--save", "run.json")[0] == 0
+    code, out, _ = command("check", "--against", "run.json")
+    assert code == 0
+    for group, line in zip(gate.groups(), out.splitlines(), strict=True):
+        if hasattr(group, "trials"):
+            values, compared = re.search(r"(\d+) values, (\d+) compared", line).groups()
+            assert values == compared, line
 
 
 def test_the_gate_agrees_with_a_version_1_baseline(command, project, monkeypatch):

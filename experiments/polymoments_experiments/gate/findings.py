@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..harness import blas, run
 from .baseline import Baseline, Record
@@ -59,10 +61,7 @@ def _finding(group: Group, baseline: Baseline, executor: Executor | None) -> Fin
     rows = rows.assign(order=rows.get("order", 0), figure=group.measure(rows))
     breaches = []
     values: Baseline = {}
-    for row in rows.itertuples():
-        key = f"{group.name} | {row.case} | effort {row.effort} | {row.point:g} years"
-        if row.entry:
-            key += f" | {row.entry}"
+    for key, row in zip(_keys(group.name, rows), rows.itertuples(), strict=True):
         values[key] = Record(*np.nan_to_num([row.value, row.worst, row.estimate, row.order]).tolist())
         if row.status != "ok":
             breaches.append(f"{key}: {row.note}")
@@ -74,6 +73,31 @@ def _finding(group: Group, baseline: Baseline, executor: Executor | None) -> Fin
     worst = f"{rows.figure.max():.2g} {group.unit}".rstrip()
     summary = f"{group.name}: worst {worst}, limit {group.limit:g}, {len(rows)} values"
     return _concluded(summary, breaches, values, baseline)
+
+
+def _keys(group: str, rows: pd.DataFrame) -> list[str]:
+    """Return a distinct key for each row, under which a baseline stores it.
+
+    Rows can share a description, as two caps in one list do. The last of them has the plain description as its key,
+    because older baselines hold only that row. The others are numbered.
+    """
+    descriptions = []
+    for row in rows.itertuples():
+        description = f"{group} | {row.case} | effort {row.effort} | {row.point:g} years"
+        if row.entry:
+            description += f" | {row.entry}"
+        descriptions.append(description)
+
+    totals = Counter(descriptions)
+    seen: Counter[str] = Counter()
+    keys = []
+    for description in descriptions:
+        seen[description] += 1
+        if seen[description] == totals[description]:
+            keys.append(description)
+        else:
+            keys.append(f"{description} | {seen[description]} of {totals[description]}")
+    return keys
 
 
 def _concluded(summary: str, breaches: list[str], values: Baseline, baseline: Baseline) -> Finding:
