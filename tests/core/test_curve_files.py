@@ -449,3 +449,21 @@ def test_a_stray_cell_far_away_is_no_part_of_the_table():
 def test_bad_pointers(options, cause):
     with pytest.raises(ValueError, match=cause):
         pm.read_curve(TABLE, quote="zero", **options)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Product,Tenor,Rate\nDepo,3M,3.1\nIRFuture,6M,3.3\nSwap,2Y,3.4\n",
+        "Class,Tenor,Rate\nCASH,3M,3.1\nUSD_FRA,6M,3.3\nIRS,2Y,3.4\n",
+        "PeriodBegin,Tenor,Rate\n0M,3M,3.1\n3M,6M,3.3\n0M,2Y,3.4\n",
+    ],
+)
+def test_rates_that_start_forward_are_no_par_yields(table):
+    with pytest.raises(ValueError, match="forward"):
+        pm.read_curve(table, quote="par")
+
+
+def test_the_instruments_that_zero_rates_were_built_from_do_not_matter():
+    table = "Product,Tenor,Zero rate\nDepo,3M,3.1\nIRFuture,6M,3.3\nSwap,2Y,3.4\n"
+    np.testing.assert_allclose(pm.read_curve(table).rates, [0.031, 0.033, 0.034])

@@ -10,8 +10,8 @@ import polymoments as pm
 
 FOLDER = Path(__file__).parent.parent / "data/layouts"
 CASES = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
-# `NOK6M 2Y` holds two tenors, and only the user can say which is meant.
-REFUSED = {"index_in_label.csv": "tenors="}
+# These have labels with two tenors, such as `NOK6M 2Y`, or a vendor's codes. Only the user can say what they mean.
+REFUSED = dict.fromkeys(["index_in_label.csv", "index_prefix.csv", "vol_tickers.csv", "market_keys.txt"], "tenors=")
 
 
 def cases(*readers):
@@ -19,7 +19,7 @@ def cases(*readers):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("case", cases("read_curve", "read_series", "read_ratings"))
+@pytest.mark.parametrize("case", cases("read_curve", "read_series", "read_ratings", "read_vols"))
 def test_a_file_has_its_reading_or_its_refusal(case):
     expected = dict(case["expect"])
     reader, path = getattr(pm, case["reader"]), FOLDER / case["file"]

@@ -46,6 +46,7 @@ def swap(curve, times):
         (NEGATIVE, "lognormal", 0.03, 0.2),
     ],
 )
+@pytest.mark.filterwarnings("ignore:strike is")
 def test_a_swaption_out_of_the_money_keeps_its_digits(curve, kind, shift, vol, deviations):
     times = np.arange(2.0, 8)
     annuity, forward = swap(curve, times)
@@ -323,3 +324,63 @@ def test_vols_name_what_was_read_and_skipped():
         "skipped line 1: 'Close'",
         "skipped the column D ('Desk')",
     ]
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Expiry,-50,0,50",
+        "Expiry,25bp,50bp,100bp",
+        "Expiry,0.02,0.03,0.04",
+        "Expiry,1.5,2.5,3.5",
+        "Expiry\\Strike,2,3,4",
+        "Smile by strike\nExpiry,2,3,4",
+        "Expiry,ATM,1%,2%",
+    ],
+)
+def test_strikes_are_never_read_as_tenors(headings):
+    with pytest.raises(ValueError, match="strike"):
+        pm.read_vols(f"{headings}\n1Y,88,79,83\n5Y,87,84,85\n", "normal", "bp")
+
+
+@pytest.mark.parametrize(
+    ("headings", "options", "tenors"),
+    [
+        ("Strike: ATM\nExpiry,2,3,4", {}, [2, 3, 4]),
+        ("Expiry\\Tenor,1.5,2.5,3.5", {}, [1.5, 2.5, 3.5]),
+        ("Expiry,1.5,2.5,3.5", {"tenor_unit": "years"}, [1.5, 2.5, 3.5]),
+        ("Expiry,0.25,0.5,1.003", {}, [0.25, 0.5, 1.003]),
+    ],
+)
+def test_bare_numbers_that_are_tenors_are_read(headings, options, tenors):
+    assert pm.read_vols(f"{headings}\n1Y,88,79,83\n5Y,87,84,85\n", "normal", "bp", **options).tenors.tolist() == tenors
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("Expiry,Tenor,-50,ATM,50\n1Y,2Y,90,81,85\n1Y,5Y,88,78,84\n", {}),
+        ("Expiry,Tenor,-50bp,0bp,50bp\n1Y,2Y,90,81,85\n1Y,5Y,88,78,84\n", {}),
+        ("Swaption,-50,ATM,50\n1Yx2Y,90,81,85\n1Yx5Y,88,78,84\n", {}),
+        ("Expiry,Tenor,ATM,-50,0,100\n1Y,2Y,3.5,90,81,85\n1Y,5Y,3.7,88,78,84\n", {"column": "0"}),
+        ("Expiry,Tenor,ATM,Vol\n1Y,2Y,3.5,81\n1Y,5Y,3.7,78\n", {}),
+        ("Expiry,Tenor,Offset,Vol\n1Y,2Y,0,81\n1Y,2Y,50,85\n1Y,5Y,0,78\n", {}),
+        ("Option expiry,Term (years),2,5\n1Y,1,81,78\n", {"transpose": False}),
+    ],
+)
+def test_a_cube_gives_its_vols_at_the_money(table, options):
+    np.testing.assert_allclose(pm.read_vols(table, "normal", "bp", **options).values, [[0.0081, 0.0078]])
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("Expiry,Tenor,-50,ATM,50\n1Y,2Y,90,81,85\n1Y,5Y,88,78,84\n", {"column": "50"}),
+        ("Expiry,Tenor,ATM,-50,0,100\n1Y,2Y,3.5,90,81,85\n1Y,5Y,3.7,88,78,84\n", {}),
+        ("Expiry,Tenor,1,2,3\n1Y,2Y,90,81,85\n1Y,5Y,88,78,84\n", {}),
+        ("Expiry,Tenor,Strike,Vol\n1Y,2Y,0,81\n1Y,2Y,1,85\n1Y,2Y,2,88\n", {}),
+    ],
+)
+def test_a_cube_with_no_one_strike_at_the_money_is_refused(table, options):
+    with pytest.raises(ValueError, match="at the money"):
+        pm.read_vols(table, "normal", "bp", **options)

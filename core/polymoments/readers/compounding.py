@@ -6,9 +6,11 @@ import numpy as np
 
 from .. import checks
 from ..arrays import TINY, Array
+from ..errors import warn
 from ..market import MAX_FREQUENCY, bootstrap
-from .evidence import Evidence
+from .evidence import Evidence, Said
 from .quote_kinds import QUOTES
+from .tables import shown
 
 CONTINUOUS, SIMPLE = 0, -1
 _NAMED = {CONTINUOUS: "continuously", SIMPLE: "as simple interest", 1: "once a year"}
@@ -23,7 +25,7 @@ def _of_interest(period: str) -> str:
 
 # By times a year.
 COMPOUNDING_WORDS = {
-    1: _of_interest(r"(?<!semi[- ])(?<!half[- ])(?:annual|year)(?:ly)?"),
+    1: _of_interest(r"(?<!semi[- ])(?<!half[- ])(?:annual|year)(?:ly)?") + r"|(?<!semi[- ])annual(?= zero| spot)",
     2: r"semi[- ]?annual(?:ly)?|half[- ]yearly|(?:bond|coupon)[- ]equivalent|bey",
     4: _of_interest("quarterly"),
     12: _of_interest("monthly"),
@@ -58,7 +60,7 @@ def discounts_of(
 
     if evidence.mentions(_DAY_COUNT):
         notes.append("the file names a day count of 360, and none was applied")
-    periods = _periods(evidence, quote, frequency)
+    periods = _periods(evidence, quote, frequency, notes)
     if quote == "par":
         notes.append(f"bootstrapped as par bonds that pay {_named(periods)}")
         return bootstrap(times, quotes, periods)
@@ -73,9 +75,11 @@ def _named(periods: int) -> str:
     return _NAMED.get(periods, f"{periods} times a year")
 
 
-def _periods(evidence: Evidence, quote: str, frequency: int | None) -> int:
+def _periods(evidence: Evidence, quote: str, frequency: int | None, notes: list[str]) -> int:
     """Times a year, or CONTINUOUS or SIMPLE."""
     said = evidence.says(COMPOUNDING_WORDS)
+    if not said.options and frequency is None:
+        said = _on_the_cover(evidence, notes)
     stated = " and ".join(map(_named, said.options))
     options = said.options
     if quote == "par":  # simple interest is that of the pillars before the first coupon
@@ -89,3 +93,15 @@ def _periods(evidence: Evidence, quote: str, frequency: int | None) -> int:
     if options:
         return options[0]
     return _USUAL_COUPONS if quote == "par" else CONTINUOUS
+
+
+def _on_the_cover(evidence: Evidence, notes: list[str]) -> Said[int]:
+    """Return the one way of compounding that the workbook's sheets of text speak of. Several give a warning."""
+    said = evidence._replace(own=(), titles=evidence.covers).says(COMPOUNDING_WORDS)
+    if len(said.options) > 1:
+        stated = " and ".join(map(_named, said.options))
+        warn(f"another sheet speaks of compounding {stated}, and neither was applied; pass frequency=", UserWarning)
+        return Said([])
+    if said.options:
+        notes.append(f"took the compounding from another sheet, which says {shown(said.text)}")
+    return said

@@ -185,6 +185,8 @@ def _spelled(
 def _spelled_claim(tenors: list[Tenor], bare: Array) -> Claim | None:
     if len({tenor.length for tenor in tenors}) < 2 or (len(bare) > len(tenors) and _whole_share(bare) < 1):
         return None
+    if not any(tenor.has_unit for tenor in tenors) and len({tenor.family for tenor in tenors}) == len(tenors):
+        return None  # codes that only happen to end in a number, each the name of something else
     return Claim.SPELLED if sum(not tenor.family for tenor in tenors) > 1 else Claim.QUALIFIED
 
 

@@ -15,7 +15,7 @@ from .curve_layout import Candidate, History, choose
 from .curve_pillars import Pillars, pillars_of, row_for, with_own_times
 from .curve_search import find_curves
 from .dates import read_date
-from .evidence import Evidence, describes, meant_by
+from .evidence import Evidence, cover_lines, describes, meant_by
 from .gap_codes import gap_codes, refuse_codes, refuse_lone_zeros, seeks_codes, warn_of_unit_slips
 from .given_tenors import Tenors, read_given
 from .line_headings import heading_place
@@ -86,7 +86,7 @@ def read_curve(
     row = row_for(None if table.axis.origin else day, history, notes)
     pillars = pillars_of(chosen, history, row, tenor_unit, notes)
     require_no_multiplier(page, pillars.cells)
-    evidence = _evidence(chosen, history.rows[row], pillars, page)
+    evidence = _evidence(chosen, history.rows[row], pillars, page)._replace(covers=cover_lines(grids, page))
     quote = quote_of(evidence, quote, any(FORWARD in other.kinds for other in others), notes)
     if quote != "discount" and "zero" not in chosen.kinds:  # those run from today, whatever they were built from
         require_no_later_start(table, pillars.columns)

@@ -15,7 +15,7 @@ from .dates import dates_in
 from .evidence import plain
 from .line_headings import heading_of
 from .observations import is_summary
-from .tables import Sheet
+from .tables import Sheet, shown
 from .tenors import UNITS, Tenor, read_tenor, spans, whole_tenor
 
 # A curve is often built from several of these, each over its own stretch of tenors.
@@ -24,7 +24,13 @@ _INSTRUMENT = re.compile(
     r"|rate|yield)s?"
 )
 _FORWARD_START = re.compile(r"\d+ ?[ymw]? ?(?:x|×|into|/)? ?\d+ ?[ymw]?")
-_START_HEADING = re.compile(r"(?:(?:forward |fwd |accrual )?start(?:ing)?|effective|from)(?: date)?(?: ?\(\w+\))?")
+_START_HEADING = re.compile(
+    r"(?:(?:forward |fwd |accrual |period )?(?:start(?:ing|s)?|begin(?:ning|s)?)|effective|from)"
+    r"(?: ?(?:date|dt|day|time|term|tenor))?(?: ?\(\w+\))?"
+)
+_FORWARD_INSTRUMENT = re.compile(r"(?<![a-z])(?:fras?|fut|futures?)(?![a-z])")
+# Where a word ends and an abbreviation begins, as in TermFRA, or the other way round, as in IRFuture.
+_CASE_CHANGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 # Starts that lie further apart than this, in days, differ by more than a spot lag.
 _SPOT_DAYS = 7
 
@@ -90,8 +96,16 @@ def _may_be_a_pillar(label: str, own: Sequence[Tenor], is_between: bool, is_a_li
 
 
 def require_no_later_start(table: Table, columns: list[int]) -> None:
-    """A line of starts beside the pillars can make their rates forward rates."""
+    """Refuse pillars that start forward, as a line of starts or of instruments beside them may show."""
     axis = table.axis
+    for words in table.column_words:
+        texts = [words.texts[column] for column in columns]
+        forward = [text for text in texts if _FORWARD_INSTRUMENT.search(plain(_CASE_CHANGE.sub(" ", text)))]
+        if 0 < len(forward) < len(texts):  # on every line, FRA may be France
+            raise ValueError(
+                f"the instrument {shown(forward[0])} starts forward, and a curve needs rates from today; "
+                "pass cells= without such lines, or without that column if the rates do run from today"
+            )
     for row in axis.rows[:MAX_TITLE_LINES]:
         heading = heading_of(axis.cells[row], min(axis.tenors))
         is_of_starts = row not in (axis.row, *table.row_dates) and _START_HEADING.fullmatch(plain(heading))

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .grids import FROM_1904
 from .tables import Sheet
 
 # In English, German, French, Spanish, Italian, Portuguese and Dutch. Any start of three letters or more will do.
@@ -41,9 +42,10 @@ _PERIOD_MONTHS = {"m": 1, "q": 3, "h": 6, "s": 6}
 _ERA = re.compile(r"([shr])(\d\d?)\.(\d\d?)\.(\d\d?)")
 _ERAS = {"s": 1925, "h": 1988, "r": 2018}
 # A spreadsheet's day number, and the milliseconds that pandas writes in JSON.
-_SERIAL = re.compile(r"(\d{5})(?:\.\d+)?")
+_SERIAL = re.compile(rf"(\d{{5}})(?:\.\d+)?({re.escape(FROM_1904)})?")
 _MILLISECONDS = re.compile(r"-?\d{6,8}00000")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+_EPOCH_OF_1904 = datetime.date(1904, 1, 1)
 _UNIX_EPOCH = datetime.date(1970, 1, 1)
 _YEAR_AND_MONTH = re.compile(r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])?(?:\.0)?")
 _SMALLEST_WHOLE_DATE = 1e7
@@ -128,7 +130,8 @@ def dates_in(cells: Sheet, heading: str, dayfirst: bool | None, years_ahead: int
 
 def _numbered(cell: str) -> datetime.date | None:
     if match := _SERIAL.fullmatch(cell):
-        return _SPREADSHEET_EPOCH + datetime.timedelta(int(match[1]))
+        epoch = _EPOCH_OF_1904 if match[2] else _SPREADSHEET_EPOCH
+        return epoch + datetime.timedelta(int(match[1]))
     if match := _YEAR_AND_MONTH.fullmatch(cell):
         return datetime.date(int(match[1]), int(match[2] or 1), 1)
     return None

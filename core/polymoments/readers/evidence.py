@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
+from .grids import Grid
+from .numerals import Kind, read_cell
 from .tables import Page, Sheet, shown
 
 Meaning = TypeVar("Meaning")
@@ -20,6 +22,8 @@ _ABOUT_ANOTHER = re.compile("spread|shift|change|error")
 _ORIGIN = re.compile(r"(?:^sources?\b|\b(?:from|based on|fitted to|calibrated to|against|versus|vs)\b)[^,;()\[\]]*")
 # Evidence is sought in this much of a line, so that one of many cells costs no more.
 _LONGEST_TEXT = 2000
+# A cover sheet has at most this many lines, and fewer numbers than the second, such as a version and a year.
+_LONGEST_COVER, _FEWEST_IN_A_TABLE = 200, 3
 
 
 class Said(NamedTuple, Generic[Meaning]):
@@ -45,11 +49,15 @@ class Said(NamedTuple, Generic[Meaning]):
 
 
 class Evidence(NamedTuple):
-    """`own` holds the headings of the very numbers that are read, and `titles` the lines around their table."""
+    """`own` holds the headings of the very numbers that are read, and `titles` the lines around their table.
+
+    `covers` are the lines of the workbook's sheets of text. They are asked only where a default would apply unasked.
+    """
 
     own: Sequence[str]
     titles: Sequence[str]
     page: Page
+    covers: Sequence[str] = ()
 
     @property
     def scopes(self) -> list[tuple[Sequence[str], bool]]:
@@ -76,6 +84,19 @@ class Evidence(NamedTuple):
 
     def mentions(self, pattern: str) -> bool:
         return bool(self.finds(pattern).options)
+
+
+def cover_lines(grids: Iterable[Grid], page: Page) -> list[str]:
+    """Return the lines of the other visible sheets that hold text and no table of numbers."""
+    lines: list[str] = []
+    for grid in grids:
+        if grid.name == page.name or grid.hidden or len(grid.cells) > _LONGEST_COVER:
+            continue
+        texts = [text for row in grid.cells.values() for text in row.values()]
+        numbers = sum(read_cell(text, ".")[1] >= Kind.NUMBER for text in texts)
+        if numbers < _FEWEST_IN_A_TABLE:
+            lines += [" ".join(row.values()) for row in grid.cells.values()]
+    return lines
 
 
 def plain(text: str) -> str:

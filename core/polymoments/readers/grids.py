@@ -17,6 +17,8 @@ MAX_CELLS = 5_000_000
 MAX_COLUMNS = 20_000
 # It stands for a percent sign that only a cell's format shows. The cell itself holds a decimal.
 FORMAT_PERCENT = "\N{SMALL PERCENT SIGN}"
+# It follows a number that would count days from 1904, and not from 1900, if it were a date.
+FROM_1904 = " (1904 date system)"
 UNCOMPUTED = "a formula with no stored value: "
 MISSING = {".", "..", "–", "—", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nd", "nan", "nat", "null", "none", "<na>"}
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection
 from enum import IntEnum
 
-from .grids import FORMAT_PERCENT, MISSING, UNCOMPUTED
+from .grids import FORMAT_PERCENT, FROM_1904, MISSING, UNCOMPUTED
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # Digits in groups of three, by the mark between the groups.
@@ -39,6 +39,8 @@ def read_cell(text: str, mark: str) -> tuple[float, Kind]:
         digits, kind = text, Kind.NUMBER
     elif text.lower() in MISSING or not text.strip("-:"):
         return math.nan, Kind.MISSING
+    elif text.endswith(FROM_1904):
+        digits, kind = text.removesuffix(FROM_1904), Kind.NUMBER
     elif text.startswith(UNCOMPUTED):
         return math.nan, Kind.FORMULA
     else:

@@ -105,5 +105,9 @@ def _is_forward(said: Said[str]) -> bool:
 
 def about(quote: str, evidence: Evidence) -> Evidence:
     """Without the titles that are about other kinds of quote alone, as the lines of a legend are."""
-    kinds = {title: meant_by(title, KIND_WORDS) for title in evidence.titles}
-    return evidence._replace(titles=[title for title, own in kinds.items() if not own or quote in own])
+
+    def kept(lines: Sequence[str]) -> list[str]:
+        kinds = {line: meant_by(line, KIND_WORDS) for line in lines}
+        return [line for line, own in kinds.items() if not own or quote in own]
+
+    return evidence._replace(titles=kept(evidence.titles), covers=kept(evidence.covers))

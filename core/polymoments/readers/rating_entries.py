@@ -9,8 +9,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..market import is_withdrawn, key_of
 from .numerals import Kind, decimal_places
-from .rating_labels import is_summary, is_withdrawn, key_of
+from .rating_labels import is_summary
 from .tables import Sheet
 
 # How closely a last column with no heading must match the sum of the others to be their total.

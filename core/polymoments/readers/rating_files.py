@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from .. import checks
-from ..market import MAX_RATINGS, RatingTable
+from ..market import MAX_RATINGS, RatingTable, key_of
 from .evidence import Evidence
 from .horizons import horizon_of
 from .numerals import UnclearDecimalMark
 from .rating_entries import entries_of
 from .rating_labels import align
-from .rating_layout import Migrations, find_blocks
-from .rating_lines import by_line
+from .rating_layout import Block, Migrations, find_blocks
+from .rating_lines import Lines, by_line
 from .rating_order import in_credit_order, require_sense
 from .rating_sums import probabilities
 from .skipped import skipped
@@ -53,9 +55,19 @@ def read_ratings(
         checks.choice("shortfall", shortfall, ("default", "withdrawn"))
     grids = read_grids(path, decimal)
 
-    def read(mark: str | None) -> RatingTable:
-        page, found, notes = _chosen(pages_of(grids, sheet, mark, cells, None), table)
+    def read_one(mark: str | None, number: int) -> RatingTable:
+        page, found, notes = _chosen(pages_of(grids, sheet, mark, cells, None), number)
         return _rating_table(page, found, withdrawn, shortfall, transpose, notes)
+
+    def read(mark: str | None) -> RatingTable:
+        try:
+            return read_one(mark, table)
+        except ValueError:
+            # The first block of numbers may be something else. One that has ratings is never passed over.
+            number = _first_with_ratings(pages_of(grids, sheet, mark, cells, None)) if table == 1 else table
+            if number == table:
+                raise
+        return read_one(mark, number)
 
     try:
         return read(decimal)
@@ -67,10 +79,24 @@ def read_ratings(
         return read(".")
 
 
-def _chosen(pages: list[Page], table: int) -> tuple[Page, Migrations, list[str]]:
-    """The tables of hidden sheets come last."""
+def _tables(pages: list[Page]) -> list[tuple[Page, Block | Lines]]:
+    """Return every block of numbers with its page. Those of hidden sheets come last."""
     ordered = sorted(pages, key=lambda page: page.hidden)
-    tables = [(page, own) for page in ordered for own in by_line(page.cells) or find_blocks(page.cells)]
+    return [(page, own) for page in ordered for own in by_line(page.cells) or find_blocks(page.cells)]
+
+
+def _first_with_ratings(pages: list[Page]) -> int:
+    """Return the number of the first table that has a label both down and across, or else 1."""
+    for number, (_, block) in enumerate(_tables(pages), start=1):
+        with contextlib.suppress(ValueError):
+            found = block.migrations()
+            if set(map(key_of, found.rows or ())) & set(map(key_of, found.columns or ())) - {""}:
+                return number
+    return 1
+
+
+def _chosen(pages: list[Page], table: int) -> tuple[Page, Migrations, list[str]]:
+    tables = _tables(pages)
     if not tables:
         raise ValueError("no table of numbers was found")
     page, found = tables[checks.integer("table", table, 1, len(tables)) - 1]

@@ -8,33 +8,13 @@ import re
 import numpy as np
 
 from ..arrays import Array
+from ..market import is_default, key_of
 
-_WITHDRAWN = re.compile(
-    r"((nr|wr|wd|w|rw|pif|paid(off|infull)|p?repaid|matured|notrated|norating|unrated|(ratings?)?withdraw[a-z]*)/?)+"
-)
-_DEFAULT = re.compile(
-    r"((d|sd|rd|def|dflt|pd|(in)?default(ed|s)?|ausfall|d[ée]faut|loss|(writ(e|ten)|charged?)-?off|bankrupt(cy)?)/?)+"
-)
 _SUMMARY = re.compile(
     r"(row|grand)?(totals?|sum)|all|n|#|count|obs(ervations)?|(#|no|number)?(of)?(issuers?|obligors|firms)(count)?"
 )
 # Labels that share this many first letters are one rating, as CCC and CCC/C are.
 _SHARED_LETTERS = 3
-
-
-def key_of(label: str) -> str:
-    """A label without its case, punctuation and remarks."""
-    plain = label.lower().replace("−", "-").replace("–", "-")
-    plain = re.sub(r"\((high|low|h|l)\)", lambda match: "+" if match[1][0] == "h" else "-", plain)
-    return re.sub(r"\(.*\)|[\s.%*_]|^(to|from)\b", "", plain)
-
-
-def is_withdrawn(label: str) -> bool:
-    return bool(_WITHDRAWN.fullmatch(key_of(label)))
-
-
-def is_default(label: str) -> bool:
-    return bool(_DEFAULT.fullmatch(key_of(label)))
 
 
 def is_summary(label: str) -> bool:

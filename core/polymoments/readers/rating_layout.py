@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from ..market import key_of
 from .captions import MAX_TITLE_LINES
 from .evidence import plain
 from .horizons import HORIZON_HEADING, beside_a_table
 from .line_headings import counts_lines
-from .rating_labels import key_of
 from .tables import Sheet
 
 # Two headings and four entries.

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
-from ..market import MAX_RATINGS
+from ..market import MAX_RATINGS, is_default, is_withdrawn
 from .captions import MAX_TITLE_LINES
 from .evidence import plain
 from .horizons import HORIZON_HEADING, beside_a_table
 from .keys import grouped, telling_apart
 from .numerals import Kind
-from .rating_labels import is_default, is_summary, is_withdrawn
+from .rating_labels import is_summary
 from .rating_layout import Migrations
 from .tables import NOWHERE, Sheet, listing
 

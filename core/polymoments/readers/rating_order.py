@@ -7,8 +7,7 @@ import re
 import numpy as np
 
 from ..arrays import Array
-from ..market import default_risk, off_diagonal, out_of_order
-from .rating_labels import is_default, key_of
+from ..market import default_risk, is_default, key_of, off_diagonal, out_of_order
 
 # The agencies' letters, and then those with which a bank's own scale goes on.
 _GRADES = ("aaa", "aa", "a", "bbb|baa", "bb|ba", "b", "ccc|caa", "cc|ca", "c", *"defghijk")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .rating_labels import is_default, key_of
+from ..market import is_default, key_of
 
 # Rows that are further than this from 1 are not merely rounded.
 _ROUNDING = 0.02

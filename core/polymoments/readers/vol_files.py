@@ -57,7 +57,7 @@ def read_vols(
 
     kind, unit: "normal" or "lognormal", and "bp", "percent" or "decimal". Each is needed unless the file says.
     shift: that of shifted lognormal vols, in decimals.
-    column: the heading of the vols, with one quote to a line.
+    column: the heading of the vols, with one quote to a line. Of a cube, only those at the money are read.
     transpose: whether a matrix's expiries run across, and not down.
     tenors: a term for each column of a matrix, or a dict of them by label.
     The other options are as in `read_curve`. Gaps become NaN, and what is skipped is in `.notes`.
@@ -66,7 +66,12 @@ def read_vols(
     grids = read_grids(path, decimal)
     given = read_given(tenors, tenor_unit, grids, sheet, decimal)
     pages = pages_of(grids, sheet, decimal, cells, missing)
-    found = only_page(pages, lambda page: find_quotes(_relabelled(page.cells, given), column, transpose), "vols")
+    are_terms = tenor_unit is not None or any(given)
+
+    def quotes_on(page: Page) -> Quotes | None:
+        return find_quotes(_relabelled(page.cells, given), column, transpose, are_terms)
+
+    found = only_page(pages, quotes_on, "vols")
     if found is None:
         raise ValueError(
             "no vols were found: neither a matrix with terms such as 3M or 5Y down and across, nor columns headed "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -9,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from .captions import MAX_TITLE_LINES
+from .curve_axes import measures
 from .evidence import descriptions
 from .tables import Sheet, line_of, listing
 from .tenors import UNITS, Tenor, read_labels, unit_named_in, whole_tenor
+from .vol_strikes import STRIKE, at_the_money, require_swap_tenors, require_terms
 
 MAX_QUOTES = 100_000
 # The heading of a column that `tenors=` leaves out.
@@ -23,7 +25,6 @@ _TENOR = re.compile(r"tenor|tail|length|underlying|swap(?!tion)|(?<![a-z])term(?
 # In "option tenor", the first word decides.
 _OPTION_TENOR = re.compile(r"(option|expiry)[ _]*(tenor|term|length)", re.IGNORECASE)
 _VOL = re.compile(r"vol(?!ume)|sigma|quote|value|(?<![a-z])(mid|bps?|normal|lognormal|black)(?![a-z])", re.IGNORECASE)
-_STRIKE = re.compile(r"strike|moneyness|offset|delta", re.IGNORECASE)
 _CLAUSE_END = re.compile(r"[\\/;]|,(?! ?in )| and | x ")
 # As in "expiry (months)" and "tenor in years", but not "month-end expiries".
 _BARE_UNIT = re.compile(r"(?:\bin |[(\[_])\w+[)\]]?\s*$|s\s*$")
@@ -50,11 +51,12 @@ class Quotes(NamedTuple):
     notes: list[str]
 
 
-def find_quotes(sheet: Sheet, column: str | None, transpose: bool | None) -> Quotes | None:
+def find_quotes(sheet: Sheet, column: str | None, transpose: bool | None, are_terms: bool) -> Quotes | None:
+    """`are_terms` says that the caller vouches for bare numbers as tenors, by giving their unit or their lengths."""
     if len(sheet.text) > MAX_QUOTES + MAX_TITLE_LINES:
         raise ValueError(f"a sheet has {len(sheet.text):,} lines, and the limit is {MAX_QUOTES:,} quotes")
     for row in range(min(len(sheet.text) - 1, MAX_TITLE_LINES)):
-        quotes = _by_line(sheet, row, column) or _as_matrix(sheet, row, transpose)
+        quotes = _by_line(sheet, row, column) or _as_matrix(sheet, row, transpose, are_terms)
         if quotes:
             _require_no_quotes(sheet[:row])
             return quotes
@@ -115,7 +117,7 @@ def _terms(line: Sheet) -> list[Tenor]:
     return terms
 
 
-def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
+def _as_matrix(sheet: Sheet, row: int, transpose: bool | None, are_terms: bool) -> Quotes | None:
     last = sheet.text.shape[1] - 1
     has_its_side_last = _role(sheet.text[row, last]) and _term(sheet, row, 0)
     first = 0 if has_its_side_last else 1
@@ -129,6 +131,9 @@ def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
         return None  # a line of quotes, under headings that were not understood
 
     rows, titles = _lines(sheet, row, columns)
+    corner = sheet.text[row, side]
+    for labels in (sheet[rows, side], sheet[row, columns]):
+        require_terms(labels, [] if are_terms else [corner, *titles])
     down, top = _terms(sheet[rows, side]), _terms(sheet[row, columns])
     others = [column for column in range(sheet.text.shape[1]) if column not in (side, *columns)]
     for column in others:
@@ -140,9 +145,10 @@ def _as_matrix(sheet: Sheet, row: int, transpose: bool | None) -> Quotes | None:
             )
 
     notes: list[str] = []
-    corner = sheet.text[row, side]
     if transpose is None:
         transpose = _expiries_run_across(corner, down, top, notes)
+    if not are_terms and not any(_TENOR.search(_OPTION_TENOR.sub("", text)) for text in [corner, *titles]):
+        require_swap_tenors(sheet[rows, side] if transpose else sheet[row, columns])
     names = ("tenor", "expiry") if transpose else ("expiry", "tenor")
     by_row = Terms([term for term in down for _ in top], _unit_of(names[0], corner, titles, is_down=True))
     by_column = Terms([term for _ in down for term in top], _unit_of(names[1], corner, titles, is_down=False))
@@ -191,21 +197,33 @@ def _has_short_terms(terms: Sequence[Tenor]) -> bool:
 
 def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:
     headings = list(sheet.text[row])
-    if sheet[row].numeric.any() or any(map(whole_tenor, headings)) or not sheet.valued[row + 1 :].any():
+    if any(map(whole_tenor, sheet.text[row, sheet[row].words])) or not sheet.valued[row + 1 :].any():
         return None
     roles = ["" if _VOL.search(heading) else _role(heading) for heading in headings]
     if roles.count("expiry") == roles.count("tenor") == 1:
         keys = [roles.index("expiry"), roles.index("tenor")]
     else:
         keys = [index for index, text in enumerate(sheet.text[row + 1]) if _both_terms(text)][:1]
+    # Numbers can head the strikes of a cube, but only beside headings for the terms, which every line then has.
+    has_strikes_across = bool(sheet[row].numeric.any())
+    if has_strikes_across and not _heads_a_cube(sheet, row, keys):
+        return None
     if not keys or any(_both_terms(heading) for heading in headings):
         return None
     if len(keys) == 2 and any(_term(sheet, row + 1, key) for key in keys) and sheet.missing[row + 1, keys].any():
         return None  # these words head a matrix's two sides
 
     others = [index for index in range(len(headings)) if index not in keys]
-    vols = _vol_column({index: headings[index] for index in others if sheet[row + 1 :, index].valued.any()}, column)
+    valued = [index for index in others if sheet[row + 1 :, index].valued.any()]
+    if has_strikes_across:
+        vols = _column_at_the_money(sheet[row], valued, column)
+    else:
+        vols = _vol_column({index: headings[index] for index in valued}, column)
     rows, titles = _lines(sheet, row, [vols])
+    for index in others:
+        if STRIKE.search(headings[index]):
+            is_kept = at_the_money(sheet[rows, index], headings[index])
+            rows = list(itertools.compress(rows, is_kept)) or rows
     own, general = _beside(sheet, row, rows, [index for index in others if index != vols])
     if len(keys) == 2:
         expiries, tenors = (Terms(_terms(sheet[rows, key]), unit_named_in(headings[key], titles)) for key in keys)
@@ -213,6 +231,35 @@ def _by_line(sheet: Sheet, row: int, column: str | None) -> Quotes | None:
         expiries, tenors = map(Terms, _split(list(sheet.text[rows, keys[0]])))
     used = [sheet[[row, *rows]][:, [*keys, vols]]]
     return Quotes(expiries, tenors, sheet[rows, vols], [headings[vols], *own], [*titles, *general], used, [])
+
+
+def _heads_a_cube(sheet: Sheet, row: int, keys: list[int]) -> bool:
+    """Return whether the lines below give two terms each. Those of a matrix give one, though perhaps twice."""
+    if len(keys) < 2:
+        return bool(keys) and not any(map(_both_terms, sheet.text[: row + 1].flat))
+    rows = range(row + 1, len(sheet.text))[:MAX_TITLE_LINES]
+    pairs = [[term.length for key in keys if (term := _term(sheet, below, key))] for below in rows]
+    if len(pairs[0]) < 2:
+        return False
+    first, second = np.transpose([pair for pair in pairs if len(pair) == 2])
+    return not measures(first, second) and not measures(second, first)
+
+
+def _column_at_the_money(headings: Sheet, valued: list[int], column: str | None) -> int:
+    """Return the one column of a cube that is at the money. `column` may name that, or one that is no strike."""
+    names = {index: headings.text[index] for index in valued}
+    numbered = [index for index in valued if headings.numeric[index]]
+    # Beside an offset of 0, a column headed ATM may hold the forward rate, so each counts on its own.
+    found = [index for index in valued if headings.spelled("atm", "atmf")[index]]
+    found += itertools.compress(numbered, at_the_money(headings[numbered], "ATM" if found else ""))
+    if column is not None:
+        named = _vol_column(names, column)
+        found = [named] if named in found or named not in numbered else []
+    if len(found) > 1:
+        raise ValueError(f"several columns are at the money; pass column= one of {listing([names[i] for i in found])}")
+    if not found:
+        raise ValueError(f"vols must be at the money, and the strikes are {listing([names[i] for i in numbered])}")
+    return found[0]
 
 
 def _both_terms(label: str) -> tuple[Tenor, Tenor] | None:
@@ -236,7 +283,7 @@ def _vol_column(numeric: dict[int, str], column: str | None) -> int:
     if column is not None:
         named = [index for index, heading in numeric.items() if heading.lower() == str(column).strip().lower()]
     else:
-        named = [index for index, heading in numeric.items() if _VOL.search(heading) and not _STRIKE.search(heading)]
+        named = [index for index, heading in numeric.items() if _VOL.search(heading) and not STRIKE.search(heading)]
     if len(named) != 1:
         raise ValueError(f"no one column is that of the vols; pass column= one of {listing(list(numeric.values()))}")
     return named[0]
@@ -250,7 +297,7 @@ def _beside(sheet: Sheet, heading: int, rows: list[int], columns: Sequence[int])
         if cells.missing.all():
             general.append(name)
             continue
-        if _STRIKE.search(name) and not _is_at_the_money(cells).all():
+        if STRIKE.search(name) and not at_the_money(cells, name).all():
             raise ValueError(
                 f"vols must be at the money, and the column {name!r} is not 0 or ATM; "
                 "if they are, pass cells= without it"
@@ -261,7 +308,3 @@ def _beside(sheet: Sheet, heading: int, rows: list[int], columns: Sequence[int])
             own.append("shifted")
         own += descriptions([(name, cells)])
     return own, general
-
-
-def _is_at_the_money(strikes: Sheet) -> Array:
-    return (strikes.numbers == 0) | strikes.missing | strikes.spelled("atm")

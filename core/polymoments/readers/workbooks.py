@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 import io
 import re
@@ -9,7 +10,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .grids import FORMAT_PERCENT, UNCOMPUTED, Grid, placed
+from .grids import FORMAT_PERCENT, FROM_1904, UNCOMPUTED, Cells, Grid, placed, read_area, require_size
+from .numerals import Kind, read_cell
 from .tenors import is_time_unit
 
 if TYPE_CHECKING:
@@ -20,7 +22,11 @@ _MAX_UNPACKED_BYTES = 200_000_000
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 # A script that writes formulas asks for this, as it cannot compute them. Some store a 0 for each meanwhile.
 _TO_BE_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)')
+# In a format: quoted text, an escaped character, and a character that only pads or fills the cell, as in 0.00_%.
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].')
+_MERGED_DOWN = re.compile(rb"""<(?:\w+:)?mergeCell +ref=["'](([A-Z]+)\d+:\2\d+)["']""")
+# The numbers that the readers would take for dates, under a heading for dates.
+_FIRST_SERIAL, _LAST_SERIAL = 10_000, 99_999
 
 Formulas = dict[tuple[int, int], str]
 
@@ -50,8 +56,31 @@ def _grids(content: bytes) -> list[Grid]:
     for sheet in _sheets(content, values=True):
         own = formulas.get(sheet.title, {})
         rows = ([(cell.column - 1, _value(cell, own, zeros_are_computed)) for cell in row] for row in _rows(sheet))
-        grids.append(Grid(sheet.title, placed(rows), hidden=sheet.sheet_state != "visible"))
+        cells = placed(rows)
+        # In this mode openpyxl does not list merged cells.
+        merges = _MERGED_DOWN.findall(archive.read(sheet._worksheet_path))
+        _fill_merged(cells, [reference.decode() for reference, _ in merges])
+        grids.append(Grid(sheet.title, cells, hidden=sheet.sheet_state != "visible"))
     return grids
+
+
+def _fill_merged(cells: Cells, references: list[str]) -> None:
+    """Copy each cell that is merged down a column into the lines of numbers that it spans. Headings stay single."""
+    if not references:
+        return
+    lines = [
+        line for line, row in cells.items() if any(read_cell(text, ".")[1] >= Kind.NUMBER for text in row.values())
+    ]
+    spanned = 0
+    for area in filter(None, map(read_area, references)):
+        column = area.columns.start
+        text = cells.get(area.lines.start, {}).get(column)
+        own = lines[bisect.bisect(lines, area.lines.start) : bisect.bisect_left(lines, area.lines.stop)]
+        spanned += len(own)
+        require_size(spanned, 1)
+        for line in own:
+            if text:
+                cells[line].setdefault(column, text)
 
 
 def _sheets(content: bytes, values: bool) -> list[ReadOnlyWorksheet]:
@@ -84,7 +113,11 @@ def _value(cell: ReadOnlyCell, formulas: Formulas, zeros_are_computed: bool) -> 
     unit = _unit_of_format(cell.number_format or "")
     if unit == FORMAT_PERCENT:
         return f"{cell.value * 100:.15g}{unit}"
-    return f"{cell.value}{unit}" if unit else cell.value
+    if unit:
+        return f"{cell.value}{unit}"
+    if _FIRST_SERIAL <= cell.value <= _LAST_SERIAL and cell.parent.parent.epoch.year == 1904:
+        return f"{cell.value}{FROM_1904}"
+    return cell.value
 
 
 @functools.lru_cache(maxsize=256)
