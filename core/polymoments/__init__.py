@@ -29,7 +29,9 @@ from .pricing import (
     option_adjusted_spread,
     price,
     risky_bond_price,
+    short_rate,
     solve,
+    state_for_rate,
 )
 from .solver import Result, Solution
 
@@ -54,7 +56,7 @@ __all__ = [
     "cumulants", "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",
     "gram_charlier_option", "implied_vol", "likelihood", "load_model", "migration_matrix", "option_adjusted_spread",
     "price", "quoted_price", "read_curve", "read_ratings", "read_series", "read_vols", "risky_bond_price", "save_model",
-    "sensitivities", "solve", "split_generator",
+    "sensitivities", "short_rate", "solve", "split_generator", "state_for_rate",
 ]  # fmt: skip
 
 

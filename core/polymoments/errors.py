@@ -20,7 +20,7 @@ class ConvergenceError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """A value is visibly wrong: a negative price, say, from an `order` chosen by hand. Or a fit has been lost."""
+    """A result is probably not what was meant, as with a negative price at a fixed `order`, or a strike of 400%."""
 
 
 class Breakdown(Exception):
@@ -34,8 +34,9 @@ class Unbounded(Breakdown):
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line that called the library, however deep the cause lies."""
     frame = inspect.currentframe()
+    ours = (f"{__package__}.", "contextlib")  # the second wraps some public functions
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(ours):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)

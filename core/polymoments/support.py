@@ -9,7 +9,7 @@ from .engine import total_degree
 from .loading import on_demand
 from .market import MAX_FREQUENCY, Contract, VolMatrix, listed
 from .models import ALPHA, Model, model_table, read_model_file, require_model, require_rate
-from .pricing import exercise_boundary
+from .pricing import default_rating, exercise_boundary
 from .solver import columns_of
 from .storage import read_text, write_whole
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         meant_by,
         read_contracts,
         read_table,
+        text_of,
         unit_named_in,
         whole_tenor,
     )
@@ -37,16 +38,16 @@ else:
         {
             ".fitting": "Calibration OptionCalibration",
             ".readers": "COMPOUNDING_WORDS TENOR_UNITS UNIT_NAMES UNIT_WORDS UNITS Page Sheet UnknownColumn line_of "
-            "meant_by read_contracts read_table unit_named_in whole_tenor",
+            "meant_by read_contracts read_table text_of unit_named_in whole_tenor",
         },
     )
 
 __all__ = [
     "ALPHA", "COMPOUNDING_WORDS", "MAX_FREQUENCY", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS", "Calibration",
     "Contract", "OptionCalibration", "Page", "Sheet", "UnknownColumn", "VolMatrix", "checks", "columns_of",
-    "exercise_boundary", "line_of", "listed", "meant_by", "model_table", "on_demand", "read_contracts",
-    "read_model_file", "read_table", "read_text", "require_model", "require_rate", "state_shape", "total_degree",
-    "unit_named_in", "whole_tenor", "write_whole",
+    "default_rating", "exercise_boundary", "line_of", "listed", "meant_by", "model_table", "on_demand",
+    "read_contracts", "read_model_file", "read_table", "read_text", "require_model", "require_rate", "state_shape",
+    "text_of", "total_degree", "unit_named_in", "whole_tenor", "write_whole",
 ]  # fmt: skip
 
 

@@ -47,11 +47,14 @@ class Rows(NamedTuple):
         return [dict(zip(self.names, row, strict=True)) for row in self.values]
 
     def csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_inert, self.names))
-        writer.writerows(map(_inert, row) for row in self.values)
-        return text.getvalue()
+        return _csv_line(self.names) + "".join(map(_csv_line, self.values))
+
+
+def _csv_line(row: Sequence[object]) -> str:
+    # Before Python 3.13 a carriage return is quoted only if it is in the line ending. Unquoted, it starts a new row.
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(map(_inert, row))
+    return text.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _inert(cell: object) -> object:

@@ -95,6 +95,11 @@ def simulate(
     `controls` need a single time and no chain. Their weights come from a pilot block of separate
     paths, so they add no bias. Blocks run on `executor` if one is given.
     """
+    if not isinstance(process, Process):
+        raise ValueError(
+            f"process must be a Process, such as cir() or black_karasinski() of this package gives, and not a "
+            f"{type(process).__name__}. To simulate a model of polymoments, use polymoments_experiments.validate"
+        )
     listed = tuple(np.ravel(times).astype(float).tolist())
     if not listed or not all(0 <= time < math.inf for time in listed):
         raise ValueError(f"times must be one or more finite numbers of at least 0, got {times!r}")

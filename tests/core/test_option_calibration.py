@@ -192,3 +192,13 @@ def test_what_the_fit_cancels(model, held):
 def test_bad_prices(contracts, quoted, message):
     with pytest.raises(ValueError, match=message):
         pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.01), 0.03, CURVE, contracts, quoted)
+
+
+def test_a_piecewise_vol_reprices_quarterly_caps_whose_first_is_nearly_worthless():
+    """The smallest price sets the search's tolerance, which must not be passed on in full to the fitted shift."""
+    ends = [1, 2, 3, 5, 7, 10]
+    curve = pm.Curve([1, 3, 10], np.exp([-0.036, -0.104, -0.37]))
+    caps = [pm.Cap(np.arange(1, 4 * end + 1) / 4, 0.05) for end in ends]
+    start = pm.Vasicek(0.05, 0.03, pm.Piecewise(ends[:-1], [0.01] * 6))
+    fit = pm.calibrate_options(start, 0.036, curve, caps, pm.quoted_price(caps, 0.009, curve), fixed=["speed"])
+    assert fit.success and fit.rms_bp < 1e-4

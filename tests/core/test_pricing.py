@@ -1,6 +1,7 @@
 """Options, credit, curve fitting and calibration."""
 
 import json
+import pickle
 import re
 from functools import partial
 
@@ -291,3 +292,21 @@ def test_an_option_whose_rate_settles_in_a_narrow_band_far_from_its_start(moneyn
     strike = discounts[1] / discounts[0] * (1 + moneyness)
     result = pm.bond_option(pm.Vasicek(3.83, 0.162, 0.00146), 0.0325, expiry=7.9, maturity=23.2, strike=strike)
     within(result, closed_forms.gaussian_call(3.83, 0.00146, 7.9, 23.2, strike, discounts))
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "options"),
+    [
+        (pm.CIR(0.5, 0.04, 0.05), "max(r - 0.04, 0)", {"gradient": True}),
+        (pm.BlackKarasinski(0.1, -3, 0.3), lambda r: r * r, {}),
+        (pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, pm.Curve([1], [0.97])), "1", {"order": 9}),
+        (pm.RatingModel(pm.CIR(0.5, 1, 0.5), {"r": [[-1, 1], [0, 0]]}), "1", {}),
+        (pm.Diffusion({"x": "-x", "y": "-y"}, {"x": 1, "y": 1}), "max(x + y, 0)", {"tol": 1e-4, "states": (0, 0.1)}),
+    ],
+)
+def test_a_solution_can_be_sent_to_another_process(model, payoff, options):
+    solution = pm.solve(model, payoff, [1], **options)
+    copy = pickle.loads(pickle.dumps(solution))
+    state = np.mean(solution.states, axis=0)
+    assert np.array_equal(copy(state), solution(state))
+    assert np.array_equal(copy.at(state).error, solution.at(state).error)

@@ -136,3 +136,11 @@ def test_a_kink_has_no_convexity():
 def test_bad_arguments(model, state, contract, message):
     with pytest.raises(ValueError, match=message):
         pm.sensitivities(model, state, contract)
+
+
+@pytest.mark.parametrize("forward", [1.5e-4, 1e-5])
+def test_black_karasinski_with_a_forward_rate_near_its_floor(forward):
+    """A zero-coupon bond's duration is its maturity, and its convexity is the square of that."""
+    curve = pm.Curve([1, 2, 5], np.exp(-np.cumsum([forward, 0.004, 0.03])))
+    risk = pm.sensitivities(pm.fit_curve(pm.BlackKarasinski(0.1, -5, 0.3), 0.002, curve), 0.002, pm.Bond(5))
+    assert (risk.duration, risk.convexity) == pytest.approx((5, 25), rel=1e-3)

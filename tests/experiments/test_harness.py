@@ -1,6 +1,8 @@
 import os
 import threading
 import time
+import types
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pytest
 
 import polymoments_montecarlo as mc
 from polymoments_experiments import cases, methods, studies
-from polymoments_experiments.harness import Method, Outcome, Trial, clusters, run, workers
+from polymoments_experiments.harness import Method, Outcome, Trial, clusters, executors, run, workers
 from polymoments_experiments.methods import contracts, library, peers
 
 TRIALS = [
@@ -128,3 +130,14 @@ def test_a_cluster_that_loses_every_worker_ends_the_run(monkeypatch):
         while cluster.scheduler.workers:
             time.sleep(0.01)
         run(TRIALS, executor)
+
+
+def test_a_pool_on_windows_has_at_most_61_workers(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(executors, "sys", types.SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(executors, "cores", lambda: 128)
+    monkeypatch.setattr(executors, "ProcessPoolExecutor", lambda size, *_: sizes.append(size) or Executor())
+    for count in (None, 100, 8):
+        with workers(count):
+            pass
+    assert sizes == [61, 61, 8]

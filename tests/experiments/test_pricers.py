@@ -2,8 +2,10 @@
 
 import multiprocessing
 import os
+import subprocess
 import sys
 import time
+import types
 
 import numpy as np
 import pytest
@@ -49,6 +51,65 @@ def test_a_time_limit_where_processes_start_afresh(monkeypatch, project):
         validate(CIR, 0.03, TIMES, pricer=lambda r, t: 1, time_limit=120)
 
 
+def test_a_notebooks_function_that_a_new_process_cannot_find_is_bad_input(monkeypatch):
+    def typed(r, years):
+        return right(r, years)
+
+    typed.__module__, typed.__qualname__ = "only_in_this_process", "typed"
+    monkeypatch.setitem(sys.modules, typed.__module__, types.SimpleNamespace(typed=typed))
+    monkeypatch.setattr(isolation, "copying_context", lambda: multiprocessing.get_context("spawn"))
+    with pytest.raises(ValueError, match="could not be started.*imported from a file"):
+        validate(CIR, 0.03, TIMES, pricer=typed, time_limit=60)
+
+
+UNGUARDED = """
+import multiprocessing
+import polymoments as pm
+from polymoments_experiments import validate
+from polymoments_experiments.validation import isolation
+
+isolation.copying_context = lambda: multiprocessing.get_context("spawn")
+def price(r, t): return 1.0
+print(validate(pm.CIR(0.2, 0.04, 0.08), 0.03, 1, pricer=price, time_limit=60).verdict)
+"""
+
+
+def test_a_script_with_no_main_guard_is_bad_input(tmp_path):
+    (tmp_path / "script.py").write_text(UNGUARDED)
+    ended = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert not ended.stdout and "ValueError: the pricer could not be started" in ended.stderr.splitlines()[-1]
+
+
+SLOW_TO_IMPORT = """
+import time
+from polymoments_references.closed_forms import cir_bond
+
+time.sleep(1.5)
+def price(r, t): return cir_bond(0.2, 0.04, 0.08, r, t)
+"""
+WITH_A_POOL = """
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from polymoments_references.closed_forms import cir_bond
+
+def one(r, t): return cir_bond(0.2, 0.04, 0.08, r, t)
+def price(r, t):
+    with ProcessPoolExecutor(1, multiprocessing.get_context({!r})) as pool:
+        return pool.submit(one, r, t).result()
+"""
+
+
+@pytest.mark.parametrize(
+    ("source", "limit"),
+    [(SLOW_TO_IMPORT, 1), (WITH_A_POOL.format(None), 60), (WITH_A_POOL.format("spawn"), 60)],
+    ids=["slow import", "default pool", "spawned pool"],
+)
+def test_a_right_pricer_in_a_file_passes(source, limit, tmp_path):
+    (tmp_path / "their_pricer.py").write_text(source)
+    named = Named(f"{tmp_path}/their_pricer.py:price")
+    validate(CIR, 0.03, 1, pricer=named, time_limit=limit, paths=1000).assert_passed()
+
+
 def hanging(r, years):
     while True:
         pass
@@ -66,11 +127,13 @@ def test_a_pricer_that_always_hangs_is_given_up():
         ("import sys\ndef price(r, t): sys.exit(0)", 1),
         ("import os\ndef price(r, t): os._exit(0)", 1),
         ("import sys\nsys.exit(0)", 2),
-        ("import os\nos._exit(0)", 1),
-        ("while True: pass", 1),
+        ("def price(r, t):\n    while True: pass", 1),
+        ("import os\nos._exit(0)", 2),
+        ("while True: pass", 2),
     ],
 )
-def test_the_exit_code_is_never_the_pricers(source, code, command, project, tmp_path):
+def test_the_exit_code_is_never_the_pricers(source, code, command, project, tmp_path, monkeypatch):
+    monkeypatch.setattr(isolation, "_STARTING_SECONDS", 0.5 if source.startswith("while") else 60)
     (tmp_path / "theirs.py").write_text(source)
     limit = "0.5" if "while" in source else "60"
     options = ("--times", "1", "--pricer", "theirs.py:price", "--time-limit", limit, "--paths", "1000")

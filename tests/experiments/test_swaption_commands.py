@@ -83,3 +83,10 @@ def test_the_rival_tree_converges():
     prices = [trees.bermudan_payer(0.05, 0.01, 0.04, 0.04, range(1, 11), steps) for steps in (10, 300)]
     coarse, fine = np.abs(prices - np.ravel(case.truth(case).value))
     assert fine < 1e-5 < coarse < 3e-4
+
+
+def test_co_terminal_expiries_without_a_quote_are_named(command, files, tmp_path):
+    (tmp_path / "vols.csv").write_text("expiry,1Y,2Y,4Y\n1Y,90,91,92\n2Y,90,91,92\n3Y,90,91,92\n")
+    options = ("--vol-kind", "normal", "--vol-unit", "bp", "--co-terminal", "5")
+    code, _, errors = command("calibrate-options", files[0], "vols.csv", *files[2:], *options)
+    assert code == 0 and "no quote that ends at 5 for the expiries 2, 4." in errors

@@ -1,6 +1,8 @@
 """Verdicts on contracts, default probabilities and CDS spreads."""
 
+import csv
 import functools
+import json
 import math
 
 import numpy as np
@@ -129,3 +131,24 @@ def test_a_table_of_cds_spreads_on_a_curve():
 def test_bad_input(options, cause):
     with pytest.raises(ValueError, match=cause):
         validate(HULL_WHITE, 0.03, **options)
+
+
+def test_our_own_table_is_read_back_whatever_the_names(command, project, tmp_path):
+    names = ["two  spaces", " led by a space", "ok\r=1+1", "=sum", "\tafter a tab", "wide Ａ"]
+    entries = [f'[[contract]]\nname = {json.dumps(name)}\ntype = "Bond"\nmaturity = {1 + len(name)}' for name in names]
+    (tmp_path / "book.toml").write_text("\n".join(["version = 1", *entries]))
+    model = project / "examples/cir.toml"
+    assert command("contracts", model, "book.toml", "--csv", "ours.csv")[0] == 0
+    with (tmp_path / "ours.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.reader(file))
+    assert len(rows) == 1 + len(names) and not any(cell.startswith("=") for row in rows for cell in row)
+    assert command("validate", model, "--contracts", "book.toml", "--prices", "ours.csv", "--workers", "1")[0] == 0
+
+
+@pytest.mark.parametrize(("label", "default"), [("D", None), ("Bust", "Bust")])
+def test_default_need_not_be_the_last_rating(label, default):
+    rates = [[-0.12, 0.02, 0.1], [0, 0, 0], [0, 0, 0]]
+    model = pm.RatingModel(pm.MultiCIR([1], [1], [0.3]), {"1": rates}, ["Live", label, "Prepaid"])
+    judge = functools.partial(validate, model, 1, 5, quantity="default_probability", default=default, paths=1000)
+    judge(prices=[-math.expm1(-0.6) / 6, 0]).assert_passed()
+    assert judge(prices=[-math.expm1(-0.6) * 5 / 6, 0]).verdict == "fail"

@@ -63,3 +63,8 @@ def test_controls_cut_the_variance_tenfold_without_bias():
 def test_bad_arguments(options):
     with pytest.raises(ValueError, match="must be"):
         mc.simulate(CIR, **options)
+
+
+def test_a_model_of_the_library_is_refused_by_name():
+    with pytest.raises(ValueError, match="process must be a Process.*not a CIR"):
+        mc.simulate(cases.cir_curve().model, 1)

@@ -73,12 +73,12 @@ def compiled(tree: Tree, states: tuple[str, ...]) -> Expression:
     in_jumps = {name for kink in kinks if kink[0] == "step" for name in names_in(kink)}
     return Expression(
         tree=tree,
-        closure=_closure(tree, states),
+        closure=_picklable(tree, states),
         degree=degree(tree, states),
         smooth=not kinks,
         tame=tame(tree, states),
-        kinks=tuple(_closure(switch, states) for switch in switches),
-        bumps=tuple(_closure(bump, states) for bump in bumps),
+        kinks=tuple(_picklable(switch, states) for switch in switches),
+        bumps=tuple(_picklable(bump, states) for bump in bumps),
         parameters=tuple(set(names_in(tree)).difference(states)),
         jump_parameters=frozenset(in_jumps.difference(states)),
     )
@@ -114,6 +114,21 @@ def _is_square(tree: Tree) -> bool:
         case ("*", left, right):
             return left == right
     return False
+
+
+class _Picklable(functools.partial[Value]):
+    """A closure that is pickled as the tree and the states that it was compiled from."""
+
+    source: tuple[Tree, tuple[str, ...]]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _picklable, self.source
+
+
+def _picklable(tree: Tree, states: tuple[str, ...]) -> Closure:
+    closure = _Picklable(_closure(tree, states))
+    closure.source = (tree, states)
+    return closure
 
 
 def _closure(tree: Tree, states: tuple[str, ...]) -> Closure:

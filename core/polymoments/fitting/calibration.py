@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..market import Curve, require_curve
-from ..models import Bounds, Model, RatingModel, Unknowns, require_rate, require_ratings
-from ..pricing import Rate, spreads_by_rating
+from ..models import Bounds, Model, RatingModel, Unknowns, require_rate
+from ..pricing import Issuer, Rate, spreads_by_rating
 from ..solver import Settings, solve_at
 from .search import Market, Quotes, least_squares
 from .verdicts import Calibration
@@ -56,20 +56,21 @@ def calibrate_spreads(
     *,
     recovery: float = 0.4,
     rate: Rate = None,
+    default: str | None = None,
     fixed: Iterable[str] = (),
     bounds: Bounds | None = None,
     fit_state: bool = False,
 ) -> Calibration:
     """Fit a rating model's `credit_spread` to `spreads`: for any of its ratings, one for each of `times`.
 
-    Spreads are continuously compounded decimals, with NaN where there is no quote. `recovery` and
-    `rate` are as in `credit_spread`, and the other arguments as in `calibrate`.
+    Spreads are continuously compounded decimals, with NaN where there is no quote. `recovery`, `rate`
+    and `default` are as in `credit_spread`, and the other arguments as in `calibrate`.
     """
-    ratings = require_ratings(model).ratings
-    market = _read_spreads(np.atleast_1d(checks.times(times)), spreads, ratings[:-1])
+    issuer = Issuer(model, rate, default)
+    market = _read_spreads(np.atleast_1d(checks.times(times)), spreads, issuer.ratings)
 
     def credit_spreads(trial: Model, at: ArrayLike, settings: Settings) -> Quotes:
-        found = spreads_by_rating(trial, at, market.times, recovery, rate, None, settings)
+        found = spreads_by_rating(trial, at, market.times, recovery, issuer.rate, issuer.default, settings)
         return Quotes(found.value, found, np.ones(found.value.shape))
 
     return least_squares(Unknowns(model, fixed, bounds, state, fit_state), credit_spreads, market)

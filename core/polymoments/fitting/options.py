@@ -14,7 +14,17 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array
-from ..market import HIGHEST_VOL, Contract, Curve, Quote, is_quoted, last_choice, listed, require_curve
+from ..market import (
+    HIGHEST_VOL,
+    Contract,
+    Curve,
+    Quote,
+    check_normal_vols,
+    is_quoted,
+    last_choice,
+    listed,
+    require_curve,
+)
 from ..models import Bounds, Model, Unknowns, require_rate, time_in_force
 from ..solver import without_advice
 from .curves import fit_curve
@@ -75,6 +85,8 @@ def calibrate_options(
         raise ValueError(f"options take one factor or two, and the model has {model.dynamics.factors}")
     terms = listed(contracts)
     market = _read_prices(prices, terms, curve)
+    market_vols = vols_of(terms, market, curve)
+    check_normal_vols("the normal vol of one of prices", market_vols)
     base = model.underlying
     if shift is not None:  # a fit to the first pillar checks it, and puts it in the model
         base = fit_curve(base, state, up_to(curve, 0.0), shift=shift).underlying
@@ -93,7 +105,7 @@ def calibrate_options(
         model=checked.model,
         state=state,
         times=times,
-        market=vols_of(terms, market, curve),
+        market=market_vols,
         fitted=vols_of(terms, checked.prices, curve),
         ratings=(),
         curve=curve,

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..errors import ConvergenceError, warn
-from ..market import Contract, Curve, last_payment
+from ..market import Contract, Curve, forward_rates, last_payment
 from ..models import ALPHA, ZERO_RATE, Model, Piecewise, Slot, entries, require_rate
 from ..pricing import Book, price
 from ..solver import Result, Settings, check_settings, without_advice
@@ -27,6 +27,8 @@ _TOL_FOR_ONE, _TOL_FOR_SEVERAL = 1e-9, 1e-6
 _SURE_PRICE = 1e3
 # Convexity is the change in the exact slope across this move of the curve, and across twice that.
 _FIRST_MOVE = 1e-4
+# Where rates have a floor, that move is at most this share of the lowest forward rate's distance from it.
+_SHARE_OF_ROOM = 1 / 8
 # Where the two differ by more than this share, the move is halved, at most so many times.
 _AGREEMENT = 2e-3
 _MOST_HALVINGS = 6
@@ -97,7 +99,8 @@ def sensitivities(
     if abs(value.value) > _SURE_PRICE * value.error:
         key_rates = np.zeros(len(market.pillars))
         key_rates[felt] -= by_rate / value.value
-        convexity = _rate_of_change(lambda move: parallel_slope(move) / float(value.value))
+        first_move = _first_move(model, market.needed)
+        convexity = _rate_of_change(lambda move: parallel_slope(move) / float(value.value), first_move)
     else:
         warn(f"the price, {value.value:.3g}, is too near 0 beside its error to have a duration; try a tighter tol")
     vega = float(by_vol.sum()) if vols else math.nan
@@ -140,14 +143,21 @@ def _felt_pillars(model: Model, contract: Contract, pillars: Array) -> list[int]
     return np.union1d(after, np.maximum(after - 1, 0)).tolist()
 
 
-def _rate_of_change(slope: Callable[[float], float]) -> float:
+def _first_move(model: Model, curve: Curve) -> float:
+    """Return the parallel move that convexity starts from, which keeps every forward rate above the model's floor."""
+    if model.rate_scaling is None:
+        return _FIRST_MOVE
+    room = float(forward_rates(curve, curve.times).min()) + model.rate_scaling.shift
+    return min(_FIRST_MOVE, _SHARE_OF_ROOM * room)
+
+
+def _rate_of_change(slope: Callable[[float], float], move: float) -> float:
     """The derivative of `slope` at 0, from two central differences that agree, by Richardson's extrapolation."""
 
     @functools.cache
     def difference(move: float) -> float:
         return (slope(move) - slope(-move)) / (2 * move)
 
-    move = _FIRST_MOVE
     for _ in range(_MOST_HALVINGS + 1):
         near, far = difference(move), difference(2 * move)
         if abs(near - far) <= _AGREEMENT * max(abs(near), _SMALL_CONVEXITY):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from .units import check_accruals, check_prices, check_rates
 
 MAX_CONTRACTS = 1000
 MAX_DATES = 2000
@@ -55,6 +56,7 @@ class Swaption:
                 raise ValueError(f"exercise at {_shown(date)} is after the last period starts, at {_shown(ends[-2])}")
         kind = checks.choice("kind", kind, ("payer", "receiver"))
         _set(self, times=ends, strike=checks.number("strike", strike), kind=kind, exercise=dates, accruals=fractions)
+        check_rates("strike", [self.strike])
 
 
 @dataclass(frozen=True, init=False)
@@ -73,6 +75,7 @@ class Cap:
         ends, fractions = _periods(times, accruals)
         kind = checks.choice("kind", kind, ("cap", "floor"))
         _set(self, times=ends, strike=checks.number("strike", strike), kind=kind, accruals=fractions)
+        check_rates("strike", [self.strike])
 
 
 @dataclass(frozen=True, init=False)
@@ -105,6 +108,8 @@ class Bond:
             call = self.calls.get(snapped(time, call_times, _NEARLY_THE_SAME))
             if call is not None and put > call:
                 raise ValueError(f"the put at {_shown(time)} is above the call on that date: {put:g} against {call:g}")
+        check_rates("a coupon", map(abs, self.coupons.values()))
+        check_prices("a call or put price", [*self.calls.values(), *self.puts.values()])
 
     def _require_choices(self, name: str, prices: Mapping[float, float]) -> None:
         for time, price in prices.items():
@@ -219,6 +224,7 @@ def _periods(times: ArrayLike, accruals: ArrayLike | None) -> tuple[tuple[float,
         raise ValueError(f"accruals must have one entry for each of the {len(ends) - 1} periods, got {fractions.size}")
     for end, fraction in zip(ends[1:], fractions.tolist(), strict=True):
         checks.positive(f"the entry of accruals for the payment at {_shown(end)}", fraction)
+    check_accruals(fractions.tolist(), np.diff(ends).tolist())
     return ends, tuple(fractions.tolist())
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import ROOT_TOLERANCE, Array
+from .units import check_rates
 
 MAX_PILLARS = 20_000
 # Nothing pays or compounds more often than daily.
@@ -46,6 +47,7 @@ class Curve:
         self.rates: Array = -np.log(self.discounts) / self.times
         self.date: datetime.date | None = None
         self.notes: list[str] = []
+        check_rates("a zero rate of the curve", self.rates.tolist())
 
     def discount(self, times: ArrayLike) -> Array:
         """Discount factors at any `times` in years, in their shape."""

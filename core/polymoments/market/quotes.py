@@ -15,6 +15,7 @@ from ..arrays import EPS, ROOT_TOLERANCE, TINY, Array
 from ..errors import warn
 from .contracts import SAME_DATE, Cap, Contract, Swaption, listed
 from .curve import Curve, require_curve
+from .units import check_normal_vols
 
 # Larger vols, and a larger shift, were given in percent or basis points.
 HIGHEST_VOL = {"normal": 0.5, "lognormal": 10.0}
@@ -132,7 +133,10 @@ def implied_vol(
             warn(f"the price {price:.12g} is so near a bound that its rounding leaves few digits of the vol")
         return vol
 
-    return _each(vol_of, contract, "price", checks.array("price", price), curve, kind, shift)
+    vols = _each(vol_of, contract, "price", checks.array("price", price), curve, kind, shift)
+    if kind == "normal":
+        check_normal_vols("the normal vol of a price", np.ravel(vols))
+    return vols
 
 
 def quoted_price(
@@ -141,6 +145,8 @@ def quoted_price(
     """The price that a quoted `vol`, in decimals, stands for. It is the inverse of `implied_vol`."""
     check_convention(kind, shift)
     vols = checks.array(f"a {kind} vol, in decimals,", vol, 0.0, HIGHEST_VOL[kind])
+    if kind == "normal":
+        check_normal_vols("a normal vol", vols.flat)
     return _each(Quote.price, contract, "vol", vols, curve, kind, shift)
 
 

@@ -12,6 +12,7 @@ from ..arrays import Array
 from .contracts import MAX_CONTRACTS, Swaption
 from .curve import MAX_FREQUENCY, Curve, payment_dates, require_curve
 from .quotes import Quote
+from .units import check_normal_vols
 
 # An expiry or tenor that is asked for may be this far from the matrix's, in years, so that 0.0833 is a month.
 _SAME_TERM = 5e-4
@@ -33,6 +34,10 @@ class VolMatrix:
     kind: str
     shift: float
     notes: list[str]
+
+    def __post_init__(self) -> None:
+        if self.kind == "normal":
+            check_normal_vols("a normal vol", self.values.flat)
 
     def swaptions(
         self, curve: Curve, pairs: Iterable[Sequence[float]] | None = None, frequency: int = 1

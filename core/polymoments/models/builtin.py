@@ -20,13 +20,13 @@ from .parameters import Piecewise, parameter, scalar_name
 from .states import Logarithm, StateSpace
 
 
-def _template(space: StateSpace, drift: str, diffusion: str, rate: str) -> Dynamics:
-    """One factor's dynamics, whose parameters have no values yet."""
+def _template(space: StateSpace, drift: str, diffusion: str, rate: str, named_rate: str = "r") -> Dynamics:
+    """Return one factor's dynamics without parameters. `rate` is in the variable, and `named_rate` in the state."""
     known = (*space.variables, "speed", "mean", "log_mean", "vol", ALPHA)
     drifts = (parse("drift", drift, known),)
     loadings = diagonal([parse("diffusion", diffusion, known)])
     killing = killing_at(parse("rate", rate, known), space.variables)
-    return Dynamics(space, {}, generator_of_factors(space.variables, drifts, loadings), killing, ("vol",))
+    return Dynamics(space, {}, generator_of_factors(space.variables, drifts, loadings), killing, ("vol",), named_rate)
 
 
 _CIR = _template(StateSpace(("r",), ("r",), (HALF_LINE,)), "speed*(mean - r)", "vol*sqrt(r)", "r")
@@ -37,10 +37,13 @@ _VASICEK = _template(StateSpace(("r",), ("r",), (WHOLE_LINE,)), "speed*(mean - r
 def _lognormal(shift: float, fitted: bool) -> Dynamics:
     state = "x" if fitted else "r"
     rate = "exp(log_r + alpha)" if fitted else "exp(log_r)"
+    named_rate = "x*exp(alpha)" if fitted else "r"
     if shift:
         rate += f" - {shift!r}"
+    if shift and fitted:
+        named_rate = f"(x + {shift!r})*exp(alpha) - {shift!r}"
     space = StateSpace((state,), ("log_r",), (WHOLE_LINE,), Logarithm(shift))
-    return _template(space, "speed*(log_mean - log_r)", "vol", rate)
+    return _template(space, "speed*(log_mean - log_r)", "vol", rate, named_rate)
 
 
 class _ShortRate(Model):

@@ -51,6 +51,7 @@ class Dynamics(NamedTuple):
     coefficients: those of the factors' own generator.
     killing: minus the short rate, if there is one.
     vols: the parameters that scale a factor's noise.
+    named_rate: the short rate as a formula in the states, if a named model supplies it and the user did not type it.
     chain: ratings that migrate as the factors move.
     shift: what is added to the rate to meet a curve.
     stopped: for each state of the chain, whether discounting stops there.
@@ -63,6 +64,7 @@ class Dynamics(NamedTuple):
     coefficients: tuple[Coefficient, ...]
     killing: Expression | None
     vols: tuple[str, ...] = ()
+    named_rate: str = ""
     chain: Chain | None = None
     shift: Shift | None = None
     stopped: Array | None = None

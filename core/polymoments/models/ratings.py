@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array
+from ..errors import warn
 from ..expressions import check_name
 from ..market import generator_of
 from .chain import Chain
 from .coefficients import Formula
-from .model import Arguments, Model
+from .model import ALPHA, Arguments, Model
 from .parameters import Piecewise, parameter, scalars_at
 
 MAX_GENERATORS = 20
@@ -53,6 +54,7 @@ class RatingModel(Model):
         self.ratings = _read_labels(ratings, [len(matrix) for matrix in matrices])
         self._chain = Chain(self.ratings, tuple(generators), weights, matrices)
         self.dynamics = dynamics._replace(chain=self._chain)
+        _check_fit_is_used(factors, self._chain)
 
     @property
     def generators(self) -> dict[Formula, Array]:
@@ -82,6 +84,17 @@ class RatingModel(Model):
         of_factors = {name: value for name, value in params.items() if name not in self._own_params}
         own = {name: params.get(name, value) for name, value in self._own_params.items()}
         return {**self._arguments(), "factors": self.factors._replaced(of_factors), "params": own}
+
+
+def _check_fit_is_used(factors: Model, chain: Chain) -> None:
+    """Warn if migration follows the state of a fitted Black-Karasinski model, and not the rate that was fitted."""
+    if factors.rate_scaling is None or ALPHA not in factors.params:
+        return
+    if any(weight.degree for weight in chain.weights) and all(ALPHA not in own.parameters for own in chain.weights):
+        warn(
+            "the keys of generators use the state x, which leaves out the fit to the curve; "
+            f"the fitted rate is {factors.dynamics.named_rate!r}"
+        )
 
 
 def _read_params(params: Mapping[str, float | Piecewise] | None, factors: Model) -> dict[str, float | Piecewise]:

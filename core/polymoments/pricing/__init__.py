@@ -5,12 +5,13 @@ from .contracts import Book, price
 from .credit import cds_spread, credit_spread, default_probability, risky_bond_price, spreads_by_rating
 from .expectations import bond_price, expectation, migration_matrix, solve
 from .generator import generator_matrix
-from .issuers import Rate
+from .issuers import Issuer, Rate, default_rating
 from .options import bond_option, cash_flows
+from .short_rates import short_rate, state_for_rate
 from .spread_search import option_adjusted_spread
 
 __all__ = [
-    "Book", "Rate", "bond_option", "bond_price", "cash_flows", "cds_spread", "credit_spread", "default_probability",
-    "exercise_boundary", "expectation", "generator_matrix", "migration_matrix", "option_adjusted_spread", "price",
-    "risky_bond_price", "solve", "spreads_by_rating",
+    "Book", "Issuer", "Rate", "bond_option", "bond_price", "cash_flows", "cds_spread", "credit_spread",
+    "default_probability", "default_rating", "exercise_boundary", "expectation", "generator_matrix", "migration_matrix",
+    "option_adjusted_spread", "price", "risky_bond_price", "short_rate", "solve", "spreads_by_rating", "state_for_rate",
 ]  # fmt: skip

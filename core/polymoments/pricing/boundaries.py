@@ -30,6 +30,7 @@ def exercise_boundary(
     spread: float = 0,
     recovery: float = 0.4,
     rate: Rate = None,
+    default: str | None = None,
 ) -> pd.DataFrame:
     """A row for each state at which a choice changes, among those that the process may well come to from `state`.
 
@@ -38,7 +39,7 @@ def exercise_boundary(
     """
     import pandas as pd
 
-    book = Book(model, [contract], spread, recovery, rate, None)
+    book = Book(model, [contract], spread, recovery, rate, default)
     space = model.dynamics.space
     has_one_factor = model.dynamics.factors == 1
     settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO)

@@ -36,6 +36,7 @@ class Book:
     """One call's checked contracts, as claims on one timeline.
 
     ratings: with a rating model, the labels of those that the issuer can start in.
+    rate, default: those arguments, settled so that a further call gives no warning of them.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Book:
         spread = checks.number("spread, in decimals,", spread, -MAX_SPREAD, MAX_SPREAD)
         recovery = checks.number("recovery", recovery, 0.0, 1.0)
         self.ratings: list[str] = []
+        self.rate, self.default = rate, default
         if model.dynamics.chain is None:
             require_rate(model, "price")
             if rate is not None or default is not None:
@@ -62,6 +64,7 @@ class Book:
             if not all(isinstance(contract, Bond) for contract in contracts):
                 raise ValueError("a RatingModel prices only a Bond; for a Swaption or Cap, pass model.factors")
             self.ratings = issuer.ratings
+            self.rate, self.default = issuer.rate, issuer.default
             dynamics = issuer.dynamics.stopped_in(~issuer.alive)
             self.claims = Claims(dynamics, Timeline(issuer.alive), issuer.curve, spread)
 

@@ -70,7 +70,8 @@ def default_probability(
 ) -> Result:
     """The chance of default within `times` years, with shape `states + times + (rating,)`.
 
-    The last axis has every rating but default, which is the last rating unless `default` names it.
+    The last axis has every rating but default. Unless `default` names it, that is the absorbing rating with a label
+    such as "D" or "Default", or else the last.
     `state`, `tol` and `gradient` are as in `bond_price`.
     """
     legs = _Legs(model, state, times, 0.0, default)
@@ -96,7 +97,7 @@ def risky_bond_price(
     """The price of a zero of face 1 that pays `recovery` at maturity if it has defaulted.
 
     rate: a `Curve`, a flat continuously compounded rate in decimals, or an expression in the factors'
-        states. If left out, it is the factors' own rate.
+        states. If left out, it is the factors' own rate, with a warning if they are a named short-rate model.
     The shape and the other arguments are those of `default_probability`.
     """
     legs = _Legs(model, state, times, rate, default)

@@ -25,7 +25,8 @@ def bond_price(
 
     state: any array of states, in decimals for rates. With several factors the last axis is the factor.
     times: maturities in years from today, of any shape and in any order.
-    start: the time at which the bond is priced, and at which the model is in `state`.
+    start: the time at which the bond is priced, and at which the model is in `state`. A fitted model's state is not
+        its short rate: `state_for_rate` converts one to the other.
     tol: the error allowed, or `ConvergenceError` is raised. It is relative for values above 1.
     order: use exactly this approximation and ignore `tol`: `order` functions of one factor, total
         degree below `order` for several, or `order` points along each, between any two joints.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,13 +12,27 @@ from .. import checks
 from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import Timeline
-from ..market import MAX_DATES, NO_INTEREST
+from ..errors import ConvergenceError
+from ..market import HIGHEST_PRICE, MAX_DATES, NO_INTEREST, check_prices, check_rates
 from ..models import Model, require_rate
-from ..solver import NOT_NEGATIVE, Claims, Result, Settings, answer, check_axes, check_settings, claims_at
+from ..solver import (
+    NOT_NEGATIVE,
+    Claims,
+    Result,
+    Settings,
+    answer,
+    check_axes,
+    check_settings,
+    claims_at,
+    without_advice,
+)
 from .claims import add_european
+from .expectations import bond_price
 
 # Times closer than this, in years, are the same date.
 _SAME_DATE = 1e-12
+# A forward price that is only compared with the strike needs few digits.
+_FORWARD_TOL = 1e-3
 
 
 def bond_option(
@@ -47,6 +62,7 @@ def bond_option(
     settings = check_settings(model, tol, order, "auto" if order is None else "chebyshev", gradient=gradient)
     dates, amounts = cash_flows(expiry, maturity, strike, kind, coupons)
     axes = check_axes(model.dynamics, state, dates[0])
+    _check_strike(model, state, dates, amounts)
     timeline = Timeline()
     add_european(timeline, dates, amounts)
 
@@ -54,6 +70,18 @@ def bond_option(
         return claims_at(Claims(model.dynamics, timeline, NO_INTEREST), axes.states, settings)
 
     return answer(attempt, settings, axes.layout(), NOT_NEGATIVE)
+
+
+def _check_strike(model: Model, state: ArrayLike, dates: Array, amounts: Array) -> None:
+    """Warn of a strike that seems to be per 100, unless negative rates make the bond's forward price as large."""
+    strike = abs(amounts[0])
+    if strike <= HIGHEST_PRICE:
+        return
+    with contextlib.suppress(ConvergenceError), without_advice():
+        prices = bond_price(model, state, dates[:2], tol=_FORWARD_TOL).value
+        if (strike * prices[..., 0] <= HIGHEST_PRICE * prices[..., 1]).any():
+            return
+    check_prices("strike", [strike])
 
 
 def cash_flows(
@@ -78,6 +106,7 @@ def cash_flows(
         if time > expiry + _SAME_DATE:
             flows.append((time, amount))
     dates, amounts = np.array(flows).T
+    check_rates("a coupon", np.abs(amounts[2:]))
     if checks.choice("kind", kind, ("call", "put")) == "put":
         return dates, -amounts
     return dates, amounts

@@ -57,6 +57,7 @@ def option_adjusted_spread(
     if not isinstance(bond, Bond):
         raise ValueError(f"bond must be a Bond, got {checks.shown(bond)}")
     book = Book(model, [bond], 0.0, recovery, rate, default)
+    rate, default = book.rate, book.default
     axes = check_axes(model.dynamics, state, 0.0)
     layout = axes.timeless(*book.labels)
     targets = _targets(price, layout.shape)

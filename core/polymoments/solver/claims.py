@@ -18,6 +18,8 @@ from .stakes import stakes
 
 # At a fixed order, a fitted shift is solved to this tolerance.
 _FIXED_ORDER_TOL = 1e-10
+# A search asks no more of it than this, since a solve that misses its tolerance gives no derivatives.
+_TIGHTEST_IN_A_SEARCH = 1e-11
 
 
 class Claims(NamedTuple):
@@ -48,8 +50,10 @@ class Claims(NamedTuple):
         if self.dynamics.shift is None:
             return Estimate(known, exact)
         if settings.rung is not None:  # each rung gains about a digit
-            settings = Settings(settings.tol / 10 ** (settings.rung + 1), gradient=settings.gradient)
-        elif settings.order:  # which is that of the induction, and may not suit a long bond
+            tol = self.for_each_payment(settings, times).tol / 10 ** (settings.rung + 1)
+            rough = Settings(max(tol, _TIGHTEST_IN_A_SEARCH), gradient=settings.gradient)
+            return shift_factors(self.dynamics, times, rough) * known
+        if settings.order:  # which is that of the induction, and may not suit a long bond
             settings = Settings(_FIXED_ORDER_TOL, gradient=settings.gradient)
         return shift_factors(self.dynamics, times, self.for_each_payment(settings, times)) * known
 

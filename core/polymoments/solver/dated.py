@@ -98,6 +98,7 @@ class _Induction:
             slopes = np.array([1.0, 0.0])
 
         self._discounts = claims.discounts(times, settings)
+        _require_finite(self._discounts.value, times)
         self._survey = Survey(problem, region, settings.planning_tol)
         prices = np.ones(len(times))
         if self._survey.grows:  # a bond, so rates can be negative
@@ -162,6 +163,12 @@ class _Induction:
         if discounts.slopes is None:
             return np.vstack([discounts.value, np.zeros((len(along), len(discounts.value)))])
         return np.vstack([discounts.value, along @ discounts.slopes[: along.shape[1]]])
+
+
+def _require_finite(discounts: Array, times: Array) -> None:
+    if not np.isfinite(discounts).all():
+        time = times[~np.isfinite(discounts)].min()
+        raise Breakdown(f"the discount factor at {time:g} years is beyond the range of a float; times are in years")
 
 
 def _highest_prices(dynamics: Dynamics, states: States, times: Array) -> Array:

@@ -30,6 +30,7 @@ _SHORT_TERM_TOL = 1e-7
 class _Credit(TypedDict):
     recovery: float
     rate: pm.Curve | str | None
+    default: str | None
 
 
 @reads("read_curve", pm.read_curve)
@@ -44,6 +45,7 @@ def contracts(
     recovery: o.Recovery = 0.4,
     rate: o.Rate = None,
     curve: o.CurveFile = None,
+    default: o.Default = None,
     tol: o.Tol = 1e-9,
     csv: o.Csv = None,
     json: o.Json = None,
@@ -57,7 +59,7 @@ def contracts(
     require_outputs([csv, json, plot], [model, file, curve])
     loaded, states = o.load(model, state)
     named = read_contracts(file)
-    credit = _Credit(recovery=recovery, rate=discounting(rate, curve, read_curve))
+    credit = _Credit(recovery=recovery, rate=discounting(rate, curve, read_curve), default=default)
     if price and spread:
         raise ValueError("give --price or --spread, not both")
     if price:

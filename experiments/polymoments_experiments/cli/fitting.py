@@ -12,7 +12,7 @@ import pandas as pd
 from typer import Exit, Option
 
 import polymoments as pm
-from polymoments.support import Calibration, UnknownColumn, write_whole
+from polymoments.support import Calibration, UnknownColumn, default_rating, write_whole
 
 from ..report import panels
 from . import options as o
@@ -40,6 +40,8 @@ def calibrate(
     shift: Annotated[float | None, Option(help="With --exact, how far below 0 Black-Karasinski may go.")] = None,
     riskless: Annotated[str | None, Option(help="For a rating model: the column that spreads are over.")] = None,
     recovery: o.Recovery = 0.4,
+    rate: o.Rate = None,
+    default: o.Default = None,
     *,
     read_curve: Reader[pm.Curve],
 ) -> None:
@@ -56,17 +58,23 @@ def calibrate(
         if states is None:
             raise o.no_state(model)
         at = o.one_state(states)
-        times, spreads = _read_spreads(partial(read_curve, file), start.dynamics.chain.ratings[:-1], riskless)
+        default = default_rating(start, default)
+        ratings = [rating for rating in start.dynamics.chain.ratings if rating != default]
+        times, spreads = _read_spreads(partial(read_curve, file), ratings, riskless)
         fit = pm.calibrate_spreads(
             cast(pm.RatingModel, start),
             at,
             times,
             spreads,
             recovery=recovery,
+            rate=rate,
+            default=default,
             fixed=names,
             bounds=bounds,
             fit_state=fit_state,
         )
+    elif rate is not None or default is not None:
+        raise ValueError("--rate and --default are for a rating model")
     else:
         market = read_curve(file)
         at = o.short_rate(start, market, model) if states is None else o.one_state(states)

@@ -26,6 +26,7 @@ Fixed = Annotated[list[str] | None, Option(help="Parameters to leave as they are
 Bounds = Annotated[list[str] | None, Option("--bound", help="NAME=LOW:HIGH, where either limit may be blank.")]
 Recovery = Annotated[float, Option(help="The share of face recovered in default.")]
 Rate = Annotated[str | None, Option(help="A rating model's short rate: a number, or an expression in the factors.")]
+Default = Annotated[str | None, Option(help="The rating that is default, if its label does not say so.")]
 CurveFile = Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")]
 ContractFile = Annotated[Path, Argument(help="A contract file (TOML).", metavar="CONTRACTS")]
 Spread = Annotated[float, Option(help="Added to the short rate, in decimals.")]

@@ -9,7 +9,21 @@ from typer import Option
 import polymoments as pm
 
 from .file_options import Reader, discounting, reads
-from .options import Csv, CurveFile, Json, ModelFile, Plot, Rate, Recovery, States, Times, Tol, load_ratings, numbers
+from .options import (
+    Csv,
+    CurveFile,
+    Default,
+    Json,
+    ModelFile,
+    Plot,
+    Rate,
+    Recovery,
+    States,
+    Times,
+    Tol,
+    load_ratings,
+    numbers,
+)
 from .output import by_time, emit, require_outputs, rows_of
 
 
@@ -22,6 +36,7 @@ def spreads(
     cds: Annotated[bool, Option(help="Par premiums of credit default swaps, not bond spreads.")] = False,
     rate: Rate = None,
     curve: CurveFile = None,
+    default: Default = None,
     tol: Tol = 1e-9,
     csv: Csv = None,
     json: Json = None,
@@ -34,5 +49,6 @@ def spreads(
     riskless = discounting(rate, curve, read_curve)
     loaded, states = load_ratings(model, state)
     quantity = pm.cds_spread if cds else pm.credit_spread
-    result = quantity(loaded, states, numbers("--times", times), recovery=recovery, rate=riskless, tol=tol)
+    maturities = numbers("--times", times)
+    result = quantity(loaded, states, maturities, recovery=recovery, rate=riskless, default=default, tol=tol)
     emit(rows_of(result), csv, json, plot, lambda: by_time(result.to_frame(), loaded, "spread (bp)", "rating", 1e4))

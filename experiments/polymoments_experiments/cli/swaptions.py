@@ -74,6 +74,8 @@ def calibrate_options(
     require_outputs([out, plot], [curve, vols, None if model in _NAMED else Path(model)])
     market, matrix = read_curve(curve), read_vols(vols)
     pairs = _pairs(matrix, co_terminal, expiries, tenors)
+    if co_terminal is not None and expiries is None and tenors is None:
+        _warn_of_missing_expiries(pairs, co_terminal)
     contracts, prices = matrix.swaptions(market, pairs, payments)
 
     guess, at = _start(model, state, start, market)
@@ -102,6 +104,19 @@ def _pairs(matrix: VolMatrix, end: float | None, expiries: str | None, tenors: s
     if not is_chosen.any():
         raise ValueError("the file has no quote for those --expiries and --tenors, or that ends at --co-terminal")
     return [(matrix.expiries.item(row), matrix.tenors.item(column)) for row, column in np.argwhere(is_chosen)]
+
+
+def _warn_of_missing_expiries(pairs: list[tuple[float, float]], end: float) -> None:
+    """Name the yearly expiries before `end` for which the file has no co-terminal quote."""
+    yearly = end - np.arange(math.ceil(end - _SAME_END) - 1, 0, -1)
+    missing = [expiry for expiry in yearly if all(abs(expiry - own) > _SAME_TERM for own, _ in pairs)]
+    if missing:
+        named = ", ".join(f"{expiry:g}" for expiry in missing)
+        say(
+            f"warning: the file has no quote that ends at {end:g} for the expiries {named}. Nothing is interpolated, "
+            "so the model is not fitted to those swaptions",
+            error=True,
+        )
 
 
 def _among(option: str, text: str | None, years: np.ndarray) -> np.ndarray:

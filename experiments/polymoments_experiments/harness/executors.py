@@ -16,12 +16,18 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 from .clusters import cluster
 
 MAX_WORKERS = 1024
+# A process pool on Windows refuses more than this, as the system can wait on only so many handles.
+_MOST_ON_WINDOWS = 61
 # Finding the BLAS libraries is slow, so it is done once.
 blas = functools.cache(ThreadpoolController)
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _pool_size(wanted: int) -> int:
+    return min(wanted, _MOST_ON_WINDOWS) if sys.platform == "win32" else wanted
 
 
 def _start_worker() -> None:
@@ -53,7 +59,7 @@ def workers(
         yield None
     else:
         context = copying_context() if copies else multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(count or cores(), context, _start_worker)
+        pool = ProcessPoolExecutor(_pool_size(count or cores()), context, _start_worker)
         try:
             yield pool
         except BaseException:

@@ -21,7 +21,7 @@ from .. import truths
 from ..harness import Case, Outcome, Skipped
 from ..truths import adapters
 from . import solvers
-from .quantities import ByRating, Rate, Solve, State, answer_of, discounted_at, shift_factors
+from .quantities import ByRating, Rate, Solve, State, answer_of, discounted_at, last_rating, shift_factors
 from .solvers import GridEffort
 
 Given = Contract | Sequence[Contract] | Mapping[str, Contract] | str | os.PathLike[str]
@@ -58,9 +58,17 @@ class Contracts(ByRating):
 
     def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
         chosen = self.arguments(points)
-        return answer_of(
-            pm.price(model, state, chosen, tol=tol, spread=self.spread, recovery=self.recovery, rate=self.rate)
+        result = pm.price(
+            model,
+            state,
+            chosen,
+            tol=tol,
+            spread=self.spread,
+            recovery=self.recovery,
+            rate=self.rate,
+            default=last_rating(model),
         )
+        return answer_of(result)
 
     def arguments(self, points: Sequence[float] | Array) -> list[Contract]:
         every = list(self.named.values())

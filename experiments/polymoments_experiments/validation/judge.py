@@ -18,7 +18,17 @@ from .contracts import Contracts, Given, by_name
 from .price_columns import Wanted
 from .price_files import read_prices
 from .pricers import Pricer
-from .quantities import BondPrices, DefaultProbabilities, Migration, Quantity, Rate, SwapSpreads, Yields
+from .quantities import (
+    BondPrices,
+    ByRating,
+    DefaultProbabilities,
+    Migration,
+    Quantity,
+    Rate,
+    SwapSpreads,
+    Yields,
+    with_default_last,
+)
 from .result import Validation
 from .solvers import GridEffort, PathEffort, standard_errors
 from .subjects import KEYS
@@ -57,6 +67,7 @@ def validate(
     frequency: int | None = None,
     recovery: float = 0.4,
     rate: Rate = None,
+    default: str | None = None,
     accrual: bool = True,
     spread: float = 0,
     paths: int = 10_000,
@@ -77,7 +88,7 @@ def validate(
     time_limit: in seconds, for each call. The pricer then runs in a process of its own.
     sheet, decimal, cells: as in `read_curve`. Without `sheet`, all are judged.
     frequency: how often a year yields compound, or CDS premiums are paid. By default, continuously and 4.
-    recovery, rate, accrual, spread: as in `cds_spread` and `price`.
+    recovery, rate, default, accrual, spread: as in `cds_spread` and `price`.
     paths, seed: for Monte Carlo, at each state.
     """
     require_model(model)
@@ -102,6 +113,10 @@ def validate(
         read = read_prices(read_table(prices, sheet, decimal, cells), wanted, subjects.MAX_POINTS)
         names, frequency = [read.quantity], read.frequency
     kind = _quantity(names[0], contracts, frequency, recovery, rate, accrual, spread)
+    if default is not None and not (isinstance(kind, ByRating) and adapters.ratings(model)):
+        raise ValueError("default is only for default probabilities, CDS spreads and contracts in a rating model")
+    if isinstance(kind, ByRating):
+        model = with_default_last(model, default)
     tolerance = read_tolerance(kind, tol, tol_bp)
 
     notes = list(read.notes) if read else []

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polymoments.support import UNIT_NAMES, UNITS, Page, Sheet, checks, line_of, whole_tenor
+from polymoments.support import UNIT_NAMES, UNITS, Page, Sheet, checks, line_of, text_of, whole_tenor
 
 from .price_columns import Columns, Wanted, columns_of, is_heading_line
 from .price_headings import CONTRACT, TIME, VALUE, read_heading
@@ -171,4 +171,9 @@ def _years(cells: Sheet, place: int, per_year: float) -> float:
 
 def _unguarded(text: str) -> str:
     """Our own CSV puts an apostrophe before a name that looks like a formula."""
-    return re.sub(r"^'(?=[-=+@])", "", text)
+    return re.sub(r"^'( |(?=[-=+@]))", "", text)
+
+
+def as_read(name: str) -> str:
+    """Return a name as it comes back from a table, whose cells have their spaces and characters tidied."""
+    return _unguarded(text_of(name))

@@ -5,11 +5,12 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
+import importlib.util
 import math
-import runpy
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class CannotLoad(ValueError):
 
 
 class Named:
-    """The function `MODULE:FUNCTION` or `FILE.py:FUNCTION`. It is imported where it is first called."""
+    """The function `MODULE:FUNCTION` or `FILE.py:FUNCTION`. It is imported in the process that calls it."""
 
     def __init__(self, name: str) -> None:
         self._source, _, self.__name__ = name.rpartition(":")
@@ -40,20 +41,50 @@ class Named:
             raise ValueError(f"--pricer must look like module:function, got {name!r}")
 
     def __call__(self, *arguments: object) -> object:
-        return self._function(*arguments)
+        return self.function(*arguments)
 
     @functools.cached_property
-    def _function(self) -> Pricer:
+    def function(self) -> Pricer:
         """This runs the user's own code, which is what they asked for."""
         source, is_file = self._source, self._source.endswith(".py")
         sys.path.insert(0, str(Path(source).parent.absolute() if is_file else Path.cwd()))
         try:
-            namespace = runpy.run_path(source) if is_file else vars(importlib.import_module(source))
+            namespace = vars(_import_file(Path(source)) if is_file else importlib.import_module(source))
         except (Exception, SystemExit) as failure:
             raise CannotLoad(f"--pricer: cannot load {source}: {type(failure).__name__}: {failure}") from None
         if not callable(namespace.get(self.__name__)):
             raise CannotLoad(f"--pricer: {source} has no function {self.__name__!r}")
         return namespace[self.__name__]
+
+
+def _import_file(path: Path) -> ModuleType:
+    """Import a file as a module, so that its functions can be pickled for a process pool.
+
+    Workers that start afresh find it by the file's own name, which it gets unless another module has that.
+    """
+    name = path.stem
+    if "." in name or name in sys.modules or name in sys.stdlib_module_names:
+        name = f"_pricer_{name.replace('.', '_')}"
+    spec = importlib.util.spec_from_file_location(name, path.absolute())
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    # Cached bytecode would litter the user's folder, and is not renewed by an edit within the same second.
+    setting, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        sys.dont_write_bytecode = setting
+    return module
+
+
+def _load(pricer: Pricer) -> str:
+    """Import a named pricer, and return why that failed, or nothing."""
+    try:
+        if isinstance(pricer, Named):
+            _ = pricer.function
+    except CannotLoad as failure:
+        return str(failure)
+    return ""
 
 
 class Priced(NamedTuple):
@@ -69,7 +100,6 @@ class Priced(NamedTuple):
 class _Reply(NamedTuple):
     values: Array | None
     failure: str = ""
-    is_bad_input: bool = False
 
 
 def call(
@@ -103,11 +133,13 @@ def call(
 @contextlib.contextmanager
 def _caller(pricer: Pricer, time_limit: float | None) -> Iterator[Callable[..., _Reply]]:
     guarded = functools.partial(_guarded, pricer)
-    if time_limit is None:
+    if time_limit is not None:
+        with contextlib.closing(Isolated(guarded, functools.partial(_load, pricer), time_limit)) as isolated:
+            yield isolated
+    elif obstacle := _load(pricer):
+        raise ValueError(obstacle)
+    else:
         yield guarded
-        return
-    with contextlib.closing(Isolated(guarded, time_limit)) as isolated:
-        yield isolated
 
 
 def _guarded(pricer: Pricer, state: object, point: object) -> _Reply:
@@ -115,8 +147,6 @@ def _guarded(pricer: Pricer, state: object, point: object) -> _Reply:
         with np.errstate(all="ignore"):
             found = pricer(state, point)
         return _Reply(checks.floats("the price", getattr(found, "value", found)))
-    except CannotLoad as failure:
-        return _Reply(None, str(failure), is_bad_input=True)
     except KeyboardInterrupt:
         raise
     except BaseException as failure:  # `sys.exit` would end the run with a code of the pricer's choosing
@@ -143,8 +173,6 @@ def _priced(
         except (TimeoutError, Died) as failure:
             reply = _Reply(None, str(failure))
             hangs += isinstance(failure, TimeoutError)
-        if reply.is_bad_input:
-            raise ValueError(reply.failure)
         shape = np.shape(values[place])
         # At one point there are no axes to confuse, so a matrix may come as a list of its entries.
         if reply.values is not None and _ALL not in place and reply.values.size == math.prod(shape):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import polymoments as pm
+from polymoments.support import default_rating
 from polymoments_references import default_swaps, models
 from polymoments_references.closed_forms import Array
 from polymoments_references.richardson import Answer
@@ -65,6 +66,24 @@ class ByRating(Quantity):
 
     def shape(self, model: pm.Model) -> tuple[int, ...]:
         return (len(self.entries(model)),)
+
+
+def last_rating(model: pm.Model) -> str | None:
+    return model.ratings[-1] if isinstance(model, pm.RatingModel) else None
+
+
+def with_default_last(model: pm.Model, default: str | None) -> pm.Model:
+    """Return the same model with default as its last rating, which is where the references expect it."""
+    if not isinstance(model, pm.RatingModel):
+        return model
+    place = model.ratings.index(default_rating(model, default))
+    if place == len(model.ratings) - 1:
+        return model
+    order = [*np.delete(range(len(model.ratings)), place), place]
+    generators = {key: matrix[np.ix_(order, order)] for key, matrix in model.generators.items()}
+    params = {name: value for name, value in model.params.items() if name not in model.factors.params}
+    ratings = [model.ratings[index] for index in order]
+    return pm.RatingModel(model.factors, generators, ratings, cast("dict[str, float | pm.Piecewise]", params))
 
 
 class BondPrices(Quantity):
@@ -124,7 +143,8 @@ class DefaultProbabilities(ByRating):
     name = "default probabilities"
 
     def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
-        return answer_of(pm.default_probability(cast(pm.RatingModel, model), state, points, tol=tol))
+        issuer = cast(pm.RatingModel, model)
+        return answer_of(pm.default_probability(issuer, state, points, default=last_rating(model), tol=tol))
 
     def by(self, solve: Solve, case: Case) -> Outcome:
         value, error = solve(case, adapters.reference(case.model).undiscounted())
@@ -143,7 +163,8 @@ class SwapSpreads(ByRating):
     is_rate = True
 
     def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
-        return answer_of(pm.cds_spread(cast(pm.RatingModel, model), state, points, tol=tol, **vars(self)))
+        issuer = cast(pm.RatingModel, model)
+        return answer_of(pm.cds_spread(issuer, state, points, default=last_rating(model), tol=tol, **vars(self)))
 
     def by(self, solve: Solve, case: Case) -> Outcome:
         def matrices(model: models.Model, times: Array) -> Answer:

@@ -17,7 +17,7 @@ from polymoments_references.closed_forms import Array
 from ..harness import Case
 from . import pricers
 from .contracts import Contracts
-from .price_files import Row
+from .price_files import Row, as_read
 from .quantities import Quantity
 
 MAX_STATES = 200
@@ -112,10 +112,14 @@ def from_rows(
 ) -> pd.DataFrame:
     """`state` stands in where a table has none. It and `times` must be among the rows, if they are given."""
     checks.integer("the number of prices", len(rows), 1, MAX_POINTS)
-    entries = dict(zip(quantity.entries(model), entry_names(model, quantity), strict=True))
+    labels = [tuple(map(as_read, ratings)) for ratings in quantity.entries(model)]
+    entries = dict(zip(labels, entry_names(model, quantity), strict=True))
+    names = [as_read(name) for name in quantity.named] if isinstance(quantity, Contracts) else []
+    if len(entries) < len(labels) or len(set(names)) < len(names):
+        raise ValueError("some names of ratings or contracts differ only in spaces or form, which a table cannot show")
     records = []
     for row in rows:
-        point, problem = _placed(row, quantity, entries)
+        point, problem = _placed(row, quantity, entries, names)
         own = () if problem else row.state or _only_state(model, state)
         entry, note = entries.get(row.ratings, ""), problem or row.failure
         records.append((own, point, entry, row.value, note, not problem, row.where))
@@ -137,7 +141,7 @@ def from_rows(
     return table
 
 
-def _placed(row: Row, quantity: Quantity, entries: dict[tuple[str, ...], str]) -> tuple[float, str]:
+def _placed(row: Row, quantity: Quantity, entries: dict[tuple[str, ...], str], names: list[str]) -> tuple[float, str]:
     """The row's point, and why it cannot be judged, if it cannot."""
     if row.problem:
         return np.nan, row.problem
@@ -151,7 +155,6 @@ def _placed(row: Row, quantity: Quantity, entries: dict[tuple[str, ...], str]) -
         return 0.0, f"{quantity.name} have no value at time 0"
     if not isinstance(quantity, Contracts):
         return float(row.point), ""
-    names = list(quantity.named)
     if row.point in names:
         return float(names.index(str(row.point))), ""
     if len(names) == 1 and not row.point:
