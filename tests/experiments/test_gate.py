@@ -1,3 +1,5 @@
+import ast
+import dataclasses
 import inspect
 import json
 import pkgutil
@@ -11,7 +13,14 @@ from polymoments.accuracy import Estimate
 from polymoments.engine import Approximation, Term
 from polymoments.engine.bases import positive_part
 from polymoments.models import Chain, Dynamics
+from polymoments.pricing import claims
 from polymoments_experiments import cases, gate, studies
+
+RESULTS = (
+    "fitting.verdicts.Calibration", "fitting.option_results.OptionCalibration", "fitting.risk.Sensitivities",
+    "statistics.densities.GramCharlier", "statistics.estimation.Estimation", "market.vols.VolMatrix",
+    "market.contracts.Swaption", "market.contracts.Cap", "market.contracts.Bond",
+)  # fmt: skip
 
 
 def flipped_sign(monkeypatch):
@@ -106,6 +115,50 @@ def test_the_gate_makes_every_public_call(command, monkeypatch):
         sys.settrace(None)
     assert code == 0 and out.count("ok  ") == len(gate.groups())
     assert not {code.co_qualname for code in missing}
+
+
+def known_answers(*names):
+    """Run the gate's known answers in this process, and return their breaches."""
+    topics = [group for group in gate.groups() if not hasattr(group, "trials") and (group.name in names or not names)]
+    return [breach for finding in gate.check(topics) for breach in finding.breaches]
+
+
+def test_the_gate_runs_every_line_that_turns_a_contract_into_events():
+    tree = ast.parse(inspect.getsource(claims))
+    bodies = [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.name != "add_european"]
+    statements = [node for body in bodies for node in ast.walk(body) if isinstance(node, ast.stmt)]
+    docstrings = [body.body[0] for body in bodies if ast.get_docstring(body)]
+    missing = {node.lineno for node in statements if node not in (*bodies, *docstrings) and type(node) is not ast.Raise}
+    assert len(missing) > 50
+
+    def cross_off(frame, event, argument):
+        if frame.f_code.co_filename != claims.__file__:
+            return None
+        missing.discard(frame.f_lineno)
+        return cross_off
+
+    sys.settrace(cross_off)
+    try:
+        breaches = known_answers("Each branch of the contracts")
+    finally:
+        sys.settrace(None)
+    assert not breaches and not missing
+
+
+def test_the_gate_reads_every_field_of_every_result(monkeypatch):
+    kinds = [pkgutil.resolve_name(f"polymoments.{name}") for name in RESULTS]
+    missing = {(kind, field.name) for kind in kinds for field in dataclasses.fields(kind) if field.name[0] != "_"}
+    assert len(missing) > 50
+
+    def cross_off(result, name):
+        if "polymoments_experiments" in sys._getframe(1).f_code.co_filename:
+            missing.discard((type(result), name))
+        return object.__getattribute__(result, name)
+
+    for kind in kinds:
+        monkeypatch.setattr(kind, "__getattribute__", cross_off, raising=False)
+    assert not known_answers()
+    assert not {f"{kind.__name__}.{name}" for kind, name in missing}
 
 
 def test_the_whole_gate_agrees_with_its_own_saved_run_in_every_value(command, tmp_path):

@@ -1,6 +1,6 @@
 """Known answers for the calls and options that the random sweep does not draw, or that return no `.error`."""
 
-from . import bases, fitting, gradients, market, models, readers, statistics
+from . import bases, contracts, fitting, gradients, market, models, readers, results, statistics
 from .compared import Check, Compared
 
 TOPICS: dict[str, tuple[Check, ...]] = {
@@ -11,6 +11,8 @@ TOPICS: dict[str, tuple[Check, ...]] = {
     "Gradients": gradients.CHECKS,
     "Fits and risk": fitting.CHECKS,
     "Densities and estimation": statistics.CHECKS,
+    "Each branch of the contracts": contracts.CHECKS,
+    "Each field of a result": results.CHECKS,
 }
 
 __all__ = ["TOPICS", "Check", "Compared"]

@@ -19,7 +19,7 @@ from .market import bachelier
 
 _TIMES = np.array([0.5, 2, 5, 10, 20])
 # A search stops once its quotes are met, which leaves about this much in the parameters.
-_PARAMETER_LIMIT = 1e-5
+PARAMETER_LIMIT = 1e-5
 _RISK_LIMIT = 1e-6
 _BUMP = 1e-5
 
@@ -40,7 +40,7 @@ def to_a_curve() -> Iterator[Compared]:
     discounts = closed_forms.cir_bond(0.3, 0.05, 0.1, 0.02, _TIMES)
     fit = pm.calibrate(pm.CIR(0.6, 0.03, 0.1), 0.03, pm.Curve(_TIMES, discounts), fixed=["vol"], fit_state=True)
     found = [fit.success, fit.state, *adapters.numbers(fit.model).values()]
-    yield Compared("parameters", found, [True, 0.02, 0.3, 0.05, 0.1], _PARAMETER_LIMIT)
+    yield Compared("parameters", found, [True, 0.02, 0.3, 0.05, 0.1], PARAMETER_LIMIT)
 
     held = pm.calibrate(
         pm.CIR(0.3, 0.03, 0.1), 0.02, pm.Curve(_TIMES, discounts), fixed=["speed", "vol"], bounds={"mean": (0, 0.04)}
@@ -48,7 +48,7 @@ def to_a_curve() -> Iterator[Compared]:
     residuals = 1e4 * np.log(discounts / closed_forms.cir_bond(0.3, 0.04, 0.1, 0.02, _TIMES)) / _TIMES
     truth = [*residuals, math.sqrt(np.mean(residuals**2)), True]
     found = [*held.residuals_bp, held.rms_bp, held.at_bounds == ("mean",)]
-    yield Compared("residuals at a bound", found, truth, _PARAMETER_LIMIT)
+    yield Compared("residuals at a bound", found, truth, PARAMETER_LIMIT)
 
 
 def to_spreads() -> Iterator[Compared]:
@@ -59,12 +59,12 @@ def to_spreads() -> Iterator[Compared]:
     quoted = {"B": spreads[1], "A": [math.nan, *spreads[0, 1:]]}
     fit = pm.calibrate_spreads(start, 1, _TIMES, quoted, recovery=0.3, rate=0, fixed=["speed", "vol"], fit_state=True)
     found = [fit.success, fit.state, adapters.numbers(fit.model)["mean"]]
-    yield Compared("parameters", found, [True, 0.8, 1.4], _PARAMETER_LIMIT)
+    yield Compared("parameters", found, [True, 0.8, 1.4], PARAMETER_LIMIT)
 
 
-def _caplet(vol: float, near: float, far: float) -> float:
-    """In Hull-White with a speed of 0.1, from year 2 to 3 at 4%, given the discounts of those dates."""
-    return 1.04 * (closed_forms.gaussian_call(0.1, vol, 2, 3, 1 / 1.04, [near, far]) - far) + near
+def caplet_price(vol: float, near: float, far: float, strike: float = 0.04) -> float:
+    """Return a caplet's price from year 2 to 3 in Hull-White with a speed of 0.1, given those dates' discounts."""
+    return (1 + strike) * (closed_forms.gaussian_call(0.1, vol, 2, 3, 1 / (1 + strike), [near, far]) - far) + near
 
 
 def to_options() -> Iterator[Compared]:
@@ -76,8 +76,8 @@ def to_options() -> Iterator[Compared]:
     start = pm.Vasicek(0.1, 0.03, 0.005)
     fit = pm.calibrate_options(start, 0.03, cases.FLAT_CURVE, caplets, prices, fixed=["speed"], progress=False)
     best = (1 / prices).sum() / (1 / prices**2).sum()
-    found = [*fit.fitted_prices, _caplet(adapters.numbers(fit.model)["vol"], near, far)]
-    yield Compared("the best price", np.divide(found, best), [1, 1, 1], _PARAMETER_LIMIT)
+    found = [*fit.fitted_prices, caplet_price(adapters.numbers(fit.model)["vol"], near, far)]
+    yield Compared("the best price", np.divide(found, best), [1, 1, 1], PARAMETER_LIMIT)
     yield Compared("market vols", [fit.market, fit.to_frame()["market vol"]], [normal_vols, normal_vols], TOL)
 
 
@@ -86,7 +86,7 @@ def key_rates() -> Iterator[Compared]:
 
     def caplet(vol: float, *rates: float) -> ArrayLike:
         near, far = np.exp(-np.interp([2, 3], pillars, pillars * rates) - spread * np.array([2, 3]))
-        return _caplet(vol, near, far)
+        return caplet_price(vol, near, far)
 
     model = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, pm.Curve(pillars, np.exp(-zero_rates * pillars)))
     risk = pm.sensitivities(model, 0.03, pm.Cap([2, 3], 0.04), spread)
