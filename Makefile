@@ -1,7 +1,7 @@
 PYTHON ?= python3
 ARGS ?=
 
-.PHONY: report test lint benchmark peers mutants lowest
+.PHONY: report test lint benchmark peers mutants releases lowest
 .DELETE_ON_ERROR:
 
 report: .venv/installed
@@ -21,6 +21,9 @@ benchmark: .venv/installed
 
 mutants: .venv/installed
 	.venv/bin/python tests/mutants/run.py $(ARGS)
+
+releases: .venv/installed
+	.venv/bin/python tests/released/compare.py $(ARGS)
 
 lowest:
 	PYTHON=$(PYTHON) .ci/lowest
