@@ -1,5 +1,7 @@
 """Each way of taking the exponential, against scipy's of the dense matrix."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
@@ -93,13 +95,20 @@ def square_root_migration(speed, vol):
     return pm.RatingModel(pm.MultiCIR(speed, [1, 1], vol), {"y1": cases.DOWNGRADES, "y2": cases.UPGRADES})
 
 
-def test_the_resolvent_keeps_its_digits_on_a_basis_of_powers(monkeypatch):
+@pytest.mark.parametrize("order", [12, 14])
+def test_the_resolvent_keeps_its_digits_on_a_basis_of_powers(order):
     """Pivoting in the transpose of this nearly triangular matrix loses most of them."""
-    model = square_root_migration([1.07, 0.34], [0.442, 1.1])
-    result = pm.migration_matrix(model, [1.2, 0.8], [1, 10, 30], order=22, basis="taylor")
-    monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
-    squared = pm.migration_matrix(model, [1.2, 0.8], [1, 10, 30], order=22, basis="taylor")
-    np.testing.assert_allclose(result.value, squared.value, rtol=0, atol=1e-12)
+    matrix = pm.generator_matrix(square_root_migration([1.07, 0.34], [0.442, 1.1]), order)
+    start = np.eye(len(matrix), 3)
+    found = by_resolvent([Operator([(matrix, None)], 1)], start[None], np.array([30.0]))
+    np.testing.assert_allclose(found[0, :, 0], linalg.expm(30 * matrix) @ start, rtol=0, atol=1e-12)
+
+
+def test_large_derivatives_do_not_cost_the_values_their_digits():
+    speed = [[0.309, -0.1, -0.1], [-0.1, 0.36, -0.1], [-0.1, -0.1, 1.47]]
+    model = pm.MultiCIR(speed, [0.015] * 3, [0.067, 0.108, 0.085], "y1 + y2 + y3")
+    call = functools.partial(pm.bond_price, model, [0.0165, 0.0216, 0.012], [2, 5, 30], order=12)
+    np.testing.assert_allclose(call(gradient=True).value, call().value, rtol=0, atol=2e-11)
 
 
 @pytest.mark.parametrize(

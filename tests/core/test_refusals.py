@@ -106,3 +106,19 @@ def test_a_call_with_no_tol_is_not_advised_to_pass_one():
     with pytest.raises(pm.ConvergenceError) as refusal:
         pm.gram_charlier(pm.CIR(3.266, 0.009192, 0.0238), 0.1251, 2.195)
     assert "pass tol" not in str(refusal.value)
+
+
+def test_a_smooth_problem_that_is_close_to_its_tolerance_gets_more_work():
+    """Its changes fall too unevenly to be on course. The value is that of commit 584db94, which had no budget."""
+    drift, diffusion = {"x": "0.3*(0.04 - x)", "v": "1.54*(0.0303 - v)"}, {"x": "0.05*sqrt(v)", "v": "0.104*sqrt(v)"}
+    model = pm.Diffusion(drift, diffusion, "x", {"v": (0, None)}, correlation=[[1, -0.0353], [-0.0353, 1]])
+    result = pm.expectation(model, "1/(1 + x^2)", [0.03, 0.0482], [0.01, 0.25, 2])
+    assert result.value[-1] == pytest.approx(0.935983532311, abs=1e-9)
+
+
+@pytest.mark.parametrize(("speed", "vol", "state"), [(1.85, 0.423, -0.974), (1.16, 0.428, 0.39)])
+def test_rounding_is_measured_where_its_bound_alone_would_refuse(speed, vol, state, within):
+    """The floor is over seven deviations away, so the rate is Gaussian to 13 digits."""
+    model = pm.Diffusion({"x": f"-{speed}*x"}, {"x": vol}, "max(0.02 + 0.01*x, 0)")
+    truth = [exact.vasicek_bond(speed, 0.02, 0.01 * vol, 0.02 + 0.01 * state, time) for time in (2, 20)]
+    within(pm.bond_price(model, state, [2, 20], tol=1e-11), truth, 1e-11, slack=1e-13)

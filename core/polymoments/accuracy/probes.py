@@ -75,13 +75,17 @@ class Probes:
         """`values`, and then the same for each derivative in the parameters."""
         return self._read(approximation.basis, approximation.coefficients, None)
 
-    def rounding(self, approximation: Approximation) -> Array:
-        """Rounding that successive orders may share, and so hide from each other."""
+    def rounding(self, approximation: Approximation, noise_share: float = 1.0) -> Array:
+        """Return a bound on rounding, which successive orders may share and so hide from each other.
+
+        `noise_share` scales the part that comes from a grid's derivative matrices.
+        """
         basis = approximation.basis
+        noise = noise_share * basis.noise
         coefficients = np.abs(approximation.coefficients[0])
         rows = np.abs(self._rows(basis, None)).reshape(self.cells, -1, basis.size).max(axis=1)
         size = product(rows, coefficients.reshape(basis.size, -1)).reshape(-1, *coefficients.shape[1:])
-        relative = self._steady_rounding + basis.noise * self._wandering_rounding
+        relative = self._steady_rounding + noise * self._wandering_rounding
         error = relative * size.max(axis=2, keepdims=True) + approximation.rounding
         if approximation.blur is not None:
             error = error + rows.sum(axis=1)[:, None, None, None] * approximation.blur
@@ -95,7 +99,7 @@ class Probes:
         terms = np.abs(rows) @ np.abs(approximation.payoffs)
         error = error + _PROJECTION_ROUNDING * terms.reshape(-1, size.shape[-1]).max(axis=0)
         if isinstance(basis, Chebyshev):
-            noise = basis.noise * (_ENVELOPE_NOISE if basis.lines[0].envelope else 1)
+            noise *= _ENVELOPE_NOISE if basis.lines[0].envelope else 1
             paid = np.abs(rows @ approximation.payoffs).reshape(-1, size.shape[-1]).max(axis=0)
             error += noise * self._wandering_rounding * paid
         return error

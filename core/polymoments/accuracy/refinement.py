@@ -15,6 +15,7 @@ from .assessment import Assessment, Goal
 from .derivatives import with_derivatives, with_rough_derivatives
 from .ladder import Ladder
 from .probes import Probes
+from .rounding import NearMiss, with_measured_rounding
 from .trails import Trail
 
 # The error is at least this many times the last change, in case that was small by chance.
@@ -43,6 +44,8 @@ _RUNGS_IN_SIGHT = 3
 _NEAR = 100
 # Within this factor, and at a pace that would leave as much to spare, the limit is lifted for one more rung.
 _ALL_BUT_MET = 2
+# A smooth problem that comes within this factor of its goal is usually answered in the end, and gets more work.
+_PROMISING = 1e4
 # The work of a rung beside its exponential: placing the basis and reading it, and then for each of its functions.
 _RUNG_COST = 300 * work.CALL
 _FUNCTION_COST = 2 * work.CALL
@@ -57,12 +60,22 @@ def refine(
     and moves it on. Its derivatives only steer it, and are not checked.
     Raises `Breakdown` only if there is no approximation at all.
     """
+    try:
+        return _first_to_meet(ladders, probes, goal, parameters, trail)
+    finally:
+        work.set_promising(False)  # the call's next solve must show its own promise
+
+
+def _first_to_meet(
+    ladders: Iterable[Ladder], probes: Probes, goal: Goal, parameters: int | None, trail: Trail | None
+) -> Assessment:
     best: Assessment | None = None
     obstacle = "no order gave a finite answer"
+    near_misses: list[NearMiss] = []
     placed = enumerate(ladders) if trail is None else trail.retraced(ladders)
     for turn, (place, ladder) in enumerate(placed):
         try:
-            found = _climb(ladder, probes, goal, is_first=turn == 0 and not work.has_declined())
+            found = _climb(ladder, probes, goal, near_misses, is_first=turn == 0 and not work.has_declined())
         except Breakdown as breakdown:
             obstacle = str(breakdown)
             continue
@@ -78,10 +91,13 @@ def refine(
             best = found
     if best is None:
         raise Breakdown(obstacle)
+    if trail is None:
+        return with_measured_rounding(near_misses, probes, goal, parameters) or best
     return best
 
 
-def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assessment:
+def _climb(ladder: Ladder, probes: Probes, goal: Goal, near_misses: list[NearMiss], is_first: bool) -> Assessment:
+    """Return the best approximation of one family. Those that only rounding keeps from the goal join `near_misses`."""
     best: Assessment | None = None
     best_excess = math.inf
     changes = _Changes(ladder)
@@ -111,6 +127,10 @@ def _climb(ladder: Ladder, probes: Probes, goal: Goal, is_first: bool) -> Assess
         error = truncation + rounding + approximation.unseen
         excess = float((error / changes.allowed).max())
         overdraft = changes.overdraft(excess, rungs_left) if (rounding < changes.allowed).all() else 0.0
+        if excess > 1 and approximation.basis.noise and (truncation < changes.allowed).all():
+            near_misses.append(NearMiss(ladder, approximation, truncation + approximation.unseen))
+        if excess < _PROMISING and ladder.overdraft == math.inf:
+            work.set_promising(True)
         if excess < best_excess:
             spare = changes.sizes[-2] < 1 and excess < _ROOM_TO_SPARE
             best = Assessment(approximation, error, excess, spare_rungs=int(spare))

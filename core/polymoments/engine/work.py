@@ -20,21 +20,26 @@ CALL = 1e5
 
 @dataclass
 class Budget:
-    """A `strict` one allows no overdraft. `declined` says whether any step has been left out for its cost."""
+    """A `strict` one allows no overdraft. `declined` says whether any step has been left out for its cost.
+
+    `reserve` is added to what is left if that runs out while the work in hand `is_promising`.
+    """
 
     left: float
     strict: bool = False
     declined: bool = False
     overdraft: float = 0.0
+    reserve: float = 0.0
+    is_promising: bool = False
 
 
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 
 @contextlib.contextmanager
-def limited(amount: float, strict: bool = False) -> Iterator[Budget]:
+def limited(amount: float, strict: bool = False, reserve: float = 0.0) -> Iterator[Budget]:
     """Within this block, work beyond `amount` raises `Breakdown`."""
-    budget = Budget(amount, strict)
+    budget = Budget(amount, strict, reserve=reserve)
     token = _budget.set(budget)
     try:
         yield budget
@@ -55,6 +60,13 @@ def overdraft(limit: float = math.inf) -> Iterator[None]:
         budget.overdraft = before
 
 
+def set_promising(is_promising: bool) -> None:
+    """Say whether the work in hand is close enough to an answer to draw on the reserve."""
+    budget = _budget.get()
+    if budget is not None:
+        budget.is_promising = is_promising
+
+
 def has_declined() -> bool:
     budget = _budget.get()
     return budget is not None and budget.declined
@@ -63,7 +75,12 @@ def has_declined() -> bool:
 def require(cost: float) -> None:
     """Decline a step that could not be finished."""
     budget = _budget.get()
-    if budget is not None and cost > budget.left + budget.overdraft:
+    if budget is None:
+        return
+    if budget.is_promising and cost > budget.left:
+        budget.left += budget.reserve
+        budget.reserve = 0.0
+    if cost > budget.left + budget.overdraft:
         budget.declined = True
         raise Breakdown("a finer approximation would take too much work")
 

@@ -31,6 +31,8 @@ _MOST_TIGHTENING = 1e4
 # The work that a call may take unless it is on course to be answered, and that for trying out each piece of advice.
 _BUDGET = 1.8 * work.SECOND
 _ADVICE_BUDGET = 0.35 * work.SECOND
+# A smooth problem that comes close to its tolerance gets this many budgets more.
+_RESERVE_BUDGETS = 15
 # A search's rung carries its derivatives, and so gets this many budgets.
 _RUNG_BUDGETS = 10
 _PATIENCE = "POLYMOMENTS_PATIENCE"
@@ -84,7 +86,9 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
         estimate = _at_order(attempt, settings)
         _warn_if_impossible(estimate.value, limits, settings)
         return package(estimate)
-    with work.limited(_budget()) as budget:
+    is_a_search = settings.trail is not None or settings.highest_order is not None
+    reserve = 0.0 if is_a_search else _RESERVE_BUDGETS * _budget()
+    with work.limited(_budget(), reserve=reserve) as budget:
         estimate, excess = _to_tolerance(attempt, settings)
     if excess > 1:
         best = package(estimate)
@@ -97,7 +101,7 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
 
 
 def _budget() -> float:
-    """Those who would rather wait than be refused can multiply it."""
+    """Return the work budget, scaled by POLYMOMENTS_PATIENCE."""
     text = os.environ.get(_PATIENCE, "1")
     if not text.isdecimal() or not int(text):
         raise ValueError(f"{_PATIENCE} must be a whole number of at least 1, got {text!r}")

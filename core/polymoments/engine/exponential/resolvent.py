@@ -33,6 +33,8 @@ _EARLY_SHARE = 0.1
 _LONGEST_WAIT = 54
 # Derivatives need fewer digits than values, and may change this many times more.
 _DERIVATIVE_SLACK = 30
+# They are carried at this weight. At full size, those in a small parameter swamp the values, which then lose digits.
+_DERIVATIVE_WEIGHT = 2.0**-10
 # The error is smooth in the log of time, so it is watched at about this many of the times.
 _WATCHED_TIMES = 24
 # The space holds at most this many entries, which is 400 MB.
@@ -66,6 +68,7 @@ def by_resolvent(generators: Sequence[Operator], start: Array, times: Array) -> 
         return np.zeros((*start.shape[:2], len(times), len(sizes)))
 
     scaled = (start / np.maximum(sizes, TINY)).swapaxes(1, 2)  # so that a small column keeps its digits
+    scaled[1:] *= _DERIVATIVE_WEIGHT
     evolved = np.empty((len(times), *scaled.shape))
     evolved[times == 0] = scaled
     pending = times > 0
@@ -77,6 +80,7 @@ def by_resolvent(generators: Sequence[Operator], start: Array, times: Array) -> 
             pending &= ~served
     except np.linalg.LinAlgError:
         raise Breakdown(f"the matrix, of size {start.shape[1]}, has no resolvent") from None
+    evolved[:, 1:] /= _DERIVATIVE_WEIGHT
     return evolved.transpose(1, 3, 0, 2) * sizes
 
 
@@ -108,7 +112,7 @@ class _Resolvent:
         images = block.copy()
         self._solve(images[0])
         for layer, tangent in enumerate(self._tangents, start=1):
-            images[layer] += (tangent @ images[0].T).T * (self.shift / IMAGINARY_STEP)
+            images[layer] += (tangent @ images[0].T).T * (_DERIVATIVE_WEIGHT * self.shift / IMAGINARY_STEP)
         if len(images) > 1:
             self._solve(images[1:].reshape(-1, images.shape[2]))
         return images
@@ -191,7 +195,7 @@ def _changes(space: _Space, times: Array) -> Iterator[Array]:
         moves = weights.copy()
         moves[:, : previous.shape[1]] -= previous
         by_layer = np.abs(space.combined(moves)).max(axis=(2, 3))
-        by_layer[:, 1:] /= _DERIVATIVE_SLACK
+        by_layer[:, 1:] /= _DERIVATIVE_SLACK * _DERIVATIVE_WEIGHT
         # The first size has nothing to agree with, however little is left of the start.
         yield by_layer.max(axis=1) if previous.size else np.full(len(times), np.inf)
         previous = weights
