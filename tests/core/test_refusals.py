@@ -122,3 +122,10 @@ def test_rounding_is_measured_where_its_bound_alone_would_refuse(speed, vol, sta
     model = pm.Diffusion({"x": f"-{speed}*x"}, {"x": vol}, "max(0.02 + 0.01*x, 0)")
     truth = [exact.vasicek_bond(speed, 0.02, 0.01 * vol, 0.02 + 0.01 * state, time) for time in (2, 20)]
     within(pm.bond_price(model, state, [2, 20], tol=1e-11), truth, 1e-11, slack=1e-13)
+
+
+def test_an_option_that_a_heavy_tail_all_but_never_reaches_is_answered():
+    """The rate would have to rise fivefold in a year, at a vol of about 12%."""
+    model = pm.Diffusion({"r": "0.314*(0.0104 - r)"}, {"r": "1.03*r^1.45"}, "r", {"r": (0, None)})
+    result = pm.expectation(model, "max(r - 0.04, 0)", 0.00788, 1, tol=1e-6)
+    assert result.value < 1e-15 and result.error < 1e-12

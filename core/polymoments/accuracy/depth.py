@@ -41,6 +41,8 @@ _LEAST_PACE_SHARE = 1e-3
 _TAIL_DISCOUNT = 4
 # That of a kinked payoff is also read out to this depth.
 FURTHER_DEPTH = 12.0
+# One that pays nothing within this depth is worth less than rounding, unless it is large. It is judged absolutely.
+_OUT_OF_REACH = 45.0
 # exp(-depth) underflows from here.
 _LARGEST_LOG = 700.0
 # A payoff outruns the depth if its growth speeds up this much faster. The margin covers the coarse grid.
@@ -189,6 +191,8 @@ def _usual_size(size: Array, depth: Array, smooth: bool) -> float:
     if smooth:
         return usual
     # An option may pay nothing near the states. It is then judged by what it pays further out, or else absolutely.
+    if not (size[depth < _OUT_OF_REACH] > 0).any():
+        return 1.0
     further = np.fmax.reduce(size, axis=None, where=finite & (depth < FURTHER_DEPTH), initial=0)
     return max(usual, min(further, 1.0))
 
