@@ -16,9 +16,9 @@ STEPS = (50, 200, 800, 1600)
 
 
 def tree_price(state, contract, steps):
-    """A payer swaption on whole years. The day count makes each of them exactly 1, as our times are."""
+    """A payer swaption on whole years. Years of 365 days make each of them exactly 1, as our times are."""
     ql.Settings.instance().evaluationDate = today = ql.Date(1, 1, 2021)
-    days, year = ql.SimpleDayCounter(), ql.Period(1, ql.Years)
+    days, year = ql.Actual365Fixed(), ql.Period(365, ql.Days)
     curve = ql.YieldTermStructureHandle(ql.FlatForward(today, RATE, days))
     index = ql.IborIndex("annual", year, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, days, curve)
     schedule = ql.Schedule([today + int(time) * year for time in contract.times])

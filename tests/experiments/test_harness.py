@@ -84,7 +84,7 @@ PEERS = [
     Trial(cases.cir_sets()[0], peers.QUANTLIB_CIR),
     Trial(cases.cir_sets()[0], peers.FINANCEPY_EULER, methods.Paths(20_000, 10)),
     Trial(cases.bermudan(), contracts.QUANTLIB_TREE, 400),
-    Trial(cases.bermudan(), contracts.QUANTLIB_GRID, (100, 100)),
+    Trial(cases.bermudan(), contracts.QUANTLIB_GRID, (100, 100, 1e-5)),
     Trial(cases.bermudan(), contracts.FINANCEPY_TREE, 800),
 ]
 

@@ -4,23 +4,17 @@ import pandas as pd
 import pytest
 
 from polymoments_experiments.harness import Trial, run
-from polymoments_experiments.races import races
+from polymoments_experiments.methods import AUTO, TAYLOR
+from polymoments_experiments.races import at_their_tol, races
+from polymoments_experiments.races.searches import cheapest_efforts, searches
 
-# Those on G2++ need a truth that takes seconds, and a peer.
-RACES = [
-    race
-    for own in races().values()
-    for race in own
-    if race.accuracy < 1 and not race.extrapolated and "G2" not in race.job
-]
+RACES = [race for race in races()["Against other methods"] if race.accuracy < 1 and not race.extrapolated]
 
 
 @pytest.mark.parametrize("race", RACES, ids=lambda race: f"{race.job} against {race.against}")
 def test_a_rivals_efforts_bracket_the_accuracy(race):
     case, method, efforts = race.rival
     frame = run([Trial(case, method, effort) for effort in efforts])
-    if (frame.status == "skipped").all():
-        pytest.skip(frame.note.iloc[0])
     errors = frame.groupby("effort", sort=False).worst.max()
     assert errors.iloc[0] > race.accuracy >= errors.min()
 
@@ -32,3 +26,19 @@ def test_the_quickest_effort_that_is_accurate_counts():
     frame = pd.DataFrame(rows, columns=["method", "effort", "seconds", "worst"]).assign(status="ok", estimate=0.0)
     scored = race.score(frame)
     assert (scored["against"], scored["ratio"]) == ("paper's recipe, order 9", "3× faster")
+
+
+@pytest.mark.peers
+@pytest.mark.parametrize("name", searches())
+def test_no_cheaper_setting_of_a_peer_reaches_the_accuracy(name):
+    search = searches()[name]
+    pytest.importorskip("QuantLib" if "QuantLib" in search.method.name else "financepy")
+    assert cheapest_efforts(search) == search.cheapest
+
+
+def test_our_time_to_an_accuracy_is_that_of_a_call_with_that_tol():
+    for race in (race for own in races().values() for race in own):
+        if race.accuracy < 1 and "fixed order" not in race.job:
+            assert list(race.ours.efforts) == [race.accuracy]
+    frame = pd.DataFrame({"method": [AUTO.name, TAYLOR.name], "effort": [1e-6, 12], "worst": [1e-9, 1e-9]})
+    assert at_their_tol(frame, [AUTO]).worst.tolist() == [1e-6, 1e-9]

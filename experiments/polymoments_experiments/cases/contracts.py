@@ -60,6 +60,19 @@ def bermudan_risk(rates: Sequence[float]) -> Case:
     )
 
 
+def bermudan_on_curves(rates: Sequence[float]) -> Case:
+    """Return the Bermudan's case with a point for each level of the flat curve."""
+    return dataclasses.replace(bermudan(), name="Hull-White Bermudan on other curves", points=rates, truth=_on_curves)
+
+
+def _on_curves(case: Case) -> Outcome:
+    speed, mean, vol = case.numbers.values()
+    law = Gaussian([Period([speed], [mean], [vol])])
+    shifts = [truths.shift_to(flat_curve(rate), law, case.start) for rate in case.points]
+    values, errors = zip(*(truths.by_densities(law, case.start, BERMUDAN, shift) for shift in shifts), strict=True)
+    return Outcome(values, errors)
+
+
 def _risk(case: Case) -> Outcome:
     speed, mean, vol = case.numbers.values()
     periods = [Period([speed], [mean], [vol])]

@@ -13,7 +13,7 @@ from polymoments_references import closed_forms, contract_grids, terms
 from .. import cases
 from ..harness import Case, Method, Outcome
 from ..truths import adapters
-from .peers import Prepared, peer, quantlib_swaption, quantlib_today, run_prepared
+from .peers import Prepared, peer, quantlib_day_count, quantlib_sizes, quantlib_swaption, quantlib_today, run_prepared
 
 
 def library(contract: Contract) -> Method:
@@ -36,12 +36,12 @@ def _own_grid(case: Case, grid: tuple[int, int]) -> Outcome:
     return Outcome(value)
 
 
-def _quantlib(engine: str, case: Case, effort: int | tuple[int, ...]) -> Prepared:
-    """The effort is a tree's steps, or the steps and each factor's points for finite differences."""
+def _quantlib(engine: str, case: Case, effort: int | tuple[float, ...]) -> Prepared:
+    """The effort is a tree's steps, or for finite differences the steps, each factor's points and `invEps`."""
     ql = peer("QuantLib")
-    curve = ql.YieldTermStructureHandle(ql.FlatForward(quantlib_today(), cases.FLAT_RATE, ql.SimpleDayCounter()))
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(quantlib_today(), cases.FLAT_RATE, quantlib_day_count()))
     swaption = quantlib_swaption(curve, cases.BERMUDAN)
-    sizes = np.ravel(effort).tolist()
+    sizes = quantlib_sizes(effort)
 
     def price(case: Case) -> Outcome:
         params = case.model.params
@@ -79,7 +79,9 @@ QUANTLIB_GRID = Method(
     "QuantLib finite differences",
     run_prepared,
     prepare=partial(_quantlib, "FdHullWhiteSwaptionEngine"),
-    effort_text="{} by {}",
+    effort_text="{} by {}, invEps {:g}",
 )
-QUANTLIB_PLANE = QUANTLIB_GRID._replace(prepare=partial(_quantlib, "FdG2SwaptionEngine"), effort_text="{} by {} by {}")
-FINANCEPY_TREE = Method("FinancePy tree", run_prepared, prepare=_financepy_tree)
+QUANTLIB_PLANE = QUANTLIB_GRID._replace(
+    prepare=partial(_quantlib, "FdG2SwaptionEngine"), effort_text="{} by {} by {}, invEps {:g}"
+)
+FINANCEPY_TREE = Method("FinancePy tree", run_prepared, prepare=_financepy_tree, effort_text="{} steps")

@@ -25,6 +25,9 @@ Prepared = Callable[[Case], Outcome]
 # The trees are fitted to the model's own curve, solved to this tolerance, until a year past the swaption's end.
 _CURVE_TOL = 1e-11
 _CURVE_YEARS = 11
+_DAYS_A_YEAR = 365
+# QuantLib's cubic curve has a pillar this often, which puts one on each year.
+_QUANTLIB_PILLAR_DAYS = 73
 # FinancePy gets the curve on every date of its finest tree, so that interpolation costs it no accuracy.
 _FINANCEPY_DATES_A_YEAR = 160
 # FinancePy's code for Euler's scheme.
@@ -72,13 +75,27 @@ def quantlib_today() -> Foreign:
     return today
 
 
+def quantlib_day_count() -> Foreign:
+    """Return Actual/365, on which dates that are 365 days apart are exactly a year apart.
+
+    `SimpleDayCounter` gives the same times on calendar years, but makes QuantLib's engines several times slower.
+    """
+    return peer("QuantLib").Actual365Fixed()
+
+
+def quantlib_sizes(effort: int | tuple[float, ...]) -> list[float]:
+    """Return an engine's arguments after its model. A grid gets no damping steps, which only add to its error here."""
+    if isinstance(effort, tuple):
+        *sizes, tail = effort
+        return [*sizes, 0, tail]
+    return [effort]
+
+
 def quantlib_swaption(curve: Foreign, terms: pm.Swaption) -> Foreign:
-    """For a payer on whole years, with a day count that makes each exactly 1."""
+    """Return a payer swaption on whole years."""
     ql = peer("QuantLib")
-    today, days, annual = quantlib_today(), ql.SimpleDayCounter(), ql.Period(1, ql.Years)
-    dates, exercise = (
-        [today + ql.Period(int(year), ql.Years) for year in own] for own in (terms.times, terms.exercise)
-    )
+    today, days, annual = quantlib_today(), quantlib_day_count(), ql.Period(_DAYS_A_YEAR, ql.Days)
+    dates, exercise = ([today + round(_DAYS_A_YEAR * year) for year in own] for own in (terms.times, terms.exercise))
     schedule = ql.Schedule(dates)
     index = ql.IborIndex("annual", annual, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, days, curve)
     swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, schedule, terms.strike, days, schedule, index, 0.0, days)
@@ -87,11 +104,10 @@ def quantlib_swaption(curve: Foreign, terms: pm.Swaption) -> Foreign:
 
 def _quantlib_tree(case: Case, steps: int) -> Prepared:
     ql = peer("QuantLib")
-    today, days = quantlib_today(), ql.SimpleDayCounter()
-    months = np.arange(12 * _CURVE_YEARS + 1)
-    discounts = pm.bond_price(case.model, case.state, months / 12, tol=_CURVE_TOL).value.tolist()
-    pillars = [today + ql.Period(int(month), ql.Months) for month in months]
-    curve = ql.YieldTermStructureHandle(ql.NaturalLogCubicDiscountCurve(pillars, discounts, days))
+    days = np.arange(0, _DAYS_A_YEAR * _CURVE_YEARS + 1, _QUANTLIB_PILLAR_DAYS)
+    discounts = pm.bond_price(case.model, case.state, days / _DAYS_A_YEAR, tol=_CURVE_TOL).value.tolist()
+    pillars = [quantlib_today() + day for day in days.tolist()]
+    curve = ql.YieldTermStructureHandle(ql.NaturalLogCubicDiscountCurve(pillars, discounts, quantlib_day_count()))
 
     years = range(int(case.points[0]), int(case.number("maturity")) + 1)
     swaption = quantlib_swaption(curve, pm.Swaption(years, case.number("coupon")))

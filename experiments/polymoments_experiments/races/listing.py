@@ -1,8 +1,12 @@
-"""The races that are run. Where one has an accuracy, the rival's efforts begin with one that falls short of it."""
+"""The races that are run. Our time to an accuracy is that of a call with that `tol`.
+
+A peer's efforts come from `searches.py`. Those of any other rival begin with one that falls short of the accuracy.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from functools import cache, partial
 
 import polymoments as pm
@@ -11,6 +15,7 @@ from .. import cases, methods, truths
 from ..harness import Case
 from ..methods import Grid, Paths, contracts, jobs, peers
 from .race import Race, Side
+from .searches import searches
 
 _TIGHT = [1e-9]
 
@@ -19,7 +24,7 @@ _TIGHT = [1e-9]
 def races() -> dict[str, list[Race]]:
     """By the caption of their table."""
     return {
-        "Against QuantLib and FinancePy": [*_on_bermudans(), *_on_a_swaption(), _on_paths()],
+        "Against QuantLib and FinancePy": [*_on_options(), _on_paths()],
         "Against other methods": [*_on_cir(), *_on_the_last_row(), *_on_ratings(), *_on_a_likelihood()],
         "What each extra costs": [*_overheads(), *_derivatives()],
     }
@@ -33,29 +38,16 @@ def notched_case(ratings: int, factors: int) -> Case:
     return Case(f"{ratings} ratings, {factors} factors", model, [1.2] * factors, cases.annual(10), truth)
 
 
-def _on_bermudans() -> list[Race]:
-    ours = contracts.library(cases.BERMUDAN)
-    one, two = partial(Side, cases.bermudan()), partial(Side, cases.two_factor_bermudan())
-    against = contracts.QUANTLIB_GRID.name
-    # The quickest of 72 grids that were tried. Their errors in time and in space happen to cancel.
-    lucky = two(contracts.QUANTLIB_PLANE, [(10, 5, 10), (20, 5, 10), (15, 7, 20)])
-    return [
-        Race("Hull-White Bermudan, tol 1e-9", against, one(ours, _TIGHT), one(contracts.QUANTLIB_GRID, [(1600, 1600)])),
-        Race("G2++ Bermudan, tol 1e-6", against, two(ours, [1e-6]), two(contracts.QUANTLIB_PLANE, [(200, 100, 100)])),
-        Race("G2++ Bermudan to 1e-4", against, two(ours, [1e-4]), lucky, 1e-4),
-        Race("G2++ Bermudan to 1e-5", against, two(ours, [1e-5]), lucky, 1e-5),
-    ]
-
-
-def _on_a_swaption() -> list[Race]:
-    """A tree has to fit the curve, so we do too."""
-    side = partial(Side, cases.swaption())
-    tight, loose = side(jobs.FIT_AND_OPTION, _TIGHT), side(jobs.FIT_AND_OPTION, [1e-4])
-    job = "Black-Karasinski swaption"
+def _on_options() -> list[Race]:
+    """Return a race to each accuracy that a peer was searched for. A peer has to fit the curve, so we do too."""
     listed = []
-    for tree in (peers.QUANTLIB_TREE, peers.FINANCEPY_TREE):
-        listed.append(Race(f"{job}, tol 1e-9", tree.name, tight, side(tree, [800])))
-        listed.append(Race(f"{job} to 1e-4", tree.name, loose, side(tree, range(130, 170, 10)), 1e-4))
+    for case, peer, _, cheapest in searches().values():
+        job, ours = case.name, contracts.library(cases.BERMUDAN)
+        if case is cases.swaption():
+            job, ours = "Black-Karasinski swaption", jobs.FIT_AND_OPTION
+        for accuracy, efforts in cheapest.items():
+            name = f"{job} to 1e{math.log10(accuracy):.0f}"
+            listed.append(Race(name, peer.name, Side(case, ours, [accuracy]), Side(case, peer, efforts), accuracy))
     return listed
 
 

@@ -78,3 +78,10 @@ def _in_words(ratio: float) -> str:
     size = ratio if ratio >= 1 else 1 / ratio
     rounded = float(f"{size:.3g}" if size < 100 else f"{size:.2g}")
     return f"{rounded:,.10g}× {'faster' if ratio >= 1 else 'slower'}"
+
+
+def at_their_tol(frame: pd.DataFrame, methods: Sequence[Method]) -> pd.DataFrame:
+    """Return the frame with the error of these methods raised to their `tol`, since a user can count on no less."""
+    is_ours = frame.method.isin([method.name for method in methods])
+    tols = pd.to_numeric(frame.effort.where(is_ours, 0.0))
+    return frame.assign(worst=np.maximum(frame.worst, tols))

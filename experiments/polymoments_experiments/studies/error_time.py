@@ -9,13 +9,18 @@ import pandas as pd
 from .. import cases, methods
 from ..harness import Case, Method, Trial
 from ..methods import Grid, Paths, jobs, peers
+from ..races import at_their_tol, searches
 from ..report import Block, Figure, Section, skipped
 from ..report.figures import work_precision
 
 
+def _steps(search: str) -> list[object]:
+    """Return a coarse tree, the cheapest that reach each accuracy, and a fine one."""
+    return [50, *(steps for own in searches()[search].cheapest.values() for steps in own), 800]
+
+
 def trials(full: bool) -> list[Trial]:
     tolerances = (1e-3, 1e-6, 1e-9)
-    steps = (50, 200, 800)
     plan: dict[Case, dict[Method, Sequence[object]]] = {
         cases.last_row(): {
             methods.TAYLOR: (5, 12, 20),
@@ -40,8 +45,8 @@ def trials(full: bool) -> list[Trial]:
         cases.swaption(): {
             jobs.OPTION: tolerances,
             jobs.FIT_AND_OPTION: tolerances,
-            peers.QUANTLIB_TREE: steps,
-            peers.FINANCEPY_TREE: steps,
+            peers.QUANTLIB_TREE: _steps("QuantLib's lognormal tree"),
+            peers.FINANCEPY_TREE: _steps("FinancePy's lognormal tree"),
         },
     }
     listed = []
@@ -52,6 +57,7 @@ def trials(full: bool) -> list[Trial]:
 
 
 def present(frame: pd.DataFrame) -> Section:
+    frame = at_their_tol(frame, [methods.AUTO, jobs.OPTION, jobs.FIT_AND_OPTION])
     captions = {
         "black-karasinski": "Table 1's last row at 20 maturities. Dense expm is given Taylor's matrix. "
         "The peers' trees are fitted to a curve, so they cannot price a bond from parameters.",
@@ -61,11 +67,10 @@ def present(frame: pd.DataFrame) -> Section:
         "(speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
     }
     parts = zip(captions.items(), frame.groupby("case", sort=False), strict=True)
-    blocks: list[Block] = [
-        Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts
-    ]
+    blocks: list[Block] = ["A call with a tolerance is drawn at its tol, though its real error is mostly far smaller."]
+    blocks += [Figure(f"time-{name}", work_precision(rows), caption) for (name, caption), (_, rows) in parts]
     blocks += skipped(frame)
     trials = frame[frame.status == "ok"].groupby(["case", "method", "effort"], sort=False)[["seconds", "worst"]].max()
-    winners = trials[trials.worst < 1e-6].seconds.groupby("case", sort=False).idxmin()
+    winners = trials[trials.worst <= 1e-6].seconds.groupby("case", sort=False).idxmin()
     verdict = "The quickest method to 1e-6 is " + "; ".join(f"{method} for {case}" for case, method, _ in winners) + "."
     return Section("Error against time, with no closed form", verdict, blocks)

@@ -25,7 +25,8 @@ def trials(full: bool) -> list[Trial]:
 def present(frame: pd.DataFrame) -> Section:
     method = (
         'Where a job says "to" an error, that is our tol, and the rival has its quickest effort that reaches it, which '
-        "only the truth can tell. Otherwise the rival has the effort shown, and the errors differ. Every call of ours "
+        "only the truth can tell. For QuantLib and FinancePy that is the best of a search over their settings, and its "
+        "errors may cancel by luck. Otherwise both sides have the effort that the job names. Every call of ours "
         "builds a model with new parameter values, fits any curve, and but for a fixed order estimates its error. The "
         "recipe (scipy's expm_multiply) and dense expm are given the Taylor matrix, and finite differences their "
         "interval. Errors are the largest over the job, against an independent truth; for 18 ratings, against our own "

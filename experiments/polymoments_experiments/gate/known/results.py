@@ -71,7 +71,7 @@ def option_calibration() -> Iterator[Compared]:
     inputs = [fit.params["vol"], fit.state, *fit.curve.rates]
     yield Compared("the model", inputs, [0.008, 0.02, cases.FLAT_RATE], PARAMETER_LIMIT)
     words = [fit.success, fit.message.startswith("converged"), fit.at_bounds == ("vol",), fit.contracts == (caplet,)]
-    yield Compared("words", [*words, fit.undetermined == (), fit.unreachable == ()], [True] * 6)
+    yield Compared("words", [*words, fit.undetermined == fit.unreachable == fit.ratings == ()], [True] * 5)
 
 
 def risk() -> Iterator[Compared]:
