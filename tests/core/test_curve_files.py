@@ -467,3 +467,9 @@ def test_rates_that_start_forward_are_no_par_yields(table):
 def test_the_instruments_that_zero_rates_were_built_from_do_not_matter():
     table = "Product,Tenor,Zero rate\nDepo,3M,3.1\nIRFuture,6M,3.3\nSwap,2Y,3.4\n"
     np.testing.assert_allclose(pm.read_curve(table).rates, [0.031, 0.033, 0.034])
+
+
+def test_a_date_that_stands_once_above_its_tenors_applies_to_them_all():
+    table = "Date,Tenor,Zero rate (%)\n2024-03-01,1Y,4\n,2Y,4.1\n,5Y,4.2\n2024-03-04,1Y,3\n,2Y,3.1\n,5Y,3.2\n"
+    np.testing.assert_allclose(pm.read_curve(table).rates, [0.03, 0.031, 0.032])
+    np.testing.assert_allclose(pm.read_curve(table, "2024-03-01").rates, [0.04, 0.041, 0.042])

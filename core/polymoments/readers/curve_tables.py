@@ -96,7 +96,7 @@ def _set_aside_dates(table: Table, dayfirst: bool | None) -> int | None:
         dates_the_quotes = not axis.origin and not _NOT_THE_QUOTES_DATE.search(heading)
         if row == axis.row or not (dates_the_quotes or line.numeric.any()):
             continue
-        dates = dates_in(line, heading, dayfirst)
+        dates = _carried_down(dates_in(line, heading, dayfirst), line, axis)
         if sum(map(bool, dates)) > len(dates) / 2:
             table.rows = [other for other in table.rows if other != row]
             if dates_the_quotes and not _end_the_tenors(dates, axis):
@@ -113,6 +113,15 @@ def _set_aside_dates(table: Table, dayfirst: bool | None) -> int | None:
     if len(set(axis.tenors.values())) == len(axis.tenors):
         _date_as_one(table)
     return row
+
+
+def _carried_down(dates: Dates, line: Sheet, axis: Axis) -> Dates:
+    """Fill the blanks under each date, if the dates stand just where the tenors begin again."""
+    tenors = list(axis.tenors.values())
+    begins = [tenor == tenors[0] for tenor in tenors]
+    if sum(begins) < 2 or [bool(day) for day in dates] != begins or line.missing.sum() < begins.count(False):
+        return dates
+    return list(itertools.accumulate(dates, lambda last, day: day or last))
 
 
 def _end_the_tenors(dates: Dates, axis: Axis) -> bool:
