@@ -102,6 +102,8 @@ def default_by_label() -> Iterator[Compared]:
     rates = np.array([[-0.12, 0.02, 0.1], [0, 0, 0], [0, 0, 0]])
     model = pm.RatingModel(pm.CIR(0.5, 1, 0.3), {"1": rates}, ["Live", "D", "Prepaid"])
     yield Compared("beside prepayment", pm.default_probability(model, 1, 5).value, [-math.expm1(-0.6) / 6, 0], TOL)
+    named = pm.default_probability(model, 1, 5, default="Prepaid")
+    yield Compared("another that is named", named.value, [-math.expm1(-0.6) * 5 / 6, 0], TOL)
 
 
 CHECKS = (riskless, rated, terms, short_rates, default_by_label)
