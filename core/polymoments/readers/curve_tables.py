@@ -121,7 +121,10 @@ def _carried_down(dates: Dates, line: Sheet, axis: Axis) -> Dates:
     begins = [tenor == tenors[0] for tenor in tenors]
     if sum(begins) < 2 or [bool(day) for day in dates] != begins or line.missing.sum() < begins.count(False):
         return dates
-    return list(itertools.accumulate(dates, lambda last, day: day or last))
+    filled = list(dates)
+    for row in range(1, len(filled)):
+        filled[row] = filled[row] or filled[row - 1]
+    return filled
 
 
 def _end_the_tenors(dates: Dates, axis: Axis) -> bool:
