@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from scipy import linalg, sparse
+from threadpoolctl import threadpool_limits
 
 import polymoments as pm
 from polymoments.engine import IMAGINARY_STEP, propagators
@@ -14,6 +15,7 @@ from polymoments.engine.exponential.series import by_series, spectral_radius
 from polymoments.engine.matrices import MatrixFree
 from polymoments.engine.operator import Operator
 from polymoments_experiments import cases
+from polymoments_references import exact
 
 SIZE = 60
 SHIFT = np.diag(np.ones(SIZE - 1), 1)
@@ -122,3 +124,37 @@ def test_migration_on_two_square_root_factors_is_answered_out_to_30_years(speed,
     """The values are those of commit 584db94, which squared a dense matrix."""
     result = pm.migration_matrix(square_root_migration(speed, vol), state, [1, 10, 30])
     np.testing.assert_allclose(result.value[-1, 0], released, rtol=0, atol=1e-9)
+
+
+def two_factor_gaussian(a, s, b, e, rho, level):
+    drift = {"x": f"-{a}*x", "y": f"-{b}*y"}
+    return pm.Diffusion(drift, {"x": s, "y": e}, f"{level} + x + y", correlation=[[1, rho], [rho, 1]])
+
+
+def test_the_error_holds_where_two_orders_could_share_their_rounding():
+    case = cases.random_case(31_415_926, 744)  # a two-factor Gaussian bond, from a rate of 20%
+    with threadpool_limits(1):  # the rounding depends on the threads
+        result = pm.bond_price(case.model, case.state, [0.449, 30])
+    truth = exact.two_factor_gaussian_bond(*case.model.params.values(), *case.state, 30)
+    assert abs(result.value[1] - float(truth)) <= result.error[1]
+
+
+@pytest.mark.parametrize("order", [19, 22, 26])
+@pytest.mark.parametrize("speed", [0.03, 0.06])
+def test_growing_coefficients_keep_their_digits(speed, order, monkeypatch):
+    """Here the resolvent's spaces of two sizes agree to the last bit, and both are mostly rounding."""
+    model = two_factor_gaussian(speed, 0.01, 0.8, 0.01, 0.3, 0.04)
+    result = pm.bond_price(model, [0.1, 0.0], [1, 30], order=order, basis="taylor")
+    monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
+    squared = pm.bond_price(model, [0.1, 0.0], [1, 30], order=order, basis="taylor")
+    np.testing.assert_allclose(result.value, squared.value, rtol=0, atol=1e-13)
+
+
+def test_the_series_keeps_its_digits_through_many_slabs():
+    factors = {"x": (0.1617, 0.0283, 0.2456, 0.0762), "y": (0.0541, 0.0301, 0.1477, 0.0121)}
+    drift = {name: f"{speed}*({mean} - {name})" for name, (speed, mean, _, _) in factors.items()}
+    diffusion = {name: f"{vol}*sqrt({name})" for name, (_, _, vol, _) in factors.items()}
+    model = pm.Diffusion(drift, diffusion, "x + y", {"x": (0, None), "y": (0, None)})
+    result = pm.bond_price(model, [0.0762, 0.0121], [0.4, 50], order=60, basis="taylor")
+    truth = [np.prod([float(exact.cir_bond(*factor, time)) for factor in factors.values()]) for time in (0.4, 50)]
+    np.testing.assert_allclose(result.value, truth, rtol=0, atol=5e-14)

@@ -28,6 +28,9 @@ LEFT_OVER = 16 * EPS
 # Changes below this share that no longer fall by the second factor are rounding, which a larger space does not cure.
 _ROUNDING = 2e-12
 _PROGRESS = 2
+# An answer that grows to more than this many times its start has rounding far above `LEFT_OVER`. The spaces of two
+# sizes can share that rounding to the last bit, and so agree on a wrong answer.
+_MILD_GROWTH = 4
 # Times under this share of the horizon may settle slowly. From this size on, they are left to a γ of their own.
 _EARLY_SHARE = 0.1
 _LONGEST_WAIT = 54
@@ -167,37 +170,47 @@ def _settle(space: _Space, times: Array) -> float:
     """Grow the space until the answer has settled from some time on, and give that time."""
     first_late = int(times.searchsorted(_EARLY_SHARE * times[-1]))
     before = np.full(len(times), np.inf)
-    for changes in _changes(space, times):
-        if space.is_closed or _has_settled(before.max(), changes.max()):
+    for changes, largest in _changes(space, times):
+        if space.is_closed:
+            changes = np.zeros(len(times))
+        growth = float((largest - changes).max())  # an answer that has not settled may overshoot
+        late_change = changes[first_late:].max()
+        if growth > _MILD_GROWTH and EPS * growth > min(late_change, _ROUNDING):
+            raise Breakdown(f"the exponential of the matrix, of size {space.shape[2]}, grows too much for its rounding")
+        if _has_settled(before.max(), changes.max(), growth):
             return times.item(0)
-        if space.size >= _LONGEST_WAIT and _has_settled(before[first_late:].max(), changes[first_late:].max()):
+        if space.size >= _LONGEST_WAIT and _has_settled(before[first_late:].max(), late_change, growth):
             return times.item(first_late)
         before = changes
     raise Breakdown(f"the matrix, of size {space.shape[2]}, is too far from normal to exponentiate in time")
 
 
-def _has_settled(change_before: float, change: float) -> bool:
+def _has_settled(change_before: float, change: float, growth: float) -> bool:
+    is_rounding = change_before / _PROGRESS < change <= _ROUNDING
+    if growth > _MILD_GROWTH:  # a sudden fall may be shared rounding, so only two small changes count
+        return is_rounding
     if change <= LEFT_OVER:
         return True
     if change_before == np.inf:  # one change shows no pace
         return False
-    is_rounding = change_before / _PROGRESS < change <= _ROUNDING
     leaves_little = change <= _AGREEMENT and change**2 <= LEFT_OVER * change_before
     return is_rounding or leaves_little
 
 
-def _changes(space: _Space, times: Array) -> Iterator[Array]:
-    """Grow the space to each of `_SIZES`, and give the largest change that this makes at each time."""
+def _changes(space: _Space, times: Array) -> Iterator[tuple[Array, Array]]:
+    """Grow the space to each of `_SIZES`, and give at each time the largest change and the largest entry."""
     previous = np.zeros((len(times), 0))
     for size in _SIZES:
         space.grow_to(size)
         weights = space.weights(times)
+        largest = np.abs(space.combined(weights)).max(axis=(1, 2, 3))
         moves = weights.copy()
         moves[:, : previous.shape[1]] -= previous
         by_layer = np.abs(space.combined(moves)).max(axis=(2, 3))
         by_layer[:, 1:] /= _DERIVATIVE_SLACK * _DERIVATIVE_WEIGHT
         # The first size has nothing to agree with, however little is left of the start.
-        yield by_layer.max(axis=1) if previous.size else np.full(len(times), np.inf)
+        changes = by_layer.max(axis=1) if previous.size else np.full(len(times), np.inf)
+        yield changes, largest
         previous = weights
 
 

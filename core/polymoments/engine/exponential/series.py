@@ -27,8 +27,9 @@ _TERMS_PER_ROOT = 6.5
 _FEWEST_TERMS = 16
 # Terms are summed this many at a time, in one matrix product.
 _CHUNK = 8
-# A term this many times the size of the start costs too many digits in cancellation.
-_MAX_CANCELLATION = 30
+# A term this many times the size of the start costs too many digits in cancellation. On a basis of powers, later
+# slabs can enlarge that rounding a hundredfold, and no error estimate allows for it.
+_MAX_CANCELLATION = 3
 _NEGLIGIBLE_TERM = 1e-15
 # After a series fails, the next covers half the time and allows for a radius this much larger.
 _RADIUS_GROWTH = 1.2
