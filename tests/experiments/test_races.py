@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from polymoments_experiments import studies
 from polymoments_experiments.harness import Trial, run
 from polymoments_experiments.methods import AUTO, TAYLOR
 from polymoments_experiments.races import at_their_tol, races
@@ -42,3 +43,13 @@ def test_our_time_to_an_accuracy_is_that_of_a_call_with_that_tol():
             assert list(race.ours.efforts) == [race.accuracy]
     frame = pd.DataFrame({"method": [AUTO.name, TAYLOR.name], "effort": [1e-6, 12], "worst": [1e-9, 1e-9]})
     assert at_their_tol(frame, [AUTO]).worst.tolist() == [1e-6, 1e-9]
+
+
+def test_a_tighter_tol_that_happens_to_be_quicker_does_not_stand_in_for_ours():
+    study = studies.study("bermudan")
+    ours = study.trials(False)[0]
+    seconds = {1e-4: 0.01, 1e-6: 0.02, 1e-8: 0.05, 1e-9: 0.03, 1e-11: 0.04}
+    frame = pd.DataFrame({"effort": list(seconds), "seconds": list(seconds.values())})
+    frame = frame.assign(case=ours.case.name, method=ours.method.name, status="ok", worst=1e-14, truth_error=0.0)
+    times = study.present(frame).blocks[1].frame
+    assert times.iloc[0, 1:].tolist() == pytest.approx([10, 20, 50, 30, 40])

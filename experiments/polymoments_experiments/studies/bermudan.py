@@ -43,7 +43,10 @@ def present(frame: pd.DataFrame) -> Section:
     done = timed[timed.status == "ok"]
     table = pd.DataFrame(index=pd.Index(done.method.unique(), name="method"))
     for target in _TARGETS:
-        table[f"ms to {target:.0e}"] = 1e3 * done[done.worst <= target].groupby("method").seconds.min()
+        # A tighter tol is sometimes quicker, but a user who wants this accuracy would not ask for it.
+        is_eligible = (done.method != _OURS.name) | (done.effort == target)
+        reached = done[is_eligible & (done.worst <= target)]
+        table[f"ms to {target:.0e}"] = 1e3 * reached.groupby("method").seconds.min()
     quickest = [f"{table[f'ms to {target:.0e}'].idxmin()} to {target:.0e}" for target in _TARGETS]
     blocks: list[Block] = [
         Figure(
