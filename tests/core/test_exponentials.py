@@ -126,11 +126,6 @@ def test_migration_on_two_square_root_factors_is_answered_out_to_30_years(speed,
     np.testing.assert_allclose(result.value[-1, 0], released, rtol=0, atol=1e-9)
 
 
-def two_factor_gaussian(a, s, b, e, rho, level):
-    drift = {"x": f"-{a}*x", "y": f"-{b}*y"}
-    return pm.Diffusion(drift, {"x": s, "y": e}, f"{level} + x + y", correlation=[[1, rho], [rho, 1]])
-
-
 def test_the_error_holds_where_two_orders_could_share_their_rounding():
     case = cases.random_case(31_415_926, 744)  # a two-factor Gaussian bond, from a rate of 20%
     with threadpool_limits(1):  # the rounding depends on the threads
@@ -143,7 +138,8 @@ def test_the_error_holds_where_two_orders_could_share_their_rounding():
 @pytest.mark.parametrize("speed", [0.03, 0.06])
 def test_growing_coefficients_keep_their_digits(speed, order, monkeypatch):
     """Here the resolvent's spaces of two sizes agree to the last bit, and both are mostly rounding."""
-    model = two_factor_gaussian(speed, 0.01, 0.8, 0.01, 0.3, 0.04)
+    drift = {"x": f"-{speed}*x", "y": "-0.8*y"}
+    model = pm.Diffusion(drift, {"x": 0.01, "y": 0.01}, "0.04 + x + y", correlation=[[1, 0.3], [0.3, 1]])
     result = pm.bond_price(model, [0.1, 0.0], [1, 30], order=order, basis="taylor")
     monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
     squared = pm.bond_price(model, [0.1, 0.0], [1, 30], order=order, basis="taylor")

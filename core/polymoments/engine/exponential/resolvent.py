@@ -170,12 +170,9 @@ def _settle(space: _Space, times: Array) -> float:
     """Grow the space until the answer has settled from some time on, and give that time."""
     first_late = int(times.searchsorted(_EARLY_SHARE * times[-1]))
     before = np.full(len(times), np.inf)
-    for changes, largest in _changes(space, times):
-        if space.is_closed:
-            changes = np.zeros(len(times))
-        growth = float((largest - changes).max())  # an answer that has not settled may overshoot
+    for changes, growth in _changes(space, times):
         late_change = changes[first_late:].max()
-        if growth > _MILD_GROWTH and EPS * growth > min(late_change, _ROUNDING):
+        if _is_lost_in_rounding(late_change, growth):
             raise Breakdown(f"the exponential of the matrix, of size {space.shape[2]}, grows too much for its rounding")
         if _has_settled(before.max(), changes.max(), growth):
             return times.item(0)
@@ -183,6 +180,15 @@ def _settle(space: _Space, times: Array) -> float:
             return times.item(first_late)
         before = changes
     raise Breakdown(f"the matrix, of size {space.shape[2]}, is too far from normal to exponentiate in time")
+
+
+def _is_lost_in_rounding(change: float, growth: float) -> bool:
+    """Return whether an answer has grown so much that its changes can no longer show it to be right."""
+    if growth <= _MILD_GROWTH:
+        return False
+    least_rounding = EPS * growth
+    is_shared = change < least_rounding  # only two spaces with the same rounding can agree so closely
+    return is_shared or least_rounding > _ROUNDING
 
 
 def _has_settled(change_before: float, change: float, growth: float) -> bool:
@@ -197,20 +203,28 @@ def _has_settled(change_before: float, change: float, growth: float) -> bool:
     return is_rounding or leaves_little
 
 
-def _changes(space: _Space, times: Array) -> Iterator[tuple[Array, Array]]:
-    """Grow the space to each of `_SIZES`, and give at each time the largest change and the largest entry."""
+def _changes(space: _Space, times: Array) -> Iterator[tuple[Array, float]]:
+    """Grow the space to each of `_SIZES`, and yield the largest change at each time, and the growth of the answer.
+
+    The growth is the answer's largest entry over that of the start.
+    """
     previous = np.zeros((len(times), 0))
     for size in _SIZES:
         space.grow_to(size)
         weights = space.weights(times)
-        largest = np.abs(space.combined(weights)).max(axis=(1, 2, 3))
         moves = weights.copy()
         moves[:, : previous.shape[1]] -= previous
         by_layer = np.abs(space.combined(moves)).max(axis=(2, 3))
         by_layer[:, 1:] /= _DERIVATIVE_SLACK * _DERIVATIVE_WEIGHT
-        # The first size has nothing to agree with, however little is left of the start.
-        changes = by_layer.max(axis=1) if previous.size else np.full(len(times), np.inf)
-        yield changes, largest
+        if space.is_closed:  # no larger space exists
+            changes = np.zeros(len(times))
+        elif previous.size:
+            changes = by_layer.max(axis=1)
+        else:  # the first size has nothing to agree with, however little is left of the start
+            changes = np.full(len(times), np.inf)
+        largest = np.abs(space.combined(weights)).max(axis=(1, 2, 3))
+        # An answer that has not settled may overshoot, so what is still changing does not count as growth.
+        yield changes, float((largest - changes).max())
         previous = weights
 
 
