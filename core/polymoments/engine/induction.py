@@ -84,13 +84,13 @@ class _Carried:
             self._stops.pop()
 
     def move_to(self, basis: Legendre) -> None:
-        layers, _, *rest = self.values.shape
-        _require_room(layers * basis.size * math.prod(rest))
-        values = self.values.reshape(layers, *self.basis.shape, *rest)
+        tangents, _, *rest = self.values.shape
+        _require_room(tangents * basis.size * math.prod(rest))
+        values = self.values.reshape(tangents, *self.basis.shape, *rest)
         for axis, (old, new) in enumerate(zip(self.basis.lines, basis.lines, strict=True), start=1):
-            if old.cuts != new.cuts or old.order != new.order:
+            if old.boundaries != new.boundaries or old.order != new.order:
                 values = along(axis, new.projection_from(old), values)
-        self.values = values.reshape(layers, basis.size, *rest)
+        self.values = values.reshape(tangents, basis.size, *rest)
         self.basis = basis
         self._period = -1
 
@@ -109,9 +109,9 @@ class _Carried:
             self._stepper = Stepper(self._generators.operators, row_sums, lengths, len(self.values), len(in_use))
             self._period = period
         block = self.values[..., in_use]
-        layers = self._generators.layers_to_move(block)
-        moved = self._stepper.step(block[layers].reshape(len(layers), -1, len(in_use)), end - begin)
-        block[layers] = moved.reshape(len(layers), *block.shape[1:])
+        tangents = self._generators.tangents_to_move(block)
+        moved = self._stepper.step(block[tangents].reshape(len(tangents), -1, len(in_use)), end - begin)
+        block[tangents] = moved.reshape(len(tangents), *block.shape[1:])
         self.values[..., in_use] = block
 
 

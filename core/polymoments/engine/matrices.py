@@ -82,7 +82,7 @@ def side_by_side(block: Array) -> Array:
     return block.swapaxes(0, 1).reshape(block.shape[1], -1)
 
 
-def in_layers(wide: Array, layers: int) -> Array:
+def in_tangents(wide: Array, tangents: int) -> Array:
     """The reverse of `side_by_side`. Any axes between the first and the last stay there."""
-    split = wide.reshape(*wide.shape[:-1], layers, -1)
+    split = wide.reshape(*wide.shape[:-1], tangents, -1)
     return split.transpose(-2, *range(wide.ndim - 1), -1)

@@ -43,18 +43,18 @@ class Approximation:
     coefficients: Array
     payoffs: Array | None = None  # the coefficients at time 0, with axes (basis function, chain state and column)
     # For each column, any error that is known to be there and that other orders may share.
-    unseen: Array | float = 0.0
+    truncation_error: Array | float = 0.0
     # Likewise, rounding from values that were larger on the way than the coefficients now are.
     rounding: Array | float = 0.0
     # For each column, an error that the exponential may have left in every coefficient.
-    blur: Array | None = None
+    krylov_error: Array | None = None
 
-    def at(self, points: Array, layer: int = 0, slope: int | None = None) -> Array:
+    def at(self, points: Array, tangent: int = 0, slope: int | None = None) -> Array:
         """`<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).
 
         With `slope`, it is the derivative along that factor.
         """
-        coefficients = self.coefficients[layer]
+        coefficients = self.coefficients[tangent]
         flat = coefficients.reshape(len(coefficients), -1)
         values = np.empty((len(points), flat.shape[1]))
         height = max(_CACHED_VALUES // len(flat), _FEWEST_STATES)
@@ -69,13 +69,13 @@ class Generators:
 
     def __init__(self, variants: Sequence[Problem], basis: Basis, period: int) -> None:
         periods = [variant.periods[period] for variant in variants]
-        self._layers = [layer for layer, own in enumerate(periods) if own.is_bumped or not layer]
-        self.operators = [basis.operator(periods[layer].terms, variants[0].chain_size) for layer in self._layers]
+        self._tangents = [tangent for tangent, own in enumerate(periods) if own.is_bumped or not tangent]
+        self.operators = [basis.operator(periods[tangent].terms, variants[0].chain_size) for tangent in self._tangents]
 
-    def layers_to_move(self, values: Array) -> list[int]:
+    def tangents_to_move(self, values: Array) -> list[int]:
         """Those of the operators, and then any others that are not 0."""
-        others = [layer for layer in range(len(values)) if layer not in self._layers and values[layer].any()]
-        return self._layers + others
+        others = [tangent for tangent in range(len(values)) if tangent not in self._tangents and values[tangent].any()]
+        return self._tangents + others
 
 
 def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
@@ -88,10 +88,10 @@ def _project(variants: Sequence[Problem], basis: Basis) -> Array:
     """`f_k ⊗ chain payoffs`, with axes (layer, basis function and chain state, column)."""
     columns = basis.project_all([payoff for variant in variants for payoff in variant.payoffs])
     projected = columns.reshape(basis.size, len(variants), -1).swapaxes(0, 1)
-    layers = np.array([projected[0].real, *map(tangent_of, projected[1:])], float)
+    tangents = np.array([projected[0].real, *map(tangent_of, projected[1:])], float)
     chain = variants[0].chain_payoffs
-    with_chain = layers[:, :, None, :, None] * chain[:, None, :]
-    return with_chain.reshape(len(layers), basis.size * len(chain), -1)
+    with_chain = tangents[:, :, None, :, None] * chain[:, None, :]
+    return with_chain.reshape(len(tangents), basis.size * len(chain), -1)
 
 
 def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Approximation:
@@ -103,46 +103,46 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
     if len(problem.periods) == 1:
-        evolved, blur = _evolved(Generators(variants, basis, 0), payoffs, times)
+        evolved, krylov_error = _evolved(Generators(variants, basis, 0), payoffs, times)
     else:
-        evolved, blur = _through_periods(variants, basis, payoffs)
-    layers, _, columns = payoffs.shape
-    by_chain_state = evolved.reshape(layers, basis.size, problem.chain_size, len(times), columns)
+        evolved, krylov_error = _through_periods(variants, basis, payoffs)
+    tangents, _, columns = payoffs.shape
+    by_chain_state = evolved.reshape(tangents, basis.size, problem.chain_size, len(times), columns)
     coefficients = np.ascontiguousarray(by_chain_state.swapaxes(2, 3))
     approximation = Approximation(basis, coefficients, payoffs[0].reshape(basis.size, -1))
-    if blur:
-        approximation.blur = blur * np.abs(payoffs[0]).max(axis=0)
+    if krylov_error:
+        approximation.krylov_error = krylov_error * np.abs(payoffs[0]).max(axis=0)
     return approximation
 
 
 def _evolved(generators: Generators, start: Array, times: Array) -> tuple[Array, float]:
     """As `evolve`, for all the layers."""
-    layers = generators.layers_to_move(start)
-    if layers == list(range(len(start))):
+    tangents = generators.tangents_to_move(start)
+    if tangents == list(range(len(start))):
         return evolve(generators.operators, start, times)
     evolved = np.zeros((*start.shape[:2], len(times), start.shape[2]))
-    evolved[layers], blur = evolve(generators.operators, start[layers], times)
-    return evolved, blur
+    evolved[tangents], krylov_error = evolve(generators.operators, start[tangents], times)
+    return evolved, krylov_error
 
 
 def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> tuple[Array, float]:
     """Where the generator changes with time, a payoff is carried back through each period, the last one first."""
     periods, times = variants[0].periods, variants[0].times
     result = np.repeat(payoffs[:, :, None], len(times), axis=2)
-    blurs = []
+    krylov_errors = []
     for index in reversed(range(len(periods))):
         begin = periods[index - 1].end if index else 0.0
         end = periods[index].end
         generators = Generators(variants, basis, index)
         due_inside = (begin < times) & (times < end)
         if due_inside.any():
-            result[:, :, due_inside], blur = _evolved(generators, payoffs, times[due_inside] - begin)
-            blurs.append(blur)
+            result[:, :, due_inside], krylov_error = _evolved(generators, payoffs, times[due_inside] - begin)
+            krylov_errors.append(krylov_error)
         due_later = times >= end
         if due_later.any():
             carried = result[:, :, due_later]
             side_by_side = carried.reshape(*payoffs.shape[:2], -1)
-            moved, blur = _evolved(generators, side_by_side, np.array([end - begin]))
-            blurs.append(blur)
+            moved, krylov_error = _evolved(generators, side_by_side, np.array([end - begin]))
+            krylov_errors.append(krylov_error)
             result[:, :, due_later] = moved.reshape(carried.shape)
-    return result, math.hypot(*blurs)
+    return result, math.hypot(*krylov_errors)

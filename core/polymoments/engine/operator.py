@@ -105,7 +105,7 @@ class Operator:
         """Likewise for `dense`, which applies a matrix-free part to every column of the identity."""
         return sum(factor.size * factor.shape[0] for factor, _ in self.parts if isinstance(factor, MatrixFree))
 
-    def tangent(self) -> Operator:
+    def derivative(self) -> Operator:
         """The derivative held in the imaginary part, still scaled by IMAGINARY_STEP."""
         return Operator([(_imaginary_part(factor), chain) for factor, chain in self.parts], self.chain_size)
 

@@ -28,7 +28,7 @@ class Function(NamedTuple):
     call: Formula
     degree: float = math.inf  # finite for a polynomial
     smooth: bool = True  # False if it may have a kink or a jump
-    tame: bool = False  # True if it is made of polynomials and of exponentials and waves of linear forms
+    entire: bool = False  # True if it is made of polynomials and of exponentials and waves of linear forms
     # Functions that change sign at its kinks and jumps, the innermost first, and others that do so at any narrow bump.
     kinks: Sequence[Function] = ()
     bumps: Sequence[Function] = ()
@@ -39,7 +39,7 @@ class Function(NamedTuple):
         return not self.smooth and not self.kinks
 
     @property
-    def landmarks(self) -> list[Function]:
+    def switches(self) -> list[Function]:
         """Functions whose zeros include all of its narrow features, unless it is opaque."""
         return [*self.bumps, *self.kinks]
 
@@ -176,7 +176,7 @@ def weighted_sum(functions: Sequence[Function], weights: Sequence[float]) -> Fun
         call,
         degree=max(function.degree for function in functions),
         smooth=all(function.smooth for function in functions),
-        tame=all(function.tame for function in functions),
+        entire=all(function.entire for function in functions),
         kinks=[kink for function in functions for kink in function.kinks],
         bumps=[bump for function in functions for bump in function.bumps],
     )

@@ -23,7 +23,7 @@ _ROUNDS = 3
 # A dip towards 0 is followed for this many rounds, each of which narrows it 32-fold.
 _DIP_ROUNDS = 6
 # The work of one landmark, and that for each of its samples.
-_LANDMARK_COST = 60 * work.CALL
+_SWITCH_COST = 60 * work.CALL
 _SAMPLE_COST = 400
 
 
@@ -32,26 +32,26 @@ def sign_changes(function: Callable[[Array], Array], low: float, high: float) ->
     return crossings([lambda lines, u: function(u.ravel()).reshape(u.shape)], 1, low, high)[0].tolist()
 
 
-def crossings(landmarks: Sequence[OnLines], lines: int, low: float, high: float) -> Array:
+def crossings(switches: Sequence[OnLines], lines: int, low: float, high: float) -> Array:
     """The roots of all the landmarks: a sorted row for each line, padded with `high`.
 
     Each is also sampled at the roots of those before it. That is what finds both roots of `a - abs(x - b)`.
     """
     even = np.tile(low + (high - low) * _SAMPLES, (lines, 1))
     roots = np.empty((lines, 0))
-    for landmark in landmarks:
-        work.spend(_LANDMARK_COST + _SAMPLE_COST * even.size)
+    for switch in switches:
+        work.spend(_SWITCH_COST + _SAMPLE_COST * even.size)
         beside = RESOLUTION * max(abs(low), abs(high))
         u = np.sort(np.hstack([even, roots - beside, roots + beside]).clip(low, high)) if roots.size else even
-        values = _on_rows(landmark, np.arange(lines), u)
-        found = [_roots_between(landmark, np.arange(lines), u, values), *_roots_in_dips(landmark, u, values)]
+        values = _on_rows(switch, np.arange(lines), u)
+        found = [_roots_between(switch, np.arange(lines), u, values), *_roots_in_dips(switch, u, values)]
         numbers, places = (np.concatenate(part) for part in zip(*found, strict=True))
         roots = _merged(roots, numbers, places, low, high)
     return roots
 
 
-def _on_rows(landmark: OnLines, lines: Array, u: Array) -> Array:
-    return landmark(np.broadcast_to(lines[:, None], u.shape), u).real
+def _on_rows(switch: OnLines, lines: Array, u: Array) -> Array:
+    return switch(np.broadcast_to(lines[:, None], u.shape), u).real
 
 
 def _changes(values: Array) -> Array:
@@ -59,7 +59,7 @@ def _changes(values: Array) -> Array:
     return (above[:, :-1] != above[:, 1:]) & np.isfinite(values[:, 1:] - values[:, :-1])
 
 
-def _roots_between(landmark: OnLines, lines: Array, u: Array, values: Array) -> tuple[Array, Array]:
+def _roots_between(switch: OnLines, lines: Array, u: Array, values: Array) -> tuple[Array, Array]:
     """The line and position of a root for each change of sign along the rows."""
     row, place = np.nonzero(_changes(values))
     lines = lines[row]
@@ -69,14 +69,14 @@ def _roots_between(landmark: OnLines, lines: Array, u: Array, values: Array) -> 
         left, right = u[row, place, None], u[row, place + 1, None]
         u = left + (right - left) * _SECTIONS
         u[:, -1:] = right
-        values = _on_rows(landmark, lines, u)
+        values = _on_rows(switch, lines, u)
         row, place = np.arange(len(lines)), _changes(values).argmax(axis=1)
     left, right = u[row, place], u[row, place + 1]
     share = values[row, place] / (values[row, place] - values[row, place + 1])
     return lines, left + (right - left) * np.where(np.isfinite(share), share, 0.5).clip(0, 1)
 
 
-def _roots_in_dips(landmark: OnLines, u: Array, values: Array) -> list[tuple[Array, Array]]:
+def _roots_in_dips(switch: OnLines, u: Array, values: Array) -> list[tuple[Array, Array]]:
     """Pairs of roots between two samples, where the values dip so steeply that they may reach 0 unseen."""
     size = np.abs(values)
     before, at, after = size[:, :-2], size[:, 1:-1], size[:, 2:]
@@ -90,10 +90,10 @@ def _roots_in_dips(landmark: OnLines, u: Array, values: Array) -> list[tuple[Arr
     rows = np.arange(len(lines))
     for _ in range(_DIP_ROUNDS):
         inside = left[:, None] + (right - left)[:, None] * _SECTIONS
-        lowest = (sign * _on_rows(landmark, lines, inside)).argmin(axis=1).clip(1, len(_SECTIONS) - 2)
+        lowest = (sign * _on_rows(switch, lines, inside)).argmin(axis=1).clip(1, len(_SECTIONS) - 2)
         left, right = inside[rows, lowest - 1], inside[rows, lowest + 1]
     around = np.stack([ends[0], inside[rows, lowest], ends[1]], axis=1)
-    return [_roots_between(landmark, lines, around, _on_rows(landmark, lines, around))]
+    return [_roots_between(switch, lines, around, _on_rows(switch, lines, around))]
 
 
 def _merged(known: Array, lines: Array, found: Array, low: float, high: float) -> Array:

@@ -28,7 +28,7 @@ class Budget:
     left: float
     strict: bool = False
     declined: bool = False
-    overdraft: float = 0.0
+    extra_budget: float = 0.0
     reserve: float = 0.0
     is_promising: bool = False
 
@@ -48,16 +48,16 @@ def limited(amount: float, strict: bool = False, reserve: float = 0.0) -> Iterat
 
 
 @contextlib.contextmanager
-def overdraft(limit: float = math.inf) -> Iterator[None]:
+def extra_budget(limit: float = math.inf) -> Iterator[None]:
     """For work that is expected to end in an answer. It may take the budget `limit` below 0."""
     budget = _budget.get() or Budget(0.0)
-    before = budget.overdraft
+    before = budget.extra_budget
     if not budget.strict:
-        budget.overdraft = max(before, limit)
+        budget.extra_budget = max(before, limit)
     try:
         yield
     finally:
-        budget.overdraft = before
+        budget.extra_budget = before
 
 
 def set_promising(is_promising: bool) -> None:
@@ -80,7 +80,7 @@ def require(cost: float) -> None:
     if budget.is_promising and cost > budget.left:
         budget.left += budget.reserve
         budget.reserve = 0.0
-    if cost > budget.left + budget.overdraft:
+    if cost > budget.left + budget.extra_budget:
         budget.declined = True
         raise Breakdown("a finer approximation would take too much work")
 

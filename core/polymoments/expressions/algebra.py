@@ -87,7 +87,7 @@ def _joined(operator: str, parts: Sequence[Tree]) -> Tree:
     return tree
 
 
-def tame(tree: Tree, states: Collection[str]) -> bool:
+def entire(tree: Tree, states: Collection[str]) -> bool:
     """Whether it is entire and grows at most exponentially, so that its Taylor series misses nothing."""
     if degree(tree, states) < math.inf:
         return True
@@ -95,11 +95,11 @@ def tame(tree: Tree, states: Collection[str]) -> bool:
         case ("exp" | "sin" | "cos" | "sinh" | "cosh", argument):
             return degree(argument, states) <= 1
         case ("^", base, float(power)):
-            return power >= 0 and power % 1 == 0 and tame(base, states)
+            return power >= 0 and power % 1 == 0 and entire(base, states)
         case ("+" | "-" | "*", left, right):
-            return tame(left, states) and tame(right, states)
+            return entire(left, states) and entire(right, states)
         case ("/", top, bottom):
-            return degree(bottom, states) == 0 and tame(top, states)
+            return degree(bottom, states) == 0 and entire(top, states)
     return False
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine import Function, Series, Value
-from .algebra import degree, names_in, operands, subtrees, tame
+from .algebra import degree, entire, names_in, operands, subtrees
 from .functions import FUNCTIONS, KINKED, WHERE, select
 from .parser import Tree
 
@@ -48,7 +48,7 @@ class Expression(NamedTuple):
     closure: Closure
     degree: float
     smooth: bool
-    tame: bool
+    entire: bool
     kinks: tuple[Closure, ...]
     bumps: tuple[Closure, ...]
     parameters: tuple[str, ...]
@@ -58,10 +58,10 @@ class Expression(NamedTuple):
     def bind(self, values: Scalars) -> Function:
         call = functools.partial(self.closure, values)
         if not self.kinks and not self.bumps:
-            return Function(call, self.degree, self.smooth, self.tame)
+            return Function(call, self.degree, self.smooth, self.entire)
         kinks = [Function(functools.partial(kink, values)) for kink in self.kinks]
         bumps = [Function(functools.partial(bump, values)) for bump in self.bumps]
-        return Function(call, self.degree, self.smooth, self.tame, kinks, bumps)
+        return Function(call, self.degree, self.smooth, self.entire, kinks, bumps)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -76,7 +76,7 @@ def compiled(tree: Tree, states: tuple[str, ...]) -> Expression:
         closure=_picklable(tree, states),
         degree=degree(tree, states),
         smooth=not kinks,
-        tame=tame(tree, states),
+        entire=entire(tree, states),
         kinks=tuple(_picklable(switch, states) for switch in switches),
         bumps=tuple(_picklable(bump, states) for bump in bumps),
         parameters=tuple(set(names_in(tree)).difference(states)),
@@ -92,7 +92,7 @@ def _switch(kink: Tree) -> Tree:
 
 def _bumps(tree: Tree, states: tuple[str, ...], curved: bool) -> Iterator[Tree]:
     """A narrow bump or a pole sits where a sum or a squared term passes through 0, inside some `curved` function."""
-    if not isinstance(tree, tuple) or not degree(tree, states) or (not curved and tame(tree, states)):
+    if not isinstance(tree, tuple) or not degree(tree, states) or (not curved and entire(tree, states)):
         return
     name, parts = tree[0], operands(tree)
     for place, part in enumerate(parts):

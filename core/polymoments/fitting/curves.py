@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import ONE_DEVIATION, Estimate, Survey, family, quick_hermite_family
+from ..accuracy import ONE_DEVIATION, Analysis, Estimate, family, quick_hermite_family
 from ..arrays import Array
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
@@ -36,7 +36,7 @@ _SPAN_TOL = 1e-13
 # Past this order, Hermite's basis is no quicker than a grid at pricing the pillars.
 _HIGHEST_HERMITE = 106
 # For a search, it has this many points, and the second number more for each rung of its prices.
-_ROUGH_POINTS, _ROUGH_POINTS_A_RUNG = 14, 4
+_ROUGH_POINTS, _ROUGH_POINTS_A_LEVEL = 14, 4
 
 
 def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | None = None) -> Model:
@@ -58,19 +58,19 @@ def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | No
     return Shifted(model.underlying, state, curve)
 
 
-def roughly_fitted(model: Model, state: ArrayLike, curve: Curve, rung: int) -> Model:
-    """As `fit_curve`, for a search that prices at this `rung`. Any `alpha` is found at one order, and not checked."""
+def roughly_fitted(model: Model, state: ArrayLike, curve: Curve, level: int) -> Model:
+    """As `fit_curve`, for a search that prices at this `level`. Any `alpha` is found at one order, and not checked."""
     scaling = model.rate_scaling
     if scaling is None:
         return fit_curve(model, state, curve)
     try:
-        return _Scaling(scaling, state, curve, scaling.shift).at_order(rough_order(rung))
+        return _Scaling(scaling, state, curve, scaling.shift).at_order(rough_order(level))
     except Breakdown as breakdown:
         raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
 
 
-def rough_order(rung: int) -> int:
-    return _ROUGH_POINTS + _ROUGH_POINTS_A_RUNG * rung
+def rough_order(level: int) -> int:
+    return _ROUGH_POINTS + _ROUGH_POINTS_A_LEVEL * level
 
 
 @without_advice()
@@ -104,29 +104,29 @@ class _Scaling:
     @np.errstate(all="ignore")
     def fitted(self) -> Model:
         try:
-            survey, pillars = self._start()
+            analysis, pillars = self._start()
         except Breakdown as breakdown:
             raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
         with contextlib.suppress(Breakdown):
-            if _settles_on_hermite(survey, pillars):
+            if _settles_on_hermite(analysis, pillars):
                 return self._model(pillars.alpha)
         return self._on_grids(pillars)
 
     @np.errstate(all="ignore")
     def at_order(self, order: int) -> Model:
-        survey, pillars = self._start()
-        pillars.meet(quick_hermite_family(survey)(order))
+        analysis, pillars = self._start()
+        pillars.meet(quick_hermite_family(analysis)(order))
         return self._model(pillars.alpha)
 
-    def _start(self) -> tuple[Survey, Pillars]:
+    def _start(self) -> tuple[Analysis, Pillars]:
         """Where the process goes with one alpha for all, and a first guess that errs towards low rates."""
         curve = self._curve
         logs = np.log(forward_rates(curve, curve.times) + self._shift)
         dynamics = self._scaling.build(self._shift, curve.times[-1:], np.zeros(1)).dynamics
-        high = self._survey(dynamics.undiscounted()).box(ONE_DEVIATION).high[0]
+        high = self._analysis(dynamics.undiscounted()).box(ONE_DEVIATION).high[0]
         level = self._scaling.build(self._shift, curve.times[-1:], logs[-1:] - high).dynamics
         today = dynamics.space.read(self._state).points
-        return self._survey(level), Pillars(dynamics, today, curve, self._shift, logs - high)
+        return self._analysis(level), Pillars(dynamics, today, curve, self._shift, logs - high)
 
     def _on_grids(self, pillars: Pillars) -> Model:
         """Each fit is checked by a solve of its own, since a grid's cut is placed for the fit before."""
@@ -134,8 +134,8 @@ class _Scaling:
         refusals = 0
         for order in _GRID_ORDERS:
             try:
-                survey = self._survey(self._model(pillars.alpha).dynamics)
-                pillars.meet(family(survey, "chebyshev")(order))
+                analysis = self._analysis(self._model(pillars.alpha).dynamics)
+                pillars.meet(family(analysis, "chebyshev")(order))
                 model = self._model(pillars.alpha)
                 prices = bond_price(model, self._state, self._curve.times, tol=_CHECK_TOL).value
                 if np.abs(prices - self._curve.discounts).max() <= _FIT_TOL:
@@ -147,17 +147,17 @@ class _Scaling:
                     break
         raise ConvergenceError(f"the curve could not be fitted ({obstacle})")
 
-    def _survey(self, dynamics: Dynamics) -> Survey:
+    def _analysis(self, dynamics: Dynamics) -> Analysis:
         box = dynamics.space.read(self._state).box
-        return Survey(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), _SPAN_TOL)
+        return Analysis(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), _SPAN_TOL)
 
     def _model(self, alpha: Array) -> Model:
         return self._scaling.build(self._shift, self._curve.times, alpha)
 
 
-def _settles_on_hermite(survey: Survey, pillars: Pillars) -> bool:
+def _settles_on_hermite(analysis: Analysis, pillars: Pillars) -> bool:
     """Each order first prices the fit of the one before, and so measures its error."""
-    basis = quick_hermite_family(survey)
+    basis = quick_hermite_family(analysis)
     first, *orders = _HERMITE_ORDERS
     pillars.meet(basis(first))
     last_miss = math.inf

@@ -16,9 +16,9 @@ from .verdicts import BP, Point
 # A quote is missed if it is off by this many bp of its price. It is numb if doubling the vols would, to first order,
 # close less than the second share of that gap.
 MISSED_BP = 0.5
-_NUMB_SHARE = 0.01
+_INSENSITIVE_SHARE = 0.01
 # While a quote is numb and underpriced, the vols are multiplied by this, at most so many times.
-_WAKING, _MOST_WAKINGS = 3.0, 8
+_VOL_GROWTH, _MOST_RAISES = 3.0, 8
 # Of two unknowns whose effects agree to this share, one is multiplied by the second number.
 _ALIKE, _PARTING = 0.05, 0.6
 # Where a price is off by more than this factor, logarithms are fitted first, and roughly. A relative error levels off
@@ -32,9 +32,9 @@ _LEAST_RATIO = 1e-6
 def first_point(trials: Trials, unknowns: Unknowns, is_vol: Array, scales: Callable[[Array], Array]) -> Point:
     """If the user's own start cannot be priced, that is raised."""
     point = trials.at(unknowns.start)
-    point = _woken(trials, point, is_vol) or point
-    if (twins := _twins(point)).any():
-        parted = np.where(twins, _PARTING * point.x, point.x).clip(unknowns.low, unknowns.high)
+    point = _with_higher_vols(trials, point, is_vol) or point
+    if (duplicates := _duplicates(point)).any():
+        parted = np.where(duplicates, _PARTING * point.x, point.x).clip(unknowns.low, unknowns.high)
         point = trials.tried(parted) or point
 
     def tried_in_logs(x: Array) -> Point | None:
@@ -48,31 +48,31 @@ def first_point(trials: Trials, unknowns: Unknowns, is_vol: Array, scales: Calla
     return point
 
 
-def numb(point: Point, is_vol: Array) -> Array:
+def insensitive(point: Point, is_vol: Array) -> Array:
     """Whether each quote is missed, and hardly responds to the unknowns that are vols."""
     doubling = np.abs(point.jacobian * point.x) @ is_vol
     gaps = np.abs(point.residuals)
-    return (gaps > MISSED_BP) & (doubling < _NUMB_SHARE * gaps) & is_vol.any()
+    return (gaps > MISSED_BP) & (doubling < _INSENSITIVE_SHARE * gaps) & is_vol.any()
 
 
-def _woken(trials: Trials, point: Point, is_vol: Array) -> Point | None:
+def _with_higher_vols(trials: Trials, point: Point, is_vol: Array) -> Point | None:
     """With vols raised from 0, and until no underpriced quote is numb. None if that does not come about."""
     unknowns = point.unknowns
-    for _ in range(_MOST_WAKINGS):
-        is_asleep = numb(point, is_vol) & (point.residuals < 0)
-        is_too_low = is_vol if is_asleep.any() else is_vol & (point.x == 0)
+    for _ in range(_MOST_RAISES):
+        is_stuck = insensitive(point, is_vol) & (point.residuals < 0)
+        is_too_low = is_vol if is_stuck.any() else is_vol & (point.x == 0)
         if not is_too_low.any():
             return point
-        louder = np.where(is_too_low, _WAKING * unknowns.sizes(point.x), point.x).clip(unknowns.low, unknowns.high)
-        found = trials.tried(louder)
+        higher = np.where(is_too_low, _VOL_GROWTH * unknowns.sizes(point.x), point.x).clip(unknowns.low, unknowns.high)
+        found = trials.tried(higher)
         # Past some vol, a rate that cannot fall below 0 gives lower prices.
-        if found is None or (found.residuals < point.residuals - MISSED_BP)[is_asleep].any():
+        if found is None or (found.residuals < point.residuals - MISSED_BP)[is_stuck].any():
             return None
         point = found
     return None
 
 
-def _twins(point: Point) -> Array:
+def _duplicates(point: Point) -> Array:
     """Unknowns with the value and the effect of an earlier parameter. No slope leads two equal factors apart."""
     names = point.unknowns.owners
     flags = np.zeros(len(names), bool)

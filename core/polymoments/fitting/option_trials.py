@@ -53,7 +53,7 @@ class Trials:
     def __init__(
         self, unknowns: Unknowns, curve: Curve, contracts: Sequence[Contract], prices: Array, progress: bool
     ) -> None:
-        self.rung = 0
+        self.level = 0
         self.offsets = np.zeros(len(prices))
         self.refusals = 0
         self._unknowns = unknowns
@@ -73,7 +73,7 @@ class Trials:
     def at(self, x: Array) -> Point:
         """Raises what the model or the solver does, if `x` cannot be priced."""
         model = self._roughly_fitted(x)
-        settings = Settings(min(_PLACING_TOL, _PLACING_SHARE * self._prices.min()), rung=self.rung)
+        settings = Settings(min(_PLACING_TOL, _PLACING_SHARE * self._prices.min()), level=self.level)
         found = Refit(model, self._state, self._needed).prices(self._groups, self._unknowns.slots, settings)
         prices = np.concatenate([own.value for own in found])[self._as_given]
         slopes = np.hstack([own.slopes for own in found if own.slopes is not None]).T[self._as_given]
@@ -104,7 +104,7 @@ class Trials:
             return Checked(self._roughly_fitted(point.x), self._prices * (1 + point.residuals / BP), refusal)
 
     def _roughly_fitted(self, x: Array) -> Model:
-        return roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.rung)
+        return roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.level)
 
     def _confirmed(self, x: Array) -> Checked:
         model = fit_curve(self._unknowns.model_at(x), self._state, self._curve)

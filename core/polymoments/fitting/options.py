@@ -30,14 +30,14 @@ from ..solver import without_advice
 from .curves import fit_curve
 from .descent import Descent, Precision
 from .option_results import OptionCalibration, vols_of
-from .option_starts import MISSED_BP, first_point, numb
+from .option_starts import MISSED_BP, first_point, insensitive
 from .option_trials import Checked, Trials
 from .refits import cancelled, up_to
 from .verdicts import Point, failure, is_worthwhile, rms, verdict
 
 
 class _Stage(NamedTuple):
-    rung: int
+    level: int
     precision: Precision
 
 
@@ -54,7 +54,7 @@ _SMALLEST_PRICE = 1e-8
 # A speed or a correlation that starts near 0 still moves on this scale.
 _LEAST_SCALE = 0.02
 # A vol below the first share of its scale is raised to the second, for a new search, at most so many times.
-_SUNK, _REVIVED, _MOST_REVIVALS = 0.02, 0.5, 3
+_NEAR_ZERO, _RESTART_SHARE, _MOST_RESTARTS = 0.02, 0.5, 3
 # Where no vol is high enough, the quotes that are named fall short by at least this share of the worst.
 _WORST_SHARE = 0.5
 
@@ -153,12 +153,12 @@ class _Search:
         """The best point with its checked residuals, its model and prices, and whether the steps came to an end."""
         trials = self.trials
         coarse, fine = (stages[self._model.dynamics.factors - 1] for stages in (_COARSE, _FINE))
-        trials.rung = coarse.rung
+        trials.level = coarse.level
         start = first_point(trials, self._unknowns, self._is_vol, self._scales)
         self._descent = Descent(self._scales, start)
         point, _ = self._descend(start, coarse.precision)
 
-        trials.rung = fine.rung
+        trials.level = fine.level
         point = trials.tried(point.x) or point
         for checks_left in reversed(range(_MAX_CHECKS)):
             point, converged = self._descend(point, fine.precision)
@@ -172,12 +172,14 @@ class _Search:
     def _descend(self, point: Point, precision: Precision) -> tuple[Point, bool]:
         """A vol that has sunk to 0 has no slope, wherever its optimum is. So the search is tried again from above."""
         best, converged = self._descent.run(self.trials.tried, point, precision)
-        for _ in range(_MOST_REVIVALS):
+        for _ in range(_MOST_RESTARTS):
             scales = self._scales(best.x)
-            has_sunk = self._is_vol & (np.abs(best.x) < _SUNK * scales)
-            if not has_sunk.any() or rms(best.residuals) < precision.noise:
+            is_near_zero = self._is_vol & (np.abs(best.x) < _NEAR_ZERO * scales)
+            if not is_near_zero.any() or rms(best.residuals) < precision.noise:
                 break
-            raised = np.where(has_sunk, _REVIVED * scales, best.x).clip(self._unknowns.low, self._unknowns.high)
+            raised = np.where(is_near_zero, _RESTART_SHARE * scales, best.x).clip(
+                self._unknowns.low, self._unknowns.high
+            )
             start = self.trials.tried(raised)
             if start is None:
                 return best, False
@@ -205,7 +207,7 @@ class _Search:
                 has_its_own |= is_inside
                 is_squeezed |= is_inside & is_zero[index]
 
-        flags = numb(point, self._is_vol) | (is_squeezed & (point.residuals > MISSED_BP))
+        flags = insensitive(point, self._is_vol) | (is_squeezed & (point.residuals > MISSED_BP))
         # One quote that is out of reach pulls its neighbours off too, so only the likeliest cause is named.
         if not flags.any() and has_its_own.all() and not pinned.any():
             flags = point.residuals < min(-MISSED_BP, _WORST_SHARE * point.residuals.min())

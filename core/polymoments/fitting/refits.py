@@ -61,8 +61,8 @@ class Refit(NamedTuple):
         varied = [*own, *((ALPHA, (piece,)) for piece in range(len(pillars)))]
         dynamics = self.model.dynamics.varying(varied)
         for_bonds = Settings(_BOND_TOL)
-        if settings.rung is not None:
-            for_bonds = Settings(order=rough_order(settings.rung), basis="hermite")
+        if settings.level is not None:
+            for_bonds = Settings(order=rough_order(settings.level), basis="hermite")
         bonds = pillar_prices(dynamics, self.state, pillars, for_bonds._replace(gradient=True))
         assert bonds.slopes is not None
         by_own, by_alpha = np.split(bonds.slopes[: len(varied)] / bonds.value, [len(own)])

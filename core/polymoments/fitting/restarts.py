@@ -40,10 +40,10 @@ def unstuck(x: Array, unknowns: Unknowns, evaluate: Evaluate) -> Array:
 
 def mirrored(x: Array, unknowns: Unknowns, evaluate: Evaluate) -> Array:
     """A speed that sinks to 0 while its mean soars cannot cross 0, though their product could. Step over."""
-    sunk = (np.abs(unknowns.start) > _MIRROR_STEP * np.abs(x)) & (unknowns.low < 0)
-    soared = np.abs(x) > _MIRROR_STEP * unknowns.sizes(unknowns.start)
-    if not (sunk.any() and soared.any()):
+    has_shrunk = (np.abs(unknowns.start) > _MIRROR_STEP * np.abs(x)) & (unknowns.low < 0)
+    has_grown = np.abs(x) > _MIRROR_STEP * unknowns.sizes(unknowns.start)
+    if not (has_shrunk.any() and has_grown.any()):
         return x
-    trial = x * np.select([sunk, soared], [-_MIRROR_STEP, -1 / _MIRROR_STEP], 1.0)
+    trial = x * np.select([has_shrunk, has_grown], [-_MIRROR_STEP, -1 / _MIRROR_STEP], 1.0)
     trial = trial.clip(unknowns.low, unknowns.high)
     return x if evaluate(trial) is None else trial

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..accuracy import Trail
+from ..accuracy import WarmStart
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..models import STATE, Model, Unknowns
@@ -120,7 +120,7 @@ class _Search:
         model = unknowns.model_at(self.best)
         first = quoter(model, unknowns.state_at(self.best), Settings(_TOL))
         highest = _highest_order(model, first.result.order)
-        self._settings = Settings(_LOOSEST_TOL, gradient=True, highest_order=highest, trail=Trail())
+        self._settings = Settings(_LOOSEST_TOL, gradient=True, highest_order=highest, warm_start=WarmStart())
         self._tighten(self._misfit(first.values))
         self.evaluate(self.best)
 

@@ -10,7 +10,7 @@ from ..accuracy import family
 from ..arrays import Array
 from ..errors import Breakdown
 from ..models import Model
-from ..solver import Settings, check_settings, usual_survey
+from ..solver import Settings, check_settings, usual_analysis
 
 MAX_MATRIX = 5000
 # Only that `order` is a whole number is checked at first. Its true limit depends on the basis.
@@ -32,12 +32,12 @@ def generator_matrix(model: Model, order: int, *, basis: str = "taylor", center:
         raise ValueError("a shifted model has no generator of its own; pass model.base")
     if dynamics.chain_size > 1:  # as in migration_matrix
         dynamics = dynamics.undiscounted()
-    survey = usual_survey(dynamics)
+    analysis = usual_analysis(dynamics)
     try:
-        functions = family(survey, settings.basis, settings.center)(order)
+        functions = family(analysis, settings.basis, settings.center)(order)
         size = functions.size * dynamics.chain_size
         if size > MAX_MATRIX:
             raise ValueError(f"order={order} gives a matrix of size {size:,}; the limit is {MAX_MATRIX:,}")
-        return functions.operator(survey.problem.periods[0].terms, dynamics.chain_size).dense()
+        return functions.operator(analysis.problem.periods[0].terms, dynamics.chain_size).dense()
     except Breakdown as breakdown:
         raise ValueError(f"basis={basis!r} cannot be used: {breakdown}") from None

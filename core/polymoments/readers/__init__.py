@@ -1,18 +1,18 @@
 """Files, pasted text and frames, turned into market data."""
 
-from .compounding import COMPOUNDING_WORDS
-from .contract_files import read_contracts
-from .curve_files import read_curve
-from .curve_layout import UnknownColumn
-from .evidence import meant_by
-from .grids import text_of
-from .rating_files import read_ratings
-from .series_files import read_series
-from .tables import Page, Sheet, line_of, read_table
-from .tenors import UNITS as TENOR_UNITS
-from .tenors import unit_named_in, whole_tenor
-from .units import UNIT_NAMES, UNIT_WORDS, UNITS
-from .vol_files import read_vols
+from .books.contract_files import read_contracts
+from .curves.compounding import COMPOUNDING_WORDS
+from .curves.files import read_curve
+from .curves.layout import UnknownColumn
+from .labels.evidence import meant_by
+from .labels.units import UNIT_NAMES, UNIT_WORDS, UNITS
+from .ratings.files import read_ratings
+from .series.files import read_series
+from .tables.grids import text_of
+from .tables.sheets import Page, Sheet, line_of, read_table
+from .tables.tenors import UNITS as TENOR_UNITS
+from .tables.tenors import unit_named_in, whole_tenor
+from .vols.files import read_vols
 
 __all__ = [
     "COMPOUNDING_WORDS", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS",

@@ -19,10 +19,10 @@ from .refining import estimate_at
 from .result import Labels, Result, columns_of
 from .solution import Solution
 from .steps import solve_at, solve_between
-from .usual import usual_survey
+from .usual import usual_analysis
 
 __all__ = [
     "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Claims", "Expectation", "Labels", "Limits",
     "Payoffs", "Result", "Settings", "Solution", "answer", "boundary_of", "check_axes", "check_settings", "checked",
-    "claims_at", "columns_of", "estimate_at", "solve_at", "solve_between", "usual_survey", "without_advice",
+    "claims_at", "columns_of", "estimate_at", "solve_at", "solve_between", "usual_analysis", "without_advice",
 ]  # fmt: skip

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..accuracy import Estimate, Survey
+from ..accuracy import Analysis, Estimate
 from ..arrays import EPS
 from ..engine import apply_events
 from ..models import States
+from .cash_flow_bounds import cash_flow_bounds
 from .checking import Settings
 from .claims import Claims
 from .posing import ONE, Expectation
 from .refining import estimate_at
-from .stakes import stakes
 
 # Noise is looked for at this many states, out to a chance of about 1e-13.
 _NOISE_POINTS = 33
-_NOISE_DEPTH = 30.0
+_NOISE_EXPONENT = 30.0
 
 
 def is_certain(claims: Claims, states: States) -> bool:
@@ -33,7 +33,7 @@ def is_certain(claims: Claims, states: States) -> bool:
     variances = [term.coefficient for term in problem.terms if len(term.axes) == 2]
     if any(variance.on(list(states.points.T)).any() for variance in variances):
         return False
-    reachable = Survey(problem, dynamics.region(states.box)).box(_NOISE_DEPTH).grid(_NOISE_POINTS)
+    reachable = Analysis(problem, dynamics.region(states.box)).box(_NOISE_EXPONENT).grid(_NOISE_POINTS)
     return not any(variance.on(list(reachable.T)).any() for variance in variances)
 
 
@@ -55,5 +55,5 @@ def from_bond_prices(claims: Claims, states: States, settings: Settings) -> Esti
         apply_events(date.after, values, units[:, :, index], timeline.live)
     value, *slopes = values[..., timeline.results]
     errors = (bonds.error + EPS * np.abs(bonds.value)).max(axis=(0, 2))
-    error = np.zeros(value.shape) + stakes(timeline, errors)
+    error = np.zeros(value.shape) + cash_flow_bounds(timeline, errors)
     return replace(bonds, value=value, error=error, slopes=np.array(slopes) if settings.gradient else None)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import BASES, FULL_PRECISION, MAX_ORDER, Box, Trail
+from ..accuracy import BASES, FULL_PRECISION, MAX_ORDER, Box, WarmStart
 from ..arrays import TINY, Array
 from ..models import Dynamics, Model, States, require_model
 from .result import Labels, Layout, axis_sizes
@@ -26,8 +26,8 @@ class Settings(NamedTuple):
     center: list[float] | None = None
     gradient: bool = False
     highest_order: int | None = None  # for a search, to which a quick refusal is worth more than a slow answer
-    trail: Trail | None = None  # for a search, whose solves each start where the last one ended
-    rung: int | None = None  # for a search among contracts: only this rung of the ladder for `tol`, with no error
+    warm_start: WarmStart | None = None  # for a search, whose solves each start where the last one ended
+    level: int | None = None  # for a search among contracts: only this rung of the ladder for `tol`, with no error
 
     @property
     def planning_tol(self) -> float:

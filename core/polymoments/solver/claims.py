@@ -12,9 +12,9 @@ from ..arrays import Array
 from ..engine import Function, Problem, Term, Timeline
 from ..market import Curve, forward_rates
 from ..models import Dynamics
+from .cash_flow_bounds import cash_flow_bounds
 from .checking import Settings
 from .refining import shift_factors
-from .stakes import stakes
 
 # At a fixed order, a fitted shift is solved to this tolerance.
 _FIXED_ORDER_TOL = 1e-10
@@ -38,8 +38,8 @@ class Claims(NamedTuple):
 
     def for_each_payment(self, settings: Settings, times: Array) -> Settings:
         """Those for the discount factors of the timeline's dates, whose errors add up."""
-        at_stake = stakes(self.timeline, self.known_discounts(times)).max()
-        return settings._replace(tol=settings.tol / max(at_stake, 1.0))
+        largest_cash = cash_flow_bounds(self.timeline, self.known_discounts(times)).max()
+        return settings._replace(tol=settings.tol / max(largest_cash, 1.0))
 
     def discounts(self, times: Array, settings: Settings) -> Estimate:
         """The curve, the spread and any fitted shift scale each date's cash to today. No choice is changed by that."""
@@ -49,8 +49,8 @@ class Claims(NamedTuple):
         known = self.known_discounts(times)
         if self.dynamics.shift is None:
             return Estimate(known, exact)
-        if settings.rung is not None:  # each rung gains about a digit
-            tol = self.for_each_payment(settings, times).tol / 10 ** (settings.rung + 1)
+        if settings.level is not None:  # each rung gains about a digit
+            tol = self.for_each_payment(settings, times).tol / 10 ** (settings.level + 1)
             rough = Settings(max(tol, _TIGHTEST_IN_A_SEARCH), gradient=settings.gradient)
             return shift_factors(self.dynamics, times, rough) * known
         if settings.order:  # which is that of the induction, and may not suit a long bond
@@ -73,4 +73,4 @@ class Claims(NamedTuple):
 
 
 def _constant(value: float) -> Function:
-    return Function(lambda x: value, degree=0, tame=True)
+    return Function(lambda x: value, degree=0, entire=True)

@@ -11,12 +11,13 @@ import numpy as np
 from .. import checks
 from ..accuracy import (
     FULL_PRECISION,
+    Analysis,
     Assessment,
     Estimate,
     Goal,
-    Induction,
-    Inductions,
-    Survey,
+    InductionProblem,
+    InductionSolver,
+    Probes,
     bond_slopes,
     refine,
     rotation_for,
@@ -25,12 +26,12 @@ from ..arrays import Array
 from ..engine import Approximation, Date
 from ..errors import Breakdown
 from ..models import Dynamics, States
+from .cash_flow_bounds import cash_flow_bounds
 from .certain import from_bond_prices, is_certain
 from .checking import Settings
 from .claims import Claims
 from .posing import ONE, Expectation
 from .refining import derivative_count, directions, empty_estimate, estimate_at, name_the_cause, require_rates
-from .stakes import stakes
 from .surface import Surface
 
 # Refinement gets this share of the tolerance. In a shifted model, the rest is for the shift's discount factors.
@@ -63,7 +64,7 @@ def claims_at(claims: Claims, states: States, settings: Settings) -> Estimate:
         return empty_estimate(shape, claims.dynamics, settings)
     if is_certain(claims, states):
         return from_bond_prices(claims, states, settings)
-    return _Induction(claims, states, settings).estimate()
+    return _PosedClaims(claims, states, settings).estimate()
 
 
 def boundary_of(claims: Claims, states: States, settings: Settings) -> Boundary:
@@ -71,10 +72,10 @@ def boundary_of(claims: Claims, states: States, settings: Settings) -> Boundary:
     if not claims.timeline.last_choice() or is_certain(claims, states):
         none = np.zeros(0, int)
         return Boundary(none, none, none, none, np.zeros((0, claims.dynamics.factors)))
-    return _Induction(claims, states, settings).boundary()
+    return _PosedClaims(claims, states, settings).boundary()
 
 
-class _Induction:
+class _PosedClaims:
     def __init__(self, claims: Claims, states: States, settings: Settings) -> None:
         dynamics = claims.dynamics
         if dynamics.factors > 2:
@@ -99,20 +100,20 @@ class _Induction:
 
         self._discounts = claims.discounts(times, settings)
         _require_finite(self._discounts.value, times)
-        self._survey = Survey(problem, region, settings.planning_tol)
+        self._analysis = Analysis(problem, region, settings.planning_tol)
         prices = np.ones(len(times))
-        if self._survey.grows:  # a bond, so rates can be negative
+        if self._analysis.grows:  # a bond, so rates can be negative
             prices = np.maximum(_highest_prices(dynamics, states, times), 1)
-        sizes = stakes(claims.timeline, self._discounts.value * prices)
-        self._cash_error = _CHOICE_MARGIN * stakes(claims.timeline, self._discounts.error * prices)
-        self._survey.aim_at(max(settings.planning_tol / max(sizes.max(), 1.0), FULL_PRECISION))
-        require_rates(dynamics, self._survey, self._rotation)
+        sizes = cash_flow_bounds(claims.timeline, self._discounts.value * prices)
+        self._cash_error = _CHOICE_MARGIN * cash_flow_bounds(claims.timeline, self._discounts.error * prices)
+        self._analysis.aim_at(max(settings.planning_tol / max(sizes.max(), 1.0), FULL_PRECISION))
+        require_rates(dynamics, self._analysis, self._rotation)
 
         if dynamics.chain is not None:
             problem = claims.discounted_while_live(problem)
         owners = [*range(len(sizes)), *self._owners_today()]
-        induction = Induction(problem, claims.timeline, self._scales, sizes[owners], slopes)
-        self._inductions = Inductions(self._survey, induction)
+        induction = InductionProblem(problem, claims.timeline, self._scales, sizes[owners], slopes)
+        self._inductions = InductionSolver(self._analysis, induction)
 
     def estimate(self) -> Estimate:
         surface = self._surface()
@@ -137,21 +138,21 @@ class _Induction:
         return Boundary(*(np.concatenate(parts) for parts in zip(*rows, strict=True)))
 
     def _surface(self) -> Surface:
-        settings, survey = self._settings, self._survey
-        along = directions(survey.problem, settings)
+        settings, analysis = self._settings, self._analysis
+        along = directions(analysis.problem, settings)
         if settings.order:
             return self._unmeasured(self._inductions.at_order(settings.order, along))
-        if settings.rung is not None:
-            return self._unmeasured(self._inductions.at_rung(settings.rung, along))
-        probes = self._inductions.probes()
+        if settings.level is not None:
+            return self._unmeasured(self._inductions.at_level(settings.level, along))
+        probes = Probes(analysis, self._inductions.ranges)
         goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if self._claims.dynamics.shift else 1.0))
-        parameters = len(survey.problem.bumped) if settings.gradient else None
-        assessment = refine(self._inductions.ladders(), probes, goal, parameters)
-        name_the_cause(assessment, survey)
-        return Surface(self._expectation, survey, assessment, probes, rotation=self._rotation)
+        parameters = len(analysis.problem.bumped) if settings.gradient else None
+        assessment = refine(self._inductions.sequences(), probes, goal, parameters)
+        name_the_cause(assessment, analysis)
+        return Surface(self._expectation, analysis, assessment, probes, rotation=self._rotation)
 
     def _unmeasured(self, approximation: Approximation) -> Surface:
-        return Surface(self._expectation, self._survey, Assessment.unmeasured(approximation), rotation=self._rotation)
+        return Surface(self._expectation, self._analysis, Assessment.unmeasured(approximation), rotation=self._rotation)
 
     def _owners_today(self) -> list[int]:
         return [self._claims.timeline.owners[choice.target] for choice in self._dates[-1].choices]

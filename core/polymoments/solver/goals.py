@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..accuracy import ONE_DEVIATION, Goal, Survey
+from ..accuracy import ONE_DEVIATION, Analysis, Goal
 from ..arrays import Array
 from .posing import ONE, Expectation
 
@@ -17,24 +17,30 @@ _SEVEN_DEVIATIONS = 24.0
 _FURTHER_SHARE = 0.1
 
 
-def goal_for(expectation: Expectation, survey: Survey, tol: float) -> Goal:
+def goal_for(expectation: Expectation, analysis: Analysis, tol: float) -> Goal:
     """Prices and probabilities are judged absolutely, and other payoffs by their usual size."""
     if expectation.payoffs is ONE:
         return Goal(tol)
-    sizes = _sizes(survey, ONE_DEVIATION)
-    kinked = np.array([not payoff.smooth for payoff in survey.problem.payoffs])
-    if kinked.any() and survey.features.payoffs:  # one may only just begin to pay
-        sizes = np.maximum(sizes, _FURTHER_SHARE * _sizes(survey, _FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
+    sizes = _sizes(analysis, ONE_DEVIATION)
+    kinked = np.array([not payoff.smooth for payoff in analysis.problem.payoffs])
+    if kinked.any() and analysis.features.payoffs:  # one may only just begin to pay
+        sizes = np.maximum(sizes, _FURTHER_SHARE * _sizes(analysis, _FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
     if not sizes.all():
-        further = np.where(_sizes(survey, _FIVE_DEVIATIONS) > 0, _sizes(survey, _SEVEN_DEVIATIONS), 0.0)
+        further = np.where(_sizes(analysis, _FIVE_DEVIATIONS) > 0, _sizes(analysis, _SEVEN_DEVIATIONS), 0.0)
         sizes = np.where(sizes > 0, sizes, further)
     floors = np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
     choices = expectation.chain_payoffs.shape[1]
-    rungs_are_dear = expectation.dynamics.chain is not None or (survey.factors > 1 and survey.features.projected)
-    return Goal(tol, floors.repeat(choices), relative=not rungs_are_dear)
+    levels_are_expensive = expectation.dynamics.chain is not None or (
+        analysis.factors > 1 and analysis.features.projected
+    )
+    return Goal(tol, floors.repeat(choices), relative=not levels_are_expensive)
 
 
-def _sizes(survey: Survey, depth: float) -> Array:
-    x = list(survey.usual_box(min(depth, survey.farthest) if depth > ONE_DEVIATION else depth).grid(_SIZE_POINTS).T)
-    values = np.abs([payoff.on(x) for payoff in survey.problem.payoffs])
+def _sizes(analysis: Analysis, exponent: float) -> Array:
+    x = list(
+        analysis.usual_box(min(exponent, analysis.farthest) if exponent > ONE_DEVIATION else exponent)
+        .grid(_SIZE_POINTS)
+        .T
+    )
+    values = np.abs([payoff.on(x) for payoff in analysis.problem.payoffs])
     return values.max(axis=1, where=np.isfinite(values), initial=0)

@@ -10,19 +10,19 @@ import numpy as np
 from .. import checks
 from ..accuracy import (
     ONE_DEVIATION,
+    Analysis,
     Assessment,
     Box,
     Estimate,
     Goal,
     Probes,
     Rotation,
-    Survey,
     chebyshev_grid,
     family,
-    ladders,
     likely_cause,
     refine,
     rotation_for,
+    sequences,
     trusts,
 )
 from ..arrays import Array
@@ -44,11 +44,11 @@ _INSTANT = 1e-9
 # The shift's factor multiplies every value, so it gets only a small share of the tolerance.
 _SHIFT_SHARE = 1 / 8
 # A witness is solved this much tighter than what it checks, and their gap, seen only at the probes, is widened.
-_WITNESS_SHARE = 1 / 2
+_CROSS_CHECK_SHARE = 1 / 2
 _GAP_MARGIN = 1.5
 # Migration rates must not be negative at this many points, out to a chance of about 1e-9.
 _RATE_POINTS = 257
-_RATE_DEPTH = 20.0
+_RATE_EXPONENT = 20.0
 
 
 def estimate_at(expectation: Expectation, states: States, settings: Settings, splits: int = 0) -> Estimate:
@@ -95,29 +95,29 @@ class _Plan:
         self._settings = settings
         problem = _without_time_zero(expectation).problem(settings.gradient)
         region = expectation.dynamics.region(box)
-        self.survey = self.placed = Survey(problem, region, settings.planning_tol)
+        self.analysis = self.placed = Analysis(problem, region, settings.planning_tol)
         self._rotation: Rotation | None = None
         if not settings.order and settings.basis in _GRIDS and expectation.times.any():
             self._rotation = rotation_for(problem, region)
         if self._rotation is not None:
             rotated = self._rotation.problem(problem)
-            self.placed = Survey(rotated, self._rotation.region(region, points), settings.planning_tol)
+            self.placed = Analysis(rotated, self._rotation.region(region, points), settings.planning_tol)
 
     def surface(self) -> Surface:
-        expectation, settings, survey = self._expectation, self._settings, self.survey
+        expectation, settings, analysis = self._expectation, self._settings, self.analysis
         require_rates(expectation.dynamics, self.placed, self._rotation, nearby=bool(settings.order))
         if settings.order:
-            basis = family(survey, settings.basis, settings.center)(settings.order)
-            approximation = approximate(survey.problem, basis, directions(survey.problem, settings))
-            surface = Surface(expectation, survey, Assessment.unmeasured(approximation))
+            basis = family(analysis, settings.basis, settings.center)(settings.order)
+            approximation = approximate(analysis.problem, basis, directions(analysis.problem, settings))
+            surface = Surface(expectation, analysis, Assessment.unmeasured(approximation))
         elif not expectation.times.any():
-            surface = _only_today(expectation, survey, settings)
+            surface = _only_today(expectation, analysis, settings)
         else:
             probes = Probes(self.placed)
             goal = goal_for(expectation, self.placed, settings.tol)
             assessment = _refined(self.placed, probes, goal, settings)
             name_the_cause(assessment, self.placed)
-            surface = Surface(expectation, survey, assessment, probes, goal.floor, rotation=self._rotation)
+            surface = Surface(expectation, analysis, assessment, probes, goal.floor, rotation=self._rotation)
 
         if expectation.dynamics.shift:
             surface.shift = shift_factors(expectation.dynamics, expectation.times, settings)[:, None, None]
@@ -130,38 +130,38 @@ def empty_estimate(shape: tuple[int, ...], dynamics: Dynamics, settings: Setting
     return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
 
 
-def name_the_cause(assessment: Assessment, survey: Survey) -> None:
+def name_the_cause(assessment: Assessment, analysis: Analysis) -> None:
     """Add to the obstacle, if the goal was missed for a usual reason."""
-    if not assessment.met and (cause := likely_cause(survey, assessment.obstacle)):
+    if not assessment.met and (cause := likely_cause(analysis, assessment.obstacle)):
         assessment.obstacle += f". The likely cause is that {cause}"
 
 
-def require_rates(dynamics: Dynamics, survey: Survey, rotation: Rotation | None, nearby: bool = False) -> None:
+def require_rates(dynamics: Dynamics, analysis: Analysis, rotation: Rotation | None, nearby: bool = False) -> None:
     """Refuse negative migration rates. A fixed order does not look at where the process goes, so only `nearby`."""
     if dynamics.chain is None:
         return
-    points = (survey.region.box if nearby else survey.box(_RATE_DEPTH)).grid(_RATE_POINTS)
+    points = (analysis.region.box if nearby else analysis.box(_RATE_EXPONENT)).grid(_RATE_POINTS)
     if rotation is not None:
         points = rotation.back(points)
-    for _, scalars in dynamics.schedule(survey.problem.horizon):
+    for _, scalars in dynamics.schedule(analysis.problem.horizon):
         dynamics.chain.require_rates(points, scalars, dynamics.space)
 
 
-def _refined(survey: Survey, probes: Probes, goal: Goal, settings: Settings) -> Assessment:
-    def climb(basis: str, goal: Goal, parameters: int | None) -> Assessment:
-        offered = ladders(survey, basis, settings.center)
+def _refined(analysis: Analysis, probes: Probes, goal: Goal, settings: Settings) -> Assessment:
+    def refined_in(basis: str, goal: Goal, parameters: int | None) -> Assessment:
+        offered = sequences(analysis, basis, settings.center)
         if highest := settings.highest_order:
-            offered = (ladder.up_to(highest) for ladder in offered)
-        return refine(offered, probes, goal, parameters, settings.trail)
+            offered = (sequence.up_to(highest) for sequence in offered)
+        return refine(offered, probes, goal, parameters, settings.warm_start)
 
-    found = climb(settings.basis, goal, len(survey.problem.bumped) if settings.gradient else None)
-    if settings.basis == "auto" or not found.met or trusts(survey, settings.basis):
+    found = refined_in(settings.basis, goal, len(analysis.problem.bumped) if settings.gradient else None)
+    if settings.basis == "auto" or not found.met or trusts(analysis, settings.basis):
         return found
 
     # The user's basis can settle on a wrong value here, so one that cannot is called as a witness.
-    witness = climb("auto", goal._replace(tol=goal.tol * _WITNESS_SHARE), None)
-    gap = np.abs(probes.values(found.approximation) - probes.values(witness.approximation)).max(axis=1)
-    found.error = np.maximum(found.error, _GAP_MARGIN * gap + witness.error)
+    cross_check = refined_in("auto", goal._replace(tol=goal.tol * _CROSS_CHECK_SHARE), None)
+    gap = np.abs(probes.values(found.approximation) - probes.values(cross_check.approximation)).max(axis=1)
+    found.error = np.maximum(found.error, _GAP_MARGIN * gap + cross_check.error)
     found.obstacle = f"the {settings.basis} basis settles on a value that a safer basis does not confirm"
     return found
 
@@ -185,8 +185,8 @@ def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estim
         prices.slopes[-dynamics.factors :] = 0  # the state of the fit stays where it is
     factors = prices.power(-1) * curve.discount(times)
     if factors.slopes is not None:
-        for layer, slot in enumerate(dynamics.slots):
-            factors.slopes[layer] += factors.value * curve_slopes(curve, slot, times)
+        for tangent, slot in enumerate(dynamics.slots):
+            factors.slopes[tangent] += factors.value * curve_slopes(curve, slot, times)
     return factors
 
 
@@ -199,12 +199,12 @@ def _without_time_zero(expectation: Expectation) -> Expectation:
     return expectation._replace(times=np.where(times > 0, times, stand_in))
 
 
-def _only_today(expectation: Expectation, survey: Survey, settings: Settings) -> Surface:
+def _only_today(expectation: Expectation, analysis: Analysis, settings: Settings) -> Surface:
     """Nothing is read from the engine, so its smallest grid will do."""
-    basis = chebyshev_grid(survey.reaches, 2, ONE_DEVIATION, enveloped=False)
-    approximation = approximate(survey.problem, basis, directions(survey.problem, settings))
-    probes = Probes(survey)
-    return Surface(expectation, survey, Assessment(approximation, probes.uniform(0.0), excess=0.0), probes)
+    basis = chebyshev_grid(analysis.truncations, 2, ONE_DEVIATION, enveloped=False)
+    approximation = approximate(analysis.problem, basis, directions(analysis.problem, settings))
+    probes = Probes(analysis)
+    return Surface(expectation, analysis, Assessment(approximation, probes.uniform(0.0), excess=0.0), probes)
 
 
 def derivative_count(dynamics: Dynamics, settings: Settings) -> int:

@@ -39,7 +39,7 @@ class Solution:
         self._settings = settings
         self._expectation = surface.expectation
         self._space = surface.expectation.dynamics.space
-        self._box = surface.survey.region.box
+        self._box = surface.analysis.region.box
         self._time_shape = time_shape
         self._shape = time_shape + axis_sizes(surface.expectation.labels)
         self.states = tuple(self._space.change.state(np.array(corner)).squeeze().tolist() for corner in self._box)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..accuracy import Survey, deviation
+from ..accuracy import Analysis, deviation
 from ..arrays import Array
 from ..models import States
 from .posing import Expectation
@@ -26,20 +26,20 @@ _WIDE_TIMES = 2
 _MOST_PARTS = 256
 
 
-def crowded_axis(survey: Survey) -> int | None:
+def crowded_axis(analysis: Analysis) -> int | None:
     """The axis to split before trying, if a kinked payoff would need too fine a grid."""
-    times = survey.problem.times
-    if times.min() == times.max() and survey.region.box.is_point:
+    times = analysis.problem.times
+    if times.min() == times.max() and analysis.region.box.is_point:
         return None
-    if all(payoff.tame for payoff in survey.problem.payoffs) or not survey.features.payoffs:
+    if all(payoff.entire for payoff in analysis.problem.payoffs) or not analysis.features.payoffs:
         return None
-    for reach in survey.reaches:
-        shortest, longest = deviation(reach, times.min()), deviation(reach, times.max())
-        low, high = reach.interval(survey.depth)
+    for truncation in analysis.truncations:
+        shortest, longest = deviation(truncation, times.min()), deviation(truncation, times.max())
+        low, high = truncation.interval(analysis.exponent)
         is_wide = high - low > _WIDEST_INTERVAL * shortest and times.max() > _WIDE_TIMES * times.min()
-        if is_wide or longest > _WIDEST_RATIO[survey.factors - 1] * shortest:
+        if is_wide or longest > _WIDEST_RATIO[analysis.factors - 1] * shortest:
             return _TIMES
-        parts = (reach.start[1] - reach.start[0]) / (_WIDEST_STATES[survey.factors - 1] * shortest)
+        parts = (truncation.start[1] - truncation.start[0]) / (_WIDEST_STATES[analysis.factors - 1] * shortest)
         if 1 < parts < _MOST_PARTS:
             return _STATES
     return None

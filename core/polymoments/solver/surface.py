@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..accuracy import Assessment, Estimate, Probes, Rotation, Survey
+from ..accuracy import Analysis, Assessment, Estimate, Probes, Rotation
 from ..arrays import EPS, Array
 from ..engine import IMAGINARY_STEP, Approximation, Chebyshev, Grid, Line, Problem
 from .posing import Expectation
@@ -29,7 +29,7 @@ class Surface:
     """Values have the axes (point, time, chain state, column). At time 0 they are the payoff itself."""
 
     expectation: Expectation
-    survey: Survey
+    analysis: Analysis
     assessment: Assessment
     probes: Probes | None = None  # None at a fixed order, whose error is not known
     floor: Array | float = 1.0  # values below this size are judged absolutely
@@ -62,7 +62,7 @@ class Surface:
         """The same values on the box alone, where far fewer points carry them and evaluation is quicker."""
         approximation = self.assessment.approximation
         basis = approximation.basis
-        _, domain, box = self.survey.region
+        _, domain, box = self.analysis.region
         if not isinstance(basis, Grid) or len(basis.lines) > 1 or box.is_point:
             return self
         checkpoints = box.grid(_NARROW_CHECKPOINTS)
@@ -84,7 +84,7 @@ class Surface:
     def _unshifted(self, points: Array) -> Array:
         values = self.assessment.approximation.at(self._placed(points))
         if self._today is not None:
-            payoff = _payoff(self.survey.problem, points)
+            payoff = _payoff(self.analysis.problem, points)
             if not np.isfinite(payoff).all():
                 raise ValueError("the payoff is not finite at the state, where time 0 needs it")
             values[:, self._today] = payoff
@@ -101,18 +101,18 @@ class Surface:
     def _slopes(self, points: Array) -> Array:
         """Derivatives in the parameters, then in the states."""
         approximation = self.assessment.approximation
-        parameters = len(self.survey.problem.bumped)
+        parameters = len(self.analysis.problem.bumped)
         factors = points.shape[1]
         if not self.assessment.met:  # the refinement never got to them, or they did not settle
             return np.full((parameters + factors, len(points), *approximation.coefficients.shape[2:]), np.nan)
         placed = self._placed(points)
-        in_parameters = [approximation.at(placed, layer=1 + index) for index in range(parameters)]
+        in_parameters = [approximation.at(placed, tangent=1 + index) for index in range(parameters)]
         in_variables = np.array([approximation.at(placed, slope=axis) for axis in range(factors)])
         if self.rotation is not None:
             in_variables = np.tensordot(self.rotation.matrix.T, in_variables, 1)
         slopes = np.array([*in_parameters, *in_variables])
         if self._today is not None:
-            slopes[:, :, self._today] = _payoff_slopes(self.survey.problem, points)
+            slopes[:, :, self._today] = _payoff_slopes(self.analysis.problem, points)
         stretch, _ = self.expectation.dynamics.space.change.slopes(points[:, 0])
         slopes[parameters] /= np.reshape(stretch, (-1, 1, 1, 1))  # from the engine's variable to the state
         return slopes

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..accuracy import FOUR_DEVIATIONS, Box, Survey, resting_point
+from ..accuracy import FOUR_DEVIATIONS, Analysis, Box, equilibrium
 from ..arrays import Interval
 from ..errors import Breakdown, ConvergenceError
 from ..models import Dynamics
@@ -18,19 +18,19 @@ _HORIZON = np.array([30.0])
 _FROM_EDGE = 0.05
 
 
-def usual_survey(dynamics: Dynamics) -> Survey:
+def usual_analysis(dynamics: Dynamics) -> Analysis:
     """That of a long bond, from where the drift vanishes, or else from a point inside the domain."""
     guess = [_inside(domain) for domain in dynamics.space.domain]
     undiscounted = Expectation(dynamics.undiscounted(), ONE, _HORIZON).problem()
-    state = resting_point(undiscounted, dynamics.region(Box(guess, guess)))
-    return Survey(Expectation(dynamics, ONE, _HORIZON).problem(), dynamics.region(Box(state, state)))
+    state = equilibrium(undiscounted, dynamics.region(Box(guess, guess)))
+    return Analysis(Expectation(dynamics, ONE, _HORIZON).problem(), dynamics.region(Box(state, state)))
 
 
 @np.errstate(all="ignore")
 def usual_box(dynamics: Dynamics) -> Box:
     """The states within about four standard deviations."""
     try:
-        return usual_survey(dynamics.undiscounted()).box(FOUR_DEVIATIONS)
+        return usual_analysis(dynamics.undiscounted()).box(FOUR_DEVIATIONS)
     except Breakdown as breakdown:
         raise ConvergenceError(f"{breakdown}. Pass states=(low, high)") from None
 

@@ -20,7 +20,7 @@ _GAPS_IN_PANEL = 4
 _NEWTON_STEPS = 8
 
 
-class Piece(NamedTuple):
+class ReferenceElement(NamedTuple):
     """One piece, on [-1, 1]. `from_moments` takes the Legendre moments on each panel to those of each point."""
 
     nodes: Nodes
@@ -38,7 +38,7 @@ class Sampling(NamedTuple):
 
 
 class Elements(Line):
-    """`order` points on each piece between `cuts`. The second derivative is in weak form.
+    """`order` points on each piece between `boundaries`. The second derivative is in weak form.
 
     That form asks for a continuous slope at each joint, and for no slope at an end that has noise.
 
@@ -49,32 +49,32 @@ class Elements(Line):
     masses: Array
 
     @property
-    def joints(self) -> Array:
+    def interior_boundaries(self) -> Array:
         """The places among the points at which pieces meet."""
-        return np.arange(1, len(self.cuts) - 1) * (self.order - 1)
+        return np.arange(1, len(self.boundaries) - 1) * (self.order - 1)
 
     @functools.cached_property
-    def by_piece(self) -> Array:
+    def by_element(self) -> Array:
         """The places among the points of each piece's own, a row for each."""
-        return np.arange(len(self.cuts) - 1)[:, None] * (self.order - 1) + np.arange(self.order)
+        return np.arange(len(self.boundaries) - 1)[:, None] * (self.order - 1) + np.arange(self.order)
 
     @functools.cached_property
     def panels(self) -> Array:
-        return self._on_each_piece(piece_of(self.order).panels)
+        return self._on_each_element(reference_element(self.order).panels)
 
     def coefficients(self, moments: Array) -> Array:
         """From a function's Legendre moments (panel, degree, ...) to its projection (point, ...)."""
-        from_moments = piece_of(self.order).from_moments
-        by_piece = moments.reshape(len(self.cuts) - 1, from_moments.shape[1], -1)
-        total = np.zeros((len(self.masses), by_piece.shape[2]), moments.dtype)
-        for index, own in enumerate(by_piece):
+        from_moments = reference_element(self.order).from_moments
+        by_element = moments.reshape(len(self.boundaries) - 1, from_moments.shape[1], -1)
+        total = np.zeros((len(self.masses), by_element.shape[2]), moments.dtype)
+        for index, own in enumerate(by_element):
             total[self._points_of(index)] += product(from_moments, own)
         return (total / self.masses[:, None]).reshape(-1, *moments.shape[2:])
 
-    def sampling(self, count: int, cuts: Sequence[float] = ()) -> Sampling:
-        """With this many Gauss points on each piece, after cutting at any further `cuts`. There is no envelope."""
+    def sampling(self, count: int, boundaries: Sequence[float] = ()) -> Sampling:
+        """Return `count` Gauss points on each element, after adding any further `boundaries`. It has no envelope."""
         points, weights = _gauss_rule(count)
-        ends = np.union1d(self.cuts, cuts)
+        ends = np.union1d(self.boundaries, boundaries)
         halves = np.diff(ends)[:, None] / 2
         u = (ends[:-1, None] + halves * (points + 1)).ravel()
         table = self._interpolation(u, slope=False)
@@ -84,7 +84,7 @@ class Elements(Line):
 
     def projection_from(self, other: Elements) -> Array:
         """The matrix that projects a function on other pieces of the same interval."""
-        u, _, project = self.sampling(max(self.order, other.order), other.cuts)
+        u, _, project = self.sampling(max(self.order, other.order), other.boundaries)
         return product(project, other._interpolation(u, slope=False).T)
 
     @functools.cached_property
@@ -101,42 +101,42 @@ class Elements(Line):
         stretch, _ = self.coordinate.slopes(self.u)
         return (self.at_ends / stretch)[:, None] * self._slopes
 
-    def _points_of(self, piece: int) -> slice:
-        first = piece * (self.order - 1)
+    def _points_of(self, element: int) -> slice:
+        first = element * (self.order - 1)
         return slice(first, first + self.order)
 
-    def _on_each_piece(self, points: Array) -> Array:
+    def _on_each_element(self, points: Array) -> Array:
         """Points from -1 to 1, repeated on each piece. A joint comes once."""
-        cuts = np.array(self.cuts)
-        placed = cuts[:-1, None] + np.diff(cuts)[:, None] * (points[:-1] + 1) / 2
-        return np.append(placed, cuts[-1])
+        boundaries = np.array(self.boundaries)
+        placed = boundaries[:-1, None] + np.diff(boundaries)[:, None] * (points[:-1] + 1) / 2
+        return np.append(placed, boundaries[-1])
 
     def _place(self) -> tuple[Array, Array, Array]:
-        piece = piece_of(self.order)
-        u = self._on_each_piece(piece.nodes.points)
+        element = reference_element(self.order)
+        u = self._on_each_element(element.nodes.points)
         self.masses = np.zeros(len(u))
         first, second = np.zeros((2, len(u), len(u)))
-        for index, half in enumerate(np.diff(self.cuts) / 2):
+        for index, half in enumerate(np.diff(self.boundaries) / 2):
             own = self._points_of(index)
-            self.masses[own] += piece.masses * half
-            first[own, own] += piece.masses[:, None] * piece.nodes.first
-            second[own, own] += piece.masses[:, None] * piece.nodes.second / half
+            self.masses[own] += element.masses * half
+            first[own, own] += element.masses[:, None] * element.nodes.first
+            second[own, own] += element.masses[:, None] * element.nodes.second / half
         self._slopes = first / self.masses[:, None]
         return u, self._slopes, second / self.masses[:, None]
 
     def _interpolation(self, u: Array, slope: bool) -> Array:
-        nodes = piece_of(self.order).nodes
+        nodes = reference_element(self.order).nodes
         table = np.zeros((len(self.masses), len(u)))
-        pieces = np.searchsorted(self.cuts[1:-1], u)
-        for index, width in enumerate(np.diff(self.cuts)):
-            inside = pieces == index
-            own = nodes.table((u[inside] - self.cuts[index]) * (2 / width) - 1)
+        elements = np.searchsorted(self.boundaries[1:-1], u)
+        for index, width in enumerate(np.diff(self.boundaries)):
+            inside = elements == index
+            own = nodes.table((u[inside] - self.boundaries[index]) * (2 / width) - 1)
             table[self._points_of(index), inside] = product(nodes.first.T * (2 / width), own) if slope else own
         return table
 
 
 @functools.lru_cache(maxsize=64)
-def piece_of(order: int) -> Piece:
+def reference_element(order: int) -> ReferenceElement:
     points, highest = _lobatto_points(order)
     masses = 2 / (order * (order - 1) * highest**2)
     gaps = points[:, None] - points
@@ -152,7 +152,7 @@ def piece_of(order: int) -> Piece:
     panels = np.append(points[:-1:_GAPS_IN_PANEL], 1.0)
     inside = panels[:-1, None] + np.diff(panels)[:, None] * (GAUSS_POINTS + 1) / 2
     values = nodes.table(inside.ravel()).reshape(-1, len(GAUSS_WEIGHTS))
-    return Piece(nodes, masses, panels, product(values, TO_LEGENDRE).reshape(order, -1))
+    return ReferenceElement(nodes, masses, panels, product(values, TO_LEGENDRE).reshape(order, -1))
 
 
 @functools.lru_cache(maxsize=32)

@@ -34,17 +34,19 @@ class Legendre(Grid):
     name = "legendre"
     lines: Sequence[Elements]
 
-    def __init__(self, lines: Sequence[Elements], kinks: Sequence[float] | None = None, jointed: bool = True) -> None:
+    def __init__(
+        self, lines: Sequence[Elements], kinks: Sequence[float] | None = None, is_aligned: bool = True
+    ) -> None:
         super().__init__(lines)
         self._kinks = kinks
-        self._jointed = jointed
+        self._is_aligned = is_aligned
         self._kept_calls: list[Formula] = []
         self._kept_motion: Array | float = 0.0
         self.order = max(line.order for line in lines)
         # A narrow piece between two joints has a larger derivative matrix.
-        cuts = lines[0].cuts
-        width = cuts[-1] - cuts[0]
-        self.noise *= math.sqrt(width / np.diff(cuts[1:-1]).min(initial=width))
+        boundaries = lines[0].boundaries
+        width = boundaries[-1] - boundaries[0]
+        self.noise *= math.sqrt(width / np.diff(boundaries[1:-1]).min(initial=width))
 
     def project(self, function: Function) -> Array:
         return self.project_all([function])[:, 0]
@@ -97,7 +99,7 @@ class Legendre(Grid):
         return products
 
     def _on_a_plane(self, function: Function) -> Array:
-        return function.on(self.grid) if function.tame else on_a_plane(function, *self.lines)
+        return function.on(self.grid) if function.entire else on_a_plane(function, *self.lines)
 
     def _products(self, term: Term, terms: Sequence[Term]) -> list[Product]:
         values = self._coefficient(term, terms)
@@ -131,40 +133,40 @@ class Legendre(Grid):
     def _coefficient(self, term: Term, terms: Sequence[Term]) -> Array:
         """Its values on the grid. At a joint, they are a mean of both sides."""
         function = term.coefficient
-        if not function.smooth and not self._jointed and len(term.axes) < 2:
+        if not function.smooth and not self._is_aligned and len(term.axes) < 2:
             return self._on_a_plane(function)
         values = function.on(self.grid) + 0.0
         if all(other.coefficient.smooth for other in terms):
             return values
         for axis, line in enumerate(self.lines):
             variances = [other.coefficient for other in terms if other.axes == (axis, axis)]
-            for piece, joint in enumerate(line.joints):
+            for element, boundary in enumerate(line.interior_boundaries):
                 # Each side counts by the time that the process spends there: its width over its variance.
-                shares = np.diff(line.cuts[piece : piece + 3]).reshape(2, *[1] * (len(self.lines) - 1))
-                sides = self._beside(axis, joint)
+                shares = np.diff(line.boundaries[element : element + 3]).reshape(2, *[1] * (len(self.lines) - 1))
+                sides = self._beside(axis, boundary)
                 for variance in variances:
                     noise = variance.on(sides)
                     shares = shares / np.where((noise.real > 0).all(axis=0), noise, 1.0)
                 mean = (function.on(sides) * shares).sum(axis=0) / shares.sum(axis=0)
                 values = values.astype(np.result_type(values, mean))
-                values.swapaxes(0, axis)[joint] = mean
+                values.swapaxes(0, axis)[boundary] = mean
         return values
 
-    def _beside(self, axis: int, joint: int) -> list[Array]:
+    def _beside(self, axis: int, boundary: int) -> list[Array]:
         """The grid just below and just above a joint, along a new first axis."""
         line = self.lines[axis]
-        step = _BESIDE * max(abs(line.cuts[0]), abs(line.cuts[-1]))
-        sides = [x.swapaxes(0, axis)[[joint, joint]] for x in self.grid]
-        sides[axis].T[...] = line.coordinate.state(line.u[joint] + np.array([-step, step]))
+        step = _BESIDE * max(abs(line.boundaries[0]), abs(line.boundaries[-1]))
+        sides = [x.swapaxes(0, axis)[[boundary, boundary]] for x in self.grid]
+        sides[axis].T[...] = line.coordinate.state(line.u[boundary] + np.array([-step, step]))
         return sides
 
     def _allow_for_stiff_edges(self, matrix: Array) -> None:
         """The process can linger in a short, stiff piece between an edge and a kink, and rounds to match."""
         diagonal = np.abs(matrix.diagonal())
-        pieces = (diagonal[: self.order], diagonal[-self.order :])
-        for on_edge, piece in zip(self.lines[0].on_edge, pieces, strict=True):
-            if on_edge and len(self.lines[0].joints):
-                self.noise = max(self.noise, float(np.median(piece)))
+        elements = (diagonal[: self.order], diagonal[-self.order :])
+        for on_edge, element in zip(self.lines[0].on_edge, elements, strict=True):
+            if on_edge and len(self.lines[0].interior_boundaries):
+                self.noise = max(self.noise, float(np.median(element)))
 
 
 class QuietLegendre(Legendre):
@@ -174,8 +176,8 @@ class QuietLegendre(Legendre):
     instead, to what the drift swamps, and nothing is asked of the solution.
     """
 
-    def __init__(self, lines: Sequence[Elements], jointed: bool) -> None:
-        super().__init__(lines, jointed=jointed)
+    def __init__(self, lines: Sequence[Elements], is_aligned: bool) -> None:
+        super().__init__(lines, is_aligned=is_aligned)
         self.noise = 0.0
 
     def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[Product]:

@@ -57,7 +57,7 @@ class Nodes(NamedTuple):
 
 
 class Line:
-    """`order` Chebyshev points between two `cuts`, which are given in u.
+    """`order` Chebyshev points between two `boundaries`, which are given in u.
 
     u, states: the points, in the coordinate and in the state.
     weights: the envelope there, which the coefficients are relative to.
@@ -69,13 +69,13 @@ class Line:
         self,
         order: int,
         coordinate: Coordinate,
-        cuts: Sequence[float],
+        boundaries: Sequence[float],
         domain: Interval,
         envelope: Envelope | None = None,
     ) -> None:
         self.order = order
         self.coordinate = coordinate
-        self.cuts = cuts
+        self.boundaries = boundaries
         self.envelope = envelope
         self.u, first, second = self._place()
         u = self.u
@@ -94,7 +94,7 @@ class Line:
         self.derivatives = {1: first, 2: second}
 
         self.states = np.array(coordinate.state(u))
-        self.on_edge = [cuts[end] == coordinate.of(domain[end]) for end in (0, -1)]
+        self.on_edge = [boundaries[end] == coordinate.of(domain[end]) for end in (0, -1)]
         for end in (0, -1):
             if self.on_edge[end]:
                 self.states[end] = domain[end]  # exactly, which the way through u does not give
@@ -112,14 +112,14 @@ class Line:
     def _place(self) -> tuple[Array, Array, Array]:
         """The points, and the two differentiation matrices, in u."""
         nodes = _chebyshev_nodes(self.order)
-        half = (self.cuts[1] - self.cuts[0]) / 2
-        return self.cuts[0] + half * (nodes.points + 1), nodes.first * (1 / half), nodes.second * half**-2
+        half = (self.boundaries[1] - self.boundaries[0]) / 2
+        return self.boundaries[0] + half * (nodes.points + 1), nodes.first * (1 / half), nodes.second * half**-2
 
     def _interpolation(self, u: Array, slope: bool) -> Array:
         """`table`, in u and with no envelope."""
         nodes = _chebyshev_nodes(self.order)
-        scale = 2 / (self.cuts[1] - self.cuts[0])
-        table = nodes.table((u - self.cuts[0]) * scale - 1)
+        scale = 2 / (self.boundaries[1] - self.boundaries[0])
+        table = nodes.table((u - self.boundaries[0]) * scale - 1)
         return product(nodes.first.T * scale, table) if slope else table
 
 

@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from ...arrays import TINY, Array
 from .. import work
 from ..matrices import product
-from .elements import Elements, piece_of
+from .elements import Elements, reference_element
 
 # Newton's method stops after a step this small, on [-1, 1], which leaves about its square. Twin roots take the most.
 _SMALL_STEP = 1e-6
@@ -54,45 +54,45 @@ class Crossings:
     def __init__(self, line: Elements, gain: Array) -> None:
         self._line = line
         self._rule = rule = _rule(line.order)
-        self._halves = np.diff(line.cuts) / 2
+        self._halves = np.diff(line.boundaries) / 2
         work.spend(_PROJECTION_COST + _ENTRY_COST * gain.size * len(rule.points))
-        by_piece = self._by_piece(gain)
-        values = product(by_piece, rule.values)
+        by_element = self._by_element(gain)
+        values = product(by_element, rule.values)
         self._ends_above = values[:, -1] > 0
 
-        self._rows, brackets, at_ends = _brackets(rule, by_piece, values)
+        self._rows, brackets, at_ends = _brackets(rule, by_element, values)
         self._is_rising = at_ends[1] > 0
-        self._z, slopes = _newton(rule, by_piece[self._rows], brackets, at_ends)
-        lines, pieces = np.divmod(self._rows, len(self._halves))
-        halves = self._halves[pieces]
-        self.roots = Roots(lines, np.take(line.cuts, pieces) + halves * (self._z + 1), slopes / halves)
+        self._z, slopes = _newton(rule, by_element[self._rows], brackets, at_ends)
+        lines, elements = np.divmod(self._rows, len(self._halves))
+        halves = self._halves[elements]
+        self.roots = Roots(lines, np.take(line.boundaries, elements) + halves * (self._z + 1), slopes / halves)
 
     def at_roots(self, other: Array) -> Array:
         """The values there of another function with the gain's axes."""
-        series = self._by_piece(other)[self._rows] @ self._rule.series
+        series = self._by_element(other)[self._rows] @ self._rule.series
         return (series * _polynomials(self._z, self._line.order)).sum(axis=1)
 
-    def where_positive(self, layers: Array) -> Array:
-        """The projection of `layers` (layer, line, point), made 0 wherever the gain is not positive."""
+    def where_positive(self, tangents: Array) -> Array:
+        """The projection of `tangents` (layer, line, point), made 0 wherever the gain is not positive."""
         rule, line = self._rule, self._line
         weights = self._ends_above[:, None] * rule.integrals.sum(axis=0)  # every polynomial is 1 at the right end
         up_to_roots = _polynomials(self._z, len(rule.integrals)) @ rule.integrals
         np.add.at(weights, self._rows, np.where(self._is_rising[:, None], -up_to_roots, up_to_roots))
 
-        weighted = product(self._by_piece(layers), rule.values).reshape(len(layers), *weights.shape) * weights
+        weighted = product(self._by_element(tangents), rule.values).reshape(len(tangents), *weights.shape) * weights
         moments = product(weighted.reshape(-1, len(rule.points)), rule.values.T)
-        moments = moments.reshape(*layers.shape[:2], -1, line.order) * self._halves[:, None]
-        total = np.zeros(layers.shape)
-        total[..., :-1] = moments[..., :-1].reshape(*layers.shape[:2], -1)
-        total[..., line.by_piece[:, -1]] += moments[..., -1]
+        moments = moments.reshape(*tangents.shape[:2], -1, line.order) * self._halves[:, None]
+        total = np.zeros(tangents.shape)
+        total[..., :-1] = moments[..., :-1].reshape(*tangents.shape[:2], -1)
+        total[..., line.by_element[:, -1]] += moments[..., -1]
         return total / line.masses
 
-    def _by_piece(self, values: Array) -> Array:
+    def _by_element(self, values: Array) -> Array:
         """A row for each piece of each line."""
-        return values[..., self._line.by_piece].reshape(-1, self._line.order)
+        return values[..., self._line.by_element].reshape(-1, self._line.order)
 
 
-def _brackets(rule: _Rule, by_piece: Array, values: Array) -> tuple[Array, Array, Array]:
+def _brackets(rule: _Rule, by_element: Array, values: Array) -> tuple[Array, Array, Array]:
     """For each root: its row, and with a first axis of two, a place on each side and the values there."""
     above = values > 0
     crosses = above[:, :-1] != above[:, 1:]
@@ -101,7 +101,7 @@ def _brackets(rule: _Rule, by_piece: Array, values: Array) -> tuple[Array, Array
     found = rows, rule.points[sides], values[rows, sides]
 
     # A gain that turns between two points may cross 0 twice there.
-    slopes = product(by_piece, rule.slopes)
+    slopes = product(by_element, rule.slopes)
     towards_zero = (slopes > 0) != above
     rows, cells = np.nonzero(towards_zero[:, :-1] & ~towards_zero[:, 1:] & ~crosses)
     if not len(rows):
@@ -109,7 +109,7 @@ def _brackets(rule: _Rule, by_piece: Array, values: Array) -> tuple[Array, Array
     sides = np.array([cells, cells + 1])
     left, right = rule.points[sides]
     turn = _secant(rule.points[sides], slopes[rows, sides])
-    at_turn = (by_piece[rows] @ rule.series * _polynomials(turn, len(rule.series))).sum(axis=1)
+    at_turn = (by_element[rows] @ rule.series * _polynomials(turn, len(rule.series))).sum(axis=1)
     twice = (at_turn > 0) != above[rows, cells]
     at_left, at_right = values[rows, sides]
     first = rows[twice], np.array([left, turn])[:, twice], np.array([at_left, at_turn])[:, twice]
@@ -143,7 +143,7 @@ def _polynomials(z: Array, count: int) -> Array:
 
 @functools.lru_cache(maxsize=32)
 def _rule(order: int) -> _Rule:
-    nodes = piece_of(order).nodes
+    nodes = reference_element(order).nodes
     points = -np.cos(np.linspace(0, np.pi, 2 * order))
     to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
     values = nodes.table(points)

@@ -38,12 +38,12 @@ def on_a_line(functions: Sequence[Function], line: Elements, kinks: Sequence[flo
         log, _, _ = line.envelope.log(u)
         return values * np.exp(-log)
 
-    def along(landmark: Function) -> OnLines:
-        return lambda _, u: landmark.on([line.coordinate.state(u)])
+    def along(switch: Function) -> OnLines:
+        return lambda _, u: switch.on([line.coordinate.state(u)])
 
     if kinks is None:
-        landmarks = [along(landmark) for function in functions for landmark in function.landmarks]
-        kinks = crossings(landmarks, 1, line.cuts[0], line.cuts[-1])[0].tolist()
+        switches = [along(switch) for function in functions for switch in function.switches]
+        kinks = crossings(switches, 1, line.boundaries[0], line.boundaries[-1])[0].tolist()
     return line.coefficients(moments(integrand, line.panels, np.array([kinks])))[:, 0]
 
 
@@ -67,28 +67,30 @@ class _Lines:
     def __init__(self, function: Function, first: Elements, states: Array) -> None:
         self._first = first
         self._states = states
-        self._landmarks = [self.along(landmark) for landmark in function.landmarks]
-        self.roots = crossings(self._landmarks, len(states), first.cuts[0], first.cuts[-1])
+        self._switches = [self.along(switch) for switch in function.switches]
+        self.roots = crossings(self._switches, len(states), first.boundaries[0], first.boundaries[-1])
 
     def along(self, function: Function) -> OnLines:
         return lambda numbers, u: function.on([self._first.coordinate.state(u), self._states[numbers]])
 
     def signatures(self) -> Array:
         """A number for each line that stands for the signs of all landmarks, on each stretch between roots."""
-        ends = np.pad(self.roots, ((0, 0), (1, 1)), constant_values=(self._first.cuts[0], self._first.cuts[-1]))
+        ends = np.pad(
+            self.roots, ((0, 0), (1, 1)), constant_values=(self._first.boundaries[0], self._first.boundaries[-1])
+        )
         middles = (ends[:, :-1] + ends[:, 1:]) / 2
         numbers = np.broadcast_to(np.arange(len(ends))[:, None], middles.shape)
         # Irrational weights and a sine make it as good as certain that different patterns get different numbers.
         patterns = np.ones(middles.shape)
-        for place, landmark in enumerate(self._landmarks):
-            patterns += (landmark(numbers, middles).real > 0) * np.log(place + np.pi)
+        for place, switch in enumerate(self._switches):
+            patterns += (switch(numbers, middles).real > 0) * np.log(place + np.pi)
         terms = np.sin(patterns * np.arange(1, middles.shape[1] + 1)) * (ends[:, 1:] > ends[:, :-1])
         return terms.cumsum(axis=1)[:, -1]  # summed in order, so that padding changes no digit
 
 
 def _corners(function: Function, first: Elements, second: Elements) -> Array:
     """Where along the second factor the kinks meet, end, or run parallel to the first. However close together."""
-    low, high = second.cuts[0], second.cuts[-1]
+    low, high = second.boundaries[0], second.boundaries[-1]
     v = np.linspace(low, high, _FIRST_LINES)[None]
     for round_ in range(_ROUNDS + 1):
         signatures = _Lines(function, first, second.coordinate.state(v.ravel())).signatures().reshape(v.shape)

@@ -20,7 +20,7 @@ _SPARSE_SHARE = 1 / 8
 _MANY_STATES = 64
 
 # A monomial times a derivative: the axes of the derivative, and the monomial's key.
-Piece = tuple[tuple[int, ...], int]
+MonomialTerm = tuple[tuple[int, ...], int]
 
 
 class Taylor(Basis):
@@ -43,8 +43,8 @@ class Taylor(Basis):
         return np.array(vector)
 
     def matrix(self, terms: Sequence[Term]) -> Matrix:
-        pieces, coefficients = self._pieces(terms)
-        places, weights, owners = _pattern(len(self.center), self.order, pieces)
+        monomial_terms, coefficients = self._monomial_terms(terms)
+        places, weights, owners = _pattern(len(self.center), self.order, monomial_terms)
         entries = coefficients[owners] * weights
         size = self.size
         if size > _LARGEST_DENSE and len(entries) < _SPARSE_SHARE * size * size and len(self.center) > 1:
@@ -56,19 +56,21 @@ class Taylor(Basis):
             return matrix + 1j * _accumulate(places, entries.imag, size)
         return matrix
 
-    def _pieces(self, terms: Sequence[Term]) -> tuple[tuple[Piece, ...], Array]:
+    def _monomial_terms(self, terms: Sequence[Term]) -> tuple[tuple[MonomialTerm, ...], Array]:
         """The generator as a sum of monomials times derivatives, and the coefficient of each."""
-        pieces: list[Piece] = []
+        monomial_terms: list[MonomialTerm] = []
         coefficients = []
         for term in terms:
             unit = 1.0
             for axis in term.axes:
                 unit /= self.scale[axis]
             for key, value in term.coefficient.expanded(self._variables).items():
-                if value != 0 or not (pieces or key):  # the first constant stays, so that the sum is never empty
-                    pieces.append((term.axes, key))
+                if value != 0 or not (
+                    monomial_terms or key
+                ):  # the first constant stays, so that the sum is never empty
+                    monomial_terms.append((term.axes, key))
                     coefficients.append(value * unit)
-        return tuple(pieces), np.array(coefficients)
+        return tuple(monomial_terms), np.array(coefficients)
 
     def table(self, axis: int, x: Array, slope: bool) -> Array:
         z = (x - self.center[axis]) * (1 / self.scale[axis])
@@ -103,7 +105,7 @@ def _positions(factors: int, order: int) -> dict[int, int]:
 
 
 @functools.lru_cache(maxsize=128)
-def _pattern(factors: int, order: int, pieces: tuple[Piece, ...]) -> tuple[Array, Array, Array]:
+def _pattern(factors: int, order: int, monomial_terms: tuple[MonomialTerm, ...]) -> tuple[Array, Array, Array]:
     """Where each piece sends each power. Higher powers are dropped, which is the projection.
 
     For every entry: its place in the flattened matrix, the factor that differentiating brings down, and its piece.
@@ -111,7 +113,7 @@ def _pattern(factors: int, order: int, pieces: tuple[Piece, ...]) -> tuple[Array
     keys = np.array(list(_positions(factors, order)))
     ranks = np.argsort(keys)
     places, weights, owners = [], [], []
-    for owner, (axes, key) in enumerate(pieces):
+    for owner, (axes, key) in enumerate(monomial_terms):
         exponents = total_degree(factors, order).copy()
         brought_down = np.ones(len(keys))
         for axis in axes:

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import Breakdown
 from .. import work
-from ..matrices import in_layers, side_by_side
+from ..matrices import in_tangents, side_by_side
 from ..operator import Operator, tangent_of
 from .resolvent import LEFT_OVER, by_resolvent, resolvent_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
@@ -32,28 +32,28 @@ SERIES_MARGIN = 2
 _CHAIN_MARGIN = 3
 
 
-class _Way(NamedTuple):
+class _Method(NamedTuple):
     """`run` raises `Breakdown` if it fails."""
 
     cost: float
     margin: float
     run: Callable[[], Array]
-    blur: float = 0.0
+    krylov_error: float = 0.0
 
 
 class Costs:
     """The spectral `radius` of a generator, and for such a block, the cost of its `resolvent` and of a `term`."""
 
-    def __init__(self, generators: Sequence[Operator], layers: int, columns: int) -> None:
+    def __init__(self, generators: Sequence[Operator], tangents: int, columns: int) -> None:
         generator = generators[0]
         work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
         self.radius = spectral_radius(generator)
         self._size = generator.size
         self.resolvent = math.inf
         if self._size <= _NEVER_DENSE:
-            self.resolvent = resolvent_cost(self._size, layers, columns) + _SPARSE_COST * generator.forming_work
+            self.resolvent = resolvent_cost(self._size, tangents, columns) + _SPARSE_COST * generator.forming_work
         self._products = 2 * len(generators) - 1  # one for the value, and two for each derivative
-        self.term = (layers + len(generators) - 1) * (_CALL_COST + _SPARSE_COST * generator.work * columns)
+        self.term = (tangents + len(generators) - 1) * (_CALL_COST + _SPARSE_COST * generator.work * columns)
 
     def squaring(self, time: float, columns: int = 0) -> float:
         """`columns` counts those of every time, each of which is multiplied by many of the squares."""
@@ -79,18 +79,18 @@ def evolve(generators: Sequence[Operator], start: Array, times: Array) -> tuple[
     if len(generators) * size**3 <= ALWAYS_DENSE**3:
         return _by_squaring(generators, start, times), 0.0
     failure = Breakdown(f"the next matrix, of size {size}, is too large for how stiff it is")
-    for way in sorted(_ways(generators, start, times), key=lambda way: way.margin * way.cost):
-        if way.cost > MAX_COST:
+    for method in sorted(_methods(generators, start, times), key=lambda method: method.margin * method.cost):
+        if method.cost > MAX_COST:
             continue
         try:
-            work.require(way.cost)
-            return way.run(), way.blur
+            work.require(method.cost)
+            return method.run(), method.krylov_error
         except Breakdown as breakdown:
             failure = breakdown
     raise failure
 
 
-def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_Way]:
+def _methods(generators: Sequence[Operator], start: Array, times: Array) -> list[_Method]:
     costs = Costs(generators, len(start), start.shape[2])
     horizon = float(times.max())
     series = (costs.term + start.size * len(times)) * series_length(costs.radius * horizon)
@@ -99,19 +99,21 @@ def _ways(generators: Sequence[Operator], start: Array, times: Array) -> list[_W
         return by_series(generators, start, times, costs.radius, most_terms, costs.term)
 
     patient = costs.most_terms(horizon)
-    ways = [
-        _Way(costs.squaring(horizon, start.shape[2] * len(times)), 1, lambda: _by_squaring(generators, start, times)),
-        _Way(costs.resolvent, 1, lambda: by_resolvent(generators, start, times), LEFT_OVER),
+    methods = [
+        _Method(
+            costs.squaring(horizon, start.shape[2] * len(times)), 1, lambda: _by_squaring(generators, start, times)
+        ),
+        _Method(costs.resolvent, 1, lambda: by_resolvent(generators, start, times), LEFT_OVER),
     ]
     # Far from normal, a series takes many times its promise. It then gives way to the resolvent, unless that fails.
     margin = _CHAIN_MARGIN if generators[0].chain_size > 1 else 1
     if margin * series < costs.resolvent < patient * costs.term:
-        ways.append(_Way(series, margin, lambda: series_within(costs.resolvent / costs.term)))
+        methods.append(_Method(series, margin, lambda: series_within(costs.resolvent / costs.term)))
         series = costs.resolvent
-    return [*ways, _Way(series, SERIES_MARGIN, lambda: series_within(patient))]
+    return [*methods, _Method(series, SERIES_MARGIN, lambda: series_within(patient))]
 
 
-def layered(generators: Sequence[Operator]) -> Array:
+def with_tangents(generators: Sequence[Operator]) -> Array:
     """The dense matrix. If there are bumped copies, a first axis holds it and then its derivatives."""
     matrix = generators[0].dense()
     if len(generators) == 1:
@@ -121,5 +123,5 @@ def layered(generators: Sequence[Operator]) -> Array:
 
 def _by_squaring(generators: Sequence[Operator], start: Array, times: Array) -> Array:
     if len(generators) == 1:
-        return in_layers(by_squaring(layered(generators), side_by_side(start), times), len(start))
-    return by_squaring(layered(generators), start, times)
+        return in_tangents(by_squaring(with_tangents(generators), side_by_side(start), times), len(start))
+    return by_squaring(with_tangents(generators), start, times)

@@ -53,15 +53,15 @@ _STEP_COST = 10 * work.CALL
 _USUAL_STEPS = 56
 
 
-def resolvent_cost(size: int, layers: int, columns: int) -> float:
-    if _SIZES[-1] * size * layers * columns > _MOST_ENTRIES:
+def resolvent_cost(size: int, tangents: int, columns: int) -> float:
+    if _SIZES[-1] * size * tangents * columns > _MOST_ENTRIES:
         return np.inf
-    return _FACTORING_COST * size**3 + _USUAL_STEPS * _step_cost(size, layers, columns, _USUAL_STEPS // 2)
+    return _FACTORING_COST * size**3 + _USUAL_STEPS * _step_cost(size, tangents, columns, _USUAL_STEPS // 2)
 
 
-def _step_cost(size: int, layers: int, columns: int, known: int) -> float:
-    solves = _SOLVING_COST * size**2 * (layers * columns + _READING_COLUMNS * min(layers, 2))
-    return solves + layers * (_SPACE_COST * known * size * columns + _STEP_COST)
+def _step_cost(size: int, tangents: int, columns: int, known: int) -> float:
+    solves = _SOLVING_COST * size**2 * (tangents * columns + _READING_COLUMNS * min(tangents, 2))
+    return solves + tangents * (_SPACE_COST * known * size * columns + _STEP_COST)
 
 
 def by_resolvent(generators: Sequence[Operator], start: Array, times: Array) -> Array:
@@ -103,7 +103,7 @@ class _Resolvent:
         size = generators[0].size
         work.spend(_FACTORING_COST * size**3)
         self.shift = shift
-        self._tangents = [bumped.tangent() for bumped in generators[1:]]
+        self._derivatives = [bumped.derivative() for bumped in generators[1:]]
         matrix = np.multiply(generators[0].dense(), -shift, order="F")
         matrix[np.diag_indices(size)] += 1
         # The transpose would save a copy, but must not be used. On a basis of powers the matrix is nearly upper
@@ -114,8 +114,8 @@ class _Resolvent:
     def __call__(self, block: Array) -> Array:
         images = block.copy()
         self._solve(images[0])
-        for layer, tangent in enumerate(self._tangents, start=1):
-            images[layer] += (tangent @ images[0].T).T * (_DERIVATIVE_WEIGHT * self.shift / IMAGINARY_STEP)
+        for tangent, derivative in enumerate(self._derivatives, start=1):
+            images[tangent] += (derivative @ images[0].T).T * (_DERIVATIVE_WEIGHT * self.shift / IMAGINARY_STEP)
         if len(images) > 1:
             self._solve(images[1:].reshape(-1, images.shape[2]))
         return images
@@ -140,10 +140,10 @@ class _Space:
 
     def grow_to(self, size: int) -> None:
         blas = _blas()
-        layers, columns, rows = self.shape
+        tangents, columns, rows = self.shape
         while self.size < size and not self.is_closed:
             self.size += 1
-            work.spend(_step_cost(rows, layers, columns, self.size))
+            work.spend(_step_cost(rows, tangents, columns, self.size))
             known = self._vectors[: self.size]
             image = self._resolvent(known[-1].reshape(self.shape)).ravel()
             for _ in range(2):  # once leaves too much behind
@@ -214,12 +214,12 @@ def _changes(space: _Space, times: Array) -> Iterator[tuple[Array, float]]:
         weights = space.weights(times)
         moves = weights.copy()
         moves[:, : previous.shape[1]] -= previous
-        by_layer = np.abs(space.combined(moves)).max(axis=(2, 3))
-        by_layer[:, 1:] /= _DERIVATIVE_SLACK * _DERIVATIVE_WEIGHT
+        by_tangent = np.abs(space.combined(moves)).max(axis=(2, 3))
+        by_tangent[:, 1:] /= _DERIVATIVE_SLACK * _DERIVATIVE_WEIGHT
         if space.is_closed:  # no larger space exists
             changes = np.zeros(len(times))
         elif previous.size:
-            changes = by_layer.max(axis=1)
+            changes = by_tangent.max(axis=1)
         else:  # the first size has nothing to agree with, however little is left of the start
             changes = np.full(len(times), np.inf)
         largest = np.abs(space.combined(weights)).max(axis=(1, 2, 3))

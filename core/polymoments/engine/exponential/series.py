@@ -91,14 +91,14 @@ def by_series(
 def _action(generators: Sequence[Operator]) -> Action:
     """A on a layered block that has its chain last, by the product rule."""
     generator = generators[0]
-    tangents = [bumped.tangent() for bumped in generators[1:]]
+    derivatives = [bumped.derivative() for bumped in generators[1:]]
 
     def apply(block: Array) -> Array:
         if len(block) == 1:
             return generator.apply(block[0])[None]
-        images = np.array([generator.apply(layer) for layer in block])
-        for layer, tangent in enumerate(tangents, start=1):
-            images[layer] += tangent.apply(block[0]) / IMAGINARY_STEP
+        images = np.array([generator.apply(tangent) for tangent in block])
+        for tangent, derivative in enumerate(derivatives, start=1):
+            images[tangent] += derivative.apply(block[0]) / IMAGINARY_STEP
         return images
 
     return apply

@@ -66,7 +66,7 @@ def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
     """
     columns = start.shape[-1]
     multiply = _multiplication(matrix, columns * len(times))
-    step = _step(_value_layer(matrix), times)
+    step = _step(_value_part(matrix), times)
     remainders, digits = _binary(times.tobytes(), columns, step)
     work.spend(_cost(matrix, columns * len(times), len(digits), len(remainders)))
     small = matrix * step
@@ -86,7 +86,7 @@ def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
         if bit:
             power = multiply(power, power + twice_identity if less_identity else power)
         # Once every mode has decayed, the identity is what would drown the result. Every other bit is often enough.
-        if less_identity and bit % 2 and _has_decayed(_value_layer(power)):
+        if less_identity and bit % 2 and _has_decayed(_value_part(power)):
             power = power + twice_identity / 2
             less_identity = False
         if digit is not None:
@@ -104,7 +104,7 @@ class Squares:
 
     def __init__(self, matrix: Array, row_sums: Array, times: Array) -> None:
         self._multiply: Multiply = _product_rule if matrix.ndim == 3 else product
-        self._step = _step(_value_layer(matrix), np.sort(times)[len(times) // 2, None])
+        self._step = _step(_value_part(matrix), np.sort(times)[len(times) // 2, None])
         self._small = matrix * self._step
         if not times.max() / self._step < _MAX_STEPS:
             raise Breakdown("the matrix is too stiff for this horizon")
@@ -137,13 +137,13 @@ def _mended_squares(small: Array, row_sums: Array) -> Iterator[Array]:
     # As one more column, the sums are carried along by the same products.
     bordered = np.zeros((*small.shape[:-2], size + 1, size + 1))
     bordered[..., :size, :size] = small
-    _value_layer(bordered)[:size, size] = row_sums
+    _value_part(bordered)[:size, size] = row_sums
     less_sums = np.append(np.ones(size), -1.0)
     twice_identity = _twice_identity(bordered.shape)
     multiply = _multiplication(bordered, 1)
     square = _expm1(bordered, multiply)
     while True:
-        value = _value_layer(square)
+        value = _value_part(square)
         value.flat[:: size + 2] -= value.dot(less_sums)
         yield square[..., :size, :size]
         square = multiply(square, square + twice_identity)
@@ -167,7 +167,7 @@ def _cost(matrix: Array, columns: int, squarings: int, horner_steps: int) -> flo
     return products * (squares + blocks)
 
 
-def _value_layer(matrix: Array) -> Array:
+def _value_part(matrix: Array) -> Array:
     return matrix[0] if matrix.ndim == 3 else matrix
 
 
@@ -194,10 +194,10 @@ def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
         np.matmul(left[0], right, out=result)
         result[1 : len(left)] += left[1:] @ right[0]
         return result
-    for layer in range(len(right)):
-        product(left[0], right[layer], result[layer])
-        if 0 < layer < len(left):
-            result[layer] += product(left[layer], right[0])
+    for tangent in range(len(right)):
+        product(left[0], right[tangent], result[tangent])
+        if 0 < tangent < len(left):
+            result[tangent] += product(left[tangent], right[0])
     return result
 
 
@@ -228,9 +228,9 @@ def _binary(times: bytes, columns: int, step: float) -> tuple[list[Array], list[
 
 @functools.lru_cache(maxsize=8)
 def _twice_identity(shape: tuple[int, ...]) -> Array:
-    layers = np.zeros(shape)
-    np.fill_diagonal(_value_layer(layers), 2.0)
-    return layers
+    tangents = np.zeros(shape)
+    np.fill_diagonal(_value_part(tangents), 2.0)
+    return tangents
 
 
 def _expm1(small: Array, multiply: Multiply) -> Array:

@@ -1,0 +1,1 @@
+"""The refinement loop, and the error estimate that it gives."""

@@ -1,0 +1,37 @@
+"""What it is about a problem that has kept every basis from settling, in words for a refusal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..domain.analysis import FOUR_DEVIATIONS, ONE_DEVIATION
+from ..mesh.analysis import Analysis
+from .refinement import ROUNDING_OBSTACLE
+
+# A tail is heavy if it must be followed this many times as far as the factor usually goes. A Gaussian's needs 7.
+_HEAVY = 200
+# A volatility is stochastic if the other factors move the variance by this many times.
+_STOCHASTIC = 30
+_BOX_POINTS = 243
+
+
+def likely_cause(analysis: Analysis, obstacle: str) -> str:
+    """A clause, or nothing if no usual cause is present."""
+    names = analysis.region.names
+    for axis, name in enumerate(names):
+        if _has_stochastic_volatility(analysis, axis):
+            return f"the volatility of {name} is stochastic, which gives it both a sharp peak and heavy tails"
+    usual, whole = (np.subtract(*box) for box in (analysis.usual_box(ONE_DEVIATION), analysis.box(analysis.exponent)))
+    for name, ratio in zip(names, whole / usual, strict=True):
+        if ratio > _HEAVY:
+            return f"{name} has a heavy tail, which matters out to {ratio:.0e} times its usual range"
+    if obstacle != ROUNDING_OBSTACLE and (analysis.features.payoffs or analysis.features.coefficients):
+        return "a kink or a jump is too sharp for the noise to smooth out in time"
+    return ""
+
+
+def _has_stochastic_volatility(analysis: Analysis, axis: int) -> bool:
+    x = analysis.usual_box(FOUR_DEVIATIONS).grid(_BOX_POINTS)
+    x[:, axis] = analysis.region.box.middle[axis]
+    variance = analysis.problem.periods[0].coefficient(axis, axis).on(list(x.T))
+    return bool(variance.max() > _STOCHASTIC * variance.min())

@@ -1,0 +1,93 @@
+"""Add derivatives to an approximation that has met its goal, and check that they have settled too."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine import Approximation
+from ...errors import Breakdown
+from ..selection.plan import RefinementSequence
+from .assessment import Assessment, Goal
+from .probes import Probes
+
+# Derivatives settle a little later than values. They get this many rungs more.
+_EXTRA_LEVELS = 3
+# A gap between two orders measures the coarser one's error, which is many times the finer one's.
+_GAP_ALLOWANCE = 8
+# Rounding in derivatives does not let a gap fall below this.
+_SMALLEST_GAP = 1e-10
+# A slope is too small to judge relatively if it adds under this share of the goal's floor across the probes.
+_FLAT = 0.05
+# Stands for "not met", while still ranking ahead of a ladder whose values missed by more.
+_UNSETTLED_EXCESS = 1.1
+
+
+def with_derivatives(
+    sequence: RefinementSequence, probes: Probes, goal: Goal, settled: Assessment, parameters: int
+) -> Assessment:
+    """Derivatives cost several values each, so they join only at the last order.
+
+    They are checked against the order before along one mix of all parameters, which costs as one does.
+    """
+    level = sequence.orders.index(settled.approximation.basis.order) - settled.spare_levels
+    for coarse_order, order in itertools.pairwise(sequence.orders[level - 1 : level + 1 + _EXTRA_LEVELS]):
+        try:
+            fine = sequence.solve(order, np.eye(parameters))
+            tangents = probes.tangents(fine)
+            mix = _mix(tangents[1:], goal)
+            coarse = sequence.solve(coarse_order, (mix / mix.sum())[None] if parameters else None)
+        except Breakdown:
+            break
+        gaps = _state_gaps(fine, coarse, probes, goal)
+        if parameters:
+            mixed = (tangents[1:].T @ mix).T
+            gaps.append(np.abs(mixed - probes.tangents(coarse)[1] * mix.sum()).max() / parameters**0.5)
+        error, values_hold = _error_of(tangents[0], settled, probes, goal)
+        if values_hold and np.max(gaps) <= max(_GAP_ALLOWANCE * goal.tol, _SMALLEST_GAP):
+            return Assessment(fine, error, settled.excess)
+    return _unsettled(settled)
+
+
+def with_rough_derivatives(
+    sequence: RefinementSequence, probes: Probes, goal: Goal, settled: Assessment, parameters: int
+) -> Assessment:
+    """Those of the lowest order whose values still meet the goal."""
+    level = sequence.orders.index(settled.approximation.basis.order)
+    for order in sequence.orders[level - 1 : level + 1]:
+        try:
+            found = sequence.solve(order, np.eye(parameters))
+        except Breakdown:
+            break
+        error, values_hold = _error_of(probes.values(found), settled, probes, goal)
+        if values_hold:
+            return Assessment(found, error, settled.excess)
+    return _unsettled(settled)
+
+
+def _error_of(values: Array, settled: Assessment, probes: Probes, goal: Goal) -> tuple[Array, bool]:
+    """That of other values at the probes, and whether it meets the goal."""
+    error = settled.error + np.abs(values - probes.values(settled.approximation)).max(axis=1)
+    return error, bool((error <= goal.allowed(np.abs(values).min(axis=1))).all())
+
+
+def _unsettled(settled: Assessment) -> Assessment:
+    return Assessment(settled.approximation, settled.error, _UNSETTLED_EXCESS, "the derivatives do not settle")
+
+
+def _mix(derivatives: Array, goal: Goal) -> Array:
+    """Weights that give each derivative a like size. They are in irrational ratios, so that errors do not cancel."""
+    sizes = np.abs(derivatives).max(axis=tuple(range(1, derivatives.ndim)), initial=np.min(goal.floor))
+    return np.sqrt(np.arange(len(derivatives)) + 1.0) / sizes
+
+
+def _state_gaps(fine: Approximation, coarse: Approximation, probes: Probes, goal: Goal) -> list[float]:
+    """The relative gap in the slope along each factor."""
+    gaps = []
+    for axis, width in enumerate(probes.widths):
+        slopes = probes.values(fine, slope=axis)
+        size = max(np.abs(slopes).max(), _FLAT * np.min(goal.floor) / width)
+        gaps.append(np.abs(slopes - probes.values(coarse, slope=axis)).max() / size)
+    return gaps

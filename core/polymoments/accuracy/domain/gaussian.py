@@ -1,0 +1,154 @@
+"""The mean and covariance of the linear model that matches a problem at one state: exact if it is Gaussian."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import TINY, WHOLE_LINE, Array
+from ...engine import IMAGINARY_STEP, Function, Period, Problem, Term, propagators, weighted_sum
+from .region import Box, Region
+
+# The path of the mean and the variance is looked at this many times in each period.
+_STEPS = 32
+# For contracts, those are shared out among the periods, which may be many. Each gets at least this many.
+_FEWEST_STEPS = 2
+
+
+class GaussianRange(NamedTuple):
+    """Until the horizon, one factor's mean stays from `low` to `high`, and its variance under `variance`."""
+
+    low: float
+    high: float
+    variance: float
+
+    def distance(self, exponent: float) -> float:
+        """From the mean to where the rarity is `exponent`."""
+        return math.sqrt(2 * exponent * abs(self.variance))
+
+    def hitting_exponent(self, x: Array) -> Array:
+        distance = np.maximum(np.maximum(self.low - x, x - self.high), 0)
+        return distance**2 / max(2 * self.variance, TINY)
+
+
+def is_gaussian(problem: Problem, region: Region) -> bool:
+    on_the_whole_space = all(domain == WHOLE_LINE for domain in region.domain)
+    return on_the_whole_space and problem.degree(1) <= 1 and problem.degree(2) == 0
+
+
+def gaussian_ranges(problem: Problem, region: Region, steps: int = _STEPS) -> list[GaussianRange]:
+    """That of each factor, from any state in the region's box."""
+    state = np.array(region.box.middle)
+    radius = np.array(region.box.high) - state
+    means, widths, variances = [], [], []
+    for moves, covariance in _path(problem, state.tolist(), steps):
+        means.append(state + moves[:, -1])
+        widths.append(np.abs(moves[:, :-1]) @ radius)
+        variances.append(covariance.diagonal())
+    low, high = np.subtract(means, widths).min(axis=0), np.add(means, widths).max(axis=0)
+    return list(map(GaussianRange, low.tolist(), high.tolist(), np.max(variances, axis=0).tolist()))
+
+
+def discounted_ranges(problem: Problem, region: Region) -> list[GaussianRange]:
+    """`gaussian_ranges`, when paths are weighed by a linear rate's discount to any date.
+
+    That moves a factor's mean by its covariance with the integral of the rate: at most their two deviations' product.
+    """
+    box = Box([*region.box.low, 0.0], [*region.box.high, 0.0])
+    steps = max(_STEPS // len(problem.periods), _FEWEST_STEPS)
+    *own, integral = gaussian_ranges(_with_integral(problem, len(region.domain)), region._replace(box=box), steps)
+    shifts = [abs(own_range.variance * integral.variance) ** 0.5 for own_range in own]
+    pairs = zip(own, shifts, strict=True)
+    return [
+        GaussianRange(own_range.low - shift, own_range.high + shift, own_range.variance) for own_range, shift in pairs
+    ]
+
+
+def bond_slopes(problem: Problem, state: Sequence[float], life: float) -> Array:
+    """How the log of a bond's price falls with each factor."""
+    today = replace(problem, periods=[problem.periods[0]._replace(end=np.inf)], times=np.array([life]))
+    *_, (moves, _) = _path(_with_integral(today, len(state)), [*state, 0.0], 1)
+    return moves[-1, : len(state)]
+
+
+def _with_integral(problem: Problem, factors: int) -> Problem:
+    """The same process, and the integral of its rate as one more factor, which no coefficient reads."""
+    periods = []
+    for period in problem.periods:
+        terms = [*period.terms, Term(weighted_sum([period.coefficient()], [-1.0]), (factors,))]
+        periods.append(Period(period.end, [term._replace(coefficient=_of_first(term, factors)) for term in terms]))
+    return replace(problem, periods=periods)
+
+
+def _of_first(term: Term, factors: int) -> Function:
+    return Function(lambda x: term.coefficient.call(x[:factors]))
+
+
+def largest_deviation(problem: Problem) -> float:
+    """That of one Gaussian factor until the horizon. This is far quicker than `gaussian_ranges`."""
+    variance = largest = begin = 0.0
+    for period in problem.periods:
+        length = min(period.end, problem.horizon) - begin
+        drift = period.coefficient(0)
+        exponent = 2 * (drift.at([1.0]) - drift.at([0.0])) * length
+        change = float(np.expm1(exponent))
+        noise = 2 * period.coefficient(0, 0).at([0.0]) * length
+        variance += variance * change + noise * (change / exponent if exponent else 1.0)
+        largest = max(largest, variance)
+        begin = period.end
+    return math.sqrt(largest)
+
+
+def covariance_at_horizon(problem: Problem, state: Sequence[float]) -> Array:
+    *_, (_, covariance) = _path(problem, state, 1)
+    return covariance
+
+
+def gradient(function: Function, state: Sequence[float]) -> Array:
+    stepped = np.array(state)[:, None] + 1j * IMAGINARY_STEP * np.eye(len(state))
+    return function.on(list(stepped)).imag / IMAGINARY_STEP
+
+
+def _path(problem: Problem, state: Sequence[float], steps: int) -> Iterator[tuple[Array, Array]]:
+    """From time 0 on: the mean less `state`, as a matrix that acts on (start less `state`, 1), and the covariance."""
+    factors = len(state)
+    moves = np.eye(factors + 1)
+    entries = np.append(np.zeros(factors**2), 1.0)  # the covariance, and a constant that feeds the noise in
+    yield moves[:-1], entries[:-1].reshape(factors, factors)
+    lengths = np.diff(np.minimum([period.end for period in problem.periods], problem.horizon), prepend=0.0)
+    equations = [_equations(period, state) for period in problem.periods]
+    for_means = _steppers(np.array([mean for mean, _ in equations]), lengths / steps)
+    for_covariances = _steppers(np.array([covariance for _, covariance in equations]), lengths / steps)
+    for for_mean, for_covariance in zip(for_means, for_covariances, strict=True):
+        for _ in range(steps):
+            moves = for_mean @ moves
+            entries = for_covariance @ entries
+            yield moves[:-1], entries[:-1].reshape(factors, factors)
+
+
+def _equations(period: Period, state: Sequence[float]) -> tuple[Array, Array]:
+    """The matrices of the linear equations for the mean and for the covariance."""
+    factors = len(state)
+    identity = np.eye(factors)
+    drifts = [period.coefficient(axis) for axis in range(factors)]
+    pull = np.array([gradient(drift, state) for drift in drifts])
+    for_mean = np.zeros((factors + 1, factors + 1))
+    for_mean[:-1] = np.column_stack([pull, [drift.at(state) for drift in drifts]])
+
+    noise = np.zeros((factors, factors))
+    for i, j in itertools.combinations_with_replacement(range(factors), 2):
+        noise[i, j] = period.coefficient(i, j).at(state)
+    for_covariance = np.zeros((factors**2 + 1, factors**2 + 1))
+    by_row = pull[:, None, :, None] * identity[:, None, :]  # their Kronecker product, without numpy's overhead
+    for_covariance[:-1, :-1] = (by_row + by_row.transpose(1, 0, 3, 2)).reshape(factors**2, -1)
+    for_covariance[:-1, -1] = (noise + noise.T).ravel()
+    return for_mean, for_covariance
+
+
+def _steppers(matrices: Array, times: Array) -> Array:
+    return propagators(matrices, times) if np.isfinite(matrices).all() else np.full(matrices.shape, np.nan)

@@ -1,0 +1,1 @@
+"""Finding kinks, and building spectral-element meshes that resolve them."""

@@ -1,0 +1,58 @@
+"""A problem's domain analysis, together with its kinks."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine import crossings
+from ..domain.analysis import DomainAnalysis
+from ..domain.tails import Tails
+from .features import Features, Kinks, find_features, is_plain
+
+# The payoffs are read at this many even points along each factor, by the number of factors, and around every kink.
+_POINTS = (513, 65, 17, 9, 5)
+# Around a kink means this share of the interval to each side, and halfway to the next.
+_BESIDE = 1e-10
+
+
+class Analysis(DomainAnalysis):
+    """All that the choice of basis needs to know about one problem, worked out on demand."""
+
+    @functools.cached_property
+    def features(self) -> Features:
+        if is_plain(self.problem):
+            none = Kinks([[]] * self.factors)
+            return Features(none, none)
+        return find_features(self.problem, self.truncations, self.farthest_spans)
+
+    def payoff_tails(self) -> Tails:
+        return Tails(self, _positions(self))
+
+
+def _positions(analysis: Analysis) -> list[Array]:
+    """Points in u, as a flat array for each factor."""
+    count = _POINTS[analysis.factors - 1]
+    lines = []
+    for truncation, span, kinks in zip(
+        analysis.truncations, analysis.farthest_spans, analysis.features.payoffs.straight, strict=True
+    ):
+        around = _around(truncation.coordinate.of(np.array([kinks])), *span)
+        lines.append(np.append(np.linspace(*span, count), around))
+    u = [own.ravel() for own in np.meshgrid(*lines)]
+    if not analysis.features.payoffs.oblique:
+        return u
+
+    first, second = (truncation.factor for truncation in analysis.truncations)
+    held = second.state(lines[1])
+    marks = [mark for payoff in analysis.problem.payoffs for mark in payoff.switches]
+    along = [lambda numbers, at, mark=mark: mark.on([first.state(at), held[numbers]]) for mark in marks]
+    around = _around(crossings(along, len(held), *analysis.farthest_spans[0]), *analysis.farthest_spans[0])
+    return [np.append(u[0], around), np.append(u[1], lines[1].repeat(around.shape[1]))]
+
+
+def _around(kinks: Array, low: float, high: float) -> Array:
+    step = _BESIDE * (high - low)
+    return np.hstack([kinks - step, kinks + step, (kinks[:, :-1] + kinks[:, 1:]) / 2]).clip(low, high)

@@ -1,0 +1,208 @@
+"""Where the payoffs and coefficients have kinks, jumps and narrow bumps, which a plain grid could miss."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, Interval
+from ...engine import Function, Problem, crossings
+from ...errors import Breakdown
+from ..domain.truncation import Truncation
+from .spikes import require_resolved, spikes
+
+# With several factors, a function is searched on lines along each. The others are held at these shares of their
+# intervals: most near the middle, where the process is, and none at a round number, where a kink may lie.
+_SHARES_FOR_TWO = (0.03, 0.21, 0.33, 0.41, 0.47, 0.503, 0.54, 0.61, 0.69, 0.81, 0.97)
+_SHARES_FOR_MORE = (0.39, 0.503, 0.63)
+# No more lines than this are taken along one factor.
+_MOST_LINES = 27
+# A landmark's signs are compared at about this many points of the whole box.
+_BOX_POINTS = 4096
+# Kinks that are closer than this share of the interval count as one.
+_SAME_KINK = 1e-11
+
+
+@dataclass
+class Kinks:
+    """Those of the payoffs, or those of the coefficients.
+
+    straight: for each factor, the states at which there is one whatever the other factors are.
+    oblique: whether there are others too.
+    """
+
+    straight: list[list[float]]
+    oblique: bool = False
+
+    def __bool__(self) -> bool:
+        return self.oblique or any(self.straight)
+
+
+@dataclass
+class Features:
+    """`projected` says whether the problem needs the Legendre basis, which projects what others would sample."""
+
+    payoffs: Kinks
+    coefficients: Kinks
+    projected: bool = False
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether the formulas alone show that there is nothing to look for."""
+    return not any(_suspects(problem))
+
+
+def find_features(problem: Problem, truncations: Sequence[Truncation], spans: Sequence[Interval]) -> Features:
+    """Those within `spans`, in u. Raises `Breakdown` for any that no basis here can be trusted with."""
+    search = _Search(truncations, spans)
+    suspect_payoffs, suspect_coefficients = _suspects(problem)
+    payoffs = search.kinks(suspect_payoffs)
+    coefficients = search.kinks(suspect_coefficients)
+    if len(truncations) > 2 and (payoffs or coefficients):
+        raise Breakdown("kinks, jumps and narrow bumps are resolved in one factor or two, and this model has more")
+    # A kink beyond the search still calls for the Legendre basis, whose error allows for what lies there.
+    may_have_kinks = len(truncations) <= 2 and any(payoff.kinks for payoff in problem.payoffs)
+    return Features(payoffs, coefficients, bool(payoffs or coefficients) or may_have_kinks)
+
+
+def _suspects(problem: Problem) -> tuple[list[Function], list[Function]]:
+    payoffs = [payoff for payoff in problem.payoffs if not payoff.entire]
+    coefficients = [term.coefficient for term in problem.terms if term.coefficient.kinks or term.coefficient.bumps]
+    return payoffs, coefficients
+
+
+class _Search:
+    """A box in u, and the lines through it on which functions are looked at."""
+
+    def __init__(self, truncations: Sequence[Truncation], spans: Sequence[Interval]) -> None:
+        self._factors = [truncation.factor for truncation in truncations]
+        self._spans = spans
+
+    def kinks(self, functions: Sequence[Function]) -> Kinks:
+        axes = range(len(self._factors))
+        found = Kinks([[] for _ in axes])
+        known = [function for function in functions if function.kinks]
+        if len(axes) == 1:
+            found.straight[0] += self._on_the_only_line(known)
+        else:
+            for function in filter(self._changes_branch, known):
+                self._add_formula(function, found)
+        for function in functions:
+            if not function.kinks:
+                self._add_sampled(function, found)
+        for axis, factor in enumerate(self._factors):
+            found.straight[axis] = factor.state(self._distinct(found.straight[axis], axis)).tolist()
+        return found
+
+    def _on_the_only_line(self, functions: Sequence[Function]) -> list[float]:
+        """Each function takes the place of a line, so that many strikes cost little more than one."""
+        if not functions:
+            return []
+        switches = [function.switches for function in functions]
+
+        def nth_of_each(place: int, numbers: Array, u: Array) -> Array:
+            owners = [switches[number] for number in numbers[:, 0].tolist()]
+            rows = zip(owners, self._factors[0].state(u), strict=True)
+            return np.array([own[min(place, len(own) - 1)].on([x]) for own, x in rows])
+
+        places = range(max(map(len, switches)))
+        in_turn = [lambda numbers, u, place=place: nth_of_each(place, numbers, u) for place in places]
+        low, high = self._spans[0]
+        roots = crossings(in_turn, len(functions), low, high)
+        return roots[roots < high].tolist()
+
+    def _changes_branch(self, function: Function) -> bool:
+        """A kink on the edge of the domain, as in `sqrt(max(v, 0))`, is none."""
+        count = round(_BOX_POINTS ** (1 / len(self._factors)))
+        pairs = zip(self._factors, self._spans, strict=True)
+        box = np.meshgrid(*(factor.state(np.linspace(*span, count)) for factor, span in pairs))
+        values = (switch.on(box) for switch in function.switches)
+        return any((own < 0).any() and (own > 0).any() for own in values)
+
+    def _add_formula(self, function: Function, found: Kinks) -> None:
+        straight = 0
+        for axis, (low, high) in enumerate(self._spans):
+            roots = self._roots(function, axis, self._lines(axis))
+            for root in roots[0][roots[0] < high]:
+                if (np.abs(roots - root).min(axis=1) <= _SAME_KINK * (high - low)).all():
+                    found.straight[axis].append(root)
+                    straight += 1
+                    roots = np.where(np.abs(roots - root) <= _SAME_KINK * (high - low), high, roots)
+            found.oblique |= bool((roots < high).any())
+        found.oblique |= not straight
+
+    def _add_sampled(self, function: Function, found: Kinks) -> None:
+        """A smooth formula may have a narrow bump, and a Python function anything at all."""
+        advice = ". Write it as an expression" if len(self._spans) <= 2 else ""
+        levels: list[float] = []
+        for axis, span in enumerate(self._spans):
+            lines = self._lines(axis, through=self._centers(function))
+            for held, marks in zip(lines, self._roots(function, axis, lines), strict=True):
+
+                def along(u: Array, axis: int = axis, held: Array = held) -> Array:
+                    return function.on(self._states(axis, u, held))
+
+                marks = marks[marks < span[1]].tolist()
+                own, extremes = spikes(along, *span, function.smooth)
+                levels += extremes
+                if function.smooth:
+                    require_resolved(along, marks, *span)
+                elif marks:  # the comparisons that it was seen to make
+                    own += marks
+                    levels += along((np.array([span[0], *marks]) + np.array([*marks, span[1]])) / 2).tolist()
+                if len(self._spans) == 1:
+                    found.straight[0] += own
+                elif own and function.opaque:
+                    raise Breakdown(
+                        "the payoff is a Python function with a kink or a jump, whose formula could not be read, "
+                        f"and the model has several factors{advice}"
+                    )
+                elif own:
+                    found.oblique = True
+        if function.opaque and min(levels) == max(levels):
+            raise Breakdown(
+                f"the payoff is a Python function that gave {levels[0]:g} at every state that was tried, "
+                f"which says nothing of the states between{advice}"
+            )
+
+    def _lines(self, axis: int, through: Array | None = None) -> Array:
+        """A row for each line along `axis`, with the position in u of every factor."""
+        shares = _SHARES_FOR_TWO if len(self._spans) == 2 else _SHARES_FOR_MORE
+        choices = [[low + (high - low) * share for share in shares] for low, high in self._spans]
+        choices[axis] = [0.0]
+        lines = np.array(list(itertools.product(*choices)))
+        lines = lines[:: -(-len(lines) // _MOST_LINES)]
+        return lines if through is None else np.vstack([lines, through])
+
+    def _centers(self, function: Function) -> Array | None:
+        """Where a bump may sit that is narrow in every factor: moving each in turn onto a landmark leads there."""
+        if len(self._spans) == 1 or not function.switches:
+            return None
+        points = np.mean(self._spans, axis=1)[None]
+        for axis, (_, high) in enumerate(self._spans):
+            roots = self._roots(function, axis, points)
+            row, place = np.nonzero(roots < high)
+            if len(row):
+                points = points[row][:_MOST_LINES]
+                points[:, axis] = roots[row, place][:_MOST_LINES]
+        return points
+
+    def _roots(self, function: Function, axis: int, lines: Array) -> Array:
+        def along(switch: Function, numbers: Array, u: Array) -> Array:
+            return switch.on(self._states(axis, u, np.moveaxis(lines[numbers], -1, 0)))
+
+        switches = [lambda numbers, u, own=own: along(own, numbers, u) for own in function.switches]
+        return crossings(switches, len(lines), *self._spans[axis])
+
+    def _states(self, axis: int, u: Array, held: Array) -> list[Array]:
+        """All factors, with one at u and the others where `held` has them."""
+        positions = [u if other == axis else np.broadcast_to(own, u.shape) for other, own in enumerate(held)]
+        return [factor.state(own) for factor, own in zip(self._factors, positions, strict=True)]
+
+    def _distinct(self, kinks: list[float], axis: int) -> Array:
+        low, high = self._spans[axis]
+        ordered = np.sort(kinks)
+        return ordered[np.diff(ordered, prepend=low) > _SAME_KINK * (high - low)]

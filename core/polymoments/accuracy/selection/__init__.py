@@ -1,0 +1,1 @@
+"""Which bases suit a problem. Each candidate is a `Plan`."""

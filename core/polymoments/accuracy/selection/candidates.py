@@ -1,0 +1,219 @@
+"""Which bases to try, and in what order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ..domain.analysis import FOUR_DEVIATIONS
+from ..domain.gaussian import largest_deviation
+from ..mesh.analysis import Analysis
+from .families import Family, chebyshev_family, cut_exponent, family, quick_hermite_family
+from .kinked import legendre_sequences
+from .plan import STEEP_GROWTH, RefinementSequence, allowed_orders, solver_on
+
+# Each rung has about a third more functions than the last: enough to show a change, without overshooting far.
+_POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
+_TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
+_POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
+# Where a grid is cheap, Hermite's basis is cheaper still up to these orders.
+_QUICK_POINTS = (12, 16, 22, 28, 36, 46, 60)
+# The rate is looked at these many deviations out. A lopsided one moves this many times as far over one half of them as
+# over the other. From the first it needs a rung more, and from the second a grid is quicker and safer.
+_DEVIATIONS = np.linspace(-4, 4, 17)
+_LOPSIDED, _TOO_LOPSIDED = 30, 170
+# The error from a Chebyshev cut swings with the order. Where a rung is cheap, that is remembered for longer.
+_CHEAP_MEMORY = 0.25
+# Where moments close, the first of these is already exact.
+_CLOSED_MOMENT_STEPS = (1, 2, 3)
+# A tolerance of about 1e-8 or less, for which the first rung is always too coarse.
+_TIGHT_EXPONENT = 18
+# A small matrix costs little more than the bookkeeping of its rung, so this many low orders would be wasted.
+_LEVELS_SKIPPED_WHEN_SMALL = 2
+# An interval may widen as this power of the order; a Gaussian's does so as its root. From the rung below on, all do.
+_WIDENING_POWER = 0.55
+_LATEST_FIRST_LEVEL = 6
+# With one factor a grid is cheap, so powers are kept only while each rung gains a digit.
+_ONE_DIGIT = 0.1
+
+
+def trusts(analysis: Analysis, name: str) -> bool:
+    """Whether agreement between orders of this basis is evidence of the true value.
+
+    Powers see one point only, and can settle on a formal answer. They are sound where moments
+    close (a polynomial process, undiscounted) or the transform is entire (affine or
+    quadratic Gaussian).
+    """
+    if name in ("chebyshev", "legendre"):
+        return True
+    problem = analysis.problem
+    linear_drift = problem.degree(1) <= 1
+    if name == "hermite":
+        gaussian = linear_drift and problem.degree(2) == 0
+        featureless = analysis.factors > 1 or not any(payoff.switches for payoff in problem.payoffs)
+        smooth = all(function.smooth for function in problem.functions)
+        return gaussian and featureless and smooth and not analysis.features.projected
+    entire = all(payoff.entire for payoff in problem.payoffs)
+    return entire and linear_drift and problem.degree(0) + problem.degree(2) <= 2
+
+
+def sequences(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Iterator[RefinementSequence]:
+    """The ladders to climb, in turn, until one meets the tolerance. Each is placed only when it is needed."""
+    analysis.require_existence()
+    if name == "auto":
+        yield from _automatic(analysis)
+    elif name == "chebyshev":
+        yield from _grids(analysis)
+    elif name == "legendre":
+        yield from legendre_sequences(analysis)
+    elif name == "hermite":
+        yield _hermite(analysis, quick_hermite_family(analysis))
+        if analysis.factors == 1:
+            yield _hermite(analysis, family(analysis, name))
+    else:
+        yield _powers(analysis, family(analysis, name, center))
+
+
+def _automatic(analysis: Analysis) -> Iterator[RefinementSequence]:
+    """Every basis that can be trusted, the cheapest first."""
+    powers_are_sound = trusts(analysis, "taylor")
+    patient_first = False
+    if powers_are_sound:
+        yield from _quick_powers(analysis)
+        patient_first = analysis.problem.degree(2) == 0 and (analysis.factors > 1 or _is_steep(analysis))
+    if patient_first:
+        yield _patient_powers(analysis)
+    hermite_is_sound = trusts(analysis, "hermite")
+    grid_is_cheap = analysis.factors == 1 and analysis.problem.chain_size == 1
+    if hermite_is_sound and not grid_is_cheap:
+        yield _hermite(analysis, quick_hermite_family(analysis))
+    elif hermite_is_sound:
+        yield from _quick_hermite(analysis)
+    yield from _grids(analysis)
+    if hermite_is_sound and analysis.factors == 1:
+        yield _hermite(analysis, family(analysis, "hermite"))
+    if powers_are_sound and analysis.factors == 1 and not patient_first:
+        yield _patient_powers(analysis)
+
+
+def _quick_hermite(analysis: Analysis) -> Iterator[RefinementSequence]:
+    """Its few points would serve a range of states poorly, and could miss a narrow bump or a wave."""
+    problem = analysis.problem
+    if not analysis.region.box.is_point or not all(function.entire for function in problem.functions):
+        return
+    # A high rate draws in the reach, and would hide how wide the process is.
+    low, high = analysis.truncations[0].states(FOUR_DEVIATIONS).tolist()
+    states = [(low + high) / 2 + largest_deviation(problem) * _DEVIATIONS]
+    rate = problem.periods[0].coefficient()
+    if any(function.degree == math.inf and _has_waves(function.on(states)) for function in [rate, *problem.payoffs]):
+        return
+    first, middle, last = rate.on(states)[:: len(_DEVIATIONS) // 2].tolist()
+    less, more = sorted([abs(middle - first), abs(last - middle)])
+    if not more <= _TOO_LOPSIDED * less:
+        return
+    sequence = _hermite(analysis, quick_hermite_family(analysis))
+    skipped = 1 if more > _LOPSIDED * less else 0
+    if analysis.exponent > _TIGHT_EXPONENT:
+        yield sequence._replace(orders=_QUICK_POINTS[skipped + _LEVELS_SKIPPED_WHEN_SMALL :])
+    else:  # at its lowest orders the error still swings, as a grid's does
+        yield sequence._replace(orders=_QUICK_POINTS[skipped:], memory=_CHEAP_MEMORY)
+
+
+def _has_waves(values: Array) -> bool:
+    bends = (values[2:] + values[:-2] - 2 * values[1:-1]).tolist()
+    return min(bends) < 0 < max(bends)
+
+
+def _is_steep(analysis: Analysis) -> bool:
+    return analysis.truncations[0].growth_within(analysis.exponent) > STEEP_GROWTH
+
+
+def _quick_powers(analysis: Analysis) -> Iterator[RefinementSequence]:
+    centers: list[list[float] | None] = [None]
+    if any(payoff.degree for payoff in analysis.problem.payoffs):
+        centers.insert(0, analysis.region.box.middle)  # about the state, a small moment is no difference of large ones
+    for center in centers:
+        sequence = _powers(analysis, family(analysis, "taylor", center))
+        if analysis.factors == 1:
+            sequence = sequence._replace(patience=1, progress=_ONE_DIGIT)
+        yield sequence
+
+
+def _patient_powers(analysis: Analysis) -> RefinementSequence:
+    """Where the solution is a steep exponential, powers do settle, but only after a long rise."""
+    sequence = _powers(analysis, family(analysis, "taylor", analysis.region.box.middle))
+    return sequence._replace(patience=len(_POWERS))
+
+
+def _powers(analysis: Analysis, basis: Family) -> RefinementSequence:
+    problem = analysis.problem
+    degrees = [int(payoff.degree) for payoff in problem.payoffs if payoff.degree < math.inf]
+    polynomial = len(degrees) == len(problem.payoffs)
+    steps: Sequence[int]
+    if polynomial and problem.degree(0) == 0 and trusts(analysis, "taylor"):
+        steps = _CLOSED_MOMENT_STEPS
+    elif analysis.factors == 1:
+        steps = _POWERS
+    elif analysis.exponent > _TIGHT_EXPONENT:
+        steps = _TOTAL_DEGREES[1:]
+    else:
+        steps = _TOTAL_DEGREES
+    degree = max(degrees, default=0)
+    orders = allowed_orders(analysis, "taylor", [degree + step for step in steps])
+    # Powers either converge faster than geometrically or diverge, so they get little patience and need little memory.
+    return RefinementSequence(solver_on(analysis, basis), orders, patience=2, progress=0.7, memory=0.01)
+
+
+def _hermite(analysis: Analysis, basis: Family) -> RefinementSequence:
+    orders = allowed_orders(analysis, "hermite", _POINTS if analysis.factors == 1 else _TOTAL_DEGREES)
+    # Where Hermite suits, it converges quickly. Otherwise the grid does better.
+    return RefinementSequence(solver_on(analysis, basis), orders, patience=2, progress=0.5)
+
+
+def _grids(analysis: Analysis) -> Iterator[RefinementSequence]:
+    return legendre_sequences(analysis) if analysis.features.projected else _chebyshev_sequences(analysis)
+
+
+def _chebyshev_sequences(analysis: Analysis) -> Iterator[RefinementSequence]:
+    """One for each choice of coordinates."""
+    orders = allowed_orders(analysis, "chebyshev", _POINTS[_first_chebyshev_level(analysis) :])
+    truncation_error = None
+    if not all(payoff.smooth for payoff in analysis.problem.payoffs):  # no kink was found, as far as the search went
+        truncation_error = analysis.payoff_tails().unsearched
+    for coordinates in analysis.coordinates:
+        plain = RefinementSequence(
+            solver_on(analysis, chebyshev_family(analysis, coordinates), truncation_error),
+            orders,
+            is_expensive=analysis.factors > 1,
+        )
+        if analysis.factors == 1 and analysis.problem.chain_size == 1:
+            plain = plain._replace(memory=_CHEAP_MEMORY)
+        yield plain
+        if analysis.factors == 1 and analysis.truncations[0].growth.any():
+            yield plain._replace(
+                solve=solver_on(analysis, chebyshev_family(analysis, coordinates, enveloped=True), truncation_error)
+            )
+
+
+def _first_chebyshev_level(analysis: Analysis) -> int:
+    if analysis.factors > 1:
+        return 0
+    first = 2 if analysis.exponent > _TIGHT_EXPONENT else 1
+    if analysis.problem.chain_size == 1:
+        first += _LEVELS_SKIPPED_WHEN_SMALL
+    # In a power tail the interval can widen as fast as points are added, and grids of one spacing share their error.
+    while first < _LATEST_FIRST_LEVEL and _widens_too_fast(analysis, _POINTS[first], _POINTS[first + 2]):
+        first += 1
+    return first
+
+
+def _widens_too_fast(analysis: Analysis, coarse: int, fine: int) -> bool:
+    spans = [
+        analysis.truncations[0].interval(min(cut_exponent(analysis, order), analysis.farthest))
+        for order in (coarse, fine)
+    ]
+    narrow, wide = (high - low for low, high in spans)
+    return wide > narrow * (fine / coarse) ** _WIDENING_POWER

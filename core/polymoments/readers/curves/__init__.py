@@ -1,0 +1,1 @@
+"""The reader of yield curves, which starts in `files.py`."""

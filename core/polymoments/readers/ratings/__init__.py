@@ -1,0 +1,1 @@
+"""The reader of migration tables, which starts in `files.py`."""

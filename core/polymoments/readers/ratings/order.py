@@ -1,0 +1,97 @@
+"""Whether a migration matrix makes sense, and its ratings in credit order: best first, and default last."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ...arrays import Array
+from ...market import default_risk, is_default, key_of, off_diagonal, out_of_order
+
+# The agencies' letters, and then those with which a bank's own scale goes on.
+_GRADES = ("aaa", "aa", "a", "bbb|baa", "bb|ba", "b", "ccc|caa", "cc|ca", "c", *"defghijk")
+# Of a range such as CCC/C or Caa-C, the first grade counts.
+_RATING = re.compile(r"([a-k]{1,3}?)([-+1-9]?)(?:(?:/|-|to)c[ac]*)?")
+_NOTCHES = {"+": 1, "": 2, "-": 3}
+_NUMBERED = re.compile(r"(\D*)(\d+)")
+
+
+def require_sense(ratings: list[str], matrix: Array, default: int, notes: list[str]) -> None:
+    """Default must be reached, and be the only end that the table does not name."""
+    is_reached = off_diagonal(matrix).sum(axis=0) > 0
+    absorbs = matrix.diagonal() == 1
+    name = ratings[default]
+    if not is_reached[default]:
+        raise ValueError(
+            f"no rating ever leads to {name}, which would be default; pass transpose=True if each column is a "
+            "starting rating, or cells= if part of the table was missed"
+        )
+    others = [index for index in np.flatnonzero(absorbs & is_reached) if index != default]
+    if absorbs[default] and not is_default(name) and default - 1 in others:
+        raise ValueError(
+            f"both {ratings[default - 1]} and {name} are never left, so either may be default; pass withdrawn= the "
+            f"one that is not, by its heading or its number, {default} or {default + 1}"
+        )
+    for index in others:
+        if _rank(ratings[index]) is None and not ratings[index].isdigit():
+            notes.append(f"{ratings[index]} is never left; pass withdrawn={ratings[index]!r} if it is no rating")
+
+
+def in_credit_order(
+    ratings: list[str], matrix: Array, default: int, has_labels: bool, notes: list[str]
+) -> tuple[list[str], Array]:
+    order = [index for index in range(len(ratings)) if index != default]
+    if default == 0:  # the table runs worst first
+        order.reverse()
+    labels = [ratings[index] for index in order]
+    ends_in_default = matrix[default, default] == 1 or is_default(ratings[default])
+    if ends_in_default:
+        risks = default_risk(matrix[np.ix_([*order, default], [*order, default])])
+        order = [order[place] for place in _best_first(labels, risks, has_labels, notes)] + [default]
+    else:
+        order = _by_scale(ratings) or list(range(len(ratings)))
+    if order != sorted(order):
+        notes.append(f"put the ratings in credit order: {', '.join(ratings[index] for index in order)}")
+    return [ratings[index] for index in order], matrix[np.ix_(order, order)]
+
+
+def _best_first(labels: list[str], risks: Array, has_labels: bool, notes: list[str]) -> list[int]:
+    """By a known scale, or by number in the direction that risk rises, or else by risk if that is far from rising."""
+    if by_scale := _by_scale(labels):
+        return by_scale
+    order = _by_number(labels, risks) if has_labels else list(range(len(labels)))
+    if order is None:
+        order = list(range(len(labels)))
+        if out_of_order(risks) and risks.all():
+            notes.append("the ratings are on no known scale, so their order is that of their risk of default")
+            order = np.argsort(risks, kind="stable").tolist()
+    if pair := out_of_order(risks[order]):
+        riskier, safer = (labels[order[place]] for place in pair)
+        notes.append(f"{riskier} defaults far more often than {safer}, which comes after it; check the ratings' order")
+    return order
+
+
+def _by_number(labels: list[str], risks: Array) -> list[int] | None:
+    """Low numbers are mostly the best. Some scales run the other way, which their risks must show."""
+    matches = [match for label in labels if (match := _NUMBERED.fullmatch(key_of(label)))]
+    if len(matches) < len(labels) or len({match[1] for match in matches}) != 1:
+        return None
+    order = sorted(range(len(labels)), key=lambda index: int(matches[index][2]))
+    falls = risks[order[0]] > risks[order[-1]]
+    is_listed_falling = order[0] > order[-1]
+    is_clear = out_of_order(risks[order]) and (np.diff(risks[order]) <= 0).all()
+    return order[::-1] if falls and (is_listed_falling or is_clear) else order
+
+
+def _by_scale(labels: list[str]) -> list[int] | None:
+    ranks = [rank for label in labels if (rank := _rank(label))]
+    return sorted(range(len(labels)), key=ranks.__getitem__) if len(ranks) == len(labels) else None
+
+
+def _rank(label: str) -> tuple[int, int] | None:
+    if match := _RATING.fullmatch(key_of(label)):
+        for rank, letters in enumerate(_GRADES):
+            if match[1] in letters.split("|"):
+                return rank, _NOTCHES.get(match[2]) or int(match[2])
+    return None

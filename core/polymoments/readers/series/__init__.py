@@ -1,0 +1,1 @@
+"""The reader of time series, which starts in `files.py`."""

@@ -1,0 +1,1 @@
+"""The reader of swaption vols, which starts in `files.py`."""
