@@ -8,7 +8,7 @@ import pytest
 
 import polymoments as pm
 
-FOLDER = Path(__file__).parent.parent / "data/layouts"
+FOLDER = Path(__file__).parents[2] / "data/layouts"
 CASES = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 # These have labels with two tenors, such as `NOK6M 2Y`, or a vendor's codes. Only the user can say what they mean.
 REFUSED = dict.fromkeys(["index_in_label.csv", "index_prefix.csv", "vol_tickers.csv", "market_keys.txt"], "tenors=")
