@@ -127,10 +127,12 @@ def _newton(rule: _Rule, coefficients: Array, brackets: Array, at_ends: Array) -
     """The root in each bracket, and the slope there."""
     series = np.array([coefficients @ rule.series, coefficients @ rule.slope_series])
     z = _secant(brackets, at_ends)
+    rise = at_ends[1] - at_ends[0]
     for _ in range(_NEWTON_STEPS):
         value, slope = (series * _polynomials(z, len(rule.series))).sum(axis=2)
         previous = z
-        z = np.fmin(np.fmax(z - value / slope, brackets[0]), brackets[1])
+        step = value / np.copysign(slope, rise)  # past a turn of the gain, its own slope would lead away from the root
+        z = np.fmin(np.fmax(z - step, brackets[0]), brackets[1])
         if not (np.abs(z - previous) > _SMALL_STEP).any():
             break
     return z, slope
