@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 from .errors import AccuracyWarning, ConvergenceError
+from .instruments import Bond, Cap, Swaption, implied_vol, quoted_price
 from .loading import on_demand
-from .market import Bond, Cap, Curve, Swaption, implied_vol, quoted_price, split_generator
+from .market import Curve, split_generator
 from .models import (
     CIR,
     BlackKarasinski,

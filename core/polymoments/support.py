@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from . import checks
 from .engine import total_degree
+from .instruments import Contract, VolMatrix, listed
 from .loading import on_demand
-from .market import MAX_FREQUENCY, Contract, VolMatrix, listed
+from .market import MAX_FREQUENCY
 from .models import ALPHA, Model, model_table, read_model_file, require_model, require_rate
 from .pricing import default_rating, exercise_boundary
 from .solver import columns_of

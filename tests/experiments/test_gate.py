@@ -12,14 +12,14 @@ import polymoments as pm
 from polymoments.accuracy import Estimate
 from polymoments.engine import Approximation, Term
 from polymoments.engine.bases import positive_part
+from polymoments.instruments import events
 from polymoments.models import Chain, Dynamics
-from polymoments.pricing import claims
 from polymoments_experiments import cases, gate, studies
 
 RESULTS = (
     "fitting.verdicts.Calibration", "fitting.option_results.OptionCalibration", "fitting.risk.Sensitivities",
-    "statistics.densities.GramCharlier", "statistics.estimation.Estimation", "market.vols.VolMatrix",
-    "market.contracts.Swaption", "market.contracts.Cap", "market.contracts.Bond",
+    "statistics.densities.GramCharlier", "statistics.estimation.Estimation", "instruments.vol_matrix.VolMatrix",
+    "instruments.contracts.Swaption", "instruments.contracts.Cap", "instruments.contracts.Bond",
 )  # fmt: skip
 
 
@@ -80,7 +80,11 @@ def test_the_gate_catches_a_planted_fault(fault, group, monkeypatch, command, tm
 
 def public_code():
     """Every exported function, and the public methods of the exported classes and of what the calls return."""
-    results = ("market.ratings.RatingTable", "market.vols.VolMatrix", "fitting.option_results.OptionCalibration")
+    results = (
+        "market.ratings.RatingTable",
+        "instruments.vol_matrix.VolMatrix",
+        "fitting.option_results.OptionCalibration",
+    )
     found = [getattr(pm, name) for name in pm.__all__] + [pkgutil.resolve_name(f"polymoments.{n}") for n in results]
     for kind in filter(inspect.isclass, found[:]):
         found += [getattr(kind, name) for name in vars(kind) if name[0] != "_" or name == "__call__"]
@@ -124,15 +128,15 @@ def known_answers(*names):
 
 
 def test_the_gate_runs_every_line_that_turns_a_contract_into_events():
-    tree = ast.parse(inspect.getsource(claims))
-    bodies = [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.name != "add_european"]
+    tree = ast.parse(inspect.getsource(events))
+    bodies = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
     statements = [node for body in bodies for node in ast.walk(body) if isinstance(node, ast.stmt)]
     docstrings = [body.body[0] for body in bodies if ast.get_docstring(body)]
     missing = {node.lineno for node in statements if node not in (*bodies, *docstrings) and type(node) is not ast.Raise}
-    assert len(missing) > 50
+    assert len(missing) > 40
 
     def cross_off(frame, event, argument):
-        if frame.f_code.co_filename != claims.__file__:
+        if frame.f_code.co_filename != events.__file__:
             return None
         missing.discard(frame.f_lineno)
         return cross_off

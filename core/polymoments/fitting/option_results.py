@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..market import Contract, Curve, Quote, check_convention, last_choice, last_payment
+from ..instruments import Contract, Quote, check_convention, last_choice, last_payment
+from ..market import Curve
 from .verdicts import BP, Calibration
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Breakdown, ConvergenceError
-from ..market import Contract, Curve, last_choice, last_payment
+from ..instruments import Contract, last_choice, last_payment
+from ..market import Curve
 from ..models import Model, Unknowns
 from ..solver import Settings
 from .curves import fit_curve, roughly_fitted

@@ -14,17 +14,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array
-from ..market import (
-    HIGHEST_VOL,
-    Contract,
-    Curve,
-    Quote,
-    check_normal_vols,
-    is_quoted,
-    last_choice,
-    listed,
-    require_curve,
-)
+from ..instruments import HIGHEST_VOL, Contract, Quote, is_quoted, last_choice, listed
+from ..market import Curve, check_normal_vols, require_curve
 from ..models import Bounds, Model, Unknowns, require_rate, time_in_force
 from ..solver import without_advice
 from .curves import fit_curve

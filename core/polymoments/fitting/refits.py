@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..accuracy import Estimate
 from ..arrays import Array
 from ..expressions import degree, names_in
-from ..market import Contract, Curve, last_payment
+from ..instruments import Contract, last_payment
+from ..market import Curve
 from ..models import ALPHA, ZERO_RATE, Model, Slot, curve_slopes
 from ..pricing import Book
 from ..solver import Settings, checked, claims_at

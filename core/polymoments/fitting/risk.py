@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..errors import ConvergenceError, warn
-from ..market import Contract, Curve, forward_rates, last_payment
+from ..instruments import Contract, last_payment
+from ..market import Curve, forward_rates
 from ..models import ALPHA, ZERO_RATE, Model, Piecewise, Slot, entries, require_rate
 from ..pricing import Book, price
 from ..solver import Result, Settings, check_settings, without_advice

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import Breakdown, ConvergenceError
-from ..market import Bond, Contract
+from ..instruments import Contract
 from ..models import Model
 from ..solver import Settings, boundary_of
 from .contracts import Book
@@ -47,7 +47,7 @@ def exercise_boundary(
         boundary = boundary_of(book.claims, space.read(state), settings)
     except Breakdown as breakdown:
         raise ConvergenceError(f"the exercise boundary could not be found: {breakdown}") from None
-    rights = np.where(boundary.signs > 0, "put", "call") if isinstance(contract, Bond) else contract.kind
+    rights = np.array([book.structures[0].name_of_right(sign) for sign in boundary.signs], str)
     ratings = np.array(book.ratings or [""])[boundary.chain_states]
     frame = pd.DataFrame(space.change.state(boundary.states))
     sides = np.where(boundary.rising, "above", "below") if has_one_factor else ""

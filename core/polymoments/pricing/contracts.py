@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..accuracy import Estimate
 from ..engine import Timeline
-from ..market import NO_INTEREST, Bond, Contract, listed
+from ..instruments import Contract, add_events, listed, structure_of
+from ..market import NO_INTEREST
 from ..models import Model, require_model, require_rate
 from ..solver import (
     ANY_VALUE,
@@ -24,7 +25,6 @@ from ..solver import (
     check_settings,
     claims_at,
 )
-from .claims import add_contract
 from .issuers import Issuer, Rate
 
 MAX_DATES_IN_ALL = 20_000
@@ -51,6 +51,7 @@ class Book:
         require_model(model)
         spread = checks.number("spread, in decimals,", spread, -MAX_SPREAD, MAX_SPREAD)
         recovery = checks.number("recovery", recovery, 0.0, 1.0)
+        self.structures = [structure_of(contract) for contract in contracts]
         self.ratings: list[str] = []
         self.rate, self.default = rate, default
         if model.dynamics.chain is None:
@@ -61,15 +62,15 @@ class Book:
         else:
             issuer = Issuer(model, rate, default)
             issuer.require_rate()
-            if not all(isinstance(contract, Bond) for contract in contracts):
+            if any(structure.options for structure in self.structures):
                 raise ValueError("a RatingModel prices only a Bond; for a Swaption or Cap, pass model.factors")
             self.ratings = issuer.ratings
             self.rate, self.default = issuer.rate, issuer.default
             dynamics = issuer.dynamics.stopped_in(~issuer.alive)
             self.claims = Claims(dynamics, Timeline(issuer.alive), issuer.curve, spread)
 
-        for contract in contracts:
-            add_contract(self.claims.timeline, contract, recovery)
+        for structure in self.structures:
+            add_events(self.claims.timeline, structure, recovery)
             if len(self.claims.timeline) > MAX_DATES_IN_ALL:
                 raise ValueError(f"contracts have over {MAX_DATES_IN_ALL:,} dates between them; price them in parts")
 
@@ -108,6 +109,6 @@ def price(
     def attempt(settings: Settings) -> Estimate:
         return claims_at(book.claims, axes.states, settings)[:, book.claims.timeline.live].swapaxes(1, 2)
 
-    coupons = [coupon for contract in terms if isinstance(contract, Bond) for coupon in contract.coupons.values()]
-    limits = ANY_VALUE if min(coupons, default=0) < 0 else NOT_NEGATIVE
+    pays_out = any(flow.amount < 0 for structure in book.structures for flow in structure.flows)
+    limits = ANY_VALUE if pays_out else NOT_NEGATIVE
     return answer(attempt, settings, axes.timeless(*labels), limits)

@@ -13,7 +13,8 @@ from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import Timeline
 from ..errors import ConvergenceError
-from ..market import HIGHEST_PRICE, MAX_DATES, NO_INTEREST, check_prices, check_rates
+from ..instruments import MAX_DATES, Option, Structure, add_events, payments
+from ..market import HIGHEST_PRICE, NO_INTEREST, check_prices, check_rates
 from ..models import Model, require_rate
 from ..solver import (
     NOT_NEGATIVE,
@@ -26,7 +27,6 @@ from ..solver import (
     claims_at,
     without_advice,
 )
-from .claims import add_european
 from .expectations import bond_price
 
 # Times closer than this, in years, are the same date.
@@ -64,7 +64,8 @@ def bond_option(
     axes = check_axes(model.dynamics, state, dates[0])
     _check_strike(model, state, dates, amounts)
     timeline = Timeline()
-    add_european(timeline, dates, amounts)
+    exercised = payments(dates.tolist(), amounts.tolist(), start=dates.item(0))
+    add_events(timeline, Structure(options=[Option(kind, [dates.item(0)], strike, [exercised])]))
 
     def attempt(settings: Settings) -> Estimate:
         return claims_at(Claims(model.dynamics, timeline, NO_INTEREST), axes.states, settings)

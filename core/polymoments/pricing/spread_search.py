@@ -13,7 +13,7 @@ from .. import checks
 from ..accuracy import Estimate
 from ..arrays import TINY, Array
 from ..errors import ConvergenceError
-from ..market import Bond
+from ..instruments import Bond
 from ..models import Model
 from ..solver import Result, check_axes, check_settings, without_advice
 from . import contracts

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from ... import checks
-from ...market import MAX_CONTRACTS, MAX_DATES, MAX_FREQUENCY, Bond, Cap, Contract, Swaption
+from ...instruments import MAX_CONTRACTS, MAX_DATES, Bond, Cap, Contract, Swaption
+from ...market import MAX_FREQUENCY
 from ...storage import FilePath, read_text
 
 VERSION = 1

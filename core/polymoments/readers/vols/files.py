@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import checks
 from ...arrays import Array
-from ...market import HIGHEST_VOL, VolMatrix, check_convention
+from ...instruments import HIGHEST_VOL, VolMatrix, check_convention
 from ..labels.evidence import Evidence
 from ..labels.gap_codes import gap_codes, refuse_codes, seeks_codes
 from ..labels.given_tenors import Given, Tenors, label_line, read_given

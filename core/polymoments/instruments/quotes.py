@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
-import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -13,9 +11,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import EPS, ROOT_TOLERANCE, TINY, Array
 from ..errors import warn
-from .contracts import SAME_DATE, Cap, Contract, Swaption, listed
-from .curve import Curve, require_curve
-from .units import check_normal_vols
+from ..market import Curve, bachelier, black, check_normal_vols, require_curve
+from .contracts import Contract, listed, structure_of
+from .rights import Option
 
 # Larger vols, and a larger shift, were given in percent or basis points.
 HIGHEST_VOL = {"normal": 0.5, "lognormal": 10.0}
@@ -26,11 +24,6 @@ _ROUNDING = 8 * EPS
 _DOUBTFUL = 1e-3
 # The logarithm of a vol is sought between these. At the second, Black's price is its upper bound to every digit.
 _LOWEST_LOG, _HIGHEST_LOG = -200.0, 30.0
-# Below this deviation the two terms of Black's formula cancel, so their difference is integrated, at this many points.
-_SMALL_DEVIATION = 1.0
-_POINTS = 12
-# Further from the money than this many deviations, a time value is below the smallest float.
-_FARTHEST = 40.0
 
 
 class Quote:
@@ -43,30 +36,23 @@ class Quote:
     def __init__(self, contract: Contract, curve: Curve, kind: str = "normal", shift: float = 0.0) -> None:
         if not is_quoted(contract):
             raise ValueError("a vol is quoted for a Cap or a Swaption with one exercise date, and this is neither")
-        assert isinstance(contract, Swaption | Cap)
-        self._kind, shift = check_convention(kind, shift)
-        times = np.array(contract.times)
-        discounts = curve.discount(times)
-        self.expiries = times[:-1]
-        self.annuities = np.array(contract.accruals) * discounts[1:]
-        floating = discounts[:-1] - discounts[1:]
-        if isinstance(contract, Swaption):
-            first = bisect.bisect_left(contract.times, contract.exercise[0] - SAME_DATE)
-            self.expiries = np.array(contract.exercise)
-            self.annuities = self.annuities[first:].sum(keepdims=True)
-            floating = discounts[first, None] - discounts[-1]
+        self._kind, self._shift = check_convention(kind, shift)
+        options = structure_of(contract).options
+        self._strike = options[0].strike
+        self.expiries = np.array([option.exercise[0] for option in options])
+        floating, self.annuities = np.transpose([_floating_value_and_annuity(option, curve) for option in options])
         self.forwards = floating / self.annuities
+        sign = options[0].flows[0].amount  # the notional of the floating leg
 
-        sign = 1 if contract.kind in ("payer", "cap") else -1
-        self._strike, self._shift = contract.strike, shift
         self._open = self.expiries > 0
-        self.lowest = float(self.annuities @ np.maximum(sign * (self.forwards - contract.strike), 0))
+        self.lowest = float(self.annuities @ np.maximum(sign * (self.forwards - self._strike), 0))
         self.highest = math.inf if self._open.any() else self.lowest
-        self._rounding = _ROUNDING * (self.lowest + float(discounts[:-1].sum()) if self.lowest else 0.0)
+        starts = np.unique([flow.start for option in options for flow in option.flows])
+        self._rounding = _ROUNDING * (self.lowest + float(curve.discount(starts).sum()) if self.lowest else 0.0)
         if self._kind == "lognormal" and self._open.any():
-            least = np.minimum(self.forwards[self._open], contract.strike)
-            _require_above(float(least.min()), shift)
-            self.highest = self.lowest + float(self.annuities[self._open] @ (least + shift))
+            least = np.minimum(self.forwards[self._open], self._strike)
+            _require_above(float(least.min()), self._shift)
+            self.highest = self.lowest + float(self.annuities[self._open] @ (least + self._shift))
 
     def price(self, vol: float) -> float:
         return self.lowest + self._time_value(vol)
@@ -103,14 +89,23 @@ class Quote:
         deviations = vol * np.sqrt(self.expiries[self._open])
         forwards = self.forwards[self._open]
         if self._kind == "normal":
-            values = _bachelier(forwards - self._strike, deviations)
+            values = bachelier(forwards - self._strike, deviations)
         else:
-            values = _black(forwards + self._shift, self._strike + self._shift, deviations)
+            values = black(forwards + self._shift, self._strike + self._shift, deviations)
         return float(self.annuities[self._open] @ values)
 
 
 def is_quoted(contract: Contract) -> bool:
-    return isinstance(contract, Cap) or (isinstance(contract, Swaption) and len(contract.exercise) == 1)
+    """Return whether a contract is made of European options, so that a vol can stand for its price."""
+    options = structure_of(contract).options
+    return bool(options) and all(len(option.exercise) == 1 for option in options)
+
+
+def _floating_value_and_annuity(option: Option, curve: Curve) -> tuple[float, float]:
+    _, fixed = option.legs
+    discounts = curve.discount(np.array([fixed[0].start, *(flow.time for flow in fixed)]))
+    accruals = np.array([flow.accrual for flow in fixed])
+    return discounts[0] - discounts[-1], (accruals * discounts[1:]).sum()
 
 
 def check_convention(kind: str, shift: float) -> tuple[str, float]:
@@ -178,39 +173,3 @@ def _require_above(least: float, shift: float) -> None:
             f"a lognormal vol needs forward rates and a strike above {0.0 - shift:g}, and one is {least:.4g}; "
             f"pass a shift above {0.0 - least:.4g}, or kind='normal'"
         )
-
-
-def _scaled_loss(d: Array) -> Array:
-    """`E[max(Z - d, 0)] / density(d)` for a standard normal Z."""
-    from scipy.special import erfcx
-
-    return 1 - d * math.sqrt(math.pi / 2) * erfcx(d / math.sqrt(2))
-
-
-def _density(d: Array) -> Array:
-    return np.exp(-(d**2) / 2) / math.sqrt(2 * math.pi)
-
-
-def _bachelier(gaps: Array, deviations: Array) -> Array:
-    d = np.minimum(np.abs(gaps), _FARTHEST * deviations) / deviations
-    return deviations * _density(d) * _scaled_loss(d)
-
-
-def _black(forwards: Array, strike: float, deviations: Array) -> Array:
-    from scipy.special import ndtr
-
-    half = deviations / 2
-    d = np.minimum(np.abs(np.log(forwards / strike)), (_FARTHEST + half) * deviations) / deviations
-    plain = np.minimum(forwards, strike) * ndtr(half - d) - np.maximum(forwards, strike) * ndtr(-half - d)
-
-    # The same, as the change of Mills's ratio from `d - half` to `d + half`.
-    nodes, weights = _gauss_rule()
-    small = np.minimum(half, _SMALL_DEVIATION / 2)
-    change = small * (_scaled_loss(d[:, None] + small[:, None] * nodes) @ weights)
-    careful = np.sqrt(forwards * strike) * _density(np.hypot(d, small)) * change
-    return np.where(deviations < _SMALL_DEVIATION, careful, plain)
-
-
-@functools.cache
-def _gauss_rule() -> tuple[Array, Array]:
-    return np.polynomial.legendre.leggauss(_POINTS)

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from .units import check_accruals, check_prices, check_rates
+from ..market import SAME_DATE, check_accruals, check_prices, check_rates, distinct_dates, snapped
+from .legs import fixed_leg, floating_leg, payments
+from .rights import Option, Redemption, Structure
 
 MAX_CONTRACTS = 1000
 MAX_DATES = 2000
-# Within one contract, times closer than this are one date. It is 0.03 seconds, and covers ten printed decimals.
-SAME_DATE = 1e-9
 # Two times this close could each be the same date as a third, so they are checked as one.
 _NEARLY_THE_SAME = 4 * SAME_DATE
 
@@ -58,6 +58,10 @@ class Swaption:
         _set(self, times=ends, strike=checks.number("strike", strike), kind=kind, exercise=dates, accruals=fractions)
         check_rates("strike", [self.strike])
 
+    def _structure(self) -> Structure:
+        first = bisect.bisect_left(self.times, self.exercise[0] - SAME_DATE)
+        return Structure(options=[_swap_option(self, self.exercise, first, len(self.accruals))])
+
 
 @dataclass(frozen=True, init=False)
 class Cap:
@@ -76,6 +80,20 @@ class Cap:
         kind = checks.choice("kind", kind, ("cap", "floor"))
         _set(self, times=ends, strike=checks.number("strike", strike), kind=kind, accruals=fractions)
         check_rates("strike", [self.strike])
+
+    def _structure(self) -> Structure:
+        """Return the caplets, each of which is an option to enter a swap of one period at its start."""
+        starts = enumerate(self.times[:-1])
+        return Structure(options=[_swap_option(self, [start], period, period + 1) for period, start in starts])
+
+
+def _swap_option(terms: Swaption | Cap, exercise: Sequence[float], first: int, stop: int) -> Option:
+    """Return the option to enter the periods from `first` up to, but not including, `stop`."""
+    notional = 1.0 if terms.kind in ("payer", "cap") else -1.0
+    times = terms.times[first : stop + 1]
+    floating = floating_leg(times, notional)
+    fixed = fixed_leg(times, terms.accruals[first:stop], terms.strike, -notional)
+    return Option(terms.kind, exercise, terms.strike, [floating, fixed])
 
 
 @dataclass(frozen=True, init=False)
@@ -111,6 +129,17 @@ class Bond:
         check_rates("a coupon", map(abs, self.coupons.values()))
         check_prices("a call or put price", [*self.calls.values(), *self.puts.values()])
 
+    def _structure(self) -> Structure:
+        dates = distinct_dates([0.0, self.maturity], self.coupons, self.calls, self.puts)
+        dates = distinct_dates(dates, [time - self.notice for time in [*self.calls, *self.puts]])
+        coupons = payments([snapped(time, dates) for time in self.coupons], self.coupons.values())
+        redemptions = []
+        for name, sign, prices in (("call", -1, self.calls), ("put", 1, self.puts)):
+            for given_time, price in prices.items():
+                time = snapped(given_time, dates)
+                redemptions.append(Redemption(name, sign, time, snapped(time - self.notice, dates), price))
+        return Structure(legs=[coupons], maturity=self.maturity, redemptions=redemptions)
+
     def _require_choices(self, name: str, prices: Mapping[float, float]) -> None:
         for time, price in prices.items():
             if price < 0:
@@ -140,17 +169,19 @@ def listed(contracts: object) -> list[Contract]:
     return found
 
 
+def structure_of(contract: Contract) -> Structure:
+    """Return the legs and rights that a contract is made of."""
+    return contract._structure()
+
+
 def last_payment(contract: Contract) -> float:
-    return contract.maturity if isinstance(contract, Bond) else contract.times[-1]
+    """Return the time of a contract's last cash flow."""
+    return structure_of(contract).last_payment
 
 
 def last_choice(contract: Contract) -> float:
-    """When it is made, or 0 if there is none."""
-    if isinstance(contract, Swaption):
-        return contract.exercise[-1]
-    if isinstance(contract, Cap):
-        return contract.times[-2]
-    return max([*contract.calls, *contract.puts, contract.notice]) - contract.notice
+    """Return the last time at which a right can be used, or 0 if the contract has no rights."""
+    return structure_of(contract).last_choice
 
 
 class _ByTime(Mapping[float, float]):
@@ -173,14 +204,6 @@ class _ByTime(Mapping[float, float]):
 
     def __repr__(self) -> str:
         return repr(self._amounts)
-
-
-def snapped(time: float, dates: Sequence[float], within: float = SAME_DATE) -> float:
-    """The one of the sorted `dates` that is the same date as `time`, or else `time`."""
-    place = bisect.bisect_left(dates, time - within)
-    if place < len(dates) and dates[place] <= time + within:
-        return dates[place]
-    return time
 
 
 def _set(contract: Contract, **fields: object) -> None:

@@ -9,10 +9,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..market import MAX_FREQUENCY, Curve, check_normal_vols, payment_dates, require_curve
 from .contracts import MAX_CONTRACTS, Swaption
-from .curve import MAX_FREQUENCY, Curve, payment_dates, require_curve
 from .quotes import Quote
-from .units import check_normal_vols
 
 # An expiry or tenor that is asked for may be this far from the matrix's, in years, so that 0.0833 is a month.
 _SAME_TERM = 5e-4

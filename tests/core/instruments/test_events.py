@@ -1,0 +1,52 @@
+"""Each contract's events, followed on a known discount curve, against its cash flows written out by hand."""
+
+import numpy as np
+import pytest
+
+import polymoments as pm
+from polymoments.engine import Timeline, apply_events
+from polymoments.instruments import add_events, is_quoted, last_choice, last_payment, structure_of
+
+SWAPTION = pm.Swaption([1, 2, 3, 4], 0.03, exercise=[0.5, 1, 2.5], accruals=[1.01, 1.02, 1.03])
+FLOOR = pm.Cap([1, 2, 3, 4], 0.04, "floor")
+BOND = pm.Bond(4, {1: 0.06, 2: 0.06, 3: 0.06, 4: 0.06}, calls={2.5: 1.0}, puts={3: 0.5}, notice=1)
+
+
+def discount(time):
+    """The forward rate rises from 1% by 1% a year."""
+    return np.exp(-0.01 * time - 0.005 * time**2)
+
+
+def value_today(timeline):
+    values = np.zeros((1, 1, 1, len(timeline.owners)))
+    for date in timeline.dates():
+        apply_events(date.before, values, discount(date.time), timeline.live)
+        date.choose(values, np.maximum(date.gains(values), 0))
+        apply_events(date.after, values, discount(date.time), timeline.live)
+    return values[0, 0, 0, timeline.results]
+
+
+def by_hand():
+    periods = [discount(t) - (1 + 0.03 * accrual) * discount(t + 1) for t, accrual in ((1, 1.01), (2, 1.02), (3, 1.03))]
+    floorlets = [max(1.04 * discount(t + 1) - discount(t), 0) for t in (1, 2, 3)]
+    called = 0.06 * (discount(1) + discount(2)) + discount(2.5)
+    return np.array([max(sum(periods), periods[2]), sum(floorlets), called])
+
+
+def shared_timeline():
+    timeline = Timeline()
+    for contract in (SWAPTION, FLOOR, BOND):
+        add_events(timeline, structure_of(contract))
+    return timeline
+
+
+def test_contracts_on_one_timeline_keep_their_own_cash():
+    np.testing.assert_allclose(value_today(shared_timeline()), by_hand(), rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("contract", "choice", "quoted"),
+    [(SWAPTION, 2.5, False), (FLOOR, 3, True), (BOND, 2, False), (pm.Bond(4), 0, False)],
+)
+def test_the_last_dates_and_the_quoting_follow_from_the_structure(contract, choice, quoted):
+    assert (last_choice(contract), last_payment(contract), is_quoted(contract)) == (choice, 4, quoted)
