@@ -22,7 +22,7 @@ from .bases import (
     total_degree,
 )
 from .events import Cash, Choice, Date, Move, Timeline, apply_events
-from .exponential import propagators
+from .exponential import exponentials
 from .induction import induct
 from .matrices import product
 from .method import Approximation, approximate
@@ -34,6 +34,6 @@ __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
     "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Move",
     "Period", "Problem", "QuietLegendre", "Series", "Taylor", "Term", "Timeline", "Value", "apply_events",
-    "approximate", "crossings", "induct", "monomial", "product", "propagators", "sign_changes", "total_degree",
+    "approximate", "crossings", "exponentials", "induct", "monomial", "product", "sign_changes", "total_degree",
     "variables", "weighted_sum", "work",
 ]  # fmt: skip

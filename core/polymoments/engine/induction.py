@@ -4,7 +4,6 @@ and projects the result on the basis."""
 from __future__ import annotations
 
 import bisect
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Protocol
@@ -16,9 +15,9 @@ from ..errors import Breakdown
 from . import work
 from .bases import Gains, Kinks, Legendre
 from .events import Date, Timeline, apply_events
-from .exponential import Stepper
+from .exponential import Propagator
 from .matrices import along
-from .method import Approximation, Generators
+from .method import Approximation, PeriodGenerators
 from .problem import Problem
 
 # The work of a date, and that for each of its events.
@@ -75,8 +74,8 @@ class _Carried:
         self._ends = [period.end for period in variants[0].periods]
         self._stops = sorted({*times, *(end for end in self._ends if end < times[0])})
         self._period = -1  # that of the stepper, if there is one
-        self._generators: Generators
-        self._stepper: Stepper
+        self._generators: PeriodGenerators
+        self._propagator: Propagator
 
     def go_back_to(self, time: float) -> None:
         while self._stops[-1] > time:
@@ -101,18 +100,18 @@ class _Carried:
             return
         begin, end = self._stops[-2:]
         period = bisect.bisect_left(self._ends, end)
+        block = self.values[..., in_use]
+        flat = block.reshape(len(block), -1, len(in_use))
         if period != self._period:
             first = bisect.bisect_left(self._stops, self._ends[period - 1]) if period else 0
-            lengths = np.array([later - earlier for earlier, later in itertools.pairwise(self._stops[first:])])
-            self._generators = Generators(self._variants, self.basis, period)
-            row_sums = self.basis.row_sums(self._variants[0].periods[period].terms, self._variants[0].chain_size)
-            self._stepper = Stepper(self._generators.operators, row_sums, lengths, len(self.values), len(in_use))
+            self._generators = PeriodGenerators.of(self._variants, self.basis, period)
+            self._propagator = Propagator(
+                self._generators.generators, np.diff(self._stops[first:])[:, None], flat.shape
+            )
             self._period = period
-        block = self.values[..., in_use]
-        tangents = self._generators.tangents_to_move(block)
-        moved = self._stepper.step(block[tangents].reshape(len(tangents), -1, len(in_use)), end - begin)
-        block[tangents] = moved.reshape(len(tangents), *block.shape[1:])
-        self.values[..., in_use] = block
+        tangents = self._generators.tangents_to_move(flat)
+        flat[tangents] = self._propagator.apply(flat[tangents], np.array([end - begin]))[:, :, 0]
+        self.values[..., in_use] = flat.reshape(block.shape)
 
 
 def _require_room(values: int) -> None:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,37 +21,89 @@ UNTHREADED = 2**18
 _WORTH_THREADS = 2**24
 # BLAS kernels work on this many rows or columns at once.
 _THINNEST_STRIP = 8
+# For costing a product with a `GridMatrix`: the work for one term, that at each of its points, and how many times
+# quicker a dense product along one axis is than that.
+_TERM_WORK = 50_000
+_POINTWISE_WORK = 4
+_DENSE_SPEEDUP = 4
 
 
-class MatrixFree:
-    """A matrix known only by its action, for grids too large to store it. It mimics a sparse one."""
+class GridTerm(NamedTuple):
+    """`diag(weights) (M_0 ⊗ M_1 ⊗ ...)` on a tensor grid. `matrices` has each M by its axis, but no identities."""
 
-    def __init__(
-        self,
-        apply: Callable[[Array], Array],
-        rows: int,
-        entries: int,
-        imaginary: Callable[[], MatrixFree] | None = None,
-    ) -> None:
-        """`imaginary` builds that part alone, which is far quicker to apply than the complex whole."""
-        self._imaginary = imaginary
-        self.apply = apply
-        self.shape = (rows, rows)
-        self.size = entries  # multiplications for each column that it is applied to
+    weights: Array
+    matrices: Mapping[int, Array]
 
-    def __matmul__(self, block: Array) -> Array:
-        return self.apply(block)
 
-    def toarray(self) -> Array:
-        return self.apply(np.eye(self.shape[0]))
+@dataclass(frozen=True)
+class GridMatrix:
+    """A sum of `GridTerm`s, or its transpose, which is applied one axis at a time. It mimics a sparse matrix."""
+
+    terms: Sequence[GridTerm]
+    is_transposed: bool = False
+
+    @classmethod
+    def sum_of(cls, terms: Sequence[GridTerm]) -> GridMatrix:
+        """Return the sum, with terms that share their matrices merged, and none that is 0."""
+        merged: dict[tuple[tuple[int, int], ...], GridTerm] = {}
+        for weights, matrices in terms:
+            key = tuple((axis, id(matrix)) for axis, matrix in matrices.items())
+            if key in merged:
+                weights = weights + merged[key].weights
+            merged[key] = GridTerm(weights, matrices)
+        return cls([term for term in merged.values() if term.weights.any()] or terms[:1])
 
     @property
-    def imag(self) -> MatrixFree:
-        assert self._imaginary is not None
-        return self._imaginary()
+    def shape(self) -> tuple[int, int]:
+        points = self.terms[0].weights.size
+        return points, points
+
+    @property
+    def size(self) -> int:
+        """The multiplications for each column that the matrix is applied to."""
+        total = 0
+        for weights, matrices in self.terms:
+            along_axes = sum(len(matrix) for matrix in matrices.values()) // _DENSE_SPEEDUP
+            total += weights.size * (_POINTWISE_WORK + along_axes) + _TERM_WORK
+        return total
+
+    @property
+    def T(self) -> GridMatrix:
+        return replace(self, is_transposed=not self.is_transposed)
+
+    @property
+    def imag(self) -> GridMatrix:
+        """The imaginary part, which is far quicker to apply than the complex whole."""
+        terms = [GridTerm(weights.imag.copy(), matrices) for weights, matrices in self.terms]
+        return replace(GridMatrix.sum_of(terms), is_transposed=self.is_transposed)
+
+    def __matmul__(self, block: Array) -> Array:
+        grids = np.ascontiguousarray(block.T).reshape(-1, *self.terms[0].weights.shape)  # one for each column
+        images = (self._image(term, grids) for term in self.terms)
+        return functools.reduce(np.add, images).reshape(len(grids), -1).T
+
+    def toarray(self) -> Array:
+        return self @ np.eye(self.shape[0])
+
+    def _image(self, term: GridTerm, grids: Array) -> Array:
+        if self.is_transposed:
+            return _along_axes({axis: matrix.T for axis, matrix in term.matrices.items()}, term.weights * grids)
+        return term.weights * _along_axes(term.matrices, grids)
 
 
-Matrix: TypeAlias = "Array | csr_array | MatrixFree"
+def _along_axes(matrices: Mapping[int, Array], grids: Array) -> Array:
+    """Return the Kronecker product of `matrices` applied to each of a stack of grids."""
+    shape = grids.shape[1:]
+    image = grids
+    for axis, matrix in matrices.items():
+        if axis == len(shape) - 1:
+            image = image.reshape(-1, len(matrix)).dot(matrix.T)
+        else:
+            image = matrix @ image.reshape(-1, len(matrix), math.prod(shape[axis + 1 :]))
+    return image.reshape(grids.shape)
+
+
+Matrix: TypeAlias = "Array | csr_array | GridMatrix"
 
 
 def product(left: Matrix, right: Array, out: Array | None = None) -> Array:

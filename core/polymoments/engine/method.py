@@ -4,8 +4,8 @@
 
     b(x)         the basis at the state               Basis.rows
     f_k          the payoff, projected on the basis   Basis.project
-    A_k          the generator less the rate, too     Basis.operator
-    exp(t A_k)   applied for many times at once       evolve
+    A_k          the generator less the rate, too     Basis.generator
+    exp(t A_k)   applied for many times at once       Propagator
 
 `approximate` gives the coefficients `exp(t A_k) f_k`, and `Approximation.at` takes their product with `b(x)`.
 
@@ -23,10 +23,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import Breakdown
 from .bases import Basis
-from .exponential import evolve
+from .exponential import Propagator
+from .generator import tangent_of
 from .matrices import product
-from .operator import tangent_of
-from .problem import Problem
+from .problem import Period, Problem
 
 MAX_COEFFICIENTS = 50_000_000
 # Basis values for this many states times functions fit in the processor's cache.
@@ -64,18 +64,33 @@ class Approximation:
         return values.reshape(len(points), *coefficients.shape[1:])
 
 
-class Generators:
-    """`operators` are `A_k` in one period, and then its copy from each variant that is bumped in that period."""
+class PeriodGenerators:
+    """`generators` are `A_k` in one period, and then its copy from each variant that is bumped in that period."""
 
-    def __init__(self, variants: Sequence[Problem], basis: Basis, period: int) -> None:
-        periods = [variant.periods[period] for variant in variants]
-        self._tangents = [tangent for tangent, own in enumerate(periods) if own.is_bumped or not tangent]
-        self.operators = [basis.operator(periods[tangent].terms, variants[0].chain_size) for tangent in self._tangents]
+    def __init__(self, periods: Sequence[Period], basis: Basis, chain_size: int) -> None:
+        self._tangents = [tangent for tangent, period in enumerate(periods) if period.is_bumped or not tangent]
+        self.generators = [basis.generator(periods[tangent].terms, chain_size) for tangent in self._tangents]
+
+    @classmethod
+    def of(cls, variants: Sequence[Problem], basis: Basis, period: int) -> PeriodGenerators:
+        return cls([variant.periods[period] for variant in variants], basis, variants[0].chain_size)
 
     def tangents_to_move(self, values: Array) -> list[int]:
-        """Those of the operators, and then any others that are not 0."""
+        """Return the tangents that have a generator, and then any others in which `values` are not 0."""
         others = [tangent for tangent in range(len(values)) if tangent not in self._tangents and values[tangent].any()]
         return self._tangents + others
+
+    def evolved(self, start: Array, times: Array) -> tuple[Array, float]:
+        """Map (tangents, size, columns) to (tangents, size, times, columns), and also return the Krylov error."""
+        if not times.any():
+            return np.repeat(start[:, :, None], len(times), axis=2), 0.0
+        tangents = self.tangents_to_move(start)
+        propagator = Propagator(self.generators, times[None], (len(tangents), *start.shape[1:]))
+        if tangents == list(range(len(start))):
+            return propagator.apply(start, times), propagator.krylov_error
+        evolved = np.zeros((*start.shape[:2], len(times), start.shape[2]))
+        evolved[tangents] = propagator.apply(start[tangents], times)
+        return evolved, propagator.krylov_error
 
 
 def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
@@ -103,7 +118,7 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
     if len(problem.periods) == 1:
-        evolved, krylov_error = _evolved(Generators(variants, basis, 0), payoffs, times)
+        evolved, krylov_error = PeriodGenerators.of(variants, basis, 0).evolved(payoffs, times)
     else:
         evolved, krylov_error = _through_periods(variants, basis, payoffs)
     tangents, _, columns = payoffs.shape
@@ -115,16 +130,6 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
     return approximation
 
 
-def _evolved(generators: Generators, start: Array, times: Array) -> tuple[Array, float]:
-    """As `evolve`, for all the layers."""
-    tangents = generators.tangents_to_move(start)
-    if tangents == list(range(len(start))):
-        return evolve(generators.operators, start, times)
-    evolved = np.zeros((*start.shape[:2], len(times), start.shape[2]))
-    evolved[tangents], krylov_error = evolve(generators.operators, start[tangents], times)
-    return evolved, krylov_error
-
-
 def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> tuple[Array, float]:
     """Where the generator changes with time, a payoff is carried back through each period, the last one first."""
     periods, times = variants[0].periods, variants[0].times
@@ -133,16 +138,16 @@ def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) 
     for index in reversed(range(len(periods))):
         begin = periods[index - 1].end if index else 0.0
         end = periods[index].end
-        generators = Generators(variants, basis, index)
+        generators = PeriodGenerators.of(variants, basis, index)
         due_inside = (begin < times) & (times < end)
         if due_inside.any():
-            result[:, :, due_inside], krylov_error = _evolved(generators, payoffs, times[due_inside] - begin)
+            result[:, :, due_inside], krylov_error = generators.evolved(payoffs, times[due_inside] - begin)
             krylov_errors.append(krylov_error)
         due_later = times >= end
         if due_later.any():
             carried = result[:, :, due_later]
             side_by_side = carried.reshape(*payoffs.shape[:2], -1)
-            moved, krylov_error = _evolved(generators, side_by_side, np.array([end - begin]))
+            moved, krylov_error = generators.evolved(side_by_side, np.array([end - begin]))
             krylov_errors.append(krylov_error)
             result[:, :, due_later] = moved.reshape(carried.shape)
     return result, math.hypot(*krylov_errors)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..engine import IMAGINARY_STEP, Basis, Function, Term, propagators
+from ..engine import IMAGINARY_STEP, Basis, Function, Term, exponentials
 from ..errors import Breakdown
 from ..market import Curve
 from ..models import Dynamics
@@ -100,7 +100,7 @@ class Pillars:
         for first in range(0, len(self._lengths), count):
             own = slice(first, first + count)
             matrices = generators[self._period_of[own]] - levels[self._pillar_of[own], None, None] * rates
-            yield from propagators(matrices, self._lengths[own])
+            yield from exponentials(matrices, self._lengths[own])
 
 
 def _increments(values: Array) -> Array:

@@ -38,6 +38,6 @@ def generator_matrix(model: Model, order: int, *, basis: str = "taylor", center:
         size = functions.size * dynamics.chain_size
         if size > MAX_MATRIX:
             raise ValueError(f"order={order} gives a matrix of size {size:,}; the limit is {MAX_MATRIX:,}")
-        return functions.operator(analysis.problem.periods[0].terms, dynamics.chain_size).dense()
+        return functions.generator(analysis.problem.periods[0].terms, dynamics.chain_size).dense()
     except Breakdown as breakdown:
         raise ValueError(f"basis={basis!r} cannot be used: {breakdown}") from None

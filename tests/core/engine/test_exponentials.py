@@ -8,12 +8,12 @@ from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
 import polymoments as pm
-from polymoments.engine import IMAGINARY_STEP, propagators
-from polymoments.engine.exponential import choice
-from polymoments.engine.exponential.resolvent import by_resolvent
+from polymoments.engine import IMAGINARY_STEP, exponentials
+from polymoments.engine.exponential import Propagator, propagator
+from polymoments.engine.exponential.krylov import by_krylov
 from polymoments.engine.exponential.series import by_series, spectral_radius
-from polymoments.engine.matrices import MatrixFree
-from polymoments.engine.operator import Operator
+from polymoments.engine.generator import Generator, KroneckerTerm
+from polymoments.engine.matrices import GridMatrix, GridTerm
 from polymoments_experiments import cases
 from polymoments_references import exact
 
@@ -27,14 +27,14 @@ DENSE = np.kron(NOISE + DRIFT, np.eye(4)) + np.kron(WEIGHTS, CHAIN)
 
 
 def operator(drift=1.0):
-    return Operator([(NOISE + drift * DRIFT, None), (WEIGHTS + 0 * drift, CHAIN)], 4)
+    return Generator([KroneckerTerm(NOISE + drift * DRIFT), KroneckerTerm(WEIGHTS + 0 * drift, CHAIN)], 4)
 
 
 def series(generators, start, times):
     return by_series(generators, start, times, spectral_radius(generators[0]), 1e6, 0.0)
 
 
-@pytest.mark.parametrize("way", [by_resolvent, series])
+@pytest.mark.parametrize("way", [by_krylov, series])
 @pytest.mark.parametrize("times", [[0.3], [2, 0, 1e-6, 1e-3, 0.05, 2, 0.5]], ids=["one", "far apart"])
 def test_values_and_derivatives_keep_the_digits_of_each_column(way, times):
     sizes = np.array([1, 0, 1e-9])
@@ -46,19 +46,19 @@ def test_values_and_derivatives_keep_the_digits_of_each_column(way, times):
         assert (np.abs(found[:, :, place] - np.array(layers) @ start) <= 2e-11 * sizes).all()
 
 
-@pytest.mark.parametrize("way", [by_resolvent, series])
+@pytest.mark.parametrize("way", [by_krylov, series])
 @pytest.mark.parametrize(
     "form",
     [
         np.asfortranarray,
         sparse.csr_array,
-        lambda matrix: MatrixFree(lambda block: (block.T @ matrix.T).T, len(matrix), 1),
+        lambda matrix: GridMatrix([GridTerm(np.ones(len(matrix)), {0: matrix})]),
     ],
-    ids=["by columns", "sparse", "matrix-free"],
+    ids=["by columns", "sparse", "on a grid"],
 )
 def test_every_form_of_a_matrix(way, form):
     start = np.cos(np.arange(len(DENSE)) / 20)[:, None]
-    found = way([Operator([(form(DENSE), None)], 1)], start[None], np.array([0.5]))
+    found = way([Generator([KroneckerTerm(form(DENSE))])], start[None], np.array([0.5]))
     np.testing.assert_allclose(found[0, :, 0], linalg.expm(0.5 * DENSE) @ start, rtol=0, atol=1e-11)
 
 
@@ -67,18 +67,38 @@ def test_the_resolvent_agrees_with_a_dense_exponential():
     matrix = 4e4 * (line + line.T - 2 * np.eye(300)) + 300 * (line - line.T)
     start, times = np.column_stack([np.ones(300), np.zeros(300), np.linspace(0, 1, 300)]), np.array([0.01, 0.2])
     truth = np.stack([linalg.expm(time * matrix) @ start for time in times], axis=1)
-    np.testing.assert_allclose(by_resolvent([Operator([(matrix, None)], 1)], start[None], times)[0], truth, atol=1e-11)
+    np.testing.assert_allclose(
+        by_krylov([Generator([KroneckerTerm(matrix)])], start[None], times)[0], truth, atol=1e-11
+    )
 
 
-def test_the_dense_form_is_the_sum_of_kronecker_products():
-    np.testing.assert_allclose(operator().dense(), DENSE, rtol=1e-15)
+@pytest.mark.parametrize("always_dense", [1, 1000], ids=["by cost", "by squaring"])
+def test_one_propagator_takes_many_irregular_steps(always_dense, monkeypatch):
+    monkeypatch.setattr(propagator, "ALWAYS_DENSE", always_dense)
+    steps = np.array([[0.25], [0.003], [0.2501], [1.7]])
+    block = start = np.cos(np.arange(len(DENSE)) / 20).reshape(1, -1, 1)
+    stepper = Propagator([operator()], steps, start.shape)
+    for times in steps:
+        block = stepper.apply(block, times)[:, :, 0]
+    np.testing.assert_allclose(block[0], linalg.expm(steps.sum() * DENSE) @ start[0], rtol=0, atol=1e-11)
+
+
+def test_known_row_sums_keep_a_stiff_matrix_from_losing_probability():
+    rates = np.geomspace(1, 1e12, SIZE) * (1 + np.cos(np.arange(SIZE)) / 3)
+    matrix = rates[:, None] * (SHIFT / 3 + SHIFT.T / 7)
+    matrix -= np.diag(matrix.sum(axis=1) + 0.05)
+    ones, times = np.ones((1, SIZE, 1)), np.array([30.0])
+    generator = Generator([KroneckerTerm(matrix)], row_sums=np.full(SIZE, -0.05))
+    np.testing.assert_allclose(
+        Propagator([generator], times[None], ones.shape).apply(ones, times), np.exp(-1.5), rtol=1e-13
+    )
 
 
 def test_a_stack_whose_matrices_need_different_squarings():
     times = np.array([1e-3, 30, 0, 1e-9, 2])
     matrices = np.array([scale * (NOISE + DRIFT) / 100 - WEIGHTS / 50 for scale in (1, 0.01, 5, 1, 2)])
     truth = [linalg.expm(time * matrix) for matrix, time in zip(matrices, times, strict=True)]
-    np.testing.assert_allclose(propagators(matrices, times), truth, rtol=0, atol=1e-13)
+    np.testing.assert_allclose(exponentials(matrices, times), truth, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize(("speed", "state"), [(0.7, -1.5), (0.7, 0.1), (5, -0.4)])
@@ -88,7 +108,7 @@ def test_the_error_covers_what_the_resolvent_leaves(speed, state, monkeypatch):
     model = pm.RatingModel(pm.Diffusion({"y": f"-{speed}*y"}, {"y": 0.1}), {"exp(y)": down, "exp(-y)": up})
     times = np.geomspace(0.01, 60, 20)
     result = pm.migration_matrix(model, state, times, tol=1e-11)
-    monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
+    monkeypatch.setattr(propagator, "ALWAYS_DENSE", 1000)
     squared = pm.migration_matrix(model, state, times, tol=1e-11)
     assert (np.abs(result.value - squared.value) <= result.error).all()
 
@@ -102,7 +122,7 @@ def test_the_resolvent_keeps_its_digits_on_a_basis_of_powers(order):
     """Pivoting in the transpose of this nearly triangular matrix loses most of them."""
     matrix = pm.generator_matrix(square_root_migration([1.07, 0.34], [0.442, 1.1]), order)
     start = np.eye(len(matrix), 3)
-    found = by_resolvent([Operator([(matrix, None)], 1)], start[None], np.array([30.0]))
+    found = by_krylov([Generator([KroneckerTerm(matrix)])], start[None], np.array([30.0]))
     np.testing.assert_allclose(found[0, :, 0], linalg.expm(30 * matrix) @ start, rtol=0, atol=1e-12)
 
 
@@ -141,7 +161,7 @@ def test_growing_coefficients_keep_their_digits(speed, order, monkeypatch):
     drift = {"x": f"-{speed}*x", "y": "-0.8*y"}
     model = pm.Diffusion(drift, {"x": 0.01, "y": 0.01}, "0.04 + x + y", correlation=[[1, 0.3], [0.3, 1]])
     result = pm.bond_price(model, [0.1, 0.0], [1, 30], order=order, basis="taylor")
-    monkeypatch.setattr(choice, "ALWAYS_DENSE", 1000)
+    monkeypatch.setattr(propagator, "ALWAYS_DENSE", 1000)
     squared = pm.bond_price(model, [0.1, 0.0], [1, 30], order=order, basis="taylor")
     np.testing.assert_allclose(result.value, squared.value, rtol=0, atol=1e-13)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import TINY, WHOLE_LINE, Array
-from ...engine import IMAGINARY_STEP, Function, Period, Problem, Term, propagators, weighted_sum
+from ...engine import IMAGINARY_STEP, Function, Period, Problem, Term, exponentials, weighted_sum
 from .region import Box, Region
 
 # The path of the mean and the variance is looked at this many times in each period.
@@ -151,4 +151,4 @@ def _equations(period: Period, state: Sequence[float]) -> tuple[Array, Array]:
 
 
 def _steppers(matrices: Array, times: Array) -> Array:
-    return propagators(matrices, times) if np.isfinite(matrices).all() else np.full(matrices.shape, np.nan)
+    return exponentials(matrices, times) if np.isfinite(matrices).all() else np.full(matrices.shape, np.nan)

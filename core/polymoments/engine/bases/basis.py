@@ -11,8 +11,8 @@ import numpy as np
 
 from ...arrays import Array
 from .. import work
+from ..generator import Generator, KroneckerTerm
 from ..matrices import Matrix
-from ..operator import Operator
 from ..problem import Function, Term
 
 # The work of reading one term's coefficient and placing it.
@@ -47,13 +47,18 @@ class Basis(ABC):
         """A column of coefficients for each function."""
         return np.array([self.project(function) for function in functions]).T
 
-    def operator(self, terms: Sequence[Term], chain_size: int) -> Operator:
-        """`A_k`. Terms that share a chain matrix are projected together."""
+    def generator(self, terms: Sequence[Term], chain_size: int) -> Generator:
+        """Return `A_k`. Terms that share a chain matrix are projected together."""
         work.spend(_TERM_COST * len(terms))
         groups: dict[int, list[Term]] = {}
         for term in terms:
             groups.setdefault(id(term.chain), []).append(term)
-        return Operator([(self.matrix(group), group[0].chain) for group in groups.values()], chain_size)
+        projected = [KroneckerTerm(self.matrix(group), group[0].chain) for group in groups.values()]
+        return Generator(projected, chain_size, self.row_sums(terms, chain_size))
+
+    def row_sums(self, terms: Sequence[Term], chain_size: int) -> Array | None:
+        """Return the row sums of `A_k`, if they are known without adding up its entries and their rounding."""
+        return None
 
     def rows(self, points: Array, slope: int | None = None) -> Array:
         """`b(x)` at `points` (n, factors), or its derivative along the factor `slope`: shape (n, size)."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ..matrices import Matrix
+from ..matrices import GridMatrix, GridTerm, Matrix
 from ..problem import Function, Term
 from .grid import ENDS, Grid
 
@@ -31,7 +31,8 @@ class Chebyshev(Grid):
     def matrix(self, terms: Sequence[Term]) -> Matrix:
         if len(self.lines) == 1:
             return self._on_one_line(terms)
-        return self._sum_of([(values, self._derivatives(axes)) for values, axes in self._closed_coefficients(terms)])
+        closed = self._closed_coefficients(terms)
+        return GridMatrix.sum_of([GridTerm(values, self._derivatives(axes)) for values, axes in closed])
 
     def _on_one_line(self, terms: Sequence[Term]) -> Array:
         """Here an end that diffusion is not swamped at borrows its neighbour's diffusion.

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import TINY, Array
-from ..matrices import Matrix
+from ..matrices import GridMatrix, GridTerm, Matrix
 from ..problem import Formula, Function, Term
 from ..roots import RESOLUTION
 from .elements import Elements
-from .grid import ENDS, Grid, Product
+from .grid import ENDS, Grid
 from .projection import on_a_line, on_a_plane
 
 _SWAMPING = 0.5  # the cell Péclet number above which diffusion needs no boundary condition
@@ -58,7 +58,7 @@ class Legendre(Grid):
 
     def matrix(self, terms: Sequence[Term]) -> Matrix:
         if len(self.lines) > 1:
-            return self._sum_of([part for term in terms for part in self._products(term, terms)])
+            return GridMatrix.sum_of([part for term in terms for part in self._products(term, terms)])
         rates = sum(self._coefficient(term, terms) for term in terms if not term.axes)
         matrix = self._motion(terms) + np.diag(rates + np.zeros(self.size))
         self._allow_for_stiff_edges(matrix)
@@ -76,38 +76,44 @@ class Legendre(Grid):
             self._kept_motion = sum(values[:, None] * matrices[0] for values, matrices in products)
         return self._kept_motion
 
-    def row_sums(self, terms: Sequence[Term], chain_size: int) -> Array:
-        """Those of the generator with no envelope. Adding up its entries would leave the derivatives' rounding."""
+    def row_sums(self, terms: Sequence[Term], chain_size: int) -> Array | None:
+        if len(self.lines) > 1 or self.lines[0].envelope:
+            return None
         sums = np.zeros((self.size, chain_size))
         for term in terms:
             if not term.axes:
                 values = self._coefficient(term, [other for other in terms if other.chain is term.chain])
-                sums += np.outer(values, 1.0 if term.chain is None else term.chain.sum(axis=1))
+                sums += np.outer(values.real, 1.0 if term.chain is None else term.chain.sum(axis=1))
         return sums.ravel()
 
-    def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[Product]:
+    def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[GridTerm]:
         """The paths are reflected at a cut."""
         matrices = self._derivatives(axes)
         if len(matrices) == 1:
             (axis,) = matrices
-            return [(values, matrices), (values * self._swamped(axis, terms), {axis: self.lines[axis].flux})]
+            return [
+                GridTerm(values, matrices),
+                GridTerm(values * self._swamped(axis, terms), {axis: self.lines[axis].flux}),
+            ]
         # A mixed derivative is integrated by parts along each factor in turn, which keeps the diffusion symmetric.
-        products: list[Product] = [(values, matrices)]
+        products: list[GridTerm] = [GridTerm(values, matrices)]
         for axis, line in enumerate(self.lines):
             at_ends = np.expand_dims(line.at_ends, 1 - axis)
-            products.append((-values / 2 * at_ends * ~self._swamped(axis, terms), {1 - axis: matrices[1 - axis]}))
+            products.append(
+                GridTerm(-values / 2 * at_ends * ~self._swamped(axis, terms), {1 - axis: matrices[1 - axis]})
+            )
         return products
 
     def _on_a_plane(self, function: Function) -> Array:
         return function.on(self.grid) if function.entire else on_a_plane(function, *self.lines)
 
-    def _products(self, term: Term, terms: Sequence[Term]) -> list[Product]:
+    def _products(self, term: Term, terms: Sequence[Term]) -> list[GridTerm]:
         values = self._coefficient(term, terms)
         if len(term.axes) == 2:
             return self._diffusion(term.axes, values, terms)
         if len(term.axes) == 1 and term.chain is None:
             self._drop_outward_drift(values, *term.axes)
-        return [(values, self._derivatives(term.axes))]
+        return [GridTerm(values, self._derivatives(term.axes))]
 
     def _swamped(self, axis: int, terms: Sequence[Term]) -> Array:
         """The ends at which inward drift swamps diffusion. Asking for no slope there would make too thin a layer."""
@@ -180,7 +186,7 @@ class QuietLegendre(Legendre):
         super().__init__(lines, is_aligned=is_aligned)
         self.noise = 0.0
 
-    def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[Product]:
+    def _diffusion(self, axes: tuple[int, ...], values: Array, terms: Sequence[Term]) -> list[GridTerm]:
         for axis in set(axes):
             ends = self._peclet(axis, terms).swapaxes(0, axis)[[0, -1]]
             values.swapaxes(0, axis)[[0, -1]] *= (ends / _QUIET[len(self.lines) - 1]).clip(0, 1)
@@ -188,7 +194,7 @@ class QuietLegendre(Legendre):
         if len(matrices) == 1:
             (axis,) = matrices
             matrices = {axis: matrices[axis] + self.lines[axis].flux}
-        return [(values, matrices)]
+        return [GridTerm(values, matrices)]
 
     def _allow_for_stiff_edges(self, matrix: Array) -> None:
         pass

@@ -1,11 +1,10 @@
-"""`exp(t A) f` for many times at once: by squaring, or for a large A by a series or from its resolvent.
+"""`exp(t A) f`: by scaling and squaring, or for a large A by a Chebyshev series or a shift-and-invert Krylov method.
 
-A leading axis holds the value and then its derivative in each parameter. Carrying these by the
-product rule is the block triangular exponential, without its repeated blocks.
+`Propagator` chooses among them. Blocks lead with a *tangent* axis, which holds the value and then its derivative in
+each parameter. Carrying these by the product rule is forward-mode differentiation.
 """
 
-from .choice import evolve
-from .squaring import propagators
-from .stepping import Stepper
+from .propagator import Propagator
+from .squaring import exponentials
 
-__all__ = ["Stepper", "evolve", "propagators"]
+__all__ = ["Propagator", "exponentials"]

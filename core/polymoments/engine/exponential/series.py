@@ -10,8 +10,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import Breakdown
 from .. import work
+from ..generator import Generator, require_finite
 from ..matrices import product
-from ..operator import Operator, require_finite
 from ..problem import IMAGINARY_STEP
 
 Action = Callable[[Array], Array]
@@ -35,7 +35,7 @@ _NEGLIGIBLE_TERM = 1e-15
 _RADIUS_GROWTH = 1.2
 
 
-def spectral_radius(generator: Operator) -> float:
+def spectral_radius(generator: Generator) -> float:
     """By power iteration. It may fall short: the series notices, and widens it."""
     irregular = np.cos(np.arange(generator.size) ** 2.0)  # and the same on every run
     vector = generator.chain_last(irregular[:, None])
@@ -54,7 +54,7 @@ def series_length(stiffness: float) -> int:
 
 
 def by_series(
-    generators: Sequence[Operator],
+    generators: Sequence[Generator],
     start: Array,
     times: Array,
     radius: float,
@@ -88,7 +88,7 @@ def by_series(
     return generators[0].chain_first(result).transpose(1, 2, 0, 3)
 
 
-def _action(generators: Sequence[Operator]) -> Action:
+def _action(generators: Sequence[Generator]) -> Action:
     """A on a layered block that has its chain last, by the product rule."""
     generator = generators[0]
     derivatives = [bumped.derivative() for bumped in generators[1:]]

@@ -1,18 +1,24 @@
-"""The exponential of a dense matrix, by scaling and squaring."""
+"""The exponential of a dense matrix, by scaling and squaring.
+
+The squares are kept as `exp(hA) - I`. Slow modes would be lost beside the identity otherwise, which puts a floor of
+eps * norm * t under `scipy.linalg.expm`.
+"""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import Breakdown
 from .. import work
+from ..generator import require_finite
 from ..matrices import UNTHREADED, product
-from ..operator import require_finite
 
 Multiply = Callable[..., Array]
 
@@ -37,116 +43,125 @@ _THIN_COLUMNS = 8
 _MOST_KEPT = 60_000_000
 
 
-def propagators(matrices: Array, times: Array) -> Array:
-    """The whole of `exp(time * matrix)` for a stack of small matrices, which share each call to numpy."""
-    scaled = matrices * times[:, None, None]
-    norms = np.sqrt(np.square(scaled.real).sum(axis=(1, 2)))
-    require_finite(float(norms.sum()))
-    squarings = np.maximum(np.frexp(norms / _TAYLOR_RADIUS)[1], 0)
-    work.spend(_cost(matrices[0], 0, int(squarings.max()), 0) * len(matrices))
+class _Square(NamedTuple):
+    """`exp(hA)` for some step h, less the identity unless `has_identity`."""
 
-    # The stiffest come first, so that those which are still to be squared lie together.
-    order = np.argsort(-squarings)
-    squarings = squarings[order]
-    powers = _expm1(scaled[order] * (0.5**squarings)[:, None, None], np.matmul)
-    twice_identity = _twice_identity(matrices.shape[1:])
-    is_squared = squarings > np.arange(squarings[0])[:, None]  # a row for each round
-    for count in is_squared.sum(axis=1).tolist():
-        powers[:count] = powers[:count] @ (powers[:count] + twice_identity)
-    scaled[order] = powers + twice_identity / 2
-    return scaled
+    matrix: Array
+    has_identity: bool
 
 
-def by_squaring(matrix: Array, start: Array, times: Array) -> Array:
-    """Write each time in binary, and apply the squares that its digits call for.
+class _Expansion(NamedTuple):
+    """Times as whole steps and remainders, with an entry for each time and column.
 
-    `matrix` (size, size) and `start` (size, columns) may both have layers. The squares are kept as
-    `exp(hA) - I`. Slow modes would drown in the identity otherwise, which puts a floor of
-    eps * norm * t under `scipy.linalg.expm`.
+    weights: those of Horner's rule for the remainders.
+    digits: for each binary digit of the whole steps, where it is set: everywhere, nowhere, or at an array of entries.
     """
-    columns = start.shape[-1]
-    multiply = _multiplication(matrix, columns * len(times))
-    step = _step(_value_part(matrix), times)
-    remainders, digits = _binary(times.tobytes(), columns, step)
-    work.spend(_cost(matrix, columns * len(times), len(digits), len(remainders)))
-    small = matrix * step
 
-    # First what whole steps leave over of each time, by Horner's rule.
-    initial = start[..., None, :].repeat(len(times), -2).reshape(*start.shape[:-1], -1)
-    block = initial
-    for weights in remainders:
-        block = multiply(small, block)
-        block *= weights
-        block += initial
-
-    power = _expm1(small, multiply)
-    twice_identity = _twice_identity(matrix.shape)
-    less_identity = True
-    for bit, digit in enumerate(digits):
-        if bit:
-            power = multiply(power, power + twice_identity if less_identity else power)
-        # Once every mode has decayed, the identity is what would drown the result. Every other bit is often enough.
-        if less_identity and bit % 2 and _has_decayed(_value_part(power)):
-            power = power + twice_identity / 2
-            less_identity = False
-        if digit is not None:
-            moved = multiply(power, block)
-            block = block + moved * digit if less_identity else np.where(digit, moved, block)
-    return block.reshape(*start.shape[:-1], len(times), columns)
+    weights: list[Array]
+    digits: list[Array | bool]
 
 
 class Squares:
-    """The squares of `by_squaring` that any of `times` calls for, kept for many products. The median takes just one.
+    """`exp(t A)`, with each time written in binary and served by the squares that its digits call for.
 
-    In a stiff row, rounding acts as a false rate, which each squaring would double. So the matrix's exact `row_sums`
-    are carried along, and each square's diagonal is mended to meet them.
+    matrix: A, which may have a first axis for tangents.
+    steps: a row of times for each call to `apply`. If there are several, the squares are kept between them.
+    row_sums: the exact sums of the rows of A, if they are known.
     """
 
-    def __init__(self, matrix: Array, row_sums: Array, times: Array) -> None:
-        self._multiply: Multiply = _product_rule if matrix.ndim == 3 else product
-        self._step = _step(_value_part(matrix), np.sort(times)[len(times) // 2, None])
-        self._small = matrix * self._step
-        if not times.max() / self._step < _MAX_STEPS:
+    def __init__(self, matrix: Array, steps: Array, row_sums: Array | None = None) -> None:
+        first_times = sorted(min(filter(None, times)) for times in steps.tolist())
+        self._step = _step(_value_part(matrix), first_times[len(steps) // 2])
+        if not steps.max() / self._step < _MAX_STEPS:
             raise Breakdown("the matrix is too stiff for this horizon")
-        digits = int(np.bitwise_or.reduce(np.round(times / self._step).astype(np.int64)))
-        if digits.bit_count() * matrix.size > _MOST_KEPT:
-            raise Breakdown(f"the exponentials of a matrix of size {matrix.shape[-1]} would take too much memory")
-        work.spend(_cost(matrix, 0, digits.bit_length(), 0))
-        squares = zip(range(digits.bit_length()), _mended_squares(self._small, row_sums * self._step), strict=False)
-        self._kept = {bit: square.copy() for bit, square in squares if digits >> bit & 1}
+        self._small = matrix * self._step
+        self._row_sums = None if row_sums is None else row_sums * self._step
+        self._kept: dict[int, _Square] | None = None
+        if len(steps) > 1:
+            digits = int(np.bitwise_or.reduce(np.rint(steps / self._step).astype(np.int64), axis=None))
+            if digits.bit_count() * matrix.size > _MOST_KEPT:
+                raise Breakdown(f"the exponentials of a matrix of size {matrix.shape[-1]} would take too much memory")
+            self._kept = {bit: square for bit, square in self._first(digits.bit_length()) if digits >> bit & 1}
 
-    def apply(self, start: Array, time: float) -> Array:
-        steps = time / self._step
-        whole = round(steps)
-        left_over = steps - whole
-        degree = _degree_for(abs(left_over) * _TAYLOR_RADIUS)
-        work.spend((degree + whole.bit_count()) * (work.CALL + self._small.size * (start.shape[-1] + _THIN_COLUMNS)))
+    def apply(self, start: Array, times: Array) -> Array:
+        """Map (..., size, columns) to (..., size, times, columns)."""
+        columns = start.shape[-1]
+        weights, digits = _expansion(times.tobytes(), columns, self._step)
+        products = len(weights) + sum(digit is not False for digit in digits)
+        work.spend(products * (work.CALL + self._small.size * (columns * len(times) + _THIN_COLUMNS)))
+        multiply = _multiplication(self._small, columns * len(times))
 
-        block = start
-        for power in range(degree, 0, -1):
-            block = start + self._multiply(self._small, block) * (left_over / power)
-        for bit in range(whole.bit_length()):
-            if whole >> bit & 1:
-                block = block + self._multiply(self._kept[bit], block)
-        return block
+        block = initial = start[..., None, :].repeat(len(times), -2).reshape(*start.shape[:-1], -1)
+        for weight in weights:
+            block = multiply(self._small, block)
+            block *= weight
+            block += initial
+        squares = self._first(len(digits)) if self._kept is None else self._kept.items()
+        for bit, square in squares:
+            if bit < len(digits) and digits[bit] is not False:
+                moved = multiply(square.matrix, block)
+                if not square.has_identity:
+                    moved += block
+                block = moved if digits[bit] is True else np.where(digits[bit], moved, block)
+        return block.reshape(*start.shape[:-1], len(times), columns)
+
+    def _first(self, count: int) -> Iterable[tuple[int, _Square]]:
+        """Return the first `count` squares, each with its number."""
+        products = 2 * len(self._small) - 1 if self._small.ndim == 3 else 1  # the value's, and two for each derivative
+        work.spend(products * _cost(self._small.shape[-1], count))
+        return zip(range(count), _squares(self._small, _multiplication(self._small, 1), self._row_sums), strict=False)
 
 
-def _mended_squares(small: Array, row_sums: Array) -> Iterator[Array]:
-    """`exp(small) - I`, then the same for twice that, and so on."""
-    size = len(row_sums)
-    # As one more column, the sums are carried along by the same products.
-    bordered = np.zeros((*small.shape[:-2], size + 1, size + 1))
-    bordered[..., :size, :size] = small
-    _value_part(bordered)[:size, size] = row_sums
-    less_sums = np.append(np.ones(size), -1.0)
-    twice_identity = _twice_identity(bordered.shape)
-    multiply = _multiplication(bordered, 1)
-    square = _expm1(bordered, multiply)
+def exponentials(matrices: Array, times: Array) -> Array:
+    """Return the whole of `exp(time * matrix)` for a stack of small matrices, which share each call to numpy."""
+    scaled = matrices * times[:, None, None]
+    norm = require_finite(math.sqrt(np.square(scaled.real).sum(axis=(1, 2)).max()))
+    squarings = max(math.frexp(norm / _TAYLOR_RADIUS)[1], 0)
+    size = matrices.shape[-1]
+    work.spend(len(matrices) * _cost(size, squarings))
+    twice_identity = _twice_identity((size, size))
+    powers = _less_identity(scaled * 0.5**squarings, np.matmul, twice_identity)
+    return next(itertools.islice(powers, squarings, None)) + twice_identity / 2
+
+
+def _less_identity(small: Array, multiply: Multiply, twice_identity: Array) -> Iterator[Array]:
+    """Yield `exp(small) - I`, then the same for twice `small`, and so on. Each is squared as the caller leaves it."""
+    power = _expm1(small, multiply)
     while True:
-        value = _value_part(square)
-        value.flat[:: size + 2] -= value.dot(less_sums)
-        yield square[..., :size, :size]
-        square = multiply(square, square + twice_identity)
+        yield power
+        power = multiply(power, power + twice_identity)
+
+
+def _squares(small: Array, multiply: Multiply, row_sums: Array | None) -> Iterator[_Square]:
+    """Yield the successive squares of `exp(small)`, in the form that keeps the most digits.
+
+    In a stiff row, rounding acts as a false rate, which each squaring would double. So any exact `row_sums` are
+    carried along, and each square's diagonal is corrected to meet them.
+    """
+    twice_identity = _twice_identity(small.shape)
+    sums = None if row_sums is None else _first_row_sums(_value_part(small), row_sums)
+    for bit, power in enumerate(_less_identity(small, multiply, twice_identity)):
+        value = _value_part(power)
+        if sums is not None:
+            value.flat[:: len(value) + 1] += sums - value.sum(axis=1)
+            sums = value.dot(sums) + 2 * sums
+        if bit % 2 and _has_decayed(value):  # looking at every other square is often enough
+            break
+        yield _Square(power, has_identity=False)
+
+    # Once every mode has decayed, it is the result that would be lost beside the identity.
+    power = power + twice_identity / 2
+    while True:
+        yield _Square(power, has_identity=True)
+        power = multiply(power, power)
+
+
+def _first_row_sums(small: Array, row_sums: Array) -> Array:
+    """Return the row sums of `exp(small) - I` from those of `small`, by Horner's rule."""
+    sums = row_sums
+    for degree in range(_TAYLOR_DEGREE, 1, -1):
+        sums = row_sums + small.dot(sums) / degree
+    return sums
 
 
 def _degree_for(norm: float) -> int:
@@ -159,12 +174,8 @@ def _degree_for(norm: float) -> int:
     return degree
 
 
-def _cost(matrix: Array, columns: int, squarings: int, horner_steps: int) -> float:
-    size = matrix.shape[-1]
-    products = 2 * len(matrix) - 1 if matrix.ndim == 3 else 1  # one for the value, and two for each derivative
-    squares = (_TAYLOR_PRODUCTS + squarings) * (size**3 + _PASS_COST * size**2 + work.CALL)
-    blocks = (squarings + horner_steps) * (size + _PASS_COST) * size * columns
-    return products * (squares + blocks)
+def _cost(size: int, squarings: int) -> float:
+    return (_TAYLOR_PRODUCTS + squarings) * (size**3 + _PASS_COST * size**2 + work.CALL)
 
 
 def _value_part(matrix: Array) -> Array:
@@ -201,29 +212,29 @@ def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
     return result
 
 
-def _step(matrix: Array, times: Array) -> float:
-    """The first time over a power of two, so that a regular grid of times leaves nothing over."""
+def _step(matrix: Array, time: float) -> float:
+    """Return `time` over a power of two, so that its multiples are whole steps, and short enough for `_expm1`."""
     norm = require_finite(math.sqrt(np.einsum("ij,ij", matrix, matrix)))
-    first_time = min(filter(None, times.tolist()))
-    mantissa, _ = math.frexp(first_time)
+    mantissa, _ = math.frexp(time)
     _, halvings = math.frexp(mantissa * norm / _TAYLOR_RADIUS + _SMALLEST_NORM)
     return math.ldexp(mantissa, -halvings)
 
 
 @functools.lru_cache(maxsize=16)
-def _binary(times: bytes, columns: int, step: float) -> tuple[list[Array], list[Array | None]]:
-    """Horner weights for what whole steps leave over of each time, and the binary digits of their number.
+def _expansion(times: bytes, columns: int, step: float) -> _Expansion:
+    steps = np.frombuffer(times).repeat(columns) / step
+    whole = np.rint(steps)
+    remainders = steps - whole
+    degree = _degree_for(float(np.abs(remainders).max()) * _TAYLOR_RADIUS)
+    weights = list(remainders / np.arange(degree, 0, -1)[:, None])
 
-    A digit that is 0 for every time is given as None.
-    """
-    steps = np.frombuffer(times) / step
-    if not steps.max() < _MAX_STEPS:
-        raise Breakdown("the matrix is too stiff for this horizon")
-    whole, remainder = np.divmod(steps.repeat(columns), 1)
     counts = whole.astype(np.int64)
-    digits = [(counts >> bit) & 1 for bit in range(int(whole.max()).bit_length())]
-    weights = [remainder / degree for degree in range(_TAYLOR_DEGREE, 0, -1)] if remainder.any() else []
-    return weights, [digit.astype(float) if digit.any() else None for digit in digits]
+    in_any, in_all = int(np.bitwise_or.reduce(counts)), int(np.bitwise_and.reduce(counts))
+    digits: list[Array | bool] = []
+    for bit in range(in_any.bit_length()):
+        is_shared = (in_any ^ in_all) >> bit & 1 == 0
+        digits.append(bool(in_all >> bit & 1) if is_shared else (counts & (1 << bit)).astype(bool))
+    return _Expansion(weights, digits)
 
 
 @functools.lru_cache(maxsize=8)

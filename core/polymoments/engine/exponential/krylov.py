@@ -14,9 +14,9 @@ import numpy as np
 from ...arrays import EPS, TINY, Array
 from ...errors import Breakdown
 from .. import work
-from ..operator import Operator
+from ..generator import Generator
 from ..problem import IMAGINARY_STEP
-from .squaring import by_squaring
+from .squaring import Squares
 
 # γ is this share of the horizon.
 _SHIFT_SHARE = 0.02
@@ -53,7 +53,7 @@ _STEP_COST = 10 * work.CALL
 _USUAL_STEPS = 56
 
 
-def resolvent_cost(size: int, tangents: int, columns: int) -> float:
+def krylov_cost(size: int, tangents: int, columns: int) -> float:
     if _SIZES[-1] * size * tangents * columns > _MOST_ENTRIES:
         return np.inf
     return _FACTORING_COST * size**3 + _USUAL_STEPS * _step_cost(size, tangents, columns, _USUAL_STEPS // 2)
@@ -64,7 +64,7 @@ def _step_cost(size: int, tangents: int, columns: int, known: int) -> float:
     return solves + tangents * (_SPACE_COST * known * size * columns + _STEP_COST)
 
 
-def by_resolvent(generators: Sequence[Operator], start: Array, times: Array) -> Array:
+def by_krylov(generators: Sequence[Generator], start: Array, times: Array) -> Array:
     """The values of `evolve`. Raises `Breakdown` unless that settles to rounding."""
     sizes = np.abs(start).max(axis=(0, 1))
     if not sizes.any():
@@ -97,7 +97,7 @@ def _blas() -> ModuleType:
 class _Resolvent:
     """`(I - shift A)⁻¹` and its derivatives, on blocks with the axes (layer, column, size)."""
 
-    def __init__(self, generators: Sequence[Operator], shift: float) -> None:
+    def __init__(self, generators: Sequence[Generator], shift: float) -> None:
         from scipy.linalg import lapack
 
         size = generators[0].size
@@ -159,7 +159,7 @@ class _Space:
         """Those of the vectors at each time: shape (times, size)."""
         identity = np.eye(self.size)
         generator = (identity - np.linalg.inv(self._small[: self.size, : self.size])) / self._resolvent.shift
-        return self._length * by_squaring(generator, identity[:, :1], times)[..., 0].T
+        return self._length * Squares(generator, times[None]).apply(identity[:, :1], times)[..., 0].T
 
     def combined(self, weights: Array) -> Array:
         """A block for each row of weights."""

@@ -1,0 +1,130 @@
+"""The one object that applies `exp(t A)`, by whichever method costs least for the steps that lie ahead."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import Breakdown
+from .. import work
+from ..generator import Generator, tangent_of
+from ..matrices import in_tangents, side_by_side
+from .krylov import LEFT_OVER, by_krylov, krylov_cost
+from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
+from .squaring import Squares
+
+# Up to the first size, or as much work with derivatives, squaring always wins.
+# Past the second, dense matrices take too much memory.
+ALWAYS_DENSE = 128
+_NEVER_DENSE = 3000
+# Costs are in the units of `work`.
+_CALL_COST = 6e5  # Python's overhead for one term of the series
+_SPARSE_COST = 6  # one multiplication in a sparse or thin product
+_MAX_COST = 2e11  # several seconds, past which no exponential is worth the wait
+_PRODUCTS_BEFORE_SQUARING = 10
+_REUSE_COST = 120  # a further step with squares that were kept, for each entry of the matrix
+# The series may have to shorten its steps, so it must promise to be this many times cheaper.
+_SERIES_MARGIN = 2
+# A chain's one-way moves are far from normal, so against Krylov's method the series must promise this much.
+_CHAIN_MARGIN = 3
+
+
+class _Method(NamedTuple):
+    """One way to take a step. `run` raises `Breakdown` if it fails.
+
+    rank: the expected work of all the steps, with a margin for doubt.
+    cost: the expected work of the first step.
+    """
+
+    run: Callable[[Array, Array], Array]
+    rank: float = 0.0
+    cost: float = 0.0
+    krylov_error: float = 0.0
+
+
+class Propagator:
+    """`exp(t A)` for one generator.
+
+    generators: A, and then its bumped copies, one for each further tangent. Any tangents beyond those have no bump.
+    steps: a row for each call to `apply` that is expected, with the times that it will ask for. Some must be above 0.
+    shape: that of the blocks, which is (tangents, size, columns).
+    """
+
+    def __init__(self, generators: Sequence[Generator], steps: Array, shape: tuple[int, ...]) -> None:
+        self._generators = generators
+        self._steps = steps
+        self._squares: Squares | None = None
+        self._methods = [_Method(self._by_squaring)]
+        if len(generators) * generators[0].size ** 3 > ALWAYS_DENSE**3:
+            affordable = [method for method in self._costed_methods(shape) if method.cost <= _MAX_COST]
+            self._methods = sorted(affordable, key=lambda method: method.rank)
+
+    @property
+    def krylov_error(self) -> float:
+        """The error that the last step may have left in every entry, relative to its column's size at the start."""
+        return self._methods[0].krylov_error
+
+    def apply(self, start: Array, times: Array) -> Array:
+        """Map (tangents, size, columns) to (tangents, size, times, columns). A method that fails is not tried again."""
+        failure = Breakdown(f"the next matrix, of size {start.shape[1]}, is too large for how stiff it is")
+        while self._methods:
+            method = self._methods[0]
+            try:
+                if self._squares is None:  # or else most of the work is already done
+                    work.require(method.cost)
+                return method.run(start, times)
+            except Breakdown as breakdown:
+                failure = breakdown
+                del self._methods[0]
+        raise failure
+
+    def _costed_methods(self, shape: tuple[int, ...]) -> list[_Method]:
+        tangents, size, columns = shape
+        generator, count = self._generators[0], len(self._steps)
+        work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
+        radius = spectral_radius(generator)
+        horizons, times = self._steps.max(axis=1).tolist(), self._steps.shape[1]
+
+        term = (tangents + len(self._generators) - 1) * (_CALL_COST + _SPARSE_COST * generator.work * columns)
+        mean_length = sum(series_length(radius * horizon) for horizon in horizons) / count
+        series = (term + math.prod(shape) * times) * mean_length
+        krylov = squaring = squares_alone = math.inf
+        if size <= _NEVER_DENSE:
+            krylov = krylov_cost(size, tangents, columns) + _SPARSE_COST * generator.forming_work
+            products = 2 * len(self._generators) - 1  # one for the value, and two for each derivative
+            rounds = _PRODUCTS_BEFORE_SQUARING + math.log2(1 + radius * max(horizons))
+            squares_alone = products * rounds * size**3
+            squaring = squares_alone + products * rounds * size**2 * columns * times / 2
+
+        def series_within(limit: float) -> Callable[[Array, Array], Array]:
+            return functools.partial(
+                by_series, self._generators, radius=radius, most_terms=limit / term, term_cost=term
+            )
+
+        methods = [
+            _Method(self._by_squaring, squaring + (count - 1) * _REUSE_COST * size**2, squaring),
+            _Method(functools.partial(by_krylov, self._generators), count * krylov, krylov, LEFT_OVER),
+        ]
+        # Far from normal, a series takes many times its promise. It gives way to Krylov's method, unless that fails.
+        longest_series = min(_MAX_COST, _SERIES_MARGIN * squares_alone)
+        margin = _CHAIN_MARGIN if generator.chain_size > 1 else 1
+        if margin * series < krylov < longest_series:
+            methods.append(_Method(series_within(krylov), count * margin * series, series))
+            series = krylov
+        return [*methods, _Method(series_within(longest_series), count * _SERIES_MARGIN * series, series)]
+
+    def _by_squaring(self, start: Array, times: Array) -> Array:
+        generator, *bumped = self._generators
+        if self._squares is None:
+            matrix = generator.dense()
+            if bumped:
+                matrix = np.array([matrix, *(tangent_of(own.dense()) for own in bumped)])
+            self._squares = Squares(matrix, self._steps, generator.row_sums)
+        if bumped:
+            return self._squares.apply(start, times)
+        return in_tangents(self._squares.apply(side_by_side(start), times), len(start))
