@@ -1,30 +1,35 @@
 """Which basis to use, and how far to trust its answer.
 
-A `Analysis` finds where the process goes. `sequences` offers families of bases that suit it, and `refine` climbs
-them until successive orders agree at the `Probes`. An `Estimate` then carries values and errors through arithmetic.
+domain/        where the process goes, and so where to cut the state space
+mesh/          where the kinks are, and the spectral elements that resolve them
+selection/     the `Plan`s that suit a problem, in the order to try them
+convergence/   the loop that runs a plan until successive orders agree, and the `Estimate` that results
 """
 
-from .convergence.assessment import Assessment, Goal
-from .convergence.causes import likely_cause
+from .convergence.assessment import Assessment, Goal, Job
+from .convergence.causes import with_likely_cause
+from .convergence.controllers import Controller, SingleLevel, WarmStart
 from .convergence.estimate import Estimate
 from .convergence.probes import Probes
-from .convergence.refinement import ROUNDING_OBSTACLE, refine
-from .convergence.warm_start import WarmStart
+from .convergence.refinement import ROUNDING_OBSTACLE
 from .domain.analysis import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION
 from .domain.coordinates import Log
 from .domain.equilibrium import equilibrium
 from .domain.gaussian import bond_slopes
+from .domain.local_coefficients import LocalCoefficients
 from .domain.region import Box, Region
 from .domain.rotation import Rotation, rotation_for
 from .mesh.analysis import Analysis
-from .mesh.placement import deviation
-from .selection.candidates import sequences, trusts
-from .selection.dated import InductionProblem, InductionSolver
-from .selection.families import BASES, MAX_ORDER, chebyshev_grid, family, quick_hermite_family
+from .mesh.remeshing import InductionMeshes
+from .selection.candidates import expectation_plans, trusts
+from .selection.elements import induction_plans, plans_up_to
+from .selection.families import BASES, MAX_ORDER, MeshFamily, chebyshev_grid, family, quick_hermite_family
+from .selection.plan import Plan
 
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Analysis",
-    "Assessment", "Box", "Estimate", "Goal", "InductionProblem", "InductionSolver", "Log", "Probes", "Region",
-    "Rotation", "WarmStart", "bond_slopes", "chebyshev_grid", "deviation", "equilibrium", "family", "likely_cause",
-    "quick_hermite_family", "refine", "rotation_for", "sequences", "trusts",
+    "Assessment", "Box", "Controller", "Estimate", "Goal", "InductionMeshes", "Job", "LocalCoefficients", "Log",
+    "MeshFamily", "Plan", "Probes", "Region", "Rotation", "SingleLevel", "WarmStart", "bond_slopes", "chebyshev_grid",
+    "equilibrium", "expectation_plans", "family", "induction_plans", "plans_up_to", "quick_hermite_family",
+    "rotation_for", "trusts", "with_likely_cause",
 ]  # fmt: skip

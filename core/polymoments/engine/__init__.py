@@ -17,15 +17,15 @@ from .bases import (
     Kinks,
     Legendre,
     Line,
-    QuietLegendre,
     Taylor,
     total_degree,
 )
 from .events import Cash, Choice, Date, Move, Timeline, apply_events
 from .exponential import exponentials
-from .induction import induct
+from .induction import Remeshing, induct
 from .matrices import product
 from .method import Approximation, approximate
+from .moving_mesh import MovingMesh, characteristics
 from .power_series import MAX_FACTORS, Series, monomial, variables
 from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, Term, Value, weighted_sum
 from .roots import crossings, sign_changes
@@ -33,7 +33,7 @@ from .roots import crossings, sign_changes
 __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
     "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Move",
-    "Period", "Problem", "QuietLegendre", "Series", "Taylor", "Term", "Timeline", "Value", "apply_events",
-    "approximate", "crossings", "exponentials", "induct", "monomial", "product", "sign_changes", "total_degree",
-    "variables", "weighted_sum", "work",
+    "MovingMesh", "Period", "Problem", "Remeshing", "Series", "Taylor", "Term", "Timeline", "Value", "apply_events",
+    "approximate", "characteristics", "crossings", "exponentials", "induct", "monomial", "product", "sign_changes",
+    "total_degree", "variables", "weighted_sum", "work",
 ]  # fmt: skip

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -18,12 +18,18 @@ class Cash(NamedTuple):
     amount: float
     if_stopped: float = 0.0
 
+    def renumbered(self, columns: Mapping[int, int]) -> Cash:
+        return Cash(columns[self.column], self.amount, self.if_stopped)
+
 
 class Move(NamedTuple):
     """Empty one column into another, or with no target throw it away."""
 
     source: int
     target: int | None = None
+
+    def renumbered(self, columns: Mapping[int, int]) -> Move:
+        return Move(columns[self.source], None if self.target is None else columns[self.target])
 
 
 class Choice(NamedTuple):
@@ -41,6 +47,13 @@ class Choice(NamedTuple):
     def is_exchange(self) -> bool:
         """Whether the target's own value is one of the two that are compared."""
         return self.target in (self.taken, self.given_up)
+
+    def renumbered(self, columns: Mapping[int, int]) -> Choice:
+        given_up = None if self.given_up is None else columns[self.given_up]
+        return Choice(columns[self.target], self.sign, columns[self.taken], given_up)
+
+
+Event = TypeVar("Event", bound=Cash | Move | Choice)
 
 
 @dataclass
@@ -111,6 +124,29 @@ class Timeline:
         """The latest first. The last is always time 0."""
         return [self._dates[time] for time in sorted(self._dates, reverse=True)]
 
-    def last_choice(self) -> float:
-        """Its time, or 0 if there is none."""
-        return max((time for time, date in self._dates.items() if date.choices), default=0.0)
+    def last_choices(self) -> Array:
+        """Return the time of each claim's last choice, or 0 if it has none."""
+        times = np.zeros(len(self.results))
+        for time in sorted(self._dates):
+            for choice in self._dates[time].choices:
+                times[self.owners[choice.target]] = time
+        return times
+
+    def only(self, claims: Sequence[int]) -> Timeline:
+        """Return a timeline of these claims alone, which are given in increasing order."""
+        part = Timeline(self.live)
+        kept = set(claims)
+        columns: dict[int, int] = {}
+        for column, owner in enumerate(self.owners):
+            if owner in kept:
+                columns[column] = part.claim() if column == self.results[owner] else part.column()
+        for time, date in self._dates.items():
+            own = Date(time, _moved(date.before, columns), _moved(date.choices, columns), _moved(date.after, columns))
+            if own.before or own.choices or own.after:
+                part._dates[time] = own
+        return part
+
+
+def _moved(events: Sequence[Event], columns: Mapping[int, int]) -> list[Event]:
+    """Return the events whose first column is a key of `columns`, changed to act on its values."""
+    return [cast(Event, event.renumbered(columns)) for event in events if event[0] in columns]

@@ -22,7 +22,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Breakdown
-from .bases import Basis
+from .bases import Basis, Kinks
+from .events import Date
 from .exponential import Propagator
 from .generator import tangent_of
 from .matrices import product
@@ -42,12 +43,14 @@ class Approximation:
     basis: Basis
     coefficients: Array
     payoffs: Array | None = None  # the coefficients at time 0, with axes (basis function, chain state and column)
-    # For each column, any error that is known to be there and that other orders may share.
+    # For each column, the error from cutting the domain, which other orders may share.
     truncation_error: Array | float = 0.0
-    # Likewise, rounding from values that were larger on the way than the coefficients now are.
-    rounding: Array | float = 0.0
+    # For each column, the size of the values on the way, if that is larger than the coefficients now show.
+    magnitude: Array | float = 0.0
     # For each column, an error that the exponential may have left in every coefficient.
     krylov_error: Array | None = None
+    # After an induction, where each date's choices change: the exercise boundary.
+    kinks: Sequence[tuple[Date, Kinks]] = ()
 
     def at(self, points: Array, tangent: int = 0, slope: int | None = None) -> Array:
         """`<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).

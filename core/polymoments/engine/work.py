@@ -25,6 +25,7 @@ class Budget:
     `reserve` is added to what is left if that runs out while the work in hand `is_promising`.
     """
 
+    allowance: float
     left: float
     strict: bool = False
     declined: bool = False
@@ -39,7 +40,7 @@ _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
 @contextlib.contextmanager
 def limited(amount: float, strict: bool = False, reserve: float = 0.0) -> Iterator[Budget]:
     """Within this block, work beyond `amount` raises `Breakdown`."""
-    budget = Budget(amount, strict, reserve=reserve)
+    budget = Budget(amount, amount, strict, reserve=reserve)
     token = _budget.set(budget)
     try:
         yield budget
@@ -50,7 +51,7 @@ def limited(amount: float, strict: bool = False, reserve: float = 0.0) -> Iterat
 @contextlib.contextmanager
 def extra_budget(limit: float = math.inf) -> Iterator[None]:
     """For work that is expected to end in an answer. It may take the budget `limit` below 0."""
-    budget = _budget.get() or Budget(0.0)
+    budget = _budget.get() or Budget(0.0, 0.0)
     before = budget.extra_budget
     if not budget.strict:
         budget.extra_budget = max(before, limit)
@@ -58,6 +59,14 @@ def extra_budget(limit: float = math.inf) -> Iterator[None]:
         yield
     finally:
         budget.extra_budget = before
+
+
+def renew() -> None:
+    """Give the next part of a job as much work as a call of its own would get, unless the budget is strict."""
+    budget = _budget.get()
+    if budget is not None and not budget.strict:
+        budget.left = max(budget.left, budget.allowance)
+        budget.declined = False
 
 
 def set_promising(is_promising: bool) -> None:

@@ -9,34 +9,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import ONE_DEVIATION, Analysis, Estimate, family, quick_hermite_family
+from ..accuracy import (
+    ONE_DEVIATION,
+    Analysis,
+    Controller,
+    Estimate,
+    Goal,
+    Job,
+    Plan,
+    Probes,
+    family,
+    quick_hermite_family,
+)
 from ..arrays import Array
+from ..engine import Approximation, Basis, Taylor
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
 from ..models import MAX_PERIODS, Dynamics, Model, RateScaling, Shifted, require_rate
-from ..pricing import bond_price
 from ..solver import ONE, Expectation, Settings, checked, estimate_at, without_advice
 from .pillars import Pillars
 
-# Bases to fit on, in turn, until a finer solve confirms each pillar to within `_FIT_TOL`.
-# Hermite's needs far fewer points than a grid, unless the rate spreads very widely.
+# The orders to fit on, until the pillars' prices have an error below `_FIT_TOL`, which leaves about 1e-11.
+# Hermite's basis needs far fewer points than a grid, unless the rate spreads very widely.
 _HERMITE_ORDERS = (12, 16, 22, 30, 40, 52, 64, 82)
-_GRID_ORDERS = (64, 88, 116, 152, 200)
-_FIT_TOL = 2e-11
-# Two orders can agree by chance, so the two before must have come within this.
-_NEARLY_FITTED = 2e-9
-# Hermite's basis is given up once its miss is too large to get there, falling by this factor with each order.
-_HOPED_PACE = 30.0
-# A finer grid's fit is much the same model, so its check is given up once it has been refused this many times.
-_MOST_REFUSALS = 2
-# What that check is asked for. Its values are far better than this, and a tighter request is often refused.
-_CHECK_TOL = 2e-10
+_GRID_ORDERS = (48, 64, 88, 116, 152, 200, 264)
+_FIT_TOL = 1e-10
+# Each order gains several digits, so little of the change before last need stay in the error.
+_MEMORY = 0.01
 # The grid spans enough that what is cut off stays well below the fit's tolerance.
 _SPAN_TOL = 1e-13
 # Past this order, Hermite's basis is no quicker than a grid at pricing the pillars.
 _HIGHEST_HERMITE = 106
 # For a search, it has this many points, and the second number more for each rung of its prices.
 _ROUGH_POINTS, _ROUGH_POINTS_A_LEVEL = 14, 4
+# The misses do not depend on the state, so they are compared on the basis of a single constant.
+_CONSTANT = Taylor(1, [0.0], [1.0])
 
 
 def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | None = None) -> Model:
@@ -85,7 +92,7 @@ def pillar_prices(dynamics: Dynamics, state: ArrayLike, pillars: Array, settings
     if settings.order:
         return attempt(settings)
     with contextlib.suppress(ConvergenceError):
-        return checked(attempt, settings._replace(basis="hermite", highest_order=_HIGHEST_HERMITE))
+        return checked(attempt, settings._replace(basis="hermite", controller=Controller(_HIGHEST_HERMITE)))
     return checked(attempt, settings)
 
 
@@ -104,13 +111,28 @@ class _Scaling:
     @np.errstate(all="ignore")
     def fitted(self) -> Model:
         try:
-            analysis, pillars = self._start()
+            return self._model(self._refined_alpha())
         except Breakdown as breakdown:
             raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
-        with contextlib.suppress(Breakdown):
-            if _settles_on_hermite(analysis, pillars):
-                return self._model(pillars.alpha)
-        return self._on_grids(pillars)
+
+    def _refined_alpha(self) -> Array:
+        """Fit at successive orders. Each first prices the fit of the one before, and what it misses is their change."""
+        analysis, pillars = self._start()
+        misses = [np.zeros(len(self._curve.times))]
+
+        def run(plan: Plan, order: int, directions: Array | None) -> Approximation:
+            misses.append(pillars.meet(plan.family(order)))
+            return Approximation(_CONSTANT, np.sum(misses, axis=0).reshape(1, 1, -1, 1, 1))
+
+        def grid(order: int) -> Basis:
+            return family(self._analysis(self._model(pillars.alpha).dynamics), "chebyshev")(order)
+
+        hermite = Plan(quick_hermite_family(analysis), _HERMITE_ORDERS, patience=2, memory=_MEMORY, is_expensive=True)
+        grids = Plan(grid, _GRID_ORDERS, memory=_MEMORY)
+        assessment = Controller().solve([hermite, grids], Job(run, Probes(analysis), Goal(_FIT_TOL)))
+        if not assessment.met:
+            raise Breakdown(assessment.obstacle)
+        return pillars.alpha
 
     @np.errstate(all="ignore")
     def at_order(self, order: int) -> Model:
@@ -128,47 +150,12 @@ class _Scaling:
         today = dynamics.space.read(self._state).points
         return self._analysis(level), Pillars(dynamics, today, curve, self._shift, logs - high)
 
-    def _on_grids(self, pillars: Pillars) -> Model:
-        """Each fit is checked by a solve of its own, since a grid's cut is placed for the fit before."""
-        obstacle = "the fit does not settle"
-        refusals = 0
-        for order in _GRID_ORDERS:
-            try:
-                analysis = self._analysis(self._model(pillars.alpha).dynamics)
-                pillars.meet(family(analysis, "chebyshev")(order))
-                model = self._model(pillars.alpha)
-                prices = bond_price(model, self._state, self._curve.times, tol=_CHECK_TOL).value
-                if np.abs(prices - self._curve.discounts).max() <= _FIT_TOL:
-                    return model
-            except (Breakdown, ConvergenceError) as failure:
-                obstacle = str(failure)
-                refusals += isinstance(failure, ConvergenceError)
-                if refusals == _MOST_REFUSALS:
-                    break
-        raise ConvergenceError(f"the curve could not be fitted ({obstacle})")
-
     def _analysis(self, dynamics: Dynamics) -> Analysis:
         box = dynamics.space.read(self._state).box
         return Analysis(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), _SPAN_TOL)
 
     def _model(self, alpha: Array) -> Model:
         return self._scaling.build(self._shift, self._curve.times, alpha)
-
-
-def _settles_on_hermite(analysis: Analysis, pillars: Pillars) -> bool:
-    """Each order first prices the fit of the one before, and so measures its error."""
-    basis = quick_hermite_family(analysis)
-    first, *orders = _HERMITE_ORDERS
-    pillars.meet(basis(first))
-    last_miss = math.inf
-    for done, order in enumerate(orders, start=1):
-        miss = pillars.meet(basis(order))
-        if miss <= _FIT_TOL and last_miss <= _NEARLY_FITTED:
-            return True
-        if miss > _FIT_TOL * _HOPED_PACE ** (len(orders) - done):
-            break
-        last_miss = miss
-    return False
 
 
 def _require_rates_above(floor: float, state: float, curve: Curve) -> None:

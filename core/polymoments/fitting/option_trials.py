@@ -11,16 +11,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Breakdown, ConvergenceError
-from ..instruments import Contract, last_choice, last_payment
+from ..instruments import Contract, last_payment
 from ..market import Curve
 from ..models import Model, Unknowns
-from ..solver import Settings
 from .curves import fit_curve, roughly_fitted
 from .refits import Refit, up_to
 from .verdicts import BP, Point, rms
 
-# Contracts share a grid if their last choices are within this ratio of each other: for one factor, and for two.
-_SHARING = (6.0, 1.0)
 # Rough prices are placed for this tolerance, or for this share of the smallest price. Their rung sets their error.
 _PLACING_TOL, _PLACING_SHARE = 1e-4, 0.05
 # Checked prices meet this tolerance, for one factor and for two, or this share of the smallest price, down to the last.
@@ -63,9 +60,7 @@ class Trials:
         self._needed = up_to(curve, max(map(last_payment, contracts)))
         self._prices = prices
         self._factors = unknowns.model_at(unknowns.start).dynamics.factors
-        places = _grouped(contracts, _SHARING[self._factors - 1])
-        self._groups = [[contracts[place] for place in group] for group in places]
-        self._as_given = np.argsort(np.concatenate(places))
+        self._contracts = contracts
         self._progress = _Progress() if progress else None
 
     def residuals(self, prices: Array) -> Array:
@@ -74,14 +69,12 @@ class Trials:
     def at(self, x: Array) -> Point:
         """Raises what the model or the solver does, if `x` cannot be priced."""
         model = self._roughly_fitted(x)
-        settings = Settings(min(_PLACING_TOL, _PLACING_SHARE * self._prices.min()), level=self.level)
-        found = Refit(model, self._state, self._needed).prices(self._groups, self._unknowns.slots, settings)
-        prices = np.concatenate([own.value for own in found])[self._as_given]
-        slopes = np.hstack([own.slopes for own in found if own.slopes is not None]).T[self._as_given]
-
-        jacobian = BP * slopes / self._prices[:, None]
+        tol = min(_PLACING_TOL, _PLACING_SHARE * self._prices.min())
+        found = Refit(model, self._state, self._needed, self.level).prices(self._contracts, self._unknowns.slots, tol)
+        assert found.slopes is not None
+        jacobian = BP * found.slopes.T / self._prices[:, None]
         jacobian[:, np.abs(jacobian).max(axis=0) * self._unknowns.sizes(x) < _NO_EFFECT_BP] = 0
-        point = Point(self._unknowns, x, self.residuals(prices) + self.offsets, jacobian)
+        point = Point(self._unknowns, x, self.residuals(found.value) + self.offsets, jacobian)
         if self._progress:
             self._progress.show(point)
         return point
@@ -96,45 +89,30 @@ class Trials:
             return None
 
     def checked(self, point: Point) -> Checked:
-        """Where nothing can be confirmed, it holds the search's own prices, and its fit to the start of the curve."""
+        """Return the model at a point and its prices to a tolerance, or the search's own if there are no others."""
         try:
-            return self._confirmed(point.x)
-        except ConvergenceError as failure:
-            reason, _, _ = str(failure).partition(" (")  # without the solver's details
-            refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
-            return Checked(self._roughly_fitted(point.x), self._prices * (1 + point.residuals / BP), refusal)
-
-    def _roughly_fitted(self, x: Array) -> Model:
-        return roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.level)
-
-    def _confirmed(self, x: Array) -> Checked:
-        model = fit_curve(self._unknowns.model_at(x), self._state, self._curve)
+            model = fit_curve(self._unknowns.model_at(point.x), self._state, self._curve)
+        except ConvergenceError:
+            return self._unconfirmed(point, "the curve could not be fitted")
         tol = max(min(_CHECK_TOL[self._factors - 1], _CHECK_SHARE * self._prices.min()), _TIGHTEST_CHECK)
-        found = []
-        for group in self._groups:
-            try:
-                found += Refit(model, self._state, self._curve).prices([group], [], Settings(tol))
-            except ConvergenceError as failure:  # its error is still a bound, and may do
-                if failure.result is None:
-                    raise
-                found.append(failure.result)
-        prices = np.concatenate([own.value for own in found])[self._as_given]
-        errors = np.concatenate([own.error for own in found])[self._as_given]
+        try:
+            found = Refit(model, self._state, self._curve).prices(self._contracts, [], tol)
+        except ConvergenceError as failure:  # its error is still a bound, and may do
+            if failure.result is None:
+                return self._unconfirmed(point, "the contracts could not be priced")
+            found = failure.result
+        prices, errors = found.value, found.error
         misfit = rms(prices / self._prices - 1)
         allowed = np.maximum(tol * np.maximum(prices, 1), _DOUBT_SHARE * misfit * self._prices)
         refusal = "" if (errors <= allowed).all() else f"the fitted prices are known only to {errors.max():.1e}"
         return Checked(model, prices, refusal)
 
+    def _unconfirmed(self, point: Point, reason: str) -> Checked:
+        refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
+        return Checked(self._roughly_fitted(point.x), self._prices * (1 + point.residuals / BP), refusal)
 
-def _grouped(contracts: Sequence[Contract], ratio: float) -> list[list[int]]:
-    """Their places. An early kink is sharp, and on the wide interval of a late one would need many points."""
-    times = [last_choice(contract) for contract in contracts]
-    groups: list[list[int]] = []
-    for place in np.argsort(times, kind="stable").tolist():
-        if not groups or times[place] > ratio * times[groups[-1][0]]:
-            groups.append([])
-        groups[-1].append(place)
-    return groups
+    def _roughly_fitted(self, x: Array) -> Model:
+        return roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.level)
 
 
 class _Progress:

@@ -51,8 +51,8 @@ class Pillars:
         self._pillar_of = curve.times.searchsorted(ends)
 
     @np.errstate(all="ignore")
-    def meet(self, basis: Basis) -> float:
-        """Move `alpha` to the solution on this basis. Gives the most by which it missed a price before.
+    def meet(self, basis: Basis) -> Array:
+        """Move `alpha` to the solution on this basis, and return by how much it missed each price before.
 
         Newton's method is on the log of each forward rate, which is nearly linear in alpha. Where the last basis
         has left little to do, its slopes serve again.
@@ -72,10 +72,10 @@ class Pillars:
             if not np.isfinite(gaps.sum() + slopes.sum()) or not slopes.diagonal().all():
                 break
             alpha = alpha - np.linalg.solve(slopes, gaps)
-            misses.append(np.abs(logs - self._wanted))
-            if misses[-1].max() <= _NEAR:
+            misses.append(logs - self._wanted)
+            if np.abs(misses[-1]).max() <= _NEAR:
                 self.alpha, self._slopes = alpha, slopes
-                return float((misses[0] * self._discounts).max())
+                return misses[0] * self._discounts
             slopes = None
         raise Breakdown("no alpha meets one of the pillars")
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..accuracy import Estimate
+from ..accuracy import Controller, Estimate, SingleLevel
 from ..arrays import Array
 from ..expressions import degree, names_in
 from ..instruments import Contract, last_payment
@@ -24,35 +24,30 @@ _BOND_TOL = 1e-9
 
 
 class Refit(NamedTuple):
-    """A `model` that reprices `curve` from `state`."""
+    """A `model` that reprices `curve` from `state`.
+
+    level: for a search, the single level of refinement at which prices are taken, with no error estimate.
+    """
 
     model: Model
     state: ArrayLike
     curve: Curve
+    level: int | None = None
 
-    def prices(
-        self, groups: Sequence[Sequence[Contract]], slots: Sequence[Slot], settings: Settings, spread: float = 0.0
-    ) -> list[Estimate]:
-        """For each group of contracts, their prices with a slope in each slot: a parameter's, or a `ZERO_RATE`."""
+    def prices(self, contracts: Sequence[Contract], slots: Sequence[Slot], tol: float, spread: float = 0.0) -> Estimate:
+        """Return the contracts' prices, with a slope in each slot: a parameter's, or a `ZERO_RATE`."""
         varied, weights = slots, np.eye(len(slots))
         if self.model.rate_scaling is not None and slots:
-            horizon = max(last_payment(contract) for group in groups for contract in group)
-            varied, weights = self._through_alpha(slots, horizon, settings)
-        found = []
-        for group in groups:
-            prices = self._priced(group, varied, settings._replace(gradient=bool(slots)), spread)
-            if prices.slopes is not None:
-                prices = replace(prices, slopes=weights @ prices.slopes[: len(varied)])
-            found.append(prices)
-        return found
-
-    def _priced(self, group: Sequence[Contract], varied: Sequence[Slot], settings: Settings, spread: float) -> Estimate:
-        claims = Book(self.model, group, spread).claims
+            varied, weights = self._through_alpha(slots, max(map(last_payment, contracts)))
+        claims = Book(self.model, contracts, spread).claims
         claims = claims._replace(dynamics=claims.dynamics.varying(varied))
         today = claims.dynamics.space.read_one(self.state)
-        return checked(lambda settings: claims_at(claims, today, settings)[0, 0], settings)
+        controller = Controller() if self.level is None else SingleLevel(level=self.level)
+        settings = Settings(tol, gradient=bool(slots), controller=controller)
+        prices = checked(lambda settings: claims_at(claims, today, settings)[0, 0], settings)
+        return prices if prices.slopes is None else replace(prices, slopes=weights @ prices.slopes[: len(varied)])
 
-    def _through_alpha(self, slots: Sequence[Slot], horizon: float, settings: Settings) -> tuple[list[Slot], Array]:
+    def _through_alpha(self, slots: Sequence[Slot], horizon: float) -> tuple[list[Slot], Array]:
         """The model's own slots that move, and a row of their rates of change for each of `slots`.
 
         The log of each pillar's price must move as the curve's does, which is a triangular system for `alpha`.
@@ -62,8 +57,8 @@ class Refit(NamedTuple):
         varied = [*own, *((ALPHA, (piece,)) for piece in range(len(pillars)))]
         dynamics = self.model.dynamics.varying(varied)
         for_bonds = Settings(_BOND_TOL)
-        if settings.level is not None:
-            for_bonds = Settings(order=rough_order(settings.level), basis="hermite")
+        if self.level is not None:
+            for_bonds = Settings(order=rough_order(self.level), basis="hermite")
         bonds = pillar_prices(dynamics, self.state, pillars, for_bonds._replace(gradient=True))
         assert bonds.slopes is not None
         by_own, by_alpha = np.split(bonds.slopes[: len(varied)] / bonds.value, [len(own)])

@@ -82,7 +82,7 @@ def sensitivities(
 
     @without_advice()
     def slopes(fitted: Model, curve: Curve, slots: Sequence[Slot]) -> Array:
-        (prices,) = Refit(fitted, state, curve).prices([[contract]], slots, settings, spread)
+        prices = Refit(fitted, state, curve).prices([contract], slots, settings.tol, spread)
         assert prices.slopes is not None
         return prices.slopes[:, 0]
 

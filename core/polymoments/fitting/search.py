@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import EllipsisType
 from typing import NamedTuple
 
@@ -119,8 +119,8 @@ class _Search:
         # A start that cannot be priced is the caller's error, so nothing is caught here.
         model = unknowns.model_at(self.best)
         first = quoter(model, unknowns.state_at(self.best), Settings(_TOL))
-        highest = _highest_order(model, first.result.order)
-        self._settings = Settings(_LOOSEST_TOL, gradient=True, highest_order=highest, warm_start=WarmStart())
+        warm_start = WarmStart(_highest_order(model, first.result.order))
+        self._settings = Settings(_LOOSEST_TOL, gradient=True, controller=warm_start)
         self._tighten(self._misfit(first.values))
         self.evaluate(self.best)
 
@@ -144,9 +144,8 @@ class _Search:
 
     def finished(self) -> tuple[Array, str]:
         """The quotes at `best` to the full tolerance. Failing that, those of the search, with a note of theirs."""
-        x, settings = self.best, self._settings
-        assert settings.highest_order is not None
-        full = settings._replace(tol=_TOL, gradient=False, highest_order=_ORDER_GROWTH * settings.highest_order)
+        x, warm_start = self.best, self._settings.controller
+        full = Settings(_TOL, controller=replace(warm_start, highest_order=_ORDER_GROWTH * warm_start.highest_order))
         try:
             quotes = self._quoter(self._unknowns.model_at(x), self._unknowns.state_at(x), full)
         except ConvergenceError:

@@ -1,21 +1,23 @@
 """The one way from a model, states and a payoff to a result or a refusal.
 
-    1. checking.py    the arguments become `Settings` and `Axes`
-    2. posing.py      the model and the payoff become an `Expectation`
-    3. refining.py    the engine runs until a `Surface` meets the tolerance; for contracts, dated.py
-    4. answering.py   its values become a `Result`, or a `ConvergenceError`
+    1. check    checking.py                  the arguments become `Settings` and `Axes`
+    2. pose     posing.py, claims.py         the model and what it pays become an `Expectation`, or `Claims`
+    3. plan     expectations.py, or for      `accuracy` offers the `Plan`s that suit the problem
+    4. run      claims, inductions.py        the engine runs them until a `Surface` meets the tolerance
+    5. answer   answering.py                 its values become a `Result`, or a `ConvergenceError`
 
-`steps.py` joins them. Start reading there.
+`steps.py` joins them for an expectation. Start reading there.
 """
 
 from .answering import Attempt, answer, checked, without_advice
+from .boundaries import boundary_of
 from .checking import Axes, Settings, check_axes, check_settings
 from .claims import Claims
-from .dated import boundary_of, claims_at
+from .expectations import estimate_at
+from .inductions import claims_at
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
 from .payoffs import Payoffs
 from .posing import ONE, Expectation
-from .refining import estimate_at
 from .result import Labels, Result, columns_of
 from .solution import Solution
 from .steps import solve_at, solve_between

@@ -1,4 +1,4 @@
-"""Step 4: meet the tolerance or refuse. At a fixed order, warn of impossible values."""
+"""Step 5: meet the tolerance or refuse. At a fixed order, warn of impossible values."""
 
 from __future__ import annotations
 
@@ -33,8 +33,6 @@ _BUDGET = 1.8 * work.SECOND
 _ADVICE_BUDGET = 0.35 * work.SECOND
 # A smooth problem that comes close to its tolerance gets this many budgets more.
 _RESERVE_BUDGETS = 15
-# A search's rung carries its derivatives, and so gets this many budgets.
-_LEVEL_BUDGETS = 10
 _PATIENCE = "POLYMOMENTS_PATIENCE"
 # The looser tolerances that are tried out, in powers of ten above the error reached. Each must leave two digits.
 _LOOSENINGS = (0, 2)
@@ -67,17 +65,8 @@ def answer(attempt: Attempt, settings: Settings, layout: Layout, limits: Limits)
 
 
 def checked(attempt: Attempt, settings: Settings) -> Estimate:
-    """`conclude`, for a caller that goes on calculating. A search's single rung is taken as it is."""
-    if settings.level is None:
-        return conclude(attempt, settings, ANY_VALUE, lambda estimate: estimate)
-    try:
-        with work.limited(_LEVEL_BUDGETS * _budget()), np.errstate(all="ignore"):
-            estimate = attempt(settings)
-    except Breakdown as breakdown:
-        raise ConvergenceError(f"no approximation could be made: {breakdown}") from None
-    if not np.isfinite(estimate.value).all() or estimate.excess(1.0) == math.inf:
-        raise ConvergenceError("no approximation could be made: a value or a derivative is not finite")
-    return estimate
+    """Return an estimate that meets the tolerance, for a caller that goes on calculating."""
+    return conclude(attempt, settings, ANY_VALUE, lambda estimate: estimate)
 
 
 def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Callable[[Estimate], Answer]) -> Answer:
@@ -86,8 +75,7 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
         estimate = _at_order(attempt, settings)
         _warn_if_impossible(estimate.value, limits, settings)
         return package(estimate)
-    is_a_search = settings.warm_start is not None or settings.highest_order is not None
-    reserve = 0.0 if is_a_search else _RESERVE_BUDGETS * _budget()
+    reserve = _RESERVE_BUDGETS * _budget() if settings.controller.is_exhaustive else 0.0
     with work.limited(_budget(), reserve=reserve) as budget:
         estimate, excess = _to_tolerance(attempt, settings)
     if excess > 1:

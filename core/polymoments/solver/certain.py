@@ -13,8 +13,8 @@ from ..models import States
 from .cash_flow_bounds import cash_flow_bounds
 from .checking import Settings
 from .claims import Claims
+from .expectations import estimate_at
 from .posing import ONE, Expectation
-from .refining import estimate_at
 
 # Noise is looked for at this many states, out to a chance of about 1e-13.
 _NOISE_POINTS = 33
@@ -26,7 +26,7 @@ def is_certain(claims: Claims, states: States) -> bool:
     dynamics = claims.dynamics
     if dynamics.chain is not None:
         return False
-    last_choice = claims.timeline.last_choice()
+    last_choice = claims.timeline.last_choices().max()
     if not last_choice:
         return True
     problem = Expectation(dynamics, ONE, np.array([last_choice])).problem()

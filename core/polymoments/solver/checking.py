@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import BASES, FULL_PRECISION, MAX_ORDER, Box, WarmStart
+from ..accuracy import BASES, FULL_PRECISION, MAX_ORDER, Box, Controller
 from ..arrays import TINY, Array
+from ..engine import Problem
 from ..models import Dynamics, Model, States, require_model
 from .result import Labels, Layout, axis_sizes
 
@@ -25,14 +26,19 @@ class Settings(NamedTuple):
     basis: str = "auto"
     center: list[float] | None = None
     gradient: bool = False
-    highest_order: int | None = None  # for a search, to which a quick refusal is worth more than a slow answer
-    warm_start: WarmStart | None = None  # for a search, whose solves each start where the last one ended
-    level: int | None = None  # for a search among contracts: only this rung of the ladder for `tol`, with no error
+    controller: Controller = Controller()
 
     @property
     def planning_tol(self) -> float:
         """What intervals are placed for. A fixed order ignores `tol`."""
         return FULL_PRECISION if self.order else max(self.tol, TIGHTEST)
+
+    def directions(self, problem: Problem) -> Array | None:
+        """Return the directions to differentiate along, which for a gradient are the parameters in turn."""
+        return np.eye(len(problem.bumped)) if self.gradient else None
+
+    def parameters(self, problem: Problem) -> int | None:
+        return len(problem.bumped) if self.gradient else None
 
 
 def check_settings(

@@ -7,19 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..accuracy import Estimate
+from ..accuracy import Controller, Estimate
 from ..arrays import Array
 from ..engine import Function, Problem, Term, Timeline
 from ..market import Curve, forward_rates
 from ..models import Dynamics
 from .cash_flow_bounds import cash_flow_bounds
 from .checking import Settings
-from .refining import shift_factors
+from .expectations import shift_factors
 
 # At a fixed order, a fitted shift is solved to this tolerance.
 _FIXED_ORDER_TOL = 1e-10
-# A search asks no more of it than this, since a solve that misses its tolerance gives no derivatives.
-_TIGHTEST_IN_A_SEARCH = 1e-11
 
 
 class Claims(NamedTuple):
@@ -37,22 +35,19 @@ class Claims(NamedTuple):
         return self.curve.discount(times) * np.exp(-self.spread * times)
 
     def for_each_payment(self, settings: Settings, times: Array) -> Settings:
-        """Those for the discount factors of the timeline's dates, whose errors add up."""
+        """Return the settings for the discount factors of the timeline's dates, whose errors add up."""
         largest_cash = cash_flow_bounds(self.timeline, self.known_discounts(times)).max()
-        return settings._replace(tol=settings.tol / max(largest_cash, 1.0))
+        tol = settings.controller.input_tol(settings.tol / max(largest_cash, 1.0))
+        return settings._replace(tol=tol, controller=Controller())
 
     def discounts(self, times: Array, settings: Settings) -> Estimate:
-        """The curve, the spread and any fitted shift scale each date's cash to today. No choice is changed by that."""
+        """Return what the curve, the spread and any fitted shift multiply each date's cash by. That changes no choice."""
         exact = np.zeros(len(times))
         if self.dynamics.chain is not None:
             return Estimate(np.ones(len(times)), exact)
         known = self.known_discounts(times)
         if self.dynamics.shift is None:
             return Estimate(known, exact)
-        if settings.level is not None:  # each rung gains about a digit
-            tol = self.for_each_payment(settings, times).tol / 10 ** (settings.level + 1)
-            rough = Settings(max(tol, _TIGHTEST_IN_A_SEARCH), gradient=settings.gradient)
-            return shift_factors(self.dynamics, times, rough) * known
         if settings.order:  # which is that of the induction, and may not suit a long bond
             settings = Settings(_FIXED_ORDER_TOL, gradient=settings.gradient)
         return shift_factors(self.dynamics, times, self.for_each_payment(settings, times)) * known

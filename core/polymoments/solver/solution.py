@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import Estimate
+from ..accuracy import Box, Estimate
 from ..arrays import Array
 from ..models import States
 from .answering import result_of
 from .checking import Settings, check_axes
-from .refining import estimate_at
+from .expectations import estimate_at
 from .result import Result, axis_sizes
 from .surface import Surface
 
@@ -33,13 +33,13 @@ class Solution:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, surface: Surface, settings: Settings, time_shape: tuple[int, ...]) -> None:
+    def __init__(self, surface: Surface, box: Box, settings: Settings, time_shape: tuple[int, ...]) -> None:
         self._surface = surface
-        self._quick = surface.narrowed()
+        self._quick = surface.narrowed(box)
         self._settings = settings
         self._expectation = surface.expectation
         self._space = surface.expectation.dynamics.space
-        self._box = surface.analysis.region.box
+        self._box = box
         self._time_shape = time_shape
         self._shape = time_shape + axis_sizes(surface.expectation.labels)
         self.states = tuple(self._space.change.state(np.array(corner)).squeeze().tolist() for corner in self._box)

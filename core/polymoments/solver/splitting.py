@@ -1,18 +1,22 @@
-"""How to halve a job that one basis cannot serve, such as a day beside a century: by its states or by its times."""
+"""How to split a job that one basis cannot serve, such as a day beside a century: by states, times or claims."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..accuracy import Analysis, deviation
-from ..arrays import Array
-from ..models import States
-from .posing import Expectation
+from ..accuracy import Analysis, Estimate, LocalCoefficients
+from ..arrays import TINY, Array
+from ..errors import Breakdown
+from ..models import Dynamics, States
+from .checking import Settings
 
-# The axes of a result.
-_STATES, _TIMES = 0, 1
+# The axes of an estimate. That of an induction has its claims last.
+STATES, TIMES, CLAIMS = 0, 1, 2
+# How often what one basis has failed to serve is halved, for one factor and for several, where each try is expensive.
+_SPLITS_FOR_ONE, _SPLITS_FOR_SEVERAL = 3, 1
 # Times within this ratio of each other need much the same basis, so splitting them gains nothing.
 _SIMILAR_TIMES = 8
 # A kink must be resolved at the shortest time, over all that the longest reaches from any state. One grid serves
@@ -24,48 +28,81 @@ _WIDEST_INTERVAL = 60
 _WIDE_TIMES = 2
 # More parts than this mean that there is next to no noise, which splitting does not cure.
 _MOST_PARTS = 256
+# Claims share an induction if their last choices are within this ratio of each other: for one factor, and for more.
+_SHARING = (math.inf, 1.0)
+
+
+def in_parts(
+    solve: Callable[[Array], Estimate], places: Sequence[Array], axis: int, tol: float | None = None
+) -> Estimate:
+    """Solve for each array of `places` along an axis. A part that cannot meet any `tol` raises `Breakdown` at once."""
+    parts = []
+    for own in places:
+        parts.append(solve(own))
+        if tol is not None and has_failed(parts[-1], tol):
+            raise Breakdown(parts[-1].obstacle)
+    return Estimate.joined(parts, places, axis)
+
+
+def has_failed(estimate: Estimate, tol: float) -> bool:
+    return bool(estimate.obstacle) and estimate.excess(tol) > 1
+
+
+def most_splits(dynamics: Dynamics, settings: Settings) -> int:
+    if settings.basis != "auto" or not settings.controller.is_exhaustive:
+        return 0
+    return _SPLITS_FOR_ONE if dynamics.factors == 1 else _SPLITS_FOR_SEVERAL
 
 
 def crowded_axis(analysis: Analysis) -> int | None:
-    """The axis to split before trying, if a kinked payoff would need too fine a grid."""
-    times = analysis.problem.times
-    if times.min() == times.max() and analysis.region.box.is_point:
+    """Return the axis to split before trying, if a kinked payoff would need too fine a grid."""
+    first, last = analysis.problem.times.min(), analysis.problem.horizon
+    if first == last and analysis.region.box.is_point:
         return None
     if all(payoff.entire for payoff in analysis.problem.payoffs) or not analysis.features.payoffs:
         return None
     for truncation in analysis.truncations:
-        shortest, longest = deviation(truncation, times.min()), deviation(truncation, times.max())
-        low, high = truncation.interval(analysis.exponent)
-        is_wide = high - low > _WIDEST_INTERVAL * shortest and times.max() > _WIDE_TIMES * times.min()
+        local = LocalCoefficients(truncation, analysis.tail_exponent)
+        shortest, longest = local.deviations(np.zeros(2), np.array([first, last])) + TINY
+        is_wide = np.ptp(local.u) > _WIDEST_INTERVAL * shortest and last > _WIDE_TIMES * first
         if is_wide or longest > _WIDEST_RATIO[analysis.factors - 1] * shortest:
-            return _TIMES
-        parts = (truncation.start[1] - truncation.start[0]) / (_WIDEST_STATES[analysis.factors - 1] * shortest)
+            return TIMES
+        parts = np.ptp(truncation.start) / (_WIDEST_STATES[analysis.factors - 1] * shortest)
         if 1 < parts < _MOST_PARTS:
-            return _STATES
+            return STATES
     return None
 
 
 def axis_to_split(times: Array, states: States, splits: int) -> int | None:
-    """After a failure, the times and the states by turns. None if neither can be split."""
+    """Return the axis to split after a failure, which is the times and the states by turns, or None if neither can be."""
     times_differ = np.ptp(np.log(times[times > 0])) > math.log(_SIMILAR_TIMES)
     if times_differ and (splits % 2 == 0 or states.box.is_point):
-        return _TIMES
-    return None if states.box.is_point else _STATES
+        return TIMES
+    return None if states.box.is_point else STATES
 
 
-def halves(expectation: Expectation, states: States, axis: int) -> tuple[Array, list[tuple[Expectation, States]]]:
-    """Which entries along the axis go to the first half, and both jobs."""
-    if axis == _STATES:
-        in_first = _lower_half(states)
-        return in_first, [(expectation, states.part(half)) for half in (in_first, ~in_first)]
-    times = expectation.times
-    in_first = times < math.sqrt(times[times > 0].min()) * math.sqrt(times.max())
-    return in_first, [(expectation._replace(times=times[half]), states) for half in (in_first, ~in_first)]
+def halves(times: Array, states: States, axis: int) -> list[Array]:
+    """Return the places in each half of an axis. For claims, `times` are those of their last choices."""
+    if axis == CLAIMS:
+        return [np.sort(half) for half in np.array_split(np.argsort(times, kind="stable"), 2)]
+    if axis == TIMES:
+        in_first = times < math.sqrt(times[times > 0].min()) * math.sqrt(times.max())
+    else:
+        low, high = states.box
+        widest = int(np.argmax(np.subtract(high, low)))
+        x = states.points[:, widest]
+        in_first = x < max(np.median(x), np.nextafter(low[widest], np.inf))
+    return [np.flatnonzero(in_first), np.flatnonzero(~in_first)]
 
 
-def _lower_half(states: States) -> Array:
-    """The states below the median along the widest factor. It always holds the lowest."""
-    low, high = states.box
-    widest = int(np.argmax(np.subtract(high, low)))
-    x = states.points[:, widest]
-    return x < max(np.median(x), np.nextafter(low[widest], np.inf))
+def claim_groups(last_choices: Array, factors: int) -> list[Array]:
+    """Return the places of the claims that go together. Those with no choice join the earliest group."""
+    groups: list[list[int]] = [[]]
+    first_time = 0.0
+    for place in np.argsort(last_choices, kind="stable").tolist():
+        if first_time and last_choices[place] > _SHARING[min(factors, 2) - 1] * first_time:
+            groups.append([])
+            first_time = 0.0
+        groups[-1].append(place)
+        first_time = first_time or last_choices[place]
+    return [np.sort(group) for group in groups]

@@ -9,10 +9,10 @@ from ..accuracy import Estimate
 from ..models import Model
 from .answering import answer, conclude
 from .checking import Settings, check_axes, check_range
+from .expectations import estimate_at, surface_over
 from .limits import limits_of
 from .payoffs import Payoffs
 from .posing import pose
-from .refining import estimate_at, surface_over
 from .result import Result
 from .solution import Solution
 from .surface import Surface
@@ -65,6 +65,6 @@ def solve_between(
         return surfaces[-1].estimate(points, settings.gradient)
 
     def package(_: Estimate) -> Solution:
-        return Solution(surfaces[-1], settings, times.shape)
+        return Solution(surfaces[-1], box, settings, times.shape)
 
     return conclude(attempt, settings, limits_of(expectation), package)

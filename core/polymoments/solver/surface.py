@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..accuracy import Analysis, Assessment, Estimate, Probes, Rotation
+from ..accuracy import Assessment, Box, Estimate, Probes, Rotation
 from ..arrays import EPS, Array
 from ..engine import IMAGINARY_STEP, Approximation, Chebyshev, Grid, Line, Problem
 from .posing import Expectation
@@ -29,12 +29,17 @@ class Surface:
     """Values have the axes (point, time, chain state, column). At time 0 they are the payoff itself."""
 
     expectation: Expectation
-    analysis: Analysis
+    problem: Problem  # in the model's own factors, for the payoffs at time 0
     assessment: Assessment
     probes: Probes | None = None  # None at a fixed order, whose error is not known
     floor: Array | float = 1.0  # values below this size are judged absolutely
     shift: Estimate | None = None  # discounting by a fitted shift, for each time
     rotation: Rotation | None = None  # from the model's factors to those of the assessment and the probes
+
+    @classmethod
+    def unmeasured(cls, expectation: Expectation, problem: Problem, approximation: Approximation) -> Surface:
+        """Return the surface of a single order, whose error is not known."""
+        return cls(expectation, problem, Assessment(approximation, np.zeros(1)))
 
     def __post_init__(self) -> None:
         times = self.expectation.times
@@ -58,11 +63,10 @@ class Surface:
         estimate.floor = self.floor
         return estimate
 
-    def narrowed(self) -> Surface:
+    def narrowed(self, box: Box) -> Surface:
         """The same values on the box alone, where far fewer points carry them and evaluation is quicker."""
         approximation = self.assessment.approximation
         basis = approximation.basis
-        _, domain, box = self.analysis.region
         if not isinstance(basis, Grid) or len(basis.lines) > 1 or box.is_point:
             return self
         checkpoints = box.grid(_NARROW_CHECKPOINTS)
@@ -70,8 +74,8 @@ class Surface:
         allowed = np.maximum(_NARROW_SHARE * self.assessment.error.min(axis=0), _NARROW_ROUNDING * np.abs(wanted))
         coordinate = basis.lines[0].coordinate
         ends = [coordinate.of(box.low[0]), coordinate.of(box.high[0])]
-        for order in range(_NARROW_FIRST_ORDER, basis.order, _NARROW_ORDER_STEP):
-            local = Chebyshev([Line(order, coordinate, ends, domain[0])])
+        for order in range(_NARROW_FIRST_ORDER, basis.size, _NARROW_ORDER_STEP):
+            local = Chebyshev([Line(order, coordinate, ends, basis.lines[0].domain)])
             at_nodes = approximation.at(local.grid[0][:, None])
             narrow = Approximation(local, at_nodes[None])
             if (np.abs(narrow.at(checkpoints) - wanted) <= allowed).all():
@@ -84,16 +88,16 @@ class Surface:
     def _unshifted(self, points: Array) -> Array:
         values = self.assessment.approximation.at(self._placed(points))
         if self._today is not None:
-            payoff = _payoff(self.analysis.problem, points)
+            payoff = _payoff(self.problem, points)
             if not np.isfinite(payoff).all():
                 raise ValueError("the payoff is not finite at the state, where time 0 needs it")
             values[:, self._today] = payoff
         return values
 
     def _error(self, points: Array, values: Array) -> Array:
-        if self.probes is None:
-            return self.assessment.error
-        error = self.assessment.error[self.probes.cell_of(self._placed(points))] + np.zeros(values.shape[1:])
+        error = np.zeros(values.shape)
+        if self.probes is not None:
+            error += self.assessment.error[self.probes.cell_of(self._placed(points))]
         if self._today is not None:
             error[:, self._today] = _PAYOFF_ROUNDING * np.abs(values[:, self._today])
         return error
@@ -101,7 +105,7 @@ class Surface:
     def _slopes(self, points: Array) -> Array:
         """Derivatives in the parameters, then in the states."""
         approximation = self.assessment.approximation
-        parameters = len(self.analysis.problem.bumped)
+        parameters = len(self.problem.bumped)
         factors = points.shape[1]
         if not self.assessment.met:  # the refinement never got to them, or they did not settle
             return np.full((parameters + factors, len(points), *approximation.coefficients.shape[2:]), np.nan)
@@ -112,7 +116,7 @@ class Surface:
             in_variables = np.tensordot(self.rotation.matrix.T, in_variables, 1)
         slopes = np.array([*in_parameters, *in_variables])
         if self._today is not None:
-            slopes[:, :, self._today] = _payoff_slopes(self.analysis.problem, points)
+            slopes[:, :, self._today] = _payoff_slopes(self.problem, points)
         stretch, _ = self.expectation.dynamics.space.change.slopes(points[:, 0])
         slopes[parameters] /= np.reshape(stretch, (-1, 1, 1, 1))  # from the engine's variable to the state
         return slopes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine import Approximation
+from ..selection.plan import Plan
+from .probes import Probes
 
 
 class Goal(NamedTuple):
@@ -25,21 +28,33 @@ class Goal(NamedTuple):
         return self.tol * np.maximum(magnitude, self.floor)
 
 
+# Runs a plan at one order, with a derivative along each row of the directions, if there are any.
+Run = Callable[[Plan, int, Array | None], Approximation]
+
+
+class Job(NamedTuple):
+    """One problem to refine: how to `run` a plan on it, where to compare the orders, and how closely.
+
+    parameters: their number, if derivatives in them and in the state are wanted.
+    """
+
+    run: Run
+    probes: Probes
+    goal: Goal
+    parameters: int | None = None
+
+
 @dataclass
 class Assessment:
     """An approximation with its error, which has axes (cell of the probes, time, chain state, column)."""
 
     approximation: Approximation
     error: Array
-    excess: float  # the error over what is allowed
-    obstacle: str = ""  # why the goal was not met
+    excess: float = 0.0  # the error over what is allowed
+    obstacle: str = ""  # why the goal was not met, in words for a refusal
+    is_limited_by_rounding: bool = False
     spare_levels: int = 0  # 1 if the order before was already as good as the goal
 
     @property
     def met(self) -> bool:
         return self.excess <= 1
-
-    @classmethod
-    def unmeasured(cls, approximation: Approximation) -> Assessment:
-        """For an order that the user chose, whose error is measured only on demand."""
-        return cls(approximation, np.zeros(1), 0.0)

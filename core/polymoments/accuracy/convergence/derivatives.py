@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ...engine import Approximation
 from ...errors import Breakdown
-from ..selection.plan import RefinementSequence
-from .assessment import Assessment, Goal
+from ..selection.plan import Plan
+from .assessment import Assessment, Goal, Job
 from .probes import Probes
 
 # Derivatives settle a little later than values. They get this many rungs more.
@@ -25,52 +25,53 @@ _FLAT = 0.05
 _UNSETTLED_EXCESS = 1.1
 
 
-def with_derivatives(
-    sequence: RefinementSequence, probes: Probes, goal: Goal, settled: Assessment, parameters: int
-) -> Assessment:
-    """Derivatives cost several values each, so they join only at the last order.
+def with_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
+    """Return `settled` with any derivatives that are wanted. Each costs several values, so they join at the last order.
 
     They are checked against the order before along one mix of all parameters, which costs as one does.
     """
-    level = sequence.orders.index(settled.approximation.basis.order) - settled.spare_levels
-    for coarse_order, order in itertools.pairwise(sequence.orders[level - 1 : level + 1 + _EXTRA_LEVELS]):
+    run, probes, goal, parameters = job
+    if parameters is None:
+        return settled
+    level = plan.orders.index(settled.approximation.basis.order) - settled.spare_levels
+    for coarse_order, order in itertools.pairwise(plan.orders[level - 1 : level + 1 + _EXTRA_LEVELS]):
         try:
-            fine = sequence.solve(order, np.eye(parameters))
+            fine = run(plan, order, np.eye(parameters))
             tangents = probes.tangents(fine)
             mix = _mix(tangents[1:], goal)
-            coarse = sequence.solve(coarse_order, (mix / mix.sum())[None] if parameters else None)
+            coarse = run(plan, coarse_order, (mix / mix.sum())[None] if parameters else None)
         except Breakdown:
             break
         gaps = _state_gaps(fine, coarse, probes, goal)
         if parameters:
             mixed = (tangents[1:].T @ mix).T
             gaps.append(np.abs(mixed - probes.tangents(coarse)[1] * mix.sum()).max() / parameters**0.5)
-        error, values_hold = _error_of(tangents[0], settled, probes, goal)
+        error, values_hold = _error_of(tangents[0], settled, job)
         if values_hold and np.max(gaps) <= max(_GAP_ALLOWANCE * goal.tol, _SMALLEST_GAP):
             return Assessment(fine, error, settled.excess)
     return _unsettled(settled)
 
 
-def with_rough_derivatives(
-    sequence: RefinementSequence, probes: Probes, goal: Goal, settled: Assessment, parameters: int
-) -> Assessment:
-    """Those of the lowest order whose values still meet the goal."""
-    level = sequence.orders.index(settled.approximation.basis.order)
-    for order in sequence.orders[level - 1 : level + 1]:
+def with_rough_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
+    """Return `settled` with any derivatives that are wanted, from the lowest order whose values still meet the goal."""
+    if job.parameters is None:
+        return settled
+    level = plan.orders.index(settled.approximation.basis.order)
+    for order in plan.orders[level - 1 : level + 1]:
         try:
-            found = sequence.solve(order, np.eye(parameters))
+            found = job.run(plan, order, np.eye(job.parameters))
         except Breakdown:
             break
-        error, values_hold = _error_of(probes.values(found), settled, probes, goal)
+        error, values_hold = _error_of(job.probes.values(found), settled, job)
         if values_hold:
             return Assessment(found, error, settled.excess)
     return _unsettled(settled)
 
 
-def _error_of(values: Array, settled: Assessment, probes: Probes, goal: Goal) -> tuple[Array, bool]:
-    """That of other values at the probes, and whether it meets the goal."""
-    error = settled.error + np.abs(values - probes.values(settled.approximation)).max(axis=1)
-    return error, bool((error <= goal.allowed(np.abs(values).min(axis=1))).all())
+def _error_of(values: Array, settled: Assessment, job: Job) -> tuple[Array, bool]:
+    """Return the error of other values at the probes, and whether it meets the goal."""
+    error = settled.error + np.abs(values - job.probes.values(settled.approximation)).max(axis=1)
+    return error, bool((error <= job.goal.allowed(np.abs(values).min(axis=1))).all())
 
 
 def _unsettled(settled: Assessment) -> Assessment:

@@ -49,9 +49,9 @@ class Estimate:
         return worst if worst < np.inf else np.inf
 
     @staticmethod
-    def interleave(parts: Sequence[Estimate], first: Array, axis: int) -> Estimate:
-        """Join two parts along `axis`, taking from the first wherever `first` is true."""
-        back = np.argsort(np.argsort(~first, kind="stable"))
+    def joined(parts: Sequence[Estimate], places: Sequence[Array], axis: int) -> Estimate:
+        """Return the parts as one estimate, with the entries of each at its `places` along `axis`."""
+        back = np.argsort(np.concatenate(places))
 
         def join(arrays: Sequence[Array], axis: int) -> Array:
             return np.concatenate(arrays, axis).take(back, axis)

@@ -9,23 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import EPS, TINY, Array
-from ...engine import Approximation, Basis, Chebyshev, Grid, product
+from ...engine import Approximation, Basis, Grid, Legendre, product
 from ..domain.analysis import ONE_DEVIATION
 from ..domain.gaussian import GaussianRange
+from ..domain.local_coefficients import LocalCoefficients
 from ..domain.truncation import Truncation
 from ..mesh.analysis import Analysis
+from .policy import ROUNDING
 
 # By number of factors: the cells along each, and then for one factor and for several, the places of the probes
 # in a cell and the depth that they stray to. Several factors have many more probes, and far more reach in the corners.
 _CELLS = (16, 4, 2, 1, 1)
 _SHARES_FOR_ONE, _SHARES_FOR_SEVERAL = (0, 0.25, 0.5, 0.75, 1), (0, 0.5, 1)
 _EXPONENT_FOR_ONE, _EXPONENT_FOR_SEVERAL = 0.1, 0.01
-# Rounding, relative to the size of a sum's terms: in any exponential, for each year of it, and in one projection.
-_EXPONENTIAL_ROUNDING = 32 * EPS
-_YEARLY_ROUNDING = 8 * EPS
-_PROJECTION_ROUNDING = 8 * EPS
-# Under an envelope the rows of a derivative no longer sum to 0 exactly, and round this many times worse.
-_ENVELOPE_NOISE = 24
 
 
 class Probes:
@@ -37,12 +33,12 @@ class Probes:
     widths: how far they spread along each factor.
     """
 
-    def __init__(self, analysis: Analysis, ranges: Sequence[GaussianRange | None] = ()) -> None:
-        """Any `ranges` that have drawn in the basis draw in the probes too."""
-        pairs = itertools.zip_longest(analysis.truncations, ranges)
-        lines, self._borders = zip(
-            *(_along(truncation, gaussian, analysis.factors) for truncation, gaussian in pairs), strict=True
-        )
+    def __init__(self, analysis: Analysis, narrowest: Sequence[LocalCoefficients] = ()) -> None:
+        """Place the probes inside the `narrowest` domain of an induction, or else inside that of the analysis."""
+        bounds = [(local.truncation, local.gaussian) for local in narrowest] or [
+            (own, None) for own in analysis.truncations
+        ]
+        lines, self._borders = zip(*(_along(*own, analysis.factors) for own in bounds), strict=True)
         if analysis.factors == 1:
             by_cell = lines[0][..., None]
         else:
@@ -52,7 +48,7 @@ class Probes:
         self.widths = [max(line.item(-1) - line.item(0), TINY) for line in lines]
 
         times = analysis.problem.times[:, None, None]
-        self._steady_rounding = _EXPONENTIAL_ROUNDING + _YEARLY_ROUNDING * times
+        self._steady_rounding = ROUNDING.exponential + ROUNDING.yearly * times
         self._wandering_rounding = EPS * np.sqrt(times)
         self._visited: Array | None = None  # where the process goes, if the payoff varies
         if any(payoff.degree for payoff in analysis.problem.payoffs):
@@ -78,34 +74,34 @@ class Probes:
         """`values`, and then the same for each derivative in the parameters."""
         return self._read(approximation.basis, approximation.coefficients, None)
 
-    def rounding(self, approximation: Approximation, noise_share: float = 1.0) -> Array:
+    def rounding(self, approximation: Approximation, growth_share: float = 1.0) -> Array:
         """Return a bound on rounding, which successive orders may share and so hide from each other.
 
-        `noise_share` scales the part that comes from a grid's derivative matrices.
+        `growth_share` scales the part that comes from a grid's derivative matrices.
         """
-        basis = approximation.basis
-        noise = noise_share * basis.noise
+        basis, payoffs = approximation.basis, approximation.payoffs
+        from_grid = growth_share * basis.rounding_growth * self._wandering_rounding
         coefficients = np.abs(approximation.coefficients[0])
         rows = np.abs(self._rows(basis, None)).reshape(self.cells, -1, basis.size).max(axis=1)
         size = product(rows, coefficients.reshape(basis.size, -1)).reshape(-1, *coefficients.shape[1:])
-        relative = self._steady_rounding + noise * self._wandering_rounding
-        error = relative * size.max(axis=2, keepdims=True) + approximation.rounding
+        size = size.max(axis=2, keepdims=True)
+        error = np.zeros(size.shape)
         if approximation.krylov_error is not None:
-            error = error + rows.sum(axis=1)[:, None, None, None] * approximation.krylov_error
-        if self._visited is None or approximation.payoffs is None:
-            return error + _PROJECTION_ROUNDING
-        # The value may be a small difference of what the payoff's terms amount to where the process goes.
-        visited = self._visited
-        if isinstance(basis, Grid):
-            visited = visited.clip(*np.transpose([line.states[[0, -1]] for line in basis.lines]))
-        rows = basis.rows(visited)
-        terms = np.abs(rows) @ np.abs(approximation.payoffs)
-        error = error + _PROJECTION_ROUNDING * terms.reshape(-1, size.shape[-1]).max(axis=0)
-        if isinstance(basis, Chebyshev):
-            noise *= _ENVELOPE_NOISE if basis.lines[0].envelope else 1
-            paid = np.abs(rows @ approximation.payoffs).reshape(-1, size.shape[-1]).max(axis=0)
-            error += noise * self._wandering_rounding * paid
-        return error
+            error += rows.sum(axis=1)[:, None, None, None] * approximation.krylov_error
+        if self._visited is None or payoffs is None:
+            size = np.maximum(size, approximation.magnitude)
+            error += ROUNDING.projection
+        elif isinstance(basis, Legendre):
+            largest = _largest(payoffs, size)
+            size = np.maximum(size, np.minimum(approximation.magnitude, largest))
+            offsets = sum(np.abs(line.boundaries).max() / np.ptp(line.boundaries) for line in basis.lines)
+            error += ROUNDING.quadrature * largest + ROUNDING.position * offsets * approximation.magnitude
+        else:  # the value may be a small difference of what the payoff's terms amount to where the process goes
+            rows = basis.rows(_inside(basis, self._visited))
+            error += ROUNDING.projection * _largest(np.abs(rows) @ np.abs(payoffs), size)
+            is_enveloped = isinstance(basis, Grid) and basis.lines[0].envelope
+            error += from_grid * (ROUNDING.envelope_growth if is_enveloped else 1) * _largest(rows @ payoffs, size)
+        return error + (self._steady_rounding + from_grid) * size
 
     def _read(self, basis: Basis, coefficients: Array, slope: int | None) -> Array:
         tangents, size, *rest = coefficients.shape
@@ -122,6 +118,17 @@ class Probes:
         return self._latest[2]
 
 
+def _largest(values: Array, like: Array) -> Array:
+    """Return the largest size in each column, of which there are as many as on the last axis of `like`."""
+    return np.abs(values).reshape(-1, like.shape[-1]).max(axis=0)
+
+
+def _inside(basis: Basis, points: Array) -> Array:
+    if not isinstance(basis, Grid):
+        return points
+    return points.clip(*np.transpose([line.states[[0, -1]] for line in basis.lines]))
+
+
 def _along(truncation: Truncation, gaussian: GaussianRange | None, factors: int) -> tuple[Array, Array]:
     """One factor's probes, with shape (cells, probes in each), and the borders between its cells."""
     low, high = truncation.start
@@ -132,6 +139,7 @@ def _along(truncation: Truncation, gaussian: GaussianRange | None, factors: int)
         lowest, highest = max(lowest, low - distance), min(highest, high + distance)
     below, above = low - lowest, highest - high
     margin = min(below, above) or max(below, above) / 4  # on an edge, a part of the room on the other side
+    margin -= min(margin, truncation.factor.padding) / 2  # a mesh that moves with the drift may lose some padding
     cells = _CELLS[factors - 1] if high > low else 1
     borders = [low + (high - low) / cells * index for index in range(cells + 1)]
     shares = _SHARES_FOR_ONE if factors == 1 else _SHARES_FOR_SEVERAL

@@ -15,53 +15,43 @@ import numpy as np
 from ...arrays import Array
 from ...engine import Approximation
 from ...errors import Breakdown
-from ..selection.plan import RefinementSequence
-from .assessment import Assessment, Goal
+from ..selection.plan import Plan
+from .assessment import Assessment, Job
 from .derivatives import with_derivatives
-from .probes import Probes
-
-# The spread is taken over this many further orders, and counts this many times.
-_FURTHER_ORDERS = 4
-_SPREAD_MARGIN = 5
-# However small the spread, this share of the bound stays, for rounding that neighbouring orders have in common.
-_KEPT_SHARE = 1 / 8
+from .policy import ROUNDING
 
 
 class NearMiss(NamedTuple):
-    """An `approximation` from `sequence`, with the part of its `error` that is not rounding."""
+    """An `approximation` from `plan`, with the part of its `error` that is not rounding."""
 
-    sequence: RefinementSequence
+    plan: Plan
     approximation: Approximation
     error: Array
 
 
-def with_measured_rounding(
-    near_misses: Sequence[NearMiss], probes: Probes, goal: Goal, parameters: int | None
-) -> Assessment | None:
+def with_measured_rounding(near_misses: Sequence[NearMiss], job: Job) -> Assessment | None:
     """Return the most promising of `near_misses` if its measured rounding lets it meet the goal."""
-    assessed = [(_assessment(miss, probes, goal, 0.0), miss) for miss in near_misses]
-    hopeful = [pair for pair in assessed if pair[0].met]
-    if not hopeful:
+    miss = min(near_misses, key=lambda miss: _assessment(miss, job, 0.0).excess, default=None)
+    if miss is None or not _assessment(miss, job, 0.0).met:
         return None
-    _, miss = min(hopeful, key=lambda pair: pair[0].excess)
     with contextlib.suppress(Breakdown):
-        found = _assessment(miss, probes, goal, _spread(miss, probes))
-        if found.met and parameters is not None:
-            found = with_derivatives(miss.sequence, probes, goal, found, parameters)
+        found = _assessment(miss, job, _spread(miss, job))
+        if found.met:
+            found = with_derivatives(miss.plan, job, found)
         if found.met:
             return found
     return None
 
 
-def _assessment(miss: NearMiss, probes: Probes, goal: Goal, spread: Array | float) -> Assessment:
-    error = miss.error + probes.rounding(miss.approximation, _KEPT_SHARE) + _SPREAD_MARGIN * spread
-    allowed = goal.allowed(np.abs(probes.values(miss.approximation)).min(axis=1))
+def _assessment(miss: NearMiss, job: Job, spread: Array | float) -> Assessment:
+    error = miss.error + job.probes.rounding(miss.approximation, ROUNDING.kept_share) + ROUNDING.spread_margin * spread
+    allowed = job.goal.allowed(np.abs(job.probes.values(miss.approximation)).min(axis=1))
     return Assessment(miss.approximation, error, float((error / allowed).max()))
 
 
-def _spread(miss: NearMiss, probes: Probes) -> Array:
+def _spread(miss: NearMiss, job: Job) -> Array:
     """Return the largest distance from the values of the next few orders, over the probes and the chain's states."""
-    values = probes.values(miss.approximation)
-    order = miss.approximation.basis.order
-    others = [probes.values(miss.sequence.solve(order + 1 + step, None)) for step in range(_FURTHER_ORDERS)]
+    values = job.probes.values(miss.approximation)
+    orders = miss.approximation.basis.order + 1 + np.arange(ROUNDING.further_orders)
+    others = [job.probes.values(job.run(miss.plan, order, None)) for order in orders.tolist()]
     return np.asarray(np.abs(np.array(others) - values).max(axis=(0, 2, 4))[:, :, None])

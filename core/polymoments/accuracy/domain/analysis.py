@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import functools
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +17,9 @@ from ...engine import Coordinate, Problem
 from ...errors import Unbounded
 from .coordinates import candidates
 from .exponents import Factor
-from .gaussian import GaussianRange, gaussian_ranges, is_gaussian
+from .gaussian import GaussianRange, discounted_ranges, gaussian_ranges, is_gaussian
 from .region import Box, Region
-from .truncation import NEIGHBOUR_EXPONENTS, Truncation
+from .truncation import NEIGHBOUR_EXPONENTS, STRONG_DRIFT, Truncation
 
 # A Gaussian's depth at z standard deviations is z² / 2.
 ONE_DEVIATION = 0.5
@@ -43,7 +45,7 @@ class DomainAnalysis:
 
     def aim_at(self, tol: float) -> None:
         """What lies deeper than `exponent` is within `tol`. A long horizon gives more chances to get there."""
-        self.exponent = -math.log(tol) + math.log1p(self.problem.horizon) / 2
+        self.tail_exponent = -math.log(tol) + math.log1p(self.problem.horizon) / 2
 
     @functools.cached_property
     def coordinates(self) -> list[list[Coordinate]]:
@@ -60,12 +62,12 @@ class DomainAnalysis:
     @functools.cached_property
     def farthest(self) -> float:
         """The depth to which the payoffs and coefficients are inspected."""
-        needed = min(self.exponent, _KINK_EXPONENT) + _KINK_MARGIN
+        needed = min(self.tail_exponent, _KINK_EXPONENT) + _KINK_MARGIN
         for exponent in (max(needed, _KINK_EXPONENT), needed):
             with contextlib.suppress(Unbounded, ValueError):  # too heavy a tail, or undefined that far out
                 self.box(exponent)
                 return exponent
-        return self.exponent
+        return self.tail_exponent
 
     @functools.cached_property
     def farthest_spans(self) -> list[Interval]:
@@ -78,6 +80,29 @@ class DomainAnalysis:
 
     def truncations_in(self, coordinates: Sequence[Coordinate]) -> list[Truncation]:
         return self.truncations if coordinates == self.coordinates[0] else self._measure(coordinates)
+
+    def until(self, horizon: float) -> DomainAnalysis:
+        """Return the analysis of the same process over a shorter time."""
+        count = bisect.bisect_left([period.end for period in self.problem.periods], horizon) + 1
+        problem = replace(self.problem, periods=self.problem.periods[:count], times=np.array([horizon]))
+        return DomainAnalysis(problem, self.region)
+
+    @functools.cached_property
+    def bond_ranges(self) -> Sequence[GaussianRange | None]:
+        """Each factor's range under any bond's discounting, where that is known and narrows its bounds."""
+        problem = self.problem
+        first, *later = ([term.coefficient for term in period.terms if term.axes] for period in problem.periods)
+        is_loose = self.factors > 1 or self.grows or any(own != first for own in later)
+        has_linear_rate = all(period.coefficient().degree <= 1 for period in problem.periods)
+        if is_loose and is_gaussian(problem, self.region) and (has_linear_rate or not self.grows):
+            widths = np.subtract(self.region.box.high, self.region.box.low)
+            pairs = zip(discounted_ranges(problem, self.region), widths, strict=True)
+            # A strong drift must be followed to where it turns, which is past the range.
+            return [
+                own if own.high - own.low - width < 2 * STRONG_DRIFT * own.distance(ONE_DEVIATION) else None
+                for own, width in pairs
+            ]
+        return [None] * self.factors
 
     def box(self, exponent: float) -> Box:
         """The states outside which the expectation has less than about exp(-depth)."""
@@ -92,7 +117,7 @@ class DomainAnalysis:
     def require_existence(self) -> None:
         """Raises `Unbounded` if the expectation does not exist."""
         for truncation in self.truncations:
-            truncation.interval(self.exponent)
+            truncation.interval(self.tail_exponent)
 
     def _measure(self, coordinates: Sequence[Coordinate]) -> list[Truncation]:
         """Each factor alone, and then again with the pull of the others, until that has passed through all."""

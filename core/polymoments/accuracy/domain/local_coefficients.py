@@ -1,6 +1,8 @@
-"""What a backward induction needs to know along one factor: how far to go, and how fast noise smooths a kink."""
+"""One factor's drift and noise by place and time, which say how fast a kink is smoothed and where it is carried."""
 
 from __future__ import annotations
+
+import functools
 
 import numpy as np
 
@@ -13,74 +15,122 @@ _CELLS = 128
 
 
 class LocalCoefficients:
-    """One factor, tabulated out to `exponent`. A Gaussian's `gaussian` draws in the `truncation`.
+    """One factor, tabulated out to the tail exponent `exponent`.
 
-    u: the ends of the cells.
-    growth: how far the log of a bond's price rises there.
+    gaussian: the factor's exact range, if known, which narrows the bounds of `truncation`.
+    longer: the truncation for a later horizon, if what is paid at this one is a bond that runs until then.
     """
 
-    def __init__(self, truncation: Truncation, gaussian: GaussianRange | None, exponent: float) -> None:
+    def __init__(
+        self,
+        truncation: Truncation,
+        exponent: float,
+        gaussian: GaussianRange | None = None,
+        longer: Truncation | None = None,
+    ) -> None:
         self.truncation = truncation
-        self._gaussian = gaussian
-        self.u = u = np.linspace(*self.span(exponent), _CELLS + 1)
-        factor = truncation.factor
-        self.growth = truncation.growth_at(factor.state(u))
-        hitting_exponent = self.hitting_exponent(u)
-        self._hitting_exponents = np.minimum(hitting_exponent[:-1], hitting_exponent[1:])
+        self.gaussian = gaussian
+        self._exponent = exponent
+        self._bond = longer or truncation
+        self._later_growth = 0.0 if longer is None else float(longer.growth_at(truncation.states(exponent)).max())
+        self._begins = np.array([0.0, *(period.end for period in self._bond.factor.problem.periods[:-1])])
 
-        drift, variance, _ = factor.coefficients(u, [factor.region.box.middle])
-        # Beside an edge the noise vanishes, but the process does not stay there, so the greater end counts.
-        noise = np.fmax(variance[:, :-1], variance[:, 1:]).clip(0)
-        pull = np.abs(np.diff(drift)) / (u[1] - u[0])
-        self._rates = np.array([noise, pull, (drift[:, :-1] + drift[:, 1:]) / 2])
-        self._begins = np.array([0.0, *(period.end for period in factor.problem.periods[:-1])])
-        self._totals = np.zeros(self._rates.shape)
-        self._totals[:, 1:] = (self._rates[:, :-1] * np.diff(self._begins)[:, None]).cumsum(axis=1)
+    @functools.cached_property
+    def u(self) -> Array:
+        """The ends of the cells."""
+        return np.linspace(*self.interval(self._exponent), _CELLS + 1)
 
-    def span(self, exponent: float) -> Interval:
-        """The interval, in u, outside which a price has less than about exp(-depth)."""
+    @functools.cached_property
+    def growth(self) -> Array:
+        """How far the log of the solution rises at the ends of the cells."""
+        return self._bond.growth_at(self.truncation.factor.state(self.u))
+
+    def for_bonds(self, gaussian: GaussianRange | None) -> LocalCoefficients:
+        return LocalCoefficients(self.truncation, self._exponent, gaussian)
+
+    def until(self, shorter: Truncation, gaussian: GaussianRange | None) -> LocalCoefficients:
+        return LocalCoefficients(shorter, self._exponent, gaussian, longer=self.truncation)
+
+    def interval(self, exponent: float) -> Interval:
+        """Return the interval, in u, outside which a price has less than about exp(-exponent)."""
+        exponent += self._later_growth
         low, high = self.truncation.interval(exponent)
-        if self._gaussian is None:
+        if self.gaussian is None:
             return low, high
-        distance = self._gaussian.distance(exponent)
-        ends = self.truncation.coordinate.of(np.array([self._gaussian.low - distance, self._gaussian.high + distance]))
-        padding = self.truncation.factor.padding
-        return max(low, ends.item(0) - padding), min(high, ends.item(1) + padding)
+        distance = self.gaussian.distance(exponent) + self.truncation.factor.padding
+        ends = self.truncation.coordinate.of(np.array([self.gaussian.low - distance, self.gaussian.high + distance]))
+        return max(low, ends.item(0)), min(high, ends.item(1))
 
     def hitting_exponent(self, u: Array) -> Array:
-        hitting_exponent = self.truncation.hitting_exponent(u)
-        if self._gaussian is None:
-            return hitting_exponent
-        return np.fmax(hitting_exponent, self._gaussian.hitting_exponent(self.truncation.factor.state(u)))
-
-    def beyond(self, span: Interval) -> float:
-        """About the share of a price that comes from outside this interval."""
-        cuts = [end for end, edge in zip(span, self.truncation.edges, strict=True) if end != edge]
-        return float(np.exp(-self.hitting_exponent(np.array(cuts))).sum())
-
-    def edge_power(self, side: int) -> float:
-        """The chance of being within d of the edge on this side, 0 or 1, falls about as d to this power."""
-        cell, inward = (-1, -1.0) if side else (0, 1.0)
-        noise, _, drift = self._rates[:, :, cell]
-        width = self.u[1] - self.u[0]
-        by_period = 2 * inward * drift * width / np.maximum(noise, TINY)
-        return max(float(by_period.min()), 0.0)
+        exponents = self.truncation.hitting_exponent(u)
+        if self.gaussian is not None:
+            exponents = np.fmax(exponents, self.gaussian.hitting_exponent(self.truncation.factor.state(u)))
+        return exponents - self._later_growth
 
     def hitting_exponent_near(self, u: Array) -> Array:
-        """The least within the cell, which is quicker."""
-        return self._hitting_exponents[self._cells(u)]
+        """Return the least hitting exponent in the cell of each point, which is quicker than the point's own."""
+        return self._least_exponents[self.u[1:-1].searchsorted(u)]
+
+    def share_beyond(self, exponent: float) -> float:
+        """Return about the share of a price that comes from outside `interval(exponent)`."""
+        ends = zip(self.interval(exponent), self.truncation.edges, strict=True)
+        cuts = np.array([end for end, edge in ends if end != edge])
+        return float(np.exp(-self.hitting_exponent(cuts)).sum())
+
+    def edge_power(self, side: int) -> float:
+        """Return the power of d as which the chance of being within d of an edge falls. Side 0 is the lower."""
+        (noise, _, drift), _ = self._table
+        cell, inward = (-1, -1.0) if side else (0, 1.0)
+        by_period = 2 * inward * drift[:, cell] * (self.u[1] - self.u[0]) / np.maximum(noise[:, cell], TINY)
+        return max(float(by_period.min()), 0.0)
 
     def smoothing(self, u: Array, begins: Array, ends: Array) -> tuple[Array, Array]:
-        """The variance that builds up near u between two times, and how far the drift carries the process."""
-        cells = self._cells(u)
-        noise, pull, drift = self._until(ends, cells) - self._until(begins, cells)
-        pull = np.maximum(pull, TINY)
-        return noise * (-np.expm1(-2 * pull) / (2 * pull)), drift * (-np.expm1(-pull) / pull)
+        """Return the variance that builds up near u between two times, and how far the drift carries the process."""
+        cells = self.u[1:-1].searchsorted(u)
+        earlier, later = self._totals_until(begins, cells), self._totals_until(ends, cells)
+        reversion, drift = later[1:] - earlier[1:]
+        return np.abs(later[0] - earlier[0] * np.exp(-2 * reversion)), drift * _mean_decay(reversion)
 
-    def _cells(self, u: Array) -> Array:
-        return self.u[1:-1].searchsorted(u)
+    def deviations(self, begins: Array, ends: Array) -> Array:
+        """Return the standard deviation that builds up at the states between two times."""
+        variance, _ = self.smoothing(np.full(len(ends), sum(self.truncation.start) / 2), begins, ends)
+        return np.sqrt(variance)
 
-    def _until(self, times: Array, cells: Array) -> Array:
-        """The integrals of the noise, the pull to the mean and the drift."""
+    @functools.cached_property
+    def _least_exponents(self) -> Array:
+        exponents = self.hitting_exponent(self.u)
+        return np.minimum(exponents[:-1], exponents[1:])
+
+    @functools.cached_property
+    def _table(self) -> tuple[Array, Array]:
+        """The rates of variance, mean reversion and drift by period and cell, and their totals as each period begins."""
+        factor = self._bond.factor  # whose periods also cover the kinks that were made after this horizon
+        drift, variance, _ = factor.coefficients(self.u, [factor.region.box.middle])
+        # Beside an edge the noise vanishes, but the process does not stay there, so the greater end counts.
+        noise = np.fmax(variance[:, :-1], variance[:, 1:]).clip(0)
+        reversion = np.abs(np.diff(drift)) / (self.u[1] - self.u[0])
+        rates = np.array([noise, reversion, (drift[:, :-1] + drift[:, 1:]) / 2])
+        totals = np.zeros(rates.shape)
+        for period, length in enumerate(np.diff(self._begins)):
+            totals[:, period + 1] = _advanced(totals[:, period], rates[:, period], length)
+        return rates, totals
+
+    def _totals_until(self, times: Array, cells: Array) -> Array:
+        rates, totals = self._table
         periods = self._begins[1:].searchsorted(times)
-        return self._totals[:, periods, cells] + self._rates[:, periods, cells] * (times - self._begins[periods])
+        return _advanced(totals[:, periods, cells], rates[:, periods, cells], times - self._begins[periods])
+
+
+def _advanced(totals: Array, rates: Array, length: Array | float) -> Array:
+    """Return the totals after a further time at these rates. Mean reversion wears the variance down."""
+    added = rates * length
+    decay = 2 * added[1]
+    advanced = totals + added
+    advanced[0] = totals[0] * np.exp(-decay) + added[0] * _mean_decay(decay)
+    return advanced
+
+
+def _mean_decay(exponent: Array) -> Array:
+    """Return the mean of exp(-x) for x from 0 to `exponent`."""
+    exponent = np.maximum(exponent, TINY)
+    return -np.expm1(-exponent) / exponent

@@ -39,7 +39,7 @@ _AT_THE_EDGE = -130
 # The square of a coefficient this large is about to overflow.
 _OVERFLOWING = 1e150
 # Drift is strong where it carries the process this many standard deviations within the horizon.
-_STRONG_DRIFT = 5
+STRONG_DRIFT = 5
 # What rounding may leave of a coefficient that vanishes on an edge.
 _VANISHING = 1e-15
 # Stands in for an infinite depth, which cannot be interpolated.
@@ -206,7 +206,7 @@ class Truncation:
         # Stopping a strong outward drift leaves a front that little noise cannot smooth. Go on to where it turns.
         drift = self._nearest.outward_drift
         push = drift.item(side, last)
-        if push > 0 and push * push * self.factor.horizon > _STRONG_DRIFT**2 * self._nearest.variance[side, last]:
+        if push > 0 and push * push * self.factor.horizon > STRONG_DRIFT**2 * self._nearest.variance[side, last]:
             turn = last + int(np.argmax(drift[side, last:] < 0))
             cut = outward * max(outward * cut, outward * grid[turn])
         return edge if outward * (cut - edge) > 0 else cut

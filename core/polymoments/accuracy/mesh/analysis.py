@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ...engine import crossings
 from ..domain.analysis import DomainAnalysis
-from ..domain.tails import Tails
-from .features import Features, Kinks, find_features, is_plain
+from ..domain.tails import PayoffTails
+from .features import Features, KinkStates, find_features, is_plain
 
 # The payoffs are read at this many even points along each factor, by the number of factors, and around every kink.
 _POINTS = (513, 65, 17, 9, 5)
@@ -24,12 +24,12 @@ class Analysis(DomainAnalysis):
     @functools.cached_property
     def features(self) -> Features:
         if is_plain(self.problem):
-            none = Kinks([[]] * self.factors)
+            none = KinkStates([[]] * self.factors)
             return Features(none, none)
         return find_features(self.problem, self.truncations, self.farthest_spans)
 
-    def payoff_tails(self) -> Tails:
-        return Tails(self, _positions(self))
+    def payoff_tails(self) -> PayoffTails:
+        return PayoffTails(self, _positions(self))
 
 
 def _positions(analysis: Analysis) -> list[Array]:

@@ -27,7 +27,7 @@ _SAME_KINK = 1e-11
 
 
 @dataclass
-class Kinks:
+class KinkStates:
     """Those of the payoffs, or those of the coefficients.
 
     straight: for each factor, the states at which there is one whatever the other factors are.
@@ -45,8 +45,8 @@ class Kinks:
 class Features:
     """`projected` says whether the problem needs the Legendre basis, which projects what others would sample."""
 
-    payoffs: Kinks
-    coefficients: Kinks
+    payoffs: KinkStates
+    coefficients: KinkStates
     projected: bool = False
 
 
@@ -81,9 +81,9 @@ class _Search:
         self._factors = [truncation.factor for truncation in truncations]
         self._spans = spans
 
-    def kinks(self, functions: Sequence[Function]) -> Kinks:
+    def kinks(self, functions: Sequence[Function]) -> KinkStates:
         axes = range(len(self._factors))
-        found = Kinks([[] for _ in axes])
+        found = KinkStates([[] for _ in axes])
         known = [function for function in functions if function.kinks]
         if len(axes) == 1:
             found.straight[0] += self._on_the_only_line(known)
@@ -122,7 +122,7 @@ class _Search:
         values = (switch.on(box) for switch in function.switches)
         return any((own < 0).any() and (own > 0).any() for own in values)
 
-    def _add_formula(self, function: Function, found: Kinks) -> None:
+    def _add_formula(self, function: Function, found: KinkStates) -> None:
         straight = 0
         for axis, (low, high) in enumerate(self._spans):
             roots = self._roots(function, axis, self._lines(axis))
@@ -134,7 +134,7 @@ class _Search:
             found.oblique |= bool((roots < high).any())
         found.oblique |= not straight
 
-    def _add_sampled(self, function: Function, found: Kinks) -> None:
+    def _add_sampled(self, function: Function, found: KinkStates) -> None:
         """A smooth formula may have a narrow bump, and a Python function anything at all."""
         advice = ". Write it as an expression" if len(self._spans) <= 2 else ""
         levels: list[float] = []

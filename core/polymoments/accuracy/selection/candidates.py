@@ -11,9 +11,9 @@ from ...arrays import Array
 from ..domain.analysis import FOUR_DEVIATIONS
 from ..domain.gaussian import largest_deviation
 from ..mesh.analysis import Analysis
-from .families import Family, chebyshev_family, cut_exponent, family, quick_hermite_family
-from .kinked import legendre_sequences
-from .plan import STEEP_GROWTH, RefinementSequence, allowed_orders, solver_on
+from .elements import kinked_plans
+from .families import STEEP_GROWTH, Family, allowed_orders, chebyshev_family, cut_exponent, family, quick_hermite_family
+from .plan import Plan
 
 # Each rung has about a third more functions than the last: enough to show a change, without overshooting far.
 _POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
@@ -60,7 +60,7 @@ def trusts(analysis: Analysis, name: str) -> bool:
     return entire and linear_drift and problem.degree(0) + problem.degree(2) <= 2
 
 
-def sequences(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Iterator[RefinementSequence]:
+def expectation_plans(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Iterator[Plan]:
     """The ladders to climb, in turn, until one meets the tolerance. Each is placed only when it is needed."""
     analysis.require_existence()
     if name == "auto":
@@ -68,7 +68,7 @@ def sequences(analysis: Analysis, name: str, center: Sequence[float] | None = No
     elif name == "chebyshev":
         yield from _grids(analysis)
     elif name == "legendre":
-        yield from legendre_sequences(analysis)
+        yield from kinked_plans(analysis)
     elif name == "hermite":
         yield _hermite(analysis, quick_hermite_family(analysis))
         if analysis.factors == 1:
@@ -77,7 +77,7 @@ def sequences(analysis: Analysis, name: str, center: Sequence[float] | None = No
         yield _powers(analysis, family(analysis, name, center))
 
 
-def _automatic(analysis: Analysis) -> Iterator[RefinementSequence]:
+def _automatic(analysis: Analysis) -> Iterator[Plan]:
     """Every basis that can be trusted, the cheapest first."""
     powers_are_sound = trusts(analysis, "taylor")
     patient_first = False
@@ -99,7 +99,7 @@ def _automatic(analysis: Analysis) -> Iterator[RefinementSequence]:
         yield _patient_powers(analysis)
 
 
-def _quick_hermite(analysis: Analysis) -> Iterator[RefinementSequence]:
+def _quick_hermite(analysis: Analysis) -> Iterator[Plan]:
     """Its few points would serve a range of states poorly, and could miss a narrow bump or a wave."""
     problem = analysis.problem
     if not analysis.region.box.is_point or not all(function.entire for function in problem.functions):
@@ -114,12 +114,12 @@ def _quick_hermite(analysis: Analysis) -> Iterator[RefinementSequence]:
     less, more = sorted([abs(middle - first), abs(last - middle)])
     if not more <= _TOO_LOPSIDED * less:
         return
-    sequence = _hermite(analysis, quick_hermite_family(analysis))
+    plan = _hermite(analysis, quick_hermite_family(analysis))
     skipped = 1 if more > _LOPSIDED * less else 0
-    if analysis.exponent > _TIGHT_EXPONENT:
-        yield sequence._replace(orders=_QUICK_POINTS[skipped + _LEVELS_SKIPPED_WHEN_SMALL :])
+    if analysis.tail_exponent > _TIGHT_EXPONENT:
+        yield plan._replace(orders=_QUICK_POINTS[skipped + _LEVELS_SKIPPED_WHEN_SMALL :])
     else:  # at its lowest orders the error still swings, as a grid's does
-        yield sequence._replace(orders=_QUICK_POINTS[skipped:], memory=_CHEAP_MEMORY)
+        yield plan._replace(orders=_QUICK_POINTS[skipped:], memory=_CHEAP_MEMORY)
 
 
 def _has_waves(values: Array) -> bool:
@@ -128,27 +128,27 @@ def _has_waves(values: Array) -> bool:
 
 
 def _is_steep(analysis: Analysis) -> bool:
-    return analysis.truncations[0].growth_within(analysis.exponent) > STEEP_GROWTH
+    return analysis.truncations[0].growth_within(analysis.tail_exponent) > STEEP_GROWTH
 
 
-def _quick_powers(analysis: Analysis) -> Iterator[RefinementSequence]:
+def _quick_powers(analysis: Analysis) -> Iterator[Plan]:
     centers: list[list[float] | None] = [None]
     if any(payoff.degree for payoff in analysis.problem.payoffs):
         centers.insert(0, analysis.region.box.middle)  # about the state, a small moment is no difference of large ones
     for center in centers:
-        sequence = _powers(analysis, family(analysis, "taylor", center))
+        plan = _powers(analysis, family(analysis, "taylor", center))
         if analysis.factors == 1:
-            sequence = sequence._replace(patience=1, progress=_ONE_DIGIT)
-        yield sequence
+            plan = plan._replace(patience=1, progress=_ONE_DIGIT)
+        yield plan
 
 
-def _patient_powers(analysis: Analysis) -> RefinementSequence:
+def _patient_powers(analysis: Analysis) -> Plan:
     """Where the solution is a steep exponential, powers do settle, but only after a long rise."""
-    sequence = _powers(analysis, family(analysis, "taylor", analysis.region.box.middle))
-    return sequence._replace(patience=len(_POWERS))
+    plan = _powers(analysis, family(analysis, "taylor", analysis.region.box.middle))
+    return plan._replace(patience=len(_POWERS))
 
 
-def _powers(analysis: Analysis, basis: Family) -> RefinementSequence:
+def _powers(analysis: Analysis, basis: Family) -> Plan:
     problem = analysis.problem
     degrees = [int(payoff.degree) for payoff in problem.payoffs if payoff.degree < math.inf]
     polynomial = len(degrees) == len(problem.payoffs)
@@ -157,51 +157,44 @@ def _powers(analysis: Analysis, basis: Family) -> RefinementSequence:
         steps = _CLOSED_MOMENT_STEPS
     elif analysis.factors == 1:
         steps = _POWERS
-    elif analysis.exponent > _TIGHT_EXPONENT:
+    elif analysis.tail_exponent > _TIGHT_EXPONENT:
         steps = _TOTAL_DEGREES[1:]
     else:
         steps = _TOTAL_DEGREES
     degree = max(degrees, default=0)
     orders = allowed_orders(analysis, "taylor", [degree + step for step in steps])
     # Powers either converge faster than geometrically or diverge, so they get little patience and need little memory.
-    return RefinementSequence(solver_on(analysis, basis), orders, patience=2, progress=0.7, memory=0.01)
+    return Plan(basis, orders, patience=2, progress=0.7, memory=0.01)
 
 
-def _hermite(analysis: Analysis, basis: Family) -> RefinementSequence:
+def _hermite(analysis: Analysis, basis: Family) -> Plan:
     orders = allowed_orders(analysis, "hermite", _POINTS if analysis.factors == 1 else _TOTAL_DEGREES)
     # Where Hermite suits, it converges quickly. Otherwise the grid does better.
-    return RefinementSequence(solver_on(analysis, basis), orders, patience=2, progress=0.5)
+    return Plan(basis, orders, patience=2, progress=0.5)
 
 
-def _grids(analysis: Analysis) -> Iterator[RefinementSequence]:
-    return legendre_sequences(analysis) if analysis.features.projected else _chebyshev_sequences(analysis)
+def _grids(analysis: Analysis) -> Iterator[Plan]:
+    return kinked_plans(analysis) if analysis.features.projected else _chebyshev_plans(analysis)
 
 
-def _chebyshev_sequences(analysis: Analysis) -> Iterator[RefinementSequence]:
+def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
     """One for each choice of coordinates."""
     orders = allowed_orders(analysis, "chebyshev", _POINTS[_first_chebyshev_level(analysis) :])
-    truncation_error = None
-    if not all(payoff.smooth for payoff in analysis.problem.payoffs):  # no kink was found, as far as the search went
-        truncation_error = analysis.payoff_tails().unsearched
+    has_kinks = not all(payoff.smooth for payoff in analysis.problem.payoffs)  # though none was found
+    tails = analysis.payoff_tails() if has_kinks else None
     for coordinates in analysis.coordinates:
-        plain = RefinementSequence(
-            solver_on(analysis, chebyshev_family(analysis, coordinates), truncation_error),
-            orders,
-            is_expensive=analysis.factors > 1,
-        )
+        plain = Plan(chebyshev_family(analysis, coordinates), orders, tails, is_expensive=analysis.factors > 1)
         if analysis.factors == 1 and analysis.problem.chain_size == 1:
             plain = plain._replace(memory=_CHEAP_MEMORY)
         yield plain
         if analysis.factors == 1 and analysis.truncations[0].growth.any():
-            yield plain._replace(
-                solve=solver_on(analysis, chebyshev_family(analysis, coordinates, enveloped=True), truncation_error)
-            )
+            yield plain._replace(family=chebyshev_family(analysis, coordinates, enveloped=True))
 
 
 def _first_chebyshev_level(analysis: Analysis) -> int:
     if analysis.factors > 1:
         return 0
-    first = 2 if analysis.exponent > _TIGHT_EXPONENT else 1
+    first = 2 if analysis.tail_exponent > _TIGHT_EXPONENT else 1
     if analysis.problem.chain_size == 1:
         first += _LEVELS_SKIPPED_WHEN_SMALL
     # In a power tail the interval can widen as fast as points are added, and grids of one spacing share their error.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from ..domain.coordinates import Log
 from ..domain.equilibrium import equilibrium
 from ..domain.truncation import Truncation
 from ..mesh.analysis import Analysis
-from ..mesh.placement import Placement
+from ..mesh.builder import MeshBuilder
+from ..mesh.plan import MeshPlan, plan_fewest_elements
 
 Family = Callable[[int], Basis]
 
@@ -50,6 +52,8 @@ _ROUNDING_EXPONENT = 21.0
 # From this many points on, it then gains this much depth for each factor of e in their number.
 _SLOW_POINTS = 30
 _SLOW_GAIN = 5
+# Where a solution grows by more than this power of e across the interval, an envelope is tried first.
+STEEP_GROWTH = 5
 # An envelope bends within this part of the interval, and its log stays low enough to square.
 _ENVELOPE_BENDS = 10
 _LARGEST_ENVELOPE = 300
@@ -58,8 +62,7 @@ _LARGEST_ENVELOPE = 300
 def family(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Family:
     """The named basis. `center` is what powers are taken about."""
     if name == "legendre" or (name == "chebyshev" and analysis.features.projected):
-        placement = Placement(analysis, analysis.coordinates[0], analysis.exponent, alike=True)
-        return legendre_family(placement, functools.partial(cut_exponent, analysis))
+        return functools.partial(_legendre_at_a_given_order, plan_fewest_elements(analysis, analysis.coordinates[0]))
     if name == "chebyshev":
         return chebyshev_family(analysis, analysis.coordinates[0])
     if name == "hermite":
@@ -148,21 +151,38 @@ def chebyshev_grid(truncations: Sequence[Truncation], order: int, exponent: floa
     return Chebyshev(lines)
 
 
-def legendre_family(placement: Placement, exponent: Callable[[int], float], enveloped: bool = False) -> Family:
-    """`exponent` gives that of the cut at each order."""
+@dataclass(frozen=True)
+class MeshFamily:
+    """The Legendre bases of one mesh plan. Their domain widens as the order rises from `first_order`."""
 
-    def basis(order: int) -> Basis:
-        spans = [truncation.interval(exponent(order)) for truncation in placement.truncations]
-        return placement.basis(order, spans, envelope_on(placement.truncations[0], spans[0]) if enveloped else None)
+    mesh: MeshPlan
+    first_order: int
+    is_enveloped: bool = False
 
-    return basis
+    def builder(self, order: int) -> MeshBuilder:
+        return MeshBuilder(self.mesh, order, self.mesh.exponent_at(order / self.first_order))
+
+    def __call__(self, order: int) -> Basis:
+        builder = self.builder(order)
+        mesh = builder.for_known_kinks()
+        truncation = self.mesh.stages[0].factors[0].truncation
+        return builder.basis(mesh, envelope_on(truncation, (mesh[0][0], mesh[0][-1])) if self.is_enveloped else None)
+
+
+def _legendre_at_a_given_order(mesh: MeshPlan, order: int) -> Basis:
+    builder = MeshBuilder(mesh, order, cut_exponent(mesh.analysis, order))
+    return builder.basis(builder.for_known_kinks())
+
+
+def allowed_orders(analysis: Analysis, name: str, orders: Sequence[int]) -> list[int]:
+    return [order for order in orders if order <= MAX_ORDER[name][analysis.factors - 1]]
 
 
 def cut_exponent(analysis: Analysis, order: int) -> float:
     """The interval widens with the order, so that the change between orders shows the cut too."""
     points = order if analysis.factors == 1 else _SEVERAL_FACTOR_GAIN * order
     quickly = _FIRST_EXPONENT + _EXPONENT_PER_POINT * points
-    slowly = max(analysis.exponent, _ROUNDING_EXPONENT) + _SLOW_GAIN * math.log(max(points / _SLOW_POINTS, 1))
+    slowly = max(analysis.tail_exponent, _ROUNDING_EXPONENT) + _SLOW_GAIN * math.log(max(points / _SLOW_POINTS, 1))
     return min(quickly, slowly)
 
 

@@ -1,59 +1,33 @@
-"""A *ladder* is one family of bases, from coarse to fine, with the rules for climbing it."""
+"""A plan: one family of bases, placed on a problem, with the orders to try and the rules for judging them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...arrays import Array
-from ...engine import Approximation, Basis, approximate
-from ..mesh.analysis import Analysis
-from .families import MAX_ORDER, Family
-
-# Where a solution grows by more than this power of e across the interval, an envelope is tried first.
-STEEP_GROWTH = 5
-
-# The approximation of an order, with a derivative along each row of the directions, if there are any.
-Solve = Callable[[int, Array | None], Approximation]
+from ..domain.tails import PayoffTails
+from .families import Family
 
 
-class RefinementSequence(NamedTuple):
-    """`solve` at each of `orders`.
+class Plan(NamedTuple):
+    """A refinement sequence as data. It holds no values, so it can be run again on a problem that has moved a little.
 
-    Climbing stops after `patience` rungs in a row on which the change has not shrunk by `progress`.
-    However quick the convergence looks, `memory` times the change before last stays in the error:
-    errors that swing in sign from order to order can make two orders agree by chance.
-    On a `is_expensive` ladder each rung costs many times the last, so a hopeless pace ends the climb too.
-    A climb that is on course may exceed the budget of work by `extra_budget`.
+    family: the domain, coordinates and any mesh, from which it makes the basis of an order.
+    orders: the levels of the sequence, from coarse to fine.
+    tails: what is paid beyond the domain, where a comparison of orders could miss that.
+    patience, progress: refinement stops after so many levels in a row whose change has not shrunk by this ratio.
+    memory: the share of the change before last that stays in the error, however quick the convergence looks. Errors
+        that swing in sign can make two orders agree by chance.
+    is_expensive: whether each level costs many times the last, so that too slow a convergence stops it too.
+    extra_budget: how far past the work budget a refinement may go that is on course.
     """
 
-    solve: Solve
+    family: Family
     orders: Sequence[int]
+    tails: PayoffTails | None = None
     patience: int = 4
     progress: float = 0.9
     memory: float = 0.05
     is_expensive: bool = False
     extra_budget: float = math.inf
-
-    def up_to(self, highest: int) -> RefinementSequence:
-        return self._replace(orders=[order for order in self.orders if order <= highest])
-
-
-def solver_on(analysis: Analysis, basis: Family, truncation_error: Callable[[Basis], Array] | None = None) -> Solve:
-    """`truncation_error` gives, for each payoff, the error on a basis that no change between orders can show."""
-
-    def solve(order: int, directions: Array | None) -> Approximation:
-        approximation = approximate(analysis.problem, basis(order), directions)
-        if truncation_error is not None:
-            approximation.truncation_error = truncation_error(approximation.basis).repeat(
-                analysis.problem.chain_payoffs.shape[1]
-            )
-        return approximation
-
-    return solve
-
-
-def allowed_orders(analysis: Analysis, name: str, orders: Sequence[int]) -> list[int]:
-    highest = MAX_ORDER[name][analysis.factors - 1]
-    return [order for order in orders if order <= highest]

@@ -7,11 +7,11 @@ from .elements import Elements
 from .gains import Gains, Kinks
 from .grid import Grid
 from .hermite import Hermite
-from .legendre import Legendre, QuietLegendre
+from .legendre import Legendre
 from .line import Envelope, Line
 from .taylor import Taylor
 
 __all__ = [
     "LINEAR", "Basis", "Chebyshev", "Coordinate", "Elements", "Envelope", "Gains", "Grid", "Hermite", "Kinks",
-    "Legendre", "Line", "QuietLegendre", "Taylor", "total_degree",
+    "Legendre", "Line", "Taylor", "total_degree",
 ]  # fmt: skip

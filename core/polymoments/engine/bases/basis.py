@@ -25,7 +25,7 @@ class Basis(ABC):
     name: str
     order: int
     indices: Array
-    noise = 0.0  # rounding in the matrix, in eps, that builds up with the root of time
+    rounding_growth = 0.0  # rounding in the matrix, in eps, that builds up with the root of time
 
     @abstractmethod
     def project(self, function: Function) -> Array:

@@ -74,7 +74,7 @@ class Elements(Line):
     def sampling(self, count: int, boundaries: Sequence[float] = ()) -> Sampling:
         """Return `count` Gauss points on each element, after adding any further `boundaries`. It has no envelope."""
         points, weights = _gauss_rule(count)
-        ends = np.union1d(self.boundaries, boundaries)
+        ends = np.union1d(self.boundaries, np.clip(boundaries, self.boundaries[0], self.boundaries[-1]))
         halves = np.diff(ends)[:, None] / 2
         u = (ends[:-1, None] + halves * (points + 1)).ravel()
         table = self._interpolation(u, slope=False)
@@ -88,18 +88,12 @@ class Elements(Line):
         return product(project, other._interpolation(u, slope=False).T)
 
     @functools.cached_property
-    def at_ends(self) -> Array:
-        """What multiplies the boundary term of an integration by parts in the state. It is 0 but at the ends."""
+    def flux(self) -> Array:
+        """The boundary term that the weak second derivative leaves out of the first and last rows."""
         stretch, _ = self.coordinate.slopes(self.u)
         outward = np.zeros(len(self.u))
         outward[[0, -1]] = -1, 1
-        return outward / (self.masses * stretch)
-
-    @functools.cached_property
-    def flux(self) -> Array:
-        """What the weak second derivative leaves out of the rows of the ends."""
-        stretch, _ = self.coordinate.slopes(self.u)
-        return (self.at_ends / stretch)[:, None] * self._slopes
+        return (outward / (self.masses * stretch**2))[:, None] * self._slopes
 
     def _points_of(self, element: int) -> slice:
         first = element * (self.order - 1)

@@ -22,7 +22,7 @@ class Grid(Basis):
         self.order = lines[0].order
         self.shape = tuple(len(line.states) for line in lines)
         self.indices = _tensor_indices(self.shape)
-        self.noise = self.shape[0] ** 2 / 4  # a derivative matrix grows as the square of the points
+        self.rounding_growth = self.shape[0] ** 2 / 4  # a derivative matrix grows as the square of the points
         self.grid = [line.states for line in lines]
         if len(lines) > 1:
             self.grid = list(np.meshgrid(*self.grid, indexing="ij"))

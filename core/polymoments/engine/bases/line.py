@@ -76,6 +76,7 @@ class Line:
         self.order = order
         self.coordinate = coordinate
         self.boundaries = boundaries
+        self.domain = domain
         self.envelope = envelope
         self.u, first, second = self._place()
         u = self.u

@@ -1,0 +1,83 @@
+"""How wide noise makes each kink, and where the drift carries it, by the time that its values are read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..domain.local_coefficients import LocalCoefficients
+from .policy import MESH
+
+
+class DatedKinks(NamedTuple):
+    """Kinks that stand at `u` at the times `born`, and whose values are next `read` at single states at earlier times.
+
+    slopes: those of the functions that change sign at the kinks. Like `u`, it has a row for each factor.
+    variances: how far each kink had been smoothed along each factor by the time `born`.
+    has_moved: whether a moving mesh has brought each kink here from a later date.
+    """
+
+    u: Array
+    slopes: Array
+    variances: Array
+    born: Array
+    read: Array
+    has_moved: Array
+
+    @classmethod
+    def sharp(cls, u: Array, slopes: Array, born: Array | float, read: Array | float) -> DatedKinks:
+        zeros = np.zeros(u.shape)
+        return cls(u, slopes, zeros, born + zeros[0], read + zeros[0], zeros[0].astype(bool))
+
+    def moved_to(self, u: Array, variances: Array, time: float) -> DatedKinks:
+        """Return the kinks of one factor as they stand at an earlier time."""
+        return DatedKinks(
+            u[None], self.slopes, variances[None], np.full(len(u), time), self.read, np.ones(len(u), bool)
+        )
+
+    def joined(self, other: DatedKinks | None) -> DatedKinks:
+        if other is None:
+            return self
+        return DatedKinks(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+
+    def only(self, chosen: Array) -> DatedKinks:
+        return DatedKinks(*(field[..., chosen] for field in self))
+
+
+class TransitionLayers(NamedTuple):
+    """Along one factor: from where to where the drift sweeps each kink, and the deviation that it is smoothed to.
+
+    likely: the positions of those kinks that cross this factor where the process may come.
+    """
+
+    low: Array
+    high: Array
+    deviations: Array
+    likely: Array
+
+
+def transition_layers(
+    kinks: DatedKinks, factors: Sequence[LocalCoefficients], until: float, tail_exponent: float
+) -> list[TransitionLayers]:
+    """Return the layers along each factor, at the time `until` or when the kinks are read, whichever is earlier."""
+    begins = np.minimum(kinks.read, until)
+    gain_variance = np.zeros(len(begins))
+    hitting_exponent = np.zeros(len(begins))
+    swept = []
+    for local, u, slopes, earlier_variance in zip(factors, kinks.u, kinks.slopes, kinks.variances, strict=True):
+        variance, drift = local.smoothing(u, begins, kinks.born)
+        gain_variance += slopes**2 * (variance + earlier_variance)
+        hitting_exponent = np.maximum(hitting_exponent, local.hitting_exponent_near(u))
+        swept.append((np.minimum(u, u - drift), np.maximum(u, u - drift)))
+
+    # Where the process seldom goes a kink needs fewer digits, and so counts as smoother.
+    digits_share = np.maximum(1 - hitting_exponent / tail_exponent, MESH.least_digits_share)
+    height = np.sqrt(gain_variance / digits_share)
+    layers = []
+    for (low, high), u, slopes in zip(swept, kinks.u, kinks.slopes, strict=True):
+        deviations = np.where(slopes != 0, height / np.abs(slopes), np.inf)
+        layers.append(TransitionLayers(low, high, deviations, u[(slopes != 0) & (hitting_exponent < tail_exponent)]))
+    return layers

@@ -1,0 +1,113 @@
+"""The plans on the Legendre basis: for an expectation with kinks, and for an induction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine import Coordinate, Timeline, work
+from ...errors import Unbounded
+from ..mesh.analysis import Analysis
+from ..mesh.plan import MeshPlan, plan_fewest_elements, plan_for_payoffs, plan_for_timeline
+from ..mesh.policy import MESH
+from .families import STEEP_GROWTH, MeshFamily, allowed_orders
+from .plan import Plan
+
+# Each has about a fifth more points than the last, since a sequence starts near the order that is needed.
+_ORDERS = (8, 10, 12, 14, 17, 20, 24, 28, 33, 39, 46, 54, 64, 76, 90, 108, 130, 156, 188, 226, 270, 324, 390)
+# Past this order an induction gains nothing.
+_HIGHEST_IN_AN_INDUCTION = 90
+# A Gaussian's waves fall to exp(-E) at sqrt(2 E) radians to a deviation, and a grid resolves two radians with each
+# point. A kink's own waves fall too, so this share of those points does for a first level: for one factor, and for
+# two, where a level too many is expensive.
+_FIRST_SHARE = (0.6, 0.48)
+# However smooth the kinks, the values between them need as many points as an element of this many deviations.
+_LEAST_DEVIATIONS = 8.4
+# A mesh that does not resolve its kinks starts from this order, for one factor and for two.
+_UNRESOLVED_START = (188, 64)
+# A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
+# only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved.
+_MEMORY = (0.25, 0.15)
+_ROUGH_MEMORY, _UNRESOLVED_MEMORY = 0.5, 1.0
+# A payoff that begins far out seems to grow by any power of e. An envelope past this one only magnifies rounding.
+_STEEPEST_ENVELOPE = 36
+# A kink's rate of convergence is a poor guide, so the extra budget is limited: for an expectation, for an induction,
+# and for each period or date of either.
+_EXTRA_BUDGET, _INDUCTION_EXTRA_BUDGET = 0.7 * work.SECOND, 6 * work.SECOND
+_STEP_EXTRA_BUDGET = 0.02 * work.SECOND
+
+
+def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
+    """Yield the plans for an expectation whose payoffs or coefficients have kinks, in the order to try them."""
+    tails = analysis.payoff_tails()
+    extra_budget = max(_EXTRA_BUDGET, _STEP_EXTRA_BUDGET * len(analysis.problem.periods))
+    memory = _UNRESOLVED_MEMORY if analysis.features.coefficients.oblique else _MEMORY[analysis.factors - 1]
+    for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
+        for is_enveloped in _envelope_choices(mesh):
+            yield _plan(mesh, _first_order(mesh), memory, extra_budget, is_enveloped)._replace(tails=tails)
+    fewest = plan_fewest_elements(analysis, analysis.coordinates[0])
+    yield _plan(fewest, _UNRESOLVED_START[analysis.factors - 1], _UNRESOLVED_MEMORY, extra_budget)._replace(tails=tails)
+
+
+def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array) -> Iterator[Plan]:
+    """Yield a plan in each choice of coordinates. `analysis` is of a bond that ends on the timeline's last date."""
+    analysis.require_existence()
+    extra_budget = _INDUCTION_EXTRA_BUDGET + _STEP_EXTRA_BUDGET * (len(timeline) + len(analysis.problem.periods))
+    for mesh in _in_each_coordinates(analysis, lambda own: plan_for_timeline(analysis, own, timeline, slopes)):
+        memory = _ROUGH_MEMORY if _is_rough(mesh) else _MEMORY[analysis.factors - 1]
+        plan = _plan(mesh, _first_order(mesh), memory, extra_budget)
+        yield plan._replace(orders=[order for order in plan.orders if order <= _HIGHEST_IN_AN_INDUCTION])
+
+
+def plans_up_to(plan: Plan, order: int) -> Iterator[Plan]:
+    """Yield an induction's plan at just this order, and then at each lower one, in case there is no room for it."""
+    assert isinstance(plan.family, MeshFamily)
+    highest = min(order, _HIGHEST_IN_AN_INDUCTION)
+    for points in [highest, *(lower for lower in reversed(_ORDERS) if lower < highest)]:
+        yield Plan(MeshFamily(plan.family.mesh, points), [points])
+
+
+def _plan(mesh: MeshPlan, first_order: int, memory: float, extra_budget: float, is_enveloped: bool = False) -> Plan:
+    orders = allowed_orders(mesh.analysis, "legendre", _ORDERS[_ORDERS.index(first_order) :])
+    family = MeshFamily(mesh, first_order, is_enveloped)
+    return Plan(family, orders, memory=memory, is_expensive=mesh.analysis.factors > 1, extra_budget=extra_budget)
+
+
+def _in_each_coordinates(analysis: Analysis, planned: Callable[[Sequence[Coordinate]], MeshPlan]) -> Iterator[MeshPlan]:
+    for coordinates in analysis.coordinates:
+        try:
+            yield planned(coordinates)
+        except Unbounded:  # these coordinates cannot reach far enough, though the first did
+            if coordinates is analysis.coordinates[0]:
+                raise
+
+
+def _first_order(mesh: MeshPlan) -> int:
+    analysis = mesh.analysis
+    deviations = max(_LEAST_DEVIATIONS, *(stage.deviations_per_element for stage in mesh.stages))
+    if mesh.is_for_induction:
+        growth = min(mesh.stages[0].factors[mesh.across].growth.max() / MESH.growth_per_element, 1)
+        deviations = max(deviations, growth * MESH.deviations_per_element)
+    points = _FIRST_SHARE[analysis.factors - 1] * deviations * math.sqrt(analysis.tail_exponent / 2)
+    return _ORDERS[np.abs(np.subtract(_ORDERS, points)).argmin()]
+
+
+def _envelope_choices(mesh: MeshPlan) -> list[bool]:
+    """Return whether to put the basis under an envelope, for each try in turn."""
+    analysis = mesh.analysis
+    growth = mesh.stages[0].factors[0].truncation.growth_within(analysis.tail_exponent)
+    if analysis.factors > 1 or not growth or (analysis.features.payoffs and growth > _STEEPEST_ENVELOPE):
+        return [False]
+    return [True, False] if growth > STEEP_GROWTH else [False, True]
+
+
+def _is_rough(mesh: MeshPlan) -> bool:
+    """Return whether a kink may meet a jump in the noise, or with two factors, an edge or any other kink."""
+    analysis = mesh.analysis
+    if analysis.factors == 1:
+        return not all(period.coefficient(0, 0).smooth for period in analysis.problem.periods)
+    has_edges = any(local.u[end] == local.truncation.edges[end] for local in mesh.stages[0].factors for end in (0, -1))
+    return has_edges or bool(analysis.features.coefficients)

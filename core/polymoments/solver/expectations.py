@@ -1,0 +1,189 @@
+"""Steps 3 and 4 for an expectation: plan its basis, and run that until it meets the tolerance or at a given order."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+
+import numpy as np
+
+from .. import checks
+from ..accuracy import (
+    ONE_DEVIATION,
+    Analysis,
+    Assessment,
+    Box,
+    Estimate,
+    Job,
+    Plan,
+    Probes,
+    Rotation,
+    chebyshev_grid,
+    expectation_plans,
+    family,
+    rotation_for,
+    trusts,
+    with_likely_cause,
+)
+from ..arrays import Array
+from ..engine import Approximation, Problem, approximate
+from ..errors import Breakdown
+from ..models import Dynamics, States, curve_slopes
+from .checking import Settings
+from .goals import goal_for
+from .posing import ONE, Expectation
+from .splitting import STATES, axis_to_split, crowded_axis, halves, in_parts, most_splits
+from .surface import Surface
+
+# With these the library places the basis, so it may also rotate the factors and split the job.
+_GRIDS = ("auto", "chebyshev", "legendre")
+# The engine needs a positive time even if only time 0 is asked for. Its answer there is not used.
+_INSTANT = 1e-9
+# The shift's factor multiplies every value, so it gets only a small share of the tolerance.
+_SHIFT_SHARE = 1 / 8
+# A cross-check is solved this much tighter than what it checks, and their gap, seen only at the probes, is widened.
+_CROSS_CHECK_SHARE = 1 / 2
+_GAP_MARGIN = 1.5
+# Migration rates must not be negative at this many points, out to a chance of about 1e-9.
+_RATE_POINTS = 257
+_RATE_EXPONENT = 20.0
+
+
+def estimate_at(expectation: Expectation, states: States, settings: Settings, splits: int = 0) -> Estimate:
+    """Return the values with the axes (point, time, chain state, column), in parts if one basis cannot serve them all."""
+    dynamics = expectation.dynamics
+    shape = (len(states.points), *expectation.shape)
+    checks.output_size(math.prod(shape) * (1 + derivative_count(dynamics, settings)))
+    if not math.prod(shape):
+        return empty_estimate(shape, dynamics, settings)
+
+    def in_halves(axis: int, splits: int, tol: float | None = None) -> Estimate:
+        def half(places: Array) -> Estimate:
+            if axis == STATES:
+                return estimate_at(expectation, states.part(places), settings, splits)
+            return estimate_at(expectation._replace(times=expectation.times[places]), states, settings, splits)
+
+        return in_parts(half, halves(expectation.times, states, axis), axis, tol)
+
+    analysis, rotation = _analysed(expectation, states.box, settings, states.points)
+    if not settings.order and settings.basis in _GRIDS and (axis := crowded_axis(analysis)) is not None:
+        return in_halves(axis, splits)
+    surface = _surface(expectation, analysis, rotation, settings)
+    whole = surface.estimate(states.points, settings.gradient)
+    if surface.assessment.met or splits == most_splits(dynamics, settings):
+        return whole
+    if (axis := axis_to_split(expectation.times, states, splits)) is not None:
+        with contextlib.suppress(Breakdown):
+            return in_halves(axis, splits + 1, settings.tol)
+    return whole
+
+
+def surface_over(expectation: Expectation, box: Box, settings: Settings) -> Surface:
+    """Return the best that one basis can do over `box`. With no approximation at all, raise `Breakdown`."""
+    return _surface(expectation, *_analysed(expectation, box, settings), settings)
+
+
+def _analysed(
+    expectation: Expectation, box: Box, settings: Settings, points: Array | None = None
+) -> tuple[Analysis, Rotation | None]:
+    """Return the analysis over a box, or over only some `points` of it, and the rotation of its factors if any."""
+    problem = _without_time_zero(expectation).problem(settings.gradient)
+    region = expectation.dynamics.region(box)
+    rotation = None
+    if not settings.order and settings.basis in _GRIDS and expectation.times.any():
+        rotation = rotation_for(problem, region)
+    if rotation is not None:
+        problem, region = rotation.problem(problem), rotation.region(region, points)
+    return Analysis(problem, region, settings.planning_tol), rotation
+
+
+def _surface(expectation: Expectation, analysis: Analysis, rotation: Rotation | None, settings: Settings) -> Surface:
+    problem = analysis.problem
+    require_rates(expectation.dynamics, analysis, rotation, nearby=bool(settings.order))
+    if settings.order or not expectation.times.any():
+        if settings.order:
+            basis = family(analysis, settings.basis, settings.center)(settings.order)
+        else:  # nothing is read from the engine, so its smallest grid will do
+            basis = chebyshev_grid(analysis.truncations, 2, ONE_DEVIATION, enveloped=False)
+        surface = Surface.unmeasured(expectation, problem, approximate(problem, basis, settings.directions(problem)))
+    else:
+        goal = goal_for(expectation, analysis, settings.tol)
+        job = Job(functools.partial(_run, problem), Probes(analysis), goal, settings.parameters(problem))
+        assessment = with_likely_cause(_refined(analysis, job, settings), analysis)
+        as_posed = problem if rotation is None else expectation.problem(settings.gradient)
+        surface = Surface(expectation, as_posed, assessment, job.probes, goal.floor, rotation=rotation)
+    if expectation.dynamics.shift:
+        surface.shift = shift_factors(expectation.dynamics, expectation.times, settings)[:, None, None]
+    return surface
+
+
+def _run(problem: Problem, plan: Plan, order: int, directions: Array | None) -> Approximation:
+    approximation = approximate(problem, plan.family(order), directions)
+    if plan.tails is not None:
+        choices = problem.chain_payoffs.shape[1]
+        approximation.truncation_error = plan.tails.error(approximation.basis).repeat(choices)
+        approximation.magnitude = plan.tails.magnitudes.repeat(choices)
+    return approximation
+
+
+def _refined(analysis: Analysis, job: Job, settings: Settings) -> Assessment:
+    found = settings.controller.solve(expectation_plans(analysis, settings.basis, settings.center), job)
+    if settings.basis == "auto" or not found.met or trusts(analysis, settings.basis):
+        return found
+
+    # The user's basis can settle on a wrong value here, so it is cross-checked with one that cannot.
+    tighter = job._replace(goal=job.goal._replace(tol=job.goal.tol * _CROSS_CHECK_SHARE), parameters=None)
+    safer = settings.controller.solve(expectation_plans(analysis, "auto"), tighter)
+    gap = np.abs(job.probes.values(found.approximation) - job.probes.values(safer.approximation)).max(axis=1)
+    found.error = np.maximum(found.error, _GAP_MARGIN * gap + safer.error)
+    found.obstacle = f"the {settings.basis} basis settles on a value that a safer basis does not confirm"
+    return found
+
+
+def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estimate:
+    """Discounting by the model's shift alone: its curve over the price without the shift."""
+    assert dynamics.shift is not None
+    if dynamics.start:
+        from_today = shift_factors(dynamics.seen_from(0.0), dynamics.start + np.append(0.0, times), settings)
+        return from_today[1:] / from_today[:1]
+    state, curve = dynamics.shift
+    bonds = Expectation(dynamics.unshifted(), ONE, times)
+    tighter = settings._replace(tol=settings.tol * _SHIFT_SHARE)
+    prices = estimate_at(bonds, dynamics.space.read(state), tighter)[0, :, 0, 0]
+    if prices.slopes is not None:
+        prices.slopes[-dynamics.factors :] = 0  # the state of the fit stays where it is
+    factors = prices.power(-1) * curve.discount(times)
+    if factors.slopes is not None:
+        for tangent, slot in enumerate(dynamics.slots):
+            factors.slopes[tangent] += factors.value * curve_slopes(curve, slot, times)
+    return factors
+
+
+def require_rates(dynamics: Dynamics, analysis: Analysis, rotation: Rotation | None, nearby: bool = False) -> None:
+    """Refuse negative migration rates. A fixed order does not look at where the process goes, so only `nearby`."""
+    if dynamics.chain is None:
+        return
+    points = (analysis.region.box if nearby else analysis.box(_RATE_EXPONENT)).grid(_RATE_POINTS)
+    if rotation is not None:
+        points = rotation.back(points)
+    for _, scalars in dynamics.schedule(analysis.problem.horizon):
+        dynamics.chain.require_rates(points, scalars, dynamics.space)
+
+
+def derivative_count(dynamics: Dynamics, settings: Settings) -> int:
+    return len(dynamics.slots) + dynamics.factors if settings.gradient else 0
+
+
+def empty_estimate(shape: tuple[int, ...], dynamics: Dynamics, settings: Settings) -> Estimate:
+    slopes = np.zeros((derivative_count(dynamics, settings), *shape)) if settings.gradient else None
+    return Estimate(np.zeros(shape), np.zeros(shape), slopes, settings.order or 0, settings.basis)
+
+
+def _without_time_zero(expectation: Expectation) -> Expectation:
+    """Replace time 0, where the surface reads the payoff itself, by a time that the engine is given anyway."""
+    times = expectation.times
+    if times.all():
+        return expectation
+    stand_in = times.max() or _INSTANT
+    return expectation._replace(times=np.where(times > 0, times, stand_in))
