@@ -22,7 +22,7 @@ ROOT_TOLERANCE = 1e-15
 
 
 def frozen(values: Array) -> Array:
-    """A copy that cannot be written to."""
+    """Return a copy that cannot be written to."""
     copy = np.array(values)
     copy.flags.writeable = False
     return copy

@@ -23,7 +23,7 @@ Entry = TypeVar("Entry")
 
 
 def shown(value: object) -> str:
-    """A short form of any value, for messages."""
+    """Return a short form of any value, for messages."""
     if isinstance(value, np.ndarray | np.generic) and value.size < _LISTED_SIZE:
         value = value.tolist()
     return reprlib.repr(value)
@@ -56,7 +56,7 @@ def positive(name: str, value: object) -> float:
 
 
 def floats(name: str, value: object) -> Array:
-    """Real numbers of any shape. Text, dates, booleans, complex numbers and masked entries are refused."""
+    """Return real numbers of any shape. Text, dates, booleans, complex numbers and masked entries are refused."""
     try:
         converted = np.asarray(value)
         masked = hasattr(value, "_mask") and np.ma.is_masked(value)  # the first test saves importing numpy.ma
@@ -74,7 +74,7 @@ def _holds_numbers(values: Array) -> bool:
 
 
 def array(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> Array:
-    """Finite numbers of any shape, within limits."""
+    """Return finite numbers of any shape, within limits."""
     converted = floats(name, value)
     if converted.size:
         number(name, float(converted.min()), low, high)
@@ -102,7 +102,7 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 
 def mapping(name: str, value: Mapping[Key, Entry] | None) -> dict[Key, Entry]:
-    """A copy of a dict. None stands for an empty one."""
+    """Return a copy of a dict. None stands for an empty one."""
     if value is None:
         return {}
     if not isinstance(value, Mapping):
@@ -111,7 +111,7 @@ def mapping(name: str, value: Mapping[Key, Entry] | None) -> dict[Key, Entry]:
 
 
 def version(found: object, expected: int, files: str) -> None:
-    """`files` names the format."""
+    """Refuse a version that this release cannot read. `files` names the format."""
     if type(found) is not int or found != expected:
         said = "has no version" if found is None else f"has version {shown(found)}"
         raise ValueError(f"the file {said}; this release reads {files} with `version = {expected}`")
@@ -126,7 +126,7 @@ def keys(name: str, table: Collection[str], required: Sequence[str], optional: S
 
 
 def arguments(name: str, table: Collection[str], function: Callable[..., object]) -> None:
-    """The keys of a table that is to be passed to `function`."""
+    """Check the keys of a table that is to be passed to `function`."""
     known = inspect.signature(function).parameters
     required = [key for key, argument in known.items() if argument.default is argument.empty]
     keys(name, table, required, [key for key in known if key not in required])
@@ -137,7 +137,7 @@ def is_list(value: object) -> TypeGuard[list[object] | tuple[object, ...] | Arra
 
 
 def interval(name: str, ends: object) -> Interval:
-    """`(low, high)`, where None stands for no limit, at one end or at both."""
+    """Return `(low, high)`, where None stands for no limit, at one end or at both."""
     if ends is None:
         return WHOLE_LINE
     if is_list(ends) and len(ends) == 2:

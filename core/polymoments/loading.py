@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 
 def on_demand(module: str, names: Mapping[str, str]) -> Callable[[str], object]:
-    """A `__getattr__` for `module`. `names` has what it takes from each other module, with spaces between."""
+    """Return a `__getattr__` for `module`. `names` has what it takes from each other module, with spaces between."""
     source_of = {name: source for source, own in names.items() for name in own.split()}
 
     def load(name: str) -> object:

@@ -33,12 +33,12 @@ def read_bytes(path: object, limit: int) -> bytes:
 
 
 def read_text(path: object, limit: int) -> str:
-    """The text of a file of at most `limit` bytes."""
+    """Return the text of a file of at most `limit` bytes."""
     return decode(read_bytes(path, limit))
 
 
 def decode(content: bytes) -> str:
-    """Text in the encodings that editors and spreadsheets save."""
+    """Return text in the encodings that editors and spreadsheets save."""
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:

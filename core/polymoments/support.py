@@ -53,5 +53,5 @@ __all__ = [
 
 
 def state_shape(model: Model, state: object) -> tuple[int, ...]:
-    """The shape that these states give a result. Raises `ValueError` if they are not the model's."""
+    """Return the shape that these states give a result. Raises `ValueError` if they are not the model's."""
     return model.dynamics.space.read(state).shape

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def of_columns(cls, columns: Sequence[tuple[str, np.ndarray]]) -> Rows:
-        """They must have no gaps."""
+        """Return the rows of columns that have no gaps."""
         names, arrays = zip(*columns, strict=True)
         values = [list(row) for row in zip(*(array.tolist() for array in arrays), strict=True)]
         return cls(list(names), values, [array.dtype.kind in "biuf" for array in arrays])

@@ -38,7 +38,7 @@ Values = Callable[[Array], Array]
 
 
 def price(law: Law, state: ArrayLike, terms: Terms) -> Answer:
-    """Its error is the change from a coarser run, and rounding."""
+    """Return a price whose error is the change from a coarser run, and rounding."""
     start = np.ravel(state).astype(float)
     bonds = _Bonds(law, terms, len(start))
     coarse, fine = (_induct(law, start, terms, bonds, fineness) for fineness in (1.0, _FINER))

@@ -8,7 +8,7 @@ convergence/   the loop that runs a plan until successive orders agree, and the 
 
 from .convergence.assessment import Assessment, Goal, Job
 from .convergence.causes import with_likely_cause
-from .convergence.controllers import Controller, SingleLevel, WarmStart
+from .convergence.controller import Controller
 from .convergence.estimate import Estimate
 from .convergence.probes import Probes
 from .convergence.refinement import ROUNDING_OBSTACLE
@@ -20,16 +20,17 @@ from .domain.local_coefficients import LocalCoefficients
 from .domain.region import Box, Region
 from .domain.rotation import Rotation, rotation_for
 from .mesh.analysis import Analysis
+from .mesh.plan import MeshPlan
 from .mesh.remeshing import InductionMeshes
 from .selection.candidates import expectation_plans, trusts
-from .selection.elements import induction_plans, plans_up_to
-from .selection.families import BASES, MAX_ORDER, MeshFamily, chebyshev_grid, family, quick_hermite_family
+from .selection.elements import induction_plans, orders_down_from
+from .selection.families import BASES, MAX_ORDER, MeshFamily, chebyshev_family, family, quick_hermite_family
 from .selection.plan import Plan
 
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Analysis",
     "Assessment", "Box", "Controller", "Estimate", "Goal", "InductionMeshes", "Job", "LocalCoefficients", "Log",
-    "MeshFamily", "Plan", "Probes", "Region", "Rotation", "SingleLevel", "WarmStart", "bond_slopes", "chebyshev_grid",
-    "equilibrium", "expectation_plans", "family", "induction_plans", "plans_up_to", "quick_hermite_family",
-    "rotation_for", "trusts", "with_likely_cause",
+    "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Rotation", "bond_slopes", "chebyshev_family", "equilibrium",
+    "expectation_plans", "family", "induction_plans", "orders_down_from", "quick_hermite_family", "rotation_for",
+    "trusts", "with_likely_cause",
 ]  # fmt: skip

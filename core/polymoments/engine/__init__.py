@@ -20,6 +20,7 @@ from .bases import (
     Taylor,
     total_degree,
 )
+from .cash_flow_bounds import cash_flow_bounds
 from .events import Cash, Choice, Date, Move, Timeline, apply_events
 from .exponential import exponentials
 from .induction import Remeshing, induct
@@ -34,6 +35,6 @@ __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
     "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Move",
     "MovingMesh", "Period", "Problem", "Remeshing", "Series", "Taylor", "Term", "Timeline", "Value", "apply_events",
-    "approximate", "characteristics", "crossings", "exponentials", "induct", "monomial", "product", "sign_changes",
-    "total_degree", "variables", "weighted_sum", "work",
+    "approximate", "cash_flow_bounds", "characteristics", "crossings", "exponentials", "induct", "monomial", "product",
+    "sign_changes", "total_degree", "variables", "weighted_sum", "work",
 ]  # fmt: skip

@@ -66,7 +66,7 @@ class Date:
     after: list[Cash | Move] = field(default_factory=list)
 
     def gains(self, values: Array) -> Array:
-        """`values` with a last axis for the choices, in place of that for the columns."""
+        """Return `values` with a last axis for the choices, in place of that for the columns."""
         gains = values[..., [choice.taken for choice in self.choices]]
         for place, choice in enumerate(self.choices):
             if choice.given_up is not None:
@@ -79,7 +79,7 @@ class Date:
 
 
 def apply_events(events: Sequence[Cash | Move], values: Array, unit: Array, live: Array) -> None:
-    """Change `values` (layer, point, chain state, column). `unit` is what 1 in cash is worth, with no column."""
+    """Change `values` (tangent, point, chain state, column). `unit` is what 1 in cash is worth, with no column."""
     for event in events:
         if isinstance(event, Cash):
             values[..., event.column] += unit * np.where(live, event.amount, event.if_stopped)
@@ -106,12 +106,12 @@ class Timeline:
         return len(self._dates)
 
     def claim(self) -> int:
-        """Begin one, and give its column."""
+        """Begin a claim, and return its column."""
         self.results.append(len(self.owners))
         return self.column()
 
     def column(self) -> int:
-        """One more for the latest claim to work in. Columns start at 0."""
+        """Return one more column for the latest claim to work in. Columns start at 0."""
         self.owners.append(len(self.results) - 1)
         return len(self.owners) - 1
 
@@ -121,7 +121,7 @@ class Timeline:
         return self._dates[time]
 
     def dates(self) -> list[Date]:
-        """The latest first. The last is always time 0."""
+        """Return the dates, the latest first. The last is always time 0."""
         return [self._dates[time] for time in sorted(self._dates, reverse=True)]
 
     def last_choices(self) -> Array:

@@ -134,7 +134,7 @@ def _imaginary_part(matrix: Matrix) -> Matrix:
 
 
 def tangent_of(bumped: Array) -> Array:
-    """The derivative that an imaginary step has left in these values."""
+    """Return the derivative that an imaginary step has left in these values."""
     return bumped.imag / IMAGINARY_STEP
 
 

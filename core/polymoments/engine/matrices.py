@@ -107,7 +107,7 @@ Matrix: TypeAlias = "Array | csr_array | GridMatrix"
 
 
 def product(left: Matrix, right: Array, out: Array | None = None) -> Array:
-    """`left @ right`, kept on one thread while that is quicker. No BLAS setting is touched."""
+    """Return `left @ right`, kept on one thread while that is quicker. No BLAS setting is touched."""
     if not isinstance(left, np.ndarray):
         return left @ right
     if not UNTHREADED < len(left) * right.size < _WORTH_THREADS:
@@ -128,16 +128,16 @@ def product(left: Matrix, right: Array, out: Array | None = None) -> Array:
 
 
 def along(axis: int, matrix: Array, values: Array) -> Array:
-    """The matrix applied along one axis of an array."""
+    """Return the matrix applied along one axis of an array."""
     return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
 
 
 def side_by_side(block: Array) -> Array:
-    """(layers, size, columns) as (size, layers * columns), for a matrix that acts alike on every layer."""
+    """Rearrange (tangents, size, columns) as (size, tangents * columns), for a matrix that acts alike on them all."""
     return block.swapaxes(0, 1).reshape(block.shape[1], -1)
 
 
 def in_tangents(wide: Array, tangents: int) -> Array:
-    """The reverse of `side_by_side`. Any axes between the first and the last stay there."""
+    """Undo `side_by_side`. Any axes between the first and the last stay there."""
     split = wide.reshape(*wide.shape[:-1], tangents, -1)
     return split.transpose(-2, *range(wide.ndim - 1), -1)

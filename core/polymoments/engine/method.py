@@ -9,7 +9,7 @@
 
 `approximate` gives the coefficients `exp(t A_k) f_k`, and `Approximation.at` takes their product with `b(x)`.
 
-Arrays here lead with a *layer*: layer 0 is the value, and any others are its derivatives in the parameters.
+Derivatives are in forward mode. Arrays lead with a *tangent*: 0 is the value, and any others are its derivatives.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ _FEWEST_STATES = 64
 
 @dataclass
 class Approximation:
-    """`coefficients` has axes (layer, basis function, time, chain state, column)."""
+    """`coefficients` has axes (tangent, basis function, time, chain state, column)."""
 
     basis: Basis
     coefficients: Array
@@ -53,7 +53,7 @@ class Approximation:
     kinks: Sequence[tuple[Date, Kinks]] = ()
 
     def at(self, points: Array, tangent: int = 0, slope: int | None = None) -> Array:
-        """`<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).
+        """Return `<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).
 
         With `slope`, it is the derivative along that factor.
         """
@@ -83,27 +83,27 @@ class PeriodGenerators:
         others = [tangent for tangent in range(len(values)) if tangent not in self._tangents and values[tangent].any()]
         return self._tangents + others
 
-    def evolved(self, start: Array, times: Array) -> tuple[Array, float]:
+    def propagated(self, start: Array, times: Array) -> tuple[Array, float]:
         """Map (tangents, size, columns) to (tangents, size, times, columns), and also return the Krylov error."""
-        if not times.any():
+        if not any(times.tolist()):
             return np.repeat(start[:, :, None], len(times), axis=2), 0.0
         tangents = self.tangents_to_move(start)
         propagator = Propagator(self.generators, times[None], (len(tangents), *start.shape[1:]))
         if tangents == list(range(len(start))):
             return propagator.apply(start, times), propagator.krylov_error
-        evolved = np.zeros((*start.shape[:2], len(times), start.shape[2]))
-        evolved[tangents] = propagator.apply(start[tangents], times)
-        return evolved, propagator.krylov_error
+        propagated = np.zeros((*start.shape[:2], len(times), start.shape[2]))
+        propagated[tangents] = propagator.apply(start[tangents], times)
+        return propagated, propagator.krylov_error
 
 
 def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
-    """`exp(t A_k) f_k` for each time, with a derivative along each row of `directions` (rows, parameters)."""
+    """Return `exp(t A_k) f_k` for each time, with a derivative along each row of `directions` (rows, parameters)."""
     variants = problem.variants(directions)
     return _propagate(variants, basis, _project(variants, basis))
 
 
 def _project(variants: Sequence[Problem], basis: Basis) -> Array:
-    """`f_k ⊗ chain payoffs`, with axes (layer, basis function and chain state, column)."""
+    """Return `f_k ⊗ chain payoffs`, with axes (tangent, basis function and chain state, column)."""
     columns = basis.project_all([payoff for variant in variants for payoff in variant.payoffs])
     projected = columns.reshape(basis.size, len(variants), -1).swapaxes(0, 1)
     tangents = np.array([projected[0].real, *map(tangent_of, projected[1:])], float)
@@ -113,7 +113,7 @@ def _project(variants: Sequence[Problem], basis: Basis) -> Array:
 
 
 def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> Approximation:
-    """Apply `exp(t A_k)` to `payoffs` (layers, size, columns), for a problem and its bumped variants."""
+    """Apply `exp(t A_k)` to `payoffs` (tangents, size, columns), for a problem and its bumped variants."""
     problem = variants[0]
     times = problem.times
     if payoffs.size * len(times) > MAX_COEFFICIENTS:
@@ -121,11 +121,11 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
     if len(problem.periods) == 1:
-        evolved, krylov_error = PeriodGenerators.of(variants, basis, 0).evolved(payoffs, times)
+        propagated, krylov_error = PeriodGenerators.of(variants, basis, 0).propagated(payoffs, times)
     else:
-        evolved, krylov_error = _through_periods(variants, basis, payoffs)
+        propagated, krylov_error = _through_periods(variants, basis, payoffs)
     tangents, _, columns = payoffs.shape
-    by_chain_state = evolved.reshape(tangents, basis.size, problem.chain_size, len(times), columns)
+    by_chain_state = propagated.reshape(tangents, basis.size, problem.chain_size, len(times), columns)
     coefficients = np.ascontiguousarray(by_chain_state.swapaxes(2, 3))
     approximation = Approximation(basis, coefficients, payoffs[0].reshape(basis.size, -1))
     if krylov_error:
@@ -134,7 +134,7 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
 
 
 def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> tuple[Array, float]:
-    """Where the generator changes with time, a payoff is carried back through each period, the last one first."""
+    """Carry the payoffs back through each period of a generator that changes with time, the last one first."""
     periods, times = variants[0].periods, variants[0].times
     result = np.repeat(payoffs[:, :, None], len(times), axis=2)
     krylov_errors = []
@@ -144,13 +144,13 @@ def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) 
         generators = PeriodGenerators.of(variants, basis, index)
         due_inside = (begin < times) & (times < end)
         if due_inside.any():
-            result[:, :, due_inside], krylov_error = generators.evolved(payoffs, times[due_inside] - begin)
+            result[:, :, due_inside], krylov_error = generators.propagated(payoffs, times[due_inside] - begin)
             krylov_errors.append(krylov_error)
         due_later = times >= end
         if due_later.any():
             carried = result[:, :, due_later]
             side_by_side = carried.reshape(*payoffs.shape[:2], -1)
-            moved, krylov_error = generators.evolved(side_by_side, np.array([end - begin]))
+            moved, krylov_error = generators.propagated(side_by_side, np.array([end - begin]))
             krylov_errors.append(krylov_error)
             result[:, :, due_later] = moved.reshape(carried.shape)
     return result, math.hypot(*krylov_errors)

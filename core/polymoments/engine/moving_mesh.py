@@ -111,7 +111,7 @@ class MovingMesh:
             basis = self.basis_at(end - (index + 0.5) * length)
             velocity = _velocity(basis.lines[0], periods[0].coefficient(0))
             generators = PeriodGenerators([_relative_to(velocity, period) for period in periods], basis, chain_size)
-            moved, _ = generators.evolved(block, np.array([length]))
+            moved, _ = generators.propagated(block, np.array([length]))
             block = moved[:, :, 0]
         return block
 

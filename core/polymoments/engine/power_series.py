@@ -22,12 +22,12 @@ Operand: TypeAlias = "Series | complex | Array"
 
 
 def monomial(axis: int) -> int:
-    """The first power of one factor."""
+    """Return the first power of one factor."""
     return DEGREE + RADIX**axis
 
 
 def variables(center: Sequence[float], scale: Sequence[float], order: int) -> list[Series]:
-    """Each factor as `center + scale * z`, in a series that keeps total degrees below `order`."""
+    """Return each factor as `center + scale * z`, in a series that keeps total degrees below `order`."""
     pairs = enumerate(zip(center, scale, strict=True))
     return [Series({0: point, monomial(axis): step}, order) for axis, (point, step) in pairs]
 

@@ -44,11 +44,11 @@ class Function(NamedTuple):
         return [*self.bumps, *self.kinks]
 
     def at(self, point: Sequence[float]) -> float:
-        """The value at one state."""
+        """Return the value at one state."""
         return cast(float, self.call(point))
 
     def on(self, coordinates: Sequence[Array]) -> Array:
-        """Values with the shape of the coordinates, even where the function is constant."""
+        """Return the values with the shape of the coordinates, even where the function is constant."""
         values = cast(Array, self.call(coordinates))
         shape = coordinates[0].shape
         if getattr(values, "shape", None) == shape:
@@ -56,7 +56,7 @@ class Function(NamedTuple):
         return np.zeros(shape) + values
 
     def expanded(self, variables: Sequence[Series]) -> dict[int, complex]:
-        """Its Taylor coefficients, by monomial."""
+        """Return the function's Taylor coefficients, by monomial."""
         value = self.call(variables)
         if isinstance(value, Series):
             return value.terms
@@ -88,7 +88,7 @@ class Period(NamedTuple):
     is_bumped: bool = False
 
     def coefficient(self, *axes: int) -> Function:
-        """What multiplies one derivative in the factors' own generator, leaving out the chain."""
+        """Return what multiplies one derivative in the factors' own generator, leaving out the chain."""
         for term in self.terms:
             if term.axes == axes and term.chain is None:
                 return term.coefficient
@@ -117,7 +117,7 @@ class Problem:
 
     @functools.cached_property
     def terms(self) -> list[Term]:
-        """Those of every period."""
+        """The terms of every period."""
         return [term for period in self.periods for term in period.terms]
 
     @functools.cached_property
@@ -125,7 +125,7 @@ class Problem:
         return [term.coefficient for term in self.terms] + list(self.payoffs)
 
     def degree(self, derivatives: int) -> float:
-        """The highest degree among the coefficients of derivatives of this order."""
+        """Return the highest degree among the coefficients of derivatives of this order."""
         return self._degrees[derivatives]
 
     @functools.cached_property
@@ -136,13 +136,16 @@ class Problem:
         return degrees
 
     def variants(self, directions: Array | None) -> list[Problem]:
-        """This problem, then one bumped along each row of `directions` (rows, parameters), which are not negative."""
+        """Return this problem, then one bumped along each row of `directions` (rows, parameters), none negative."""
         if directions is None:
             return [self]
         return [self] + [self._bumped_along(row) for row in directions.tolist()]
 
     def _bumped_along(self, direction: Sequence[float]) -> Problem:
-        """Only the imaginary parts of bumped problems are read, so their terms can simply be added."""
+        """Return the problem bumped along one direction.
+
+        Only imaginary parts are read, so terms can simply be added.
+        """
         weights = [weight for weight in direction if weight]
         parts = [bumped for weight, bumped in zip(direction, self.bumped, strict=True) if weight]
         if weights == [1]:

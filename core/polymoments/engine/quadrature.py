@@ -57,7 +57,7 @@ class _Stretches(NamedTuple):
 
 
 def moments(integrand: Integrand, panels: Array, kinks: Array, judged: slice = slice(None)) -> Array:
-    """The integrals against the Legendre polynomials of each panel, with axes (panel, degree, line, function).
+    """Return the integrals against the Legendre polynomials of each panel, with axes (panel, degree, line, function).
 
     `kinks` has a row for each line. Only the `judged` functions need to be resolved.
     """
@@ -81,7 +81,7 @@ def moments(integrand: Integrand, panels: Array, kinks: Array, judged: slice = s
 
 
 def _resolved(integrand: Integrand, stretches: _Stretches, judged: slice) -> tuple[_Stretches, Array]:
-    """Stretches that cover these, and the values at their Gauss points, with axes (function, stretch, point)."""
+    """Return stretches that cover these, and the values at their Gauss points, with axes (function, stretch, point)."""
     lines = int(stretches.line.max()) + 1
     low, high = stretches.left.min(), stretches.right.max()
     inset = 4 * RESOLUTION * max(abs(low), abs(high))  # the ends are read from just inside, clear of any jump

@@ -22,18 +22,18 @@ _SECTIONS = np.linspace(0, 1, 65)
 _ROUNDS = 3
 # A dip towards 0 is followed for this many rounds, each of which narrows it 32-fold.
 _DIP_ROUNDS = 6
-# The work of one landmark, and that for each of its samples.
+# The work of one switching function, and that for each of its samples.
 _SWITCH_COST = 60 * work.CALL
 _SAMPLE_COST = 400
 
 
 def sign_changes(function: Callable[[Array], Array], low: float, high: float) -> list[float]:
-    """The roots of one function, in order."""
+    """Return the roots of one function, in order."""
     return crossings([lambda lines, u: function(u.ravel()).reshape(u.shape)], 1, low, high)[0].tolist()
 
 
 def crossings(switches: Sequence[OnLines], lines: int, low: float, high: float) -> Array:
-    """The roots of all the landmarks: a sorted row for each line, padded with `high`.
+    """Return the roots of all the switching functions: a sorted row for each line, padded with `high`.
 
     Each is also sampled at the roots of those before it. That is what finds both roots of `a - abs(x - b)`.
     """
@@ -60,7 +60,7 @@ def _changes(values: Array) -> Array:
 
 
 def _roots_between(switch: OnLines, lines: Array, u: Array, values: Array) -> tuple[Array, Array]:
-    """The line and position of a root for each change of sign along the rows."""
+    """Return the line and position of a root for each change of sign along the rows."""
     row, place = np.nonzero(_changes(values))
     lines = lines[row]
     if not len(lines):
@@ -77,7 +77,7 @@ def _roots_between(switch: OnLines, lines: Array, u: Array, values: Array) -> tu
 
 
 def _roots_in_dips(switch: OnLines, u: Array, values: Array) -> list[tuple[Array, Array]]:
-    """Pairs of roots between two samples, where the values dip so steeply that they may reach 0 unseen."""
+    """Return pairs of roots between two samples, where the values dip so steeply that they may reach 0 unseen."""
     size = np.abs(values)
     before, at, after = size[:, :-2], size[:, 1:-1], size[:, 2:]
     one_sign = (values[:, :-2] * values[:, 1:-1] > 0) & (values[:, 1:-1] * values[:, 2:] > 0)
@@ -97,7 +97,7 @@ def _roots_in_dips(switch: OnLines, u: Array, values: Array) -> list[tuple[Array
 
 
 def _merged(known: Array, lines: Array, found: Array, low: float, high: float) -> Array:
-    """`known` with the new roots, each in the row of its line, and none twice."""
+    """Return `known` with the new roots, each in the row of its line, and none twice."""
     if not len(found):
         return known
     order = np.argsort(lines, kind="stable")

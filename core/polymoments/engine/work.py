@@ -20,8 +20,9 @@ CALL = 1e5
 
 @dataclass
 class Budget:
-    """A `strict` one allows no overdraft. `declined` says whether any step has been left out for its cost.
+    """The work that a call may still do. A `strict` budget allows no extra.
 
+    `declined` says whether any step has been left out for its cost.
     `reserve` is added to what is left if that runs out while the work in hand `is_promising`.
     """
 
@@ -39,7 +40,7 @@ _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 @contextlib.contextmanager
 def limited(amount: float, strict: bool = False, reserve: float = 0.0) -> Iterator[Budget]:
-    """Within this block, work beyond `amount` raises `Breakdown`."""
+    """Open a budget, within which work beyond `amount` raises `Breakdown`."""
     budget = Budget(amount, amount, strict, reserve=reserve)
     token = _budget.set(budget)
     try:
@@ -50,7 +51,7 @@ def limited(amount: float, strict: bool = False, reserve: float = 0.0) -> Iterat
 
 @contextlib.contextmanager
 def extra_budget(limit: float = math.inf) -> Iterator[None]:
-    """For work that is expected to end in an answer. It may take the budget `limit` below 0."""
+    """Let work that is expected to end in an answer take the budget `limit` below 0."""
     budget = _budget.get() or Budget(0.0, 0.0)
     before = budget.extra_budget
     if not budget.strict:

@@ -31,7 +31,7 @@ def substitute(tree: Tree, replacements: Mapping[str, Tree]) -> Tree:
 
 
 def factors(tree: Tree) -> Iterator[tuple[Tree, float]]:
-    """A product as pairs of base and numeric power."""
+    """Yield a product as pairs of base and numeric power."""
     match tree:
         case ("*", left, right):
             yield from factors(left)
@@ -50,7 +50,7 @@ def factors(tree: Tree) -> Iterator[tuple[Tree, float]]:
 
 
 def times(*trees: Tree) -> Tree:
-    """The product, with powers of one base merged, and the number first."""
+    """Return the product, with powers of one base merged, and the number first."""
     number = 1.0
     powers: dict[Tree, float] = {}
     for tree in trees:
@@ -88,7 +88,7 @@ def _joined(operator: str, parts: Sequence[Tree]) -> Tree:
 
 
 def entire(tree: Tree, states: Collection[str]) -> bool:
-    """Whether it is entire and grows at most exponentially, so that its Taylor series misses nothing."""
+    """Return whether a formula is entire and grows at most exponentially, so that its Taylor series misses nothing."""
     if degree(tree, states) < math.inf:
         return True
     match tree:
@@ -104,7 +104,7 @@ def entire(tree: Tree, states: Collection[str]) -> bool:
 
 
 def degree(tree: Tree, states: Collection[str]) -> float:
-    """The total degree in the states, or infinity for what is no polynomial."""
+    """Return the total degree in the states, or infinity for what is no polynomial."""
     if not isinstance(tree, tuple):
         return 1.0 if tree in states else 0.0
     degrees = [degree(operand, states) for operand in operands(tree)]

@@ -21,7 +21,7 @@ Operation = Callable[..., Value]
 
 
 def _through_numpy(on_series: Operation, on_numbers: Operation) -> Operation:
-    """numpy gives inf or NaN where Python's division and powers would raise."""
+    """Return an operation that gives inf or NaN, as numpy does, where Python's division and powers would raise."""
 
     def operation(left: Value, right: Value) -> Value:
         if isinstance(left, Series) or isinstance(right, Series):
@@ -85,13 +85,13 @@ def compiled(tree: Tree, states: tuple[str, ...]) -> Expression:
 
 
 def _switch(kink: Tree) -> Tree:
-    """What changes sign at the kink of abs, step, max or min."""
+    """Return what changes sign at the kink of abs, step, max or min."""
     arguments = operands(kink)
     return arguments[0] if len(arguments) == 1 else ("-", *arguments)
 
 
 def _bumps(tree: Tree, states: tuple[str, ...], curved: bool) -> Iterator[Tree]:
-    """A narrow bump or a pole sits where a sum or a squared term passes through 0, inside some `curved` function."""
+    """Yield the sums and squared terms inside `curved` functions, at whose zeros a narrow bump or a pole may sit."""
     if not isinstance(tree, tuple) or not degree(tree, states) or (not curved and entire(tree, states)):
         return
     name, parts = tree[0], operands(tree)

@@ -11,7 +11,7 @@ from ..errors import Breakdown
 
 
 def select(test: Value, above: Value, below: Value) -> Value:
-    """`above` where the test is above 0, and `below` elsewhere."""
+    """Return `above` where the test is above 0, and `below` elsewhere."""
     if not isinstance(test, Series):
         chosen = np.where(np.asarray(test).real > 0, np.asarray(above), np.asarray(below))
         return np.where(np.isnan(test), np.nan, chosen)

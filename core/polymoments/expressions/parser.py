@@ -32,7 +32,7 @@ def check_name(role: str, name: object) -> str:
 
 
 def parse(role: str, text: object, names: tuple[str, ...]) -> Tree:
-    """`role` names the argument in errors, and `names` are the states and parameters."""
+    """Return the tree of a formula. `role` names the argument in errors, and `names` are the states and parameters."""
     if not isinstance(text, str):
         return checks.number(f"{role}, unless it is an expression in a string,", text)
     if len(text) > MAX_LENGTH:

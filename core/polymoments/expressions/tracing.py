@@ -49,7 +49,7 @@ class _Tracer:
         self.exact = True
 
     def follow(self, choices: list[bool]) -> Tree:
-        """The formula where the first branches go as `choices` says."""
+        """Return the formula where the first branches go as `choices` says."""
         self._paths += 1
         if self._paths > _MOST_PATHS:
             self.exact = False
@@ -68,7 +68,7 @@ class _Tracer:
         return tree
 
     def decide(self, test: Tree) -> bool:
-        """A branch that has no choice yet is taken."""
+        """Return whether to take a branch. One that has no choice yet is taken."""
         branch = len(self._tests)
         if branch == _MOST_BRANCHES:
             raise TypeError("the function branches too often")
@@ -153,7 +153,7 @@ class _Symbol(NDArrayOperatorsMixin):
         return self._tracer.decide(self.tree)
 
     def __float__(self) -> float:
-        """The formula is lost, as in `math.exp`, but later comparisons are still worth seeing."""
+        """Return a number and give up the formula, as in `math.exp`. Later comparisons are still worth seeing."""
         if self.is_test:
             return float(bool(self))
         self._tracer.exact = False
@@ -168,7 +168,7 @@ class _Symbol(NDArrayOperatorsMixin):
         return 1.0 * self
 
     def __getattr__(self, name: str) -> Callable[[], _Symbol]:
-        """numpy looks for `exp` and its like as methods of the entries of an object array."""
+        """Return `exp` or its like, which numpy looks for as methods of the entries of an object array."""
         if name not in FUNCTIONS or not hasattr(np, name):
             raise AttributeError(name)
         return lambda: getattr(np, name)(self)

@@ -40,14 +40,14 @@ _MEMORY = 0.01
 _SPAN_TOL = 1e-13
 # Past this order, Hermite's basis is no quicker than a grid at pricing the pillars.
 _HIGHEST_HERMITE = 106
-# For a search, it has this many points, and the second number more for each rung of its prices.
+# For a search, it has this many points, and the second number more for each level of its prices.
 _ROUGH_POINTS, _ROUGH_POINTS_A_LEVEL = 14, 4
 # The misses do not depend on the state, so they are compared on the basis of a single constant.
 _CONSTANT = Taylor(1, [0.0], [1.0])
 
 
 def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | None = None) -> Model:
-    """A model that, started at `state`, reprices `curve`. Use it with that same state.
+    """Return a model that, started at `state`, reprices `curve`. Use it with that same state.
 
     Black-Karasinski gets `r = exp(x + alpha(t)) - shift`, with `alpha` constant between the curve's
     pillars, and meets each pillar to about 1e-11. `shift`, in decimals, lets it fit negative rates.
@@ -66,7 +66,7 @@ def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | No
 
 
 def roughly_fitted(model: Model, state: ArrayLike, curve: Curve, level: int) -> Model:
-    """As `fit_curve`, for a search that prices at this `level`. Any `alpha` is found at one order, and not checked."""
+    """Fit the curve for a search that prices at this `level`. Any `alpha` is found at one order, and not checked."""
     scaling = model.rate_scaling
     if scaling is None:
         return fit_curve(model, state, curve)
@@ -83,7 +83,7 @@ def rough_order(level: int) -> int:
 @without_advice()
 @np.errstate(all="ignore")
 def pillar_prices(dynamics: Dynamics, state: ArrayLike, pillars: Array, settings: Settings) -> Estimate:
-    """Bond prices in a model that has a `RateScaling`. Hermite's basis is tried first."""
+    """Return bond prices in a model that has a `RateScaling`. Hermite's basis is tried first."""
     bonds, today = Expectation(dynamics, ONE, pillars), dynamics.space.read(state)
 
     def attempt(settings: Settings) -> Estimate:
@@ -141,7 +141,7 @@ class _Scaling:
         return self._model(pillars.alpha)
 
     def _start(self) -> tuple[Analysis, Pillars]:
-        """Where the process goes with one alpha for all, and a first guess that errs towards low rates."""
+        """Return where the process goes with one alpha for all, and a first guess that errs towards low rates."""
         curve = self._curve
         logs = np.log(forward_rates(curve, curve.times) + self._shift)
         dynamics = self._scaling.build(self._shift, curve.times[-1:], np.zeros(1)).dynamics

@@ -1,4 +1,4 @@
-"""Least squares for residuals that are dear and slightly noisy.
+"""Least squares for residuals that are expensive and slightly noisy.
 
 Each step minimises a damped quadratic model of every residual, which scipy does for next to nothing. The curvature is
 learnt from how the exact derivatives change between trials. Without it, a search crawls along the bent valleys of a
@@ -58,7 +58,10 @@ class Descent:
         self._curvature = np.zeros((*start.jacobian.shape, len(start.x)))
 
     def run(self, evaluate: Evaluate, point: Point, precision: Precision) -> tuple[Point, bool]:
-        """The best point, and whether the steps came to an end. A last short one is predicted, and not evaluated."""
+        """Return the best point, and whether the steps came to an end.
+
+        A last short one is predicted, and not evaluated.
+        """
         idle = failures = 0
         for _ in range(_MAX_TRIALS):
             predicted = self._stepped(point, self._damping)
@@ -95,7 +98,7 @@ class Descent:
         return float(np.abs((other.x - point.x) / self._scales(point.x)).max())
 
     def _learn(self, point: Point, other: Point) -> None:
-        """Powell's symmetric update: the least change to each residual's curvature that explains the two slopes."""
+        """Apply Powell's symmetric update, the least change to each curvature that explains the two slopes."""
         step = other.x - point.x
         weights = step / self._scales(point.x) ** 2
         weights /= weights @ step
@@ -105,7 +108,10 @@ class Descent:
         self._curvature += change + change.swapaxes(1, 2)
 
     def _stepped(self, point: Point, damping: float) -> Point:
-        """Where the damped model is least, with what it predicts there. Unknowns with no slope stay where they are."""
+        """Return where the damped model is least, with what it predicts there.
+
+        Unknowns with no slope stay where they are.
+        """
         from scipy.optimize import least_squares
 
         unknowns, x, residuals, jacobian = point

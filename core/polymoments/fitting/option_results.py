@@ -36,7 +36,7 @@ class OptionCalibration(Calibration):
     unreachable: tuple[int, ...]
 
     def to_frame(self, kind: str = "normal", shift: float = 0) -> pd.DataFrame:
-        """A row for each contract, with its prices, and its vols as `implied_vol` gives them."""
+        """Return a row for each contract, with its prices, and its vols as `implied_vol` gives them."""
         import pandas as pd
 
         check_convention(kind, shift)
@@ -57,7 +57,7 @@ class OptionCalibration(Calibration):
 def vols_of(
     contracts: Sequence[Contract], prices: Array, curve: Curve, kind: str = "normal", shift: float = 0
 ) -> Array:
-    """NaN where there is none."""
+    """Return each contract's implied vol, or NaN where there is none."""
     vols = np.full(len(contracts), math.nan)
     for place, (contract, price) in enumerate(zip(contracts, prices.tolist(), strict=True)):
         with contextlib.suppress(ValueError):

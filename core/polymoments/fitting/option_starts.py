@@ -13,11 +13,11 @@ from .descent import Descent, Precision
 from .option_trials import Trials
 from .verdicts import BP, Point
 
-# A quote is missed if it is off by this many bp of its price. It is numb if doubling the vols would, to first order,
-# close less than the second share of that gap.
+# A quote is missed if it is off by this many bp of its price. It is insensitive if doubling the vols would, to first
+# order, close less than the second share of that gap.
 MISSED_BP = 0.5
 _INSENSITIVE_SHARE = 0.01
-# While a quote is numb and underpriced, the vols are multiplied by this, at most so many times.
+# While a quote is insensitive and underpriced, the vols are multiplied by this, at most so many times.
 _VOL_GROWTH, _MOST_RAISES = 3.0, 8
 # Of two unknowns whose effects agree to this share, one is multiplied by the second number.
 _ALIKE, _PARTING = 0.05, 0.6
@@ -30,7 +30,7 @@ _LEAST_RATIO = 1e-6
 
 
 def first_point(trials: Trials, unknowns: Unknowns, is_vol: Array, scales: Callable[[Array], Array]) -> Point:
-    """If the user's own start cannot be priced, that is raised."""
+    """Return the point to search from. If the user's own start cannot be priced, that error is raised."""
     point = trials.at(unknowns.start)
     point = _with_higher_vols(trials, point, is_vol) or point
     if (duplicates := _duplicates(point)).any():
@@ -49,14 +49,14 @@ def first_point(trials: Trials, unknowns: Unknowns, is_vol: Array, scales: Calla
 
 
 def insensitive(point: Point, is_vol: Array) -> Array:
-    """Whether each quote is missed, and hardly responds to the unknowns that are vols."""
+    """Return whether each quote is missed, and hardly responds to the unknowns that are vols."""
     doubling = np.abs(point.jacobian * point.x) @ is_vol
     gaps = np.abs(point.residuals)
     return (gaps > MISSED_BP) & (doubling < _INSENSITIVE_SHARE * gaps) & is_vol.any()
 
 
 def _with_higher_vols(trials: Trials, point: Point, is_vol: Array) -> Point | None:
-    """With vols raised from 0, and until no underpriced quote is numb. None if that does not come about."""
+    """Return the point with vols raised from 0 until every underpriced quote responds to them, or else None."""
     unknowns = point.unknowns
     for _ in range(_MOST_RAISES):
         is_stuck = insensitive(point, is_vol) & (point.residuals < 0)
@@ -73,7 +73,7 @@ def _with_higher_vols(trials: Trials, point: Point, is_vol: Array) -> Point | No
 
 
 def _duplicates(point: Point) -> Array:
-    """Unknowns with the value and the effect of an earlier parameter. No slope leads two equal factors apart."""
+    """Flag unknowns with the value and the effect of an earlier parameter. No slope leads two equal factors apart."""
     names = point.unknowns.owners
     flags = np.zeros(len(names), bool)
     for first, second in itertools.combinations(range(len(names)), 2):

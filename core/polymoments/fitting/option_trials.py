@@ -18,7 +18,7 @@ from .curves import fit_curve, roughly_fitted
 from .refits import Refit, up_to
 from .verdicts import BP, Point, rms
 
-# Rough prices are placed for this tolerance, or for this share of the smallest price. Their rung sets their error.
+# Rough prices are placed for this tolerance, or for this share of the smallest price. Their level sets their error.
 _PLACING_TOL, _PLACING_SHARE = 1e-4, 0.05
 # Checked prices meet this tolerance, for one factor and for two, or this share of the smallest price, down to the last.
 _CHECK_TOL, _CHECK_SHARE, _TIGHTEST_CHECK = (1e-9, 1e-6), 1e-3, 1e-11
@@ -43,7 +43,7 @@ class Checked(NamedTuple):
 class Trials:
     """Residuals are in bp of each market price.
 
-    rung: that of the rough prices.
+    level: that of the rough prices.
     offsets: what is added to their residuals, to agree with checked prices at some point.
     refusals: how many trials could not be priced.
     """
@@ -67,7 +67,7 @@ class Trials:
         return BP * (prices / self._prices - 1)
 
     def at(self, x: Array) -> Point:
-        """Raises what the model or the solver does, if `x` cannot be priced."""
+        """Return the residuals and their derivatives at `x`, or raise what the model or the solver does."""
         model = self._roughly_fitted(x)
         tol = min(_PLACING_TOL, _PLACING_SHARE * self._prices.min())
         found = Refit(model, self._state, self._needed, self.level).prices(self._contracts, self._unknowns.slots, tol)

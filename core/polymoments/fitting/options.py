@@ -1,6 +1,6 @@
 """Calibrate a short-rate model to the prices of options, while it reprices a curve.
 
-The search runs on single rungs of the solver, first a coarse one and then a fine one. Its answer is priced to a
+The search runs on single levels of the solver, first a coarse one and then a fine one. Its answer is priced to a
 tolerance, and if that shows more to be gained, the search goes on with the difference added to its own prices.
 """
 
@@ -32,7 +32,7 @@ class _Stage(NamedTuple):
     precision: Precision
 
 
-# For one factor and for two. The rungs give about 5 and 9 digits of a price in the first, and 3 and 4 in the second.
+# For one factor and for two. The levels give about 5 and 9 digits of a price in the first, and 3 and 4 in the second.
 _COARSE = (_Stage(2, Precision(3e-3, 0.1, 1)), _Stage(1, Precision(1e-2, 0.1, 1)))
 _FINE = (_Stage(5, Precision(3e-5, 5e-5, 6)), _Stage(3, Precision(3e-4, 1e-2, 1)))
 # After a check the search goes on, this many times at most, unless less than this many bp are left to gain.
@@ -141,7 +141,7 @@ class _Search:
         self._descent: Descent
 
     def run(self) -> tuple[Point, Checked, bool]:
-        """The best point with its checked residuals, its model and prices, and whether the steps came to an end."""
+        """Return the best point with its checked residuals, its model and prices, and whether the search ended."""
         trials = self.trials
         coarse, fine = (stages[self._model.dynamics.factors - 1] for stages in (_COARSE, _FINE))
         trials.level = coarse.level
@@ -161,7 +161,7 @@ class _Search:
         return point, checked, converged
 
     def _descend(self, point: Point, precision: Precision) -> tuple[Point, bool]:
-        """A vol that has sunk to 0 has no slope, wherever its optimum is. So the search is tried again from above."""
+        """Descend, and again from higher vols if some fall to 0, where the gradient always vanishes."""
         best, converged = self._descent.run(self.trials.tried, point, precision)
         for _ in range(_MOST_RESTARTS):
             scales = self._scales(best.x)
@@ -182,7 +182,7 @@ class _Search:
         return best, converged
 
     def unreachable(self, point: Point, times: Array) -> tuple[int, ...]:
-        """Quotes that ignore the vols, or that are missed though a vol or a piece of one is theirs alone.
+        """Return the quotes that ignore the vols, or that are missed though a vol or a piece of one is theirs alone.
 
         times: the last choice of each.
         """
@@ -205,7 +205,7 @@ class _Search:
         return tuple(np.flatnonzero(flags).tolist())
 
     def _scales(self, x: Array) -> Array:
-        """The pieces of a vol share the size of the largest."""
+        """Return the scale on which each unknown moves. The pieces of a vol share the size of the largest."""
         sizes, owners = self._unknowns.sizes(x), self._unknowns.owners
         shared = np.array([sizes[owners == name].max() for name in owners])
         return np.where(self._is_vol, shared, np.maximum(sizes, _LEAST_SCALE))

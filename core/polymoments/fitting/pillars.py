@@ -82,10 +82,10 @@ class Pillars:
     def _prices(self, parts: _Parts, alpha: Array, with_slopes: bool) -> Array:
         """Carry state prices forward. Each pillar has a row: its price, and then any derivatives in each alpha."""
         levels = np.exp(alpha + 1j * IMAGINARY_STEP if with_slopes else alpha)
-        layers = 1 + len(alpha) if with_slopes else 1
-        carried = np.zeros((layers, len(parts.today)))
+        tangents = 1 + len(alpha) if with_slopes else 1
+        carried = np.zeros((tangents, len(parts.today)))
         carried[0] = parts.today
-        prices = np.empty((len(alpha), layers))
+        prices = np.empty((len(alpha), tangents))
         for pillar, propagator in zip(self._pillar_of, self._propagators(parts, levels), strict=True):
             moved = carried @ propagator
             carried = moved.real
@@ -104,5 +104,5 @@ class Pillars:
 
 
 def _increments(values: Array) -> Array:
-    """From each pillar to the next, starting from 0."""
+    """Return the change from each pillar to the next, starting from 0."""
     return np.diff(values, axis=0, prepend=0.0)

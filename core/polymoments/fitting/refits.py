@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..accuracy import Controller, Estimate, SingleLevel
+from ..accuracy import Controller, Estimate
 from ..arrays import Array
 from ..expressions import degree, names_in
 from ..instruments import Contract, last_payment
@@ -17,6 +17,7 @@ from ..market import Curve
 from ..models import ALPHA, ZERO_RATE, Model, Slot, curve_slopes
 from ..pricing import Book
 from ..solver import Settings, checked, claims_at
+from .controllers import SingleLevel
 from .curves import pillar_prices, rough_order
 
 # The moves of `alpha` come from the derivatives of bond prices, which are solved to this tolerance.
@@ -48,7 +49,7 @@ class Refit(NamedTuple):
         return prices if prices.slopes is None else replace(prices, slopes=weights @ prices.slopes[: len(varied)])
 
     def _through_alpha(self, slots: Sequence[Slot], horizon: float) -> tuple[list[Slot], Array]:
-        """The model's own slots that move, and a row of their rates of change for each of `slots`.
+        """Return the model's own slots that move, and a row of their rates of change for each of `slots`.
 
         The log of each pillar's price must move as the curve's does, which is a triangular system for `alpha`.
         """
@@ -70,13 +71,13 @@ class Refit(NamedTuple):
 
 
 def up_to(curve: Curve, horizon: float) -> Curve:
-    """Without the pillars that nothing until `horizon` depends on."""
+    """Return the curve without the pillars that nothing until `horizon` depends on."""
     count = int(np.searchsorted(curve.times, horizon)) + 1
     return Curve(curve.times[:count], curve.discounts[:count])
 
 
 def cancelled(model: Model) -> list[str]:
-    """The parameters that only move the rate by a function of time, which a fit to a curve takes back."""
+    """Return the parameters that only move the rate by a function of time, which a fit to a curve takes back."""
     dynamics = model.dynamics
     variables = dynamics.space.variables
     drifts = {variables[axes[0]]: own.tree for own, axes in dynamics.coefficients if len(axes) == 1}

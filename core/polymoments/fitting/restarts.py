@@ -15,7 +15,7 @@ Evaluate = Callable[[Array], tuple[Array, Array] | None]
 # A vol near 0 has no slope, wherever its optimum is. It is moved to each of these sizes in turn, until some quote
 # moves by the number of basis points beside it.
 _UNSTICKING = ((2e-3, 1.0), (8e-3, 1.0), (3e-2, 1.0), (0.1, 0.02))
-# Parameters that have sunk and soared by this factor are mirrored, and brought back by as much.
+# Parameters that have fallen and risen by this factor are mirrored, and brought back by as much.
 _MIRROR_STEP = 5
 
 
@@ -39,7 +39,7 @@ def unstuck(x: Array, unknowns: Unknowns, evaluate: Evaluate) -> Array:
 
 
 def mirrored(x: Array, unknowns: Unknowns, evaluate: Evaluate) -> Array:
-    """A speed that sinks to 0 while its mean soars cannot cross 0, though their product could. Step over."""
+    """Return a start across 0 for a speed that shrinks as its mean grows, which only their product could cross."""
     has_shrunk = (np.abs(unknowns.start) > _MIRROR_STEP * np.abs(x)) & (unknowns.low < 0)
     has_grown = np.abs(x) > _MIRROR_STEP * unknowns.sizes(unknowns.start)
     if not (has_shrunk.any() and has_grown.any()):

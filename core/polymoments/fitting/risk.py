@@ -63,7 +63,7 @@ class Sensitivities:
 def sensitivities(
     model: Model, state: ArrayLike, contract: Contract, spread: float = 0, *, tol: float | None = None
 ) -> Sensitivities:
-    """Effective duration and convexity, key-rate durations and vega, for a model that is fitted to a curve.
+    """Return effective duration and convexity, key-rate durations and vega, for a model that is fitted to a curve.
 
     spread: held on top of the short rate, as in `price`.
     tol: that of each price. The default is 1e-9 for one factor, and 1e-6 for more.
@@ -136,7 +136,7 @@ def _market_of(model: Model, state: ArrayLike, horizon: float) -> _Market:
 
 
 def _felt_pillars(model: Model, contract: Contract, pillars: Array) -> list[int]:
-    """A shifted model reads its curve only on the contract's dates, each from the pillars on either side."""
+    """Return the pillars that matter. A shifted model reads only those on either side of the contract's dates."""
     if model.dynamics.shift is None:
         return list(range(len(pillars)))
     times = [date.time for date in Book(model, [contract], 0.0).claims.timeline.dates()]
@@ -153,7 +153,7 @@ def _first_move(model: Model, curve: Curve) -> float:
 
 
 def _rate_of_change(slope: Callable[[float], float], move: float) -> float:
-    """The derivative of `slope` at 0, from two central differences that agree, by Richardson's extrapolation."""
+    """Return the derivative of `slope` at 0, from two central differences that agree, by Richardson's extrapolation."""
 
     @functools.cache
     def difference(move: float) -> float:

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..accuracy import WarmStart
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..models import STATE, Model, Unknowns
 from ..solver import Result, Settings, without_advice
+from .controllers import WarmStart
 from .restarts import mirrored, unstuck
 from .verdicts import BP, Calibration, Point, failure, is_worthwhile, rms, verdict
 
@@ -29,7 +29,7 @@ _COST_TOL = 1e-7
 _STEP_TOL = 1e-9
 _MAX_STEPS = 300
 # It also ends once this many trials in a row have not lowered the rms error by this share between them, as in a bent
-# valley or along a region that cannot be priced. A refusal is dear, and counts as several.
+# valley or along a region that cannot be priced. A refusal is expensive, and counts as several.
 _MOST_IDLE = 16
 _IDLE_SHARE = 1e-3
 _REFUSAL_WEIGHT = 4
@@ -143,7 +143,10 @@ class _Search:
         return converged
 
     def finished(self) -> tuple[Array, str]:
-        """The quotes at `best` to the full tolerance. Failing that, those of the search, with a note of theirs."""
+        """Return the quotes at `best` to the full tolerance.
+
+        Failing that, those of the search, with a note of theirs.
+        """
         x, warm_start = self.best, self._settings.controller
         full = Settings(_TOL, controller=replace(warm_start, highest_order=_ORDER_GROWTH * warm_start.highest_order))
         try:
@@ -154,12 +157,12 @@ class _Search:
         return quotes.values[:, self._market.columns], ""
 
     def drifting(self) -> Array:
-        """Whether each unknown was still on the move, to no gain, when the search was ended for that."""
+        """Return whether each unknown was still on the move, to no gain, when the search was ended for that."""
         moves = np.abs(self.best - self._watch.x) / self._unknowns.sizes(self.best)
         return self._watch.is_over & (moves > _DRIFT)
 
     def _tighten(self, residuals: Array) -> None:
-        """By whole powers of ten, since each change moves the quotes a little."""
+        """Tighten the tolerance to suit the misfit, in powers of ten, since each change moves the quotes a little."""
         wanted = max(_MISFIT_SHARE * rms(residuals) / BP, _TOL)
         self._settings = self._settings._replace(tol=min(10.0 ** math.floor(math.log10(wanted)), self._settings.tol))
 
@@ -225,7 +228,7 @@ class _Search:
             return np.full(self._quoted.sum(), np.inf)
 
     def _accept(self, x: Array) -> Array:
-        """scipy asks for the derivatives once it has moved to `x`."""
+        """Record a step and return its Jacobian, which scipy asks for once it has moved to `x`."""
         self.best = x.copy()
         point = self.point(x)
         if point.runaways().any():

@@ -82,7 +82,7 @@ class Point(NamedTuple):
         return unbounded & (np.abs(self.x) > _RUNAWAY * np.maximum(np.abs(unknowns.start), 1))
 
     def is_on_a_slope(self, least_bp: float = _WORTHWHILE_BP) -> bool:
-        """Whether the quotes, taken as linear, have a better fit nearby. It may need all parameters to move."""
+        """Return whether the quotes, taken as linear, have a better fit nearby. It may need all parameters to move."""
         from scipy import optimize
 
         unknowns, x = self.unknowns, self.x
@@ -93,7 +93,7 @@ class Point(NamedTuple):
 
 
 class Verdict(TypedDict):
-    """Those fields of a `Calibration`."""
+    """The fields of a `Calibration` that say how the search ended."""
 
     success: bool
     message: str
@@ -102,7 +102,10 @@ class Verdict(TypedDict):
 
 
 def failure(point: Point, converged: bool, refusals: int) -> str:
-    """Why `point` is no minimum, or nothing if it is one. `refusals` counts the trials that could not be priced."""
+    """Return why `point` is no minimum, or nothing if it is one.
+
+    `refusals` counts the trials that could not be priced.
+    """
     runaways = point.unknowns.named(point.runaways())
     if runaways:
         return f"{', '.join(runaways)} grows without limit; give it bounds or fix it"
@@ -115,7 +118,7 @@ def failure(point: Point, converged: bool, refusals: int) -> str:
 
 
 def verdict(point: Point, why_it_failed: str, caveat: str = "", drifting: Array | bool = False) -> Verdict:
-    """`drifting` flags unknowns that are already known to be undetermined."""
+    """Return how the search ended. `drifting` flags unknowns that are already known to be undetermined."""
     unknowns = point.unknowns
     pinned = unknowns.pinned(point.x)
     undetermined = _undetermined(point.jacobian * unknowns.sizes(point.x), pinned) | point.runaways() | drifting
@@ -139,12 +142,12 @@ def rms(residuals: Array) -> float:
 
 
 def is_worthwhile(before: Array, after: Array, least_bp: float = _WORTHWHILE_BP) -> bool:
-    """Whether the second residuals are better by enough to matter."""
+    """Return whether the second residuals are better by enough to matter."""
     return rms(before) - rms(after) > _WORTHWHILE_SHARE * rms(before) + least_bp
 
 
 def _undetermined(jacobian: Array, pinned: Array) -> Array:
-    """Whether each parameter's effect on the quotes is invisible, once the other free ones undo what they can."""
+    """Return whether each parameter's effect on the quotes is invisible, once the other free ones offset it."""
     flags = np.zeros(len(pinned), bool)
     for index in np.flatnonzero(~pinned):
         is_other = ~pinned

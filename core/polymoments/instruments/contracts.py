@@ -155,7 +155,7 @@ Contract = Swaption | Cap | Bond
 
 
 def listed(contracts: object) -> list[Contract]:
-    """The argument `contracts`, which may be just one."""
+    """Return the argument `contracts` as a list, though it may be just one."""
     if isinstance(contracts, Contract):
         return [contracts]
     if not checks.is_list(contracts):
@@ -235,7 +235,7 @@ def _increasing(name: str, times: object, most: int = MAX_DATES) -> tuple[float,
 
 
 def _periods(times: ArrayLike, accruals: ArrayLike | None) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The ends of the periods, and the year fraction of each."""
+    """Return the ends of the periods, and the year fraction of each."""
     ends = _increasing("times", times, MAX_DATES + 1)
     if len(ends) < 2:
         raise ValueError(f"times must have a start and at least one payment, got {checks.shown(times)}")
@@ -252,7 +252,7 @@ def _periods(times: ArrayLike, accruals: ArrayLike | None) -> tuple[tuple[float,
 
 
 def _by_time(name: str, amounts: Amounts, maturity: float) -> _ByTime:
-    """`name` is that of one entry."""
+    """Return checked amounts by time. `name` is that of one entry."""
     if amounts is None:
         return _ByTime({})
     _require_few(f"{name}s", amounts)

@@ -58,7 +58,7 @@ class Quote:
         return self.lowest + self._time_value(vol)
 
     def vol(self, price: float) -> float:
-        """It is 0 where the price is `lowest`, to within rounding."""
+        """Return the vol that gives this price. It is 0 where the price is `lowest`, to within rounding."""
         from scipy.optimize import brentq
 
         time_value = price - self.lowest
@@ -78,12 +78,12 @@ class Quote:
         return math.exp(brentq(surplus, _LOWEST_LOG, _HIGHEST_LOG, xtol=EPS, rtol=ROOT_TOLERANCE, maxiter=500))
 
     def is_doubtful(self, price: float, vol: float) -> bool:
-        """Whether the price's own rounding leaves few digits of the vol."""
+        """Return whether the price's own rounding leaves few digits of the vol."""
         rise = self._time_value(vol * (1 + _DOUBTFUL)) - self._time_value(vol)
         return vol > 0 and rise < EPS * price
 
     def _time_value(self, vol: float) -> float:
-        """That of the option out of the money, so that nothing is lost to the intrinsic value."""
+        """Return the value of the options out of the money, so that nothing is lost to the intrinsic value."""
         if not vol:
             return 0.0
         deviations = vol * np.sqrt(self.expiries[self._open])
@@ -115,7 +115,7 @@ def check_convention(kind: str, shift: float) -> tuple[str, float]:
 def implied_vol(
     contract: Contract | Sequence[Contract], price: ArrayLike, curve: Curve, kind: str = "normal", shift: float = 0
 ) -> float | Array:
-    """The vol, in decimals a year, at which a European `Swaption` or a `Cap` of notional 1 has this price.
+    """Return the vol, in decimals a year, at which a European `Swaption` or a `Cap` of notional 1 has this price.
 
     kind: "normal" (Bachelier) or "lognormal" (Black). A cap has one vol for all its periods.
     shift: added to the forward rate and the strike, in decimals, for a shifted lognormal vol.
@@ -137,7 +137,7 @@ def implied_vol(
 def quoted_price(
     contract: Contract | Sequence[Contract], vol: ArrayLike, curve: Curve, kind: str = "normal", shift: float = 0
 ) -> float | Array:
-    """The price that a quoted `vol`, in decimals, stands for. It is the inverse of `implied_vol`."""
+    """Return the price that a quoted `vol`, in decimals, stands for. It is the inverse of `implied_vol`."""
     check_convention(kind, shift)
     vols = checks.array(f"a {kind} vol, in decimals,", vol, 0.0, HIGHEST_VOL[kind])
     if kind == "normal":

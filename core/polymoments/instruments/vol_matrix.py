@@ -41,7 +41,7 @@ class VolMatrix:
     def swaptions(
         self, curve: Curve, pairs: Iterable[Sequence[float]] | None = None, frequency: int = 1
     ) -> tuple[list[Swaption], Array]:
-        """At-the-money payer swaptions and their quoted prices, for each (expiry, tenor), or else for every quote.
+        """Return at-the-money payer swaptions and their quoted prices, for each (expiry, tenor) or for every quote.
 
         frequency: fixed payments a year, counted back from the swap's end. Nothing is interpolated.
         """

@@ -50,7 +50,7 @@ class Curve:
         check_rates("a zero rate of the curve", self.rates.tolist())
 
     def discount(self, times: ArrayLike) -> Array:
-        """Discount factors at any `times` in years, in their shape."""
+        """Return the discount factors at any `times` in years, in their shape."""
         return np.exp(log_discount(self.times, np.log(self.discounts), checks.times(times)))
 
     def __repr__(self) -> str:
@@ -82,7 +82,7 @@ def require_curve(curve: object) -> None:
 
 
 def forward_rates(curve: Curve, times: Array) -> Array:
-    """Instantaneous forward rates. At a pillar it is the rate just before."""
+    """Return the instantaneous forward rates. At a pillar it is the rate just before."""
     forwards = -np.diff(np.log(curve.discounts), prepend=0.0) / np.diff(curve.times, prepend=0.0)
     return forwards[np.searchsorted(curve.times[:-1], times)]
 
@@ -92,13 +92,13 @@ def payment_count(maturity: float, frequency: int) -> int:
 
 
 def payment_dates(maturity: float, frequency: int) -> Array:
-    """`frequency` dates a year, counted back from the maturity. The first period may be short."""
+    """Return `frequency` dates a year, counted back from the maturity. The first period may be short."""
     periods_left = np.arange(payment_count(maturity, frequency))[::-1]
     return maturity - periods_left / frequency
 
 
 def log_discount(pillars: Array, logs: Array, times: Array) -> Array:
-    """The log of the discount factor at `times`. It is linear in the `logs` of those at the pillars."""
+    """Return the log of the discount factor at `times`. It is linear in the `logs` of those at the pillars."""
     pillars = np.append(0.0, pillars)
     logs = np.append(0.0, logs)
     last_slope = (logs[-1] - logs[-2]) / (pillars[-1] - pillars[-2])
@@ -106,7 +106,10 @@ def log_discount(pillars: Array, logs: Array, times: Array) -> Array:
 
 
 def bootstrap(times: Array, yields: Array, frequency: int) -> Array:
-    """Discount factors that price each par bond at 1. A short first coupon is in proportion to its period."""
+    """Return the discount factors that price each par bond at 1.
+
+    A short first coupon is in proportion to its period.
+    """
     from scipy.optimize import brentq
 
     logs = np.zeros(len(times))

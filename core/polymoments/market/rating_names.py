@@ -13,7 +13,7 @@ _DEFAULT = re.compile(
 
 
 def key_of(label: str) -> str:
-    """A label without its case, punctuation and remarks."""
+    """Return a label without its case, punctuation and remarks."""
     plain = label.lower().replace("−", "-").replace("–", "-")
     plain = re.sub(r"\((high|low|h|l)\)", lambda match: "+" if match[1][0] == "h" else "-", plain)
     return re.sub(r"\(.*\)|[\s.%*_]|^(to|from)\b", "", plain)

@@ -42,7 +42,7 @@ class Generator(np.ndarray):
     repair: float
 
     def __array_wrap__(self, array: Wrapped, context: object = None, return_scalar: bool = False) -> Wrapped:
-        """What is computed from it is a plain array."""
+        """Return whatever is computed from a generator as a plain array."""
         return cast(Wrapped, array[()]) if return_scalar else array
 
 
@@ -60,7 +60,7 @@ class RatingTable:
     _states_years: bool = field(default=False, repr=False)
 
     def generator(self, method: str = "diagonal", *, years: float | None = None) -> Generator:
-        """Rates a year, shape (from, to). Its `.repair` says how well they fit.
+        """Return the rates a year, with shape (from, to). Their `.repair` says how well they fit.
 
         "diagonal" and "weighted" take the matrix logarithm and set its negative rates to 0, at the cost of
         the diagonal or of the whole row in proportion. "jlt" assumes at most one move in a period.
@@ -110,7 +110,7 @@ class RatingTable:
 
 
 def _weighted_repair(logarithm: Array) -> Array:
-    """The rates off the diagonal, once each row has paid for its negative ones in proportion."""
+    """Return the rates off the diagonal, once each row has paid for its negative ones in proportion."""
     rates = np.maximum(off_diagonal(logarithm), 0)
     negative = np.maximum(off_diagonal(-logarithm), 0).sum(axis=1)
     gross = rates.sum(axis=1) + np.abs(logarithm.diagonal())
@@ -119,17 +119,17 @@ def _weighted_repair(logarithm: Array) -> Array:
 
 
 def off_diagonal(matrices: Array) -> Array:
-    """One matrix, or a stack of them, with 0 on the diagonal."""
+    """Return one matrix, or a stack of them, with 0 on the diagonal."""
     return matrices * (1 - np.eye(matrices.shape[-1]))
 
 
 def _balanced(rates: Array) -> Array:
-    """Rates off the diagonal, with the diagonal that makes each row sum to 0."""
+    """Return the rates off the diagonal, with the diagonal that makes each row sum to 0."""
     return rates - np.diag(rates.sum(axis=1))
 
 
 def generator_of(name: str, value: ArrayLike) -> Array:
-    """A checked copy of a generator, whose diagonal takes up the rounding in each row."""
+    """Return a checked copy of a generator, whose diagonal takes up the rounding in each row."""
     matrix = checks.array(name, value)
     if matrix.ndim != 2 or not 1 <= len(matrix) == matrix.shape[1] <= MAX_RATINGS:
         raise ValueError(f"{name} must be a square matrix of at most {MAX_RATINGS} rows, got shape {matrix.shape}")
@@ -148,12 +148,12 @@ def generator_of(name: str, value: ArrayLike) -> Array:
 
 
 def default_risk(matrix: Array) -> Array:
-    """For each rating but the last, which is default."""
+    """Return the risk of default for each rating but the last, which is default."""
     return np.linalg.matrix_power(matrix, _RISK_PERIODS)[:-1, -1]
 
 
 def out_of_order(risks: Array) -> tuple[int, int] | None:
-    """A rating and a later one that is far safer, if there are such."""
+    """Return a rating and a later one that is far safer, if there are such."""
     excess = np.triu(risks[:, None] - _RISK_FACTOR * risks - _RISK_MARGIN * risks.max(initial=0))
     if excess.max(initial=0) <= 0:
         return None
@@ -162,7 +162,7 @@ def out_of_order(risks: Array) -> tuple[int, int] | None:
 
 
 def split_generator(generator: ArrayLike) -> tuple[Array, Array]:
-    """Downgrades and upgrades: two generators (from, to) that sum to this one, whose ratings run best first."""
+    """Return the downgrades and upgrades: generators (from, to) that sum to this one, whose ratings run best first."""
     from scipy.linalg import expm
 
     rates = generator_of("generator", generator)

@@ -17,7 +17,7 @@ _FARTHEST = 40.0
 
 
 def _scaled_loss(d: Array) -> Array:
-    """`E[max(Z - d, 0)] / density(d)` for a standard normal Z."""
+    """Return `E[max(Z - d, 0)] / density(d)` for a standard normal Z."""
     from scipy.special import erfcx
 
     return 1 - d * math.sqrt(math.pi / 2) * erfcx(d / math.sqrt(2))

@@ -11,6 +11,7 @@ from .dynamics import ZERO_RATE, Dynamics, Shift, curve_slopes
 from .files import load_model, model_table, read_model_file, save_model
 from .model import ALPHA, Model, RateScaling
 from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, time_in_force
+from .payoffs import Payoff, Payoffs, read_payoffs
 from .ratings import RatingModel
 from .requirements import require_model, require_one_factor, require_rate, require_ratings
 from .shifted import Shifted
@@ -19,8 +20,8 @@ from .unknowns import STATE, Bounds, Unknowns
 
 __all__ = [
     "ALPHA", "CIR", "MAX_PERIODS", "STATE", "ZERO_RATE", "BlackKarasinski", "Bounds", "Chain", "Diffusion", "Dynamics",
-    "Formula", "Model", "MultiCIR", "Parameter", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot",
-    "StateSpace", "States", "Unknowns", "Vasicek", "curve_slopes", "entries", "load_model", "model_table",
-    "read_model_file", "require_model", "require_one_factor", "require_rate", "require_ratings", "save_model",
-    "time_in_force",
+    "Formula", "Model", "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise", "RateScaling", "RatingModel",
+    "Shift", "Shifted", "Slot", "StateSpace", "States", "Unknowns", "Vasicek", "curve_slopes", "entries", "load_model",
+    "model_table", "read_model_file", "read_payoffs", "require_model", "require_one_factor", "require_rate",
+    "require_ratings", "save_model", "time_in_force",
 ]  # fmt: skip

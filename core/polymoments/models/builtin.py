@@ -110,7 +110,7 @@ class BlackKarasinski(_ShortRate):
 
     @classmethod
     def from_stationary(cls, speed: float, rate_mean: float, rate_std: float) -> BlackKarasinski:
-        """The model whose short rate has this long-run mean and standard deviation, in decimals."""
+        """Return the model whose short rate has this long-run mean and standard deviation, in decimals."""
         speed = checks.positive("speed", speed)
         rate_mean = checks.positive("rate_mean", rate_mean)
         ratio = checks.number("rate_std", rate_std, 0.0) / rate_mean
@@ -119,7 +119,7 @@ class BlackKarasinski(_ShortRate):
 
     @property
     def rate_scaling(self) -> RateScaling:
-        """It meets a curve through `alpha`, which keeps its rate above `-shift`."""
+        """The way that the model meets a curve: through `alpha`, which keeps its rate above `-shift`."""
         return RateScaling(self.shift, self._last_pillar, self._with_alpha)
 
     def _with_alpha(self, shift: float, pillars: Array, alpha: Array) -> Model:

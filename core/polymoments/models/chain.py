@@ -36,7 +36,7 @@ class Chain(NamedTuple):
 
     @np.errstate(all="ignore")
     def weights_at(self, points: Array, scalars: Scalars) -> Array:
-        """Shape (weights, points)."""
+        """Return the weights at these states, with shape (weights, points)."""
         return np.array([weight.bind(scalars).on(list(points.T)) for weight in self.weights])
 
     def require_rates(self, points: Array, scalars: Scalars, space: StateSpace) -> None:

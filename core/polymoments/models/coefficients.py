@@ -28,7 +28,7 @@ def generator_of_factors(
     loadings: Matrix,
     correlation: Matrix | None = None,
 ) -> tuple[Coefficient, ...]:
-    """The drift of each factor, and then the second derivatives."""
+    """Return the drift of each factor, and then the second derivatives."""
     noises = range(len(loadings[0]))
     if correlation is None:
         correlation = diagonal([1.0 for _ in noises])
@@ -43,13 +43,13 @@ def generator_of_factors(
 
 
 def killing_at(rate: Tree, variables: tuple[str, ...]) -> Expression | None:
-    """Minus the rate, or None if there is no rate."""
+    """Return minus the rate, or None if there is no rate."""
     if rate == 0.0:
         return None
     return compiled(("*", -1.0, rate), variables)
 
 
 def diagonal(trees: Sequence[Tree]) -> Matrix:
-    """As loadings, this gives each state a Brownian motion of its own."""
+    """Return the loadings that give each state a Brownian motion of its own."""
     axes = range(len(trees))
     return tuple(tuple(trees[row] if row == column else 0.0 for column in axes) for row in axes)

@@ -97,7 +97,7 @@ def _read_loadings(
     states: tuple[str, ...],
     names: tuple[str, ...],
 ) -> tuple[Matrix, set[str]]:
-    """The matrix of loadings, and the parameters that scale a state's own noise."""
+    """Return the matrix of loadings, and the parameters that scale a state's own noise."""
     loadings: list[tuple[Tree, ...]] = []
     scales: set[str] = set()
     for state in states:
@@ -122,7 +122,7 @@ def _read_loadings(
 
 @functools.lru_cache(maxsize=256)
 def _vols(loadings: Matrix, params: tuple[str, ...]) -> tuple[str, ...]:
-    """The parameters that multiply all of a state's loadings or, where none does, any one of them."""
+    """Return the parameters that multiply all of a state's loadings or, where none does, any one of them."""
     found: set[str] = set()
     for row in loadings:
         cells = [{name for name in params if (name, 1) in factors(cell)} for cell in row if cell]

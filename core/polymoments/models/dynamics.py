@@ -34,7 +34,7 @@ class Shift(NamedTuple):
 
 
 def curve_slopes(curve: Curve, slot: Slot, times: Array) -> Array:
-    """The derivative in `slot` of the log of the curve's discount factors."""
+    """Return the derivative in `slot` of the log of the curve's discount factors."""
     name, position = slot
     if name != ZERO_RATE:
         return np.zeros(len(times))
@@ -106,15 +106,18 @@ class Dynamics(NamedTuple):
         return found
 
     def schedule(self, horizon: float = math.inf) -> Iterator[tuple[float, Scalars]]:
-        """The end of each period that begins before the horizon, with the parameters' values until then."""
+        """Yield the end of each period that begins before the horizon, with the parameters' values until then."""
         return schedule(self.params, horizon, self.start)
 
     def scalars(self, bump: Slot | None = None) -> Scalars:
-        """The parameters' values at time 0."""
+        """Return the parameters' values at time 0."""
         return scalars_at(self.params, self.start, bump)
 
     def periods(self, horizon: float) -> list[Period]:
-        """The generator less the rate, period by period. They share any of the factors' terms that do not change."""
+        """Return the generator less the rate, period by period.
+
+        They share any of the factors' terms that do not change.
+        """
         periods: list[Period] = []
         before: Scalars = {}
         for end, scalars in self.schedule(horizon):
@@ -127,7 +130,7 @@ class Dynamics(NamedTuple):
         return periods
 
     def bumped(self, periods: Sequence[Period], slot: Slot) -> list[Period]:
-        """These `periods` again, with an imaginary step in `slot` wherever that is in force."""
+        """Return the `periods` again, with an imaginary step in `slot` wherever that is in force."""
         if slot[0] == ZERO_RATE:
             return list(periods)
         first, last = time_in_force(self.params, slot)
@@ -140,12 +143,12 @@ class Dynamics(NamedTuple):
         return bumped
 
     def region(self, box: Box) -> Region:
-        """Where the process can go from the states in `box`."""
+        """Return where the process can go from the states in `box`."""
         domain = [self._reachable(axis, lowest) for axis, lowest in enumerate(box.low)]
         return Region(self.space.variables, domain, box)
 
     def formula(self, role: str, text: object) -> Expression:
-        """A user's expression in the states and the scalar parameters. `role` names it in messages."""
+        """Return a user's expression in the states and the scalar parameters. `role` names it in messages."""
         scalars = tuple(name for name, value in self.params.items() if isinstance(value, float | Piecewise))
         return self.space.expression(parse(role, text, self.space.names + scalars))
 
@@ -162,12 +165,12 @@ class Dynamics(NamedTuple):
         return self._replace(varied=slots)
 
     def discounted_at(self, rate: Formula) -> Dynamics:
-        """The same process with another short rate."""
+        """Return the same process with another short rate."""
         killing = killing_at(self.formula("rate", rate).tree, self.space.variables)
         return self._replace(killing=killing, shift=None)
 
     def stopped_in(self, chain_states: Array) -> Dynamics:
-        """The same process, discounted only until the chain enters one of the states that are marked true."""
+        """Return the same process, discounted only until the chain enters one of the states that are marked true."""
         return self._replace(stopped=chain_states)
 
     def _terms(self, scalars: Scalars) -> list[Term]:
@@ -182,14 +185,14 @@ class Dynamics(NamedTuple):
         return terms
 
     def _reachable(self, axis: int, lowest: float) -> Interval:
-        """One factor's domain, less a negative half that it can never enter."""
+        """Return one factor's domain, less a negative half that it can never enter."""
         domain = self.space.domain[axis]
         if domain == WHOLE_LINE and lowest >= 0 and self._is_shut_at_zero(axis):
             return HALF_LINE
         return domain
 
     def _is_shut_at_zero(self, axis: int) -> bool:
-        """Whether at 0 the factor has no noise and no downward drift, whatever the others do."""
+        """Return whether at 0 the factor has no noise and no downward drift, whatever the others do."""
         by_axes = {axes: expression for expression, axes in self.coefficients}
         drift, variance = by_axes[axis,], by_axes[axis, axis]
         if not variance.degree:

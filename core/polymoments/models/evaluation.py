@@ -15,7 +15,7 @@ from .parameters import scalars_at
 
 @np.errstate(all="ignore")
 def evaluate(dynamics: Dynamics, state: ArrayLike, time: float) -> tuple[Array, Array, Array]:
-    """Drift, covariance and short rate."""
+    """Return the drift, covariance and short rate."""
     points, shape, _ = dynamics.space.read(state)
     scalars = scalars_at(dynamics.params, checks.number("time", time, 0.0))
     x = list(points.T)

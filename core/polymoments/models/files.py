@@ -36,7 +36,7 @@ def load_model(path: FilePath) -> Model:
 
 
 def read_model_file(path: FilePath) -> tuple[Model, ArrayLike | None]:
-    """The model, and the state that the file suggests for it, if any."""
+    """Return the model, and the state that the file suggests for it, if any."""
     import tomllib
 
     text = read_text(path, _MAX_BYTES)
@@ -64,14 +64,14 @@ def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) 
 
 
 def model_table(model: Model) -> dict[str, object]:
-    """What its file holds: the text and numbers that it was given, and nothing that was worked out from them."""
+    """Return what a model's file holds: the text and numbers that it was given, and nothing worked out from them."""
     arguments = {name: _plain(value) for name, value in model._arguments().items()}
     kind = next(name for name, known in _KINDS.items() if isinstance(model, known))
     return {"model": kind, **arguments}
 
 
 def _plain(value: object) -> object:
-    """The value in the types that TOML has."""
+    """Return the value in the types that TOML has."""
     if isinstance(value, Model):
         return model_table(value)
     if isinstance(value, Piecewise):

@@ -63,7 +63,10 @@ class Model:
         return None
 
     def replace(self, /, **params: ArrayLike | Piecewise) -> Self:
-        """A copy with other values for some parameters. `AccuracyWarning` says if it no longer fits its curve."""
+        """Return a copy with other values for some parameters.
+
+        `AccuracyWarning` says if it no longer fits its curve.
+        """
         for name in params:
             checks.choice("a parameter's name", name, self.dynamics.params)
         copy = self._replaced(params)
@@ -72,7 +75,7 @@ class Model:
         return copy
 
     def coefficients(self, state: ArrayLike, time: float = 0.0) -> tuple[Array, Array, Array]:
-        """Drift (..., factors), covariance (..., factors, factors) and short rate (...), all per year.
+        """Return the drift (..., factors), covariance (..., factors, factors) and short rate (...), all per year.
 
         `state` is as for `bond_price`. `time`, in years, matters only with `Piecewise` parameters.
         """
@@ -92,15 +95,15 @@ class Model:
         return type(self)(**self._arguments_with(params))
 
     def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
-        """What a user should know before changing these, if anything."""
+        """Return what a user should know before changing these, if anything."""
         return ""
 
     def _arguments(self) -> Arguments:
-        """What the constructor needs to build this model again."""
+        """Return what the constructor needs to build this model again."""
         return dict(self.params)
 
     def _arguments_with(self, params: Mapping[str, ArrayLike | Piecewise]) -> Arguments:
-        """The same, with other values for some parameters."""
+        """Return the constructor's arguments, with other values for some parameters."""
         return {**self._arguments(), **params}
 
 

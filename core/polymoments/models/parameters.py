@@ -48,7 +48,7 @@ Slot = tuple[str, tuple[int, ...]]
 
 
 def parameter(name: str, value: object, low: float = -math.inf) -> float | Piecewise:
-    """A checked number or `Piecewise`."""
+    """Return a checked number or `Piecewise`."""
     if not isinstance(value, Piecewise):
         return checks.number(name, value, low)
     checks.array(name, value.values, low)
@@ -56,28 +56,28 @@ def parameter(name: str, value: object, low: float = -math.inf) -> float | Piece
 
 
 def entries(value: Parameter) -> Array:
-    """Every number in a parameter, in the shape that its gradient has."""
+    """Return every number in a parameter, in the shape that its gradient has."""
     return np.asarray(value.values if isinstance(value, Piecewise) else value, float)
 
 
 def with_entries(value: Parameter, numbers: Array) -> Array | Piecewise:
-    """A parameter like `value` that holds other numbers."""
+    """Return a parameter like `value` that holds other numbers."""
     shaped = numbers.reshape(entries(value).shape)
     return Piecewise(value.times, shaped) if isinstance(value, Piecewise) else shaped
 
 
 def scalar_name(name: str, index: tuple[int, ...]) -> str:
-    """How expressions refer to an entry of an array: `speed_1_2`."""
+    """Return how expressions refer to an entry of an array: `speed_1_2`."""
     return "_".join([name, *(str(position + 1) for position in index)])
 
 
 def breaks(params: Mapping[str, Parameter]) -> list[float]:
-    """The times at which some parameter changes, in order."""
+    """Return the times at which some parameter changes, in order."""
     return sorted({time for value in params.values() if isinstance(value, Piecewise) for time in value.times})
 
 
 def time_in_force(params: Mapping[str, Parameter], slot: Slot) -> tuple[float, float]:
-    """From when until when the number in `slot` holds."""
+    """Return from when until when the number in `slot` holds."""
     name, position = slot
     value = params[name]
     if not isinstance(value, Piecewise):
@@ -87,7 +87,7 @@ def time_in_force(params: Mapping[str, Parameter], slot: Slot) -> tuple[float, f
 
 
 def schedule(params: Mapping[str, Parameter], horizon: float, start: float = 0.0) -> Iterator[tuple[float, Scalars]]:
-    """The end of each period that begins before the horizon, both counted from `start`, and its scalars."""
+    """Yield the end of each period that begins before the horizon, both counted from `start`, and its scalars."""
     begin = start
     for end in breaks(params):
         if end - start >= horizon:
@@ -99,7 +99,10 @@ def schedule(params: Mapping[str, Parameter], horizon: float, start: float = 0.0
 
 
 def scalars_at(params: Mapping[str, Parameter], time: float, bump: Slot | None = None) -> Scalars:
-    """The numbers in force from `time` on, by their names in expressions. That in `bump` gets an imaginary step."""
+    """Return the numbers in force from `time` on, by their names in expressions.
+
+    That in `bump` gets an imaginary step.
+    """
 
     def bumped(number: float, slot: Slot) -> complex:
         return complex(number, IMAGINARY_STEP) if slot == bump else number

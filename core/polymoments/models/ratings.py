@@ -67,7 +67,7 @@ class RatingModel(Model):
         return self.factors
 
     def weights(self, state: ArrayLike, time: float = 0.0) -> Array:
-        """What multiplies each of `generators` at these states and this time in years: shape (..., generators)."""
+        """Return the multiplier of each of `generators` at these states and time in years: shape (..., generators)."""
         points, shape, _ = self.dynamics.space.read(state)
         scalars = scalars_at(self.params, checks.number("time", time, 0.0))
         return self._chain.weights_at(points, scalars).T.reshape(*shape, len(self._chain.keys))

@@ -14,7 +14,7 @@ def require_model(model: object) -> None:
 
 
 def require_ratings(model: object) -> Chain:
-    """The model's chain."""
+    """Return the model's chain."""
     if not isinstance(model, Model) or model.dynamics.chain is None:
         raise ValueError(f"model must be a RatingModel, got {type(model).__name__}")
     return model.dynamics.chain
@@ -27,7 +27,7 @@ def require_one_factor(model: Model, purpose: str) -> None:
 
 
 def require_rate(model: Model, purpose: str) -> None:
-    """A model to price riskless bonds with."""
+    """Refuse a model that cannot price riskless bonds."""
     require_model(model)
     if model.dynamics.chain:
         raise ValueError(f"{purpose} takes no ratings: pass model.factors, or use risky_bond_price")

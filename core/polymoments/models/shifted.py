@@ -40,7 +40,7 @@ class Shifted(Model):
         return self.base
 
     def coefficients(self, state: ArrayLike, time: float = 0.0) -> tuple[Array, Array, Array]:
-        """Not available, as the shift is never formed: use those of `base`."""
+        """Raise an error, since the shift is never formed. Use the coefficients of `base`."""
         raise ValueError("a shifted model has no short rate to show; use model.base.coefficients")
 
     def _arguments(self) -> Arguments:

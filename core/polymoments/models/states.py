@@ -25,7 +25,7 @@ class Identity:
         return variable
 
     def slopes(self, variable: Array) -> tuple[Array | float, Array | float]:
-        """The first and second derivative of the state in the variable."""
+        """Return the first and second derivative of the state in the variable."""
         return 1.0, 0.0
 
     def state_formula(self, variable: str) -> Tree:
@@ -79,7 +79,7 @@ class StateSpace(NamedTuple):
         return {name: (low, high) for name, (low, high) in zip(self.names, ends, strict=True)}
 
     def expression(self, tree: Tree) -> Expression:
-        """A formula in the states, as one in the engine's variables."""
+        """Return a formula in the states, as one in the engine's variables."""
         formulas = [self.change.state_formula(variable) for variable in self.variables]
         return compiled(substitute(tree, dict(zip(self.names, formulas, strict=True))), self.variables)
 
@@ -103,14 +103,14 @@ class StateSpace(NamedTuple):
         return States(points, shape, box)
 
     def read_one(self, state: object) -> States:
-        """Like `read`, where only a single state will do."""
+        """Read a state as `read` does, but refuse more than one."""
         states = self.read(state)
         if states.shape:
             raise ValueError(f"state must be one state, got shape {np.shape(checks.floats('state', state))}")
         return states
 
     def _shape_of(self, values: Array, name: str) -> tuple[int, ...]:
-        """The shape without the factors' axis, which one factor and an empty list do not have."""
+        """Return the shape without the factors' axis, which one factor and an empty list do not have."""
         factors = len(self.names)
         if factors == 1 or values.shape == (0,):
             return values.shape

@@ -38,7 +38,7 @@ class Unknowns:
         fit_state: bool = False,
         held: Iterable[str] = (),
     ) -> None:
-        """`held` are fixed as well, by the library and not the user."""
+        """Collect the free parameters. Those in `held` are fixed as well, by the library and not the user."""
         if state is not None:
             model.dynamics.space.read_one(state)
         self._model = model
@@ -82,22 +82,22 @@ class Unknowns:
         return self._part(x, STATE).reshape(entries(self._values[STATE]).shape).tolist()
 
     def sizes(self, x: Array) -> Array:
-        """The scale on which each entry moves."""
+        """Return the scale on which each entry moves."""
         return np.maximum(np.maximum(np.abs(x), np.abs(self.start)), _SMALLEST_SIZE)
 
     def near_zero(self, x: Array) -> Array:
         return np.abs(x) < _SMALLEST_SIZE
 
     def pinned(self, x: Array) -> Array:
-        """Whether each entry is on a bound."""
+        """Return whether each entry is on a bound."""
         return np.minimum(x - self.low, self.high - x) < _PINNED_GAP * self.sizes(x)
 
     def named(self, flags: Array) -> tuple[str, ...]:
-        """The parameters with any entry flagged."""
+        """Return the parameters with any entry flagged."""
         return tuple(name for name in self.names if self._part(flags, name).any())
 
     def described(self, flags: Array) -> str:
-        """The same as text, which says the pieces where a `Piecewise` is flagged only in part."""
+        """Return the flagged parameters as text, which says the pieces where a `Piecewise` is flagged only in part."""
         texts = []
         for name in self.named(flags):
             own = self._part(flags, name)
@@ -117,7 +117,7 @@ def _read_fixed(fixed: Iterable[str]) -> list[str]:
 
 
 def _narrowed(name: str, own: Interval | Array, bounds: object) -> tuple[Array, Array]:
-    """The model's own limits, within the user's."""
+    """Return the model's own limits, within the user's."""
     asked = checks.interval(f"bounds of {name}", bounds)
     low = np.maximum(own[0], asked[0])
     high = np.minimum(own[1], asked[1])

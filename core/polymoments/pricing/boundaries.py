@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..accuracy import Analysis, LocalCoefficients
+from ..arrays import Array
+from ..engine import Basis, Grid, Kinks
 from ..errors import Breakdown, ConvergenceError
 from ..instruments import Contract
 from ..models import Model
-from ..solver import Settings, boundary_of
+from ..solver import Settings, is_certain, pose_induction, solve_induction
 from .contracts import Book
 from .issuers import Rate
 
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
 
 # Prices to this tolerance place a boundary more finely than a plot can show.
 _TOL_FOR_ONE, _TOL_FOR_TWO = 1e-7, 1e-5
+# A state is worth showing if the process comes there with a chance above about 1e-5.
+_LIKELY_EXPONENT = 10.0
 
 
 @np.errstate(all="ignore")
@@ -32,7 +37,7 @@ def exercise_boundary(
     rate: Rate = None,
     default: str | None = None,
 ) -> pd.DataFrame:
-    """A row for each state at which a choice changes, among those that the process may well come to from `state`.
+    """Return a row for each state at which a choice changes, among those that the process may reach from `state`.
 
     The columns are the `time` of the choice, the `right`, the `rating` or "", and the factors by their number.
     With one factor, `side` says whether the right is used "above" or "below" the state.
@@ -40,15 +45,43 @@ def exercise_boundary(
     import pandas as pd
 
     book = Book(model, [contract], spread, recovery, rate, default)
-    space = model.dynamics.space
-    has_one_factor = model.dynamics.factors == 1
+    space, has_one_factor = model.dynamics.space, model.dynamics.factors == 1
+    states = space.read(state)
+    columns = [*range(model.dynamics.factors), "time", "right", "rating", "side"]
+    if not book.claims.timeline.last_choices().any() or is_certain(book.claims, states):
+        return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
     settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO)
     try:
-        boundary = boundary_of(book.claims, space.read(state), settings)
+        induction = pose_induction(book.claims, states, settings)
+        assessment = solve_induction(book.claims, induction, settings).assessment
+        if not assessment.met:
+            raise Breakdown(assessment.obstacle)
     except Breakdown as breakdown:
         raise ConvergenceError(f"the exercise boundary could not be found: {breakdown}") from None
-    rights = np.array([book.structures[0].name_of_right(sign) for sign in boundary.signs], str)
-    ratings = np.array(book.ratings or [""])[boundary.chain_states]
-    frame = pd.DataFrame(space.change.state(boundary.states))
-    sides = np.where(boundary.rising, "above", "below") if has_one_factor else ""
-    return frame.assign(time=boundary.times, right=rights, rating=ratings, side=sides)
+
+    rows = []
+    ratings = model.dynamics.chain.ratings if model.dynamics.chain else [""]
+    for date, kinks in assessment.approximation.kinks:
+        points = _states_of(kinks, assessment.approximation.basis)
+        likely = np.flatnonzero(_hitting_exponents(points, induction.analysis) < _LIKELY_EXPONENT)
+        points = space.change.state(points if induction.rotation is None else induction.rotation.back(points))
+        for kink in likely.tolist():
+            right = book.structures[0].name_of_right(date.choices[kinks.choices[kink]].sign)
+            rating = ratings[kinks.chain_states[kink]]
+            side = "above" if kinks.slopes[0, kink] > 0 else "below"
+            rows.append([*points[kink], date.time, right, rating, side if has_one_factor else ""])
+    return pd.DataFrame(rows or np.zeros((0, len(columns))), columns=columns)
+
+
+def _states_of(kinks: Kinks, basis: Basis) -> Array:
+    """Return the kinks in the factors of the induction, with a row for each."""
+    assert isinstance(basis, Grid)
+    return np.transpose([line.coordinate.state(u) for line, u in zip(basis.lines, kinks.u, strict=True)])
+
+
+def _hitting_exponents(points: Array, analysis: Analysis) -> Array:
+    exponents = np.zeros(len(points))
+    for truncation, gaussian, x in zip(analysis.truncations, analysis.bond_ranges, points.T, strict=True):
+        local = LocalCoefficients(truncation, _LIKELY_EXPONENT, gaussian)
+        exponents += local.hitting_exponent(truncation.coordinate.of(x))
+    return exponents

@@ -49,7 +49,7 @@ class _Legs(Issuer):
             raise ValueError(f"times must be above 0 for {quantity}, got 0")
 
     def at(self, times: Array, settings: Settings, paid_at_default: bool = False) -> Estimate:
-        """Axes (point, time, rating, alive or defaulted), discounted by the factors' rate but not by the curve."""
+        """Return values as (point, time, rating, alive or defaulted), discounted by the factors' rate alone."""
         dynamics = self.dynamics.stopped_in(~self.alive) if paid_at_default else self.dynamics
         paid_in_rating = np.array([self.alive, ~self.alive], float).T
         expectation = Expectation(dynamics, ONE, times, paid_in_rating)
@@ -68,7 +68,7 @@ def default_probability(
     tol: float = 1e-9,
     gradient: bool = False,
 ) -> Result:
-    """The chance of default within `times` years, with shape `states + times + (rating,)`.
+    """Return the chance of default within `times` years, with shape `states + times + (rating,)`.
 
     The last axis has every rating but default. Unless `default` names it, that is the absorbing rating with a label
     such as "D" or "Default", or else the last.
@@ -94,7 +94,7 @@ def risky_bond_price(
     tol: float = 1e-9,
     gradient: bool = False,
 ) -> Result:
-    """The price of a zero of face 1 that pays `recovery` at maturity if it has defaulted.
+    """Return the price of a zero of face 1 that pays `recovery` at maturity if it has defaulted.
 
     rate: a `Curve`, a flat continuously compounded rate in decimals, or an expression in the factors'
         states. If left out, it is the factors' own rate, with a warning if they are a named short-rate model.
@@ -123,7 +123,7 @@ def credit_spread(
     tol: float = 1e-9,
     gradient: bool = False,
 ) -> Result:
-    """The yield of `risky_bond_price` over the riskless one: continuously compounded, in decimals a year.
+    """Return the yield of `risky_bond_price` over the riskless one: continuously compounded, in decimals a year.
 
     The arguments and the shape are the same. A rate that does not depend on the factors cancels, and
     may be left out.
@@ -141,7 +141,7 @@ def spreads_by_rating(
     default: str | None,
     settings: Settings,
 ) -> Result:
-    """`credit_spread`, for a caller that has its own settings."""
+    """Return `credit_spread`, for a caller that has its own settings."""
     legs = _Legs(model, state, times, rate, default)
     legs.require_positive_times("a spread")
     loss = 1 - checks.number("recovery", recovery, 0.0, 1.0)
@@ -170,7 +170,7 @@ def cds_spread(
     tol: float = 1e-9,
     gradient: bool = False,
 ) -> Result:
-    """The par premium of a credit default swap that ends at `times`, in decimals a year.
+    """Return the par premium of a credit default swap that ends at `times`, in decimals a year.
 
     Protection pays `1 - recovery` at the moment of default. Premiums are paid `frequency` times a year
     in arrears, counted back from the end; with `accrual`, the part of a period before default is paid too.
@@ -184,7 +184,7 @@ def cds_spread(
     swaps = DefaultSwaps(legs.maturities, frequency, accrual, legs.curve, model.dynamics.breaks)
 
     def premiums(weights: Weights, both: Estimate) -> Estimate:
-        """Axes (point, rating, swap)."""
+        """Return the par premiums, with axes (point, rating, swap)."""
         alive = both[..., _ALIVE].swapaxes(1, 2)
         defaulted = both[..., _DEFAULTED].swapaxes(1, 2)
         protection = (defaulted @ weights.protection) * loss

@@ -45,7 +45,7 @@ class DefaultSwaps:
         self._knots = knots[np.diff(knots, prepend=-1.0) > _SAME_KNOT * knots]
 
     def weights(self, nodes: int) -> Weights:
-        """At the knots, and then at this many Gauss nodes between each two.
+        """Return the weights at the knots, and then at this many Gauss nodes between each two.
 
         Integrals against the law of default are taken by parts, so that the law is needed and not its density.
         """
@@ -72,7 +72,7 @@ class DefaultSwaps:
 
 
 def _gauss_rule(knots: Array, nodes: int) -> tuple[Array, Array]:
-    """The times of a rule on each interval, and the length that each stands for."""
+    """Return the times of a rule on each interval, and the length that each stands for."""
     points, shares = np.polynomial.legendre.leggauss(nodes)
     halves = np.diff(knots)[:, None] / 2
     times = knots[:-1, None] + halves * (points + 1)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..models import Model, RatingModel, require_rate, require_ratings
-from ..solver import Payoffs, Result, Solution, check_settings, solve_at, solve_between
+from ..models import Model, Payoffs, RatingModel, require_rate, require_ratings
+from ..solver import Result, Solution, check_settings, solve_at, solve_between
 
 
 def bond_price(
@@ -21,7 +21,7 @@ def bond_price(
     center: ArrayLike | None = None,
     gradient: bool = False,
 ) -> Result:
-    """The price `E[exp(-∫r ds)]` of a zero-coupon bond of face 1, with shape `states + times`.
+    """Return the price `E[exp(-∫r ds)]` of a zero-coupon bond of face 1, with shape `states + times`.
 
     state: any array of states, in decimals for rates. With several factors the last axis is the factor.
     times: maturities in years from today, of any shape and in any order.
@@ -29,7 +29,7 @@ def bond_price(
         its short rate: `state_for_rate` converts one to the other.
     tol: the error allowed, or `ConvergenceError` is raised. It is relative for values above 1.
     order: use exactly this approximation and ignore `tol`: `order` functions of one factor, total
-        degree below `order` for several, or `order` points along each, between any two joints.
+        degree below `order` for several, or `order` points along each, on every element of a mesh.
     basis: "taylor", "section", "hermite", "chebyshev", "legendre" or "auto", which with `order` means "taylor".
     center: the state about which Taylor expands, in place of the mean.
     gradient: also give `.gradient` and `.state_gradient`.
@@ -76,7 +76,7 @@ def migration_matrix(
     center: ArrayLike | None = None,
     gradient: bool = False,
 ) -> Result:
-    """Probabilities of each rating after `times` years, with shape `states + times + (from, to)`.
+    """Return probabilities of each rating after `times` years, with shape `states + times + (from, to)`.
 
     Nothing is discounted, whatever the factors' rate. The other arguments are those of `bond_price`.
     """

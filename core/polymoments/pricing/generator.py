@@ -19,7 +19,7 @@ _ANY_ORDER = 10**9
 
 @np.errstate(all="ignore")
 def generator_matrix(model: Model, order: int, *, basis: str = "taylor", center: ArrayLike | None = None) -> Array:
-    """The dense matrix `A_k`, per year. Column j holds the projected generator applied to basis function j.
+    """Return the dense matrix `A_k`, per year. Column j holds the projected generator applied to basis function j.
 
     "taylor" is in powers of `x - center`, and "section" in powers of `x`, by total degree; for
     Black-Karasinski `x` is `ln r`. With ratings, the rating index runs fastest. "hermite" and

@@ -49,12 +49,14 @@ def bond_option(
     basis: str = "auto",
     gradient: bool = False,
 ) -> Result:
-    """A European "call" or "put" on a bond of face 1, in a model of one factor or two. It has the shape of `state`.
+    """Return a European "call" or "put" on a bond of face 1, in a model of one factor or two.
+
+    It has the shape of `state`.
 
     expiry, maturity: in years from now.
     strike: paid at expiry, for the face and all coupons after expiry.
     coupons: amounts by time in years. A payer swaption is a put with strike 1.
-    order: the points on each piece of the "legendre" basis, which is always used. At most 90 are taken.
+    order: the points on each element of the "legendre" basis, which is always used. At most 90 are taken.
     The other arguments are those of `bond_price`.
     """
     require_rate(model, "bond_option")
@@ -92,7 +94,7 @@ def cash_flows(
     kind: str,
     coupons: Mapping[float, float] | None,
 ) -> tuple[Array, Array]:
-    """Dates and amounts of what exercise brings. For a call: minus the strike at expiry, then each payment."""
+    """Return the dates and amounts that exercise brings. For a call: minus the strike at expiry, then each payment."""
     expiry = checks.number("expiry", expiry, 0.0, checks.MAX_TIME)
     maturity = checks.number("maturity, which cannot precede expiry,", maturity, expiry, checks.MAX_TIME)
     flows = [(expiry, -checks.number("strike", strike, 0.0)), (maturity, 1.0)]

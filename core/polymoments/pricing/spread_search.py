@@ -48,7 +48,7 @@ def option_adjusted_spread(
     rate: Rate = None,
     default: str | None = None,
 ) -> Result:
-    """The `spread` that gives the bond this `price`, which is for a face of 1 and includes any accrued interest.
+    """Return the `spread` that gives the bond this `price`, which is for a face of 1 and includes any accrued interest.
 
     It is continuously compounded, in decimals a year, and `tol` is its own. The shape is that of the bond's price in
     `polymoments.price`, as are the other arguments. `price` is one number, or has that shape too.
@@ -108,7 +108,7 @@ def _targets(price: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 
 def _search(pricer: Pricer, target: float, tol: float) -> tuple[float, float]:
-    """The spread and its error, which is infinite unless two prices have been seen to enclose the target."""
+    """Return the spread and its error, which is infinite unless two prices have been seen to enclose the target."""
     spread = _rough_spread(pricer, target)
     step = math.copysign(_SLOPE_STEP, -spread)
     value, _ = pricer(spread, _ROUGH_TOL)
@@ -135,7 +135,7 @@ def _rough_spread(pricer: Pricer, target: float) -> float:
     from scipy.optimize import brentq
 
     def surplus(spread: float) -> float:
-        """The log of a price is nearly linear in the spread."""
+        """Return the log of the price over the target, which is nearly linear in the spread."""
         value, _ = pricer(spread, _ROUGH_TOL)
         return math.log(max(value, TINY) / target)
 

@@ -10,13 +10,12 @@
 """
 
 from .answering import Attempt, answer, checked, without_advice
-from .boundaries import boundary_of
+from .certain import is_certain
 from .checking import Axes, Settings, check_axes, check_settings
 from .claims import Claims
 from .expectations import estimate_at
-from .inductions import claims_at
+from .inductions import claims_at, pose_induction, solve_induction
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
-from .payoffs import Payoffs
 from .posing import ONE, Expectation
 from .result import Labels, Result, columns_of
 from .solution import Solution
@@ -25,6 +24,7 @@ from .usual import usual_analysis
 
 __all__ = [
     "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Claims", "Expectation", "Labels", "Limits",
-    "Payoffs", "Result", "Settings", "Solution", "answer", "boundary_of", "check_axes", "check_settings", "checked",
-    "claims_at", "columns_of", "estimate_at", "solve_at", "solve_between", "usual_analysis", "without_advice",
+    "Result", "Settings", "Solution", "answer", "check_axes", "check_settings", "checked", "claims_at", "columns_of",
+    "estimate_at", "is_certain", "pose_induction", "solve_at", "solve_between", "solve_induction", "usual_analysis",
+    "without_advice",
 ]  # fmt: skip

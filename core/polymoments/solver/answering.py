@@ -47,7 +47,7 @@ _advising = ContextVar("advising", default=True)
 
 @contextlib.contextmanager
 def without_advice() -> Iterator[None]:
-    """For solves whose settings the user did not choose, and so cannot change."""
+    """Leave the advice out of refusals, for solves whose settings the user did not choose."""
     token = _advising.set(False)
     try:
         yield
@@ -56,7 +56,7 @@ def without_advice() -> Iterator[None]:
 
 
 def answer(attempt: Attempt, settings: Settings, layout: Layout, limits: Limits) -> Result:
-    """`conclude`, for the calls that return a `Result`."""
+    """Return the `Result` of an attempt, or raise `ConvergenceError`."""
 
     def package(estimate: Estimate) -> Result:
         return result_of(estimate, layout, attempt if settings.order else None)
@@ -70,7 +70,7 @@ def checked(attempt: Attempt, settings: Settings) -> Estimate:
 
 
 def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Callable[[Estimate], Answer]) -> Answer:
-    """The packaged answer. If the tolerance is not met, the best attempt is packaged into a `ConvergenceError`."""
+    """Return the packaged answer. If the tolerance is not met, package the best attempt into a `ConvergenceError`."""
     if settings.order:
         estimate = _at_order(attempt, settings)
         _warn_if_impossible(estimate.value, limits, settings)
@@ -81,7 +81,7 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
     if excess > 1:
         best = package(estimate)
         message = _refusal(estimate, excess, settings)
-        if _advising.get() and budget.left > -_ADVICE_BUDGET:  # a call that is far overdrawn has no time for it
+        if _advising.get() and budget.left > -_ADVICE_BUDGET:  # a call far past its budget has no time for it
             message += _advice(attempt, excess * settings.tol, settings)
         raise ConvergenceError(message, best)
     estimate.value = limits.clip(estimate.value)
@@ -97,7 +97,7 @@ def _budget() -> float:
 
 
 def result_of(estimate: Estimate, layout: Layout, measure_with: Attempt | None) -> Result:
-    """The error of a fixed order takes a converged solve, so it is measured only when it is read."""
+    """Return the `Result`. The error of a fixed order takes a converged solve, so it is measured when it is read."""
     if measure_with is None:
         return Result(estimate, layout)
     return Result(estimate, layout, lambda: _measured_error(measure_with, estimate.value))
@@ -105,7 +105,7 @@ def result_of(estimate: Estimate, layout: Layout, measure_with: Attempt | None) 
 
 @np.errstate(all="ignore")
 def _to_tolerance(attempt: Attempt, settings: Settings) -> tuple[Estimate, float]:
-    """The best estimate, and its worst error over what `settings.tol` allows."""
+    """Return the best estimate, and its worst error over what `settings.tol` allows."""
     tried: list[tuple[Estimate, float]] = []
     inner = settings
     for _ in range(_ATTEMPTS):
@@ -138,7 +138,7 @@ def _refusal(best: Estimate, excess: float, settings: Settings) -> str:
 
 
 def _advice(attempt: Attempt, reached: float, settings: Settings) -> str:
-    """Only what has been tried, and has worked."""
+    """Return advice for a refusal, but only what has been tried and has worked."""
     if settings.basis != "auto" and _works(attempt, settings._replace(basis="auto", center=None)):
         if settings.center is None:
             return ". To go on, use basis='auto'"
@@ -152,7 +152,7 @@ def _advice(attempt: Attempt, reached: float, settings: Settings) -> str:
 
 
 def _works(attempt: Attempt, settings: Settings) -> bool:
-    """If nothing is declined within a small budget, the same call takes the same steps within the full one."""
+    """Return whether settings succeed within a small budget, and so will take the same steps within the full one."""
     with work.limited(_ADVICE_BUDGET, strict=True) as budget:
         try:
             _, excess = _to_tolerance(attempt, settings)
@@ -182,7 +182,7 @@ def _warn_if_impossible(values: Array, limits: Limits, settings: Settings) -> No
 
 @np.errstate(all="ignore")
 def _measured_error(attempt: Attempt, values: Array) -> Array:
-    """The distance from a converged answer, plus that answer's own error."""
+    """Return the distance from a converged answer, plus that answer's own error."""
     for tol in _MEASURING_TOLS:
         try:
             with work.limited(_budget()):

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..accuracy import Analysis, Estimate
 from ..arrays import EPS
-from ..engine import apply_events
+from ..engine import apply_events, cash_flow_bounds
 from ..models import States
-from .cash_flow_bounds import cash_flow_bounds
 from .checking import Settings
 from .claims import Claims
 from .expectations import estimate_at
@@ -22,7 +21,7 @@ _NOISE_EXPONENT = 30.0
 
 
 def is_certain(claims: Claims, states: States) -> bool:
-    """With no noise before the last choice there is nothing to smooth a kink, and nothing to be unsure of."""
+    """Return whether every choice is known today, because there is no noise before the last."""
     dynamics = claims.dynamics
     if dynamics.chain is not None:
         return False
@@ -38,7 +37,7 @@ def is_certain(claims: Claims, states: States) -> bool:
 
 
 def from_bond_prices(claims: Claims, states: States, settings: Settings) -> Estimate:
-    """The same events on today's values, where each choice is known."""
+    """Return the claims' values by following the same events on today's bond prices, where each choice is known."""
     timeline = claims.timeline
     dates = timeline.dates()
     times = np.array([date.time for date in dates])

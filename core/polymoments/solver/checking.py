@@ -81,11 +81,11 @@ class Axes(NamedTuple):
     dynamics: Dynamics
 
     def timeless(self, *further: Labels) -> Layout:
-        """That of a result with these axes after its states, for a call that was given one time and shows none."""
+        """Return the layout with these axes after the states, for a call that was given one time and shows none."""
         return Layout(self.shape + axis_sizes(further), [self.state_labels, *further], self.dynamics.params)
 
     def layout(self, *further: Labels) -> Layout:
-        """That of a result with these axes after its states and times."""
+        """Return the layout with these axes after the states and times."""
         labels = [self.state_labels, {"time": self.times}, *further]
         return Layout(self.shape + axis_sizes(further), labels, self.dynamics.params)
 
@@ -101,7 +101,7 @@ def check_axes(dynamics: Dynamics, state: ArrayLike, times: ArrayLike) -> Axes:
 
 
 def check_range(dynamics: Dynamics, states: tuple[ArrayLike, ArrayLike]) -> Box:
-    """The box between two states. One number stands for all factors."""
+    """Return the box between two states. One number stands for all factors."""
     ends = checks.floats("states", states)
     factors = dynamics.factors
     if ends.shape not in ((2,), (2, factors)) or (ends[0] > ends[1]).any():

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..accuracy import Controller, Estimate
 from ..arrays import Array
-from ..engine import Function, Problem, Term, Timeline
+from ..engine import Function, Problem, Term, Timeline, cash_flow_bounds
 from ..market import Curve, forward_rates
 from ..models import Dynamics
-from .cash_flow_bounds import cash_flow_bounds
 from .checking import Settings
 from .expectations import shift_factors
 
@@ -41,7 +40,7 @@ class Claims(NamedTuple):
         return settings._replace(tol=tol, controller=Controller())
 
     def discounts(self, times: Array, settings: Settings) -> Estimate:
-        """Return what the curve, the spread and any fitted shift multiply each date's cash by. That changes no choice."""
+        """Return what the curve, the spread and any fitted shift multiply each date's cash by."""
         exact = np.zeros(len(times))
         if self.dynamics.chain is not None:
             return Estimate(np.ones(len(times)), exact)
@@ -53,7 +52,7 @@ class Claims(NamedTuple):
         return shift_factors(self.dynamics, times, self.for_each_payment(settings, times)) * known
 
     def discounted_while_live(self, problem: Problem) -> Problem:
-        """Cash for a chain's stopping is due at no set date, so the curve and the spread must be in the generator."""
+        """Return the problem with the curve and spread in its generator, as cash for a default has no set date."""
         pillars = self.curve.times[:-1]
         ends = np.union1d(pillars[pillars < problem.horizon], [period.end for period in problem.periods])
         rates = forward_rates(self.curve, np.minimum(ends, problem.horizon)) + self.spread

@@ -10,7 +10,6 @@ import numpy as np
 
 from .. import checks
 from ..accuracy import (
-    ONE_DEVIATION,
     Analysis,
     Assessment,
     Box,
@@ -19,7 +18,7 @@ from ..accuracy import (
     Plan,
     Probes,
     Rotation,
-    chebyshev_grid,
+    chebyshev_family,
     expectation_plans,
     family,
     rotation_for,
@@ -51,7 +50,7 @@ _RATE_EXPONENT = 20.0
 
 
 def estimate_at(expectation: Expectation, states: States, settings: Settings, splits: int = 0) -> Estimate:
-    """Return the values with the axes (point, time, chain state, column), in parts if one basis cannot serve them all."""
+    """Return the values with the axes (point, time, chain state, column), in parts if one basis cannot serve all."""
     dynamics = expectation.dynamics
     shape = (len(states.points), *expectation.shape)
     checks.output_size(math.prod(shape) * (1 + derivative_count(dynamics, settings)))
@@ -105,8 +104,8 @@ def _surface(expectation: Expectation, analysis: Analysis, rotation: Rotation | 
         if settings.order:
             basis = family(analysis, settings.basis, settings.center)(settings.order)
         else:  # nothing is read from the engine, so its smallest grid will do
-            basis = chebyshev_grid(analysis.truncations, 2, ONE_DEVIATION, enveloped=False)
-        surface = Surface.unmeasured(expectation, problem, approximate(problem, basis, settings.directions(problem)))
+            basis = chebyshev_family(analysis, analysis.coordinates[0])(2)
+        surface = Surface(expectation, problem, Assessment(approximate(problem, basis, settings.directions(problem))))
     else:
         goal = goal_for(expectation, analysis, settings.tol)
         job = Job(functools.partial(_run, problem), Probes(analysis), goal, settings.parameters(problem))
@@ -142,7 +141,7 @@ def _refined(analysis: Analysis, job: Job, settings: Settings) -> Assessment:
 
 
 def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estimate:
-    """Discounting by the model's shift alone: its curve over the price without the shift."""
+    """Return the discount factors of the model's shift alone: its curve over the price without the shift."""
     assert dynamics.shift is not None
     if dynamics.start:
         from_today = shift_factors(dynamics.seen_from(0.0), dynamics.start + np.append(0.0, times), settings)

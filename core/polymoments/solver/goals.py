@@ -18,7 +18,7 @@ _FURTHER_SHARE = 0.1
 
 
 def goal_for(expectation: Expectation, analysis: Analysis, tol: float) -> Goal:
-    """Prices and probabilities are judged absolutely, and other payoffs by their usual size."""
+    """Return the goal. Prices and probabilities are judged absolutely, and other payoffs by their usual size."""
     if expectation.payoffs is ONE:
         return Goal(tol)
     sizes = _sizes(analysis, ONE_DEVIATION)

@@ -20,20 +20,20 @@ from ..accuracy import (
     InductionMeshes,
     Job,
     MeshFamily,
+    MeshPlan,
     Plan,
     Probes,
     Rotation,
     bond_slopes,
     induction_plans,
-    plans_up_to,
+    orders_down_from,
     rotation_for,
     with_likely_cause,
 )
 from ..arrays import Array
-from ..engine import Approximation, Problem, Timeline, induct, work
+from ..engine import Approximation, Problem, Timeline, cash_flow_bounds, induct, work
 from ..errors import Breakdown
 from ..models import Dynamics, States
-from .cash_flow_bounds import cash_flow_bounds
 from .certain import from_bond_prices, is_certain
 from .checking import Settings
 from .claims import Claims
@@ -116,7 +116,7 @@ def claims_at(claims: Claims, states: States, settings: Settings, splits: int = 
 
 
 def pose_induction(claims: Claims, states: States, settings: Settings) -> Induction:
-    """Put the claims into the engine's terms. This solves for bond prices, if there is a shift or rates can be negative."""
+    """Put the claims into the engine's terms. A shift or negative rates each take a solve for bond prices."""
     dynamics, timeline = claims.dynamics, claims.timeline
     if dynamics.factors > 2:
         raise ValueError(f"options and rated bonds take one factor or two, and the model has {dynamics.factors}")
@@ -156,11 +156,11 @@ def solve_induction(claims: Claims, induction: Induction, settings: Settings) ->
     analysis, problem = induction.analysis, induction.problem
     plans = induction_plans(analysis, induction.timeline, induction.slopes)
     first = next(plans)
+    assert isinstance(first.family, MeshFamily)
     if settings.order:
-        approximation = _at_order(induction, first, settings.order, settings.directions(problem))
-        assessment, probes = Assessment(approximation, np.zeros(1)), None
+        approximation = _at_order(induction, first.family.mesh, settings.order, settings.directions(problem))
+        assessment, probes = Assessment(approximation), None
     else:
-        assert isinstance(first.family, MeshFamily)
         probes = Probes(analysis, first.family.mesh.stages[-1].factors)
         goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if claims.dynamics.shift else 1.0))
         job = Job(functools.partial(run_induction, induction), probes, goal, settings.parameters(problem))
@@ -169,7 +169,7 @@ def solve_induction(claims: Claims, induction: Induction, settings: Settings) ->
 
 
 def run_induction(induction: Induction, plan: Plan, order: int, directions: Array | None) -> Approximation:
-    """Run one order of a plan. Its columns are the claims without today's choices, and then the gain of each of those."""
+    """Run one order of a plan. The columns are the claims without today's choices, then the gain of each of those."""
     assert isinstance(plan.family, MeshFamily)
     builder = plan.family.builder(order)
     discounts = induction.discounts
@@ -187,12 +187,13 @@ def run_induction(induction: Induction, plan: Plan, order: int, directions: Arra
     return approximation
 
 
-def _at_order(induction: Induction, plan: Plan, order: int, directions: Array | None) -> Approximation:
-    *tries, last_try = plans_up_to(plan, order)
-    for fixed in tries:
-        with contextlib.suppress(Breakdown):
-            return run_induction(induction, fixed, fixed.orders[0], directions)
-    return run_induction(induction, last_try, last_try.orders[0], directions)
+def _at_order(induction: Induction, mesh: MeshPlan, order: int, directions: Array | None) -> Approximation:
+    for points in orders_down_from(order):
+        try:
+            return run_induction(induction, Plan(MeshFamily(mesh, points), [points]), points, directions)
+        except Breakdown as breakdown:
+            failure = breakdown
+    raise failure
 
 
 def _read(induction: Induction, surface: Surface, states: States, settings: Settings) -> Estimate:

@@ -27,13 +27,13 @@ class Limits(NamedTuple):
     greatest: Callable[[], float]
 
     def clip(self, values: Array) -> Array:
-        """Moving a value back within its limits can only bring it nearer the truth."""
+        """Return the values moved back within their limits, which can only bring them nearer the truth."""
         if not values.size or (values.min() >= self.least and values.max() <= 1):
             return values
         return np.clip(values, self.least, self.greatest())
 
     def impossible(self, values: Array) -> float | None:
-        """A value that is clearly outside, or not finite, if there is one."""
+        """Return a value that is clearly outside, or not finite, if there is one."""
         if not values.size:
             return None
         low, high = float(values.min()), float(values.max())

@@ -11,8 +11,7 @@ from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import NO_CHAIN, Period, Problem
 from ..expressions import compiled
-from ..models import Dynamics, Slot
-from .payoffs import Payoff, Payoffs, read_payoffs
+from ..models import Dynamics, Payoff, Payoffs, Slot, read_payoffs
 from .result import Labels
 
 # The payoff of a bond, and of a probability.
@@ -36,12 +35,12 @@ class Expectation(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """That of the values at one point."""
+        """The shape of the values at one point."""
         chain_states, choices = self.chain_payoffs.shape
         return len(self.times), chain_states, len(self.payoffs) * choices
 
     def problem(self, gradient: bool = False) -> Problem:
-        """For a gradient, it comes with a bumped copy for each parameter."""
+        """Return the engine's problem. For a gradient, it comes with a bumped copy for each parameter."""
         periods = self.dynamics.periods(max(self.times.tolist(), default=0.0))
         problem = self._variant(periods, None)
         if gradient:
@@ -50,13 +49,13 @@ class Expectation(NamedTuple):
         return problem
 
     def by_payoff(self, values: Array) -> Array:
-        """Values with the axes (point, time, payoff, chain state, choice), the order that results have."""
+        """Return the values with the axes (point, time, payoff, chain state, choice), the order that results have."""
         points, times, chain_states, _ = values.shape
         choices = self.chain_payoffs.shape[1]
         return values.reshape(points, times, chain_states, len(self.payoffs), choices).swapaxes(2, 3)
 
     def arranged(self, estimate: Estimate) -> Estimate:
-        """The same for an estimate. With one payoff or no chain, the order is already right."""
+        """Return an estimate with its axes in the order that results have, as `by_payoff` does for values."""
         if self.dynamics.chain is None or len(self.payoffs) == 1:
             return estimate
         moved = estimate.linear(self.by_payoff)
@@ -76,7 +75,7 @@ class Expectation(NamedTuple):
 
 
 def pose(dynamics: Dynamics, payoff: Payoffs, times: Array, discount: bool) -> Expectation:
-    """With a chain, the payoff is paid in each rating in turn."""
+    """Return the expectation of a user's payoff. With a chain, it is paid in each rating in turn."""
     payoffs, names = _read(dynamics, payoff)
     labels: list[Labels] = []
     if names:
@@ -91,7 +90,7 @@ def pose(dynamics: Dynamics, payoff: Payoffs, times: Array, discount: bool) -> E
 
 
 def _read(dynamics: Dynamics, payoff: Payoffs) -> tuple[Sequence[Payoff], list[str] | None]:
-    """A payoff of 1, however it is written, becomes `ONE`: its values have limits, and are judged absolutely."""
+    """Return the payoffs and their labels. A payoff of 1, however written, becomes `ONE`, whose values have limits."""
     if type(payoff) is int and payoff == 1:
         return ONE, None
     payoffs, names = read_payoffs(dynamics, payoff)

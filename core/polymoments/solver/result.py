@@ -61,13 +61,13 @@ class Result:
         return np.reshape(self._find_error(), np.shape(self.value))[()]
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each value: its state, time and other labels, then `value`, `error` and any gradient."""
+        """Return one row for each value: its state, time and other labels, then `value`, `error` and any gradient."""
         import pandas as pd
 
         return pd.concat([pd.Series(column, name=name) for name, column in columns_of(self)], axis=1)
 
     def __getstate__(self) -> dict[str, object]:
-        """A function cannot be pickled, so the error is worked out now."""
+        """Return the state for pickling. A function cannot be pickled, so the error is worked out now."""
         return self.__dict__ | {"error": self.error, "_find_error": None}
 
     def __repr__(self) -> str:
@@ -76,7 +76,7 @@ class Result:
 
 
 def columns_of(result: Result) -> list[tuple[str, Array]]:
-    """Those of `to_frame`, with their names."""
+    """Return the columns of `to_frame`, with their names."""
     sizes = axis_sizes(result._labels)
     positions = np.indices(sizes).reshape(len(sizes), -1)
     columns = []
@@ -92,7 +92,7 @@ def columns_of(result: Result) -> list[tuple[str, Array]]:
 
 
 def _gradients(slopes: Array, layout: Layout) -> tuple[dict[str, Array], Array]:
-    """Deal the slopes out to the parameters. Those that are left are the states'."""
+    """Return the slopes by parameter, and then those that are left, which are the states'."""
     left = np.moveaxis(slopes.reshape(len(slopes), *layout.shape), 0, -1)
     by_name = {}
     for name, value in layout.params.items():

@@ -57,7 +57,7 @@ class Solution:
         return self._expectation.by_payoff(values).reshape(shape)[()]
 
     def at(self, states: ArrayLike) -> Result:
-        """The same values as a `Result`, with their errors, and gradients if `solve` was asked for them."""
+        """Return the values as a `Result`, with their errors, and gradients if `solve` was asked for them."""
         expectation = self._expectation
         axes = check_axes(expectation.dynamics, states, expectation.times.reshape(self._time_shape))
         self._require_answerable(axes.states)

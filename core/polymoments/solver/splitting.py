@@ -74,7 +74,7 @@ def crowded_axis(analysis: Analysis) -> int | None:
 
 
 def axis_to_split(times: Array, states: States, splits: int) -> int | None:
-    """Return the axis to split after a failure, which is the times and the states by turns, or None if neither can be."""
+    """Return the axis to split after a failure, the times and the states by turns, or None if neither can be."""
     times_differ = np.ptp(np.log(times[times > 0])) > math.log(_SIMILAR_TIMES)
     if times_differ and (splits % 2 == 0 or states.box.is_point):
         return TIMES

@@ -6,12 +6,11 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..accuracy import Estimate
-from ..models import Model
+from ..models import Model, Payoffs
 from .answering import answer, conclude
 from .checking import Settings, check_axes, check_range
 from .expectations import estimate_at, surface_over
 from .limits import limits_of
-from .payoffs import Payoffs
 from .posing import pose
 from .result import Result
 from .solution import Solution
@@ -31,7 +30,7 @@ def solve_at(
     settings: Settings,
     start: float = 0.0,
 ) -> Result:
-    """The expectation at these states and times, given the states at `start`."""
+    """Return the expectation at these states and times, given the states at `start`."""
     axes = check_axes(model.dynamics, state, times)
     if start and axes.times.min(initial=start) < start:
         raise ValueError(f"times count from today, so none can be before start={start:g}; got {axes.times.min():g}")
@@ -51,7 +50,7 @@ def solve_between(
     discount: bool,
     settings: Settings,
 ) -> Solution:
-    """The expectation as a function on the states from `states[0]` to `states[1]`, or else on the usual ones."""
+    """Return the expectation as a function on the states from `states[0]` to `states[1]`, or else on the usual ones."""
     times = checks.times(times)
     if not times.size:
         raise ValueError("times must have at least one entry for solve, got none")

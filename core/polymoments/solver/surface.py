@@ -36,11 +36,6 @@ class Surface:
     shift: Estimate | None = None  # discounting by a fitted shift, for each time
     rotation: Rotation | None = None  # from the model's factors to those of the assessment and the probes
 
-    @classmethod
-    def unmeasured(cls, expectation: Expectation, problem: Problem, approximation: Approximation) -> Surface:
-        """Return the surface of a single order, whose error is not known."""
-        return cls(expectation, problem, Assessment(approximation, np.zeros(1)))
-
     def __post_init__(self) -> None:
         times = self.expectation.times
         self._today = None if times.all() else times == 0
@@ -52,7 +47,7 @@ class Surface:
         return values
 
     def estimate(self, points: Array, gradient: bool) -> Estimate:
-        """`values` with their errors, and with their derivatives if asked."""
+        """Return the values with their errors, and with their derivatives if asked."""
         values = self._unshifted(points)
         error = self._error(points, values)
         slopes = self._slopes(points) if gradient else None
@@ -64,7 +59,7 @@ class Surface:
         return estimate
 
     def narrowed(self, box: Box) -> Surface:
-        """The same values on the box alone, where far fewer points carry them and evaluation is quicker."""
+        """Return the same values on the box alone, where far fewer points carry them and evaluation is quicker."""
         approximation = self.assessment.approximation
         basis = approximation.basis
         if not isinstance(basis, Grid) or len(basis.lines) > 1 or box.is_point:
@@ -103,7 +98,7 @@ class Surface:
         return error
 
     def _slopes(self, points: Array) -> Array:
-        """Derivatives in the parameters, then in the states."""
+        """Return the derivatives in the parameters, then in the states."""
         approximation = self.assessment.approximation
         parameters = len(self.problem.bumped)
         factors = points.shape[1]
@@ -123,7 +118,7 @@ class Surface:
 
 
 def _payoff(problem: Problem, points: Array) -> Array:
-    """The values at time 0, with one entry on the time axis."""
+    """Return the values at time 0, with one entry on the time axis."""
     values = np.array([payoff.on(list(points.T)) for payoff in problem.payoffs]).T
     chain = problem.chain_payoffs
     with_chain = values[:, None, :, None] * chain[:, None, :]

@@ -19,7 +19,7 @@ _FROM_EDGE = 0.05
 
 
 def usual_analysis(dynamics: Dynamics) -> Analysis:
-    """That of a long bond, from where the drift vanishes, or else from a point inside the domain."""
+    """Return the analysis of a long bond, from where the drift vanishes, or else from a point inside the domain."""
     guess = [_inside(domain) for domain in dynamics.space.domain]
     undiscounted = Expectation(dynamics.undiscounted(), ONE, _HORIZON).problem()
     state = equilibrium(undiscounted, dynamics.region(Box(guess, guess)))
@@ -28,7 +28,7 @@ def usual_analysis(dynamics: Dynamics) -> Analysis:
 
 @np.errstate(all="ignore")
 def usual_box(dynamics: Dynamics) -> Box:
-    """The states within about four standard deviations."""
+    """Return the states within about four standard deviations."""
     try:
         return usual_analysis(dynamics.undiscounted()).box(FOUR_DEVIATIONS)
     except Breakdown as breakdown:

@@ -70,14 +70,14 @@ class GramCharlier:
         return density
 
     def _standard(self, z: Array) -> Array:
-        """The density of z."""
+        """Return the density of z."""
         z = np.clip(z, -_UNDERFLOW, _UNDERFLOW)
         return self.mass * np.exp(-z * z / 2) / math.sqrt(2 * math.pi) * hermite_e.hermeval(z, self.coefficients)
 
 
 @without_advice()
 def gram_charlier(model: Model, state: float, time: float, terms: int = 6, *, discount: bool = False) -> GramCharlier:
-    """The density of a one-factor model's state after `time` years, matching its first `terms` moments.
+    """Return the density of a one-factor model's state after `time` years, matching its first `terms` moments.
 
     With `discount` it is the density of state prices. `AccuracyWarning` says when the series has
     stopped converging, or has over 0.1% of its mass below 0.
@@ -114,7 +114,7 @@ def gram_charlier(model: Model, state: float, time: float, terms: int = 6, *, di
 
 
 def _hermite_coefficients(central: Array, std: float) -> tuple[Array, Array]:
-    """`E[He_n(z)] / n!` from the central moments 0 and up, and the size of each term in the Gaussian's norm."""
+    """Return `E[He_n(z)] / n!` from the central moments 0 and up, and the size of each term in the Gaussian's norm."""
     degrees = np.arange(len(central))
     standard = central / std**degrees
     factorials = np.array([float(math.factorial(n)) for n in degrees])
@@ -141,7 +141,7 @@ def gram_charlier_option(
     coupons: Mapping[float, float] | None = None,
     terms: int = 6,
 ) -> float:
-    """`bond_option` at one state, from the discounted series with this many terms.
+    """Return `bond_option` at one state, from the discounted series with this many terms.
 
     The series has no error bound, so `AccuracyWarning` says when it is over 0.1% from `bond_option`.
     """

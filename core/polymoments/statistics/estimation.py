@@ -54,7 +54,7 @@ def likelihood(
     *,
     outside: str = "error",
 ) -> Callable[[Model], float]:
-    """The approximate log-likelihood of `series`, as a function of models with the domain of `model`.
+    """Return the approximate log-likelihood of `series`, as a function of models with the domain of `model`.
 
     The arguments are those of `estimate`. Unlike it, this does not check its own accuracy.
     """

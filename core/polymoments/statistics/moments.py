@@ -32,7 +32,7 @@ def central_moments(
     discount: bool = False,
     tol: float = 1e-9,
 ) -> Result:
-    """The mean of a one-factor model's state after `times` years, then its central moments 2 to `count`.
+    """Return the mean of a one-factor model's state after `times` years, then its central moments 2 to `count`.
 
     The shape is `states + times + (count,)`, and the units are powers of the state's. With `discount`,
     paths are weighted by their discount factor (the forward measure). `tol` applies to each moment
@@ -50,12 +50,12 @@ def cumulants(
     discount: bool = False,
     tol: float = 1e-9,
 ) -> Result:
-    """Cumulants 1 to `count`, with the arguments, shape and units of `central_moments`."""
+    """Return the cumulants 1 to `count`, with the arguments, shape and units of `central_moments`."""
     return _tabulate(_cumulants, model, state, times, count, discount, tol)
 
 
 def _cumulants(moments: list[Estimate]) -> list[Estimate]:
-    """The first three are the mean and the central moments themselves."""
+    """Return the first three are the mean and the central moments themselves."""
     found = moments[:3]
     for n in range(4, len(moments) + 1):
         products = (math.comb(n - 1, k - 1) * found[k - 1] * moments[n - k - 1] for k in range(2, n - 1))
@@ -90,10 +90,10 @@ def _tabulate(
 
 
 def _moments(model: Model, state: float, time: float, count: int, discount: bool, tol: float) -> list[Estimate]:
-    """The mean, and then the central moments."""
+    """Return the mean, and then the central moments."""
 
     def about(center: float, scale: float, highest: int, tol: float) -> Estimate:
-        """Moments 0 to `highest` of `(x - center) / scale`."""
+        """Return the moments 0 to `highest` of `(x - center) / scale`."""
         powers = [f"(({model.states[0]} - {center!r}) / {scale!r})^{n}" for n in range(1, highest + 1)]
         found = expectation(model, ["1", *powers], state, time, discount=discount, tol=tol)
         raw = Estimate(found.value, found.error, None, found.order, found.basis)

@@ -30,7 +30,7 @@ class Observations(NamedTuple):
 
 
 def read_observations(model: Model, series: ArrayLike, dt: ArrayLike, outside: str) -> Observations:
-    """A gap makes one longer step."""
+    """Return the checked steps of a series. A gap makes one longer step."""
     require_one_factor(model, "estimation")
     if model.dynamics.changes_with_time:
         raise ValueError("estimation needs a model that does not change with time")
@@ -66,7 +66,7 @@ def read_observations(model: Model, series: ArrayLike, dt: ArrayLike, outside: s
 
 
 def _place(series: object, position: int) -> str:
-    """The label of an observation in a pandas series, or else its position."""
+    """Return the label of an observation in a pandas series, or else its position."""
     if hasattr(series, "iloc") and hasattr(series, "index"):
         return str(series.index[position]).removesuffix(" 00:00:00")
     return f"position {position}"

@@ -65,7 +65,7 @@ def maximise(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> Array:
 
 
 def scoring_step(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> tuple[Array, float]:
-    """The best step within the bounds, and the gain in log-likelihood that it promises."""
+    """Return the best step within the bounds, and the gain in log-likelihood that it promises."""
     from scipy.optimize import lsq_linear
 
     scores, information = _scores(evaluate, unknowns, x)
@@ -84,7 +84,7 @@ def scoring_step(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> tuple[Arra
 
 
 def std_errors(evaluate: Evaluate, unknowns: Unknowns, x: Array, method: str) -> Array:
-    """From the observed information for a likelihood, and the sandwich formula for moment conditions."""
+    """Return standard errors: from the observed information for a likelihood, and the sandwich formula for moments."""
     scores, information = _scores(evaluate, unknowns, x)
     scale = np.sqrt(information.diagonal()) + _ERROR_PRECISION / unknowns.sizes(x)
     units = np.outer(scale, scale)
@@ -110,7 +110,7 @@ def _observed_information(evaluate: Evaluate, unknowns: Unknowns, x: Array, scal
 
 
 def _scores(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> tuple[Array, Array]:
-    """Each step's score (parameter, step), and Fisher's information as the steps' mean and scale give it."""
+    """Return each step's score (parameter, step), and Fisher's information as the steps' mean and scale give it."""
     steps = _SCORE_STEP * np.maximum(np.abs(x), _NEAR_ZERO * unknowns.sizes(x))
     slopes = _derivatives(evaluate, unknowns, x, steps)
     of_density, of_mean_and_scale = slopes[:, 0], slopes[:, 1:]
@@ -118,7 +118,7 @@ def _scores(evaluate: Evaluate, unknowns: Unknowns, x: Array) -> tuple[Array, Ar
 
 
 def _derivatives(function: Callable[[Array], Array | Fit], unknowns: Unknowns, x: Array, steps: Array) -> Array:
-    """Central differences that stay within the bounds, with the parameter as the first axis."""
+    """Return central differences that stay within the bounds, with the parameter as the first axis."""
     slopes = []
     for move in np.diag(steps):
         low = np.maximum(x - move, unknowns.low)

@@ -118,7 +118,7 @@ class Transitions:
         return _density(moments, steps, stretch)
 
     def _coefficients(self, model: Model) -> tuple[Array, Array, Array]:
-        """Drift and variance on the grid, and the variance a little further from the edge, where it is not 0."""
+        """Return the drift and variance on the grid, and the variance a little off the edge, where it is not 0."""
         x = self._line.states
         off_the_edge = np.where(x == self._domain[0], np.nextafter(x, 1), x)
         further_in = np.clip(x + self._offset, *self._domain)
@@ -143,14 +143,14 @@ def _rows_times(rows: Array, vector: Array) -> Array:
 
 
 def _integration_matrix(derivative: Array) -> Array:
-    """From values on the grid to their integral from its first point. Rows are equilibrated before inverting."""
+    """Return the matrix that integrates values from the grid's first point. Rows are equilibrated before inverting."""
     row_sizes = np.abs(derivative).max(axis=1)
     inverse = np.linalg.pinv(derivative[:, 1:] / row_sizes[:, None])
     return np.vstack([np.zeros(len(derivative)), inverse]) / row_sizes
 
 
 def _density(moments: Array, steps: Array, stretch: Array | float) -> Fit:
-    """`moments` are w_1 and up, with a column for each step."""
+    """Return the density of each step. `moments` are w_1 and up, with a column for each step."""
     mean = moments[0]
     std = np.sqrt(moments[1] - mean * mean)
     z = (steps - mean) / std
@@ -164,7 +164,10 @@ def _density(moments: Array, steps: Array, stretch: Array | float) -> Fit:
 
 
 def _series_correction(moments: Array, mean: Array, std: Array, z: Array) -> Array | float:
-    """The Gram-Charlier series less 1. Its coefficients are the Taylor coefficients in s of E[exp(s z - s²/2)]."""
+    """Return the Gram-Charlier series less 1.
+
+    Its coefficients are the Taylor coefficients in s of E[exp(s z - s²/2)].
+    """
     # z / (1 + (z / trusted)^8)^(1/8) follows z, and levels off smoothly. Roots are far quicker than powers.
     squares = (z / _TRUSTED_DEVIATIONS) ** 2
     held = z / np.sqrt(np.sqrt(np.sqrt(1 + (squares * squares) ** 2)))
@@ -189,7 +192,7 @@ def _series_correction(moments: Array, mean: Array, std: Array, z: Array) -> Arr
 
 
 def _coordinate(observations: Observations) -> tuple[Coordinate, float]:
-    """Logarithmic towards the nearer edge, with a signed offset that keeps the transform smooth there."""
+    """Return a coordinate that is logarithmic towards the nearer edge, with an offset that keeps it smooth there."""
     values = observations.values
     low, high = observations.domain
     if math.isinf(low) and math.isinf(high):
@@ -201,7 +204,7 @@ def _coordinate(observations: Observations) -> tuple[Coordinate, float]:
 
 
 def _cuts(coordinate: Coordinate, observations: Observations, reach: float) -> list[float]:
-    """Past the data by `reach` times the size of the steps near each end."""
+    """Return the grid's ends, which lie past the data by `reach` times the size of the steps near each."""
     u = coordinate.of(observations.values)
     durations = observations.durations
     variance_rates = np.diff(u) ** 2 / durations

@@ -35,7 +35,7 @@ def callable_bond(calls: int) -> pm.Bond:
 
 @cache
 def hull_white(name: str, contract: Contract) -> Case:
-    """Its model is still to be fitted to `FLAT_CURVE`, as a rival's must be."""
+    """Return a case whose model is still to be fitted to `FLAT_CURVE`, as a rival's must be."""
     return Case(name, pm.Vasicek(0.05, 0.03, 0.01), 0.03, (0,), partial(_truth, contract))
 
 

@@ -58,7 +58,7 @@ class Reader(Generic[Read]):
     renamed: Mapping[str, str]
 
     def __call__(self, path: Path, **options: object) -> Read:
-        """It prints what was read, before anything is done with it."""
+        """Read a file and print what was read, before anything is done with it."""
         try:
             found = self.function(path, **{**self.options, **options})
         except ValueError as failure:

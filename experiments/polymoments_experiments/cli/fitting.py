@@ -133,7 +133,7 @@ def _read_spreads(
 
 
 def _read_curves(read: ReadCurve, ratings: Sequence[str]) -> dict[str, pm.Curve]:
-    """Those that the file has, which must be at least one."""
+    """Return the curves of those ratings that the file has, which must be at least one."""
     curves = {}
     absent = ValueError("the model has no rating but default")
     for rating in ratings:

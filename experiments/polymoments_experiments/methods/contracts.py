@@ -56,7 +56,7 @@ def _quantlib(engine: str, case: Case, effort: int | tuple[float, ...]) -> Prepa
 
 
 def _financepy_tree(case: Case, steps: int) -> Prepared:
-    """Its curve has flat forwards between pillars, so a few give it exactly."""
+    """Prepare FinancePy's tree. Its curve has flat forwards between pillars, so a few give it exactly."""
     bermudan = peer("financepy.utils.global_types").ExerciseTypes.BERMUDAN
     tree_of = peer("financepy.models.hw_tree").HWTree
     dates = np.array(cases.BERMUDAN.times)

@@ -109,7 +109,7 @@ def _traced(call: Callable[..., Outcome], case: Case, effort: object) -> Outcome
 
 
 def memory_of(method: Method) -> Method:
-    """The same method, reporting the most memory that Python and numpy held for it at once."""
+    """Return a method that reports the most memory that Python and numpy held for `method` at once."""
     return Method(f"{method.name}: memory", partial(_traced, method.call), prepare=method.prepare)
 
 

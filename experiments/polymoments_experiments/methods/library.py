@@ -13,7 +13,7 @@ from ..harness import Case, Method, Outcome
 
 
 class Options(TypedDict, total=False):
-    """Those of `bond_price`."""
+    """The options of `bond_price`."""
 
     tol: float
     order: int | None

@@ -26,7 +26,7 @@ _ORDERS = (1, 2, 4, 6, 8, 10, 13, 16, 20, CONVERGED_ORDER)
 
 
 def _simulated(case: Case, effort: Paths) -> Outcome:
-    """Its error is one standard error plus the measured step bias."""
+    """Return a simulation whose error is one standard error plus the measured step bias."""
     found = methods.simulate(case, effort)
     return Outcome(found.value, np.add(found.error, found.extras["bias"]))
 

@@ -62,7 +62,7 @@ def arrays(model: pm.Model) -> Mapping[str, Array]:
 
 
 def ratings(model: pm.Model) -> tuple[str, ...]:
-    """Its labels, which are none if it has no chain."""
+    """Return a model's rating labels, which are none if it has no chain."""
     chain = model.dynamics.chain
     return chain.ratings if chain else ()
 

@@ -37,7 +37,7 @@ _SHIFT_LEVELS = 5
 
 
 def by_name(given: Given) -> dict[str, Contract]:
-    """Those of a list go by their place in it, from 0, as in a result's `to_frame`."""
+    """Return the contracts by name. Those of a list go by their place in it, from 0, as in a result's `to_frame`."""
     if isinstance(given, str | os.PathLike):
         return read_contracts(given)
     if isinstance(given, Mapping):

@@ -141,7 +141,7 @@ def _is_numbers(prices: object) -> bool:
 
 
 def _quantity_names(model: pm.Model, quantity: str | None, has_contracts: bool) -> list[str]:
-    """Those that may be meant, the usual one first."""
+    """Return the quantities that may be meant, the usual one first."""
     names = ["migration", "default_probability", "cds_spread"] if adapters.ratings(model) else ["price", "yield"]
     if has_contracts:
         names = ["price"]

@@ -82,7 +82,7 @@ def _places(texts: Sequence[str], understood: Mapping[int, Heading], wanted: Wan
 
 
 def _value_places(texts: Sequence[str], understood: Mapping[int, Heading], wanted: Wanted) -> list[int]:
-    """Those of the first wanted quantity that the table has. With ratings, "price" says no more than "value"."""
+    """Return the columns of the first wanted quantity in the table. With ratings, "price" says no more than "value"."""
     values = {place: heading.quantity for place, heading in understood.items() if heading.role == VALUE}
     unspecific = (None, "price") if wanted.has_ratings else (None,)
     usual, *others = wanted.quantities

@@ -45,7 +45,7 @@ class Named:
 
     @functools.cached_property
     def function(self) -> Pricer:
-        """This runs the user's own code, which is what they asked for."""
+        """The user's pricer. Loading it runs their own code, which is what they asked for."""
         source, is_file = self._source, self._source.endswith(".py")
         sys.path.insert(0, str(Path(source).parent.absolute() if is_file else Path.cwd()))
         try:

@@ -39,7 +39,7 @@ class Quantity:
         return [()]
 
     def shape(self, model: pm.Model) -> tuple[int, ...]:
-        """That of the numbers at one state and point."""
+        """Return the shape of the numbers at one state and point."""
         return ()
 
     def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:

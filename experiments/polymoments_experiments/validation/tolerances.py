@@ -41,7 +41,7 @@ class Tolerance(NamedTuple):
         return min(self.size * min(shortest, 1.0) / 2, DEFAULT_TOL) / _SHARPER
 
     def for_library(self, times: pd.Series) -> list[float]:
-        """Its usual tolerance or better, and in case that is refused, the loosest that will do."""
+        """Return the library's usual tolerance or better, and in case that is refused, the loosest that will do."""
         aim = max(self.aim(times), _TIGHTEST_ENGINE_TOL)
         return sorted({min(aim, _LOOSEST_ENGINE_TOL), aim})
 

@@ -31,7 +31,7 @@ _SOLVERS: dict[str, Callable[..., Answer]] = {
 
 
 def library(quantity: Quantity) -> Method:
-    """Its effort is a list of tolerances, of which it takes the first that it can meet."""
+    """Return the library as a method whose effort is a list of tolerances, of which it takes the first it can meet."""
     return Method(ENGINE, partial(_by_library, quantity))
 
 

@@ -48,7 +48,7 @@ def test_an_expectation_that_does_not_exist_has_no_bounds():
 def test_the_variance_that_smooths_a_kink_is_that_of_the_process():
     model = pm.Vasicek(0.4, 0.03, pm.Piecewise([2.0], [0.01, 0.02]))
     (truncation,) = analysed(model.dynamics, 0.03, 5).truncations
-    variance, _ = LocalCoefficients(truncation, None, 20).smoothing(np.array([0.04]), np.array([2.5]), np.array([4.0]))
+    variance, _ = LocalCoefficients(truncation, 20).smoothing(np.array([0.04]), np.array([2.5]), np.array([4.0]))
     assert variance == pytest.approx(0.02**2 * -np.expm1(-2 * 0.4 * 1.5) / (2 * 0.4))
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import polymoments as pm
 from polymoments.fitting import calibration, search
+from polymoments.fitting.controllers import WarmStart
 from polymoments_experiments import cases, truths
 from polymoments_experiments.harness import Case
 from polymoments_references import closed_forms, lando
@@ -67,7 +68,7 @@ def test_a_fit_that_cannot_be_priced_sharply_says_how_good_its_quotes_are(monkey
     solve = calibration.solve_at
 
     def refusing_the_last(*arguments, settings, **options):
-        if settings.trail is not None and not settings.gradient:
+        if isinstance(settings.controller, WarmStart) and not settings.gradient:
             raise pm.ConvergenceError("too hard")
         return solve(*arguments, settings=settings, **options)
 

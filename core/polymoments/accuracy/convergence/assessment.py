@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -43,13 +43,22 @@ class Job(NamedTuple):
     goal: Goal
     parameters: int | None = None
 
+    def assessed(self, approximation: Approximation, error: Array) -> Assessment:
+        allowed = self.goal.allowed(np.abs(self.probes.values(approximation)).min(axis=1))
+        return Assessment(approximation, error, float((error / allowed).max()))
+
+    def in_place_of(self, settled: Assessment, other: Approximation) -> Assessment:
+        """Return the assessment of another approximation, by its distance from one that has been assessed."""
+        distance = np.abs(self.probes.values(other) - self.probes.values(settled.approximation)).max(axis=1)
+        return self.assessed(other, settled.error + distance)
+
 
 @dataclass
 class Assessment:
     """An approximation with its error, which has axes (cell of the probes, time, chain state, column)."""
 
     approximation: Approximation
-    error: Array
+    error: Array = field(default_factory=lambda: np.zeros(1))  # 0 if it has not been measured
     excess: float = 0.0  # the error over what is allowed
     obstacle: str = ""  # why the goal was not met, in words for a refusal
     is_limited_by_rounding: bool = False

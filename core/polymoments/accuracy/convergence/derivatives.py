@@ -13,7 +13,7 @@ from ..selection.plan import Plan
 from .assessment import Assessment, Goal, Job
 from .probes import Probes
 
-# Derivatives settle a little later than values. They get this many rungs more.
+# Derivatives settle a little later than values. They get this many levels more.
 _EXTRA_LEVELS = 3
 # A gap between two orders measures the coarser one's error, which is many times the finer one's.
 _GAP_ALLOWANCE = 8
@@ -21,7 +21,7 @@ _GAP_ALLOWANCE = 8
 _SMALLEST_GAP = 1e-10
 # A slope is too small to judge relatively if it adds under this share of the goal's floor across the probes.
 _FLAT = 0.05
-# Stands for "not met", while still ranking ahead of a ladder whose values missed by more.
+# Stands for "not met", while still ranking ahead of a plan whose values missed by more.
 _UNSETTLED_EXCESS = 1.1
 
 
@@ -37,7 +37,7 @@ def with_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
     for coarse_order, order in itertools.pairwise(plan.orders[level - 1 : level + 1 + _EXTRA_LEVELS]):
         try:
             fine = run(plan, order, np.eye(parameters))
-            tangents = probes.tangents(fine)
+            tangents = np.array([probes.values(fine, tangent) for tangent in range(1 + parameters)])
             mix = _mix(tangents[1:], goal)
             coarse = run(plan, coarse_order, (mix / mix.sum())[None] if parameters else None)
         except Breakdown:
@@ -45,47 +45,21 @@ def with_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
         gaps = _state_gaps(fine, coarse, probes, goal)
         if parameters:
             mixed = (tangents[1:].T @ mix).T
-            gaps.append(np.abs(mixed - probes.tangents(coarse)[1] * mix.sum()).max() / parameters**0.5)
-        error, values_hold = _error_of(tangents[0], settled, job)
-        if values_hold and np.max(gaps) <= max(_GAP_ALLOWANCE * goal.tol, _SMALLEST_GAP):
-            return Assessment(fine, error, settled.excess)
-    return _unsettled(settled)
-
-
-def with_rough_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
-    """Return `settled` with any derivatives that are wanted, from the lowest order whose values still meet the goal."""
-    if job.parameters is None:
-        return settled
-    level = plan.orders.index(settled.approximation.basis.order)
-    for order in plan.orders[level - 1 : level + 1]:
-        try:
-            found = job.run(plan, order, np.eye(job.parameters))
-        except Breakdown:
-            break
-        error, values_hold = _error_of(job.probes.values(found), settled, job)
-        if values_hold:
-            return Assessment(found, error, settled.excess)
-    return _unsettled(settled)
-
-
-def _error_of(values: Array, settled: Assessment, job: Job) -> tuple[Array, bool]:
-    """Return the error of other values at the probes, and whether it meets the goal."""
-    error = settled.error + np.abs(values - job.probes.values(settled.approximation)).max(axis=1)
-    return error, bool((error <= job.goal.allowed(np.abs(values).min(axis=1))).all())
-
-
-def _unsettled(settled: Assessment) -> Assessment:
+            gaps.append(np.abs(mixed - probes.values(coarse, tangent=1) * mix.sum()).max() / parameters**0.5)
+        found = job.in_place_of(settled, fine)
+        if found.met and np.max(gaps) <= max(_GAP_ALLOWANCE * goal.tol, _SMALLEST_GAP):
+            return found
     return Assessment(settled.approximation, settled.error, _UNSETTLED_EXCESS, "the derivatives do not settle")
 
 
 def _mix(derivatives: Array, goal: Goal) -> Array:
-    """Weights that give each derivative a like size. They are in irrational ratios, so that errors do not cancel."""
+    """Return weights that give each derivative a like size. Their irrational ratios keep errors from cancelling."""
     sizes = np.abs(derivatives).max(axis=tuple(range(1, derivatives.ndim)), initial=np.min(goal.floor))
     return np.sqrt(np.arange(len(derivatives)) + 1.0) / sizes
 
 
 def _state_gaps(fine: Approximation, coarse: Approximation, probes: Probes, goal: Goal) -> list[float]:
-    """The relative gap in the slope along each factor."""
+    """Return the relative gap in the slope along each factor."""
     gaps = []
     for axis, width in enumerate(probes.widths):
         slopes = probes.values(fine, slope=axis)

@@ -41,7 +41,7 @@ class Estimate:
         return Estimate(function(self.value), error, slopes, self.order, self.basis, self.obstacle)
 
     def excess(self, tol: float) -> float:
-        """The worst error over what `tol` allows. It is infinite if anything is missing."""
+        """Return the worst error over what `tol` allows. It is infinite if anything is missing."""
         if self.slopes is not None and not np.isfinite(self.slopes).all():
             return np.inf
         relative = self.error / np.maximum(np.abs(self.value), self.floor)
@@ -101,7 +101,7 @@ class Estimate:
         return (self + 1.0)._away_from_zero(np.log1p(self.value), 1 / (1 + self.value))
 
     def _away_from_zero(self, value: Array, derivative: Array) -> Estimate:
-        """A function that is singular at 0, so that a value whose error comes near 0 says nothing."""
+        """Apply a function that is singular at 0, so that a value whose error comes near 0 says nothing."""
         result = _chain_rule(value, (self, derivative))
         safe = self.error < _SMALL_ERROR * np.abs(self.value)
         result.error = np.where(safe, _SECOND_ORDER_MARGIN * result.error, np.inf)
@@ -113,7 +113,7 @@ def _value(operand: Operand) -> Array | float:
 
 
 def _chain_rule(value: Array, *pairs: tuple[Operand, Array | float]) -> Estimate:
-    """The estimate of `value`, given each operand with the derivative of `value` in it."""
+    """Return the estimate of `value`, given each operand with the derivative of `value` in it."""
     inexact = [(operand, partial) for operand, partial in pairs if isinstance(operand, Estimate)]
     error = sum(operand.error * np.abs(partial) for operand, partial in inexact) + EPS * np.abs(value)
     slopes: Array | None = None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +17,7 @@ from ..mesh.analysis import Analysis
 from .policy import ROUNDING
 
 # By number of factors: the cells along each, and then for one factor and for several, the places of the probes
-# in a cell and the depth that they stray to. Several factors have many more probes, and far more reach in the corners.
+# in a cell and the tail exponent that they stray to. Several factors have more probes, and their corners lie further.
 _CELLS = (16, 4, 2, 1, 1)
 _SHARES_FOR_ONE, _SHARES_FOR_SEVERAL = (0, 0.25, 0.5, 0.75, 1), (0, 0.5, 1)
 _EXPONENT_FOR_ONE, _EXPONENT_FOR_SEVERAL = 0.1, 0.01
@@ -57,7 +56,7 @@ class Probes:
         self._latest: tuple[Basis, int | None, Array] | None = None
 
     def uniform(self, error: float) -> Array:
-        """The same error in every cell, with the axes of an `Assessment`'s."""
+        """Return the same error in every cell, with the axes of an `Assessment`'s."""
         return np.full((self.cells, 1, 1, 1), error)
 
     def cell_of(self, points: Array) -> Array:
@@ -66,13 +65,11 @@ class Probes:
         places = [np.searchsorted(borders, x) for borders, x in zip(self._borders, points.T, strict=True)]
         return np.ravel_multi_index(places, [len(borders) + 1 for borders in self._borders])
 
-    def values(self, approximation: Approximation, slope: int | None = None) -> Array:
-        """Values, or their slopes along one factor, with axes (cell, probe, time, chain state, column)."""
-        return self._read(approximation.basis, approximation.coefficients[:1], slope)[0]
-
-    def tangents(self, approximation: Approximation) -> Array:
-        """`values`, and then the same for each derivative in the parameters."""
-        return self._read(approximation.basis, approximation.coefficients, None)
+    def values(self, approximation: Approximation, tangent: int = 0, slope: int | None = None) -> Array:
+        """Return one tangent's values, or their slopes along a factor, as (cell, probe, time, chain state, column)."""
+        coefficients = approximation.coefficients[tangent]
+        values = product(self._rows(approximation.basis, slope), coefficients.reshape(len(coefficients), -1))
+        return values.reshape(self.cells, -1, *coefficients.shape[1:])
 
     def rounding(self, approximation: Approximation, growth_share: float = 1.0) -> Array:
         """Return a bound on rounding, which successive orders may share and so hide from each other.
@@ -103,16 +100,8 @@ class Probes:
             error += from_grid * (ROUNDING.envelope_growth if is_enveloped else 1) * _largest(rows @ payoffs, size)
         return error + (self._steady_rounding + from_grid) * size
 
-    def _read(self, basis: Basis, coefficients: Array, slope: int | None) -> Array:
-        tangents, size, *rest = coefficients.shape
-        rows = self._rows(basis, slope)
-        values = np.empty((tangents, len(rows), math.prod(rest)))
-        for tangent in range(tangents):
-            product(rows, coefficients[tangent].reshape(size, -1), values[tangent])
-        return values.reshape(tangents, self.cells, len(self.points) // self.cells, *rest)
-
     def _rows(self, basis: Basis, slope: int | None) -> Array:
-        """Each rung asks for these twice."""
+        """Return the basis at the probes. The last is kept, since each level asks for it twice."""
         if self._latest is None or self._latest[:2] != (basis, slope):
             self._latest = basis, slope, basis.rows(self.points, slope)
         return self._latest[2]
@@ -130,7 +119,7 @@ def _inside(basis: Basis, points: Array) -> Array:
 
 
 def _along(truncation: Truncation, gaussian: GaussianRange | None, factors: int) -> tuple[Array, Array]:
-    """One factor's probes, with shape (cells, probes in each), and the borders between its cells."""
+    """Return one factor's probes, with shape (cells, probes in each), and the borders between its cells."""
     low, high = truncation.start
     exponent = _EXPONENT_FOR_ONE if factors == 1 else _EXPONENT_FOR_SEVERAL
     lowest, highest = truncation.neighbourhood(exponent)

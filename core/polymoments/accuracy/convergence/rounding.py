@@ -45,8 +45,7 @@ def with_measured_rounding(near_misses: Sequence[NearMiss], job: Job) -> Assessm
 
 def _assessment(miss: NearMiss, job: Job, spread: Array | float) -> Assessment:
     error = miss.error + job.probes.rounding(miss.approximation, ROUNDING.kept_share) + ROUNDING.spread_margin * spread
-    allowed = job.goal.allowed(np.abs(job.probes.values(miss.approximation)).min(axis=1))
-    return Assessment(miss.approximation, error, float((error / allowed).max()))
+    return job.assessed(miss.approximation, error)
 
 
 def _spread(miss: NearMiss, job: Job) -> Array:

@@ -19,17 +19,17 @@ from .coordinates import candidates
 from .exponents import Factor
 from .gaussian import GaussianRange, discounted_ranges, gaussian_ranges, is_gaussian
 from .region import Box, Region
-from .truncation import NEIGHBOUR_EXPONENTS, STRONG_DRIFT, Truncation
+from .truncation import NEIGHBOUR_EXPONENTS, Truncation
 
-# A Gaussian's depth at z standard deviations is z² / 2.
+# A Gaussian's tail exponent at z standard deviations is z² / 2.
 ONE_DEVIATION = 0.5
 FOUR_DEVIATIONS = 8.0
 # With no tolerance to go by, intervals are placed for all that floats can hold.
 FULL_PRECISION = 1e-16
-# With several factors a failed ladder is dear, so only this many sets of coordinates are tried.
+# With several factors a failed plan is expensive, so only this many sets of coordinates are tried.
 _CHOICES_FOR_SEVERAL_FACTORS = 2
-# Kinks are sought this much deeper than the tolerance asks, to cover the widest interval. Where the tails allow,
-# the search goes on to the second depth, which is that of rounding.
+# Kinks are sought this far past the tolerance's tail exponent, to cover the widest interval. Where the tails
+# allow, the search goes on to the second exponent, which is that of rounding.
 _KINK_MARGIN = 12
 _KINK_EXPONENT = 36.0
 
@@ -44,7 +44,7 @@ class DomainAnalysis:
         self.aim_at(tol)
 
     def aim_at(self, tol: float) -> None:
-        """What lies deeper than `exponent` is within `tol`. A long horizon gives more chances to get there."""
+        """Set `tail_exponent`, beyond which all is within `tol`. A long horizon gives more chances to get there."""
         self.tail_exponent = -math.log(tol) + math.log1p(self.problem.horizon) / 2
 
     @functools.cached_property
@@ -61,7 +61,7 @@ class DomainAnalysis:
 
     @functools.cached_property
     def farthest(self) -> float:
-        """The depth to which the payoffs and coefficients are inspected."""
+        """The tail exponent to which the payoffs and coefficients are inspected."""
         needed = min(self.tail_exponent, _KINK_EXPONENT) + _KINK_MARGIN
         for exponent in (max(needed, _KINK_EXPONENT), needed):
             with contextlib.suppress(Unbounded, ValueError):  # too heavy a tail, or undefined that far out
@@ -95,32 +95,26 @@ class DomainAnalysis:
         is_loose = self.factors > 1 or self.grows or any(own != first for own in later)
         has_linear_rate = all(period.coefficient().degree <= 1 for period in problem.periods)
         if is_loose and is_gaussian(problem, self.region) and (has_linear_rate or not self.grows):
-            widths = np.subtract(self.region.box.high, self.region.box.low)
-            pairs = zip(discounted_ranges(problem, self.region), widths, strict=True)
-            # A strong drift must be followed to where it turns, which is past the range.
-            return [
-                own if own.high - own.low - width < 2 * STRONG_DRIFT * own.distance(ONE_DEVIATION) else None
-                for own, width in pairs
-            ]
+            return discounted_ranges(problem, self.region)
         return [None] * self.factors
 
     def box(self, exponent: float) -> Box:
-        """The states outside which the expectation has less than about exp(-depth)."""
+        """Return the states outside which the expectation has less than about exp(-exponent)."""
         return _box([truncation.states(exponent) for truncation in self.truncations])
 
     def usual_box(self, exponent: float) -> Box:
-        """Like `box`, but not widened for the payoff's growth."""
+        """Return the states that the process reaches within this tail exponent, whatever the payoff's growth."""
         return _box(
             [truncation.factor.state(np.array(truncation.neighbourhood(exponent))) for truncation in self.truncations]
         )
 
     def require_existence(self) -> None:
-        """Raises `Unbounded` if the expectation does not exist."""
+        """Raise `Unbounded` if the expectation does not exist."""
         for truncation in self.truncations:
             truncation.interval(self.tail_exponent)
 
     def _measure(self, coordinates: Sequence[Coordinate]) -> list[Truncation]:
-        """Each factor alone, and then again with the pull of the others, until that has passed through all."""
+        """Bound each factor alone, and then again under the others' influence, until that has passed through all."""
         factors = [Factor(self.problem, self.region, axis, own) for axis, own in enumerate(coordinates)]
         middle = [[self.region.box.middle]]
         if self.factors == 1:
@@ -137,7 +131,7 @@ class DomainAnalysis:
 
     @functools.cached_property
     def _ranges(self) -> Sequence[GaussianRange | None]:
-        """These tighten the reach of several factors or periods. Only a kink makes that worth the work."""
+        """Each factor's exact range, which tightens the bounds of several factors or periods if there is a kink."""
         problem = self.problem
         is_loose = self.factors > 1 or len(problem.periods) > 1
         if is_loose and any(function.kinks for function in problem.functions) and is_gaussian(problem, self.region):
@@ -151,5 +145,5 @@ def _box(ends: Sequence[Array]) -> Box:
 
 
 def _corners(ends: Sequence[Sequence[float]], skipped: int) -> list[tuple[float, ...]]:
-    """Every choice of an end for each factor but one."""
+    """Return every choice of an end for each factor but one."""
     return list(itertools.product(*ends[:skipped], [0.0], *ends[skipped + 1 :]))

@@ -41,7 +41,7 @@ class Log(Coordinate):
     def __post_init__(self) -> None:
         nearest = math.log(self.offset + _RELATIVE_GAP * abs(self.edge) + _ABSOLUTE_GAP)
         if self.offset > 0:
-            nearest -= 1  # past the edge, so that the domain is what stops a survey
+            nearest -= 1  # past the edge, so that the domain is what stops the analysis
         self.limits = (nearest, _LARGEST_LOG) if self.sign > 0 else (-_LARGEST_LOG, -nearest)
 
     def state(self, u: Points) -> Points:
@@ -91,7 +91,7 @@ class Sinh(Coordinate):
 
 
 def candidates(problem: Problem, region: Region, axis: int) -> list[Coordinate]:
-    """Coordinates worth trying for one factor, the most promising first."""
+    """Return the coordinates worth trying for one factor, the most promising first."""
     low, high = region.domain[axis]
     if math.isinf(low) and math.isinf(high):
         state = region.box.middle
@@ -107,7 +107,7 @@ def candidates(problem: Problem, region: Region, axis: int) -> list[Coordinate]:
 
 
 def _on_a_half_line(problem: Problem, region: Region, axis: int, edge: float, sign: float) -> list[Coordinate]:
-    """The question is whether to keep the edge in view, or to send it to infinity."""
+    """Return the coordinates to try, which either keep the edge in view or send it to infinity."""
     state = region.box.middle
     distance = abs(state[axis] - edge)
     unit = distance or 1.0
@@ -130,7 +130,7 @@ def _on_a_half_line(problem: Problem, region: Region, axis: int, edge: float, si
 
 
 def _is_repelled(problem: Problem, variance: Array, inward_drift: float, unit: float) -> bool:
-    """Whether the process keeps away from the edge. Leaving it out then also leaves out any fractional power there."""
+    """Return whether the process keeps away from the edge, so that any fractional power there can be left out."""
     _, near, less_near = variance
     if less_near > _QUADRATIC_GROWTH * near:
         return True

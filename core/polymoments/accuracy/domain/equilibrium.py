@@ -17,7 +17,7 @@ _MAX_STEPS = 80
 
 
 def equilibrium(problem: Problem, region: Region) -> list[float]:
-    """Where the drift vanishes and pulls inward: the mean of a linear model. Failing that, the state."""
+    """Return where the drift vanishes and points inward, such as a linear model's mean, or else the state."""
     state = region.box.middle
     drifts = [problem.periods[0].coefficient(axis) for axis in range(len(state))]
     if problem.degree(1) <= 1:
@@ -32,7 +32,7 @@ def equilibrium(problem: Problem, region: Region) -> list[float]:
 
 
 def _linear_zero(drifts: list[Function], state: list[float]) -> list[float]:
-    """Expanding about 0 gives the mean to rounding, whatever the state."""
+    """Return the zero of linear drifts. Expanding about 0 gives it to rounding, whatever the state."""
     factors = len(state)
     origin = variables([0.0] * factors, [1.0] * factors, 2)
     levels, slopes = [], []
@@ -42,14 +42,14 @@ def _linear_zero(drifts: list[Function], state: list[float]) -> list[float]:
         slopes.append([series.get(monomial(axis), 0.0).real for axis in range(factors)])
     if factors == 1:
         return [-levels[0] / slopes[0][0]] if slopes[0][0] < 0 else state
-    # Least squares from the state leaves it alone along any direction with no pull.
-    pull = [-level - np.dot(row, state) for level, row in zip(levels, slopes, strict=True)]
-    move = np.linalg.lstsq(np.array(slopes), np.array(pull))[0]
+    # Least squares from the state leaves it alone along any direction with no mean reversion.
+    targets = [-level - np.dot(row, state) for level, row in zip(levels, slopes, strict=True)]
+    move = np.linalg.lstsq(np.array(slopes), np.array(targets))[0]
     return (state + move).tolist()
 
 
 def _downstream_zero(drift: Function, axis: int, state: list[float], domain: Interval) -> float:
-    """The first zero of one factor's drift, going the way it pushes."""
+    """Return the first zero of one factor's drift, going the way it pushes."""
     from scipy.optimize import brentq
 
     def drift_at(x: float) -> float:

@@ -1,8 +1,8 @@
-"""How little each point matters to an expectation: its *depth*, where exp(-depth) is about its share.
+"""The *tail exponent* of each point: exp(-exponent) is about that point's share of an expectation.
 
-With outward drift b, variance v and killing rate r, the chance of arriving alive at a point by
-time T is about exp(-depth), where depth is the largest over λ ≥ 0 of
-∫ (-b + sqrt(b² + 2v(r + λ))) / v dx - λT. The solution's growth is then subtracted.
+This is a Chernoff bound on the hitting time, in its WKB approximation. With outward drift b, variance v and killing
+rate r, the chance of arriving alive by time T is about exp(-H). The *hitting exponent* H is the largest over λ ≥ 0 of
+∫ (-b + sqrt(b² + 2v(r + λ))) / v dx - λT. The tail exponent is H less the log of the solution's growth.
 
 Grids here have two rows, which run outwards from the states: downwards, and upwards.
 """
@@ -21,7 +21,7 @@ from ...engine import LINEAR, Coordinate, Problem
 from .region import Region
 
 OUTWARD = np.array([[-1.0], [1.0]])
-# States of all the factors, of which the entry for the surveyed one is ignored.
+# States of all the factors, of which the entry for the analysed one is ignored.
 Positions = Sequence[Sequence[float]]
 
 # The values of λT that are tried. Where the solution grows, the far tail matters and needs many more.
@@ -35,17 +35,17 @@ _MAX_PADDING = 1e-2
 # A variance below the first counts as none, and becomes the second times the square of the padding.
 _NO_VARIANCE = 1e-200
 _TRACE_OF_NOISE = 1e-12
-# A pace that rises from 0 across a cell is taken to start at this share of its end, to have a logarithmic mean.
-_LEAST_PACE_SHARE = 1e-3
-# A payoff's usual size discounts each point by this many times its depth, so that the tails do not set it.
+# An integrand that rises from 0 across a cell is taken to start at this share of its end, to have a logarithmic mean.
+_LEAST_START_SHARE = 1e-3
+# A payoff's usual size discounts each point by this many times its exponent, so that the tails do not set it.
 _TAIL_DISCOUNT = 4
-# That of a kinked payoff is also read out to this depth.
+# A kinked payoff's usual size is also read out to this exponent.
 FURTHER_EXPONENT = 12.0
-# One that pays nothing within this depth is worth less than rounding, unless it is large. It is judged absolutely.
+# A payoff of 0 within this exponent is worth less than rounding, unless it is large. It is judged absolutely.
 _NEGLIGIBLE_EXPONENT = 45.0
-# exp(-depth) underflows from here.
+# exp(-exponent) underflows from here.
 _LARGEST_LOG = 700.0
-# A payoff outruns the depth if its growth speeds up this much faster. The margin covers the coarse grid.
+# A payoff outruns the exponent if its growth speeds up this much faster. The margin covers the coarse grid.
 _OUTRUNNING = 1.15
 # Ends that are closer than this share need no logarithmic mean, which would cancel.
 _LEVEL = 0.01
@@ -68,19 +68,19 @@ class Factor:
         self.padding = min(in_state / max(float(stretch), TINY), _MAX_PADDING)  # a logarithm has no stretch at 0
 
     def state(self, u: Array) -> Array:
-        """The state at u, kept inside the domain, which rounding could otherwise take it out of."""
+        """Return the state at u, kept inside the domain, which rounding could otherwise take it out of."""
         x = self.coordinate.state(u)
         if self.domain == WHOLE_LINE:
             return x
         return np.minimum(np.maximum(x, self.domain[0]), self.domain[1])
 
     def states(self, u: Array, others: Sequence[float]) -> list[Array]:
-        """All the factors, with this one at u and the rest held at `others`."""
+        """Return all the factors, with this one at u and the rest held at `others`."""
         x = self.state(u)
         return [x if axis == self.axis else np.full(u.shape, held) for axis, held in enumerate(others)]
 
     def coefficients(self, u: Array, positions: Positions) -> tuple[Array, Array, Array]:
-        """Drift, variance and rate in u. The first axis is the scenario: a position of the others, and a period."""
+        """Return the drift, variance and rate in u, with a first axis for each position of the others and period."""
         axis, periods = self.axis, self.problem.periods
         drift, variance, rate = np.empty((3, len(positions) * len(periods), *u.shape))
         for scenario, (others, period) in enumerate(itertools.product(positions, periods)):
@@ -99,8 +99,8 @@ class Profile(NamedTuple):
     """Values along a grid. `exponent` is NaN where the model is undefined."""
 
     exponent: Array
-    hitting_exponent: Array  # the depth of arriving alive, whatever is paid there
-    unpaid: Array  # the depth if the payoff were 1
+    hitting_exponent: Array  # the exponent of arriving alive, whatever is paid there
+    unpaid: Array  # the exponent if the payoff were 1
     growth: Array  # how far the log of the solution rises
     rate: Array  # the lowest of all scenarios
     outward_drift: Array  # this and the variance are those of the first scenario
@@ -138,7 +138,7 @@ def profile(factor: Factor, grid: Array, positions: Positions) -> Profile:
 
 
 def _hitting_exponent(drift: Array, variance: Array, rate: Array, widths: Array, horizon: float, sharp: bool) -> Array:
-    """The formula at the top of this file. It takes the easiest scenario and a low mean, so it errs towards width."""
+    """Return the hitting exponent. It takes the easiest scenario and a low mean, so it errs towards width."""
     laplace_rate = (_MANY_RATES if sharp else _FEW_RATES) / horizon
     killing = 2 * (rate + laplace_rate)
     total = np.sqrt(drift * drift + variance * killing) + np.abs(drift)
@@ -153,17 +153,17 @@ def _hitting_exponent(drift: Array, variance: Array, rate: Array, widths: Array,
 
 
 def _interest_earned(drift: Array, rate: Array, widths: Array, horizon: float) -> Array:
-    """What negative rates pay on the way back from each point, or by staying there if that is less."""
+    """Return what negative rates pay on the way back from each point, or by staying there if that is less."""
     gain = np.maximum(-rate, 0).max(axis=0)
-    pace = gain / np.maximum(-drift.max(axis=0), TINY)
-    near, far = pace[:, :-1], pace[:, 1:]
-    lowest = np.maximum(np.minimum(near, far), _LEAST_PACE_SHARE * far)
+    integrand = gain / np.maximum(-drift.max(axis=0), TINY)
+    near, far = integrand[:, :-1], integrand[:, 1:]
+    lowest = np.maximum(np.minimum(near, far), _LEAST_START_SHARE * far)
     returning = (_logarithmic_mean(lowest, np.maximum(near, far)) * widths).cumsum(axis=-1)
     return np.fmin(returning, horizon * gain[:, 1:])
 
 
 def _payoff_growth(factor: Factor, grid: Array, positions: Positions, exponent: Array) -> Array:
-    """ln of each payoff's size over its size where the process usually is; the largest of these."""
+    """Return the largest log of a payoff's size over its size where the process usually is."""
     growth = np.zeros(exponent.shape)
     for payoff in factor.problem.payoffs:
         sizes = [np.abs(payoff.on(factor.states(grid, others))).astype(float) for others in positions]
@@ -176,7 +176,7 @@ def _payoff_growth(factor: Factor, grid: Array, positions: Positions, exponent: 
 
 
 def _log_growth(ratio: Array, exponent: Array) -> Array:
-    """Past an overflow it is infinite if that matters, and otherwise undefined."""
+    """Return the log of a ratio. Past an overflow it is infinite if that matters, and otherwise undefined."""
     logs = np.log(np.maximum(ratio, 1.0))
     for side in (0, 1):
         overflows = np.isinf(logs[side])
@@ -200,13 +200,13 @@ def _usual_size(size: Array, exponent: Array, smooth: bool) -> float:
 
 
 def _logarithmic_mean(near: Array, far: Array) -> Array:
-    """Exact for what grows exponentially across a cell, as the payoff's growth may."""
+    """Return the mean over a cell that is exact for exponential growth, such as a payoff's."""
     least = np.minimum(near, far)
     return np.where((least > 0) & (np.abs(far - near) > _LEVEL * least), (far - near) / np.log(far / near), least)
 
 
 def _outruns(growth: Array, exponent: Array) -> bool:
-    """Whether a payoff that is about to overflow was gaining on the depth."""
+    """Return whether a payoff that is about to overflow was gaining on the tail exponent."""
     if len(growth) < 3 or growth[-1] > exponent[-1]:
         return True
     before, after = np.diff(growth[-3:])

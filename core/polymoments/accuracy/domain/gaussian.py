@@ -18,6 +18,8 @@ from .region import Box, Region
 _STEPS = 32
 # For contracts, those are shared out among the periods, which may be many. Each gets at least this many.
 _FEWEST_STEPS = 2
+# Drift is strong where it carries the process this many standard deviations within the horizon.
+STRONG_DRIFT = 5
 
 
 class GaussianRange(NamedTuple):
@@ -28,7 +30,7 @@ class GaussianRange(NamedTuple):
     variance: float
 
     def distance(self, exponent: float) -> float:
-        """From the mean to where the rarity is `exponent`."""
+        """Return the distance from the mean at which the hitting exponent is `exponent`."""
         return math.sqrt(2 * exponent * abs(self.variance))
 
     def hitting_exponent(self, x: Array) -> Array:
@@ -42,7 +44,7 @@ def is_gaussian(problem: Problem, region: Region) -> bool:
 
 
 def gaussian_ranges(problem: Problem, region: Region, steps: int = _STEPS) -> list[GaussianRange]:
-    """That of each factor, from any state in the region's box."""
+    """Return the range of each factor, from any state in the region's box."""
     state = np.array(region.box.middle)
     radius = np.array(region.box.high) - state
     means, widths, variances = [], [], []
@@ -54,30 +56,33 @@ def gaussian_ranges(problem: Problem, region: Region, steps: int = _STEPS) -> li
     return list(map(GaussianRange, low.tolist(), high.tolist(), np.max(variances, axis=0).tolist()))
 
 
-def discounted_ranges(problem: Problem, region: Region) -> list[GaussianRange]:
-    """`gaussian_ranges`, when paths are weighed by a linear rate's discount to any date.
+def discounted_ranges(problem: Problem, region: Region) -> list[GaussianRange | None]:
+    """Return the range of each factor when paths are weighed by a linear rate's discount to any date.
 
     That moves a factor's mean by its covariance with the integral of the rate: at most their two deviations' product.
+    A factor with a strong drift has none, as its domain must go on to where the drift turns.
     """
     box = Box([*region.box.low, 0.0], [*region.box.high, 0.0])
     steps = max(_STEPS // len(problem.periods), _FEWEST_STEPS)
     *own, integral = gaussian_ranges(_with_integral(problem, len(region.domain)), region._replace(box=box), steps)
-    shifts = [abs(own_range.variance * integral.variance) ** 0.5 for own_range in own]
-    pairs = zip(own, shifts, strict=True)
-    return [
-        GaussianRange(own_range.low - shift, own_range.high + shift, own_range.variance) for own_range, shift in pairs
-    ]
+    ranges: list[GaussianRange | None] = []
+    for (low, high, variance), width in zip(own, np.subtract(region.box.high, region.box.low), strict=True):
+        deviation = math.sqrt(abs(variance))
+        shift = deviation * math.sqrt(abs(integral.variance))
+        is_weak = high - low - width < 2 * STRONG_DRIFT * deviation
+        ranges.append(GaussianRange(low - shift, high + shift, variance) if is_weak else None)
+    return ranges
 
 
 def bond_slopes(problem: Problem, state: Sequence[float], life: float) -> Array:
-    """How the log of a bond's price falls with each factor."""
+    """Return how the log of a bond's price falls with each factor."""
     today = replace(problem, periods=[problem.periods[0]._replace(end=np.inf)], times=np.array([life]))
     *_, (moves, _) = _path(_with_integral(today, len(state)), [*state, 0.0], 1)
     return moves[-1, : len(state)]
 
 
 def _with_integral(problem: Problem, factors: int) -> Problem:
-    """The same process, and the integral of its rate as one more factor, which no coefficient reads."""
+    """Return the same process, and the integral of its rate as one more factor, which no coefficient reads."""
     periods = []
     for period in problem.periods:
         terms = [*period.terms, Term(weighted_sum([period.coefficient()], [-1.0]), (factors,))]
@@ -90,7 +95,7 @@ def _of_first(term: Term, factors: int) -> Function:
 
 
 def largest_deviation(problem: Problem) -> float:
-    """That of one Gaussian factor until the horizon. This is far quicker than `gaussian_ranges`."""
+    """Return one Gaussian factor's largest deviation until the horizon, far quicker than `gaussian_ranges`."""
     variance = largest = begin = 0.0
     for period in problem.periods:
         length = min(period.end, problem.horizon) - begin
@@ -115,15 +120,15 @@ def gradient(function: Function, state: Sequence[float]) -> Array:
 
 
 def _path(problem: Problem, state: Sequence[float], steps: int) -> Iterator[tuple[Array, Array]]:
-    """From time 0 on: the mean less `state`, as a matrix that acts on (start less `state`, 1), and the covariance."""
+    """Yield from time 0 on the mean less `state`, as a matrix on (start less `state`, 1), and the covariance."""
     factors = len(state)
     moves = np.eye(factors + 1)
     entries = np.append(np.zeros(factors**2), 1.0)  # the covariance, and a constant that feeds the noise in
     yield moves[:-1], entries[:-1].reshape(factors, factors)
     lengths = np.diff(np.minimum([period.end for period in problem.periods], problem.horizon), prepend=0.0)
     equations = [_equations(period, state) for period in problem.periods]
-    for_means = _steppers(np.array([mean for mean, _ in equations]), lengths / steps)
-    for_covariances = _steppers(np.array([covariance for _, covariance in equations]), lengths / steps)
+    for_means = _one_step(np.array([mean for mean, _ in equations]), lengths / steps)
+    for_covariances = _one_step(np.array([covariance for _, covariance in equations]), lengths / steps)
     for for_mean, for_covariance in zip(for_means, for_covariances, strict=True):
         for _ in range(steps):
             moves = for_mean @ moves
@@ -132,23 +137,23 @@ def _path(problem: Problem, state: Sequence[float], steps: int) -> Iterator[tupl
 
 
 def _equations(period: Period, state: Sequence[float]) -> tuple[Array, Array]:
-    """The matrices of the linear equations for the mean and for the covariance."""
+    """Return the matrices of the linear equations for the mean and for the covariance."""
     factors = len(state)
     identity = np.eye(factors)
     drifts = [period.coefficient(axis) for axis in range(factors)]
-    pull = np.array([gradient(drift, state) for drift in drifts])
+    jacobian = np.array([gradient(drift, state) for drift in drifts])
     for_mean = np.zeros((factors + 1, factors + 1))
-    for_mean[:-1] = np.column_stack([pull, [drift.at(state) for drift in drifts]])
+    for_mean[:-1] = np.column_stack([jacobian, [drift.at(state) for drift in drifts]])
 
     noise = np.zeros((factors, factors))
     for i, j in itertools.combinations_with_replacement(range(factors), 2):
         noise[i, j] = period.coefficient(i, j).at(state)
     for_covariance = np.zeros((factors**2 + 1, factors**2 + 1))
-    by_row = pull[:, None, :, None] * identity[:, None, :]  # their Kronecker product, without numpy's overhead
+    by_row = jacobian[:, None, :, None] * identity[:, None, :]  # their Kronecker product, without numpy's overhead
     for_covariance[:-1, :-1] = (by_row + by_row.transpose(1, 0, 3, 2)).reshape(factors**2, -1)
     for_covariance[:-1, -1] = (noise + noise.T).ravel()
     return for_mean, for_covariance
 
 
-def _steppers(matrices: Array, times: Array) -> Array:
+def _one_step(matrices: Array, times: Array) -> Array:
     return exponentials(matrices, times) if np.isfinite(matrices).all() else np.full(matrices.shape, np.nan)

@@ -30,26 +30,22 @@ class LocalCoefficients:
     ) -> None:
         self.truncation = truncation
         self.gaussian = gaussian
-        self._exponent = exponent
+        self.exponent = exponent
         self._bond = longer or truncation
-        self._later_growth = 0.0 if longer is None else float(longer.growth_at(truncation.states(exponent)).max())
+        self._later_growth = 0.0
+        if self._bond is not truncation:
+            self._later_growth = float(self._bond.growth_at(truncation.states(exponent)).max())
         self._begins = np.array([0.0, *(period.end for period in self._bond.factor.problem.periods[:-1])])
 
     @functools.cached_property
     def u(self) -> Array:
         """The ends of the cells."""
-        return np.linspace(*self.interval(self._exponent), _CELLS + 1)
+        return np.linspace(*self.interval(self.exponent), _CELLS + 1)
 
     @functools.cached_property
     def growth(self) -> Array:
         """How far the log of the solution rises at the ends of the cells."""
         return self._bond.growth_at(self.truncation.factor.state(self.u))
-
-    def for_bonds(self, gaussian: GaussianRange | None) -> LocalCoefficients:
-        return LocalCoefficients(self.truncation, self._exponent, gaussian)
-
-    def until(self, shorter: Truncation, gaussian: GaussianRange | None) -> LocalCoefficients:
-        return LocalCoefficients(shorter, self._exponent, gaussian, longer=self.truncation)
 
     def interval(self, exponent: float) -> Interval:
         """Return the interval, in u, outside which a price has less than about exp(-exponent)."""
@@ -96,6 +92,11 @@ class LocalCoefficients:
         variance, _ = self.smoothing(np.full(len(ends), sum(self.truncation.start) / 2), begins, ends)
         return np.sqrt(variance)
 
+    def deviations_anywhere(self, begins: Array, ends: Array) -> Array:
+        """Return the standard deviation that builds up between two times, with a last axis for the cells."""
+        variances, _ = self.smoothing(self.u[None, 1:], begins[:, None], ends[:, None])
+        return np.sqrt(variances)
+
     @functools.cached_property
     def _least_exponents(self) -> Array:
         exponents = self.hitting_exponent(self.u)
@@ -103,7 +104,7 @@ class LocalCoefficients:
 
     @functools.cached_property
     def _table(self) -> tuple[Array, Array]:
-        """The rates of variance, mean reversion and drift by period and cell, and their totals as each period begins."""
+        """The rates of variance, mean reversion and drift by period and cell, and their totals before each period."""
         factor = self._bond.factor  # whose periods also cover the kinks that were made after this horizon
         drift, variance, _ = factor.coefficients(self.u, [factor.region.box.middle])
         # Beside an edge the noise vanishes, but the process does not stay there, so the greater end counts.

@@ -18,7 +18,7 @@ class Box(NamedTuple):
 
     @classmethod
     def around(cls, points: Array) -> Box:
-        """The smallest box that holds `points` (n, factors). With no points it has no corners."""
+        """Return the smallest box that holds `points` (n, factors). With no points it has no corners."""
         if len(points) <= 1:
             corner = points.ravel().tolist()
             return cls(corner, corner)
@@ -33,7 +33,7 @@ class Box(NamedTuple):
         return self.low == self.high
 
     def grid(self, points: int) -> Array:
-        """About this many points over the box, its corners and middle included: shape (n, factors)."""
+        """Return about this many points over the box, its corners and middle included: shape (n, factors)."""
         count = max(round(points ** (1 / len(self.low))), 3)
         lines = [np.linspace(a, b, count if b > a else 1) for a, b in zip(self.low, self.high, strict=True)]
         return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(lines))

@@ -33,14 +33,14 @@ class Rotation:
         self._inverse = np.linalg.inv(matrix)
 
     def forward(self, points: Array) -> Array:
-        """Rows of the old factors as rows of the new."""
+        """Map rows of the old factors to rows of the new."""
         return points @ self.matrix.T
 
     def back(self, points: Array) -> Array:
         return points @ self._inverse.T
 
     def region(self, region: Region, points: Array | None) -> Region:
-        """Around these points, or else around the whole box."""
+        """Return the region in the new factors, around these points or else around the whole box."""
         if points is None:
             points = np.array(list(itertools.product(*zip(*region.box, strict=True))))
         names = [f"a mix of {' and '.join(region.names)}"] * len(region.names)
@@ -52,7 +52,7 @@ class Rotation:
         return replace(problem, periods=periods, payoffs=payoffs, bumped=[self.problem(own) for own in problem.bumped])
 
     def _terms(self, terms: Sequence[Term]) -> list[Term]:
-        """By the chain rule, each derivative in the old factors is a sum of derivatives in the new."""
+        """Return the terms in the new factors. By the chain rule, each old derivative is a sum of new ones."""
         mixed: dict[tuple[int, ...], list[tuple[Function, float]]] = {}
         for term in terms:
             for axes in itertools.product(range(len(self.matrix)), repeat=len(term.axes)):
@@ -82,7 +82,7 @@ class Rotation:
 
 
 def _not_negative(variance: Function) -> Function:
-    """Noises that cancel exactly can round to just below 0."""
+    """Return the variance kept from below 0, where noises that cancel exactly can round to."""
 
     def call(x: Sequence[Value]) -> Value:
         value = variance.call(x)
@@ -94,7 +94,7 @@ def _not_negative(variance: Function) -> Function:
 
 
 def rotation_for(problem: Problem, region: Region, across: Array | None = None) -> Rotation | None:
-    """None if the factors are best left as they are. `across` is the direction across any kinks still to come."""
+    """Return the rotation, or None if none is needed. `across` is the direction across any kinks still to come."""
     factors = len(region.domain)
     if factors == 1 or any(domain != WHOLE_LINE for domain in region.domain):
         return None
@@ -126,7 +126,7 @@ def rotation_for(problem: Problem, region: Region, across: Array | None = None) 
 
 
 def _along_two_kinks(slopes: Sequence[Array], covariance: Array) -> Rotation | None:
-    """Where two kinks cross, each gets a factor of its own, unless those would be nearly the same."""
+    """Return the rotation that gives each of two crossing kinks a factor, unless those would be nearly the same."""
     if len(covariance) == 2:
         for pair in itertools.combinations(slopes[:_MOST_KINKS], 2):
             rows = np.array(pair) / np.abs(pair).max(axis=1, keepdims=True)
@@ -136,7 +136,7 @@ def _along_two_kinks(slopes: Sequence[Array], covariance: Array) -> Rotation | N
 
 
 def _least_correlation_eigenvalue(covariance: Array) -> float:
-    """NaN if some factor has no noise."""
+    """Return the least eigenvalue of the correlation matrix, or NaN if some factor has no noise."""
     deviations = np.sqrt(np.abs(covariance.diagonal()))
     if not deviations.all():
         return np.nan

@@ -14,23 +14,23 @@ import numpy as np
 from ...arrays import Array, Interval
 from ...errors import Unbounded
 from .exponents import OUTWARD, Factor, Positions, Profile, profile
-from .gaussian import GaussianRange
+from .gaussian import STRONG_DRIFT, GaussianRange
 
-# While one factor is surveyed the others are held at each of these depths, for the price of the one before.
+# While one factor is analysed the others are held at each of these tail exponents, at the cost of the one before.
 NEIGHBOUR_EXPONENTS = (0.0, 4.5, 12.0, 24.0, 40.0)
 
 # Distances from the states, in units of the process's spread: close together, then a far tail.
 _OFFSETS = np.concatenate([[0.0], 1e-3 * 1.5 ** np.arange(10), 0.05 * 1.2 ** np.arange(36), 36 * 2.0 ** np.arange(15)])
-# That spread counts this many years of noise and of drift at most, as a pull to the mean soon ends both.
+# That spread counts this many years of noise and of drift at most, as mean reversion soon ends both.
 _YEARS_OF_NOISE = 30.0
 _YEARS_OF_DRIFT = 1.0
-# Cuts fall between these depths. Past the second, a point's share is at the level of rounding.
+# Cuts fall between these exponents. Past the second, a point's share is at the level of rounding.
 _SHALLOWEST_CUT = 3
 _NEGLIGIBLE_EXPONENT = 25.0
-# Where the depth leaps between those, this many points are added, this many times at most.
+# Where the exponent leaps between those, this many points are added, this many times at most.
 _ZOOM_POINTS = 32
 _MAX_ZOOMS = 3
-# A depth leaps if it grows by this factor, plus as much again, within one cell.
+# An exponent leaps if it grows by this factor, plus as much again, within one cell.
 _LEAP = 4
 # A point that is this many times nearer to an edge than the one before is moved onto it.
 _CLOSING_IN = 3
@@ -38,31 +38,29 @@ _CLOSING_IN = 3
 _AT_THE_EDGE = -130
 # The square of a coefficient this large is about to overflow.
 _OVERFLOWING = 1e150
-# Drift is strong where it carries the process this many standard deviations within the horizon.
-STRONG_DRIFT = 5
 # What rounding may leave of a coefficient that vanishes on an edge.
 _VANISHING = 1e-15
-# Stands in for an infinite depth, which cannot be interpolated.
+# Stands in for an infinite exponent, which cannot be interpolated.
 _HUGE_EXPONENT = 1e300
 
 
 class _Side(NamedTuple):
-    """The survey from the states outwards. Plain lists are quicker here, as each order asks for a new cut."""
+    """The tail exponents from the states outwards. Plain lists are quicker here, as each order asks for a new cut."""
 
     grid: list[float]
     exponents: list[float]
-    floors: list[float]  # the least depth from each point outwards
+    floors: list[float]  # the least exponent from each point outwards
 
 
 class Truncation:
-    """The depth along one factor, on both sides of the states asked for. Side 0 is below them, and side 1 above.
+    """The tail exponent along one factor, on both sides of the states. Side 0 is below them, and side 1 above.
 
     start, edges: the ends of the box of states, and of the domain, in u.
-    grid, growth: the points surveyed, and how far the log of the solution rises there.
+    grid, growth: the points examined, and how far the log of the solution rises there.
     """
 
     def __init__(self, factor: Factor, rings: Sequence[Positions], gaussian: GaussianRange | None = None) -> None:
-        """`rings` are positions of the other factors, at each of `NEIGHBOUR_EXPONENTS` in turn.
+        """Bound one factor. `rings` are positions of the others, at each of `NEIGHBOUR_EXPONENTS` in turn.
 
         Holding them there, or taking the easiest period for all, widens the bounds. `gaussian` corrects that.
         """
@@ -82,15 +80,15 @@ class Truncation:
             self._measure(self._zoomed_grid(steep_parts))
 
     def interval(self, exponent: float) -> Interval:
-        """The interval, in u, outside which the expectation has less than about exp(-depth)."""
+        """Return the interval, in u, outside which the expectation has less than about exp(-exponent)."""
         return self._cut(0, exponent), self._cut(1, exponent)
 
     def states(self, exponent: float) -> Array:
-        """`interval`, in the state."""
+        """Return the ends of `interval` as states."""
         return self.factor.state(np.array(self.interval(exponent)))
 
     def neighbourhood(self, exponent: float) -> Interval:
-        """Where the process usually is, in u, whatever the payoff does further out."""
+        """Return where the process usually is, in u, whatever the payoff does further out."""
         lowest, highest = self.interval(exponent)
         if not self.growth.any():
             return lowest, highest
@@ -105,23 +103,23 @@ class Truncation:
         return max(low - self.factor.padding, lowest), min(high + self.factor.padding, highest)
 
     def growth_within(self, exponent: float) -> float:
-        """How far the log of the solution rises on `interval`."""
+        """Return how far the log of the solution rises on `interval`."""
         low, high = self.interval(exponent)
         return float(np.nan_to_num(self.growth).max(where=(low <= self.grid) & (self.grid <= high), initial=0))
 
     def growth_at(self, x: Array) -> Array:
-        """`growth` at any states."""
+        """Return how far the log of the solution rises at any states."""
         return self._between(self.coordinate.of(x), np.nan_to_num(self.growth))
 
     def hitting_exponent(self, u: Array) -> Array:
-        """The depth at u if the payoff were 1. It is 0 among the states."""
+        """Return the tail exponent at u if the payoff were 1. It is 0 among the states."""
         priced = (found.unpaid + price for found, price in zip(self._profiles, self._prices, strict=True))
         exponents = np.nan_to_num(functools.reduce(np.fmin, priced), nan=_HUGE_EXPONENT, posinf=_HUGE_EXPONENT)
         for side, own, edge in zip(self.grid, exponents, self.edges, strict=True):
             on_edge = side == edge
-            if on_edge.any():  # the last cell is no deeper than is known
+            if on_edge.any():  # the last cell's exponent is not known
                 own[on_edge] = own[max(int(on_edge.argmax()) - 1, 0)]
-        # The root of a depth is nearly linear in the distance, where the depth itself would be overstated.
+        # The root of an exponent is nearly linear in the distance, where the exponent itself would be overstated.
         roots = np.sign(exponents) * np.sqrt(np.abs(exponents))
         between = self._between(u, roots)
         return between * np.abs(between)
@@ -141,7 +139,7 @@ class Truncation:
         high = min(self.edges[1], self.coordinate.limits[1])
         grid = starts + OUTWARD * _OFFSETS * max(spread, factor.padding)
         grid = np.minimum(np.maximum(grid, low), high)
-        # The depth's integrand has a pole at an edge, and a cell that closes in on it would be far overstated.
+        # The exponent's integrand has a pole at an edge, and a cell that closes in on it would be far overstated.
         for side, edge in zip(grid, self.edges, strict=True):
             if side[-1] == edge:
                 gaps = np.abs(side - edge)
@@ -151,7 +149,7 @@ class Truncation:
         return grid
 
     def _zoomed_grid(self, steep_parts: Sequence[Interval | None]) -> Array:
-        """Both sides must stay equally long, so one with no cliff gets its new points in its last cell."""
+        """Return a finer grid. Both sides must stay equally long, so one with no steep part refines its last cell."""
         spans = np.array([steep_part or side[-2:] for steep_part, side in zip(steep_parts, self.grid, strict=True)])
         added = np.linspace(spans[:, 0], spans[:, 1], _ZOOM_POINTS + 2)[1:-1].T
         return OUTWARD * np.sort(OUTWARD * np.hstack([self.grid, added]))
@@ -172,7 +170,7 @@ class Truncation:
         self._sides = list(map(_Side, grid.tolist(), exponents.tolist(), floors.tolist()))
 
     def _price(self, found: Profile, grid: Array, ring_exponent: float) -> Array | float:
-        """What arriving at each point costs beyond `found.hitting_exponent`."""
+        """Return what arriving at each point costs beyond `found.hitting_exponent`."""
         if self.gaussian is None:
             return ring_exponent
         interest = self.factor.horizon * np.maximum(-found.rate, 0)
@@ -180,7 +178,7 @@ class Truncation:
         return np.fmax(ring_exponent, least - found.hitting_exponent)
 
     def _steep_part(self, side: _Side) -> Interval | None:
-        """The stretch where the depth shoots up within a cell or so, as it does past a mean that pulls hard."""
+        """Return the stretch where the exponent shoots up within a cell or so, as under strong mean reversion."""
         grid, _, floors = side
         first = max(bisect.bisect_left(floors, _SHALLOWEST_CUT) - 1, 0)
         last = min(bisect.bisect_left(floors, _NEGLIGIBLE_EXPONENT), len(grid) - 1)
@@ -212,7 +210,7 @@ class Truncation:
         return edge if outward * (cut - edge) > 0 else cut
 
     def _far_end(self, side: int, wanted: float) -> float:
-        """The end of the interval where the whole grid matters."""
+        """Return the end of the interval where the whole grid matters."""
         end, exponent = self._sides[side].grid[-1], self._sides[side].exponents[-1]
         if end == self.edges[side]:
             self._require_closed(side)
@@ -224,7 +222,7 @@ class Truncation:
         raise self._unbounded(side)
 
     def _require_closed(self, side: int) -> None:
-        """An edge can end the interval only if the model itself keeps the process inside."""
+        """Refuse an edge as the end of the interval, unless the model itself keeps the process inside."""
         if side in self._closed_sides:
             return
         factor, region = self.factor, self.factor.region
@@ -244,7 +242,7 @@ class Truncation:
         self._closed_sides.add(side)
 
     def _undefined(self, side: int, u: float) -> Exception:
-        """Why the depth at u is NaN: something has overflowed, or has left its own domain."""
+        """Return the error for a NaN exponent at u: something has overflowed, or has left its own domain."""
         state = self.factor.states(np.array([u]), self._rings[0][0])
         if any(abs(function.on(state)[0]) > _OVERFLOWING for function in self.factor.problem.functions):
             return self._unbounded(side)
@@ -261,5 +259,5 @@ class Truncation:
 
 
 def _leaps(near: float, far: float) -> bool:
-    """Whether a straight line between two depths could badly overstate those between."""
+    """Return whether a straight line between two exponents could badly overstate those between."""
     return near == -math.inf or far > _LEAP * max(near, 0) + _LEAP

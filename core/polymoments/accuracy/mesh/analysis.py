@@ -33,7 +33,7 @@ class Analysis(DomainAnalysis):
 
 
 def _positions(analysis: Analysis) -> list[Array]:
-    """Points in u, as a flat array for each factor."""
+    """Return the points in u at which the payoffs are sampled, as a flat array for each factor."""
     count = _POINTS[analysis.factors - 1]
     lines = []
     for truncation, span, kinks in zip(

@@ -11,9 +11,6 @@ import numpy as np
 from ...arrays import Array
 from .policy import MESH
 
-# A length that is a whole number of elements to within this share gets no more.
-_LENGTH_ROUNDING = 1e-9
-
 
 def shortest_element(boundaries: Sequence[float]) -> float:
     return MESH.shortest_element * max(abs(boundaries[0]), abs(boundaries[-1]))
@@ -33,7 +30,7 @@ def divided(boundaries: Sequence[float], parts: Array) -> list[float]:
     """Return the mesh with each element divided into at least so many equal `parts`."""
     found = []
     for (low, high), least in zip(itertools.pairwise(boundaries), parts.tolist(), strict=True):
-        count = max(math.ceil(least - _LENGTH_ROUNDING), 1)
+        count = max(math.ceil(least), 1)
         found += [low + (high - low) * index / count for index in range(count)]
     return [*found, boundaries[-1]]
 
@@ -58,8 +55,14 @@ def within(boundaries: Sequence[float], low: float, high: float) -> list[float]:
 
 def merged(first: Sequence[float], old: Sequence[float]) -> list[float]:
     """Return the `first` elements of a smaller domain, but those of the `old` mesh wherever they are shorter."""
-    longest, lengths = np.diff(first).max(), np.diff(old)
-    finer = np.array(old[1:-1])[np.minimum(lengths[:-1], lengths[1:]) < longest]
-    return with_boundaries(
-        with_boundaries([first[0], first[-1]], finer.tolist()), first, MESH.merging_clearance * longest
-    )
+    finer = np.array(old[1:-1])[_shorter_neighbours(old) < np.diff(first).max()]
+    found = with_boundaries([first[0], first[-1]], finer.tolist())
+    for boundary, length in zip(first[1:-1], _shorter_neighbours(first), strict=True):
+        found = with_boundaries(found, [boundary], MESH.merging_clearance * length)
+    return found
+
+
+def _shorter_neighbours(boundaries: Sequence[float]) -> Array:
+    """Return the length of the shorter element at each inner boundary."""
+    lengths = np.diff(boundaries)
+    return np.minimum(lengths[:-1], lengths[1:])

@@ -16,6 +16,7 @@ from ...engine import Elements, Envelope, Legendre
 from ...errors import Breakdown
 from ..domain.local_coefficients import LocalCoefficients
 from .boundaries import divided, graded, shortest_element, with_boundaries
+from .features import KinkStates
 from .plan import MeshPlan, Stage
 from .policy import MESH
 from .transition_layers import TransitionLayers, transition_layers
@@ -31,6 +32,7 @@ class MeshBuilder:
         self.plan = plan
         self.exponent = exponent
         self._order = order
+        self._features, self._tail_exponent = plan.analysis.features, plan.analysis.tail_exponent
         self._shares = [share * own for own in plan.order_shares]
         self._orders = [math.ceil(own * order) for own in self._shares]
         self._truncations = [local.truncation for local in plan.stages[0].factors]
@@ -44,9 +46,7 @@ class MeshBuilder:
         first = self.first(stage)
         if self.plan.known_kinks is None:
             return first
-        return self.refined(
-            first, transition_layers(self.plan.known_kinks, stage.factors, 0.0, self.plan.analysis.tail_exponent)
-        )
+        return self.refined(first, transition_layers(self.plan.known_kinks, stage.factors, 0.0, self._tail_exponent))
 
     def first(self, stage: Stage) -> Boundaries:
         """Return a stage's first elements, with boundaries at the kinks of the formulas."""
@@ -54,8 +54,8 @@ class MeshBuilder:
         for axis, (local, count) in enumerate(zip(stage.factors, stage.elements, strict=True)):
             low, high = local.interval(self.exponent)
             boundaries = self._aligned(axis, low, high)
-            boundaries = divided(boundaries, np.diff(boundaries) * (count / (high - low)))
-            if self.plan.is_for_induction:  # which has no envelope to take out the growth
+            boundaries = divided(boundaries, np.diff(boundaries) * (count / (high - low)) - MESH.length_slack)
+            if self.plan.choice_dates is not None:  # an induction has no envelope to take out the growth
                 rise = np.append(0.0, np.abs(np.diff(local.growth)).cumsum())
                 parts = np.diff(np.interp(boundaries, local.u, rise)) / MESH.growth_per_element
                 boundaries = divided(boundaries, np.minimum(parts, len(local.u)))
@@ -64,7 +64,7 @@ class MeshBuilder:
         return mesh
 
     def refined(self, mesh: Boundaries, layers: Sequence[TransitionLayers]) -> Boundaries:
-        """Return the mesh with its elements halved near the `layers`, and graded towards any edge that a kink is near."""
+        """Return the mesh with elements halved near the `layers`, and graded towards any edge that a kink is near."""
         mesh = [self._halved(axis, boundaries, layers[axis]) for axis, boundaries in enumerate(mesh)]
         for axis, share in enumerate(self.plan.order_shares):
             if share == 1:
@@ -73,21 +73,20 @@ class MeshBuilder:
 
     def basis(self, mesh: Boundaries, envelope: Envelope | None = None) -> Legendre:
         lines = []
-        for axis, (boundaries, truncation) in enumerate(zip(mesh, self._truncations, strict=True)):
+        for axis, boundaries in enumerate(mesh):
+            factor = self._truncations[axis].factor
             self._require_room(axis, boundaries)
-            lines.append(
-                Elements(self._orders[axis], truncation.coordinate, boundaries, truncation.factor.domain, envelope)
-            )
-        kinks = self.plan.payoff_kinks[0] if len(lines) == 1 else None
-        return Legendre(lines, kinks, is_aligned=not self.plan.analysis.features.coefficients.oblique)
+            lines.append(Elements(self._orders[axis], factor.coordinate, boundaries, factor.domain, envelope))
+        kinks = self._in_u(self._features.payoffs, 0) if len(lines) == 1 else None
+        return Legendre(lines, kinks, is_aligned=not self._features.coefficients.oblique)
 
     def _aligned(self, axis: int, low: float, high: float) -> list[float]:
         """Return the two ends, and the boundaries between them that the kinks of the formulas call for."""
         least = MESH.least_kink_clearance * (high - low)
-        boundaries = with_boundaries([low, high], self.plan.coefficient_kinks[axis], least)
+        boundaries = with_boundaries([low, high], self._in_u(self._features.coefficients, axis), least)
         if len(boundaries) - 2 > MESH.most_coefficient_kinks:
             raise Breakdown(f"the coefficients have more than {MESH.most_coefficient_kinks} kinks or jumps")
-        kinks = [kink for kink in self.plan.payoff_kinks[axis] if low < kink < high]
+        kinks = [kink for kink in self._in_u(self._features.payoffs, axis) if low < kink < high]
         edges = self._edges(axis, boundaries)
         nearest_to_edges = [min(kinks) if edge == low else max(kinks) for edge in edges if kinks]
         boundaries = with_boundaries(boundaries, nearest_to_edges, least)
@@ -98,7 +97,7 @@ class MeshBuilder:
         return boundaries
 
     def _halved(self, axis: int, boundaries: list[float], layers: TransitionLayers) -> list[float]:
-        widths = MESH.layer_share * math.sqrt(2 * self.plan.analysis.tail_exponent) * layers.deviations
+        widths = MESH.layer_share * math.sqrt(2 * self._tail_exponent) * layers.deviations
         while True:
             ends = np.array(boundaries)[:, None]
             distances = np.maximum(layers.low - ends[1:], ends[:-1] - layers.high)
@@ -117,7 +116,7 @@ class MeshBuilder:
             power = self.plan.stages[0].factors[axis].edge_power(side)
             # The error is at most the cost below, times the element's share of the domain to the power `1 + power`.
             log_of_cost = math.log(MESH.edge_error) + power * math.log(MESH.first_cell)
-            share = math.exp(-(self.plan.analysis.tail_exponent + log_of_cost) / (1 + power))
+            share = math.exp(-(self._tail_exponent + log_of_cost) / (1 + power))
             harmless = max(share, MESH.shortest_element) * (boundaries[-1] - boundaries[0])
             nearest = max(np.abs(kinks - edge).min(initial=np.inf), harmless)
             length = boundaries[-2 if side else 1] - edge
@@ -125,6 +124,9 @@ class MeshBuilder:
                 length /= MESH.edge_ratio
                 boundaries = sorted([*boundaries, edge + length])
         return boundaries
+
+    def _in_u(self, kinks: KinkStates, axis: int) -> list[float]:
+        return self._truncations[axis].coordinate.of(np.array(kinks.straight[axis])).tolist()
 
     def _edges(self, axis: int, boundaries: Sequence[float]) -> list[float]:
         """Return those ends of a mesh that are edges of the model's domain."""

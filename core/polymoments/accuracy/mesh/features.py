@@ -20,7 +20,7 @@ _SHARES_FOR_TWO = (0.03, 0.21, 0.33, 0.41, 0.47, 0.503, 0.54, 0.61, 0.69, 0.81, 
 _SHARES_FOR_MORE = (0.39, 0.503, 0.63)
 # No more lines than this are taken along one factor.
 _MOST_LINES = 27
-# A landmark's signs are compared at about this many points of the whole box.
+# A switching function's signs are compared at about this many points of the whole box.
 _BOX_POINTS = 4096
 # Kinks that are closer than this share of the interval count as one.
 _SAME_KINK = 1e-11
@@ -28,7 +28,7 @@ _SAME_KINK = 1e-11
 
 @dataclass
 class KinkStates:
-    """Those of the payoffs, or those of the coefficients.
+    """The kinks of the payoffs, or the kinks of the coefficients.
 
     straight: for each factor, the states at which there is one whatever the other factors are.
     oblique: whether there are others too.
@@ -51,12 +51,12 @@ class Features:
 
 
 def is_plain(problem: Problem) -> bool:
-    """Whether the formulas alone show that there is nothing to look for."""
+    """Return whether the formulas alone show that there is nothing to look for."""
     return not any(_suspects(problem))
 
 
 def find_features(problem: Problem, truncations: Sequence[Truncation], spans: Sequence[Interval]) -> Features:
-    """Those within `spans`, in u. Raises `Breakdown` for any that no basis here can be trusted with."""
+    """Return the features within `spans`, in u. Raise `Breakdown` for any that no basis can be trusted with."""
     search = _Search(truncations, spans)
     suspect_payoffs, suspect_coefficients = _suspects(problem)
     payoffs = search.kinks(suspect_payoffs)
@@ -98,7 +98,7 @@ class _Search:
         return found
 
     def _on_the_only_line(self, functions: Sequence[Function]) -> list[float]:
-        """Each function takes the place of a line, so that many strikes cost little more than one."""
+        """Return the kinks in one factor. Each function takes the place of a line, so many strikes cost little more."""
         if not functions:
             return []
         switches = [function.switches for function in functions]
@@ -115,7 +115,7 @@ class _Search:
         return roots[roots < high].tolist()
 
     def _changes_branch(self, function: Function) -> bool:
-        """A kink on the edge of the domain, as in `sqrt(max(v, 0))`, is none."""
+        """Return whether a kink lies inside the domain. One on its edge, as in `sqrt(max(v, 0))`, is none."""
         count = round(_BOX_POINTS ** (1 / len(self._factors)))
         pairs = zip(self._factors, self._spans, strict=True)
         box = np.meshgrid(*(factor.state(np.linspace(*span, count)) for factor, span in pairs))
@@ -135,7 +135,7 @@ class _Search:
         found.oblique |= not straight
 
     def _add_sampled(self, function: Function, found: KinkStates) -> None:
-        """A smooth formula may have a narrow bump, and a Python function anything at all."""
+        """Add what sampling shows, since a smooth formula may have a narrow bump, and a Python function anything."""
         advice = ". Write it as an expression" if len(self._spans) <= 2 else ""
         levels: list[float] = []
         for axis, span in enumerate(self._spans):
@@ -169,7 +169,7 @@ class _Search:
             )
 
     def _lines(self, axis: int, through: Array | None = None) -> Array:
-        """A row for each line along `axis`, with the position in u of every factor."""
+        """Return a row for each line along `axis`, with the position in u of every factor."""
         shares = _SHARES_FOR_TWO if len(self._spans) == 2 else _SHARES_FOR_MORE
         choices = [[low + (high - low) * share for share in shares] for low, high in self._spans]
         choices[axis] = [0.0]
@@ -178,7 +178,7 @@ class _Search:
         return lines if through is None else np.vstack([lines, through])
 
     def _centers(self, function: Function) -> Array | None:
-        """Where a bump may sit that is narrow in every factor: moving each in turn onto a landmark leads there."""
+        """Return where a bump may sit that is narrow in every factor, by moving each in turn onto a switch's zero."""
         if len(self._spans) == 1 or not function.switches:
             return None
         points = np.mean(self._spans, axis=1)[None]
@@ -198,7 +198,7 @@ class _Search:
         return crossings(switches, len(lines), *self._spans[axis])
 
     def _states(self, axis: int, u: Array, held: Array) -> list[Array]:
-        """All factors, with one at u and the others where `held` has them."""
+        """Return all factors, with one at u and the others where `held` has them."""
         positions = [u if other == axis else np.broadcast_to(own, u.shape) for other, own in enumerate(held)]
         return [factor.state(own) for factor, own in zip(self._factors, positions, strict=True)]
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import TINY, Array
 from ...engine import Coordinate, Timeline
+from ..domain.analysis import DomainAnalysis
 from ..domain.local_coefficients import LocalCoefficients
 from .analysis import Analysis
 from .policy import MESH
@@ -34,23 +35,23 @@ class ChoiceDate(NamedTuple):
 
     read: for each choice, when its result is next read at single states: by an earlier choice of its claim, or today.
     until: the time of the nearest earlier date with any choice.
-    least_deviation, greatest_deviation: how far noise smooths a kink by the nearest reading, depending on where it is.
+    least_deviation: the least that noise smooths a kink of this date before it is read, wherever it is.
+    noise: the greatest deviation that builds up anywhere since `until`.
     """
 
     read: Array
     until: float
     least_deviation: float = 0.0
-    greatest_deviation: float = 0.0
+    noise: float = 0.0
 
 
 @dataclass(frozen=True)
 class MeshPlan:
-    """Plain data, from which `MeshBuilder` makes the mesh of any order.
+    """The plain data from which `MeshBuilder` makes the mesh of any order.
 
     first_exponent: the tail exponent at which the first order's domain is cut.
     stages: the longest first.
     order_shares: the share of the order that each factor gets. It is 1 for those that cross the kinks.
-    payoff_kinks: for each factor, the positions in u of the payoffs' kinks that lie straight across it.
     known_kinks: the kinks that a single expectation must resolve. An induction finds its own, on its `choice_dates`.
     """
 
@@ -58,63 +59,40 @@ class MeshPlan:
     first_exponent: float
     stages: Sequence[Stage]
     order_shares: Sequence[float]
-    coefficient_kinks: Sequence[Sequence[float]]
-    payoff_kinks: Sequence[Sequence[float]]
     known_kinks: DatedKinks | None = None
-    choice_dates: Mapping[float, ChoiceDate] = field(default_factory=dict)
-    is_for_induction: bool = False
+    choice_dates: Mapping[float, ChoiceDate] | None = None
 
     def exponent_at(self, refinement: float) -> float:
         """Return where to cut the domain of an order that is `refinement` times the first."""
         return min(self.first_exponent + MESH.exponent_gain * math.log(refinement), self.analysis.farthest)
 
-    @property
-    def across(self) -> int:
-        """The first factor that crosses the kinks."""
-        return self.order_shares.index(1.0)
 
-
-def plan_fewest_elements(
-    analysis: Analysis, coordinates: Sequence[Coordinate], margin: float = MESH.payoff_margin
-) -> MeshPlan:
+def plan_fewest_elements(analysis: Analysis, coordinates: Sequence[Coordinate], margin: float) -> MeshPlan:
     """Return the mesh that has element boundaries only at kinks, so that its order alone sets its accuracy."""
-    features = analysis.features
     first_exponent = analysis.tail_exponent + margin
-    exponent = min(first_exponent + 2 * MESH.exponent_gain, analysis.farthest)
-    factors = [LocalCoefficients(truncation, exponent) for truncation in analysis.truncations_in(coordinates)]
-    stage = Stage(analysis.problem.horizon, factors, [1] * len(factors))
-    coefficient_kinks, payoff_kinks = (
-        [
-            coordinate.of(np.array(states)).tolist()
-            for coordinate, states in zip(coordinates, kinks.straight, strict=True)
-        ]
-        for kinks in (features.coefficients, features.payoffs)
-    )
-    return MeshPlan(analysis, first_exponent, [stage], [1.0] * len(factors), coefficient_kinks, payoff_kinks)
+    tabulated = min(first_exponent + MESH.tabulated_margin, analysis.farthest)
+    factors = [LocalCoefficients(truncation, tabulated) for truncation in analysis.truncations_in(coordinates)]
+    stage = Stage(analysis.problem.horizon, factors, [1] * analysis.factors)
+    return MeshPlan(analysis, first_exponent, [stage], [1.0] * analysis.factors)
 
 
 def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate]) -> MeshPlan:
     """Return the mesh of a single expectation, whose kinks are those of its formulas."""
-    plan = plan_fewest_elements(analysis, coordinates)
-    features, horizon = analysis.features, analysis.problem.horizon
-    first_time = float(analysis.problem.times.min())
-    if not features.payoffs:
-        first_time = max(first_time, MESH.early_share * horizon)
-    factors = plan.stages[0].factors
+    plan = plan_fewest_elements(analysis, coordinates, MESH.payoff_margin)
+    features, (horizon, factors, _, _) = analysis.features, plan.stages[0]
+    first_time = max(analysis.problem.times.min(), 0.0 if features.payoffs else MESH.early_share * horizon)
 
-    middle = np.mean([local.truncation.start for local in factors], axis=1)
+    middle = [sum(local.truncation.start) / 2 for local in factors]
     points, axes = [], []
-    for axis in range(len(factors)):
-        for kink in [*plan.coefficient_kinks[axis], *plan.payoff_kinks[axis]]:
-            points.append([*middle[:axis], kink, *middle[axis + 1 :]])
+    for axis, coordinate in enumerate(coordinates):
+        for state in [*features.coefficients.straight[axis], *features.payoffs.straight[axis]]:
+            points.append([*middle[:axis], coordinate.of(state), *middle[axis + 1 :]])
             axes.append(axis)
     u, slopes = np.reshape(points, (-1, len(factors))).T, np.eye(len(factors))[:, axes]
     known = DatedKinks.sharp(u, slopes, first_time, 0.0).joined(DatedKinks.sharp(u, slopes, horizon, 0.0))
 
-    first_times = np.array([first_time])
-    counts, spanned = zip(
-        *(_elements(plan, local, 0 * first_times, first_times, MESH.fewest_elements) for local in factors), strict=True
-    )
+    sizes = [_elements(plan, local, np.zeros(1), np.array([first_time]), MESH.fewest_elements) for local in factors]
+    counts, spanned = zip(*sizes, strict=True)
     return replace(plan, stages=[Stage(horizon, factors, counts, max(spanned))], known_kinks=known)
 
 
@@ -123,33 +101,38 @@ def plan_for_timeline(
 ) -> MeshPlan:
     """Return the mesh of an induction. `slopes` says how the values that it chooses between move with each factor."""
     plan = plan_fewest_elements(analysis, coordinates, MESH.induction_margin)
-    longest = factors = [
-        local.for_bonds(own) for local, own in zip(plan.stages[0].factors, analysis.bond_ranges, strict=True)
-    ]
-    across = _strongest_factor(factors, slopes, analysis.problem.horizon)
-    shares = [1.0 if axis == across else MESH.sideways_share for axis in range(len(factors))]
+    widest = factors = _narrowed(plan.stages[0].factors, analysis, coordinates)
+    across = _strongest_factor(factors, slopes) if analysis.factors > 1 else 0
+    shares = [1.0 if axis == across else MESH.sideways_share for axis in range(analysis.factors)]
 
     dates = _choice_dates(timeline)
     born = np.array(list(dates))
     read = np.array([date.read.max() for date in dates.values()])
     stages: list[Stage] = []
-    for horizon, inside in _horizons(longest[across], born, MESH.shrinking_share[len(factors) - 1]):
+    for horizon, inside in _horizons(widest[across], born, MESH.shrinking_share[analysis.factors - 1]):
         if stages:
-            shorter = analysis.until(horizon)
-            parts = zip(longest, shorter.truncations_in(coordinates), shorter.bond_ranges, strict=True)
-            factors = [local.until(truncation, gaussian) for local, truncation, gaussian in parts]
-        count, spanned = _elements(plan, factors[across], read[inside], born[inside], MESH.fewest_in_an_induction)
-        counts = [count if axis == across else MESH.fewest_in_an_induction for axis in range(len(factors))]
+            factors = _narrowed(widest, analysis.until(horizon), coordinates)
+        local = factors[across]
+        counts = [MESH.fewest_in_an_induction] * analysis.factors
+        counts[across], spanned = _elements(plan, local, read[inside], born[inside], MESH.fewest_in_an_induction)
         stages.append(Stage(horizon, factors, counts, spanned))
-        variances, _ = factors[across].smoothing(factors[across].u[None], read[inside, None], born[inside, None])
-        ranges = np.sqrt([variances.min(axis=1), variances.max(axis=1)]).tolist()
-        for time, least, greatest in zip(born[inside].tolist(), *ranges, strict=True):
-            dates[time] = ChoiceDate(dates[time].read, dates[time].until, least, greatest)
-    return replace(plan, stages=stages, order_shares=shares, choice_dates=dates, is_for_induction=True)
+        least = local.deviations_anywhere(read[inside], born[inside]).min(axis=1)
+        noise = local.deviations_anywhere(np.append(0.0, born)[:-1][inside], born[inside]).max(axis=1)
+        for time, *deviations in zip(born[inside].tolist(), least.tolist(), noise.tolist(), strict=True):
+            dates[time] = ChoiceDate(dates[time].read, dates[time].until, *deviations)
+    return replace(plan, stages=stages, order_shares=shares, choice_dates=dates)
+
+
+def _narrowed(
+    factors: Sequence[LocalCoefficients], analysis: DomainAnalysis, coordinates: Sequence[Coordinate]
+) -> list[LocalCoefficients]:
+    """Return the factors on the domain of `analysis`, whose horizon may be shorter, as narrow as bonds allow."""
+    parts = zip(factors, analysis.truncations_in(coordinates), analysis.bond_ranges, strict=True)
+    return [LocalCoefficients(own, local.exponent, gaussian, local.truncation) for local, own, gaussian in parts]
 
 
 def _elements(plan: MeshPlan, local: LocalCoefficients, read: Array, born: Array, fewest: int) -> tuple[int, float]:
-    """Return how many elements suit the median of some kinks, and how many deviations of the sharpest one then spans."""
+    """Return how many elements suit the median kink, and how many deviations of the sharpest one each then spans."""
     if not len(born):
         return fewest, 0.0
     low, high = local.interval(plan.exponent_at(MESH.usual_refinement))
@@ -158,7 +141,7 @@ def _elements(plan: MeshPlan, local: LocalCoefficients, read: Array, born: Array
     while needed > MESH.most_first_elements:  # so that halving ends on just the length that is needed
         needed /= 2
     count = max(math.ceil(needed), fewest)
-    return count, min(widths[0] / count, MESH.deviations_per_element)
+    return count, min(widths[0] / fewest, MESH.deviations_per_element)
 
 
 def _horizons(local: LocalCoefficients, times: Array, share: float) -> list[tuple[float, Array]]:
@@ -187,10 +170,12 @@ def _choice_dates(timeline: Timeline) -> dict[float, ChoiceDate]:
     return dates
 
 
-def _strongest_factor(factors: Sequence[LocalCoefficients], slopes: Array, horizon: float) -> int:
+def _strongest_factor(factors: Sequence[LocalCoefficients], slopes: Array) -> int:
     """Return the factor whose noise moves the values the most."""
     moves = []
     for local, slope in zip(factors, slopes, strict=True):
         stretch, _ = local.truncation.coordinate.slopes(local.truncation.start[0])
-        moves.append(abs(slope * stretch) * local.deviations(np.zeros(1), np.array([horizon])).item())
+        moves.append(
+            abs(slope * stretch) * local.deviations(np.zeros(1), np.array([local.truncation.factor.horizon])).item()
+        )
     return int(np.argmax(moves))

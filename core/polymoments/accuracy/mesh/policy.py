@@ -16,6 +16,8 @@ class MeshPolicy:
     # mostly ends at the second number of times the first order.
     exponent_gain: float = 5.0
     usual_refinement: float = 1.5
+    # The coefficients are tabulated this much further out, which covers the highest order.
+    tabulated_margin: float = 12.0
     # The domain shrinks for the earlier dates once the factor's deviation is below this share of what it was cut for.
     shrinking_share: tuple[float, float] = (0.2, 0.5)
     # Its own boundaries then keep this share of an element clear of those that stay, as a sliver would be stiff.
@@ -28,6 +30,8 @@ class MeshPolicy:
     fewest_elements: int = 2
     fewest_in_an_induction: int = 3
     most_first_elements: int = 5
+    # Beside a kink, a first element may be longer than the others by this share, which saves one.
+    length_slack: float = 0.2
     # A factor that runs along an induction's kinks gets this share of the order.
     sideways_share: float = 0.5
     # The log of a bond's price may rise this far across an element. Beyond, its small end would be lost in rounding.
@@ -45,25 +49,25 @@ class MeshPolicy:
     # cell, which is about the second share of it.
     edge_error: float = 0.03
     first_cell: float = 1 / 150
-    # A state is nearer to an end than this share of an element only where drift swamps the noise, which disturbs nothing.
+    # A state is within this share of an element of an end only where drift swamps the noise, which disturbs nothing.
     least_clearance: float = 0.02
 
-    # Up to this many kinks of a payoff get an element boundary each, if that leaves this share of the domain to each side.
+    # Up to this many kinks of a payoff get a boundary each, if that leaves this share of the domain to each side.
     few_kinks: int = 3
     kink_clearance: tuple[float, float] = (0.02, 0.1)
     # A boundary that a coefficient's kink or an edge calls for may leave as little as this share.
     least_kink_clearance: float = 1e-7
     # A kink in a coefficient has done little by this share of the horizon, so earlier times need not resolve it.
     early_share: float = 0.05
-    # A mesh is kept from date to date, as a new one needs a new exponential. It is built afresh if that leaves under this
-    # share of its elements, which is tried when it changes, or when the time between choices grows by the second number.
+    # A mesh is kept from date to date, as a new one needs a new exponential. It is rebuilt if that leaves under this
+    # share of its elements. That is tried when it changes, or when the gap between choices grows by the second number.
     worth_replacing: float = 0.7
     longer_gap: float = 4.0
     # A moving mesh follows a kink whose element would be this many times shorter than the first ones, or which the
     # drift would carry across the second number of such elements.
     moving_ratio: float = 16.0
     most_swept_elements: float = 4.0
-    # With more such kinks than this, it takes half the order on a third of the length, as the values between are smooth.
+    # With more such kinks than this, it takes half the order on a third of the length, as all between is smooth.
     most_at_full_order: int = 5
 
     # No element is shorter than this share of the size of u, below which a kink in it costs nothing.

@@ -18,19 +18,21 @@ class InductionMeshes:
     """The `Meshes` of one induction, which asks for them from its last date to its first."""
 
     def __init__(self, builder: MeshBuilder) -> None:
-        self.across = builder.plan.across
+        self.across = builder.plan.order_shares.index(1.0)
         self._builder = self._in_use = builder
-        self._plan = builder.plan
+        self._analysis = builder.plan.analysis
+        self._dates = builder.plan.choice_dates or {}
         self._stage, *self._later_stages = builder.plan.stages
         self._first = self._mesh = builder.first(self._stage)
         self._basis = builder.basis(self._mesh)
-        self._may_move = len(self._mesh) == 1 and not builder.plan.coefficient_kinks[0]
+        self._may_move = len(self._mesh) == 1 and not self._analysis.features.coefficients
         self._sharp: DatedKinks | None = None  # the kinks that the stage's first elements do not resolve yet
         self._gap = math.inf  # the time to the next choice when a fresh mesh was last tried, or 0 to insist on one
 
     def start(self) -> Remeshing:
-        time, until = self._stage.horizon, max(self._plan.choice_dates, default=0.0)
-        if self._may_move and self._has_bare_drift(until, time):
+        time, until = self._stage.horizon, max(self._dates, default=0.0)
+        noise = self._stage.factors[0].deviations_anywhere(np.array([until]), np.array([time])).max()
+        if self._may_move and self._ends_need_motion(noise, until, time):
             none = DatedKinks.sharp(np.zeros((1, 0)), np.zeros((1, 0)), time, until)
             return self._moving(none, none, until, time)
         return Remeshing(self._basis, self._basis)
@@ -44,25 +46,24 @@ class InductionMeshes:
         return self._basis
 
     def around(self, date: Date, kinks: Kinks) -> Remeshing:
-        read, until, least_deviation, greatest_deviation = self._plan.choice_dates[date.time]
+        read, until, least_deviation, noise = self._dates[date.time]
         resolved = self._resolved_deviations()
         is_plain = self._sharp is None and self._mesh == self._first and len(self._mesh) == 1
         if is_plain and least_deviation >= resolved[0] and not any(self._basis.lines[0].on_edge):
             return Remeshing(self._basis, self._basis)
 
         dated = DatedKinks.sharp(kinks.u, kinks.slopes, date.time, read[kinks.choices]).joined(self._sharp)
-        layers = transition_layers(dated, self._stage.factors, until, self._plan.analysis.tail_exponent)
+        layers = transition_layers(dated, self._stage.factors, until, self._analysis.tail_exponent)
         is_sharp = np.any([own.deviations < least for own, least in zip(layers, resolved, strict=True)], axis=0)
         self._sharp = dated.only(is_sharp) if is_sharp.any() else None
         if self._may_move:
+            must_move = self._ends_need_motion(noise, until, date.time)
             swept = (layers[0].high - layers[0].low) / (MESH.deviations_per_element * MESH.most_swept_elements)
-            is_located = dated.born == date.time  # a fixed mesh has not kept track of the older kinks
-            is_quiet = np.sqrt(greatest_deviation**2 + dated.variances[0]) < np.maximum(
-                resolved[0] / MESH.moving_ratio, swept
-            )
-            has_bare_drift = self._has_bare_drift(until, date.time)
-            is_followed = is_located & ((is_sharp & is_quiet) | has_bare_drift)
-            if is_followed.any() or has_bare_drift:
+            too_sharp = np.maximum(resolved[0] / MESH.moving_ratio, swept)
+            undiscounted = layers[0].deviations * math.sqrt(MESH.least_digits_share)
+            is_followed = must_move | (is_sharp & (np.maximum(noise, undiscounted) < too_sharp))
+            is_followed &= dated.born == date.time  # a fixed mesh has not kept track of the older kinks
+            if must_move or is_followed.any():
                 return self._moving(dated.only(is_followed), dated.only(is_sharp & ~is_followed), until, date.time)
         return self._fixed(layers, date.time - until)
 
@@ -84,11 +85,10 @@ class InductionMeshes:
     def _moving(self, followed: DatedKinks, others: DatedKinks, until: float, time: float) -> Remeshing:
         """Give each of the `followed` kinks one short element, and let all boundaries move with the drift."""
         (local,), (u,), (earlier,) = self._stage.factors, followed.u, followed.variances
-        analysis = self._plan.analysis
         variances = earlier + local.smoothing(u, np.full(len(u), until), followed.born)[0]
-        half_widths = np.sqrt(2 * analysis.tail_exponent * variances).clip(shortest_element(self._mesh[0]))
+        half_widths = np.sqrt(2 * self._analysis.tail_exponent * variances).clip(shortest_element(self._mesh[0]))
         own_elements = np.array([u - half_widths, u + half_widths])
-        layers = transition_layers(others, [local], until, analysis.tail_exponent)
+        layers = transition_layers(others, [local], until, self._analysis.tail_exponent)
         (old,) = self._in_use.refined(self._mesh, layers)
         for_choices = self._use([with_boundaries(old, own_elements[:, ~followed.has_moved].ravel())], self._in_use)
         builder, first = self._builder, self._first[0]
@@ -98,12 +98,11 @@ class InductionMeshes:
         start = with_boundaries(within(afresh, *self._reached(until, time)), own_elements.ravel())
         onwards = self._use([start], builder)
 
-        motion = MovingMesh(analysis.problem, onwards.lines[0], until, time)
+        motion = MovingMesh(self._analysis.problem, onwards.lines[0], until, time)
         end = motion.boundaries_at(until).tolist()
         self._first = [within(self._first[0], end[0], end[-1])]
-        self._use(
-            [with_boundaries([self._first[0][0], self._first[0][-1]], end)], builder
-        )  # an edge is now exact again
+        ends = [self._first[0][0], self._first[0][-1]]  # in which an edge is exact again
+        self._use([with_boundaries(ends, end)], builder)
         if len(u):
             self._gap = 0.0
         stretch = np.ptp(end) / np.ptp(start)
@@ -111,31 +110,33 @@ class InductionMeshes:
         self._sharp = others.joined(moved.only((start[0] < u) & (u < start[-1])))
         return Remeshing(for_choices, onwards, motion)
 
-    def _has_bare_drift(self, begin: float, end: float) -> bool:
-        """Return whether the drift at an end of the domain leaves a singularity, with too little noise to smooth it.
+    def _ends_need_motion(self, noise: float, begin: float, end: float) -> bool:
+        """Return whether there is so little noise between two times that the ends of the domain cannot stay fixed.
 
-        A fixed mesh stops outward drift, which starts a front. Inward drift carries an edge's singular law inside.
+        Outward drift that an end stops would start a front, and inward drift would carry an edge's singular law inside.
         """
-        (local,), (resolved,) = self._stage.factors, self._resolved_deviations()
-        variances, moves = local.smoothing(local.u, np.array([begin]), np.array([end]))
-        inward = moves[[0, -1]] * [1, -1]
-        is_edge = np.equal([self._first[0][0], self._first[0][-1]], local.truncation.edges)
-        limits = np.where(is_edge, np.minimum(inward, resolved / MESH.moving_ratio), np.minimum(-inward, resolved))
-        return bool(math.sqrt(variances.max()) < limits.max())
+        if noise >= self._resolved_deviations()[0] / MESH.moving_ratio:
+            return False
+        (local,), ends = self._stage.factors, np.take(self._first[0], [0, -1])
+        _, moves = local.smoothing(ends, np.array([begin]), np.array([end]))
+        outward = moves * [-1, 1]
+        return bool((noise < np.where(ends == local.truncation.edges, -outward, outward)).any())
 
     def _reached(self, begin: float, end: float) -> tuple[float, float]:
         """Return the interval that the process can be in at `end`, from anywhere in the domain at `begin`."""
-        (local,), (first,), analysis = self._stage.factors, self._first, self._plan.analysis
-        coordinate, ends = local.truncation.coordinate, np.array([first[0], first[-1]])
-        carried = coordinate.of(characteristics(analysis.problem, coordinate.state(ends), begin, end)(end))
+        (local,), ends = self._stage.factors, np.take(self._first[0], [0, -1])
+        coordinate = local.truncation.coordinate
+        carried = coordinate.of(characteristics(self._analysis.problem, coordinate.state(ends), begin, end)(end))
         variances, _ = local.smoothing(carried, np.full(2, begin), np.full(2, end))
-        below, above = np.where(ends == local.truncation.edges, 0.0, np.sqrt(2 * analysis.tail_exponent * variances))
+        below, above = np.where(
+            ends == local.truncation.edges, 0.0, np.sqrt(2 * self._analysis.tail_exponent * variances)
+        )
         return float(carried[0] - below), float(carried[1] + above)
 
     def _resolved_deviations(self) -> list[float]:
         """Return for each factor the deviation of the sharpest kink that its first elements resolve anywhere."""
         longest = [max(right - left for left, right in itertools.pairwise(own)) for own in self._first]
-        pairs = zip(longest, self._plan.order_shares, strict=True)
+        pairs = zip(longest, self._builder.plan.order_shares, strict=True)
         return [length / (share * MESH.deviations_per_element) for length, share in pairs]
 
     def _use(self, mesh: Boundaries, builder: MeshBuilder) -> Legendre:

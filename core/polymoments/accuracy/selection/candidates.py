@@ -15,33 +15,33 @@ from .elements import kinked_plans
 from .families import STEEP_GROWTH, Family, allowed_orders, chebyshev_family, cut_exponent, family, quick_hermite_family
 from .plan import Plan
 
-# Each rung has about a third more functions than the last: enough to show a change, without overshooting far.
+# Each level has about a third more functions than the last: enough to show a change, without overshooting far.
 _POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
 _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
 _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
 # Where a grid is cheap, Hermite's basis is cheaper still up to these orders.
 _QUICK_POINTS = (12, 16, 22, 28, 36, 46, 60)
 # The rate is looked at these many deviations out. A lopsided one moves this many times as far over one half of them as
-# over the other. From the first it needs a rung more, and from the second a grid is quicker and safer.
+# over the other. From the first it needs a level more, and from the second a grid is quicker and safer.
 _DEVIATIONS = np.linspace(-4, 4, 17)
 _LOPSIDED, _TOO_LOPSIDED = 30, 170
-# The error from a Chebyshev cut swings with the order. Where a rung is cheap, that is remembered for longer.
+# The error from a Chebyshev cut swings with the order. Where a level is cheap, that is remembered for longer.
 _CHEAP_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
 _CLOSED_MOMENT_STEPS = (1, 2, 3)
-# A tolerance of about 1e-8 or less, for which the first rung is always too coarse.
+# A tolerance of about 1e-8 or less, for which the first level is always too coarse.
 _TIGHT_EXPONENT = 18
-# A small matrix costs little more than the bookkeeping of its rung, so this many low orders would be wasted.
+# A small matrix costs little more than the bookkeeping of its level, so this many low orders would be wasted.
 _LEVELS_SKIPPED_WHEN_SMALL = 2
-# An interval may widen as this power of the order; a Gaussian's does so as its root. From the rung below on, all do.
+# An interval may widen as this power of the order; a Gaussian's does so as its root. From the level below on, all do.
 _WIDENING_POWER = 0.55
 _LATEST_FIRST_LEVEL = 6
-# With one factor a grid is cheap, so powers are kept only while each rung gains a digit.
+# With one factor a grid is cheap, so powers are kept only while each level gains a digit.
 _ONE_DIGIT = 0.1
 
 
 def trusts(analysis: Analysis, name: str) -> bool:
-    """Whether agreement between orders of this basis is evidence of the true value.
+    """Return whether agreement between orders of this basis is evidence of the true value.
 
     Powers see one point only, and can settle on a formal answer. They are sound where moments
     close (a polynomial process, undiscounted) or the transform is entire (affine or
@@ -61,7 +61,7 @@ def trusts(analysis: Analysis, name: str) -> bool:
 
 
 def expectation_plans(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Iterator[Plan]:
-    """The ladders to climb, in turn, until one meets the tolerance. Each is placed only when it is needed."""
+    """Yield the plans to try in turn, until one meets the tolerance. Each is made only when it is needed."""
     analysis.require_existence()
     if name == "auto":
         yield from _automatic(analysis)
@@ -78,7 +78,7 @@ def expectation_plans(analysis: Analysis, name: str, center: Sequence[float] | N
 
 
 def _automatic(analysis: Analysis) -> Iterator[Plan]:
-    """Every basis that can be trusted, the cheapest first."""
+    """Yield a plan for every basis that can be trusted, the cheapest first."""
     powers_are_sound = trusts(analysis, "taylor")
     patient_first = False
     if powers_are_sound:
@@ -100,7 +100,7 @@ def _automatic(analysis: Analysis) -> Iterator[Plan]:
 
 
 def _quick_hermite(analysis: Analysis) -> Iterator[Plan]:
-    """Its few points would serve a range of states poorly, and could miss a narrow bump or a wave."""
+    """Yield a plan of few Hermite points, unless there is a range of states, or a bump or wave that they could miss."""
     problem = analysis.problem
     if not analysis.region.box.is_point or not all(function.entire for function in problem.functions):
         return
@@ -143,7 +143,7 @@ def _quick_powers(analysis: Analysis) -> Iterator[Plan]:
 
 
 def _patient_powers(analysis: Analysis) -> Plan:
-    """Where the solution is a steep exponential, powers do settle, but only after a long rise."""
+    """Return the plan for a solution that is a steep exponential, where powers settle only after a long rise."""
     plan = _powers(analysis, family(analysis, "taylor", analysis.region.box.middle))
     return plan._replace(patience=len(_POWERS))
 
@@ -178,7 +178,7 @@ def _grids(analysis: Analysis) -> Iterator[Plan]:
 
 
 def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
-    """One for each choice of coordinates."""
+    """Yield a Chebyshev collocation plan for each choice of coordinates."""
     orders = allowed_orders(analysis, "chebyshev", _POINTS[_first_chebyshev_level(analysis) :])
     has_kinks = not all(payoff.smooth for payoff in analysis.problem.payoffs)  # though none was found
     tails = analysis.payoff_tails() if has_kinks else None

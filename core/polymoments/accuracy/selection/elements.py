@@ -25,7 +25,7 @@ _HIGHEST_IN_AN_INDUCTION = 90
 # two, where a level too many is expensive.
 _FIRST_SHARE = (0.6, 0.48)
 # However smooth the kinks, the values between them need as many points as an element of this many deviations.
-_LEAST_DEVIATIONS = 8.4
+_LEAST_DEVIATIONS = 7.0
 # A mesh that does not resolve its kinks starts from this order, for one factor and for two.
 _UNRESOLVED_START = (188, 64)
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
@@ -48,7 +48,7 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
         for is_enveloped in _envelope_choices(mesh):
             yield _plan(mesh, _first_order(mesh), memory, extra_budget, is_enveloped)._replace(tails=tails)
-    fewest = plan_fewest_elements(analysis, analysis.coordinates[0])
+    fewest = plan_fewest_elements(analysis, analysis.coordinates[0], MESH.payoff_margin)
     yield _plan(fewest, _UNRESOLVED_START[analysis.factors - 1], _UNRESOLVED_MEMORY, extra_budget)._replace(tails=tails)
 
 
@@ -62,12 +62,10 @@ def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array) -> It
         yield plan._replace(orders=[order for order in plan.orders if order <= _HIGHEST_IN_AN_INDUCTION])
 
 
-def plans_up_to(plan: Plan, order: int) -> Iterator[Plan]:
-    """Yield an induction's plan at just this order, and then at each lower one, in case there is no room for it."""
-    assert isinstance(plan.family, MeshFamily)
+def orders_down_from(order: int) -> list[int]:
+    """Return the orders to try for an induction at a given order, in case there is no room for that."""
     highest = min(order, _HIGHEST_IN_AN_INDUCTION)
-    for points in [highest, *(lower for lower in reversed(_ORDERS) if lower < highest)]:
-        yield Plan(MeshFamily(plan.family.mesh, points), [points])
+    return [highest, *(lower for lower in reversed(_ORDERS) if lower < highest)]
 
 
 def _plan(mesh: MeshPlan, first_order: int, memory: float, extra_budget: float, is_enveloped: bool = False) -> Plan:
@@ -88,8 +86,8 @@ def _in_each_coordinates(analysis: Analysis, planned: Callable[[Sequence[Coordin
 def _first_order(mesh: MeshPlan) -> int:
     analysis = mesh.analysis
     deviations = max(_LEAST_DEVIATIONS, *(stage.deviations_per_element for stage in mesh.stages))
-    if mesh.is_for_induction:
-        growth = min(mesh.stages[0].factors[mesh.across].growth.max() / MESH.growth_per_element, 1)
+    if mesh.choice_dates is not None:
+        growth = min(mesh.stages[0].factors[mesh.order_shares.index(1.0)].growth.max() / MESH.growth_per_element, 1)
         deviations = max(deviations, growth * MESH.deviations_per_element)
     points = _FIRST_SHARE[analysis.factors - 1] * deviations * math.sqrt(analysis.tail_exponent / 2)
     return _ORDERS[np.abs(np.subtract(_ORDERS, points)).argmin()]

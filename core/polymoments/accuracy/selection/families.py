@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,14 +42,14 @@ _FAR_OUT = 0.75
 # A logarithm cannot reach the edge, so an interval that does is drawn in by this share.
 _EDGE_MARGIN = 1e-3
 
-# The depth of a Chebyshev cut grows with the points, about as fast as their interpolation error falls.
+# The tail exponent of a Chebyshev cut grows with the points, about as fast as their interpolation error falls.
 _FIRST_EXPONENT = 3
 _EXPONENT_PER_POINT = 0.35
-# With several factors high orders are dear, so each point has to go this much further.
+# With several factors high orders are expensive, so each point has to go this much further.
 _SEVERAL_FACTOR_GAIN = 1.4
 # Widening slows only once the cut costs less than rounding does, however loose the tolerance.
 _ROUNDING_EXPONENT = 21.0
-# From this many points on, it then gains this much depth for each factor of e in their number.
+# From this many points on, the exponent then gains this much for each factor of e in their number.
 _SLOW_POINTS = 30
 _SLOW_GAIN = 5
 # Where a solution grows by more than this power of e across the interval, an envelope is tried first.
@@ -60,9 +60,10 @@ _LARGEST_ENVELOPE = 300
 
 
 def family(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Family:
-    """The named basis. `center` is what powers are taken about."""
+    """Return the named basis. `center` is what powers are taken about."""
     if name == "legendre" or (name == "chebyshev" and analysis.features.projected):
-        return functools.partial(_legendre_at_a_given_order, plan_fewest_elements(analysis, analysis.coordinates[0]))
+        mesh = plan_fewest_elements(analysis, analysis.coordinates[0], 0.0)
+        return lambda order: MeshFamily(replace(mesh, first_exponent=cut_exponent(analysis, order)), order)(order)
     if name == "chebyshev":
         return chebyshev_family(analysis, analysis.coordinates[0])
     if name == "hermite":
@@ -77,7 +78,7 @@ def family(analysis: Analysis, name: str, center: Sequence[float] | None = None)
 
 
 def _taylor_scale(analysis: Analysis, center: Sequence[float]) -> list[float]:
-    """A power of two near each factor's spread, so that a small moment keeps its digits."""
+    """Return a power of two near each factor's spread, so that a small moment keeps its digits."""
     problem, box = analysis.problem, analysis.region.box
     if not any(payoff.degree for payoff in problem.payoffs):
         return [1.0] * analysis.factors
@@ -92,7 +93,7 @@ def _taylor_scale(analysis: Analysis, center: Sequence[float]) -> list[float]:
 
 
 def quick_hermite_family(analysis: Analysis) -> Family:
-    """For when the library chooses the order."""
+    """Return the Hermite basis for when the library chooses the order."""
     if analysis.factors > 1:
         return family(analysis, "hermite")
     coordinates, center, (width,) = _hermite_weight(analysis)
@@ -109,7 +110,7 @@ def quick_hermite_family(analysis: Analysis) -> Family:
 
 
 def _hermite_weight(analysis: Analysis) -> tuple[list[Coordinate], list[float], list[float]]:
-    """For each factor: its coordinate, and the middle and the width of its reach to four deviations."""
+    """Return each factor's coordinate, and the middle and the width of its range to four deviations."""
     polynomial = analysis.problem.degree(1) <= 1 and analysis.problem.degree(2) <= 1
     coordinates, center, widths = [], [], []
     for truncation in analysis.truncations:
@@ -131,24 +132,18 @@ def _hermite_weight(analysis: Analysis) -> tuple[list[Coordinate], list[float], 
 
 
 def chebyshev_family(analysis: Analysis, coordinates: Sequence[Coordinate], enveloped: bool = False) -> Family:
-    """The survey in these coordinates waits for the first basis, so that its failure is that of one ladder."""
-    truncations: list[Truncation] = []
+    """Return the Chebyshev grids in these coordinates. Their bounds are found on first use, and may fail then."""
+    truncations = functools.cache(lambda: analysis.truncations_in(coordinates))
 
     def basis(order: int) -> Basis:
-        if not truncations:
-            truncations.extend(analysis.truncations_in(coordinates))
-        return chebyshev_grid(truncations, order, cut_exponent(analysis, order), enveloped)
+        lines = []
+        for truncation in truncations():
+            span = truncation.interval(cut_exponent(analysis, order))
+            envelope = envelope_on(truncation, span) if enveloped else None
+            lines.append(Line(order, truncation.coordinate, span, truncation.factor.domain, envelope))
+        return Chebyshev(lines)
 
     return basis
-
-
-def chebyshev_grid(truncations: Sequence[Truncation], order: int, exponent: float, enveloped: bool) -> Chebyshev:
-    lines = []
-    for truncation in truncations:
-        span = truncation.interval(exponent)
-        envelope = envelope_on(truncation, span) if enveloped else None
-        lines.append(Line(order, truncation.coordinate, span, truncation.factor.domain, envelope))
-    return Chebyshev(lines)
 
 
 @dataclass(frozen=True)
@@ -169,17 +164,12 @@ class MeshFamily:
         return builder.basis(mesh, envelope_on(truncation, (mesh[0][0], mesh[0][-1])) if self.is_enveloped else None)
 
 
-def _legendre_at_a_given_order(mesh: MeshPlan, order: int) -> Basis:
-    builder = MeshBuilder(mesh, order, cut_exponent(mesh.analysis, order))
-    return builder.basis(builder.for_known_kinks())
-
-
 def allowed_orders(analysis: Analysis, name: str, orders: Sequence[int]) -> list[int]:
     return [order for order in orders if order <= MAX_ORDER[name][analysis.factors - 1]]
 
 
 def cut_exponent(analysis: Analysis, order: int) -> float:
-    """The interval widens with the order, so that the change between orders shows the cut too."""
+    """Return where to cut a grid. It widens with the order, so that the change between orders shows the cut too."""
     points = order if analysis.factors == 1 else _SEVERAL_FACTOR_GAIN * order
     quickly = _FIRST_EXPONENT + _EXPONENT_PER_POINT * points
     slowly = max(analysis.tail_exponent, _ROUNDING_EXPONENT) + _SLOW_GAIN * math.log(max(points / _SLOW_POINTS, 1))
@@ -187,7 +177,7 @@ def cut_exponent(analysis: Analysis, order: int) -> float:
 
 
 def envelope_on(truncation: Truncation, span: Interval) -> Envelope:
-    """One that rises to each end of the span as far as the solution does."""
+    """Return an envelope that rises to each end of the span as far as the solution does."""
     center = sum(truncation.start) / 2
     width = (span[1] - span[0]) / _ENVELOPE_BENDS
     slopes = []

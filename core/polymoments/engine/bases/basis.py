@@ -29,22 +29,22 @@ class Basis(ABC):
 
     @abstractmethod
     def project(self, function: Function) -> Array:
-        """`f_k`: the coefficients that stand for a function."""
+        """Return `f_k`, the coefficients that stand for a function."""
 
     @abstractmethod
     def matrix(self, terms: Sequence[Term]) -> Matrix:
-        """The projected sum of these terms, ignoring their chains."""
+        """Return the projected sum of these terms, ignoring their chains."""
 
     @abstractmethod
     def table(self, axis: int, x: Array, slope: bool) -> Array:
-        """One factor's functions, or their derivatives, at x: shape (functions, len(x))."""
+        """Return one factor's functions, or their derivatives, at x: shape (functions, len(x))."""
 
     @property
     def size(self) -> int:
         return len(self.indices)
 
     def project_all(self, functions: Sequence[Function]) -> Array:
-        """A column of coefficients for each function."""
+        """Return a column of coefficients for each function."""
         return np.array([self.project(function) for function in functions]).T
 
     def generator(self, terms: Sequence[Term], chain_size: int) -> Generator:
@@ -61,7 +61,7 @@ class Basis(ABC):
         return None
 
     def rows(self, points: Array, slope: int | None = None) -> Array:
-        """`b(x)` at `points` (n, factors), or its derivative along the factor `slope`: shape (n, size)."""
+        """Return `b(x)` at `points` (n, factors), or its derivative along the factor `slope`: shape (n, size)."""
         if points.shape[1] == 1:
             return self.table(0, points[:, 0], slope == 0).T
         tables = (self.table(axis, x, slope == axis)[self.indices[:, axis]] for axis, x in enumerate(points.T))
@@ -70,7 +70,7 @@ class Basis(ABC):
 
 @functools.lru_cache(maxsize=64)
 def total_degree(factors: int, order: int) -> Array:
-    """Exponents of total degree below `order`, a row each: by degree, and then with the first factor highest."""
+    """Return the exponents of total degree below `order`, a row each: by degree, then with the first factor highest."""
     exponents = []
     for degree in range(order):
         for axes in itertools.combinations_with_replacement(range(factors), degree):

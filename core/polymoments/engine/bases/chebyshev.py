@@ -1,4 +1,4 @@
-"""Interpolation at Chebyshev points on a cut interval. The coefficients are the values there."""
+"""Collocation at Chebyshev points on a truncated interval. The coefficients are the values at those points."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Chebyshev(Grid):
         return GridMatrix.sum_of([GridTerm(values, self._derivatives(axes)) for values, axes in closed])
 
     def _on_one_line(self, terms: Sequence[Term]) -> Array:
-        """Here an end that diffusion is not swamped at borrows its neighbour's diffusion.
+        """Return the matrix for one factor, where an end whose diffusion is not swamped borrows its neighbour's.
 
         That leaves a far weaker boundary layer than dropping it, but needs some inward drift to be stable.
         """
@@ -59,7 +59,7 @@ class Chebyshev(Grid):
         return matrix
 
     def _closed_coefficients(self, terms: Sequence[Term]) -> list[tuple[Array, tuple[int, ...]]]:
-        """The coefficients on a grid of several factors, with outward drift and unswamped diffusion dropped."""
+        """Return the coefficients on a grid of several factors, with outward drift and unswamped diffusion dropped."""
         closed = [(term.coefficient.on(self.grid).copy(), term.axes) for term in terms]
         own = {axes: values for (values, axes), term in zip(closed, terms, strict=True) if term.chain is None}
         for axis, line in enumerate(self.lines):

@@ -16,15 +16,15 @@ class Coordinate:
     limits: Interval = (-1e100, 1e100)
 
     def state(self, u: Points) -> Points:
-        """x(u)."""
+        """Return x(u)."""
         return u
 
     def of(self, x: Points) -> Points:
-        """u(x)."""
+        """Return u(x)."""
         return x
 
     def slopes(self, u: Points) -> tuple[Points | float, Points | float]:
-        """x'(u), and x''(u) / x'(u)."""
+        """Return x'(u), and x''(u) / x'(u)."""
         return 1.0, 0.0
 
 

@@ -1,4 +1,4 @@
-"""Legendre-Lobatto points along one factor, in pieces that share their ends."""
+"""Legendre-Lobatto points along one factor, in elements that share their ends."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _NEWTON_STEPS = 8
 
 
 class ReferenceElement(NamedTuple):
-    """One piece, on [-1, 1]. `from_moments` takes the Legendre moments on each panel to those of each point."""
+    """One element, on [-1, 1]. `from_moments` takes the Legendre moments on each panel to those of each point."""
 
     nodes: Nodes
     masses: Array
@@ -38,9 +38,9 @@ class Sampling(NamedTuple):
 
 
 class Elements(Line):
-    """`order` points on each piece between `boundaries`. The second derivative is in weak form.
+    """`order` points on each element between `boundaries`. The second derivative is in weak form.
 
-    That form asks for a continuous slope at each joint, and for no slope at an end that has noise.
+    That form asks for a continuous slope at each boundary, and for no slope at an end that has noise.
 
     masses: the weights of Lobatto's rule at the points, in u.
     panels: the ends of the panels on which a function is integrated, in u.
@@ -50,12 +50,12 @@ class Elements(Line):
 
     @property
     def interior_boundaries(self) -> Array:
-        """The places among the points at which pieces meet."""
+        """The places among the points at which elements meet."""
         return np.arange(1, len(self.boundaries) - 1) * (self.order - 1)
 
     @functools.cached_property
     def by_element(self) -> Array:
-        """The places among the points of each piece's own, a row for each."""
+        """The places among the points of each element's own, a row for each."""
         return np.arange(len(self.boundaries) - 1)[:, None] * (self.order - 1) + np.arange(self.order)
 
     @functools.cached_property
@@ -63,7 +63,7 @@ class Elements(Line):
         return self._on_each_element(reference_element(self.order).panels)
 
     def coefficients(self, moments: Array) -> Array:
-        """From a function's Legendre moments (panel, degree, ...) to its projection (point, ...)."""
+        """Map a function's Legendre moments (panel, degree, ...) to its projection (point, ...)."""
         from_moments = reference_element(self.order).from_moments
         by_element = moments.reshape(len(self.boundaries) - 1, from_moments.shape[1], -1)
         total = np.zeros((len(self.masses), by_element.shape[2]), moments.dtype)
@@ -79,11 +79,11 @@ class Elements(Line):
         u = (ends[:-1, None] + halves * (points + 1)).ravel()
         table = self._interpolation(u, slope=False)
         weighted = table * (halves * weights).ravel()
-        # These sums are the masses, but keep a constant exact even in a piece too short to place the points in exactly.
+        # These sums are the masses, but keep a constant exact in an element too short to place its points exactly.
         return Sampling(u, table.T, weighted / weighted.sum(axis=1, keepdims=True))
 
     def projection_from(self, other: Elements) -> Array:
-        """The matrix that projects a function on other pieces of the same interval."""
+        """Return the matrix that projects a function from another mesh, whose interval covers this one's."""
         u, _, project = self.sampling(max(self.order, other.order), other.boundaries)
         return product(project, other._interpolation(u, slope=False).T)
 
@@ -100,7 +100,7 @@ class Elements(Line):
         return slice(first, first + self.order)
 
     def _on_each_element(self, points: Array) -> Array:
-        """Points from -1 to 1, repeated on each piece. A joint comes once."""
+        """Return points from -1 to 1, repeated on each element. A shared boundary comes once."""
         boundaries = np.array(self.boundaries)
         placed = boundaries[:-1, None] + np.diff(boundaries)[:, None] * (points[:-1] + 1) / 2
         return np.append(placed, boundaries[-1])
@@ -155,7 +155,7 @@ def _gauss_rule(order: int) -> tuple[Array, Array]:
 
 
 def _lobatto_points(order: int) -> tuple[Array, Array]:
-    """The ends and the turning points of the Legendre polynomial of degree `order - 1`, and its values there."""
+    """Return the ends and the turning points of the Legendre polynomial of degree `order - 1`, and its values there."""
     points = -np.cos(np.pi * np.arange(order) / (order - 1))
     for _ in range(_NEWTON_STEPS):
         lower, highest = legendre.legvander(points, order - 1).T[-2:]

@@ -26,14 +26,15 @@ class Kinks(NamedTuple):
 
 
 class Gains:
-    """`gains` (layer, basis function, chain state, choice), seen as lines along the factor `across`."""
+    """`gains` (tangent, basis function, chain state, choice), seen as lines along the factor `across`."""
 
     def __init__(self, basis: Legendre, across: int, gains: Array) -> None:
         self._across = across
         self._shape = gains.shape
         on_grid = gains.reshape(len(gains), *basis.shape, *gains.shape[2:])
-        # The axes are now (layer, any second factor, chain state, choice, point on the line).
-        self._at_points = self._by_line = np.moveaxis(on_grid, 1 + across, -1)
+        # The axes are now (tangent, any second factor, chain state, choice, point on the line).
+        self._axes = [axis for axis in range(on_grid.ndim) if axis != 1 + across] + [1 + across]
+        self._at_points = self._by_line = on_grid.transpose(self._axes)
         self._second = basis.lines[1 - across] if len(basis.lines) > 1 else None
         if self._second is not None:
             self._sampling = self._second.sampling(_LINES_A_POINT * self._second.order)
@@ -42,11 +43,11 @@ class Gains:
         self._crossings = Crossings(basis.lines[across], self._flat[0])
 
     def positive_parts(self) -> Array:
-        """A derivative of the positive part is that of the gain, wherever the gain is positive."""
+        """Return the projected positive parts. Their derivatives are the gains', wherever a gain is positive."""
         projected = self._crossings.where_positive(self._flat).reshape(self._by_line.shape)
         if self._second is not None:
             projected = along(1, self._sampling.project, projected)
-        return np.moveaxis(projected, -1, 1 + self._across).reshape(self._shape)
+        return projected.transpose([self._axes.index(axis) for axis in range(projected.ndim)]).reshape(self._shape)
 
     def kinks(self) -> Kinks:
         lines, u, slopes = self._crossings.roots

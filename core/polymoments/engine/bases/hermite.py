@@ -1,4 +1,4 @@
-"""Hermite polynomials, with the orthogonal projection under a Gaussian weight."""
+"""Hermite polynomials, with the Galerkin projection under a Gaussian weight."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Hermite(Basis):
         self._values = self._on_grid(())
 
     def _on_grid(self, axes: tuple[int, ...]) -> Array:
-        """A derivative of each basis function at every node, times the root of the node's weight."""
+        """Return a derivative of each basis function at every node, times the root of the node's weight."""
         if len(self._derivatives) == 1:
             return self._derivatives[0][len(axes)]
         tables = []
@@ -74,7 +74,7 @@ class Hermite(Basis):
         return product(self._values, images.T)
 
     def _flat(self, function: Function) -> Array:
-        """Its values at the nodes, or a constant's one number."""
+        """Return a function's values at the nodes, or a constant's one number."""
         values = cast(Array, function.call(self._grid))
         return values if len(self._grid) == 1 else np.ravel(values)
 
@@ -112,13 +112,13 @@ def _roots(order: int) -> list[tuple[float, float]]:
 
 
 def _differentiate(table: Array) -> Array:
-    """Polynomial k has the derivative `sqrt(k)` times polynomial k - 1."""
+    """Return the table of derivatives: that of polynomial k is `sqrt(k)` times polynomial k - 1."""
     return np.concatenate([table[:1], table[:-1]]) * np.sqrt(np.arange(len(table)))[:, None]
 
 
 @functools.lru_cache(maxsize=64)
 def _quadrature(order: int) -> tuple[Array, Array, Array, Array]:
-    """The nodes. Then the polynomials and their first two derivatives there, times the root of each node's weight."""
+    """Return the nodes, and the polynomials with two derivatives there, times the root of each node's weight."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(order + _EXTRA_NODES)
     weighted = _polynomials(nodes, order) * np.sqrt(weights / weights.sum())
     slopes = _differentiate(weighted)

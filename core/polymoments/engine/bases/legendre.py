@@ -42,8 +42,8 @@ class Legendre(Grid):
         self._kept_calls: list[Formula] = []
         self._kept_motion: Array | float = 0.0
         self.order = max(line.order for line in lines)
-        if not lines[0].envelope:  # constants are then kept exactly, and rounding grows only within an element
-            self.rounding_growth = self.order**2 / 8
+        # Rounding grows within each element, and far less where constants are kept exactly.
+        self.rounding_growth = self.order**2 * (1 if lines[0].envelope else 1 / 8)
 
     def project(self, function: Function) -> Array:
         return self.project_all([function])[:, 0]
@@ -60,7 +60,10 @@ class Legendre(Grid):
         return self._motion(terms) + np.diag(rates + np.zeros(self.size))
 
     def _motion(self, terms: Sequence[Term]) -> Array | float:
-        """On one line, the part with derivatives. It is kept, as from period to period often only the rate changes."""
+        """Return the part with derivatives, for one factor.
+
+        It is kept, as often only the rate changes with the period.
+        """
         moving = [term for term in terms if term.axes]
         if not moving:
             return 0.0
@@ -115,14 +118,14 @@ class Legendre(Grid):
         return inward / np.maximum(diffusion[[0, -1]], TINY)
 
     def _drop_outward_drift(self, drift: Array, axis: int) -> None:
-        """It would bring in values from beyond the cut, where there are none."""
+        """Set outward drift at the ends to 0, since it would bring in values from beyond the domain."""
         states = self.lines[axis].states
         along = drift.swapaxes(0, axis)
         for end, neighbour in ENDS:
             along[end] *= along[end].real * (states[neighbour] - states[end]) >= 0
 
     def _coefficient(self, term: Term, terms: Sequence[Term]) -> Array:
-        """Its values on the grid. At a joint, they are a mean of both sides."""
+        """Return a coefficient's values on the grid. On an element boundary, they are a mean of both sides."""
         function = term.coefficient
         if not function.smooth and not self._is_aligned and len(term.axes) < 2:
             return self._on_a_plane(function)
@@ -144,7 +147,7 @@ class Legendre(Grid):
         return values
 
     def _beside(self, axis: int, boundary: int) -> list[Array]:
-        """The grid just below and just above a joint, along a new first axis."""
+        """Return the grid just below and just above an element boundary, along a new first axis."""
         line = self.lines[axis]
         step = _BESIDE * max(abs(line.boundaries[0]), abs(line.boundaries[-1]))
         sides = [x.swapaxes(0, axis)[[boundary, boundary]] for x in self.grid]

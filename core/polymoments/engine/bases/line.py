@@ -17,7 +17,7 @@ from .coordinate import LINEAR, Coordinate
 class Envelope(NamedTuple):
     """A smooth positive function of u, whose log is flat near `center` and then rises at `slopes` either side.
 
-    Interpolating a solution's ratio to it keeps huge values far away from drowning those nearby.
+    Interpolating a solution's ratio to it keeps huge values far away from hiding those nearby in rounding.
     """
 
     center: float
@@ -25,7 +25,7 @@ class Envelope(NamedTuple):
     slopes: tuple[float, float]
 
     def log(self, u: Array) -> tuple[Array, Array, Array]:
-        """The log, and its first two derivatives."""
+        """Return the envelope's log, and its first two derivatives."""
         left, right = self.slopes
         total = left + right
         z = (u - self.center) / self.width
@@ -44,7 +44,7 @@ class Nodes(NamedTuple):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def table(self, z: Array) -> Array:
-        """The polynomial that is 1 at each point and 0 at the others, at z: shape (points, len(z))."""
+        """Return the polynomial that is 1 at each point and 0 at the others, at z: shape (points, len(z))."""
         table = z - self.points[:, None]
         np.divide(self.weights[:, None], table, out=table)
         sums = table.sum(axis=0)
@@ -101,7 +101,7 @@ class Line:
                 self.states[end] = domain[end]  # exactly, which the way through u does not give
 
     def table(self, x: Array, slope: bool) -> Array:
-        """Each point's function, or its derivative, at x: shape (points, len(x))."""
+        """Return each point's function, or its derivative, at x: shape (points, len(x))."""
         u = self.coordinate.of(x)
         table = self._interpolation(u, slope=False)
         log, rise, _ = self.envelope.log(u) if self.envelope else (None, 0.0, 0.0)
@@ -111,13 +111,13 @@ class Line:
         return table if log is None else table * np.exp(log)
 
     def _place(self) -> tuple[Array, Array, Array]:
-        """The points, and the two differentiation matrices, in u."""
+        """Return the points, and the two differentiation matrices, in u."""
         nodes = _chebyshev_nodes(self.order)
         half = (self.boundaries[1] - self.boundaries[0]) / 2
         return self.boundaries[0] + half * (nodes.points + 1), nodes.first * (1 / half), nodes.second * half**-2
 
     def _interpolation(self, u: Array, slope: bool) -> Array:
-        """`table`, in u and with no envelope."""
+        """Return each point's function or its derivative, in u and with no envelope."""
         nodes = _chebyshev_nodes(self.order)
         scale = 2 / (self.boundaries[1] - self.boundaries[0])
         table = nodes.table((u - self.boundaries[0]) * scale - 1)

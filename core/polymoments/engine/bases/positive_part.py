@@ -1,6 +1,6 @@
 """The projection of `max(gain, 0)`, for a gain that is itself on the Legendre basis.
 
-On each piece the gain times a basis function is a polynomial. So is its integral up to a root, and one rule with
+On each element the gain times a basis function is a polynomial. So is its integral up to a root, and one rule with
 weights that depend on the root is exact. This is `projection.py` without the search for unknown features.
 """
 
@@ -26,7 +26,7 @@ _ENTRY_COST = 12
 
 
 class _Rule(NamedTuple):
-    """For one piece, on [-1, 1]: twice as many Chebyshev `points` as it has of its own.
+    """For one element, on [-1, 1]: twice as many Chebyshev `points` as it has of its own.
 
     `values` and `slopes` take a row of coefficients to those points, and `series` and `slope_series` to Chebyshev's.
     `integrals` takes Chebyshev's polynomials at a place to the weights for integrating up to there.
@@ -54,7 +54,8 @@ class Crossings:
     def __init__(self, line: Elements, gain: Array) -> None:
         self._line = line
         self._rule = rule = _rule(line.order)
-        self._halves = np.diff(line.boundaries) / 2
+        boundaries = np.array(line.boundaries)
+        self._halves = (boundaries[1:] - boundaries[:-1]) / 2
         work.spend(_PROJECTION_COST + _ENTRY_COST * gain.size * len(rule.points))
         by_element = self._by_element(gain)
         values = product(by_element, rule.values)
@@ -65,15 +66,15 @@ class Crossings:
         self._z, slopes = _newton(rule, by_element[self._rows], brackets, at_ends)
         lines, elements = np.divmod(self._rows, len(self._halves))
         halves = self._halves[elements]
-        self.roots = Roots(lines, np.take(line.boundaries, elements) + halves * (self._z + 1), slopes / halves)
+        self.roots = Roots(lines, boundaries[elements] + halves * (self._z + 1), slopes / halves)
 
     def at_roots(self, other: Array) -> Array:
-        """The values there of another function with the gain's axes."""
+        """Return the values at the roots of another function with the gain's axes."""
         series = self._by_element(other)[self._rows] @ self._rule.series
         return (series * _polynomials(self._z, self._line.order)).sum(axis=1)
 
     def where_positive(self, tangents: Array) -> Array:
-        """The projection of `tangents` (layer, line, point), made 0 wherever the gain is not positive."""
+        """Return the projection of `tangents` (tangent, line, point), made 0 wherever the gain is not positive."""
         rule, line = self._rule, self._line
         weights = self._ends_above[:, None] * rule.integrals.sum(axis=0)  # every polynomial is 1 at the right end
         up_to_roots = _polynomials(self._z, len(rule.integrals)) @ rule.integrals
@@ -88,12 +89,12 @@ class Crossings:
         return total / line.masses
 
     def _by_element(self, values: Array) -> Array:
-        """A row for each piece of each line."""
+        """Return the values with a row for each element of each line."""
         return values[..., self._line.by_element].reshape(-1, self._line.order)
 
 
 def _brackets(rule: _Rule, by_element: Array, values: Array) -> tuple[Array, Array, Array]:
-    """For each root: its row, and with a first axis of two, a place on each side and the values there."""
+    """Return each root's row, and with a first axis of two, a place on each side and the values there."""
     above = values > 0
     crosses = above[:, :-1] != above[:, 1:]
     rows, cells = np.nonzero(crosses)
@@ -111,6 +112,8 @@ def _brackets(rule: _Rule, by_element: Array, values: Array) -> tuple[Array, Arr
     turn = _secant(rule.points[sides], slopes[rows, sides])
     at_turn = (by_element[rows] @ rule.series * _polynomials(turn, len(rule.series))).sum(axis=1)
     twice = (at_turn > 0) != above[rows, cells]
+    if not twice.any():
+        return found
     at_left, at_right = values[rows, sides]
     first = rows[twice], np.array([left, turn])[:, twice], np.array([at_left, at_turn])[:, twice]
     second = rows[twice], np.array([turn, right])[:, twice], np.array([at_turn, at_right])[:, twice]
@@ -124,12 +127,12 @@ def _secant(brackets: Array, at_ends: Array) -> Array:
 
 
 def _newton(rule: _Rule, coefficients: Array, brackets: Array, at_ends: Array) -> tuple[Array, Array]:
-    """The root in each bracket, and the slope there."""
+    """Return the root in each bracket, and the slope there."""
     series = np.array([coefficients @ rule.series, coefficients @ rule.slope_series])
     z = _secant(brackets, at_ends)
     rise = at_ends[1] - at_ends[0]
     for _ in range(_NEWTON_STEPS):
-        value, slope = (series * _polynomials(z, len(rule.series))).sum(axis=2)
+        value, slope = np.einsum("ijk,jk->ij", series, _polynomials(z, len(rule.series)))
         previous = z
         step = value / np.copysign(slope, rise)  # past a turn of the gain, its own slope would lead away from the root
         z = np.fmin(np.fmax(z - step, brackets[0]), brackets[1])
@@ -139,7 +142,7 @@ def _newton(rule: _Rule, coefficients: Array, brackets: Array, at_ends: Array) -
 
 
 def _polynomials(z: Array, count: int) -> Array:
-    """Chebyshev's, with a row for each place."""
+    """Return Chebyshev's polynomials, with a row for each place."""
     return np.cos(np.arccos(z)[:, None] * np.arange(count))
 
 

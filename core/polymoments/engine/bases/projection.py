@@ -28,7 +28,7 @@ _SURE_ROUNDS = 3
 
 
 def on_a_line(functions: Sequence[Function], line: Elements, kinks: Sequence[float] | None = None) -> Array:
-    """A column of coefficients for each function. `kinks`, in u, saves the search for them."""
+    """Return a column of coefficients for each function. `kinks`, in u, saves the search for them."""
 
     def integrand(_: Array, u: Array) -> Array:
         x = [line.coordinate.state(u)]
@@ -48,10 +48,10 @@ def on_a_line(functions: Sequence[Function], line: Elements, kinks: Sequence[flo
 
 
 def on_a_plane(function: Function, first: Elements, second: Elements) -> Array:
-    """Line by line along the first factor, and then across those lines. The shape is that of the grid."""
+    """Return the projection on the grid, made line by line along the first factor and then across those lines."""
 
     def by_line(_: Array, v: Array) -> Array:
-        """The integral along the line at each v, and then the coefficients on it."""
+        """Return the integral along the line at each v, and then the coefficients on it."""
         lines = _Lines(function, first, second.coordinate.state(v.ravel()))
         values = lines.along(function)
         found = moments(lambda numbers, u: values(numbers, u)[None], first.panels, lines.roots)[..., 0]
@@ -62,7 +62,7 @@ def on_a_plane(function: Function, first: Elements, second: Elements) -> Array:
 
 
 class _Lines:
-    """Lines along the first factor, with the second held at `states`, and the function's landmarks on each."""
+    """Lines along the first factor, with the second held at `states`, and the function's switches on each."""
 
     def __init__(self, function: Function, first: Elements, states: Array) -> None:
         self._first = first
@@ -74,7 +74,7 @@ class _Lines:
         return lambda numbers, u: function.on([self._first.coordinate.state(u), self._states[numbers]])
 
     def signatures(self) -> Array:
-        """A number for each line that stands for the signs of all landmarks, on each stretch between roots."""
+        """Return a number for each line that stands for the signs of all switches, on each stretch between roots."""
         ends = np.pad(
             self.roots, ((0, 0), (1, 1)), constant_values=(self._first.boundaries[0], self._first.boundaries[-1])
         )
@@ -89,7 +89,7 @@ class _Lines:
 
 
 def _corners(function: Function, first: Elements, second: Elements) -> Array:
-    """Where along the second factor the kinks meet, end, or run parallel to the first. However close together."""
+    """Return where along the second factor the kinks meet, end, or run parallel to the first, however close."""
     low, high = second.boundaries[0], second.boundaries[-1]
     v = np.linspace(low, high, _FIRST_LINES)[None]
     for round_ in range(_ROUNDS + 1):

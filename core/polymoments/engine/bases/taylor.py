@@ -57,7 +57,7 @@ class Taylor(Basis):
         return matrix
 
     def _monomial_terms(self, terms: Sequence[Term]) -> tuple[tuple[MonomialTerm, ...], Array]:
-        """The generator as a sum of monomials times derivatives, and the coefficient of each."""
+        """Return the generator as a sum of monomials times derivatives, and the coefficient of each."""
         monomial_terms: list[MonomialTerm] = []
         coefficients = []
         for term in terms:
@@ -99,16 +99,16 @@ def _powers(z: Array, order: int) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _positions(factors: int, order: int) -> dict[int, int]:
-    """Where each monomial stands in the basis."""
+    """Return where each monomial stands in the basis."""
     keys = total_degree(factors, order) @ np.array([monomial(axis) for axis in range(factors)])
     return {key: position for position, key in enumerate(keys.tolist())}
 
 
 @functools.lru_cache(maxsize=128)
 def _pattern(factors: int, order: int, monomial_terms: tuple[MonomialTerm, ...]) -> tuple[Array, Array, Array]:
-    """Where each piece sends each power. Higher powers are dropped, which is the projection.
+    """Return where each monomial term sends each power. Higher powers are dropped, which is the projection.
 
-    For every entry: its place in the flattened matrix, the factor that differentiating brings down, and its piece.
+    For every entry: its place in the flattened matrix, the factor that differentiating brings down, and its term.
     """
     keys = np.array(list(_positions(factors, order)))
     ranks = np.argsort(keys)

@@ -1,7 +1,8 @@
-"""The action of the exponential of a stiff matrix on a block, from the Krylov space of `(I - γA)⁻¹`.
+"""The exponential of a stiff matrix on a block, by the shift-and-invert Krylov method, in the space of `(I - γA)⁻¹`.
 
+See van den Eshof and Hochbruck, "Preconditioning Lanczos approximations to the matrix exponential" (2006).
 The resolvent maps every stiff mode to near 0, so the size of that space does not grow with the stiffness.
-The whole block counts as one vector, so its columns and layers share one factorisation and one small exponential.
+The whole block counts as one vector, so its columns and tangents share one factorisation and one small exponential.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from .squaring import Squares
 # γ is this share of the horizon.
 _SHIFT_SHARE = 0.02
 # The answer is read at these sizes of the space, until two agree to this share of the start. What is then left would be
-# much the same at every order of a basis, and so unseen. At the pace of the changes, it must be under the last share.
+# much the same at every order of a basis, and so not show. At the changes' rate, it must be under the last share.
 _SIZES = (28, 36, 44, 54, 66, 82, 104, 128)
 _AGREEMENT = 1000 * EPS
 LEFT_OVER = 16 * EPS
@@ -65,7 +66,7 @@ def _step_cost(size: int, tangents: int, columns: int, known: int) -> float:
 
 
 def by_krylov(generators: Sequence[Generator], start: Array, times: Array) -> Array:
-    """The values of `evolve`. Raises `Breakdown` unless that settles to rounding."""
+    """Return what `Propagator.apply` does, or raise `Breakdown` if that does not settle to rounding."""
     sizes = np.abs(start).max(axis=(0, 1))
     if not sizes.any():
         return np.zeros((*start.shape[:2], len(times), len(sizes)))
@@ -88,14 +89,14 @@ def by_krylov(generators: Sequence[Generator], start: Array, times: Array) -> Ar
 
 
 def _blas() -> ModuleType:
-    """scipy's, which factorises. numpy brings another, and the idle threads of each would spin against the other's."""
+    """Return scipy's BLAS, which factorises. With numpy's too, their idle threads would spin against each other."""
     from scipy.linalg import blas
 
     return blas
 
 
 class _Resolvent:
-    """`(I - shift A)⁻¹` and its derivatives, on blocks with the axes (layer, column, size)."""
+    """`(I - shift A)⁻¹` and its derivatives, on blocks with the axes (tangent, column, size)."""
 
     def __init__(self, generators: Sequence[Generator], shift: float) -> None:
         from scipy.linalg import lapack
@@ -156,13 +157,13 @@ class _Space:
             self.is_closed = left_over <= EPS
 
     def weights(self, times: Array) -> Array:
-        """Those of the vectors at each time: shape (times, size)."""
+        """Return the weights of the Krylov vectors at each time, with shape (times, size)."""
         identity = np.eye(self.size)
         generator = (identity - np.linalg.inv(self._small[: self.size, : self.size])) / self._resolvent.shift
         return self._length * Squares(generator, times[None]).apply(identity[:, :1], times)[..., 0].T
 
     def combined(self, weights: Array) -> Array:
-        """A block for each row of weights."""
+        """Return a block for each row of weights."""
         return _blas().dgemm(1.0, self._vectors[: self.size].T, weights.T).T.reshape(len(weights), *self.shape)
 
 
@@ -197,7 +198,7 @@ def _has_settled(change_before: float, change: float, growth: float) -> bool:
         return is_rounding
     if change <= LEFT_OVER:
         return True
-    if change_before == np.inf:  # one change shows no pace
+    if change_before == np.inf:  # one change shows no rate
         return False
     leaves_little = change <= _AGREEMENT and change**2 <= LEFT_OVER * change_before
     return is_rounding or leaves_little
@@ -229,7 +230,7 @@ def _changes(space: _Space, times: Array) -> Iterator[tuple[Array, float]]:
 
 
 def _watched(times: Array) -> Array:
-    """In order, with the first and the last."""
+    """Return some of the times in order, the first and the last among them."""
     distinct = np.unique(times)
     targets = np.geomspace(distinct[0], distinct[-1], _WATCHED_TIMES)
     return distinct[np.unique(distinct[:-1].searchsorted(targets))]

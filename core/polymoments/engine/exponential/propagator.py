@@ -75,7 +75,7 @@ class Propagator:
         while self._methods:
             method = self._methods[0]
             try:
-                if self._squares is None:  # or else most of the work is already done
+                if method.cost and self._squares is None:  # with squares at hand, most of the work is done
                     work.require(method.cost)
                 return method.run(start, times)
             except Breakdown as breakdown:
@@ -124,7 +124,7 @@ class Propagator:
             matrix = generator.dense()
             if bumped:
                 matrix = np.array([matrix, *(tangent_of(own.dense()) for own in bumped)])
-            self._squares = Squares(matrix, self._steps, generator.row_sums)
+            self._squares = Squares(matrix, self._steps, len(start) * start.shape[2], generator.row_sums)
         if bumped:
             return self._squares.apply(start, times)
         return in_tangents(self._squares.apply(side_by_side(start), times), len(start))

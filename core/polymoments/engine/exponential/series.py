@@ -36,7 +36,7 @@ _RADIUS_GROWTH = 1.2
 
 
 def spectral_radius(generator: Generator) -> float:
-    """By power iteration. It may fall short: the series notices, and widens it."""
+    """Return the spectral radius by power iteration. If it falls short, the series notices and widens it."""
     irregular = np.cos(np.arange(generator.size) ** 2.0)  # and the same on every run
     vector = generator.chain_last(irregular[:, None])
     growths = []
@@ -49,7 +49,7 @@ def spectral_radius(generator: Generator) -> float:
 
 
 def series_length(stiffness: float) -> int:
-    """The terms needed where the radius times the horizon is `stiffness`."""
+    """Return the terms needed where the radius times the horizon is `stiffness`."""
     return int(_TERMS_PER_ROOT * math.sqrt(stiffness)) + _FEWEST_TERMS
 
 
@@ -61,7 +61,7 @@ def by_series(
     most_terms: float,
     term_cost: float,
 ) -> Array:
-    """The values of `evolve`. The horizon is covered in slabs, each as long as one series can bear."""
+    """Return what `Propagator.apply` does. The horizon is covered in steps, each as long as one series can bear."""
     apply = _action(generators)
     size = start.shape[1]
     start = generators[0].chain_last(start)
@@ -89,7 +89,7 @@ def by_series(
 
 
 def _action(generators: Sequence[Generator]) -> Action:
-    """A on a layered block that has its chain last, by the product rule."""
+    """Return the action of A on a block of tangents that has its chain last, by the product rule."""
     generator = generators[0]
     derivatives = [bumped.derivative() for bumped in generators[1:]]
 
@@ -139,7 +139,7 @@ def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float, 
 
 @np.errstate(divide="ignore")
 def _chebyshev_weights(stiffness: Array, length: int) -> Array:
-    """Bessel's `2 exp(-z) I_n(z)` at half of each stiffness. Their ratios are stable when taken from the top down."""
+    """Return Bessel's `2 exp(-z) I_n(z)` at half of each stiffness, from ratios that are stable from the top down."""
     ratios = 4 * np.arange(1, length + 1)[:, None] / stiffness
     for index in reversed(range(length - 1)):
         ratios[index] += 1 / ratios[index + 1]

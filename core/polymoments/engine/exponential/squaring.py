@@ -21,6 +21,8 @@ from ..generator import require_finite
 from ..matrices import UNTHREADED, product
 
 Multiply = Callable[..., Array]
+# `exp(hA)` for some step h, and whether the identity has been taken from it.
+_Square = tuple[Array, bool]
 
 # A Taylor polynomial of this degree is exact to rounding up to this norm.
 _TAYLOR_DEGREE = 16
@@ -43,22 +45,15 @@ _THIN_COLUMNS = 8
 _MOST_KEPT = 60_000_000
 
 
-class _Square(NamedTuple):
-    """`exp(hA)` for some step h, less the identity unless `has_identity`."""
-
-    matrix: Array
-    has_identity: bool
-
-
 class _Expansion(NamedTuple):
     """Times as whole steps and remainders, with an entry for each time and column.
 
     weights: those of Horner's rule for the remainders.
-    digits: for each binary digit of the whole steps, where it is set: everywhere, nowhere, or at an array of entries.
+    digits: by each binary digit that is set in any whole number of steps, where it is, or None if it is in all.
     """
 
     weights: list[Array]
-    digits: list[Array | bool]
+    digits: dict[int, Array | None]
 
 
 class Squares:
@@ -66,15 +61,18 @@ class Squares:
 
     matrix: A, which may have a first axis for tangents.
     steps: a row of times for each call to `apply`. If there are several, the squares are kept between them.
+    columns: about how many a block has.
     row_sums: the exact sums of the rows of A, if they are known.
     """
 
-    def __init__(self, matrix: Array, steps: Array, row_sums: Array | None = None) -> None:
-        first_times = sorted(min(filter(None, times)) for times in steps.tolist())
+    def __init__(self, matrix: Array, steps: Array, columns: int = 1, row_sums: Array | None = None) -> None:
+        rows = steps.tolist()
+        first_times = sorted([min(filter(None, times)) for times in rows])
         self._step = _step(_value_part(matrix), first_times[len(steps) // 2])
-        if not steps.max() / self._step < _MAX_STEPS:
+        if not max(map(max, rows)) / self._step < _MAX_STEPS:
             raise Breakdown("the matrix is too stiff for this horizon")
         self._small = matrix * self._step
+        self._multiply = _multiplication(matrix, columns * steps.shape[1])
         self._row_sums = None if row_sums is None else row_sums * self._step
         self._kept: dict[int, _Square] | None = None
         if len(steps) > 1:
@@ -87,29 +85,31 @@ class Squares:
         """Map (..., size, columns) to (..., size, times, columns)."""
         columns = start.shape[-1]
         weights, digits = _expansion(times.tobytes(), columns, self._step)
-        products = len(weights) + sum(digit is not False for digit in digits)
-        work.spend(products * (work.CALL + self._small.size * (columns * len(times) + _THIN_COLUMNS)))
-        multiply = _multiplication(self._small, columns * len(times))
+        work.spend(
+            (len(weights) + len(digits)) * (work.CALL + self._small.size * (columns * len(times) + _THIN_COLUMNS))
+        )
+        multiply = self._multiply
 
         block = initial = start[..., None, :].repeat(len(times), -2).reshape(*start.shape[:-1], -1)
         for weight in weights:
             block = multiply(self._small, block)
             block *= weight
             block += initial
-        squares = self._first(len(digits)) if self._kept is None else self._kept.items()
-        for bit, square in squares:
-            if bit < len(digits) and digits[bit] is not False:
-                moved = multiply(square.matrix, block)
-                if not square.has_identity:
+        squares = self._first(max(digits, default=-1) + 1) if self._kept is None else self._kept.items()
+        for bit, (square, lacks_identity) in squares:
+            if bit in digits:
+                moved = multiply(square, block)
+                if lacks_identity:
                     moved += block
-                block = moved if digits[bit] is True else np.where(digits[bit], moved, block)
+                is_set = digits[bit]
+                block = moved if is_set is None else np.where(is_set, moved, block)
         return block.reshape(*start.shape[:-1], len(times), columns)
 
     def _first(self, count: int) -> Iterable[tuple[int, _Square]]:
         """Return the first `count` squares, each with its number."""
         products = 2 * len(self._small) - 1 if self._small.ndim == 3 else 1  # the value's, and two for each derivative
         work.spend(products * _cost(self._small.shape[-1], count))
-        return zip(range(count), _squares(self._small, _multiplication(self._small, 1), self._row_sums), strict=False)
+        return zip(range(count), _squares(self._small, self._multiply, self._row_sums), strict=False)
 
 
 def exponentials(matrices: Array, times: Array) -> Array:
@@ -140,32 +140,37 @@ def _squares(small: Array, multiply: Multiply, row_sums: Array | None) -> Iterat
     """
     twice_identity = _twice_identity(small.shape)
     sums = None if row_sums is None else _first_row_sums(_value_part(small), row_sums)
+    ones = np.ones(small.shape[-1])
     for bit, power in enumerate(_less_identity(small, multiply, twice_identity)):
         value = _value_part(power)
         if sums is not None:
-            value.flat[:: len(value) + 1] += sums - value.sum(axis=1)
+            value.flat[:: len(value) + 1] += sums - value.dot(ones)
             sums = value.dot(sums) + 2 * sums
         if bit % 2 and _has_decayed(value):  # looking at every other square is often enough
             break
-        yield _Square(power, has_identity=False)
+        yield power, True
 
     # Once every mode has decayed, it is the result that would be lost beside the identity.
     power = power + twice_identity / 2
     while True:
-        yield _Square(power, has_identity=True)
+        yield power, False
         power = multiply(power, power)
 
 
 def _first_row_sums(small: Array, row_sums: Array) -> Array:
-    """Return the row sums of `exp(small) - I` from those of `small`, by Horner's rule."""
-    sums = row_sums
-    for degree in range(_TAYLOR_DEGREE, 1, -1):
-        sums = row_sums + small.dot(sums) / degree
+    """Return the row sums of `exp(small) - I` from those of `small`. They are smooth, so a few terms mostly do."""
+    sums = term = row_sums
+    negligible = _NEGLIGIBLE_TERM**2 * row_sums.dot(row_sums)
+    for degree in range(2, _TAYLOR_DEGREE + 1):
+        term = small.dot(term) / degree
+        sums = sums + term
+        if term.dot(term) <= negligible:
+            break
     return sums
 
 
 def _degree_for(norm: float) -> int:
-    """That of the Taylor polynomial which is exact to rounding at this norm."""
+    """Return the degree of the Taylor polynomial that is exact to rounding at this norm."""
     degree = 0
     next_term = norm
     while next_term > _NEGLIGIBLE_TERM:
@@ -183,7 +188,7 @@ def _value_part(matrix: Array) -> Array:
 
 
 def _has_decayed(less_identity: Array) -> bool:
-    """The corner entry is a quick first test, and the trace sums all modes."""
+    """Return whether every mode has decayed. The corner entry is a quick first test, and the trace sums all modes."""
     if less_identity.item(0) >= _DECAYED - 1:
         return False
     return abs(sum(less_identity.diagonal().tolist()) + len(less_identity)) < _DECAYED
@@ -199,7 +204,7 @@ def _multiplication(matrix: Array, columns: int) -> Multiply:
 
 
 def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
-    """The product of two layered matrices. Any layers that `left` lacks are 0."""
+    """Return the product of two matrices with tangents. Any tangents that `left` lacks are 0."""
     result = np.empty(right.shape) if out is None else out
     if left.shape[1] * right[0].size <= UNTHREADED:
         np.matmul(left[0], right, out=result)
@@ -230,10 +235,10 @@ def _expansion(times: bytes, columns: int, step: float) -> _Expansion:
 
     counts = whole.astype(np.int64)
     in_any, in_all = int(np.bitwise_or.reduce(counts)), int(np.bitwise_and.reduce(counts))
-    digits: list[Array | bool] = []
+    digits: dict[int, Array | None] = {}
     for bit in range(in_any.bit_length()):
-        is_shared = (in_any ^ in_all) >> bit & 1 == 0
-        digits.append(bool(in_all >> bit & 1) if is_shared else (counts & (1 << bit)).astype(bool))
+        if in_any >> bit & 1:
+            digits[bit] = None if in_all >> bit & 1 else (counts & (1 << bit)).astype(bool)
     return _Expansion(weights, digits)
 
 
@@ -245,7 +250,7 @@ def _twice_identity(shape: tuple[int, ...]) -> Array:
 
 
 def _expm1(small: Array, multiply: Multiply) -> Array:
-    """The Taylor polynomial in six products, by Paterson and Stockmeyer's grouping."""
+    """Return `exp(small) - I` as a Taylor polynomial in six products, by Paterson and Stockmeyer's grouping."""
     powers = np.empty((4, *small.shape), small.dtype)
     powers[0] = small
     square = multiply(small, small, powers[1])

@@ -21,7 +21,7 @@ _SCHEDULE_ROUNDING = 1e-4
 
 
 def read_contracts(path: FilePath) -> dict[str, Contract]:
-    """The contracts of a TOML file of at most 5 MB, by name. One with no name goes by its number, from 1."""
+    """Return the contracts of a TOML file of at most 5 MB, by name. One with no name goes by its number, from 1."""
     import tomllib
 
     text = read_text(path, _MAX_BYTES)
@@ -71,7 +71,7 @@ def _contract(table: dict[str, object]) -> Contract:
 
 
 def _times(key: str, value: object) -> list[float]:
-    """A time or a schedule, or a list of these."""
+    """Return a time or a schedule, or a list of these."""
     times: list[float] = []
     for part in value if isinstance(value, list) else [value]:
         if isinstance(part, dict):
@@ -84,7 +84,7 @@ def _times(key: str, value: object) -> list[float]:
 
 
 def _amounts(key: str, value: object) -> list[object]:
-    """A schedule with one amount, or a list of those and of pairs [time, amount]."""
+    """Return a schedule with one amount, or a list of those and of pairs [time, amount]."""
     label = _AMOUNTS[key]
     pairs: list[object] = []
     for part in value if isinstance(value, list) else [value]:
@@ -100,7 +100,10 @@ def _amounts(key: str, value: object) -> list[object]:
 
 
 def _schedule(key: str, table: Mapping[str, object]) -> list[float]:
-    """`frequency` times a year. A month has no exact decimal, so ends within an hour of one are moved onto it."""
+    """Return `frequency` times a year.
+
+    A month has no exact decimal, so ends within an hour of one are moved onto it.
+    """
     first = checks.number(f"first, in {key},", table["first"], 0.0, checks.MAX_TIME)
     last = checks.number(f"last, in {key},", table["last"], first, checks.MAX_TIME)
     frequency = checks.integer(f"frequency, in {key},", table["frequency"], 1, MAX_FREQUENCY)

@@ -18,7 +18,10 @@ _COMPOUNDS = r"(?:comp(?:ound\w*)?|coupons?|effective|fixed(?: leg)?|pay\w*)"
 
 
 def _of_interest(period: str) -> str:
-    """Alone, "monthly" may be how often the data were taken. So it needs a word for compounding, or brackets."""
+    """Return a pattern for a compounding period.
+
+    It needs a word or brackets, as "monthly" may describe the sampling.
+    """
     beside_a_word = rf"{period}[ ,-]+{_COMPOUNDS}|{_COMPOUNDS}(?: \w+)?[ :=]+{period}"
     return rf"{beside_a_word}|(?<=\(){period}(?=[,)])|(?<=, ){period}(?=\))" if "annual" in period else beside_a_word
 
@@ -76,7 +79,7 @@ def _named(periods: int) -> str:
 
 
 def _periods(evidence: Evidence, quote: str, frequency: int | None, notes: list[str]) -> int:
-    """Times a year, or CONTINUOUS or SIMPLE."""
+    """Return how many times a year the quotes compound, or CONTINUOUS or SIMPLE."""
     said = evidence.says(COMPOUNDING_WORDS)
     if not said.options and frequency is None:
         said = _on_the_cover(evidence, notes)

@@ -27,7 +27,7 @@ class NoOrigin(ValueError):
 
 
 def dated_axis(sheet: Sheet, day: datetime.date | None, dayfirst: bool | None) -> Axis | None:
-    """A column or a row of distinct dates, as tenors that count from `day` if it is given."""
+    """Return a column or a row of distinct dates, as tenors that count from `day` if it is given."""
     for down, cells in ((True, sheet.transposed), (False, sheet)):
         lines = _date_lines(cells, dayfirst)
         distinct = [row for row, dates in lines.items() if len(set(dates.values())) > 1]
@@ -37,7 +37,10 @@ def dated_axis(sheet: Sheet, day: datetime.date | None, dayfirst: bool | None) -
 
 
 def _date_lines(cells: Sheet, dayfirst: bool | None) -> dict[int, dict[int, datetime.date]]:
-    """The dates in each row that has several, by column. One that stands apart before the table is part of a title."""
+    """Return the dates in each row that has several, by column.
+
+    One that stands apart before the table is part of a title.
+    """
     lines = {}
     counts = cells.valued.sum(axis=0)
     for row in range(min(len(cells.text), _MOST_LINES)):

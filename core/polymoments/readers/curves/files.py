@@ -125,7 +125,7 @@ def _in_decimals(
     seek_codes: bool,
     notes: list[str],
 ) -> tuple[str, Array]:
-    """The quotes' unit, which all the dates help to show, and the quotes."""
+    """Return the quotes' unit, which all the dates help to show, and the quotes."""
     numbers, cells = pillars.cells.numbers, history.cells[:, pillars.places]
     is_code = gap_codes(cells) & seek_codes
     refuse_codes(pillars.cells, is_code[row])
@@ -148,7 +148,7 @@ def _in_decimals(
 
 
 def _used(curve: Candidate) -> list[Sheet]:
-    """Its quotes, their labels and dates, its names, and the words that said something of it."""
+    """Return a curve's quotes, their labels and dates, its names, and the words that said something of it."""
     table, axis = curve.table, curve.table.axis
     used = [axis.cells[curve.rows][:, curve.columns], *table.spent]
     used += _with_heading(axis.cells[axis.row], curve)

@@ -36,7 +36,7 @@ _SPOT_DAYS = 7
 
 
 def families(tenors: Mapping[int, Tenor], is_a_list: bool) -> dict[str, list[int]]:
-    """The columns of each curve, by the rest of their labels. A label that stands alone makes no curve."""
+    """Return the columns of each curve, by the rest of their labels. A label that stands alone makes no curve."""
     found: dict[str, list[int]] = {}
     for column, tenor in tenors.items():
         found.setdefault(tenor.family, []).append(column)
@@ -46,7 +46,7 @@ def families(tenors: Mapping[int, Tenor], is_a_list: bool) -> dict[str, list[int
 
 
 def _are_stretches(found: Mapping[str, list[int]], tenors: Mapping[int, Tenor]) -> bool:
-    """Whether the families differ only by instrument, and each ends before the next begins."""
+    """Return whether the families differ only by instrument, and each ends before the next begins."""
     words = [set(re.split("[ _]", family)) for family in found]
     differing = set.union(*words) - set.intersection(*words) - {""}
     lengths = sorted(sorted(tenors[column].length for column in columns) for columns in found.values())

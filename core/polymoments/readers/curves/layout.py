@@ -64,13 +64,13 @@ class Candidate:
         return " / ".join(self.names)
 
     def answers_to(self, name: str) -> bool:
-        """To any of its names, all of them together, or a word that stands beside all its pillars."""
+        """Return whether `name` is any of the curve's names, all of them together, or a word beside all its pillars."""
         shared = [set(_without_tenors(words, self.columns)) for words in self.table.column_words]
         aliases = [*self.names, " ".join(self.names), *(texts.pop() for texts in shared if len(texts) == 1)]
         return _key(name) in map(_key, filter(None, aliases))
 
     def pillar_texts(self, columns: Sequence[int]) -> list[list[str]]:
-        """For each of these pillars, its label and what else describes it."""
+        """Return each of these pillars' label, and what else describes it."""
         axis = self.table.axis
         lines = [words for words in self.table.column_words if describes(words.heading)]
         return [
@@ -104,7 +104,7 @@ class Candidate:
 
 
 def _numbered(entries: Sequence[Entry]) -> tuple[list[Entry], list[int]]:
-    """The distinct entries, and the place among them of each."""
+    """Return the distinct entries, and the place among them of each."""
     places = {entry: place for place, entry in enumerate(dict.fromkeys(entries))}
     return list(places), [places[entry] for entry in entries]
 
@@ -132,7 +132,7 @@ def candidates(table: Table) -> Iterator[Candidate]:
 
 
 def _row_groups(table: Table) -> dict[tuple[str, ...], list[int]]:
-    """Where the dates tell the rows apart, words that change beside them are remarks and not names."""
+    """Return the rows of each curve. Where dates tell the rows apart, words that change beside them are remarks."""
     lines = table.row_words
     rows = [row for row in table.rows if any(OBSERVATION.fullmatch(words.texts[row]) for words in lines)] or table.rows
     if table.row_dates:
@@ -161,7 +161,7 @@ def _column_groups(table: Table) -> dict[tuple[str, ...], list[int]]:
 
 
 def _without_tenors(words: Words, columns: Sequence[int]) -> list[str]:
-    """A series' key or title holds its tenor, and the rest of it names the curve."""
+    """Return a series' key or title without its tenor, which leaves the name of the curve."""
     texts = [words.texts[column] for column in columns]
     rest = {text: tenor.family if (tenor := read_tenor(text)) and tenor.has_unit else text for text in set(texts)}
     return [rest[text] for text in texts]
@@ -192,5 +192,5 @@ def _is_no_curve(heading: str) -> bool:
 
 
 def _of_the_kind(curves: list[Candidate], quote: str) -> list[Candidate]:
-    """Those that say so, or else those that do not say otherwise."""
+    """Return the curves that say they are of this kind, or else those that do not say otherwise."""
     return [curve for curve in curves if quote in curve.kinds] or [curve for curve in curves if not curve.kinds]

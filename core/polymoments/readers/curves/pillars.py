@@ -91,7 +91,7 @@ def _require_distinct(times: Array, labels: Sheet) -> None:
 
 
 def with_own_times(pillars: Pillars, fractions: Sheet, notes: list[str]) -> Pillars:
-    """At the file's year fractions, but for those that are only their tenors, rounded."""
+    """Return the pillars at the file's year fractions, but for those that are only their tenors, rounded."""
     own = fractions.numbers[pillars.columns]
     digits = np.array([decimal_places(fraction) for fraction in own])
     is_rounded = np.abs(own - pillars.times) <= 0.5 * 10.0**-digits

@@ -26,7 +26,10 @@ _SEARCHED = 30
 def find_curves(
     pages: list[Page], given: Given, day: datetime.date | None, tenor_unit: str | None, dayfirst: bool | None
 ) -> tuple[Page, list[Candidate]]:
-    """Pillars are taken by date where there are no tenors, or where a `day` is given and their curves have none."""
+    """Return a file's curves.
+
+    Pillars go by date if there are no tenors, or if a `day` is given and the curves lack one.
+    """
 
     def tables(axes: Sequence[Axis | None]) -> list[Table]:
         return [table for axis in axes if axis and (table := table_of(axis, dayfirst))]
@@ -68,7 +71,7 @@ def _nothing_found(pages: list[Page]) -> str:
 
 
 def _given_axis(sheet: Sheet, found: list[Axis], tenors: list[Tenor | None]) -> Axis | None:
-    """The tenors that were found, or else the labels, or else the bare numbers, where there are as many."""
+    """Return the tenors that were found, or else the labels, or else the bare numbers, where there are as many."""
     if len(found) == 1:
         axis, columns = found[0], list(found[0].tenors)
         if axis.unit_row is not None:  # also those whose unit was not understood

@@ -88,7 +88,7 @@ def table_of(axis: Axis, dayfirst: bool | None) -> Table | None:
 
 
 def _set_aside_dates(table: Table, dayfirst: bool | None) -> int | None:
-    """A column of dates holds no quotes. The row of the one that dates them is returned."""
+    """Set aside each column of dates, which holds no quotes, and return the row of the one that dates them."""
     axis, pillars = table.axis, list(table.axis.tenors)
     found: dict[int, Dates] = {}
     for row in axis.rows:
@@ -128,7 +128,7 @@ def _carried_down(dates: Dates, line: Sheet, axis: Axis) -> Dates:
 
 
 def _end_the_tenors(dates: Dates, axis: Axis) -> bool:
-    """Whether these are the days on which the tenors end: each tenor has one, and they lie as far apart."""
+    """Return whether these are the days on which the tenors end: each tenor has one, and they lie as far apart."""
     pairs = {(day, tenor.length) for day, tenor in zip(dates, axis.tenors.values(), strict=True) if day}
     days, lengths = zip(*pairs, strict=True)
     spread = (max(days) - min(days)).days * UNITS["days"]
@@ -138,7 +138,7 @@ def _end_the_tenors(dates: Dates, axis: Axis) -> bool:
 
 
 def _date_as_one(table: Table) -> None:
-    """Where each tenor stands once, its lines are one curve even if their dates differ a little."""
+    """Give the lines one date if each tenor stands once, as they are one curve even if their dates differ a little."""
     first, last = min(table.column_dates.values()), max(table.column_dates.values())
     if (last - first).days > _STALE_DAYS:
         raise ValueError(f"the pillars are dated from {first} to {last}; pass cells= with those of one curve")
@@ -148,7 +148,7 @@ def _date_as_one(table: Table) -> None:
 
 
 def _set_aside_times(table: Table) -> None:
-    """Nor does a line that only measures the tenors again, or counts them."""
+    """Set aside each line that only measures the tenors again, or counts them."""
     axis, pillars = table.axis, table.quoted
     lengths = np.array([axis.tenors[column].length for column in pillars])
     # Above a history, such lines come first.
@@ -165,7 +165,7 @@ def _set_aside_times(table: Table) -> None:
 
 
 def _describe_down(table: Table, date_row: int | None, dayfirst: bool | None) -> None:
-    """The headings name or date the curves, and the columns of words describe the pillars."""
+    """Name or date the curves by the headings, and describe the pillars by the columns of words."""
     axis, cells, pillars = table.axis, table.axis.cells, list(table.axis.tenors)
     captions = captions_of(cells.transposed, range(pillars[0], pillars[-1] + 1), table.rows, axis.row)
     table.titles = captions.titles
@@ -188,7 +188,7 @@ def _describe_down(table: Table, date_row: int | None, dayfirst: bool | None) ->
 
 
 def _take_dates(table: Table, dates: Dates) -> bool:
-    """As the rows' own, if at least half of them have one."""
+    """Take these dates as the rows' own, if at least half of the rows have one."""
     if sum(map(bool, dates)) < len(table.rows) / 2:
         return False
     table.row_dates = {row: day for row, day in zip(table.rows, dates, strict=True) if day}
@@ -196,7 +196,7 @@ def _take_dates(table: Table, dates: Dates) -> bool:
 
 
 def _sections(table: Table, captions: Captions) -> list[str]:
-    """For each pillar, the last text that stands among those before it, such as a second title."""
+    """Return for each pillar the last text that stands among those before it, such as a second title."""
     cells, tenors = table.axis.cells, table.axis.tenors
     is_quoted = cells.valued_columns
     heading_words = set(cells.text[:, captions.lines].flat)
@@ -218,7 +218,7 @@ def _sections(table: Table, captions: Captions) -> list[str]:
 
 
 def _describe_across(table: Table, dayfirst: bool | None) -> None:
-    """The columns beside the quotes name or date the curves, and the headings describe the pillars."""
+    """Name or date the curves by the columns beside the quotes, and describe the pillars by the headings."""
     axis, cells, pillars = table.axis, table.axis.cells, table.quoted
     side = None
     for column in range(cells.text.shape[1]):

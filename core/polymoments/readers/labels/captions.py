@@ -33,7 +33,7 @@ class Captions(NamedTuple):
 
 
 def captions_of(sheet: Sheet, lines: range, columns: Sequence[int], side: int | None) -> Captions:
-    """Of a table on these `lines`, with numbers in these `columns` and their labels in the column `side`."""
+    """Return the captions of a table on these `lines`, with numbers in `columns` and labels in the column `side`."""
     is_filled = ~sheet.missing
     has_body = is_filled[lines.start : lines.stop].sum(axis=0) > 0
     heading_lines = _heading_lines(sheet, lines.start, columns, side)
@@ -60,7 +60,7 @@ def captions_of(sheet: Sheet, lines: range, columns: Sequence[int], side: int | 
 
 
 def _heading_lines(sheet: Sheet, first: int, columns: Sequence[int], side: int | None) -> list[int]:
-    """The nearest line with anything over the numbers, and those that stand right on top of it."""
+    """Return the nearest line with anything over the numbers, and those that stand right on top of it."""
     found: list[int] = []
     for line in range(first - 1, max(first - MAX_TITLE_LINES, 0) - 1, -1):
         cells, over = sheet[line], sheet[line, list(columns)]
@@ -77,7 +77,7 @@ def _heading_lines(sheet: Sheet, first: int, columns: Sequence[int], side: int |
 
 
 def _fill_groups(row: Array, columns: Sequence[int]) -> None:
-    """A merged cell has its text in the first of its columns."""
+    """Spread a merged cell's text, which stands in the first of its columns, over them all."""
     group = ""
     for column in columns:
         group = row[column] or group

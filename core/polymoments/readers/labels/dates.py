@@ -64,7 +64,7 @@ Dates = list[datetime.date | None]
 
 
 def read_dates(cells: Iterable[str], dayfirst: bool | None, headed: bool = False, years_ahead: int = 1) -> Dates:
-    """None stands for a cell that is no date. If they are `headed` as dates, plain numbers may be dates too."""
+    """Return each cell's date, or None. If the cells are `headed` as dates, plain numbers may be dates too."""
     texts = list(cells)
     plain = {text: _CLOCK.sub("", text).lower() for text in dict.fromkeys(texts) if len(text) <= _LONGEST_DATE}
     if dayfirst is None:
@@ -81,7 +81,7 @@ def read_dates(cells: Iterable[str], dayfirst: bool | None, headed: bool = False
 
 
 def read_date(date: str | datetime.date, dayfirst: bool | None, sheets: Iterable[Sheet]) -> datetime.date:
-    """The argument `date`. One such as 04/02/2025 is in the order of the file's own dates."""
+    """Return the argument `date`. One such as 04/02/2025 is in the order of the file's own dates."""
     try:
         (day,) = read_dates([str(date)], dayfirst)
     except ValueError:
@@ -93,7 +93,7 @@ def read_date(date: str | datetime.date, dayfirst: bool | None, sheets: Iterable
 
 
 def is_date(text: str) -> bool:
-    """In either order."""
+    """Return whether text is a date, with the day or the month first."""
     try:
         return bool(_YEAR_LAST.fullmatch(text) or read_dates([text], dayfirst=True)[0])
     except ValueError:
@@ -122,7 +122,7 @@ def _day_comes_first(cells: Iterable[str]) -> bool:
 
 
 def dates_in(cells: Sheet, heading: str, dayfirst: bool | None, years_ahead: int = 1) -> Dates:
-    """Of a line of cells. Under any heading but one for dates, only a number as long as 20240314 is a date."""
+    """Return the dates of a line of cells. Unless headed as dates, only a number as long as 20240314 is one."""
     is_headed = bool(DATE_HEADING.search(heading) or PILLAR_HEADING.search(heading))
     may_be_dates = cells.words | is_headed | (np.abs(cells.numbers) >= _SMALLEST_WHOLE_DATE)
     return read_dates(np.where(may_be_dates, cells.text, ""), dayfirst, is_headed, years_ahead)
@@ -138,7 +138,7 @@ def _numbered(cell: str) -> datetime.date | None:
 
 
 def _date(cell: str, dayfirst: bool, latest: int) -> datetime.date | None:
-    """A period stands at its first day."""
+    """Return a cell's date, or None. A period stands at its first day."""
     if _MILLISECONDS.fullmatch(cell):
         return _UNIX_EPOCH + datetime.timedelta(milliseconds=int(cell))
     if parts := _year_month_day(cell, dayfirst):

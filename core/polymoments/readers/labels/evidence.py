@@ -66,7 +66,7 @@ class Evidence(NamedTuple):
         return [(self.own, True), (self.titles, True), (self.page.above, False), ([self.page.name], binding)]
 
     def by_scope(self, meanings: Mapping[Meaning, str]) -> list[Said[Meaning]]:
-        """What each scope says, of those that say anything."""
+        """Return what each scope says, of those that say anything."""
         each = []
         for texts, binding in self.scopes:
             found = {text: own for text in texts if (own := meant_by(text, meanings))}
@@ -79,7 +79,7 @@ class Evidence(NamedTuple):
         return next(iter(self.by_scope(meanings)), Said([]))
 
     def finds(self, pattern: str) -> Said[str]:
-        """The nearest words that match, where there is only one thing to ask."""
+        """Return the nearest words that match, where there is only one thing to ask."""
         return self.says({pattern: pattern})
 
     def mentions(self, pattern: str) -> bool:
@@ -100,13 +100,13 @@ def cover_lines(grids: Iterable[Grid], page: Page) -> list[str]:
 
 
 def plain(text: str) -> str:
-    """Lower case, in words: ZeroRate and zero_rate are "zero rate"."""
+    """Return the text in lower case, in words: ZeroRate and zero_rate are "zero rate"."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|_", " ", text[:_LONGEST_TEXT])
     return spaced.lower().strip()
 
 
 def meant_by(text: str, meanings: Mapping[Meaning, str]) -> list[Meaning]:
-    """Each pattern must match whole words."""
+    """Return the meanings whose patterns match whole words of the text."""
     words = _ORIGIN.sub("", plain(text)).strip()
     return [meaning for meaning, pattern in meanings.items() if re.search(f"(?<![a-z])(?:{pattern})(?![a-z])", words)]
 
@@ -116,12 +116,12 @@ def describes(heading: str) -> bool:
 
 
 def described(heading: str, text: str) -> str:
-    """A cell with the heading that it needs: "annual" says nothing of compounding alone."""
+    """Return a cell with the heading that it needs: "annual" says nothing of compounding alone."""
     return f"{heading}: {text}" if text and re.search("compound|coupon|type|instrument|mult", plain(heading)) else text
 
 
 def descriptions(columns: Iterable[tuple[str, Sheet]]) -> list[str]:
-    """The distinct words of those columns, each with its heading, that describe the numbers."""
+    """Return the distinct words of those columns, each with its heading, that describe the numbers."""
     return [
         described(heading, text)
         for heading, cells in columns

@@ -28,12 +28,12 @@ _HUNDREDFOLD = (70, 140)
 
 
 def seeks_codes(missing: Missing) -> bool:
-    """A file with one code may have another, so only "none" ends the search."""
+    """Return whether to look for gap codes. A file with one code may have another, so only "none" ends the search."""
     return "none" not in given_codes(missing)
 
 
 def gap_codes(cells: Sheet) -> Array:
-    """Flags for the cells that seem to hold one."""
+    """Flag the cells that seem to hold a gap code."""
     values = np.unique(cells.numbers[cells.numeric])
     is_nines, is_short = (_spelled_as(values, pattern) for pattern in (_NINES, _SHORT_NINES))
     others = values[~is_nines & ~is_short]
@@ -65,7 +65,7 @@ def _outliers(values: Array) -> list[float]:
 
 
 def _minus_one(values: Array) -> list[float]:
-    """Of values in order: a -1 far below all the rest, unless they are whole too, as basis points may be."""
+    """Return a -1 that lies far below the other sorted values, unless those are whole too, as basis points may be."""
     rest = values[1:]
     is_code = len(rest) > 1 and values[0] == -1 and rest[0] >= 1 and (rest % 1).any()
     return [-1.0] if is_code else []
@@ -81,14 +81,14 @@ def refuse_codes(cells: Sheet, flags: Array) -> None:
 
 
 def refuse_lone_zeros(cells: Sheet, rates: Array) -> None:
-    """Of one line of cells, in order. The first may be a true 0, where a curve or a path starts."""
+    """Refuse a lone 0 in one line of cells. The first may be a true 0, where a curve or a path starts."""
     quoted = rates[cells.numeric & (rates != 0)]
     if len(quoted) > 1 and np.abs(quoted).min() >= _FAR_FROM_ZERO:
         refuse_codes(cells[1:], rates[1:] == 0)
 
 
 def warn_of_unit_slips(cells: Sheet, rates: Array, notes: list[str]) -> None:
-    """Of one line of cells, in order. Rates near 0 can truly jump so, and so this is no refusal."""
+    """Warn of a slip of the unit in one line of cells. Rates near 0 can truly jump so, and so this is no refusal."""
     quoted, sizes = cells[cells.numeric], np.abs(rates[cells.numeric])
     larger, smaller = np.maximum(sizes[1:], sizes[:-1]), np.minimum(sizes[1:], sizes[:-1])
     low, high = _HUNDREDFOLD

@@ -41,7 +41,7 @@ class LabelLine(NamedTuple):
 def read_given(
     tenors: Tenors | None, tenor_unit: str | None, grids: list[Grid], sheet: str | None, decimal: str | None
 ) -> Given:
-    """Text is a range of cells, or has commas between its entries, which may be LABEL=TENOR.
+    """Read the argument `tenors`. Text is a range of cells, or has commas between entries, which may be LABEL=TENOR.
 
     A number in a range is in the file's unit. Any other is in `tenor_unit` or years, whatever the file says.
     """
@@ -97,7 +97,7 @@ def _from_cells(pages: list[Page]) -> list[Tenor | None]:
 
 
 def label_line(cells: Sheet, count: int) -> LabelLine | None:
-    """A row with a word over each of `count` columns of numbers. Those with digits are likelier to be tenors."""
+    """Return a row with a word over each of `count` columns of numbers. Those with digits are likelier to be tenors."""
     totals = cells.valued.sum(axis=0)
     has_one_cell = (~cells.missing).sum(axis=0) == 1
     lines = []
@@ -114,7 +114,10 @@ def label_line(cells: Sheet, count: int) -> LabelLine | None:
 
 
 def _with_gaps(columns: list[int], is_gap: Array) -> list[int]:
-    """And the labels between them that have no quote. One at either end may be a title, and leaves the count open."""
+    """Return the columns, and those between that have no quote.
+
+    One at either end may be a title, so the count is open.
+    """
     gaps = set(np.flatnonzero(is_gap).tolist())
     if gaps & {columns[0] - 1, columns[-1] + 1}:
         return columns
@@ -122,7 +125,7 @@ def _with_gaps(columns: list[int], is_gap: Array) -> list[int]:
 
 
 def likeness(line: LabelLine) -> float:
-    """How like tenors the labels are: 1 if they all have digits, and -1 if they are dates."""
+    """Return how like tenors the labels are: 1 if they all have digits, and -1 if they are dates."""
     labels = line.cells.text[line.row, line.columns]
     if all(map(is_date, labels)):
         return -1.0
@@ -130,7 +133,7 @@ def likeness(line: LabelLine) -> float:
 
 
 def unlabelled_line(cells: Sheet, count: int) -> LabelLine | None:
-    """An empty row, put in above `count` columns of numbers."""
+    """Return an empty row, put in above `count` columns of numbers."""
     columns = np.flatnonzero(cells.valued_columns).tolist()
     if len(columns) != count:
         return None

@@ -16,7 +16,7 @@ Texts = Sequence[str] | Array
 
 
 def telling_apart(entries: Sequence[Hashable], columns: Mapping[int, tuple[str, Texts]]) -> list[int]:
-    """Of columns with their headings: those that keep `entries` from repeating, and any more that name things."""
+    """Return the columns that keep `entries` from repeating, and any more that name things."""
     headings = {index: plain(heading) for index, (heading, _) in columns.items()}
     texts = {index: own for index, (_, own) in columns.items() if not _PASSING.search(headings[index])}
     sizes = {index: len(set(own)) for index, own in texts.items()}

@@ -16,7 +16,7 @@ COUNTER_HEADING = re.compile(r"(?:row|line|index|id|no\.?|nr\.?|number|#|unnamed
 
 
 def heading_place(line: Sheet, first: int) -> list[int]:
-    """That of the last words before a line's entries, if there are any."""
+    """Return the place of the last words before a line's entries, if there are any."""
     return np.flatnonzero(line.words[:first]).tolist()[-1:]
 
 
@@ -30,5 +30,5 @@ def is_about_time(heading: str) -> bool:
 
 
 def counts_lines(numbers: Array) -> bool:
-    """Whether they count up from 0 or 1."""
+    """Return whether the numbers count up from 0 or 1."""
     return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())

@@ -16,7 +16,7 @@ _HEADINGS = {r"(?:bbk_)?unit_mult": ("0", "one", "units"), r"(?:unit )?multiplie
 
 
 def require_no_multiplier(page: Page, read: Sheet) -> None:
-    """In a column beside the numbers that were `read`, or in a row above them."""
+    """Refuse a multiplier in a column beside the numbers that were `read`, or in a row above them."""
     is_read = page.flags([read[read.numeric]])
     for heading, as_they_are in _HEADINGS.items():
         for entries in _headed(page.cells, heading, is_read):
@@ -29,7 +29,7 @@ def require_no_multiplier(page: Page, read: Sheet) -> None:
 
 
 def _headed(sheet: Sheet, heading: str, is_read: Array) -> Iterator[Sheet]:
-    """The cells under or after each such heading that are in line with those read."""
+    """Yield the cells under or after each such heading that are in line with those read."""
     lines, columns = (np.unique(side) for side in is_read.nonzero())
     top = sheet[: lines.min(initial=MAX_TITLE_LINES)]
     for line, column in np.argwhere(top.words):

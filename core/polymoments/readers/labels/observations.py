@@ -15,7 +15,7 @@ _SUMMARY = re.compile(
 
 
 def is_summary(label: str) -> bool:
-    """Whether it names something computed from the quotes, such as an average or a slope."""
+    """Return whether a label names something computed from the quotes, such as an average or a slope."""
     return bool(_SUMMARY.search(label.lower()))
 
 
@@ -24,7 +24,7 @@ def no_date(cell: str) -> ValueError:
 
 
 def dated_lines(labels: Sheet, lines: list[int], dated: list[int]) -> list[int]:
-    """Facts about the file may stand before the dates, and summaries anywhere. Any other line is a date misspelt."""
+    """Return the dated lines. Facts may stand before them and summaries anywhere, but any other line is misspelt."""
     known = set(dated)
     for line in lines:
         text = labels.text[line]

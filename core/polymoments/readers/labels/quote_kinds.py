@@ -48,13 +48,13 @@ _QUALIFYING_FORWARD = {FORWARD: r"(?:forward|fwd)[ -](?:zero|par|swap|discount|s
 
 
 def kinds_in(texts: Iterable[str]) -> set[str]:
-    """Of one curve's own headings, any that says forward decides."""
+    """Return the kinds of quote that one curve's own headings name. Any that says forward decides."""
     kinds = {kind for text in texts for kind in meant_by(text, KIND_WORDS)}
     return {FORWARD} if FORWARD in kinds else kinds
 
 
 def require_one_kind(pillars: Sequence[Sequence[str]], meanings: Mapping[Meaning, str]) -> None:
-    """Each entry holds the texts about one pillar, with its label first."""
+    """Refuse pillars that are of several kinds. Each entry holds the texts about one pillar, with its label first."""
     meant = {text: meant_by(text, meanings) for texts in pillars for text in texts}
     stated = {frozenset(one for text in texts for one in meant[text]): texts[0] for texts in pillars}
     for (first, label), (second, other) in itertools.combinations(stated.items(), 2):
@@ -66,7 +66,10 @@ def require_one_kind(pillars: Sequence[Sequence[str]], meanings: Mapping[Meaning
 
 
 def quote_of(evidence: Evidence, quote: str | None, has_forwards: bool, notes: list[str]) -> str:
-    """`has_forwards` tells whether another curve of the file is of forward rates, and so explains such a title."""
+    """Return the kind of quote.
+
+    `has_forwards` says whether another curve in the file explains a title about forwards.
+    """
     each = evidence.by_scope(KIND_WORDS)
     for said in each[:1] if has_forwards else each:
         if _is_forward(said) and (said.binding or quote is None):
@@ -104,7 +107,7 @@ def _is_forward(said: Said[str]) -> bool:
 
 
 def about(quote: str, evidence: Evidence) -> Evidence:
-    """Without the titles that are about other kinds of quote alone, as the lines of a legend are."""
+    """Return the evidence without the titles that are about other kinds of quote alone, as a legend's lines are."""
 
     def kept(lines: Sequence[str]) -> list[str]:
         kinds = {line: meant_by(line, KIND_WORDS) for line in lines}

@@ -18,7 +18,7 @@ _OF_SOMETHING_ELSE = re.compile("freq|pay|reset|coupon|compound|rating|grade|sta
 
 
 def unit_rows(cells: Sheet) -> dict[int, int]:
-    """For each row of numbers that has its units on another, that row."""
+    """Return the row of units for each row of numbers that has its units on another."""
     top = cells[:MAX_TITLE_LINES]
     found = {}
     for row in range(len(top.text)):
@@ -34,7 +34,7 @@ def unit_rows(cells: Sheet) -> dict[int, int]:
 
 
 def _likeliest(cells: Sheet, rows: list[int], unit_row: int) -> int:
-    """The nearest row that is headed as a time, or else the nearest of all. Of two as near, the first."""
+    """Return the nearest row that is headed as a time, or else the nearest of all. Of two as near, the first."""
     headed = [row for row in rows if is_about_time(_heading(cells, row, row))]
     return min(headed or rows, key=lambda row: abs(row - unit_row))
 

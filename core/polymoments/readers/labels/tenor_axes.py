@@ -69,7 +69,7 @@ class Axis:
 
 
 def find_axes(sheet: Sheet, tenor_unit: str | None, renamed: dict[str, Tenor | None]) -> list[Axis]:
-    """The line with the strongest claim, and any others that head tables of their own beside it."""
+    """Return the line with the strongest claim, and any others that head tables of their own beside it."""
     sheet = without_numbered_headings(sheet)
     lines = []
     for down, cells in ((False, sheet), (True, sheet.transposed)):
@@ -88,7 +88,7 @@ def find_axes(sheet: Sheet, tenor_unit: str | None, renamed: dict[str, Tenor | N
 
 
 def _has_labels_elsewhere(axis: Axis) -> bool:
-    """Whether a line is headed as the tenors, and was not understood. Other numbers cannot stand in for it."""
+    """Return whether a line is headed as the tenors, and was not understood. Other numbers cannot stand in for it."""
     pillars = list(axis.tenors)
     for row in range(min(len(axis.cells.text), MAX_TITLE_LINES)):
         labels = axis.cells[row, pillars]
@@ -99,7 +99,7 @@ def _has_labels_elsewhere(axis: Axis) -> bool:
 
 
 def without_numbered_headings(sheet: Sheet) -> Sheet:
-    """A frame that has no headings numbers its columns from 0."""
+    """Return the sheet without headings that only count from 0, as those of a frame that has none do."""
     top = sheet[0]
     counts = top.numbers[1:]
     if len(sheet.text) > 1 and top.missing[0] and len(counts) and np.array_equal(counts, np.arange(len(counts))):
@@ -108,7 +108,7 @@ def without_numbered_headings(sheet: Sheet) -> Sheet:
 
 
 def _strength(axis: Axis) -> tuple[Claim, int, float, float]:
-    """Of equal claims, the longest line, then the one with the roundest tenors and the shortest labels."""
+    """Return a rank: of equal claims, the longest line, then that with the roundest tenors and the shortest labels."""
     lengths = np.array([tenor.length for tenor in axis.tenors.values()])
     label = axis.cells.text[axis.row, min(axis.tenors)]
     return axis.claim, len(axis.tenors), _whole_share(lengths), -len(label) * (axis.claim == Claim.QUALIFIED)
@@ -133,7 +133,10 @@ def _axis(
     tenor_unit: str | None,
     renamed: dict[str, Tenor | None],
 ) -> Axis | None:
-    """`is_quoted` tells which columns have numbers in some other row."""
+    """Return one line as an axis of tenors, if it is one.
+
+    `is_quoted` tells which columns have numbers in another row.
+    """
     line = cells[row]
     labels = {int(column): line.text[column] for column in np.flatnonzero(line.words)}
     bare = np.flatnonzero((line.kinds == Kind.NUMBER) & (line.numbers >= 0))
@@ -160,7 +163,7 @@ def _axis(
 
 
 def _span(tenors: dict[int, Tenor], is_quoted: Array) -> range:
-    """From the first tenor with a quote to the last, and any that adjoin them. One further off is a title."""
+    """Return the columns from the first quoted tenor to the last, and any that adjoin. One further off is a title."""
     quoted = [column for column in tenors if is_quoted[column]]
     first, last = min(quoted), max(quoted)
     while first - 1 in tenors and tenors[first - 1].family == tenors[first].family:
@@ -173,7 +176,7 @@ def _span(tenors: dict[int, Tenor], is_quoted: Array) -> range:
 def _spelled(
     line: Sheet, labels: dict[int, str], tenor_unit: str | None, renamed: dict[str, Tenor | None]
 ) -> tuple[dict[int, Tenor], set[int]]:
-    """The tenors, and the columns to leave out. A label that is `renamed` joins the line's usual family."""
+    """Return the tenors, and the columns to leave out. A label that is `renamed` joins the line's usual family."""
     texts = [text.lower() for text in line.text] if renamed else []
     given = {column: renamed[text] for column, text in enumerate(texts) if text in renamed}
     tenors = read_labels({column: text for column, text in labels.items() if column not in given}, tenor_unit)
@@ -224,7 +227,7 @@ def _bare_claim(cells: Sheet, down: bool, row: int, columns: Array, has_spelled:
 
 
 def measures(numbers: Array, years: Array) -> str | None:
-    """The unit in which these numbers are about these times, if there is one."""
+    """Return the unit in which these numbers are about these times, if there is one."""
     for unit, size in UNITS.items():
         if np.allclose(numbers * size, years, rtol=_DAY_COUNT_SLACK, atol=_SPOT_LAG):
             return unit
@@ -232,7 +235,7 @@ def measures(numbers: Array, years: Array) -> str | None:
 
 
 def _later_headings(best: Axis, tenor_unit: str | None, renamed: dict[str, Tenor | None]) -> list[Axis]:
-    """Files that were joined end to end have their headings again, however far down."""
+    """Return the lines where the headings stand again, however far down, as in files that were joined end to end."""
     cells = best.cells
     counts = cells.valued.sum(axis=0)
     rows = np.flatnonzero(cells[:, list(best.tenors)].words.sum(axis=1) > 1)
@@ -241,7 +244,7 @@ def _later_headings(best: Axis, tenor_unit: str | None, renamed: dict[str, Tenor
 
 
 def _is_another_table(axis: Axis, best: Axis) -> bool:
-    """Whether a line has other tenors than the best, and does not only spell them again."""
+    """Return whether a line has other tenors than the best, and does not only spell them again."""
     if axis.down != best.down or axis is best:
         return False
     if axis.claim not in (best.claim, Claim.SPELLED) and (not axis.heading or axis.heading != best.heading):
@@ -256,7 +259,7 @@ def _is_another_table(axis: Axis, best: Axis) -> bool:
 
 
 def _tables(best: Axis, others: list[Axis]) -> list[Axis]:
-    """Each line of tenors has the rows up to the next."""
+    """Return the lines of tenors, each with the rows up to the next."""
     axes = sorted([best, *others], key=lambda axis: axis.row)
     ends = [*(axis.row for axis in axes[1:]), len(best.cells.text)]
     starts = [0, *ends[:-1]]

@@ -31,7 +31,7 @@ _LARGEST_USUAL_PERCENT = 20
 
 
 def rate_unit(cells: Sheet, evidence: Evidence, unit: str | None, notes: list[str]) -> str:
-    """The unit of these cells' numbers: by their signs, `unit`, what the file says, or else their size."""
+    """Return the unit of these cells' numbers: by their signs, `unit`, what the file says, or else their size."""
     if unit is not None:
         checks.choice("unit", unit, UNITS)
     other = evidence.finds(_OTHER_UNITS)
@@ -58,7 +58,7 @@ def rate_unit(cells: Sheet, evidence: Evidence, unit: str | None, notes: list[st
 
 
 def unit_of_signs(cells: Sheet, unit: str | None) -> str | None:
-    """The unit that the cells themselves show, if any."""
+    """Return the unit that the cells themselves show, if any."""
     percent, bp = cells.percent_signs, cells.kinds == Kind.BP
     if not percent.any() and not bp.any():
         return None
@@ -86,7 +86,7 @@ def _like_decimals(sizes: Array) -> bool:
 
 
 def _belies(sizes: Array, said: Said[str]) -> bool:
-    """Whether the numbers look so unlike what is said of them that it may be a slip, or about something else."""
+    """Return whether the numbers look so unlike what is said of them that it may be a slip, or about something else."""
     if said.single == "percent":
         return _like_decimals(sizes)
     if said.single == "bp":

@@ -103,7 +103,10 @@ def _numbers(cells: Sheet, notes: list[str]) -> Array:
 
 
 def _lacking(cells: Sheet, values: Array) -> Array:
-    """A blank is a 0 in a row that is complete without it, or where nothing shows that it is anything else."""
+    """Flag the blanks that are gaps.
+
+    A blank is a 0 if its row is complete without it, or if nothing shows otherwise.
+    """
     counts = np.count_nonzero(values, axis=1)
     has_blanks = cells.missing.sum(axis=1) > 0
     is_complete = _sums_to(1, values) | _sums_to(100, values)

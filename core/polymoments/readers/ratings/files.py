@@ -131,7 +131,7 @@ def _rating_table(
 
 
 def _are_counts(cells: Sheet, evidence: Evidence, shortfall: str | None, transpose: bool) -> bool | None:
-    """None if nothing says. Counts have no sums to check them by, so any sign that they are not must tell."""
+    """Return whether the entries are counts, or None. No sum checks counts, so any sign that they are not must tell."""
     if cells.percent_signs.any() or (evidence.mentions(_BY_COLUMNS) and not transpose):
         return False
     if evidence.mentions(_COUNTS):

@@ -51,7 +51,7 @@ _DOUBT = (math.nan, _Sureness.SAMPLE)
 
 
 def beside_a_table(columns: Sequence[tuple[str, Sheet]]) -> list[str]:
-    """What its other columns say of a table, with their headings. A horizon may be a bare number."""
+    """Return what a table's other columns say of it, with their headings. A horizon may be a bare number."""
     texts = descriptions(columns)
     for heading, cells in columns:
         if HORIZON_HEADING.fullmatch(plain(heading)):
@@ -60,7 +60,7 @@ def beside_a_table(columns: Sequence[tuple[str, Sheet]]) -> list[str]:
 
 
 def horizon_of(evidence: Evidence, notes: list[str]) -> tuple[float | None, bool]:
-    """In years, or None if it is unclear, and whether the file states it."""
+    """Return the horizon in years, or None if it is unclear, and whether the file states it."""
     doubts: list[str] = []
     for texts, _ in evidence.scopes:
         mentions = [(years, sureness, text) for text in texts for years, sureness in _mentions(text)]

@@ -27,7 +27,7 @@ def align(
     values: Array,
     notes: list[str],
 ) -> tuple[list[str], Array]:
-    """The ratings, and the columns in their order. One column may be left over, and is default."""
+    """Return the ratings, and the columns in their order. One column may be left over, and is default."""
     height, width = values.shape
     _require_square(rows, columns, values)
     if not columns:
@@ -72,7 +72,7 @@ def _require_square(rows: list[str] | None, columns: list[str] | None, values: A
 
 
 def _match(rows: list[str], columns: list[str], notes: list[str]) -> tuple[list[str], list[int]]:
-    """Each row's rating and column: by the same label, by a like one, or by place if they are numbered."""
+    """Return each row's rating and column: by the same label, by a like one, or by place if they are numbered."""
     ratings = list(rows)
     keys = [key_of(label) for label in columns]
     order = [keys.index(key) if key in keys else -1 for key in map(key_of, rows)]

@@ -87,7 +87,7 @@ class Block:
         return Migrations(labels, names, body[:, columns], own, titles, [body[:, read], self.sheet[header, read]])
 
     def _header(self, labels: list[str]) -> int | None:
-        """Of several lines of headings, the one that has the most ratings, and of those the last."""
+        """Return the line of headings that has the most ratings, and of those the last."""
         keys = set(map(key_of, labels)) - {""}
 
         def fit(line: int) -> tuple[int, bool, int]:
@@ -98,7 +98,7 @@ class Block:
 
 
 def _label_column(body: Sheet, first_used: int, last_number: int) -> int | None:
-    """The last column of words before the numbers end, or the first after them, or one that numbers the rows."""
+    """Return the last column of words before the numbers end, or the first after them, or one that numbers the rows."""
     worded = np.flatnonzero(body.words.sum(axis=0) > body.valued.sum(axis=0))
     before = worded[worded < last_number]
     if len(before):
@@ -109,12 +109,12 @@ def _label_column(body: Sheet, first_used: int, last_number: int) -> int | None:
 
 
 def _counts_up(numbers: Array) -> bool:
-    """Two numbers are too few to tell, as 0 and 1 may be probabilities."""
+    """Return whether the numbers count up. Two are too few to tell, as 0 and 1 may be probabilities."""
     return len(numbers) > 2 and counts_lines(numbers)
 
 
 def find_blocks(sheet: Sheet) -> Iterator[Block]:
-    """Tables one under another, and then those beside them."""
+    """Yield the tables that stand one under another, and then those beside them."""
     sheet = _with_grades_as_words(sheet)
     empty = (sheet.text == "").all(axis=0)
     numeric = sheet.valued_columns
@@ -133,7 +133,7 @@ def find_blocks(sheet: Sheet) -> Iterator[Block]:
 
 
 def _with_grades_as_words(sheet: Sheet) -> Sheet:
-    """Whole numbers that stand both across a line and down from its corner are the names of grades."""
+    """Return the sheet with grades as words, where whole numbers stand both across a line and down from its corner."""
     marked = sheet.changed(np.copy)
     is_whole = sheet.numbers % 1 == 0
     lines = np.flatnonzero((is_whole.sum(axis=1) > 1) & (is_whole == sheet.numeric).all(axis=1))
@@ -150,13 +150,13 @@ def _with_grades_as_words(sheet: Sheet) -> Sheet:
 
 
 def _leading_numbers(cells: Sheet, most: int) -> Array:
-    """The places of the first few numbers, up to the first empty cell."""
+    """Return the places of the first few numbers, up to the first empty cell."""
     end = int(np.append(cells.missing, True).argmax())
     return np.flatnonzero(cells[:end].numeric)[:most]
 
 
 def _stacked(sheet: Sheet) -> Iterator[Block]:
-    """A table ends at a line of headings, or where a rating comes again."""
+    """Yield tables one under another. Each ends at a line of headings, or where a rating comes again."""
     block = Block(sheet, [])
     seen: set[str] = set()
     valued, words = sheet.valued, sheet.words
@@ -183,7 +183,7 @@ def _stacked(sheet: Sheet) -> Iterator[Block]:
 
 
 def _is_heading(block: Block, numbers: Array, labels: Array) -> bool:
-    """Whether a line with these cells names or numbers the columns of a new table."""
+    """Return whether a line with these cells names or numbers the columns of a new table."""
     if _counts_up(numbers) or numbers.tolist() == [1, 2]:
         return True
     if numbers.tolist() == [0, 1]:
@@ -204,7 +204,7 @@ def _is_row(block: Block, line: int, numbers: Array, labels: Array) -> bool:
 
 
 def _add_titles(blocks: list[Block], shared: list[str]) -> None:
-    """The lines since the table before are a table's own titles. Those above the first and below the last are all's."""
+    """Give each table the lines since the one before. Those above the first and below the last go to all."""
     if not blocks:
         return
     sheet = blocks[0].sheet
@@ -221,7 +221,7 @@ def _add_titles(blocks: list[Block], shared: list[str]) -> None:
 
 
 def _by_dimensions(blocks: list[Block]) -> Iterator[Block]:
-    """Unlabelled tables may follow one line that gives their rows, their columns, their number and their horizons."""
+    """Yield unlabelled tables that follow one line with their rows, columns, number and horizons."""
     for block in blocks:
         first = block.sheet[block.lines[0]]
         sizes, lines = first.numbers[first.numeric], block.lines[1:]
@@ -243,7 +243,7 @@ def _are_dimensions(sizes: Array, below: Sheet) -> bool:
 
 
 def _split_unlabelled(block: Block) -> Iterator[Block]:
-    """With no labels to repeat, a table ends at a gap once it is about square, or at a last row that absorbs."""
+    """Yield unlabelled tables. Each ends at a gap once it is about square, or at a last row that absorbs."""
     body = block.sheet[block.lines]
     width = int(body.valued_columns.sum())
     if body.words.any() or len(block.lines) <= width:

@@ -73,7 +73,7 @@ class Lines:
         return Migrations(rows, columns, cells, own, titles, [self.sheet[lines][:, read]])
 
     def _matrix(self, places: tuple[list[int], ...], shape: tuple[int, int]) -> Sheet:
-        """A pair that has no line is a blank, which is 0 only where its row allows."""
+        """Return the entries as a matrix. A pair that has no line is a blank, which is 0 only where its row allows."""
         if self.values is None:
             counts = np.zeros(shape)
             np.add.at(counts, places, 1)
@@ -90,7 +90,7 @@ class Lines:
 
 
 def by_line(sheet: Sheet) -> list[Lines]:
-    """The tables of a sheet that has this layout: one for each horizon, say."""
+    """Return the tables of a sheet that has this layout: one for each horizon, say."""
     layout = _headed(sheet) or _unheaded(sheet)
     if layout is None:
         return []
@@ -129,14 +129,14 @@ def _headed(sheet: Sheet) -> Layout | None:
 
 
 def _unheaded(sheet: Sheet) -> Layout | None:
-    """Two columns of the same words and one of numbers, and nothing else."""
+    """Return the layout of a sheet that has only two columns of the same words and one of numbers."""
     if sheet.text.shape[1] == _COLUMNS and sheet[:, :-1].words.all() and sheet[:, -1].valued.all():
         return Layout(None, 0, 1) if _share_ratings(sheet, 0, 1) else None
     return None
 
 
 def _share_ratings(body: Sheet, origin: int, target: int) -> bool:
-    """So that "From" and "To" over the two sides of a matrix are not taken for these columns."""
+    """Return whether two columns share ratings, unlike "From" and "To" over the two sides of a matrix."""
     is_paired = ~body.missing[:, origin] & ~body.missing[:, target]
     origins, targets = (set(body.text[is_paired, side]) for side in (origin, target))
     ends = {label for label in targets if is_default(label) or is_withdrawn(label) or is_summary(label)}
@@ -144,7 +144,7 @@ def _share_ratings(body: Sheet, origin: int, target: int) -> bool:
 
 
 def _value_column(body: Sheet, headings: list[str], others: list[int]) -> int | None:
-    """Probabilities come before counts, and a column with no heading, which may be a frame's index, last."""
+    """Return the column of values: probabilities before counts, and last one with no heading, which may be an index."""
     numeric = {index: plain(headings[index]) for index in others if body[:, index].valued.any()}
     numeric = {index: heading for index, heading in numeric.items() if not _NO_VALUE.fullmatch(heading)}
     for pattern in ("prob", _VALUE, ".", ""):

@@ -18,7 +18,7 @@ _NUMBERED = re.compile(r"(\D*)(\d+)")
 
 
 def require_sense(ratings: list[str], matrix: Array, default: int, notes: list[str]) -> None:
-    """Default must be reached, and be the only end that the table does not name."""
+    """Refuse a matrix unless default is reached, and is the only end that the table does not name."""
     is_reached = off_diagonal(matrix).sum(axis=0) > 0
     absorbs = matrix.diagonal() == 1
     name = ratings[default]
@@ -57,7 +57,7 @@ def in_credit_order(
 
 
 def _best_first(labels: list[str], risks: Array, has_labels: bool, notes: list[str]) -> list[int]:
-    """By a known scale, or by number in the direction that risk rises, or else by risk if that is far from rising."""
+    """Return the order: by a known scale, by number in the direction that risk rises, or else by risk itself."""
     if by_scale := _by_scale(labels):
         return by_scale
     order = _by_number(labels, risks) if has_labels else list(range(len(labels)))
@@ -73,7 +73,7 @@ def _best_first(labels: list[str], risks: Array, has_labels: bool, notes: list[s
 
 
 def _by_number(labels: list[str], risks: Array) -> list[int] | None:
-    """Low numbers are mostly the best. Some scales run the other way, which their risks must show."""
+    """Return the order by number. Low numbers are mostly the best, and a scale that runs the other way must show it."""
     matches = [match for label in labels if (match := _NUMBERED.fullmatch(key_of(label)))]
     if len(matches) < len(labels) or len({match[1] for match in matches}) != 1:
         return None

@@ -27,7 +27,7 @@ def probabilities(
     are_counts: bool | None,
     notes: list[str],
 ) -> tuple[list[str], Array, int]:
-    """The ratings, a square matrix, and the place of default, or else of the last rating.
+    """Return the ratings, a square matrix, and the place of default, or else of the last rating.
 
     lost: each row's withdrawals, if the table gave them.
     are_counts: whether the entries are said to be counts, or None if that is left to them.
@@ -68,7 +68,10 @@ def probabilities(
 
 
 def _default_among(named: list[int], ratings: list[str], values: Array) -> int:
-    """One that has the name and is never left. A grade that is only called D gives way to a last one that absorbs."""
+    """Return the rating that is named default and is never left.
+
+    One only called D gives way to a last one that absorbs.
+    """
 
     def absorbs(index: int) -> bool:
         return index >= len(values) or not np.delete(values[index], index).any()
@@ -89,7 +92,7 @@ def _gaps(
     are_counts: bool | None,
     notes: list[str],
 ) -> tuple[float, Array]:
-    """What a whole row sums to, and the share of it by which each `judged` row falls short."""
+    """Return what a whole row sums to, and the share of it by which each `judged` row falls short."""
     if not values.any(axis=1).all():
         raise ValueError(f"the row {ratings[values.any(axis=1).argmin()]} has no migrations to any rating")
     totals = values.sum(axis=1)

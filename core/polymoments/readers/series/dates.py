@@ -30,7 +30,7 @@ class Dated(NamedTuple):
 
 
 def find_dates(sheet: Sheet, dayfirst: bool | None) -> Dated | None:
-    """Of the columns that date most of the numbers, the one with the most dates."""
+    """Return the column with the most dates, among those that date most of the numbers."""
     counts = sheet.valued.sum(axis=1)
     headings = [_heading(sheet[:MAX_TITLE_LINES, index]) for index in range(sheet.text.shape[1])[:_MOST_COLUMNS]]
     found: list[Dated] = []
@@ -53,7 +53,7 @@ def find_dates(sheet: Sheet, dayfirst: bool | None) -> Dated | None:
 
 
 def _heading(top: Sheet) -> str:
-    """The last word that speaks of dates, as a title above it may too."""
+    """Return the last word that speaks of dates, as a title above it may too."""
     return next((text for text in top.text[top.words][::-1] if DATE_HEADING.search(text)), "")
 
 
@@ -85,7 +85,7 @@ def observed_lines(sheet: Sheet, dated: Dated | None) -> list[int]:
 
 
 def _require_one_grain(labels: Sheet) -> None:
-    """Yearly figures may follow the monthly ones in one column."""
+    """Refuse a column that mixes periods, as when yearly figures follow the monthly ones."""
     is_year = np.array([bool(re.fullmatch(r"\d{4}", text)) for text in labels.text], bool)
     if is_year.any() and not is_year.all():
         raise ValueError(
@@ -94,7 +94,7 @@ def _require_one_grain(labels: Sheet) -> None:
 
 
 def require_even_steps(cells: Sheet, heading: str) -> None:
-    """With no dates, the lines are taken in their order and with no gaps. Their labels must not say otherwise."""
+    """Refuse labels that say that undated lines are out of order, or have gaps."""
     labels = cells.text[~cells.missing]
     if cells.numeric.any():
         is_of_times = bool(TIME_HEADING.fullmatch(plain(heading).rstrip("s")) or DATE_HEADING.search(heading))

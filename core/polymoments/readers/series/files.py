@@ -42,7 +42,7 @@ def read_series(
     cells: str | None = None,
     missing: Missing = None,
 ) -> pd.Series:
-    """One column of rates in decimals, oldest first and evenly spaced, with NaN for each gap.
+    """Return one column of rates in decimals, oldest first and evenly spaced, with NaN for each gap.
 
     With dates, `.attrs["dt"]` is the step in years: 1/252 for business days, say. `.attrs["notes"]`
     says what was read, assumed and skipped. The sources and the options are those of `read_curve`.
@@ -88,7 +88,7 @@ def _has_numbers(page: Page) -> bool:
 
 
 def _name_the_quote(evidence: Evidence, notes: list[str]) -> None:
-    """A series is given as it is quoted, which may not be as a model's rate is."""
+    """Note how the series is quoted, which may not be as a model's rate is."""
     kind = evidence.says(KIND_WORDS).single
     if kind == "bill":
         notes.append("these are bills' rates on a discount basis, which lie below their yields, and were not converted")
@@ -115,7 +115,7 @@ def _evenly_spaced(series: pd.Series) -> pd.Series:
 
 
 def _steps_between(days: Array) -> tuple[Array, float]:
-    """The number of steps from each day to the next, and the step in years."""
+    """Return the number of steps from each day to the next, and the step in years."""
     gaps = np.diff(days).astype(float)
     usual = float(np.median(gaps)) if len(gaps) else 1.0
     if usual <= _DAILY_GAP:

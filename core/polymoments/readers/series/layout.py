@@ -95,7 +95,7 @@ def _choices(
 
 
 def _counts_lines(cells: Sheet, heading: str, dated: Dated | None) -> bool:
-    """Beside dates, a frame's index may also skip some numbers, or be in another order."""
+    """Return whether a column is an index. Beside dates, one may also skip some numbers, or be in another order."""
     numbers = cells.numbers
     if len(numbers) > 2 and (np.diff(numbers) == 1).all():
         return True
@@ -110,7 +110,7 @@ def _is_a_name(text: str) -> bool:
 
 
 def _names(captions: Captions, columns: list[int]) -> dict[int, str]:
-    """From the last line of headings that tells the columns apart, and holds neither units nor dates."""
+    """Return the names from the last line of headings that tells the columns apart and has no units or dates."""
     for texts in captions.headings[::-1, columns]:
         is_naming = len(captions.lines) == 1 or all(map(_is_a_name, texts))
         if is_naming and all(texts) and len(set(texts)) == len(texts):

@@ -61,7 +61,7 @@ def filled(rows: Iterable[Iterable[object]]) -> Cells:
 
 
 def placed(rows: Iterable[Iterable[tuple[int, object]]]) -> Cells:
-    """From rows of pairs (column, value)."""
+    """Return the cells of rows of pairs (column, value)."""
     cells: Cells = {}
     count = 0
     for line, row in enumerate(rows):
@@ -84,7 +84,7 @@ def column_name(column: int) -> str:
 
 
 def _column_count(letters: str) -> int:
-    """A is 1, and AA is 27."""
+    """Return a column's number from its letters: A is 1, and AA is 27."""
     count = 0
     for letter in letters:
         count = count * _LETTERS + ord(letter) - ord("a") + 1
@@ -92,7 +92,7 @@ def _column_count(letters: str) -> int:
 
 
 def read_area(text: str) -> Area | None:
-    """B3:K20, or with an end left open, as in B:D, 3:20 and B3:K."""
+    """Read a range such as B3:K20, or one with an end left open, as in B:D, 3:20 and B3:K."""
     match = _RANGE.fullmatch(text.lower().replace("$", "").strip())
     if not match or not (match[1] or match[2]) or not (match[3] or match[4]):
         return None
@@ -103,7 +103,7 @@ def read_area(text: str) -> Area | None:
 
 
 def read_areas(cells: object) -> list[Area]:
-    """One range, or several with commas between."""
+    """Return one range, or several with commas between."""
     areas = [read_area(part) for part in cells.split(",")] if isinstance(cells, str) else [None]
     if None in areas:
         raise ValueError(f"cells must be a range such as 'B3:K20', 'B:D' or 'A1:A9,D1:D9'; got {checks.shown(cells)}")

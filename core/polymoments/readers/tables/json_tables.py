@@ -13,7 +13,7 @@ _HEADINGS = ("columns", "ratings", "labels", "states")
 
 
 def json_grids(data: object) -> list[Grid]:
-    """From a list of rows, of records or of matrices, or a dict. A table in a dict is a sheet, named by its key."""
+    """Return the grids of a list of rows, records or matrices, or of a dict, whose tables are sheets named by key."""
     tables = _tables(data) if isinstance(data, dict) else {"": _rows(data)}
     return [Grid(name, filled(rows)) for name, rows in tables.items()]
 
@@ -42,7 +42,7 @@ def _stacked(tables: list[Rows]) -> Rows:
 
 
 def _tables(data: dict[str, object]) -> dict[str, Rows]:
-    """Matrices and their labels, or rows by name."""
+    """Return the matrices and their labels, or rows by name."""
     lists = {key: value for key, value in data.items() if isinstance(value, list) and value}
     nested = {key: value for key, value in data.items() if isinstance(value, dict)}
     matrices = [key for key, value in lists.items() if _is_table(value)]

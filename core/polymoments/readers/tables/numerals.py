@@ -34,7 +34,7 @@ class UnclearDecimalMark(ValueError):
 
 
 def read_cell(text: str, mark: str) -> tuple[float, Kind]:
-    """The number, or NaN, with this decimal mark."""
+    """Return the number, or NaN, with this decimal mark."""
     if mark == "." and _PLAIN.fullmatch(text):
         digits, kind = text, Kind.NUMBER
     elif text.lower() in MISSING or not text.strip("-:"):
@@ -75,7 +75,7 @@ def decimal_mark(cells: Collection[str]) -> str:
         return [cell for cell in cells if mark in cell and read_cell(cell, mark)[1] >= Kind.NUMBER]
 
     def certain(mark: str) -> bool:
-        """Whether some number has the mark where it cannot separate thousands."""
+        """Return whether some number has the mark where it cannot separate thousands."""
         return any(not _GROUPED[mark].fullmatch(cell.strip("()%$€£ ")) for cell in numbers_with(mark))
 
     commas = numbers_with(",")

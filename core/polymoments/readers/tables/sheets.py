@@ -84,11 +84,11 @@ class Sheet:
         return (self.kinds == Kind.PERCENT) | (self.kinds == Kind.FORMAT_PERCENT)
 
     def unit_shown(self, index: int) -> str | None:
-        """The unit that one cell of a line has in it."""
+        """Return the unit that one cell of a line has in it."""
         return {Kind.PERCENT: "percent", Kind.FORMAT_PERCENT: "percent", Kind.BP: "bp"}.get(self.kinds[index])
 
     def spelled(self, *texts: str) -> Array:
-        """Which cells have one of these lower-case texts, in any case."""
+        """Return which cells have one of these lower-case texts, in any case."""
         flags = [text.lower() in texts for text in self.text.flat]
         return np.array(flags, bool).reshape(self.text.shape)
 
@@ -100,20 +100,20 @@ class Sheet:
         self.text[index], self.numbers[index], self.kinds[index] = text, np.nan, Kind.WORD
 
     def gathered(self, source: Array) -> Sheet:
-        """From one line of cells, by their places in it. A place of -1 gives an empty cell."""
+        """Return cells from one line, by their places in it. A place of -1 gives an empty cell."""
         return self.with_blank(len(self.text))[source]
 
     def with_blank(self, index: int) -> Sheet:
-        """With an empty line, or an empty cell if this is one line, put in at `index`."""
+        """Return the sheet with an empty line, or an empty cell if this is one line, put in at `index`."""
         pairs = ((self.text, ""), (self.numbers, np.nan), (self.kinds, Kind.MISSING), (self.places, NOWHERE))
         return Sheet(*(np.insert(array, index, blank, axis=0) for array, blank in pairs))
 
     def named(self, index: int | tuple[int, int]) -> str:
-        """One cell, for a message."""
+        """Return one cell, for a message."""
         return named_cell(self.text[index], self.places[index])
 
     def first(self, flags: Array) -> str:
-        """The first flagged cell, for a message."""
+        """Return the first flagged cell, for a message."""
         return named_cell(self.text[flags][0], self.places[flags][0])
 
     def require_numbers(self, among: str) -> None:
@@ -144,7 +144,7 @@ class Page:
     notes: list[str] = field(default_factory=list)
 
     def flags(self, parts: Iterable[Sheet]) -> Array:
-        """Which of its cells are in these parts of it."""
+        """Return which of the page's cells are in these parts of it."""
         flags = np.full(self.cells.places.size, False)
         for part in parts:
             flags[np.searchsorted(self.cells.places.ravel(), part.places[part.places != NOWHERE])] = True
@@ -152,7 +152,7 @@ class Page:
 
 
 def line_of(place: int) -> int:
-    """From 1."""
+    """Return the line of a place, counted from 1."""
     return int(place) // _LINE + 1
 
 
@@ -184,7 +184,7 @@ def read_table(
     cells: str | None = None,
     missing: Missing = None,
 ) -> list[Page]:
-    """Every sheet that has anything in it, or only the one named. `missing` holds codes that stand for a gap."""
+    """Return every sheet that has anything in it, or only the one named. `missing` holds codes that stand for a gap."""
     return pages_of(read_grids(source, decimal), sheet, decimal, cells, missing)
 
 
@@ -214,7 +214,7 @@ def pages_of(
 
 
 def _whole_page(grid: Grid, decimal: str | None, missing: Missing) -> Page:
-    """A lone cell far to the right of all the rest is no part of any table."""
+    """Return a grid as a page. A lone cell far to the right of all the rest is no part of any table."""
     counts = Counter(column for row in grid.cells.values() for column in row)
     *nearer, last = sorted(counts)
     if not nearer or counts[last] > 1 or last - nearer[-1] <= _STRAY_DISTANCE:
@@ -226,7 +226,10 @@ def _whole_page(grid: Grid, decimal: str | None, missing: Missing) -> Page:
 
 
 def only_page(pages: list[Page], find: Callable[[Page], Found | None], what: str) -> tuple[Page, Found] | None:
-    """The one page on which something is found, with a note of the others. Hidden ones count only for want of any."""
+    """Return the one page on which something is found, with a note of the others.
+
+    Hidden ones count only for want of any.
+    """
     for hidden in (False, True):
         found = [(page, thing) for page in pages if page.hidden == hidden and (thing := find(page))]
         if len(found) > 1:
@@ -244,7 +247,7 @@ def other_pages(pages: list[Page], read: Page) -> list[str]:
 
 
 def _lines_above(cells: Cells, top: int, areas: list[Area]) -> list[str]:
-    """The text over these columns, up to the end of another table."""
+    """Return the text over these columns, up to the end of another table."""
     texts: list[str] = []
     for line in range(top - 1, top - 1 - _LINES_ABOVE, -1):
         row = cells.get(line, {})
@@ -277,7 +280,7 @@ def _sheet(cells: Cells, decimal: str | None, missing: Missing) -> Sheet:
 
 
 def _kept(used: list[int], most_empty: int) -> list[int]:
-    """The lines or columns that are used, with some of the empty ones between them."""
+    """Return the lines or columns that are used, with some of the empty ones between them."""
     kept: list[int] = []
     for index in used:
         kept += range(max(kept[-1] + 1, index - most_empty) if kept else index, index + 1)

@@ -12,7 +12,7 @@ from .sheets import NAMES_SHOWN, Page, Sheet, column_of, line_of, named_cell, sh
 
 
 def skipped(page: Page, used: Iterable[Sheet]) -> list[str]:
-    """Notes that cover every other cell of the page: whole lines, then whole columns, then single cells."""
+    """Return notes that cover every other cell of the page: whole lines, then whole columns, then single cells."""
     cells = page.cells
     is_used = page.flags(used)
     left = ~cells.missing & ~is_used

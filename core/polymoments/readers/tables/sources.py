@@ -27,7 +27,7 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_grids(source: object, decimal: str | None) -> list[Grid]:
-    """The sheets of any `Source`."""
+    """Return the sheets of any `Source`."""
     # Frames are known by their attributes, which saves importing pandas.
     if hasattr(source, "to_frame") and hasattr(source, "index"):
         source = source.to_frame()
@@ -69,7 +69,7 @@ def _content(source: object) -> str | bytes:
 
 
 def _from_frame(frame: pd.DataFrame) -> Cells:
-    """Each level of its headings is a line, and each level of its index a column."""
+    """Return a frame's cells. Each level of its headings is a line, and each level of its index a column."""
     *groups, last = (frame.columns.get_level_values(level) for level in range(frame.columns.nlevels))
     headings = [[*[""] * frame.index.nlevels, *group] for group in groups]
     labels = frame.index if frame.index.nlevels > 1 else [(label,) for label in frame.index]

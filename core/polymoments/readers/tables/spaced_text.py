@@ -47,7 +47,7 @@ def words_of(line: str, *inner_spaces: re.Pattern[str]) -> list[str]:
 
 
 def spaced_rows(lines: list[str]) -> Iterator[list[str]]:
-    """A title stays one cell, and the last line of text above a run of numbers is cut to match them."""
+    """Yield rows of cells. A title stays one cell, and the last line of text above numbers is cut to match them."""
     if any(_UNIT_HEADING.search(line) for line in lines[:_HEADING_LINES]):
         lines = [_BEFORE_A_UNIT.sub("\t", line) for line in lines]
     runs = [(is_data, list(run)) for is_data, run in itertools.groupby(lines, _is_data)]
@@ -64,7 +64,7 @@ def spaced_rows(lines: list[str]) -> Iterator[list[str]]:
 
 
 def _data_rows(lines: list[str]) -> Iterator[list[str]]:
-    """Spaces do not show where a short line's gap is, unless its numbers line up. If not, it stays one cell."""
+    """Yield rows of numbers. A short line stays one cell, unless its numbers line up and so show where its gap is."""
     rows = [words_of(line) for line in lines]
     counts = [sum(map(_is_value, row)) for row in rows]
     fullest = counts.index(max(counts))
@@ -80,7 +80,7 @@ def _is_value(word: str) -> bool:
 
 
 def _lined_up(line: str, full: str) -> list[str] | None:
-    """The line's words under those of a full line, if it has a visible gap and each word is under just one."""
+    """Return the line's words under those of a full line, if it has a visible gap and each word is under just one."""
     columns = _extents(full)
     cells = [""] * len(columns)
     for word, (start, end) in zip(words_of(line), _extents(line), strict=True):
@@ -109,7 +109,7 @@ def _are_tenors(words: list[str]) -> bool:
 
 
 def _heading(line: str, rows: list[list[str]]) -> list[str]:
-    """The line's cells, one over each column. If they cannot be told, it is a title."""
+    """Return the line's cells, one over each column. If they cannot be told, it is a title."""
     width = max(map(len, rows))
     to_last_number = max((place + 1 for row in rows for place, word in enumerate(row) if is_number(word)), default=0)
     has_labels = not is_number(rows[0][0])

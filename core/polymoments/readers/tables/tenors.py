@@ -85,12 +85,12 @@ def is_time_unit(text: str) -> bool:
 
 
 def in_digits(text: str) -> str:
-    """Lower case, with "three-year" as "3-year"."""
+    """Return the text in lower case, with "three-year" as "3-year"."""
     return _SPELLED.sub(lambda match: str(_NUMBER_WORDS[match[1]]), text.lower())
 
 
 def spans(text: str) -> list[Span]:
-    """The lengths of time in a text of lower case. 1Y6M is one, and 5Y5Y is two."""
+    """Return the lengths of time in a text of lower case. 1Y6M is one, and 5Y5Y is two."""
     found: list[Span] = []
     last_unit = 0.0
     for part in _PART.finditer(text):
@@ -106,7 +106,7 @@ def spans(text: str) -> list[Span]:
 
 @functools.lru_cache(maxsize=4096)
 def read_tenor(label: str) -> Tenor | None:
-    """A number with no unit, as in DTB3, is only a candidate: see `read_labels`."""
+    """Return a label's tenor. A number with no unit, as in DTB3, is only a candidate: see `read_labels`."""
     if len(label) > _LONGEST_LABEL:
         return None
     label = _FOOTNOTE.sub("", in_digits(label))
@@ -139,13 +139,13 @@ def _without(label: str, found: list[Span]) -> str:
 
 
 def whole_tenor(label: str) -> Tenor | None:
-    """Only if the label holds one tenor and nothing else. So 1Y6M does, and neither 5Y5Y nor USD 5Y."""
+    """Return the tenor of a label that holds one and nothing else. So 1Y6M does, and neither 5Y5Y nor USD 5Y."""
     tenor = read_tenor(label)
     return None if tenor is None or tenor.family else tenor
 
 
 def read_labels(labels: Mapping[int, str], tenor_unit: str | None) -> dict[int, Tenor]:
-    """The labels of one line that are understood. They explain each other."""
+    """Return the labels of one line that are understood. They explain each other."""
     distinct = list(dict.fromkeys(labels.values()))
     tenors = {label: tenor for label in distinct if (tenor := read_tenor(label))}
     tenors |= _j_as_days(tenors)
@@ -160,7 +160,7 @@ def read_labels(labels: Mapping[int, str], tenor_unit: str | None) -> dict[int, 
 
 
 def _is_in_years(prefix: str, numbers: list[float]) -> bool:
-    """Under an unknown code, only numbers that months or a count would not be."""
+    """Return whether numbers are years. Under an unknown code, only those are that months or a count would not be."""
     if _PLAIN_PREFIX.fullmatch(prefix):
         return True
     return prefix != "m" and len(numbers) > 1 and _like_years(numbers) and not _is_a_count(numbers)
@@ -175,7 +175,7 @@ def _is_a_count(numbers: Sequence[float]) -> bool:
 
 
 def _j_as_days(tenors: Mapping[str, Tenor]) -> dict[str, Tenor]:
-    """1J is a year in German and a day in French, as the other labels or their order show."""
+    """Return the tenors with J as days where the other labels show it. 1J is a year in German and a day in French."""
     as_days = {label: own._replace(length=own.length * UNITS["days"]) for label, own in tenors.items() if _is_j(label)}
     others = [label.lower() for label in tenors if label not in as_days]
     if not as_days or not others:
@@ -190,7 +190,7 @@ def _is_j(label: str) -> bool:
 
 
 def _letter_first(tenors: Mapping[str, Tenor]) -> dict[str, Tenor]:
-    """M3 and Y5. Alone, Y may stand for yield and M for maturity, so the numbers must not say otherwise."""
+    """Return tenors such as M3 and Y5. Y may stand for yield and M for maturity, so the numbers must agree."""
     lettered = {label: own for label, own in tenors.items() if not own.has_unit and own.family in _UNIT_LETTERS}
     letters = {own.family for own in lettered.values()}
     numbers = [own.length for own in lettered.values()]
@@ -200,7 +200,7 @@ def _letter_first(tenors: Mapping[str, Tenor]) -> dict[str, Tenor]:
 
 
 def unit_named_in(heading: str, titles: Sequence[str] = ()) -> str | None:
-    """The unit in the tenors' own heading, or one that a title gives them, as in "maturities in months".
+    """Return the unit in the tenors' own heading, or one that a title gives them, as in "maturities in months".
 
     One that is not understood is returned in its own words, and so is not among `UNITS`.
     """
@@ -217,7 +217,7 @@ def unit_named_in(heading: str, titles: Sequence[str] = ()) -> str | None:
 
 
 def in_years(tenors: Sequence[Tenor], stated: str | None, tenor_unit: str | None, notes: list[str]) -> Array:
-    """`stated` is the unit that the file gives to bare numbers, if any."""
+    """Return the tenors in years. `stated` is the unit that the file gives to bare numbers, if any."""
     bare = [tenor.length for tenor in tenors if not tenor.has_unit and tenor.length]
     if stated not in (None, *UNITS):
         if bare and tenor_unit is None:
@@ -237,7 +237,7 @@ def in_years(tenors: Sequence[Tenor], stated: str | None, tenor_unit: str | None
 
 
 def _like_months_then_years(numbers: list[float]) -> bool:
-    """As 3, 6, 1, 2, 5 does, whose units were lost."""
+    """Return whether numbers run like 3, 6, 1, 2, 5, which are months and then years whose units were lost."""
     falls = [place for place in range(1, len(numbers)) if numbers[place] < numbers[place - 1]]
     if len(falls) != 1 or len(set(numbers)) < len(numbers):
         return False
@@ -254,7 +254,7 @@ def _unlike_years(numbers: list[float]) -> bool:
 
 
 def label_of(years: float) -> str:
-    """A short label for a time, to show what was read."""
+    """Return a short label for a time, to show what was read."""
     for letter, unit in _UNIT_LETTERS.items():
         count = years / UNITS[unit]
         if years < 1 and math.isclose(count, round(count)):

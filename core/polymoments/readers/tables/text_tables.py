@@ -59,7 +59,7 @@ def _by_separator(lines: list[str], separator: str) -> Iterator[list[str]]:
 
 
 def _titles(lines: list[str], separator: str) -> list[int]:
-    """Lines whose commas are a sentence's: a space follows each, and the headings below have no such spaces."""
+    """Return the lines whose commas are a sentence's: a space follows each, unlike in the headings below."""
     tight = re.compile(rf"{re.escape(separator)}(?! )")
     heading = next((place for place, line in enumerate(lines) if tight.search(line) or '"' in line), 0)
     if _line_score(lines[heading], separator) > 0:
@@ -85,7 +85,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 
 
 def _is_one_column(sample: list[str], decimal: str | None) -> bool:
-    """Numbers with decimal commas, and not pairs: their whole parts repeat, and no heading has a comma."""
+    """Return whether lines are numbers with decimal commas: their whole parts repeat, and no heading has a comma."""
     matches = [_DECIMAL_COMMA.fullmatch(line) for line in sample if "," in line]
     wholes = [match[1] for match in matches if match]
     if not wholes or len(wholes) < len(matches) or decimal == ".":
@@ -103,7 +103,7 @@ def _line_score(line: str, separator: str) -> int:
 
 
 def _cell_score(cell: str) -> int:
-    """Above 0 for a number, and below for one that is stuck to something else."""
+    """Return a score above 0 for a number, and below 0 for one that is stuck to something else."""
     if not re.search(r"\d", cell):
         return 0
     if is_number(cell) or SPELLED_DATE.fullmatch(cell):

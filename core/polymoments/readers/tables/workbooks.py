@@ -122,7 +122,7 @@ def _value(cell: ReadOnlyCell, formulas: Formulas, zeros_are_computed: bool) -> 
 
 @functools.lru_cache(maxsize=256)
 def _unit_of_format(number_format: str) -> str:
-    """What a format such as 0.00%, 0" bp" or 0"M" shows after the number."""
+    """Return what a format such as 0.00%, 0" bp" or 0"M" shows after the number."""
     if "%" in _LITERAL.sub("", number_format):
         return FORMAT_PERCENT
     for_positive = number_format.split(";")[0]

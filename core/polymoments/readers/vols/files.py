@@ -151,7 +151,7 @@ def _convention(
 
 
 def _stated(name: str, given: str | None, patterns: Mapping[str, str], evidence: Evidence) -> str:
-    """The argument, unless the file says otherwise, or else the one thing that the file says."""
+    """Return the argument, unless the file says otherwise, or else the one thing that the file says."""
     said = evidence.says(patterns)
     if given is not None:
         said.require(name, checks.choice(name, given, patterns))
@@ -182,7 +182,7 @@ def _require_plausible(vols: Array, cells: Sheet, kind: str, unit: str, check_co
 
 
 def _axis(name: str, years: Array) -> tuple[Array, Array]:
-    """The distinct terms in order, and the place among them of each."""
+    """Return the distinct terms in order, and the place among them of each."""
     _, first, places = np.unique(years.round(TENOR_DECIMALS), return_index=True, return_inverse=True)
     checks.integer(f"the number of {name}", len(first), 1, MAX_TERMS)
     if not years.all():

@@ -52,7 +52,7 @@ class Quotes(NamedTuple):
 
 
 def find_quotes(sheet: Sheet, column: str | None, transpose: bool | None, are_terms: bool) -> Quotes | None:
-    """`are_terms` says that the caller vouches for bare numbers as tenors, by giving their unit or their lengths."""
+    """Return a sheet's vols. `are_terms` says that the caller vouches for bare numbers, by their unit or lengths."""
     if len(sheet.text) > MAX_QUOTES + MAX_TITLE_LINES:
         raise ValueError(f"a sheet has {len(sheet.text):,} lines, and the limit is {MAX_QUOTES:,} quotes")
     for row in range(min(len(sheet.text) - 1, MAX_TITLE_LINES)):
@@ -64,7 +64,7 @@ def find_quotes(sheet: Sheet, column: str | None, transpose: bool | None, are_te
 
 
 def _require_no_quotes(titles: Sheet) -> None:
-    """Several numbers on a line above the headings belong to a table that was not understood."""
+    """Refuse several numbers on a line above the headings, which belong to a table that was not understood."""
     rows = np.flatnonzero(titles.numeric.sum(axis=1) > 1)
     if len(rows):
         raise ValueError(
@@ -80,7 +80,7 @@ def _term(cells: Sheet, row: int, column: int) -> Tenor | None:
 
 
 def _role(heading: str) -> str:
-    """Which of the two terms a heading names first, if either."""
+    """Return which of the two terms a heading names first, if either."""
     heading = _OPTION_TENOR.sub("expiry", heading)
     places = {
         name: found.start()
@@ -91,7 +91,7 @@ def _role(heading: str) -> str:
 
 
 def _lines(sheet: Sheet, heading: int, columns: Sequence[int]) -> tuple[list[int], list[str]]:
-    """The rows below the heading that have something in `columns`, and the text above and below the table."""
+    """Return the rows below the heading that have something in `columns`, and the text above and below the table."""
     rows, titles = [], [sheet.line(row) for row in range(heading)]
     is_remark = ~sheet.valued_rows & ((sheet.text != "").sum(axis=1) == 1)
     is_empty = (~sheet.missing[:, columns]).sum(axis=1) == 0
@@ -160,7 +160,7 @@ def _as_matrix(sheet: Sheet, row: int, transpose: bool | None, are_terms: bool) 
 
 
 def _unit_of(name: str, corner: str, titles: Sequence[str], is_down: bool) -> str | None:
-    """From the part of the corner, or of a title, that is about this side of the matrix."""
+    """Return the unit from the part of the corner, or of a title, that is about this side of the matrix."""
     clauses = [clause for text in (corner, *titles) for clause in _CLAUSE_END.split(text)]
     parts = [clause for clause in clauses if _role(clause) == name and _BARE_UNIT.search(clause)]
     if is_down and not _role(corner):
@@ -169,7 +169,7 @@ def _unit_of(name: str, corner: str, titles: Sequence[str], is_down: bool) -> st
 
 
 def _expiries_run_across(corner: str, down: Sequence[Tenor], across: Sequence[Tenor], notes: list[str]) -> bool:
-    """The corner says what runs down. Terms under a year are seldom those of swaps, and must agree with it."""
+    """Return whether expiries run across. The corner says what runs down, and terms under a year must agree with it."""
     sides = set()
     if _has_short_terms(down) != _has_short_terms(across):
         sides.add("down" if _has_short_terms(down) else "across")
@@ -290,7 +290,7 @@ def _vol_column(numeric: dict[int, str], column: str | None) -> int:
 
 
 def _beside(sheet: Sheet, heading: int, rows: list[int], columns: Sequence[int]) -> tuple[list[str], list[str]]:
-    """What the other columns say of the quotes, such as a unit, and the headings that stand over no column."""
+    """Return what the other columns say of the quotes, such as a unit, and the headings that stand over no column."""
     own, general = [], []
     for column in columns:
         name, cells = sheet.text[heading, column], sheet[rows, column]

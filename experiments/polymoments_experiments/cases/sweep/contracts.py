@@ -140,7 +140,7 @@ def _hull_white(draws: Draws) -> _Affine:
 
 
 def _square_root(draws: Draws) -> _Affine:
-    """It is often far outside Feller's condition."""
+    """Draw a CIR model, which is often far outside Feller's condition."""
     speed, mean = draws.between(0.02, 2), draws.between(0.005, 0.12)
     vol = max(draws.between(0.02, 0.4), round(math.sqrt(2 * speed * mean / _LARGEST_SHAPE), 4))
     law = SquareRoot(Period([speed], [mean], [vol]))

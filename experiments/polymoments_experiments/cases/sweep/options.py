@@ -95,7 +95,7 @@ def random_discounts(draws: Draws) -> list[float]:
 
 
 def _option(draws: Draws, fitted: _Fitted) -> Call:
-    """It is struck at what the bond is worth if the rate has moved by some deviations."""
+    """Draw an option that is struck at what the bond is worth if the rate has moved by some deviations."""
     expiry = draws.between(DAY, 20)
     life = draws.between(0.25, 30)
     count = draws.one_of(0, min(math.ceil(life), _MOST_COUPONS))

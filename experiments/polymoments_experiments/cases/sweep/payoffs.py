@@ -25,7 +25,7 @@ _LONGEST = 20.0
 
 
 class Payoff(NamedTuple):
-    """The same payoff for the library and for the reference."""
+    """One payoff, as the library takes it and as the reference does."""
 
     shape: str
     text: str

@@ -41,7 +41,7 @@ class Process(NamedTuple):
 
 
 def vasicek(draws: Draws, piecewise: bool = False) -> Process:
-    """Its speed is often near 0, and sometimes below."""
+    """Draw a Vasicek model, whose speed is often near 0, and sometimes below."""
     speed = draws.one_of(draws.speed, draws.speed, draws.between(0.001, 0.05), -draws.between(0.001, 0.02))
     ends = _ends(draws, piecewise)
     means = [draws.evenly(-0.01, 0.08) for _ in ends]
@@ -57,7 +57,7 @@ def piecewise_vasicek(draws: Draws) -> Process:
 
 
 def cir(draws: Draws, piecewise: bool = False) -> Process:
-    """It is often far outside Feller's condition. If it is piecewise, its law holds in the first period only."""
+    """Draw a CIR model, often far outside Feller's condition. A piecewise one's law holds in the first period only."""
     ends = _ends(draws, piecewise)
     means = [draws.between(0.005, 0.12) for _ in ends]
     vols = [draws.between(0.02, 0.3) for _ in ends]

@@ -1,8 +1,9 @@
-"""Controllers decide which plans are run, and at which orders. The solver hands each job to one, and knows no more."""
+"""How searches steer the solver. Their parameters barely move between solves, and they check the answer at the end."""
 
 from __future__ import annotations
 
 import bisect
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -10,13 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine import work
-from ...errors import Breakdown
-from ..selection.plan import Plan
-from .assessment import Assessment, Job
-from .derivatives import with_derivatives, with_rough_derivatives
-from .refinement import refine
-from .rounding import NearMiss, with_measured_rounding
+from ..accuracy import Assessment, Controller, Job, Plan
+from ..engine import work
+from ..errors import Breakdown
 
 # A warm start begins this many levels below where it is to end, which gives it an error there. After an error that is
 # the second share of its goal, it tries to end a level lower.
@@ -26,60 +23,6 @@ _ROOM_TO_DESCEND = 0.05
 _LEVEL_EXTRA_BUDGET = 16 * work.SECOND
 # Its inputs are solved no more tightly than this, since a solve that misses its tolerance gives no derivatives.
 _TIGHTEST_INPUT = 1e-11
-
-
-@dataclass
-class Controller:
-    """Refine each plan in turn, until one meets the goal.
-
-    highest_order: a limit for a search, to which a quick refusal is worth more than a slow answer.
-    """
-
-    highest_order: float = math.inf
-
-    @property
-    def is_exhaustive(self) -> bool:
-        """Whether a job that misses its goal should be tried again in parts, and be given a reserve of work."""
-        return self.highest_order == math.inf
-
-    def input_tol(self, tol: float) -> float:
-        """Return the tolerance for the solves that a job's own data come from, such as a fitted shift."""
-        return tol
-
-    def solve(self, plans: Iterable[Plan], job: Job) -> Assessment:
-        """Return the first approximation that meets the goal, or else the best. With none, raise `Breakdown`."""
-        best: Assessment | None = None
-        failure = Breakdown("no order gave a finite answer")
-        near_misses: list[NearMiss] = []
-        try:
-            for turn, plan in enumerate(self._to_try(plans)):
-                try:
-                    found = refine(plan, job, near_misses, is_first=turn == 0 and not work.has_declined())
-                except Breakdown as breakdown:
-                    failure = breakdown
-                    continue
-                if found.met:
-                    with work.extra_budget():
-                        found = self._finished(plan, job, found)
-                if found.met:
-                    return found
-                if best is None or found.excess < best.excess:
-                    best = found
-        except Breakdown:  # a further plan could not be made
-            if best is None:
-                raise
-        finally:
-            work.set_promising(False)  # the call's next solve must show its own promise
-        if best is None:
-            raise failure
-        return with_measured_rounding(near_misses, job) or best
-
-    def _to_try(self, plans: Iterable[Plan]) -> Iterator[Plan]:
-        for plan in plans:
-            yield plan._replace(orders=plan.orders[: bisect.bisect(plan.orders, self.highest_order)])
-
-    def _finished(self, plan: Plan, job: Job, found: Assessment) -> Assessment:
-        return with_derivatives(plan, job, found)
 
 
 @dataclass
@@ -106,7 +49,15 @@ class WarmStart(Controller):
 
     def _finished(self, plan: Plan, job: Job, found: Assessment) -> Assessment:
         self.place, self.order, self.excess = self._latest_place, found.approximation.basis.order, found.excess
-        return with_rough_derivatives(plan, job, found)
+        if job.parameters is None:
+            return found
+        level = plan.orders.index(self.order)
+        with contextlib.suppress(Breakdown):
+            for order in plan.orders[level - 1 : level + 1]:  # the lowest whose values still meet the goal
+                with_derivatives = job.in_place_of(found, job.run(plan, order, np.eye(job.parameters)))
+                if with_derivatives.met:
+                    return with_derivatives
+        return Assessment(found.approximation, found.error, math.inf, "the derivatives could not be found")
 
 
 @dataclass

@@ -13,7 +13,10 @@ from ..arrays import Array
 from ..engine import Function, Series, Value
 from ..errors import Breakdown
 from ..expressions import Expression, Scalars, names_in, trace
-from ..models import Dynamics, Formula, Piecewise, StateSpace
+from .coefficients import Formula
+from .dynamics import Dynamics
+from .parameters import Piecewise
+from .states import StateSpace
 
 MAX_PAYOFFS = 200
 # What users may pass as a payoff.
@@ -46,7 +49,7 @@ class PythonPayoff(NamedTuple):
 
     @np.errstate(all="ignore")
     def inspected(self) -> Payoff:
-        """The same payoff as an expression, if its formula can be read and the two agree."""
+        """Return the same payoff as an expression, if its formula can be read and the two agree."""
         tree, comparisons = trace(self._apply, self.space.names)
         if tree is not None and self._agrees_with(expression := self.space.expression(tree)):
             return expression
@@ -104,7 +107,7 @@ Payoff = Expression | PythonPayoff
 
 
 def read_payoffs(dynamics: Dynamics, payoff: Payoffs) -> tuple[list[Payoff], list[str] | None]:
-    """The payoffs, and their labels if they came as a list."""
+    """Return the payoffs, and their labels if they came as a list."""
     if not checks.is_list(payoff):
         return [_read_one(dynamics, payoff)], None
     checks.integer("the number of payoffs", len(payoff), 1, MAX_PAYOFFS)

@@ -1,4 +1,4 @@
-"""How much cash is at stake in each claim of a timeline, which bounds what errors in its discounting can do."""
+"""The most cash that each claim of a timeline can pay, which bounds what errors in its discounting can do."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..engine import Cash, Choice, Move, Timeline
+from .events import Cash, Choice, Move, Timeline
 
 
 class _Column:
@@ -24,7 +24,7 @@ class _Column:
 
 
 def cash_flow_bounds(timeline: Timeline, weights: Array) -> Array:
-    """For each claim, the most cash that any way of choosing pays, with `weights` for the dates, the latest first."""
+    """Return the most cash that each claim pays, however it is exercised. `weights` are by date, the latest first."""
     columns = [_Column() for _ in timeline.owners]
     for date, weight in zip(timeline.dates(), weights.tolist(), strict=True):
         for event in [*date.before, *date.choices, *date.after]:
@@ -45,7 +45,10 @@ def _move(columns: list[_Column], move: Move) -> None:
 
 
 def _choose(columns: Sequence[_Column], choice: Choice) -> None:
-    """An exchange leaves one side or the other. Any other choice adds to what is there."""
+    """Apply a choice to the bounds.
+
+    An exchange leaves one side or the other, and any other choice adds to its target.
+    """
     target = columns[choice.target]
     compared = [columns[column].total for column in (choice.taken, choice.given_up) if column is not None]
     target.total = max(compared) if choice.is_exchange else target.total + sum(compared)

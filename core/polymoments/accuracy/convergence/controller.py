@@ -1,0 +1,70 @@
+"""A controller decides which plans are run, and at which orders. The solver hands it each job, and knows no more."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from ...engine import work
+from ...errors import Breakdown
+from ..selection.plan import Plan
+from .assessment import Assessment, Job
+from .derivatives import with_derivatives
+from .refinement import refine
+from .rounding import NearMiss, with_measured_rounding
+
+
+@dataclass
+class Controller:
+    """Refine each plan in turn, until one meets the goal. Searches have subclasses of their own.
+
+    highest_order: a limit for a search, to which a quick refusal is worth more than a slow answer.
+    """
+
+    highest_order: float = math.inf
+
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether a job that misses its goal should be tried again in parts, and be given a reserve of work."""
+        return self.highest_order == math.inf
+
+    def input_tol(self, tol: float) -> float:
+        """Return the tolerance for the solves that a job's own data come from, such as a fitted shift."""
+        return tol
+
+    def solve(self, plans: Iterable[Plan], job: Job) -> Assessment:
+        """Return the first approximation that meets the goal, or else the best. With none, raise `Breakdown`."""
+        best: Assessment | None = None
+        failure = Breakdown("no order gave a finite answer")
+        near_misses: list[NearMiss] = []
+        try:
+            for turn, plan in enumerate(self._to_try(plans)):
+                try:
+                    found = refine(plan, job, near_misses, is_first=turn == 0 and not work.has_declined())
+                except Breakdown as breakdown:
+                    failure = breakdown
+                    continue
+                if found.met:
+                    with work.extra_budget():
+                        found = self._finished(plan, job, found)
+                if found.met:
+                    return found
+                if best is None or found.excess < best.excess:
+                    best = found
+        except Breakdown:  # a further plan could not be made
+            if best is None:
+                raise
+        finally:
+            work.set_promising(False)  # the call's next solve must show its own promise
+        if best is None:
+            raise failure
+        return with_measured_rounding(near_misses, job) or best
+
+    def _to_try(self, plans: Iterable[Plan]) -> Iterator[Plan]:
+        for plan in plans:
+            yield plan._replace(orders=plan.orders[: bisect.bisect(plan.orders, self.highest_order)])
+
+    def _finished(self, plan: Plan, job: Job, found: Assessment) -> Assessment:
+        return with_derivatives(plan, job, found)
