@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -21,6 +22,9 @@ from .states import StateSpace
 # A slot of this name moves a shift's curve: the zero rate of one pillar, or with no position, those of all.
 # No parameter's name has a space.
 ZERO_RATE = "zero rate"
+# A negative rate is looked for at states of these sizes, and at about this many of them for one factor.
+_SMALLEST_STATE, _LARGEST_STATE = 1e-6, 1e6
+_SIZES = 100
 
 
 class Shift(NamedTuple):
@@ -104,6 +108,18 @@ class Dynamics(NamedTuple):
         if self.chain:
             found.extend(self.chain.weights)
         return found
+
+    @np.errstate(all="ignore")
+    def rate_can_be_negative(self) -> bool:
+        """Return whether the short rate is negative at some state and time. With a shift, it is taken to be."""
+        if self.shift:
+            return True
+        if self.killing is None:
+            return False
+        sizes = np.append(0.0, np.geomspace(_SMALLEST_STATE, _LARGEST_STATE, _SIZES // self.factors**2))
+        lines = [np.clip(np.append(-sizes, sizes), *ends) for ends in self.space.domain]
+        x = list(np.array(list(itertools.product(*lines))).T)
+        return any((self.killing.bind(scalars).on(x) > 0).any() for _, scalars in self.schedule())
 
     def schedule(self, horizon: float = math.inf) -> Iterator[tuple[float, Scalars]]:
         """Yield the end of each period that begins before the horizon, with the parameters' values until then."""

@@ -30,17 +30,13 @@ def goal_for(expectation: Expectation, analysis: Analysis, tol: float) -> Goal:
         sizes = np.where(sizes > 0, sizes, further)
     floors = np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)
     choices = expectation.chain_payoffs.shape[1]
-    levels_are_expensive = expectation.dynamics.chain is not None or (
-        analysis.factors > 1 and analysis.features.projected
-    )
+    has_chain = expectation.dynamics.chain is not None
+    levels_are_expensive = has_chain or (analysis.factors > 1 and analysis.features.projected)
     return Goal(tol, floors.repeat(choices), relative=not levels_are_expensive)
 
 
 def _sizes(analysis: Analysis, exponent: float) -> Array:
-    x = list(
-        analysis.usual_box(min(exponent, analysis.farthest) if exponent > ONE_DEVIATION else exponent)
-        .grid(_SIZE_POINTS)
-        .T
-    )
+    inspected = min(exponent, analysis.farthest) if exponent > ONE_DEVIATION else exponent
+    x = list(analysis.usual_box(inspected).grid(_SIZE_POINTS).T)
     values = np.abs([payoff.on(x) for payoff in analysis.problem.payoffs])
     return values.max(axis=1, where=np.isfinite(values), initial=0)

@@ -140,9 +140,8 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
     cash_bounds = cash_flow_bounds(timeline, discounts.value * prices)
     cash_errors = _CHOICE_MARGIN * cash_flow_bounds(timeline, discounts.error * prices)
     # Options that are added up, as a cap's are, each carry their own cash, and their rounding adds in quadrature.
-    added = [
-        timeline.owners[choice.target] for date in timeline.dates() for choice in date.choices if not choice.is_exchange
-    ]
+    choices = [choice for date in timeline.dates() for choice in date.choices]
+    added = [timeline.owners[choice.target] for choice in choices if not choice.is_exchange]
     magnitudes = cash_bounds / np.sqrt(np.bincount(added, minlength=len(cash_bounds)).clip(1))
     analysis.aim_at(max(settings.planning_tol / max(cash_bounds.max(), 1.0), FULL_PRECISION))
     require_rates(dynamics, analysis, rotation)

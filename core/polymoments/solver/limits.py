@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,14 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..models import Dynamics
 from .posing import ONE, Expectation
 
 # A value that is past a limit by less than this is not worth a warning.
 _ROUNDING = 1e-12
-# A negative rate is looked for at states of these sizes, and at about this many of them for one factor.
-_SMALLEST_STATE, _LARGEST_STATE = 1e-6, 1e6
-_SIZES = 100
 
 
 class Limits(NamedTuple):
@@ -52,16 +47,4 @@ PROBABILITY = Limits(0.0, lambda: 1.0)
 def limits_of(expectation: Expectation) -> Limits:
     if expectation.payoffs is not ONE:
         return ANY_VALUE
-    return Limits(0.0, lambda: math.inf if _rate_can_be_negative(expectation.dynamics) else 1.0)
-
-
-@np.errstate(all="ignore")
-def _rate_can_be_negative(dynamics: Dynamics) -> bool:
-    if dynamics.shift:
-        return True
-    if dynamics.killing is None:
-        return False
-    sizes = np.append(0.0, np.geomspace(_SMALLEST_STATE, _LARGEST_STATE, _SIZES // dynamics.factors**2))
-    lines = [np.clip(np.append(-sizes, sizes), *ends) for ends in dynamics.space.domain]
-    x = list(np.array(list(itertools.product(*lines))).T)
-    return any((dynamics.killing.bind(scalars).on(x) > 0).any() for _, scalars in dynamics.schedule())
+    return Limits(0.0, lambda: math.inf if expectation.dynamics.rate_can_be_negative() else 1.0)

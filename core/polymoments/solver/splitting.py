@@ -28,8 +28,6 @@ _WIDEST_INTERVAL = 60
 _WIDE_TIMES = 2
 # More parts than this mean that there is next to no noise, which splitting does not cure.
 _MOST_PARTS = 256
-# Claims share an induction if their last choices are within this ratio of each other: for one factor, and for more.
-_SHARING = (math.inf, 1.0)
 
 
 def in_parts(
@@ -96,13 +94,10 @@ def halves(times: Array, states: States, axis: int) -> list[Array]:
 
 
 def claim_groups(last_choices: Array, factors: int) -> list[Array]:
-    """Return the places of the claims that go together. Those with no choice join the earliest group."""
-    groups: list[list[int]] = [[]]
-    first_time = 0.0
-    for place in np.argsort(last_choices, kind="stable").tolist():
-        if first_time and last_choices[place] > _SHARING[min(factors, 2) - 1] * first_time:
-            groups.append([])
-            first_time = 0.0
-        groups[-1].append(place)
-        first_time = first_time or last_choices[place]
-    return [np.sort(group) for group in groups]
+    """Return the places of the claims that share an induction. Those with no choice join the earliest group.
+
+    With two factors a mesh that suits several last choices costs more than one for each.
+    """
+    times = np.unique(last_choices[last_choices > 0]) if factors > 1 else np.zeros(0)
+    groups = times[:-1].searchsorted(last_choices)
+    return [np.flatnonzero(groups == group) for group in np.unique(groups)]

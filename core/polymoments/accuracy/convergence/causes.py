@@ -20,11 +20,9 @@ _BOX_POINTS = 243
 def with_likely_cause(assessment: Assessment, analysis: Analysis) -> Assessment:
     """Return the assessment with the cause added to its obstacle, if it missed its goal for a usual reason."""
     cause = "" if assessment.met else _likely_cause(analysis, assessment.is_limited_by_rounding)
-    return (
-        replace(assessment, obstacle=f"{assessment.obstacle}. The likely cause is that {cause}")
-        if cause
-        else assessment
-    )
+    if not cause:
+        return assessment
+    return replace(assessment, obstacle=f"{assessment.obstacle}. The likely cause is that {cause}")
 
 
 def _likely_cause(analysis: Analysis, is_rounding: bool) -> str:
@@ -32,9 +30,8 @@ def _likely_cause(analysis: Analysis, is_rounding: bool) -> str:
     for axis, name in enumerate(names):
         if _has_stochastic_volatility(analysis, axis):
             return f"the volatility of {name} is stochastic, which gives it both a sharp peak and heavy tails"
-    usual, whole = (
-        np.subtract(*box) for box in (analysis.usual_box(ONE_DEVIATION), analysis.box(analysis.tail_exponent))
-    )
+    usual = np.subtract(*analysis.usual_box(ONE_DEVIATION))
+    whole = np.subtract(*analysis.box(analysis.tail_exponent))
     for name, ratio in zip(names, whole / usual, strict=True):
         if ratio > _HEAVY:
             return f"{name} has a heavy tail, which matters out to {ratio:.0e} times its usual range"

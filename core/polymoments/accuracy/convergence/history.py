@@ -58,9 +58,8 @@ class History:
         if excess <= REFINEMENT.all_but_met and excess * self._rate(self._plan.memory) < 1 / REFINEMENT.all_but_met:
             return math.inf
         is_near = excess < REFINEMENT.near and self._plan.extra_budget < math.inf
-        is_on_course = excess <= self._rate(min(self._plan.memory, REFINEMENT.quickest_rate)) ** -min(
-            levels_left, REFINEMENT.levels_in_sight
-        )
+        rate = self._rate(min(self._plan.memory, REFINEMENT.quickest_rate))
+        is_on_course = excess * rate ** min(levels_left, REFINEMENT.levels_in_sight) <= 1
         return self._plan.extra_budget if is_near or is_on_course else 0.0
 
     def is_too_slow(self, excess: float, levels_left: int) -> bool:

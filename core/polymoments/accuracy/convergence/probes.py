@@ -34,9 +34,8 @@ class Probes:
 
     def __init__(self, analysis: Analysis, narrowest: Sequence[LocalCoefficients] = ()) -> None:
         """Place the probes inside the `narrowest` domain of an induction, or else inside that of the analysis."""
-        bounds = [(local.truncation, local.gaussian) for local in narrowest] or [
-            (own, None) for own in analysis.truncations
-        ]
+        bounds = [(local.truncation, local.gaussian) for local in narrowest]
+        bounds = bounds or [(truncation, None) for truncation in analysis.truncations]
         lines, self._borders = zip(*(_along(*own, analysis.factors) for own in bounds), strict=True)
         if analysis.factors == 1:
             by_cell = lines[0][..., None]

@@ -104,9 +104,7 @@ class DomainAnalysis:
 
     def usual_box(self, exponent: float) -> Box:
         """Return the states that the process reaches within this tail exponent, whatever the payoff's growth."""
-        return _box(
-            [truncation.factor.state(np.array(truncation.neighbourhood(exponent))) for truncation in self.truncations]
-        )
+        return _box([own.factor.state(np.array(own.neighbourhood(exponent))) for own in self.truncations])
 
     def require_existence(self) -> None:
         """Raise `Unbounded` if the expectation does not exist."""
@@ -121,10 +119,7 @@ class DomainAnalysis:
             return [Truncation(factors[0], middle, self._ranges[0])]
         truncations = [Truncation(factor, middle) for factor in factors]
         for _ in range(len(factors) - 1):
-            boxes = [
-                [truncation.states(exponent).tolist() for truncation in truncations]
-                for exponent in NEIGHBOUR_EXPONENTS[1:]
-            ]
+            boxes = [[own.states(exponent).tolist() for own in truncations] for exponent in NEIGHBOUR_EXPONENTS[1:]]
             rings = [[_corners(box, axis) for box in boxes] for axis in range(len(factors))]
             truncations = list(map(Truncation, factors, rings, self._ranges))
         return truncations

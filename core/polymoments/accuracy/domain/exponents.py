@@ -115,9 +115,8 @@ def profile(factor: Factor, grid: Array, positions: Positions) -> Profile:
     growing_payoff = any(payoff.degree > 0 for payoff in factor.problem.payoffs)
 
     noise = np.where(variance > _NO_VARIANCE, variance, _TRACE_OF_NOISE * factor.padding**2 / factor.horizon)
-    hitting_exponent = _hitting_exponent(
-        drift, noise, rate, widths, factor.horizon, sharp=negative_rates or growing_payoff
-    )
+    is_sharp = negative_rates or growing_payoff
+    hitting_exponent = _hitting_exponent(drift, noise, rate, widths, factor.horizon, is_sharp)
     exponent = hitting_exponent.copy()
     growth = np.zeros(grid.shape)
     if negative_rates:

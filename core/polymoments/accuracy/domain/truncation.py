@@ -92,14 +92,9 @@ class Truncation:
         lowest, highest = self.interval(exponent)
         if not self.growth.any():
             return lowest, highest
-        hitting_exponents = np.nan_to_num(
-            self._nearest.hitting_exponent + self._prices[0], nan=np.inf, posinf=_HUGE_EXPONENT
-        )
-        rising = np.fmax.accumulate(hitting_exponents, axis=1)
-        low, high = (
-            float(np.interp(exponent, hitting_exponent, u))
-            for hitting_exponent, u in zip(rising, self.grid, strict=True)
-        )
+        exponents = np.nan_to_num(self._nearest.hitting_exponent + self._prices[0], nan=np.inf, posinf=_HUGE_EXPONENT)
+        rising = np.fmax.accumulate(exponents, axis=1)
+        low, high = (float(np.interp(exponent, own, u)) for own, u in zip(rising, self.grid, strict=True))
         return max(low - self.factor.padding, lowest), min(high + self.factor.padding, highest)
 
     def growth_within(self, exponent: float) -> float:
@@ -156,9 +151,8 @@ class Truncation:
 
     def _measure(self, grid: Array) -> None:
         profiles = [profile(self.factor, grid, positions) for positions in self._rings]
-        self._prices = [
-            self._price(found, grid, exponent) for found, exponent in zip(profiles, NEIGHBOUR_EXPONENTS, strict=False)
-        ]
+        rings = zip(profiles, NEIGHBOUR_EXPONENTS, strict=False)
+        self._prices = [self._price(found, grid, exponent) for found, exponent in rings]
         priced = [found.exponent + price for found, price in zip(profiles, self._prices, strict=True)]
         exponents = functools.reduce(np.fmin, priced)
         inwards = np.where(np.isnan(exponents), np.inf, exponents)[:, ::-1]

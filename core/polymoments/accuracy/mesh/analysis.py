@@ -36,9 +36,8 @@ def _positions(analysis: Analysis) -> list[Array]:
     """Return the points in u at which the payoffs are sampled, as a flat array for each factor."""
     count = _POINTS[analysis.factors - 1]
     lines = []
-    for truncation, span, kinks in zip(
-        analysis.truncations, analysis.farthest_spans, analysis.features.payoffs.straight, strict=True
-    ):
+    straight = analysis.features.payoffs.straight
+    for truncation, span, kinks in zip(analysis.truncations, analysis.farthest_spans, straight, strict=True):
         around = _around(truncation.coordinate.of(np.array([kinks])), *span)
         lines.append(np.append(np.linspace(*span, count), around))
     u = [own.ravel() for own in np.meshgrid(*lines)]

@@ -175,7 +175,6 @@ def _strongest_factor(factors: Sequence[LocalCoefficients], slopes: Array) -> in
     moves = []
     for local, slope in zip(factors, slopes, strict=True):
         stretch, _ = local.truncation.coordinate.slopes(local.truncation.start[0])
-        moves.append(
-            abs(slope * stretch) * local.deviations(np.zeros(1), np.array([local.truncation.factor.horizon])).item()
-        )
+        deviation = local.deviations(np.zeros(1), np.array([local.truncation.factor.horizon])).item()
+        moves.append(abs(slope * stretch) * deviation)
     return int(np.argmax(moves))

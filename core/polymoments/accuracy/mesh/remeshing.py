@@ -128,9 +128,8 @@ class InductionMeshes:
         coordinate = local.truncation.coordinate
         carried = coordinate.of(characteristics(self._analysis.problem, coordinate.state(ends), begin, end)(end))
         variances, _ = local.smoothing(carried, np.full(2, begin), np.full(2, end))
-        below, above = np.where(
-            ends == local.truncation.edges, 0.0, np.sqrt(2 * self._analysis.tail_exponent * variances)
-        )
+        distances = np.sqrt(2 * self._analysis.tail_exponent * variances)
+        below, above = np.where(ends == local.truncation.edges, 0.0, distances)
         return float(carried[0] - below), float(carried[1] + above)
 
     def _resolved_deviations(self) -> list[float]:

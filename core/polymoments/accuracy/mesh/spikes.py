@@ -45,11 +45,6 @@ _LARGEST_TERM = 100
 _JUMP_SHARE = 0.1
 
 
-def _require_few(kinks: list[float]) -> None:
-    if len(kinks) > MAX_KINKS:
-        raise Breakdown(f"the values of the payoff show more than {MAX_KINKS} kinks or jumps")
-
-
 def require_resolved(function: Sampler, marks: Sequence[float], low: float, high: float) -> None:
     """Refuse a bump at any of `marks` that could fall between the samples of `spikes`."""
     for mark in marks:
@@ -81,7 +76,8 @@ def spikes(function: Sampler, low: float, high: float, smooth: bool) -> tuple[li
                 rounding = _DIFFERENCE_GAIN * height
             else:
                 found.append(place)
-                _require_few(found)
+            if len(found) > MAX_KINKS:
+                raise Breakdown(f"the values of the payoff show more than {MAX_KINKS} kinks or jumps")
     return found, [values.min(), values.max()]
 
 

@@ -34,9 +34,8 @@ class DatedKinks(NamedTuple):
 
     def moved_to(self, u: Array, variances: Array, time: float) -> DatedKinks:
         """Return the kinks of one factor as they stand at an earlier time."""
-        return DatedKinks(
-            u[None], self.slopes, variances[None], np.full(len(u), time), self.read, np.ones(len(u), bool)
-        )
+        born, has_moved = np.full(len(u), time), np.ones(len(u), bool)
+        return self._replace(u=u[None], variances=variances[None], born=born, has_moved=has_moved)
 
     def joined(self, other: DatedKinks | None) -> DatedKinks:
         if other is None:

@@ -204,9 +204,6 @@ def _first_chebyshev_level(analysis: Analysis) -> int:
 
 
 def _widens_too_fast(analysis: Analysis, coarse: int, fine: int) -> bool:
-    spans = [
-        analysis.truncations[0].interval(min(cut_exponent(analysis, order), analysis.farthest))
-        for order in (coarse, fine)
-    ]
-    narrow, wide = (high - low for low, high in spans)
-    return wide > narrow * (fine / coarse) ** _WIDENING_POWER
+    exponents = [min(cut_exponent(analysis, order), analysis.farthest) for order in (coarse, fine)]
+    narrow, wide = (np.ptp(analysis.truncations[0].interval(exponent)) for exponent in exponents)
+    return bool(wide > narrow * (fine / coarse) ** _WIDENING_POWER)
