@@ -26,6 +26,8 @@ _WIDEST_RATIO = (4, 2)
 # A strong drift widens the interval without more noise. Past this many deviations, times in this ratio are split.
 _WIDEST_INTERVAL = 60
 _WIDE_TIMES = 2
+# A coefficient's kink is not resolved at early times, so two factors split times that are in this ratio.
+_EARLIEST_TIME = 50
 # More parts than this mean that there is next to no noise, which splitting does not cure.
 _MOST_PARTS = 256
 
@@ -53,10 +55,12 @@ def most_splits(dynamics: Dynamics, settings: Settings) -> int:
 
 
 def crowded_axis(analysis: Analysis) -> int | None:
-    """Return the axis to split before trying, if a kinked payoff would need too fine a grid."""
+    """Return the axis to split before trying, if a kink would need too fine a grid."""
     first, last = analysis.problem.times.min(), analysis.problem.horizon
     if first == last and analysis.region.box.is_point:
         return None
+    if analysis.factors > 1 and last > _EARLIEST_TIME * first and analysis.features.coefficients:
+        return TIMES
     if all(payoff.entire for payoff in analysis.problem.payoffs) or not analysis.features.payoffs:
         return None
     for truncation in analysis.truncations:

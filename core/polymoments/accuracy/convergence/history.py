@@ -66,8 +66,9 @@ class History:
         """Return whether the changes fall, but too slowly to meet the goal by the last level."""
         if len(self.sizes) <= REFINEMENT.changes_before_judging:
             return False
-        rate = self.sizes[-1] / max(self.sizes[-2], TINY)
-        return rate < 1 and excess * rate ** (REFINEMENT.hoped_speedup * levels_left) > 1
+        earliest, before, latest = np.maximum(self.sizes[-3:], TINY).tolist()
+        rate = min(latest / before, math.sqrt(latest / earliest))  # one slow change may be chance
+        return latest < before and excess * rate ** (REFINEMENT.hoped_speedup * levels_left) > 1
 
     def _rate(self, least: float) -> float:
         """Return the slower of the last two ratios between changes, from `least` to 1."""

@@ -91,7 +91,8 @@ def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate]) -> M
     u, slopes = np.reshape(points, (-1, len(factors))).T, np.eye(len(factors))[:, axes]
     known = DatedKinks.sharp(u, slopes, first_time, 0.0).joined(DatedKinks.sharp(u, slopes, horizon, 0.0))
 
-    sizes = [_elements(plan, local, np.zeros(1), np.array([first_time]), MESH.fewest_elements) for local in factors]
+    fewest = MESH.fewest_with_a_middle if len(set(axes)) > 1 else MESH.fewest_elements
+    sizes = [_elements(plan, local, np.zeros(1), np.array([first_time]), fewest) for local in factors]
     counts, spanned = zip(*sizes, strict=True)
     return replace(plan, stages=[Stage(horizon, factors, counts, max(spanned))], known_kinks=known)
 
@@ -113,8 +114,8 @@ def plan_for_timeline(
         if stages:
             factors = _narrowed(widest, analysis.until(horizon), coordinates)
         local = factors[across]
-        counts = [MESH.fewest_in_an_induction] * analysis.factors
-        counts[across], spanned = _elements(plan, local, read[inside], born[inside], MESH.fewest_in_an_induction)
+        counts = [MESH.fewest_with_a_middle] * analysis.factors
+        counts[across], spanned = _elements(plan, local, read[inside], born[inside], MESH.fewest_with_a_middle)
         stages.append(Stage(horizon, factors, counts, spanned))
         least = local.deviations_anywhere(read[inside], born[inside]).min(axis=1)
         noise = local.deviations_anywhere(np.append(0.0, born)[:-1][inside], born[inside]).max(axis=1)

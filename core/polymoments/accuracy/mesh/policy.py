@@ -25,10 +25,10 @@ class MeshPolicy:
 
     # An element may span this many standard deviations of the transition layer that noise makes of a kink.
     deviations_per_element: float = 12.0
-    # A factor starts with at least the first number of elements. An induction, which reads its values everywhere, has
-    # one more to keep what the ends disturb from the middle. More than the third would be wasted far from the kinks.
+    # A factor starts with at least the first number of elements. One more keeps what the ends disturb from the middle,
+    # which an induction needs, and so do kinks that cross. More than the third would be wasted far from the kinks.
     fewest_elements: int = 2
-    fewest_in_an_induction: int = 3
+    fewest_with_a_middle: int = 3
     most_first_elements: int = 5
     # Beside a kink, a first element may be longer than the others by this share, which saves one.
     length_slack: float = 0.2
