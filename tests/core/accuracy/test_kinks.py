@@ -217,3 +217,11 @@ def test_rounding_in_a_python_payoff_is_not_taken_for_kinks(within):
     """The expectation of a normal distribution function of a normal variable is one too."""
     result = pm.expectation(ONE, lambda x: 0.5 + 0.5 * special.erf((x - 0.01) / 0.01), 0, 1)
     within(result, stats.norm.cdf(-0.01 / math.hypot(X.std(), 0.01 / math.sqrt(2))))
+
+
+def test_crossing_kinks_in_correlated_factors_at_a_tight_tolerance(within):
+    model = pm.Diffusion({"x": "0", "y": "0"}, {"x": 0.006, "y": 0.004}, correlation=[[1, 0.6], [0.6, 1]])
+    # The mean of the product of two standard normals' positive parts, from Rosenbaum (1961).
+    truth = 0.006 * 0.004 * (0.6 * (np.pi - np.arccos(0.6)) + 0.8) / (2 * np.pi)
+    result = pm.expectation(model, "max(x, 0)*max(y, 0)", [0, 0], 1, tol=1e-8)
+    within(result, truth, 1e-8 * 1e-4)

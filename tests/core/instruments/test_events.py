@@ -50,3 +50,8 @@ def test_contracts_on_one_timeline_keep_their_own_cash():
 )
 def test_the_last_dates_and_the_quoting_follow_from_the_structure(contract, choice, quoted):
     assert (last_choice(contract), last_payment(contract), is_quoted(contract)) == (choice, 4, quoted)
+
+
+@pytest.mark.parametrize("claims", [[0], [2], [1, 2], [0, 2]])
+def test_a_part_of_a_timeline_has_the_values_of_its_own_claims(claims):
+    np.testing.assert_allclose(value_today(shared_timeline().only(claims)), by_hand()[claims], rtol=0, atol=1e-15)

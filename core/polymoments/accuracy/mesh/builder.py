@@ -107,7 +107,7 @@ class MeshBuilder:
             if not too_long.any():
                 return boundaries
             boundaries = divided(boundaries, 1.0 + too_long)
-            self._require_room(axis, boundaries)
+            self._require_room(axis, boundaries, ", where there is too little noise to smooth a kink")
 
     def _clear_of_the_edges(self, axis: int, boundaries: list[float], kinks: Array) -> list[float]:
         """Add boundaries towards an edge, until the element there holds no kink, or is too short to matter."""
@@ -133,10 +133,11 @@ class MeshBuilder:
         ends = zip((boundaries[0], boundaries[-1]), self._truncations[axis].edges, strict=True)
         return [end for end, edge in ends if end == edge]
 
-    def _require_room(self, axis: int, boundaries: Sequence[float]) -> None:
+    def _require_room(self, axis: int, boundaries: Sequence[float], cause: str = "") -> None:
         most = MESH.most_points[len(self._orders) - 1]
         if self._orders[axis] * (len(boundaries) - 1) > most:
-            raise Breakdown(f"more than {most} points would be needed along {self._truncations[axis].factor.name}")
+            name = self._truncations[axis].factor.name
+            raise Breakdown(f"more than {most} points would be needed along {name}{cause}")
 
 
 def _clear_of_the_ends(boundaries: list[float], local: LocalCoefficients) -> list[float]:

@@ -1,0 +1,84 @@
+"""Contracts that no single fixed mesh serves: vols of about 0, short expiries, mixed lists, and the longest cap."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import polymoments as pm
+from polymoments.errors import Breakdown
+from polymoments.instruments.contracts import MAX_DATES
+from polymoments.solver import inductions, splitting
+from polymoments_experiments import truths
+from polymoments_references import closed_forms
+from polymoments_references.affine_laws import Gaussian
+from polymoments_references.transitions import Period
+
+# Each `truth` in this file was worked out independently of the library, to within its `truth_error`.
+STORED = json.loads((Path(__file__).parents[2] / "data/hard_contracts.json").read_text())
+CURVE = pm.Curve([1, 2, 5, 10], [0.97, 0.94, 0.85, 0.7])
+HULL_WHITE = pm.fit_curve(pm.Vasicek(0.05, 0.03, 0.01), 0.03, CURVE)
+
+
+def g2(first_vol=0.012, second_vol=0.01):
+    drift, vols = {"x": "-0.5*x", "y": "-0.05*y"}, {"s": first_vol, "e": second_vol}
+    model = pm.Diffusion(drift, {"x": "s", "y": "e"}, "x + y", params=vols, correlation=[[1, -0.75], [-0.75, 1]])
+    return pm.fit_curve(model, [0, 0], CURVE)
+
+
+def bond_put(expiry, maturity, strike):
+    near, far = CURVE.discount([expiry, maturity])
+    return closed_forms.gaussian_call(0.05, 0.01, expiry, maturity, strike, [near, far]) - far + strike * near
+
+
+def caplets(times, strike):
+    growths = 1 + strike * np.diff(times)
+    periods = zip(times[:-1], times[1:], growths, strict=True)
+    return sum(growth * bond_put(start, end, 1 / growth) for start, end, growth in periods)
+
+
+@pytest.mark.parametrize("case", STORED, ids=lambda case: case["kind"])
+def test_stored_cases(case, within):
+    result = eval(case["call"], {"pm": pm, "np": np})  # noqa: S307 (the calls are the project's own)
+    within(result, np.reshape(case["truth"], np.shape(result.value)), case["tol"], case["truth_error"])
+
+
+@pytest.mark.parametrize("expiry", [1e-6, 1 / 365])
+def test_a_two_factor_swaption_at_the_money_just_before_it_expires(expiry, within):
+    times = expiry + np.arange(6)
+    discounts = CURVE.discount(times)
+    swaption = pm.Swaption(times, (discounts[0] - discounts[-1]) / discounts[1:].sum())
+    law = Gaussian([Period([0.5, 0.05], [0, 0], [0.012, 0.01], -0.75)])
+    value, error = truths.by_densities(law, [0, 0], swaption, truths.shift_to(CURVE, law, [0, 0]))
+    within(pm.price(g2(), [0, 0], swaption, tol=1e-7), value, 1e-7, error)
+
+
+def test_two_factors_that_both_lose_their_noise_between_exercise_dates_are_refused_by_name():
+    model = g2(pm.Piecewise([1], [0.012, 0]), pm.Piecewise([1], [0.01, 0]))
+    with pytest.raises(pm.ConvergenceError, match="too little noise to smooth a kink"):
+        pm.price(model, [0, 0], pm.Swaption([1, 2, 3], 0.033, exercise=[1, 2]), tol=1e-6)
+
+
+def test_a_cap_of_the_most_periods(within):
+    times = np.arange(1, MAX_DATES + 2) / 52
+    within(pm.price(HULL_WHITE, 0.03, pm.Cap(times, 0.035)), caplets(times, 0.035), slack=1e-12)
+
+
+def test_a_list_that_fails_as_a_whole_is_priced_in_parts_and_keeps_its_order(monkeypatch, within):
+    solve = inductions.solve_induction
+
+    def only_two_at_once(claims, induction, settings):
+        if len(claims.timeline.results) > 2:
+            raise Breakdown("too many")
+        return solve(claims, induction, settings)
+
+    monkeypatch.setattr(inductions, "solve_induction", only_two_at_once)
+    schedules = [start + np.arange(3) / 2 for start in (7, 0.01, 3, 1, 5)]
+    result = pm.price(HULL_WHITE, 0.03, [pm.Cap(times, 0.035) for times in schedules])
+    within(result, [caplets(times, 0.035) for times in schedules], slack=1e-14)
+
+
+@pytest.mark.parametrize(("factors", "groups"), [(1, [[0, 1, 2, 3]]), (2, [[1, 2], [0, 3]])])
+def test_claims_in_two_factors_are_grouped_by_their_last_choice(factors, groups):
+    assert [own.tolist() for own in splitting.claim_groups(np.array([5.0, 0.0, 1.0, 5.0]), factors)] == groups
