@@ -88,13 +88,21 @@ def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate]) -> M
         for state in [*features.coefficients.straight[axis], *features.payoffs.straight[axis]]:
             points.append([*middle[:axis], coordinate.of(state), *middle[axis + 1 :]])
             axes.append(axis)
-    u, slopes = np.reshape(points, (-1, len(factors))).T, np.eye(len(factors))[:, axes]
+    u = np.reshape(points, (-1, analysis.factors)).T
+    slopes = np.eye(analysis.factors)[:, axes]
     known = DatedKinks.sharp(u, slopes, first_time, 0.0).joined(DatedKinks.sharp(u, slopes, horizon, 0.0))
 
     fewest = MESH.fewest_with_a_middle if len(set(axes)) > 1 else MESH.fewest_elements
     sizes = [_elements(plan, local, np.zeros(1), np.array([first_time]), fewest) for local in factors]
-    counts, spanned = zip(*sizes, strict=True)
-    return replace(plan, stages=[Stage(horizon, factors, counts, max(spanned))], known_kinks=known)
+    counts, spanned = map(list, zip(*sizes, strict=True))
+    shares = [1.0] * analysis.factors
+    has_oblique_kinks = features.payoffs.oblique or features.coefficients.oblique
+    if analysis.factors > 1 and len(set(axes)) == 1 and not has_oblique_kinks:
+        sideways = 1 - axes[0]
+        counts[sideways] = fewest
+        shares[sideways] = max(spanned[sideways] / max(spanned), MESH.sideways_share)
+    stage = Stage(horizon, factors, counts, max(spanned))
+    return replace(plan, stages=[stage], order_shares=shares, known_kinks=known)
 
 
 def plan_for_timeline(

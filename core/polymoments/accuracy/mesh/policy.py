@@ -32,7 +32,7 @@ class MeshPolicy:
     most_first_elements: int = 5
     # Beside a kink, a first element may be longer than the others by this share, which saves one.
     length_slack: float = 0.2
-    # A factor that runs along an induction's kinks gets this share of the order.
+    # A factor that runs along the kinks gets this share of the order, or for a payoff as much more as its width asks.
     sideways_share: float = 0.5
     # The log of a bond's price may rise this far across an element. Beyond, its small end would be lost in rounding.
     growth_per_element: float = 8.0

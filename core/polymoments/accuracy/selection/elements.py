@@ -34,16 +34,14 @@ _MEMORY = (0.25, 0.15)
 _ROUGH_MEMORY, _UNRESOLVED_MEMORY = 0.5, 1.0
 # A payoff that begins far out seems to grow by any power of e. An envelope past this one only magnifies rounding.
 _STEEPEST_ENVELOPE = 36
-# A kink's rate of convergence is a poor guide, so the extra budget is limited: for an expectation, for an induction,
-# and for each period or date of either.
-_EXTRA_BUDGET, _INDUCTION_EXTRA_BUDGET = 0.7 * work.SECOND, 6 * work.SECOND
-_STEP_EXTRA_BUDGET = 0.02 * work.SECOND
+# A kink's rate of convergence is a poor guide, so the extra budget is limited. Each period or date adds the second.
+_EXTRA_BUDGET, _STEP_EXTRA_BUDGET = 6 * work.SECOND, 0.02 * work.SECOND
 
 
 def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield the plans for an expectation whose payoffs or coefficients have kinks, in the order to try them."""
     tails = analysis.payoff_tails()
-    extra_budget = max(_EXTRA_BUDGET, _STEP_EXTRA_BUDGET * len(analysis.problem.periods))
+    extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * len(analysis.problem.periods)
     memory = _UNRESOLVED_MEMORY if analysis.features.coefficients.oblique else _MEMORY[analysis.factors - 1]
     for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
         for is_enveloped in _envelope_choices(mesh):
@@ -55,7 +53,7 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
 def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array) -> Iterator[Plan]:
     """Yield a plan in each choice of coordinates. `analysis` is of a bond that ends on the timeline's last date."""
     analysis.require_existence()
-    extra_budget = _INDUCTION_EXTRA_BUDGET + _STEP_EXTRA_BUDGET * (len(timeline) + len(analysis.problem.periods))
+    extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * (len(timeline) + len(analysis.problem.periods))
     for mesh in _in_each_coordinates(analysis, lambda own: plan_for_timeline(analysis, own, timeline, slopes)):
         memory = _ROUGH_MEMORY if _is_rough(mesh) else _MEMORY[analysis.factors - 1]
         plan = _plan(mesh, _first_order(mesh), memory, extra_budget)
