@@ -28,6 +28,8 @@ Payoffs = Formula | PayoffFunction | Sequence[Formula | PayoffFunction] | Array
 _TRIAL_STATES = (-1.3, 0.011, 0.043, 0.7, 2.9, 110.0)
 _TRIAL_STAGGER = 0.1
 _TRIAL_ROUNDING = 1e-12
+# The value of a function that has raised `ValueError`, which is told from any other NaN by its identity.
+_UNDEFINED = float("nan")
 
 
 class PythonPayoff(NamedTuple):
@@ -55,8 +57,12 @@ class PythonPayoff(NamedTuple):
             return expression
         return self._replace(comparisons=[self.space.expression(comparison) for comparison in comparisons])
 
+    def _trial_points(self) -> list[Array]:
+        domains = enumerate(self.space.domain)
+        return [np.clip(_TRIAL_STATES, *ends) * (1 - _TRIAL_STAGGER * axis) for axis, ends in domains]
+
     def _agrees_with(self, expression: Expression) -> bool:
-        x = [np.clip(_TRIAL_STATES, *ends) * (1 - _TRIAL_STAGGER * axis) for axis, ends in enumerate(self.space.domain)]
+        x = self._trial_points()
         try:
             return np.allclose(expression.bind({}).on(x), self._call(x), rtol=_TRIAL_ROUNDING, atol=0, equal_nan=True)
         except Exception:  # it may still work on the states that matter
@@ -85,17 +91,22 @@ class PythonPayoff(NamedTuple):
         return checks.floats("the payoff's value", values)
 
     def _one_by_one(self, states: Sequence[Array]) -> list[object]:
-        return [self._at_one_state(point) for point in zip(*(state.flat for state in states), strict=True)]
+        """Return the value at each state. A `ValueError`, as from `math.log(0)`, means that it is undefined there."""
+        points = list(zip(*(state.flat for state in states), strict=True))
+        values = [self._at_one_state(point) for point in points]
+        if all(value is _UNDEFINED for value in values):
+            trials = zip(*(self.space.change.state(x) for x in self._trial_points()), strict=True)
+            if all(self._at_one_state(point) is _UNDEFINED for point in trials):
+                self._apply(points[0])  # a function that works nowhere has a fault, so its own error is raised
+        return values
 
     def _at_one_state(self, point: Sequence[float]) -> object:
         try:
             return self._apply(point)
         except OverflowError:
             return np.inf
-        except ValueError as failure:
-            if "math domain" not in str(failure):
-                raise
-            return np.nan
+        except ValueError:
+            return _UNDEFINED
 
     def _apply(self, states: Sequence[object]) -> object:
         if self.takes_one_array:

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import polymoments as pm
 from polymoments_experiments import cases, truths
@@ -225,3 +225,14 @@ def test_crossing_kinks_in_correlated_factors_at_a_tight_tolerance(within):
     truth = 0.006 * 0.004 * (0.6 * (np.pi - np.arccos(0.6)) + 0.8) / (2 * np.pi)
     result = pm.expectation(model, "max(x, 0)*max(y, 0)", [0, 0], 1, tol=1e-8)
     within(result, truth, 1e-8 * 1e-4)
+
+
+def test_a_python_payoff_may_be_undefined_where_the_process_never_goes(within):
+    model = pm.Diffusion({"x": "0"}, {"x": 1.0})
+    truth, _ = integrate.quad(lambda x: math.log(x + 30) * stats.norm.pdf(x), -12, 12, epsabs=1e-13)
+    within(pm.expectation(model, lambda x: math.log(x + 30), 0, 1), truth, slack=1e-13)
+
+
+def test_a_python_payoff_that_works_nowhere_raises_its_own_error():
+    with pytest.raises(ValueError, match="could not convert"):
+        pm.expectation(pm.Vasicek(0.1, 0.03, 0.01), lambda r: r * float("strike"), 0.03, 1)

@@ -6,9 +6,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import integrate, stats
 
 import polymoments as pm
 from polymoments.support import Contract
+from polymoments_references import closed_forms
 from polymoments_references.affine_laws import Gaussian
 from polymoments_references.transitions import Period
 
@@ -20,6 +22,8 @@ _SPEED, _MEAN, _VOL, _STATE = 0.1, 0.04, 0.015, 0.035
 _COUPONS = dict.fromkeys([1.0, 2.0, 3.0, 4.0], 0.04)
 # Finite differences on a rating chain are asked for this, which is far below what any right is worth.
 _GRID_TOL = 1e-7
+# Two factors are asked for this, which keeps the gate quick.
+_TWO_FACTOR_TOL = 1e-6
 
 
 def _swaptions() -> dict[str, pm.Swaption]:
@@ -61,6 +65,37 @@ def riskless() -> Iterator[Compared]:
     for (name, contract), truth in zip(named.items(), exact, strict=True):
         yield Compared(name, pm.price(model, _STATE, contract).value, truth, TOL)
     yield Compared("all in one list", pm.price(model, _STATE, list(named.values())).value, exact, TOL)
+
+
+def without_noise() -> Iterator[Compared]:
+    """With no noise after the first exercise date, the best date is known then, and one integral gives the price."""
+    speed, strike = 0.5, 0.03
+    reverted = -math.expm1(-speed)
+    deviation = _VOL * math.sqrt(-math.expm1(-2 * speed) / (2 * speed))
+    forward_mean = _STATE + (_MEAN - _STATE) * reverted - (_VOL * reverted / speed) ** 2 / 2
+
+    def weighted_payoff(z: float) -> float:
+        near, far = closed_forms.vasicek_bond(speed, _MEAN, 0.0, forward_mean + deviation * z, np.array([1.0, 2.0]))
+        second_period = near - (1 + strike) * far
+        both_periods = 1 - (1 + strike) * near + second_period
+        return float(max(both_periods, second_period, 0) * stats.norm.pdf(z))
+
+    integral, _ = integrate.quad(weighted_payoff, -10, 10, epsabs=1e-13, epsrel=0, limit=200)
+    truth = integral * closed_forms.vasicek_bond(speed, _MEAN, _VOL, _STATE, np.ones(1)).item()
+    model = pm.Vasicek(speed, _MEAN, pm.Piecewise([1], [_VOL, 0]))
+    found = pm.price(model, _STATE, pm.Swaption([1, 2, 3], strike, exercise=[1, 2]))
+    yield Compared("a vol of 0 between exercise dates", found.value, truth, TOL)
+
+
+def in_parts() -> Iterator[Compared]:
+    """A list in two factors is priced in groups. These two add up to one Vasicek factor."""
+    vols = {"x": 0.6 * _VOL, "y": 0.8 * _VOL}
+    model = pm.Diffusion({"x": f"{_SPEED}*({_MEAN} - x)", "y": f"-{_SPEED}*y"}, vols, "x + y")
+    swaptions = [pm.Swaption(expiry + np.arange(3), 0.036) for expiry in (2, 1 / 365, 1)]
+    law = Gaussian([Period([_SPEED], [_MEAN], [_VOL])])
+    exact = [truths.by_densities(law, _STATE, swaption).value for swaption in swaptions]
+    found = pm.price(model, [_STATE, 0], swaptions, tol=_TWO_FACTOR_TOL)
+    yield Compared("three expiries, one of them tomorrow", found.value, exact, _TWO_FACTOR_TOL)
 
 
 def rated() -> Iterator[Compared]:
@@ -106,4 +141,4 @@ def default_by_label() -> Iterator[Compared]:
     yield Compared("another that is named", named.value, [-math.expm1(-0.6) * 5 / 6, 0], TOL)
 
 
-CHECKS = (riskless, rated, terms, short_rates, default_by_label)
+CHECKS = (riskless, without_noise, in_parts, rated, terms, short_rates, default_by_label)
