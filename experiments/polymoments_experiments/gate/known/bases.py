@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -104,6 +105,12 @@ def kinks() -> Iterator[Compared]:
     yield Compared("no price is negative", bool((prices >= 0).all()), True)
 
 
+def far_tail() -> Iterator[Compared]:
+    """Every order gives 0 for a payoff that begins beyond the domain, so the error alone must cover its value."""
+    result = pm.expectation(pm.Diffusion({"x": "0"}, {"x": 1.0}), "step(x - 9)", 0, 1)
+    yield Compared("nine deviations out", result.value, math.erfc(9 / math.sqrt(2)) / 2, result.error)
+
+
 def refusals() -> Iterator[Compared]:
     """Where there is no answer, or none to that tolerance, none must be given."""
     exploding = pm.Diffusion({"r": 0}, {"r": "0.2*r"}, "-r", {"r": (0, None)})
@@ -142,4 +149,4 @@ def solutions() -> Iterator[Compared]:
     yield Compared("at", solution.at(states).value, truth, TOL)
 
 
-CHECKS = (chebyshev, others, split_jobs, kinks, refusals, matrices, solutions)
+CHECKS = (chebyshev, others, split_jobs, kinks, far_tail, refusals, matrices, solutions)
