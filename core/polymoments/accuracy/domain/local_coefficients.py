@@ -83,9 +83,10 @@ class LocalCoefficients:
     def smoothing(self, u: Array, begins: Array, ends: Array) -> tuple[Array, Array]:
         """Return the variance that builds up near u between two times, and how far the drift carries the process."""
         cells = self.u[1:-1].searchsorted(u)
-        earlier, later = self._totals_until(begins, cells), self._totals_until(ends, cells)
-        reversion, drift = later[1:] - earlier[1:]
-        return np.abs(later[0] - earlier[0] * np.exp(-2 * reversion)), drift * _mean_decay(reversion)
+        totals = self._totals_until(np.array([begins, ends]), cells)
+        earlier, later = totals[0]
+        reversion, drift = totals[1:, 1] - totals[1:, 0]
+        return np.abs(later - earlier * np.exp(-2 * reversion)), drift * _mean_decay(reversion)
 
     def deviations(self, begins: Array, ends: Array) -> Array:
         """Return the standard deviation that builds up at the states between two times."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 
@@ -23,7 +24,8 @@ class InductionMeshes:
         self._analysis = builder.plan.analysis
         self._dates = builder.plan.choice_dates or {}
         self._stage, *self._later_stages = builder.plan.stages
-        self._first = self._mesh = builder.first(self._stage)
+        self._mesh = builder.first(self._stage)
+        self._set_first(self._mesh)
         self._basis = builder.basis(self._mesh)
         self._may_move = len(self._mesh) == 1 and not self._analysis.features.coefficients
         self._sharp: DatedKinks | None = None  # the kinks that the stage's first elements do not resolve yet
@@ -41,25 +43,25 @@ class InductionMeshes:
         if self._later_stages and time <= self._later_stages[0].horizon:
             self._stage = self._later_stages.pop(0)
             firsts = zip(self._builder.first(self._stage), self._mesh, strict=True)
-            self._first = [within(first, old[0], old[-1]) for first, old in firsts]
+            self._set_first([within(first, old[0], old[-1]) for first, old in firsts])
             self._use([merged(first, old) for first, old in zip(self._first, self._mesh, strict=True)], self._in_use)
         return self._basis
 
     def around(self, date: Date, kinks: Kinks) -> Remeshing:
         read, until, least_deviation, noise = self._dates[date.time]
-        resolved = self._resolved_deviations()
         is_plain = self._sharp is None and self._mesh == self._first and len(self._mesh) == 1
-        if is_plain and least_deviation >= resolved[0] and not any(self._basis.lines[0].on_edge):
+        if is_plain and least_deviation >= self._resolved[0] and not any(self._basis.lines[0].on_edge):
             return Remeshing(self._basis, self._basis)
 
         dated = DatedKinks.sharp(kinks.u, kinks.slopes, date.time, read[kinks.choices]).joined(self._sharp)
         layers = transition_layers(dated, self._stage.factors, until, self._analysis.tail_exponent)
-        is_sharp = np.any([own.deviations < least for own, least in zip(layers, resolved, strict=True)], axis=0)
+        by_factor = [own.deviations < least for own, least in zip(layers, self._resolved, strict=True)]
+        is_sharp = functools.reduce(np.logical_or, by_factor)
         self._sharp = dated.only(is_sharp) if is_sharp.any() else None
         if self._may_move:
             must_move = self._ends_need_motion(noise, until, date.time)
             swept = (layers[0].high - layers[0].low) / (MESH.deviations_per_element * MESH.most_swept_elements)
-            too_sharp = np.maximum(resolved[0] / MESH.moving_ratio, swept)
+            too_sharp = np.maximum(self._resolved[0] / MESH.moving_ratio, swept)
             undiscounted = layers[0].deviations * math.sqrt(MESH.least_digits_share)
             is_followed = must_move | (is_sharp & (np.maximum(noise, undiscounted) < too_sharp))
             is_followed &= dated.born == date.time  # a fixed mesh has not kept track of the older kinks
@@ -100,7 +102,7 @@ class InductionMeshes:
 
         motion = MovingMesh(self._analysis.problem, onwards.lines[0], until, time)
         end = motion.boundaries_at(until).tolist()
-        self._first = [within(self._first[0], end[0], end[-1])]
+        self._set_first([within(self._first[0], end[0], end[-1])])
         ends = [self._first[0][0], self._first[0][-1]]  # in which an edge is exact again
         self._use([with_boundaries(ends, end)], builder)
         if len(u):
@@ -115,7 +117,7 @@ class InductionMeshes:
 
         Outward drift that an end stops would start a front, and inward drift would carry an edge's singular law inside.
         """
-        if noise >= self._resolved_deviations()[0] / MESH.moving_ratio:
+        if noise >= self._resolved[0] / MESH.moving_ratio:
             return False
         (local,), ends = self._stage.factors, np.take(self._first[0], [0, -1])
         _, moves = local.smoothing(ends, np.array([begin]), np.array([end]))
@@ -132,11 +134,12 @@ class InductionMeshes:
         below, above = np.where(ends == local.truncation.edges, 0.0, distances)
         return float(carried[0] - below), float(carried[1] + above)
 
-    def _resolved_deviations(self) -> list[float]:
-        """Return for each factor the deviation of the sharpest kink that its first elements resolve anywhere."""
-        longest = [max(right - left for left, right in itertools.pairwise(own)) for own in self._first]
+    def _set_first(self, first: Boundaries) -> None:
+        """Keep the first elements, and each factor's deviation of the sharpest kink that they resolve anywhere."""
+        self._first = first
+        longest = [max(right - left for left, right in itertools.pairwise(own)) for own in first]
         pairs = zip(longest, self._builder.plan.order_shares, strict=True)
-        return [length / (share * MESH.deviations_per_element) for length, share in pairs]
+        self._resolved = [length / (share * MESH.deviations_per_element) for length, share in pairs]
 
     def _use(self, mesh: Boundaries, builder: MeshBuilder) -> Legendre:
         if mesh != self._mesh or builder is not self._in_use:

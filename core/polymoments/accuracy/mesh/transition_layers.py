@@ -43,7 +43,7 @@ class DatedKinks(NamedTuple):
         return DatedKinks(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
 
     def only(self, chosen: Array) -> DatedKinks:
-        return DatedKinks(*(field[..., chosen] for field in self))
+        return DatedKinks(*(field.compress(chosen, axis=-1) for field in self))
 
 
 class TransitionLayers(NamedTuple):
