@@ -102,6 +102,44 @@ def test_an_option_far_from_the_money_has_the_tail_in_its_error(strike, tol, wit
     within(pm.bond_option(model, 0.0194, expiry=5, maturity=10, strike=strike, kind=kind, tol=tol), truth, tol)
 
 
+def lognormal_case(rate, vol, state, time):
+    """Return a stock's model, and the law of its price with no discounting."""
+    model = pm.Diffusion({"S": f"{rate}*S"}, {"S": f"{vol}*S"}, domain={"S": (0, None)})
+    return model, laws.Lognormal(1, math.log(state) + (rate - vol**2 / 2) * time, vol**2 * time)
+
+
+@pytest.mark.parametrize(
+    ("rate", "vol", "state", "time", "strike"),
+    [(0.04454, 0.5, 100, 13.66, 64.1184), (0.02103, 0.2601, 1, 4.696, 72.6584), (0.03578, 0.5, 100, 20, 0.0876)],
+)
+def test_a_squared_call_with_a_heavy_tail(rate, vol, state, time, strike, within):
+    model, law = lognormal_case(rate, vol, state, time)
+    terms = [Term(weight, power, floor=strike) for power, weight in enumerate([strike**2, -2 * strike, 1])]
+    truth = float(laws.expectation(law, terms))
+    within(pm.expectation(model, f"max(S - {strike}, 0)^2", state, time), truth, slack=1e-14 * truth)
+
+
+@pytest.mark.parametrize("deviations", [9, 9.5, 10, 10.5, 11, 12])
+@pytest.mark.parametrize("power", [2, 4])
+def test_a_large_payoff_that_begins_far_out_is_in_the_error(deviations, power, within):
+    model, law = lognormal_case(0.01, 0.3, 5000, 0.25)
+    strike = round(math.exp(law.mean + deviations * math.sqrt(law.variance)))
+    truth = float(law.of(Term(1, power, floor=strike)))
+    within(pm.expectation(model, f"S^{power} * step(S - {strike})", 5000, 0.25, tol=1e-4), truth, 1e-4)
+
+
+def test_the_error_covers_the_rounding_of_krylovs_method(within):
+    """Its last two orders have much the same rounding, which squaring would not have left."""
+    speed, vol, times = 0.5947, 1.262, np.array([0.6362, 2.613])
+    model = pm.Diffusion({"x": f"{speed}*(3 - x)"}, {"x": vol})
+    payoffs = ["step(exp(x) - 6959.83)", "max(11.9898 - exp(x), 0)", "step(exp(x) - 362.462)"]
+    means = 3 + (2.29 - 3) * np.exp(-speed * times)
+    deviations = vol * np.sqrt(-np.expm1(-2 * speed * times) / (2 * speed))
+    high, strike, low = ((math.log(level) - means) / deviations for level in (6959.83, 11.9898, 362.462))
+    put = 11.9898 * special.ndtr(strike) - np.exp(means + deviations**2 / 2) * special.ndtr(strike - deviations)
+    within(pm.expectation(model, payoffs, 2.29, times), np.transpose([special.ndtr(-high), put, special.ndtr(-low)]))
+
+
 @pytest.mark.parametrize("speed", [0.00521, 0.0, -0.01])
 def test_a_long_option_at_low_mean_reversion(speed, within):
     discounts = [float(exact.vasicek_bond(speed, 0.0265, 0.0164, 0.002, time)) for time in (5, 35)]

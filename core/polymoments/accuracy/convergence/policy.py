@@ -56,6 +56,8 @@ class RoundingPolicy:
     quadrature: float = 16 * EPS
     # A kink's position is rounded by this much for each width of the domain that it lies away from 0.
     position: float = 30 * EPS
+    # Squaring keeps a Legendre matrix's row sums exact, which leaves this share of its growth. Krylov's method cannot.
+    with_exact_sums: float = 1 / 16
     # Under an envelope the rows of a derivative no longer sum to 0 exactly, and round this many times worse.
     envelope_growth: float = 24.0
     # Where rounding is measured, the spread is taken over this many further orders, and counts this many times.

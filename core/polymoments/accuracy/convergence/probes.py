@@ -59,8 +59,6 @@ class Probes:
         return np.full((self.cells, 1, 1, 1), error)
 
     def cell_of(self, points: Array) -> Array:
-        if self.cells == 1:
-            return np.zeros(len(points), int)
         places = [np.searchsorted(borders, x) for borders, x in zip(self._borders, points.T, strict=True)]
         return np.ravel_multi_index(places, [len(borders) + 1 for borders in self._borders])
 
@@ -76,6 +74,9 @@ class Probes:
         `growth_share` scales the part that comes from a grid's derivative matrices.
         """
         basis, payoffs = approximation.basis, approximation.payoffs
+        is_enveloped = isinstance(basis, Grid) and basis.lines[0].envelope
+        if isinstance(basis, Legendre) and not is_enveloped and approximation.krylov_error is None:
+            growth_share *= ROUNDING.with_exact_sums
         from_grid = growth_share * basis.rounding_growth * self._wandering_rounding
         coefficients = np.abs(approximation.coefficients[0])
         rows = np.abs(self._rows(basis, None)).reshape(self.cells, -1, basis.size).max(axis=1)
@@ -95,7 +96,6 @@ class Probes:
         else:  # the value may be a small difference of what the payoff's terms amount to where the process goes
             rows = basis.rows(_inside(basis, self._visited))
             error += ROUNDING.projection * _largest(np.abs(rows) @ np.abs(payoffs), size)
-            is_enveloped = isinstance(basis, Grid) and basis.lines[0].envelope
             error += from_grid * (ROUNDING.envelope_growth if is_enveloped else 1) * _largest(rows @ payoffs, size)
         return error + (self._steady_rounding + from_grid) * size
 

@@ -169,7 +169,12 @@ def _payoff_growth(factor: Factor, grid: Array, positions: Positions, exponent: 
         usuals = [_usual_size(size, exponent, payoff.smooth) for size in sizes]
         if not payoff.smooth:  # an option may pay next to nothing at some positions of the other factors
             usuals = [max(usuals)] * len(usuals)
-        for size, usual in zip(sizes, usuals, strict=True):
+        for size, usual, others in zip(sizes, usuals, positions, strict=True):
+            # A payoff can leap up at a kink inside a cell. The inner end counts that, by the chance of getting there.
+            for signed in (switch.on(factor.states(grid, others)) for switch in payoff.kinks):
+                share_of_cell = -signed[:, :-1] / np.diff(signed)
+                weighted = size[:, 1:] * np.exp(-share_of_cell * np.abs(np.diff(exponent)))
+                np.fmax(size[:, :-1], weighted, out=size[:, :-1], where=np.diff(signed > 0))
             growth = np.maximum(growth, _log_growth(size / (usual or 1.0), exponent))
     return growth
 

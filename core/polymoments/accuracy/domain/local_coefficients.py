@@ -82,8 +82,10 @@ class LocalCoefficients:
 
     def smoothing(self, u: Array, begins: Array, ends: Array) -> tuple[Array, Array]:
         """Return the variance that builds up near u between two times, and how far the drift carries the process."""
-        cells = self.u[1:-1].searchsorted(u)
-        totals = self._totals_until(np.array([begins, ends]), cells)
+        rates, before = self._table
+        times = np.array([begins, ends])
+        cells, periods = self.u[1:-1].searchsorted(u), self._begins[1:].searchsorted(times)
+        totals = _advanced(before[:, periods, cells], rates[:, periods, cells], times - self._begins[periods])
         earlier, later = totals[0]
         reversion, drift = totals[1:, 1] - totals[1:, 0]
         return np.abs(later - earlier * np.exp(-2 * reversion)), drift * _mean_decay(reversion)
@@ -116,11 +118,6 @@ class LocalCoefficients:
         for period, length in enumerate(np.diff(self._begins)):
             totals[:, period + 1] = _advanced(totals[:, period], rates[:, period], length)
         return rates, totals
-
-    def _totals_until(self, times: Array, cells: Array) -> Array:
-        rates, totals = self._table
-        periods = self._begins[1:].searchsorted(times)
-        return _advanced(totals[:, periods, cells], rates[:, periods, cells], times - self._begins[periods])
 
 
 def _advanced(totals: Array, rates: Array, length: Array | float) -> Array:

@@ -22,6 +22,7 @@ class PayoffTails:
     """The payoffs' sizes at the points `u`, out to the farthest tail exponent, each with the chance of getting there.
 
     magnitudes: for each payoff, its largest size when weighted by that chance.
+    rise: the log of the largest ratio of a payoff to its magnitude, where a magnitude counts as at least 1.
     """
 
     def __init__(self, analysis: DomainAnalysis, u: list[Array]) -> None:
@@ -34,6 +35,7 @@ class PayoffTails:
         self._sizes = np.where(np.isfinite(sizes), sizes, 0.0)
         self._shares = self._sizes * np.exp(-self._exponents.max(axis=0))
         self.magnitudes = self._shares.max(axis=1)
+        self.rise = math.log((self._sizes.T / np.maximum(self.magnitudes, 1.0)).max(initial=1.0))
 
     def error(self, basis: Basis) -> Array:
         """Return each payoff's error on a grid. Only the Legendre basis is used where a kink has been found."""
@@ -46,9 +48,11 @@ class PayoffTails:
         return beyond + self._beyond_the_samples() + self._turned_back(basis, ~outside)
 
     def _beyond_the_samples(self) -> Array:
-        usual = self._sizes.max(axis=1, where=self._exponents.max(axis=0) < FURTHER_EXPONENT, initial=0)
+        exponents = self._exponents.max(axis=0)
+        usual = self._sizes.max(axis=1, where=exponents < FURTHER_EXPONENT, initial=0)
         size = np.where(usual > 0, usual, self._sizes.max(axis=1))
-        size = np.where(size > 0, np.minimum(size, 1.0), 1.0)
+        # The samples do not show the size of a payoff that only begins near their end.
+        size = np.where(self._sizes.any(axis=1, where=exponents < 2 * FURTHER_EXPONENT), np.minimum(size, 1.0), 1.0)
         return _MARGIN * np.maximum(self.magnitudes, size) * math.exp(-self._analysis.farthest)
 
     def _turned_back(self, basis: Legendre, inside: Array) -> Array:

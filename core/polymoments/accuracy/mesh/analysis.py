@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...engine import crossings
 from ..domain.analysis import DomainAnalysis
 from ..domain.tails import PayoffTails
-from .features import Features, KinkStates, find_features, is_plain
+from .features import Features, find_features
 
 # The payoffs are read at this many even points along each factor, by the number of factors, and around every kink.
 _POINTS = (513, 65, 17, 9, 5)
@@ -23,10 +23,7 @@ class Analysis(DomainAnalysis):
 
     @functools.cached_property
     def features(self) -> Features:
-        if is_plain(self.problem):
-            none = KinkStates([[]] * self.factors)
-            return Features(none, none)
-        return find_features(self.problem, self.truncations, self.farthest_spans)
+        return find_features(self)
 
     def payoff_tails(self) -> PayoffTails:
         return PayoffTails(self, _positions(self))

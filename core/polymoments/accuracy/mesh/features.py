@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, Interval
-from ...engine import Function, Problem, crossings
+from ...arrays import Array
+from ...engine import Function, crossings
 from ...errors import Breakdown
-from ..domain.truncation import Truncation
+from ..domain.analysis import DomainAnalysis
 from .spikes import require_resolved, spikes
 
 # With several factors, a function is searched on lines along each. The others are held at these shares of their
@@ -50,36 +50,31 @@ class Features:
     projected: bool = False
 
 
-def is_plain(problem: Problem) -> bool:
-    """Return whether the formulas alone show that there is nothing to look for."""
-    return not any(_suspects(problem))
-
-
-def find_features(problem: Problem, truncations: Sequence[Truncation], spans: Sequence[Interval]) -> Features:
-    """Return the features within `spans`, in u. Raise `Breakdown` for any that no basis can be trusted with."""
-    search = _Search(truncations, spans)
-    suspect_payoffs, suspect_coefficients = _suspects(problem)
+def find_features(analysis: DomainAnalysis) -> Features:
+    """Return the features within the farthest spans. Raise `Breakdown` for any that no basis can be trusted with."""
+    problem = analysis.problem
+    suspect_payoffs = [payoff for payoff in problem.payoffs if not payoff.entire]
+    coefficient_functions = [term.coefficient for term in problem.terms]
+    suspect_coefficients = [function for function in coefficient_functions if function.kinks or function.bumps]
+    if not suspect_payoffs and not suspect_coefficients:
+        none = KinkStates([[]] * analysis.factors)
+        return Features(none, none)
+    search = _Search(analysis)
     payoffs = search.kinks(suspect_payoffs)
     coefficients = search.kinks(suspect_coefficients)
-    if len(truncations) > 2 and (payoffs or coefficients):
+    if analysis.factors > 2 and (payoffs or coefficients):
         raise Breakdown("kinks, jumps and narrow bumps are resolved in one factor or two, and this model has more")
     # A kink beyond the search still calls for the Legendre basis, whose error allows for what lies there.
-    may_have_kinks = len(truncations) <= 2 and any(payoff.kinks for payoff in problem.payoffs)
+    may_have_kinks = analysis.factors <= 2 and any(payoff.kinks for payoff in problem.payoffs)
     return Features(payoffs, coefficients, bool(payoffs or coefficients) or may_have_kinks)
-
-
-def _suspects(problem: Problem) -> tuple[list[Function], list[Function]]:
-    payoffs = [payoff for payoff in problem.payoffs if not payoff.entire]
-    coefficients = [term.coefficient for term in problem.terms if term.coefficient.kinks or term.coefficient.bumps]
-    return payoffs, coefficients
 
 
 class _Search:
     """A box in u, and the lines through it on which functions are looked at."""
 
-    def __init__(self, truncations: Sequence[Truncation], spans: Sequence[Interval]) -> None:
-        self._factors = [truncation.factor for truncation in truncations]
-        self._spans = spans
+    def __init__(self, analysis: DomainAnalysis) -> None:
+        self._factors = [truncation.factor for truncation in analysis.truncations]
+        self._spans = analysis.farthest_spans
 
     def kinks(self, functions: Sequence[Function]) -> KinkStates:
         axes = range(len(self._factors))

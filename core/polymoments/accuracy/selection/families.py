@@ -56,7 +56,7 @@ _SLOW_GAIN = 5
 STEEP_GROWTH = 5
 # An envelope bends within this part of the interval, and its log stays low enough to square.
 _ENVELOPE_BENDS = 10
-_LARGEST_ENVELOPE = 300
+LARGEST_RISE = 300
 
 
 def family(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Family:
@@ -152,7 +152,7 @@ class MeshFamily:
 
     mesh: MeshPlan
     first_order: int
-    is_enveloped: bool = False
+    envelope_rise: float = 0.0  # the most that the log of an envelope may rise, or 0 for none
 
     def builder(self, order: int) -> MeshBuilder:
         return MeshBuilder(self.mesh, order, self.mesh.exponent_at(order / self.first_order))
@@ -160,8 +160,8 @@ class MeshFamily:
     def __call__(self, order: int) -> Basis:
         builder = self.builder(order)
         mesh = builder.for_known_kinks()
-        truncation = self.mesh.stages[0].factors[0].truncation
-        return builder.basis(mesh, envelope_on(truncation, (mesh[0][0], mesh[0][-1])) if self.is_enveloped else None)
+        truncation, span = self.mesh.stages[0].factors[0].truncation, (mesh[0][0], mesh[0][-1])
+        return builder.basis(mesh, envelope_on(truncation, span, self.envelope_rise) if self.envelope_rise else None)
 
 
 def allowed_orders(analysis: Analysis, name: str, orders: Sequence[int]) -> list[int]:
@@ -176,13 +176,13 @@ def cut_exponent(analysis: Analysis, order: int) -> float:
     return min(quickly, slowly)
 
 
-def envelope_on(truncation: Truncation, span: Interval) -> Envelope:
-    """Return an envelope that rises to each end of the span as far as the solution does."""
+def envelope_on(truncation: Truncation, span: Interval, most: float = LARGEST_RISE) -> Envelope:
+    """Return an envelope that rises to each end of the span as far as the solution does, up to `most`."""
     center = sum(truncation.start) / 2
     width = (span[1] - span[0]) / _ENVELOPE_BENDS
     slopes = []
     for end, grid, growth in zip(span, truncation.grid, truncation.growth, strict=True):
         distance = abs(end - center)
-        rise = np.interp(distance, np.abs(grid - center), np.nan_to_num(growth).clip(0, _LARGEST_ENVELOPE))
+        rise = np.interp(distance, np.abs(grid - center), np.nan_to_num(growth).clip(0, most))
         slopes.append(float(rise) / max(distance, width))
     return Envelope(center, width, (slopes[0], slopes[1]))

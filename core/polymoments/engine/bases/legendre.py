@@ -42,8 +42,7 @@ class Legendre(Grid):
         self._kept_calls: list[Formula] = []
         self._kept_motion: Array | float = 0.0
         self.order = max(line.order for line in lines)
-        # Rounding grows within each element, and far less where constants are kept exactly.
-        self.rounding_growth = self.order**2 * (1 if lines[0].envelope else 1 / 8)
+        self.rounding_growth = 2 * self.order**2  # it grows within each element, and hardly with their number
 
     def project(self, function: Function) -> Array:
         return self.project_all([function])[:, 0]
