@@ -27,7 +27,7 @@ _WIDEST_RATIO = (4, 2)
 _WIDEST_INTERVAL = 60
 _WIDE_TIMES = 2
 # A coefficient's kink is not resolved at early times, so two factors split times that are in this ratio.
-_EARLIEST_TIME = 50
+_WIDEST_TIME_RATIO = 50
 # More parts than this mean that there is next to no noise, which splitting does not cure.
 _MOST_PARTS = 256
 
@@ -59,7 +59,7 @@ def crowded_axis(analysis: Analysis) -> int | None:
     first, last = analysis.problem.times.min(), analysis.problem.horizon
     if first == last and analysis.region.box.is_point:
         return None
-    if analysis.factors > 1 and last > _EARLIEST_TIME * first and analysis.features.coefficients:
+    if analysis.factors > 1 and last > _WIDEST_TIME_RATIO * first and analysis.features.coefficients:
         return TIMES
     if all(payoff.entire for payoff in analysis.problem.payoffs) or not analysis.features.payoffs:
         return None

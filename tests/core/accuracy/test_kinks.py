@@ -129,7 +129,7 @@ def test_a_large_payoff_that_begins_far_out_is_in_the_error(deviations, power, w
 
 
 def test_the_error_covers_the_rounding_of_krylovs_method(within):
-    """Its last two orders have much the same rounding, which squaring would not have left."""
+    """Krylov's method leaves much the same rounding at the last two orders, so comparing them cannot show it."""
     speed, vol, times = 0.5947, 1.262, np.array([0.6362, 2.613])
     model = pm.Diffusion({"x": f"{speed}*(3 - x)"}, {"x": vol})
     payoffs = ["step(exp(x) - 6959.83)", "max(11.9898 - exp(x), 0)", "step(exp(x) - 362.462)"]

@@ -170,13 +170,18 @@ def _payoff_growth(factor: Factor, grid: Array, positions: Positions, exponent: 
         if not payoff.smooth:  # an option may pay next to nothing at some positions of the other factors
             usuals = [max(usuals)] * len(usuals)
         for size, usual, others in zip(sizes, usuals, positions, strict=True):
-            # A payoff can leap up at a kink inside a cell. The inner end counts that, by the chance of getting there.
-            for signed in (switch.on(factor.states(grid, others)) for switch in payoff.kinks):
-                share_of_cell = -signed[:, :-1] / np.diff(signed)
-                weighted = size[:, 1:] * np.exp(-share_of_cell * np.abs(np.diff(exponent)))
-                np.fmax(size[:, :-1], weighted, out=size[:, :-1], where=np.diff(signed > 0))
+            for switch in payoff.kinks:
+                _raise_before_kinks(size, switch.on(factor.states(grid, others)), exponent)
             growth = np.maximum(growth, _log_growth(size / (usual or 1.0), exponent))
     return growth
+
+
+def _raise_before_kinks(size: Array, switch: Array, exponent: Array) -> None:
+    """Raise a payoff's `size` just before each kink to its size after, times the chance of going on to the kink."""
+    has_kink = np.diff(switch > 0)
+    share_of_cell = -switch[:, :-1] / np.diff(switch)
+    chance = np.exp(-share_of_cell * np.abs(np.diff(exponent)))
+    np.fmax(size[:, :-1], size[:, 1:] * chance, out=size[:, :-1], where=has_kink)
 
 
 def _log_growth(ratio: Array, exponent: Array) -> Array:

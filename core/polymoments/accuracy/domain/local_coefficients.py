@@ -84,7 +84,8 @@ class LocalCoefficients:
         """Return the variance that builds up near u between two times, and how far the drift carries the process."""
         rates, before = self._table
         times = np.array([begins, ends])
-        cells, periods = self.u[1:-1].searchsorted(u), self._begins[1:].searchsorted(times)
+        cells = self.u[1:-1].searchsorted(u)
+        periods = self._begins[1:].searchsorted(times)
         totals = _advanced(before[:, periods, cells], rates[:, periods, cells], times - self._begins[periods])
         earlier, later = totals[0]
         reversion, drift = totals[1:, 1] - totals[1:, 0]

@@ -16,6 +16,8 @@ from .exponents import FURTHER_EXPONENT
 
 # A hitting exponent is an estimate, and is known only at the points that are sampled.
 _MARGIN = 4
+# A payoff that only begins past this exponent is too near the end of the samples for them to show its size.
+_LATE_EXPONENT = 24.0
 
 
 class PayoffTails:
@@ -35,7 +37,8 @@ class PayoffTails:
         self._sizes = np.where(np.isfinite(sizes), sizes, 0.0)
         self._shares = self._sizes * np.exp(-self._exponents.max(axis=0))
         self.magnitudes = self._shares.max(axis=1)
-        self.rise = math.log((self._sizes.T / np.maximum(self.magnitudes, 1.0)).max(initial=1.0))
+        ratios = self._sizes.max(axis=1) / np.maximum(self.magnitudes, 1.0)
+        self.rise = math.log(ratios.max(initial=1.0))
 
     def error(self, basis: Basis) -> Array:
         """Return each payoff's error on a grid. Only the Legendre basis is used where a kink has been found."""
@@ -51,8 +54,8 @@ class PayoffTails:
         exponents = self._exponents.max(axis=0)
         usual = self._sizes.max(axis=1, where=exponents < FURTHER_EXPONENT, initial=0)
         size = np.where(usual > 0, usual, self._sizes.max(axis=1))
-        # The samples do not show the size of a payoff that only begins near their end.
-        size = np.where(self._sizes.any(axis=1, where=exponents < 2 * FURTHER_EXPONENT), np.minimum(size, 1.0), 1.0)
+        is_size_known = self._sizes.any(axis=1, where=exponents < _LATE_EXPONENT)
+        size = np.where(is_size_known, np.minimum(size, 1.0), 1.0)
         return _MARGIN * np.maximum(self.magnitudes, size) * math.exp(-self._analysis.farthest)
 
     def _turned_back(self, basis: Legendre, inside: Array) -> Array:

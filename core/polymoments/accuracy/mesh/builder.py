@@ -103,9 +103,8 @@ class MeshBuilder:
             distances = np.maximum(layers.low - ends[1:], ends[:-1] - layers.high)
             in_layer = MESH.deviations_per_element * layers.deviations
             allowed = np.where(distances < widths, in_layer, MESH.grading * distances).min(axis=1, initial=np.inf)
-            too_long = ends[1:, 0] - ends[:-1, 0] > np.maximum(
-                self._shares[axis] * allowed, shortest_element(boundaries)
-            )
+            lengths = ends[1:, 0] - ends[:-1, 0]
+            too_long = lengths > np.maximum(self._shares[axis] * allowed, shortest_element(boundaries))
             if not too_long.any():
                 return boundaries
             boundaries = divided(boundaries, 1.0 + too_long)

@@ -99,7 +99,9 @@ def _envelope_rises(mesh: MeshPlan, tails: PayoffTails) -> list[float]:
     if analysis.factors > 1 or not growth:
         return [0.0]
     if analysis.features.payoffs and growth > _DOUBTFUL_GROWTH:
-        return [0.0, tails.rise] if truncation is analysis.truncations[0] else [0.0]  # other coordinates suit it less
+        # In the other coordinates, orders under such an envelope can agree before a kink is resolved.
+        is_first_coordinate = truncation is analysis.truncations[0]
+        return [0.0, tails.rise] if is_first_coordinate else [0.0]
     return [LARGEST_RISE, 0.0] if growth > STEEP_GROWTH else [0.0, LARGEST_RISE]
 
 
