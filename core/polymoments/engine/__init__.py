@@ -17,6 +17,7 @@ from .bases import (
     Kinks,
     Legendre,
     Line,
+    Majorant,
     Taylor,
     total_degree,
 )
@@ -33,8 +34,8 @@ from .roots import crossings, sign_changes
 
 __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
-    "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Move",
-    "MovingMesh", "Period", "Problem", "Remeshing", "Series", "Taylor", "Term", "Timeline", "Value", "apply_events",
-    "approximate", "cash_flow_bounds", "characteristics", "crossings", "exponentials", "induct", "monomial", "product",
-    "sign_changes", "total_degree", "variables", "weighted_sum", "work",
+    "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line",
+    "Majorant", "Move", "MovingMesh", "Period", "Problem", "Remeshing", "Series", "Taylor", "Term", "Timeline", "Value",
+    "apply_events", "approximate", "cash_flow_bounds", "characteristics", "crossings", "exponentials", "induct",
+    "monomial", "product", "sign_changes", "total_degree", "variables", "weighted_sum", "work",
 ]  # fmt: skip

@@ -41,7 +41,7 @@ def calibrate(
         raise ValueError("a shifted model meets its curve whatever its parameters; calibrate model.base")
 
     def zero_yields(trial: Model, at: ArrayLike, settings: Settings) -> Quotes:
-        prices = solve_at(trial, 1, at, curve.times, discount=True, settings=settings)
+        prices = solve_at(trial.dynamics, 1, at, curve.times, discount=True, settings=settings)
         return Quotes(-np.log(prices.value) / curve.times, prices, -1 / (prices.value * curve.times))
 
     market = Market(curve.times, -np.log(curve.discounts) / curve.times)

@@ -5,7 +5,7 @@ Other folders know a model through its `Dynamics`, and never by its class.
 
 from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
 from .chain import Chain
-from .coefficients import Formula
+from .coefficients import Coefficient, Formula
 from .diffusion import Diffusion
 from .dynamics import ZERO_RATE, Dynamics, Shift, curve_slopes
 from .files import load_model, model_table, read_model_file, save_model
@@ -19,9 +19,9 @@ from .states import States, StateSpace
 from .unknowns import STATE, Bounds, Unknowns
 
 __all__ = [
-    "ALPHA", "CIR", "MAX_PERIODS", "STATE", "ZERO_RATE", "BlackKarasinski", "Bounds", "Chain", "Diffusion", "Dynamics",
-    "Formula", "Model", "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise", "RateScaling", "RatingModel",
-    "Shift", "Shifted", "Slot", "StateSpace", "States", "Unknowns", "Vasicek", "curve_slopes", "entries", "load_model",
-    "model_table", "read_model_file", "read_payoffs", "require_model", "require_one_factor", "require_rate",
-    "require_ratings", "save_model", "time_in_force",
+    "ALPHA", "CIR", "MAX_PERIODS", "STATE", "ZERO_RATE", "BlackKarasinski", "Bounds", "Chain", "Coefficient",
+    "Diffusion", "Dynamics", "Formula", "Model", "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise",
+    "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace", "States", "Unknowns", "Vasicek",
+    "curve_slopes", "entries", "load_model", "model_table", "read_model_file", "read_payoffs", "require_model",
+    "require_one_factor", "require_rate", "require_ratings", "save_model", "time_in_force",
 ]  # fmt: skip

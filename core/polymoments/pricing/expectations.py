@@ -37,7 +37,7 @@ def bond_price(
     settings = check_settings(model, tol, order, basis, center, gradient)
     require_rate(model, "bond_price")
     start = checks.number("start", start, 0.0, checks.MAX_TIME)
-    return solve_at(model, 1, state, times, discount=True, settings=settings, start=start)
+    return solve_at(model.dynamics, 1, state, times, discount=True, settings=settings, start=start)
 
 
 def expectation(
@@ -62,7 +62,7 @@ def expectation(
     The other arguments are those of `bond_price`.
     """
     settings = check_settings(model, tol, order, basis, center, gradient)
-    return solve_at(model, payoff, state, times, discount, settings)
+    return solve_at(model.dynamics, payoff, state, times, discount, settings)
 
 
 def migration_matrix(
@@ -82,7 +82,7 @@ def migration_matrix(
     """
     require_ratings(rating_model)
     settings = check_settings(rating_model, tol, order, basis, center, gradient)
-    return solve_at(rating_model, 1, state, times, discount=False, settings=settings)
+    return solve_at(rating_model.dynamics, 1, state, times, discount=False, settings=settings)
 
 
 def solve(
@@ -105,4 +105,4 @@ def solve(
     with `discount=False`, migration matrices. The other arguments are those of `expectation`.
     """
     settings = check_settings(model, tol, order, basis, center, gradient)
-    return solve_between(model, 1 if payoff is None else payoff, states, times, discount, settings)
+    return solve_between(model.dynamics, 1 if payoff is None else payoff, states, times, discount, settings)

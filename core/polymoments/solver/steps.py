@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..accuracy import Estimate
-from ..models import Model, Payoffs
+from ..models import Dynamics, Payoffs
 from .answering import answer, conclude
 from .checking import Settings, check_axes, check_range
 from .expectations import estimate_at, surface_over
@@ -22,7 +22,7 @@ _POINTS_FOR_ONE, _POINTS_FOR_SEVERAL = 33, 25
 
 
 def solve_at(
-    model: Model,
+    dynamics: Dynamics,
     payoff: Payoffs,
     state: ArrayLike,
     times: ArrayLike,
@@ -31,10 +31,10 @@ def solve_at(
     start: float = 0.0,
 ) -> Result:
     """Return the expectation at these states and times, given the states at `start`."""
-    axes = check_axes(model.dynamics, state, times)
+    axes = check_axes(dynamics, state, times)
     if start and axes.times.min(initial=start) < start:
         raise ValueError(f"times count from today, so none can be before start={start:g}; got {axes.times.min():g}")
-    expectation = pose(model.dynamics.seen_from(start), payoff, axes.times - start, discount)
+    expectation = pose(dynamics.seen_from(start), payoff, axes.times - start, discount)
 
     def attempt(settings: Settings) -> Estimate:
         return expectation.arranged(estimate_at(expectation, axes.states, settings))
@@ -43,7 +43,7 @@ def solve_at(
 
 
 def solve_between(
-    model: Model,
+    dynamics: Dynamics,
     payoff: Payoffs,
     states: tuple[ArrayLike, ArrayLike] | None,
     times: ArrayLike,
@@ -54,9 +54,9 @@ def solve_between(
     times = checks.times(times)
     if not times.size:
         raise ValueError("times must have at least one entry for solve, got none")
-    expectation = pose(model.dynamics, payoff, times.flatten(), discount)
-    box = usual_box(model.dynamics) if states is None else check_range(model.dynamics, states)
-    points = box.grid(_POINTS_FOR_ONE if model.dynamics.factors == 1 else _POINTS_FOR_SEVERAL)
+    expectation = pose(dynamics, payoff, times.flatten(), discount)
+    box = usual_box(dynamics) if states is None else check_range(dynamics, states)
+    points = box.grid(_POINTS_FOR_ONE if dynamics.factors == 1 else _POINTS_FOR_SEVERAL)
     surfaces: list[Surface] = []
 
     def attempt(settings: Settings) -> Estimate:

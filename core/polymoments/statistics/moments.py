@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -11,9 +12,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..accuracy import Estimate
 from ..arrays import EPS
-from ..models import Model, require_one_factor
-from ..pricing import expectation
-from ..solver import Result, check_axes, without_advice
+from ..errors import ConvergenceError
+from ..models import Dynamics, Model, require_one_factor
+from ..solver import Result, Settings, check_axes, check_settings, solve_at, without_advice
+from .moving_frame import in_moving_frame
 
 MAX_COUNT = 24
 MAX_SOLVES = 10_000
@@ -55,7 +57,7 @@ def cumulants(
 
 
 def _cumulants(moments: list[Estimate]) -> list[Estimate]:
-    """Return the first three are the mean and the central moments themselves."""
+    """Return the cumulants, of which the first three are the mean and the central moments themselves."""
     found = moments[:3]
     for n in range(4, len(moments) + 1):
         products = (math.comb(n - 1, k - 1) * found[k - 1] * moments[n - k - 1] for k in range(2, n - 1))
@@ -74,6 +76,7 @@ def _tabulate(
 ) -> Result:
     require_one_factor(model, "a moment")
     count = checks.integer("count", count, 1, MAX_COUNT)
+    settings = check_settings(model, tol)
     axes = check_axes(model.dynamics, state, times)
     solves = len(axes.states.points) * len(axes.times)
     checks.integer("the number of states times the number of times", solves, 0, MAX_SOLVES)
@@ -81,7 +84,7 @@ def _tabulate(
     entries: list[Estimate] = []
     for start in np.ravel(state).astype(float).tolist():
         for time in axes.times.tolist():
-            entries += convert(_moments(model, start, time, count, discount, tol))
+            entries += convert(_moments(model.dynamics, start, time, count, discount, settings))
     table = Estimate(np.array([entry.value for entry in entries]), np.array([entry.error for entry in entries]))
     if entries:
         finest = max(entries, key=lambda entry: entry.order)
@@ -89,24 +92,43 @@ def _tabulate(
     return Result(table, axes.layout({"power": range(1, count + 1)}))
 
 
-def _moments(model: Model, state: float, time: float, count: int, discount: bool, tol: float) -> list[Estimate]:
-    """Return the mean, and then the central moments."""
+def _moments(
+    dynamics: Dynamics, state: float, time: float, count: int, discount: bool, settings: Settings
+) -> list[Estimate]:
+    """Return the mean, and then the central moments. Where rounding takes their digits, a moving frame keeps them."""
+    try:
+        return _of_first_factor(dynamics, state, time, count, discount, settings)
+    except ConvergenceError:
+        moving = in_moving_frame(dynamics)
+        if moving is not None:
+            in_powers = settings._replace(basis="taylor")
+            with contextlib.suppress(ConvergenceError, ValueError), without_advice():  # the offset has no domain
+                _, *central = _of_first_factor(moving, [0.0, state], time, count, discount, in_powers)
+                return _of_first_factor(dynamics, state, time, 1, discount, settings) + central
+        raise
+
+
+def _of_first_factor(
+    dynamics: Dynamics, state: float | list[float], time: float, count: int, discount: bool, settings: Settings
+) -> list[Estimate]:
+    """Return the mean and the central moments of the first factor."""
 
     def about(center: float, scale: float, highest: int, tol: float) -> Estimate:
         """Return the moments 0 to `highest` of `(x - center) / scale`."""
-        powers = [f"(({model.states[0]} - {center!r}) / {scale!r})^{n}" for n in range(1, highest + 1)]
-        found = expectation(model, ["1", *powers], state, time, discount=discount, tol=tol)
+        powers = [f"(({dynamics.space.names[0]} - {center!r}) / {scale!r})^{n}" for n in range(1, highest + 1)]
+        found = solve_at(dynamics, ["1", *powers], state, time, discount, settings._replace(tol=tol))
         raw = Estimate(found.value, found.error, None, found.order, found.basis)
         return raw / raw[0] if discount else raw
 
+    start = np.ravel(state).item(0)
     with without_advice():
-        _, first, second = about(state, 1.0, 2, _ROUGH_TOL).value.tolist()
-    center = state + first
+        _, first, second = about(start, 1.0, 2, _ROUGH_TOL).value.tolist()
+    center = start + first
     variance = second - first**2
     if variance <= _VISIBLE_VARIANCE * second:  # with no noise, the move itself gives the scale
         variance = second
     scale = math.sqrt(variance) or 1.0
-    near = about(center, scale, count, tol)
+    near = about(center, scale, count, settings.tol)
 
     # What is left between `center` and the true mean is tiny, so this binomial shift loses nothing.
     shifts: list[Estimate | float] = [1.0]

@@ -259,3 +259,13 @@ def test_no_noise_and_a_drift_that_never_turns(within):
 def test_a_wide_lognormal_rate_on_which_too_narrow_a_weight_settles_falsely(params, state, time, tol, within):
     truth, error = splitting.bond(splitting.black_karasinski(*params, state), time, 8)
     within(pm.bond_price(pm.BlackKarasinski(*params), state, time, tol=tol), truth, tol=tol, slack=error)
+
+
+@pytest.mark.parametrize("options", [{}, {"basis": "taylor", "center": [0, 0.4], "tol": 1e-6}], ids=["auto", "named"])
+def test_the_error_covers_powers_of_a_variance_that_cancel_on_the_way(options):
+    """The variance falls twentyfold on a known path, so x is Gaussian and its eighth moment is 105 variances^4."""
+    model = pm.Diffusion({"x": "-3.5*x", "v": "1.7*(0.02 - v)"}, {"x": "sqrt(v)", "v": 0}, domain={"v": (0, None)})
+    variance = 0.02 * -math.expm1(-7 * 5) / 7 + 0.38 * (math.exp(-1.7 * 5) - math.exp(-7 * 5)) / (7 - 1.7)
+    truth = 105 * variance**4
+    found = pm.expectation(model, "x^8", [0, 0.4], 5, **options)
+    assert abs(found.value - truth) <= found.error + 2e-15 * truth

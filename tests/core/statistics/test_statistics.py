@@ -25,6 +25,38 @@ def test_cumulants_are_the_noncentral_chi_squares(model, time):
     assert (np.abs(found.value - truth) <= found.error + 2e-15 * np.abs(truth)).all()
 
 
+@pytest.mark.parametrize(
+    ("speed", "mean", "vol", "state", "time", "discount"),
+    [
+        (4.654, -0.002082, 0.004571, 0.0575, 0.08506, False),
+        (0.9509, -0.0019, 0.005556, 0.135, 1.883, True),
+        (2.0, 0.01, 0.0005, 0.15, 1.0, True),
+    ],
+)
+def test_gaussian_moments_from_a_state_many_deviations_away(speed, mean, vol, state, time, discount):
+    variance = vol**2 * -math.expm1(-2 * speed * time) / (2 * speed)
+    covariance_with_interest = (vol * math.expm1(-speed * time) / speed) ** 2 / 2
+    center = mean + (state - mean) * math.exp(-speed * time) - discount * covariance_with_interest
+    truth = np.array([center, variance, 0, 3 * variance**2, 0, 15 * variance**3])
+    found = pm.central_moments(pm.Vasicek(speed, mean, vol), state, time, 6, discount=discount)
+    assert (np.abs(found.value - truth) <= found.error + 2e-15 * np.abs(truth)).all()
+    assert (found.error <= 1e-9 * np.maximum(truth, math.sqrt(variance) ** np.arange(1, 7))).all()
+
+
+@pytest.mark.parametrize(
+    ("speed", "mean", "vol", "state", "time"),
+    [(4.957, 0.0279, 0.02359, 0.1272, 3.009), (4.482, 0.06816, 0.1014, 0.003238, 0.03462)],
+    ids=["in a moving frame", "too near the edge for that"],
+)
+def test_square_root_cumulants_from_a_state_many_deviations_away(speed, mean, vol, state, time):
+    """The law is a multiple of a noncentral chi-square."""
+    scale = vol**2 * -math.expm1(-speed * time) / (4 * speed)
+    degrees, noncentrality = 4 * speed * mean / vol**2, state * math.exp(-speed * time) / scale
+    truth = [2 ** (n - 1) * math.factorial(n - 1) * (degrees + n * noncentrality) * scale**n for n in range(1, 9)]
+    found = pm.cumulants(pm.CIR(speed, mean, vol), state, time, 8)
+    assert (np.abs(found.value - truth) <= found.error + 2e-15 * np.abs(truth)).all()
+
+
 def test_lognormal_central_moments():
     variance = 0.3**2 * -math.expm1(-0.2 / 252) / 0.2
     mean, spread = math.exp(-3 + variance / 2), math.expm1(variance)

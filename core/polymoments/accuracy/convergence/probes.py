@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import EPS, TINY, Array
-from ...engine import Approximation, Basis, Grid, Legendre, product
+from ...engine import Approximation, Basis, Grid, Legendre, Majorant, Taylor, approximate, product
 from ..domain.analysis import ONE_DEVIATION
 from ..domain.gaussian import GaussianRange
 from ..domain.local_coefficients import LocalCoefficients
@@ -45,6 +45,7 @@ class Probes:
         self.points = by_cell.reshape(-1, analysis.factors)
         self.widths = [max(line.item(-1) - line.item(0), TINY) for line in lines]
 
+        self._problem = analysis.problem
         times = analysis.problem.times[:, None, None]
         self._steady_rounding = ROUNDING.exponential + ROUNDING.yearly * times
         self._wandering_rounding = EPS * np.sqrt(times)
@@ -68,12 +69,13 @@ class Probes:
         values = product(self._rows(approximation.basis, slope), coefficients.reshape(len(coefficients), -1))
         return values.reshape(self.cells, -1, *coefficients.shape[1:])
 
-    def rounding(self, approximation: Approximation, growth_share: float = 1.0) -> Array:
+    def rounding(self, approximation: Approximation, is_measured: bool = False) -> Array:
         """Return a bound on rounding, which successive orders may share and so hide from each other.
 
-        `growth_share` scales the part that comes from a grid's derivative matrices.
+        If a grid's rounding `is_measured` by other orders, only what those have in common is left in the bound.
         """
         basis, payoffs = approximation.basis, approximation.payoffs
+        growth_share = ROUNDING.kept_share if is_measured else 1.0
         is_enveloped = isinstance(basis, Grid) and basis.lines[0].envelope
         if isinstance(basis, Legendre) and not is_enveloped and approximation.krylov_error is None:
             growth_share *= ROUNDING.with_exact_sums
@@ -95,8 +97,14 @@ class Probes:
             error += ROUNDING.quadrature * largest + ROUNDING.position * offsets * approximation.magnitude
         else:  # the value may be a small difference of what the payoff's terms amount to where the process goes
             rows = basis.rows(_inside(basis, self._visited))
-            error += ROUNDING.projection * _largest(np.abs(rows) @ np.abs(payoffs), size)
-            error += from_grid * (ROUNDING.envelope_growth if is_enveloped else 1) * _largest(rows @ payoffs, size)
+            terms = _largest(np.abs(rows) @ np.abs(payoffs), size)
+            if isinstance(basis, Taylor) and len(basis.center) > 1:  # or of powers of the factor that drives its noise
+                degree = max(int(payoff.degree) if payoff.degree < np.inf else 0 for payoff in self._problem.payoffs)
+                majorant = approximate(self._problem, Majorant(degree + 1, basis.center, basis.scale))
+                terms = np.maximum(terms, majorant.coefficients[0, 0])
+            error += ROUNDING.projection * terms
+            if not is_measured:
+                error += from_grid * (ROUNDING.envelope_growth if is_enveloped else 1) * _largest(rows @ payoffs, size)
         return error + (self._steady_rounding + from_grid) * size
 
     def _rows(self, basis: Basis, slope: int | None) -> Array:

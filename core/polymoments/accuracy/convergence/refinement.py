@@ -66,8 +66,9 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
             work.set_promising(True)
         if excess > 1 and approximation.basis.rounding_growth and (discretisation_error < history.allowed).all():
             near_misses.append(NearMiss(plan, approximation, discretisation_error + approximation.truncation_error))
-        if (rounding > np.maximum(REFINEMENT.hopeless_rounding * history.allowed, discretisation_error)).any():
-            is_rounding = True
+        hopeless = np.maximum(REFINEMENT.hopeless_rounding * history.allowed, discretisation_error)
+        is_rounding = bool((rounding > hopeless).any())
+        if is_rounding and (probes.rounding(approximation, is_measured=True) > history.allowed).any():
             break
         if plan.is_expensive and history.is_too_slow(best.excess, levels_left):
             obstacle = "the orders settle too slowly"

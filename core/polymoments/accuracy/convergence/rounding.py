@@ -44,7 +44,7 @@ def with_measured_rounding(near_misses: Sequence[NearMiss], job: Job) -> Assessm
 
 
 def _assessment(miss: NearMiss, job: Job, spread: Array | float) -> Assessment:
-    error = miss.error + job.probes.rounding(miss.approximation, ROUNDING.kept_share) + ROUNDING.spread_margin * spread
+    error = miss.error + job.probes.rounding(miss.approximation, is_measured=True) + ROUNDING.spread_margin * spread
     return job.assessed(miss.approximation, error)
 
 

@@ -9,9 +9,9 @@ from .grid import Grid
 from .hermite import Hermite
 from .legendre import Legendre
 from .line import Envelope, Line
-from .taylor import Taylor
+from .taylor import Majorant, Taylor
 
 __all__ = [
     "LINEAR", "Basis", "Chebyshev", "Coordinate", "Elements", "Envelope", "Gains", "Grid", "Hermite", "Kinks",
-    "Legendre", "Line", "Taylor", "total_degree",
+    "Legendre", "Line", "Majorant", "Taylor", "total_degree",
 ]  # fmt: skip

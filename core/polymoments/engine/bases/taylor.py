@@ -65,9 +65,8 @@ class Taylor(Basis):
             for axis in term.axes:
                 unit /= self.scale[axis]
             for key, value in term.coefficient.expanded(self._variables).items():
-                if value != 0 or not (
-                    monomial_terms or key
-                ):  # the first constant stays, so that the sum is never empty
+                is_first_constant = not monomial_terms and not key  # it stays, so that the sum is never empty
+                if value != 0 or is_first_constant:
                     monomial_terms.append((term.axes, key))
                     coefficients.append(value * unit)
         return tuple(monomial_terms), np.array(coefficients)
@@ -78,6 +77,22 @@ class Taylor(Basis):
         if slope:
             return np.roll(powers, 1, axis=0) * (np.arange(self.order)[:, None] / self.scale[axis])
         return powers
+
+
+class Majorant(Taylor):
+    """The same powers, with no rate and with signs such that nothing cancels.
+
+    The value at the center is then the size of the terms that rounding acts on, at any time on the way.
+    """
+
+    def project(self, function: Function) -> Array:
+        return np.abs(super().project(function))
+
+    def _monomial_terms(self, terms: Sequence[Term]) -> tuple[tuple[MonomialTerm, ...], Array]:
+        monomial_terms, coefficients = super()._monomial_terms(terms)
+        is_diagonal = [key == sum(map(monomial, axes)) for axes, key in monomial_terms]
+        is_rate = [not axes for axes, _ in monomial_terms]
+        return monomial_terms, np.select([is_rate, is_diagonal], [0.0, coefficients], np.abs(coefficients))
 
 
 def _accumulate(places: Array, entries: Array, size: int) -> Array:
