@@ -219,10 +219,17 @@ def test_features_of_python_functions_are_found(payoff, truth, within):
     within(pm.expectation(ONE, payoff, 0, 1), truth, slack=1e-14)
 
 
+@pytest.mark.parametrize("deviations", [8.7, 9.5, 11])
+def test_a_python_function_that_only_pays_far_out_is_answered(deviations, within):
+    model = pm.Diffusion({"x": 0}, {"x": 1})
+    within(pm.expectation(model, lambda x: float(float(x) > deviations), 0, 1), stats.norm.sf(deviations))
+
+
 @pytest.mark.parametrize(
     ("model", "payoff", "cause"),
     [
         (ONE, lambda x: float(0.003 < float(x) < 0.0030001), "gave 0 at every state"),
+        (ONE, lambda x: math.exp(9 * x) * (0.003 < float(x) < 0.0030001), "gave 0 at every state"),
         (TWO, lambda x, y: np.heaviside(x + y - 0.03, 0), "formula could not be read"),
         (TWO, lambda x, y: math.exp(x) + (0.003 < x < 0.00301 and 0.003 < y < 0.00301), "formula could not be read"),
         (THREE, lambda x, y, z: float(0.003 < float(x + y) < 0.0030001), "gave 0 at every state"),

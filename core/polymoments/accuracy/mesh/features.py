@@ -75,6 +75,7 @@ class _Search:
     def __init__(self, analysis: DomainAnalysis) -> None:
         self._factors = [truncation.factor for truncation in analysis.truncations]
         self._spans = analysis.farthest_spans
+        self._far_grids = [truncation.grid for truncation in analysis.truncations]
 
     def kinks(self, functions: Sequence[Function]) -> KinkStates:
         axes = range(len(self._factors))
@@ -142,7 +143,8 @@ class _Search:
 
                 marks = marks[marks < span[1]].tolist()
                 own, extremes = spikes(along, *span, function.smooth)
-                levels += extremes
+                beyond = along(self._far_grids[axis])  # it may only begin to pay beyond the span
+                levels += extremes + beyond[np.isfinite(beyond)].tolist()
                 if function.smooth:
                     require_resolved(along, marks, *span)
                 elif marks:  # the comparisons that it was seen to make
