@@ -18,7 +18,7 @@ from .domain.equilibrium import equilibrium
 from .domain.gaussian import bond_slopes
 from .domain.local_coefficients import LocalCoefficients
 from .domain.region import Box, Region
-from .domain.rotation import Rotation, rotation_for
+from .domain.rotation import rotated
 from .mesh.analysis import Analysis
 from .mesh.plan import MeshPlan
 from .mesh.remeshing import InductionMeshes
@@ -30,7 +30,7 @@ from .selection.plan import Plan
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Analysis",
     "Assessment", "Box", "Controller", "Estimate", "Goal", "InductionMeshes", "Job", "LocalCoefficients", "Log",
-    "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Rotation", "bond_slopes", "chebyshev_family", "equilibrium",
-    "expectation_plans", "family", "induction_plans", "orders_down_from", "quick_hermite_family", "rotation_for",
+    "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "bond_slopes", "chebyshev_family", "equilibrium",
+    "expectation_plans", "family", "induction_plans", "orders_down_from", "quick_hermite_family", "rotated",
     "trusts", "with_likely_cause",
 ]  # fmt: skip

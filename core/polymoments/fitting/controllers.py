@@ -49,12 +49,12 @@ class WarmStart(Controller):
 
     def _finished(self, plan: Plan, job: Job, found: Assessment) -> Assessment:
         self.place, self.order, self.excess = self._latest_place, found.approximation.basis.order, found.excess
-        if job.parameters is None:
+        if job.directions is None:
             return found
         level = plan.orders.index(self.order)
         with contextlib.suppress(Breakdown):
             for order in plan.orders[level - 1 : level + 1]:  # the lowest whose values still meet the goal
-                with_derivatives = job.in_place_of(found, job.run(plan, order, np.eye(job.parameters)))
+                with_derivatives = job.in_place_of(found, job.run(plan, order, job.directions))
                 if with_derivatives.met:
                     return with_derivatives
         return Assessment(found.approximation, found.error, math.inf, "the derivatives could not be found")
@@ -72,9 +72,8 @@ class SingleLevel(Controller):
 
     def solve(self, plans: Iterable[Plan], job: Job) -> Assessment:
         plan = next(iter(plans))
-        directions = None if job.parameters is None else np.eye(job.parameters)
         with work.extra_budget(_LEVEL_EXTRA_BUDGET):
-            approximation = job.run(plan, plan.orders[min(self.level, len(plan.orders) - 1)], directions)
+            approximation = job.run(plan, plan.orders[min(self.level, len(plan.orders) - 1)], job.directions)
         if not np.isfinite(approximation.coefficients).all():
             raise Breakdown("a value or a derivative is not finite")
         return Assessment(approximation, job.probes.uniform(0.0))

@@ -64,7 +64,7 @@ def exercise_boundary(
     for date, kinks in assessment.approximation.kinks:
         points = _states_of(kinks, assessment.approximation.basis)
         likely = np.flatnonzero(_hitting_exponents(points, induction.analysis) < _LIKELY_EXPONENT)
-        points = space.change.state(points if induction.rotation is None else induction.rotation.back(points))
+        points = space.change.state(induction.analysis.region.to_model(points))
         for kink in likely.tolist():
             right = book.structures[0].name_of_right(date.choices[kinks.choices[kink]].sign)
             rating = ratings[kinks.chain_states[kink]]

@@ -57,11 +57,7 @@ def without_advice() -> Iterator[None]:
 
 def answer(attempt: Attempt, settings: Settings, layout: Layout, limits: Limits) -> Result:
     """Return the `Result` of an attempt, or raise `ConvergenceError`."""
-
-    def package(estimate: Estimate) -> Result:
-        return result_of(estimate, layout, attempt if settings.order else None)
-
-    return conclude(attempt, settings, limits, package)
+    return conclude(attempt, settings, limits, lambda estimate: result_of(estimate, layout, attempt, settings))
 
 
 def checked(attempt: Attempt, settings: Settings) -> Estimate:
@@ -96,11 +92,11 @@ def _budget() -> float:
     return _BUDGET * float(text)
 
 
-def result_of(estimate: Estimate, layout: Layout, measure_with: Attempt | None) -> Result:
+def result_of(estimate: Estimate, layout: Layout, attempt: Attempt, settings: Settings) -> Result:
     """Return the `Result`. The error of a fixed order takes a converged solve, so it is measured when it is read."""
-    if measure_with is None:
+    if not settings.order:
         return Result(estimate, layout)
-    return Result(estimate, layout, lambda: _measured_error(measure_with, estimate.value))
+    return Result(estimate, layout, lambda: _measured_error(attempt, estimate.value))
 
 
 @np.errstate(all="ignore")
@@ -153,12 +149,10 @@ def _advice(attempt: Attempt, reached: float, settings: Settings) -> str:
 
 def _works(attempt: Attempt, settings: Settings) -> bool:
     """Return whether settings succeed within a small budget, and so will take the same steps within the full one."""
-    with work.limited(_ADVICE_BUDGET, strict=True) as budget:
-        try:
-            _, excess = _to_tolerance(attempt, settings)
-        except (ConvergenceError, ValueError):
-            return False
-    return excess <= 1 and not budget.declined
+    with contextlib.suppress(ConvergenceError, ValueError), work.limited(_ADVICE_BUDGET, strict=True) as budget:
+        _, excess = _to_tolerance(attempt, settings)
+        return excess <= 1 and not budget.declined
+    return False
 
 
 @np.errstate(all="ignore")
@@ -184,11 +178,8 @@ def _warn_if_impossible(values: Array, limits: Limits, settings: Settings) -> No
 def _measured_error(attempt: Attempt, values: Array) -> Array:
     """Return the distance from a converged answer, plus that answer's own error."""
     for tol in _MEASURING_TOLS:
-        try:
-            with work.limited(_budget()):
-                converged, excess = _to_tolerance(attempt, Settings(tol))
-        except (ConvergenceError, ValueError):
-            continue
-        if excess <= 1:
-            return np.nan_to_num(np.abs(values - converged.value) + converged.error, nan=np.inf, posinf=np.inf)
+        with contextlib.suppress(ConvergenceError, ValueError), work.limited(_budget()):
+            converged, excess = _to_tolerance(attempt, Settings(tol))
+            if excess <= 1:
+                return np.nan_to_num(np.abs(values - converged.value) + converged.error, nan=np.inf, posinf=np.inf)
     return np.full(values.shape, np.inf)

@@ -37,9 +37,6 @@ class Settings(NamedTuple):
         """Return the directions to differentiate along, which for a gradient are the parameters in turn."""
         return np.eye(len(problem.bumped)) if self.gradient else None
 
-    def parameters(self, problem: Problem) -> int | None:
-        return len(problem.bumped) if self.gradient else None
-
 
 def check_settings(
     model: Model,

@@ -12,16 +12,14 @@ from .. import checks
 from ..accuracy import (
     Analysis,
     Assessment,
-    Box,
     Estimate,
     Job,
     Plan,
     Probes,
-    Rotation,
     chebyshev_family,
     expectation_plans,
     family,
-    rotation_for,
+    rotated,
     trusts,
     with_likely_cause,
 )
@@ -65,10 +63,10 @@ def estimate_at(expectation: Expectation, states: States, settings: Settings, sp
 
         return in_parts(half, halves(expectation.times, states, axis), axis, tol)
 
-    analysis, rotation = _analysed(expectation, states.box, settings, states.points)
+    analysis = analysed(expectation, states, settings)
     if not settings.order and settings.basis in _GRIDS and (axis := crowded_axis(analysis)) is not None:
         return in_halves(axis, splits)
-    surface = _surface(expectation, analysis, rotation, settings)
+    surface = solve_expectation(expectation, analysis, settings)
     whole = surface.estimate(states.points, settings.gradient)
     if surface.assessment.met or splits == most_splits(dynamics, settings):
         return whole
@@ -78,40 +76,31 @@ def estimate_at(expectation: Expectation, states: States, settings: Settings, sp
     return whole
 
 
-def surface_over(expectation: Expectation, box: Box, settings: Settings) -> Surface:
-    """Return the best that one basis can do over `box`. With no approximation at all, raise `Breakdown`."""
-    return _surface(expectation, *_analysed(expectation, box, settings), settings)
-
-
-def _analysed(
-    expectation: Expectation, box: Box, settings: Settings, points: Array | None = None
-) -> tuple[Analysis, Rotation | None]:
-    """Return the analysis over a box, or over only some `points` of it, and the rotation of its factors if any."""
+def analysed(expectation: Expectation, states: States, settings: Settings) -> Analysis:
+    """Return the analysis of where the process goes from the states, in rotated factors if a grid needs them."""
     problem = _without_time_zero(expectation).problem(settings.gradient)
-    region = expectation.dynamics.region(box)
-    rotation = None
+    region = expectation.dynamics.region(states.box)
     if not settings.order and settings.basis in _GRIDS and expectation.times.any():
-        rotation = rotation_for(problem, region)
-    if rotation is not None:
-        problem, region = rotation.problem(problem), rotation.region(region, points)
-    return Analysis(problem, region, settings.planning_tol), rotation
+        problem, region = rotated(problem, region, states.points)
+    return Analysis(problem, region, settings.planning_tol)
 
 
-def _surface(expectation: Expectation, analysis: Analysis, rotation: Rotation | None, settings: Settings) -> Surface:
+def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Settings) -> Surface:
+    """Return the best that one basis can do. With no approximation at all, raise `Breakdown`."""
     problem = analysis.problem
-    require_rates(expectation.dynamics, analysis, rotation, nearby=bool(settings.order))
+    directions = settings.directions(problem)
+    require_rates(expectation.dynamics, analysis, nearby=bool(settings.order))
     if settings.order or not expectation.times.any():
         if settings.order:
             basis = family(analysis, settings.basis, settings.center)(settings.order)
         else:  # nothing is read from the engine, so its smallest grid will do
             basis = chebyshev_family(analysis, analysis.coordinates[0])(2)
-        surface = Surface(expectation, problem, Assessment(approximate(problem, basis, settings.directions(problem))))
+        surface = Surface(expectation, analysis.region, Assessment(approximate(problem, basis, directions)))
     else:
         goal = goal_for(expectation, analysis, settings.tol)
-        job = Job(functools.partial(_run, problem), Probes(analysis), goal, settings.parameters(problem))
+        job = Job(functools.partial(_run, problem), Probes(analysis), goal, directions)
         assessment = with_likely_cause(_refined(analysis, job, settings), analysis)
-        as_posed = problem if rotation is None else expectation.problem(settings.gradient)
-        surface = Surface(expectation, as_posed, assessment, job.probes, goal.floor, rotation=rotation)
+        surface = Surface(expectation, analysis.region, assessment, job.probes, goal.floor)
     if expectation.dynamics.shift:
         surface.shift = shift_factors(expectation.dynamics, expectation.times, settings)[:, None, None]
     return surface
@@ -132,9 +121,9 @@ def _refined(analysis: Analysis, job: Job, settings: Settings) -> Assessment:
         return found
 
     # The user's basis can settle on a wrong value here, so it is cross-checked with one that cannot.
-    tighter = job._replace(goal=job.goal._replace(tol=job.goal.tol * _CROSS_CHECK_SHARE), parameters=None)
+    tighter = job._replace(goal=job.goal._replace(tol=job.goal.tol * _CROSS_CHECK_SHARE), directions=None)
     safer = settings.controller.solve(expectation_plans(analysis, "auto"), tighter)
-    gap = np.abs(job.probes.values(found.approximation) - job.probes.values(safer.approximation)).max(axis=1)
+    gap = job.probes.distance(found.approximation, safer.approximation)
     found.error = np.maximum(found.error, _GAP_MARGIN * gap + safer.error)
     found.obstacle = f"the {settings.basis} basis settles on a value that a safer basis does not confirm"
     return found
@@ -159,13 +148,12 @@ def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estim
     return factors
 
 
-def require_rates(dynamics: Dynamics, analysis: Analysis, rotation: Rotation | None, nearby: bool = False) -> None:
+def require_rates(dynamics: Dynamics, analysis: Analysis, nearby: bool = False) -> None:
     """Refuse negative migration rates. A fixed order does not look at where the process goes, so only `nearby`."""
     if dynamics.chain is None:
         return
-    points = (analysis.region.box if nearby else analysis.box(_RATE_EXPONENT)).grid(_RATE_POINTS)
-    if rotation is not None:
-        points = rotation.back(points)
+    box = analysis.region.box if nearby else analysis.box(_RATE_EXPONENT)
+    points = analysis.region.to_model(box.grid(_RATE_POINTS))
     for _, scalars in dynamics.schedule(analysis.problem.horizon):
         dynamics.chain.require_rates(points, scalars, dynamics.space)
 

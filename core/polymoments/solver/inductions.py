@@ -23,11 +23,10 @@ from ..accuracy import (
     MeshPlan,
     Plan,
     Probes,
-    Rotation,
     bond_slopes,
     induction_plans,
     orders_down_from,
-    rotation_for,
+    rotated,
     with_likely_cause,
 )
 from ..arrays import Array
@@ -53,7 +52,7 @@ _TAIL_MARGIN = 2
 
 
 class Induction(NamedTuple):
-    """A `timeline` under the generators of `problem`, whose factors are those of the model after any `rotation`.
+    """A `timeline` under the generators of `problem`, in the factors of the analysis's region.
 
     analysis: that of a bond which ends on the last date.
     slopes: how a bond of the usual length moves with each factor.
@@ -64,7 +63,6 @@ class Induction(NamedTuple):
 
     timeline: Timeline
     problem: Problem
-    rotation: Rotation | None
     analysis: Analysis
     slopes: Array
     discounts: Estimate
@@ -123,13 +121,13 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
     times = np.array([date.time for date in timeline.dates()])
     problem = _longest_bond(claims).problem(settings.gradient)
     region = dynamics.region(states.box)
-    slopes, rotation = np.ones(1), None
+    slopes = np.ones(1)
     if dynamics.factors > 1:
         lives = [times[0] - date.time for date in timeline.dates() if date.choices]
         slopes = bond_slopes(problem, states.box.middle, float(np.mean(lives or times[:1])))
-        rotation = rotation_for(problem, region, slopes)
-    if rotation is not None:
-        problem, region, slopes = rotation.problem(problem), rotation.region(region, states.points), np.eye(2)[0]
+        problem, region = rotated(problem, region, states.points, slopes)
+    if region.rotation is not None:
+        slopes = np.eye(2)[0]
 
     discounts = claims.discounts(times, settings)
     if not np.isfinite(discounts.value).all():
@@ -144,27 +142,27 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
     added = [timeline.owners[choice.target] for choice in choices if not choice.is_exchange]
     magnitudes = cash_bounds / np.sqrt(np.bincount(added, minlength=len(cash_bounds)).clip(1))
     analysis.aim_at(max(settings.planning_tol / max(cash_bounds.max(), 1.0), FULL_PRECISION))
-    require_rates(dynamics, analysis, rotation)
+    require_rates(dynamics, analysis)
     if dynamics.chain is not None:
         problem = claims.discounted_while_live(problem)
-    return Induction(timeline, problem, rotation, analysis, slopes, discounts, cash_bounds, cash_errors, magnitudes)
+    return Induction(timeline, problem, analysis, slopes, discounts, cash_bounds, cash_errors, magnitudes)
 
 
 def solve_induction(claims: Claims, induction: Induction, settings: Settings) -> Surface:
     """Plan the mesh, and run the induction on it until it meets the tolerance, or at the order that was asked for."""
-    analysis, problem = induction.analysis, induction.problem
+    analysis, directions = induction.analysis, settings.directions(induction.problem)
     plans = induction_plans(analysis, induction.timeline, induction.slopes)
     first = next(plans)
     assert isinstance(first.family, MeshFamily)
     if settings.order:
-        approximation = _at_order(induction, first.family.mesh, settings.order, settings.directions(problem))
+        approximation = _at_order(induction, first.family.mesh, settings.order, directions)
         assessment, probes = Assessment(approximation), None
     else:
         probes = Probes(analysis, first.family.mesh.stages[-1].factors)
         goal = Goal(settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if claims.dynamics.shift else 1.0))
-        job = Job(functools.partial(run_induction, induction), probes, goal, settings.parameters(problem))
+        job = Job(functools.partial(run_induction, induction), probes, goal, directions)
         assessment = with_likely_cause(settings.controller.solve(itertools.chain([first], plans), job), analysis)
-    return Surface(_longest_bond(claims), problem, assessment, probes, rotation=induction.rotation)
+    return Surface(_longest_bond(claims), analysis.region, assessment, probes)
 
 
 def run_induction(induction: Induction, plan: Plan, order: int, directions: Array | None) -> Approximation:

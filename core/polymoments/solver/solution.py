@@ -67,7 +67,7 @@ class Solution:
         def afresh(settings: Settings) -> Estimate:
             return expectation.arranged(estimate_at(expectation, axes.states, settings))
 
-        return result_of(estimate, axes.layout(*expectation.labels), afresh if self._settings.order else None)
+        return result_of(estimate, axes.layout(*expectation.labels), afresh, self._settings)
 
     @functools.cached_property
     def error(self) -> Array:

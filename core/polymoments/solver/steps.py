@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..accuracy import Estimate
-from ..models import Dynamics, Payoffs
+from ..models import Dynamics, Payoffs, States
 from .answering import answer, conclude
 from .checking import Settings, check_axes, check_range
-from .expectations import estimate_at, surface_over
+from .expectations import analysed, estimate_at, solve_expectation
 from .limits import limits_of
 from .posing import pose
 from .result import Result
@@ -60,7 +60,8 @@ def solve_between(
     surfaces: list[Surface] = []
 
     def attempt(settings: Settings) -> Estimate:
-        surfaces.append(surface_over(expectation, box, settings))
+        analysis = analysed(expectation, States(points, (len(points),), box), settings)
+        surfaces.append(solve_expectation(expectation, analysis, settings))
         return surfaces[-1].estimate(points, settings.gradient)
 
     def package(_: Estimate) -> Solution:

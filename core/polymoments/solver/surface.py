@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..accuracy import Assessment, Box, Estimate, Probes, Rotation
+from ..accuracy import Assessment, Box, Estimate, Probes, Region
 from ..arrays import EPS, Array
 from ..engine import IMAGINARY_STEP, Approximation, Chebyshev, Grid, Line, Problem
 from .posing import Expectation
@@ -29,12 +29,11 @@ class Surface:
     """Values have the axes (point, time, chain state, column). At time 0 they are the payoff itself."""
 
     expectation: Expectation
-    problem: Problem  # in the model's own factors, for the payoffs at time 0
+    region: Region
     assessment: Assessment
     probes: Probes | None = None  # None at a fixed order, whose error is not known
     floor: Array | float = 1.0  # values below this size are judged absolutely
     shift: Estimate | None = None  # discounting by a fitted shift, for each time
-    rotation: Rotation | None = None  # from the model's factors to those of the assessment and the probes
 
     def __post_init__(self) -> None:
         times = self.expectation.times
@@ -77,13 +76,10 @@ class Surface:
                 return replace(self, assessment=replace(self.assessment, approximation=narrow))
         return self
 
-    def _placed(self, points: Array) -> Array:
-        return points if self.rotation is None else self.rotation.forward(points)
-
     def _unshifted(self, points: Array) -> Array:
-        values = self.assessment.approximation.at(self._placed(points))
+        values = self.assessment.approximation.at(self.region.from_model(points))
         if self._today is not None:
-            payoff = _payoff(self.problem, points)
+            payoff = _payoff(self.expectation.problem(), points)
             if not np.isfinite(payoff).all():
                 raise ValueError("the payoff is not finite at the state, where time 0 needs it")
             values[:, self._today] = payoff
@@ -92,7 +88,7 @@ class Surface:
     def _error(self, points: Array, values: Array) -> Array:
         error = np.zeros(values.shape)
         if self.probes is not None:
-            error += self.assessment.error[self.probes.cell_of(self._placed(points))]
+            error += self.assessment.error[self.probes.cell_of(self.region.from_model(points))]
         if self._today is not None:
             error[:, self._today] = _PAYOFF_ROUNDING * np.abs(values[:, self._today])
         return error
@@ -100,18 +96,18 @@ class Surface:
     def _slopes(self, points: Array) -> Array:
         """Return the derivatives in the parameters, then in the states."""
         approximation = self.assessment.approximation
-        parameters = len(self.problem.bumped)
+        parameters = len(self.expectation.dynamics.slots)
         factors = points.shape[1]
         if not self.assessment.met:  # the refinement never got to them, or they did not settle
             return np.full((parameters + factors, len(points), *approximation.coefficients.shape[2:]), np.nan)
-        placed = self._placed(points)
+        placed = self.region.from_model(points)
         in_parameters = [approximation.at(placed, tangent=1 + index) for index in range(parameters)]
         in_variables = np.array([approximation.at(placed, slope=axis) for axis in range(factors)])
-        if self.rotation is not None:
-            in_variables = np.tensordot(self.rotation.matrix.T, in_variables, 1)
+        if self.region.rotation is not None:
+            in_variables = np.tensordot(self.region.rotation.T, in_variables, 1)
         slopes = np.array([*in_parameters, *in_variables])
         if self._today is not None:
-            slopes[:, :, self._today] = _payoff_slopes(self.problem, points)
+            slopes[:, :, self._today] = _payoff_slopes(self.expectation.problem(gradient=True), points)
         stretch, _ = self.expectation.dynamics.space.change.slopes(points[:, 0])
         slopes[parameters] /= np.reshape(stretch, (-1, 1, 1, 1))  # from the engine's variable to the state
         return slopes

@@ -8,7 +8,7 @@ import polymoments as pm
 from polymoments.accuracy.domain.analysis import DomainAnalysis
 from polymoments.accuracy.domain.gaussian import covariance_at_horizon
 from polymoments.accuracy.domain.local_coefficients import LocalCoefficients
-from polymoments.accuracy.domain.rotation import rotation_for
+from polymoments.accuracy.domain.rotation import rotated
 from polymoments.errors import Unbounded
 from polymoments.solver import ONE, Expectation
 
@@ -57,7 +57,7 @@ def test_rotated_factors_are_uncorrelated_and_the_first_runs_across_the_kinks():
         {"x": "-0.5*x", "y": "-0.05*y"}, {"x": 0.012, "y": 0.01}, "x + y", correlation=[[1, -0.75], [-0.75, 1]]
     )
     analysis = analysed(model.dynamics, [0, 0], 5)
-    rotation = rotation_for(analysis.problem, analysis.region, np.array([2.0, 4.0]))
-    covariance = covariance_at_horizon(rotation.problem(analysis.problem), [0.0, 0.0])
-    np.testing.assert_allclose(rotation.matrix[0], [0.5, 1])
+    problem, region = rotated(analysis.problem, analysis.region, np.zeros((1, 2)), np.array([2.0, 4.0]))
+    covariance = covariance_at_horizon(problem, [0.0, 0.0])
+    np.testing.assert_allclose(region.rotation[0], [0.5, 1])
     assert abs(covariance[0, 1]) < 1e-12 * covariance[0, 0]

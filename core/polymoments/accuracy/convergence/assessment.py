@@ -35,13 +35,13 @@ Run = Callable[[Plan, int, Array | None], Approximation]
 class Job(NamedTuple):
     """One problem to refine: how to `run` a plan on it, where to compare the orders, and how closely.
 
-    parameters: their number, if derivatives in them and in the state are wanted.
+    directions: one for each parameter, if derivatives in them and in the state are wanted.
     """
 
     run: Run
     probes: Probes
     goal: Goal
-    parameters: int | None = None
+    directions: Array | None = None
 
     def assessed(self, approximation: Approximation, error: Array) -> Assessment:
         allowed = self.goal.allowed(np.abs(self.probes.values(approximation)).min(axis=1))
@@ -49,8 +49,7 @@ class Job(NamedTuple):
 
     def in_place_of(self, settled: Assessment, other: Approximation) -> Assessment:
         """Return the assessment of another approximation, by its distance from one that has been assessed."""
-        distance = np.abs(self.probes.values(other) - self.probes.values(settled.approximation)).max(axis=1)
-        return self.assessed(other, settled.error + distance)
+        return self.assessed(other, settled.error + self.probes.distance(other, settled.approximation))
 
 
 @dataclass

@@ -30,13 +30,14 @@ def with_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
 
     They are checked against the order before along one mix of all parameters, which costs as one does.
     """
-    run, probes, goal, parameters = job
-    if parameters is None:
+    run, probes, goal, directions = job
+    if directions is None:
         return settled
+    parameters = len(directions)
     level = plan.orders.index(settled.approximation.basis.order) - settled.spare_levels
     for coarse_order, order in itertools.pairwise(plan.orders[level - 1 : level + 1 + _EXTRA_LEVELS]):
         try:
-            fine = run(plan, order, np.eye(parameters))
+            fine = run(plan, order, directions)
             tangents = np.array([probes.values(fine, tangent) for tangent in range(1 + parameters)])
             mix = _mix(tangents[1:], goal)
             coarse = run(plan, coarse_order, (mix / mix.sum())[None] if parameters else None)

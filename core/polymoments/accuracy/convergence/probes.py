@@ -69,6 +69,10 @@ class Probes:
         values = product(self._rows(approximation.basis, slope), coefficients.reshape(len(coefficients), -1))
         return values.reshape(self.cells, -1, *coefficients.shape[1:])
 
+    def distance(self, first: Approximation, second: Approximation) -> Array:
+        """Return the largest gap between two approximations in each cell."""
+        return np.abs(self.values(first) - self.values(second)).max(axis=1)
+
     def rounding(self, approximation: Approximation, is_measured: bool = False) -> Array:
         """Return a bound on rounding, which successive orders may share and so hide from each other.
 

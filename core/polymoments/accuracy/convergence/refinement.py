@@ -65,7 +65,9 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
         if excess < REFINEMENT.promising and plan.extra_budget == math.inf:
             work.set_promising(True)
         if excess > 1 and approximation.basis.rounding_growth and (discretisation_error < history.allowed).all():
-            near_misses.append(NearMiss(plan, approximation, discretisation_error + approximation.truncation_error))
+            least = discretisation_error + approximation.truncation_error + probes.rounding(approximation, True)
+            if (least <= history.allowed).all():
+                near_misses.append((plan, job.assessed(approximation, least)))
         hopeless = np.maximum(REFINEMENT.hopeless_rounding * history.allowed, discretisation_error)
         is_rounding = bool((rounding > hopeless).any())
         if is_rounding and (probes.rounding(approximation, is_measured=True) > history.allowed).any():

@@ -8,49 +8,31 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...engine import Approximation
 from ...errors import Breakdown
 from ..selection.plan import Plan
 from .assessment import Assessment, Job
 from .derivatives import with_derivatives
 from .policy import ROUNDING
 
-
-class NearMiss(NamedTuple):
-    """An `approximation` from `plan`, with the part of its `error` that is not rounding."""
-
-    plan: Plan
-    approximation: Approximation
-    error: Array
+# An approximation from a plan, assessed as if measuring would find no rounding.
+NearMiss = tuple[Plan, Assessment]
 
 
 def with_measured_rounding(near_misses: Sequence[NearMiss], job: Job) -> Assessment | None:
     """Return the most promising of `near_misses` if its measured rounding lets it meet the goal."""
-    miss = min(near_misses, key=lambda miss: _assessment(miss, job, 0.0).excess, default=None)
-    if miss is None or not _assessment(miss, job, 0.0).met:
+    if not near_misses:
         return None
+    plan, miss = min(near_misses, key=lambda pair: pair[1].excess)
+    orders = (miss.approximation.basis.order + 1 + step for step in range(ROUNDING.further_orders))
     with contextlib.suppress(Breakdown):
-        found = _assessment(miss, job, _spread(miss, job))
+        gaps = [job.probes.distance(job.run(plan, order, None), miss.approximation) for order in orders]
+        spread = np.max(gaps, axis=(0, 3))[:, :, None]  # which a chain's states share
+        found = job.assessed(miss.approximation, miss.error + ROUNDING.spread_margin * spread)
         if found.met:
-            found = with_derivatives(miss.plan, job, found)
+            found = with_derivatives(plan, job, found)
         if found.met:
             return found
     return None
-
-
-def _assessment(miss: NearMiss, job: Job, spread: Array | float) -> Assessment:
-    error = miss.error + job.probes.rounding(miss.approximation, is_measured=True) + ROUNDING.spread_margin * spread
-    return job.assessed(miss.approximation, error)
-
-
-def _spread(miss: NearMiss, job: Job) -> Array:
-    """Return the largest distance from the values of the next few orders, over the probes and the chain's states."""
-    values = job.probes.values(miss.approximation)
-    orders = miss.approximation.basis.order + 1 + np.arange(ROUNDING.further_orders)
-    others = [job.probes.values(job.run(miss.plan, order, None)) for order in orders.tolist()]
-    return np.asarray(np.abs(np.array(others) - values).max(axis=(0, 2, 4))[:, :, None])

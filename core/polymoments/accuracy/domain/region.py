@@ -40,8 +40,19 @@ class Box(NamedTuple):
 
 
 class Region(NamedTuple):
-    """The factors' names, for messages; the domain of each; and the box of states that answers are wanted at."""
+    """The factors' names, for messages; the domain of each; and the box of states that answers are wanted at.
+
+    rotation: if the factors are mixes of the model's own, the matrix that makes them from those.
+    """
 
     names: Sequence[str]
     domain: Sequence[Interval]
     box: Box
+    rotation: Array | None = None
+
+    def from_model(self, points: Array) -> Array:
+        """Map rows of the model's own factors to rows of these."""
+        return points if self.rotation is None else points @ self.rotation.T
+
+    def to_model(self, points: Array) -> Array:
+        return points if self.rotation is None else points @ np.linalg.inv(self.rotation).T

@@ -25,60 +25,55 @@ _MOST_KINKS = 8
 _NO_VARIANCE = 1e4 * EPS
 
 
-class Rotation:
-    """The new factors are `matrix @ x`."""
+def rotated(problem: Problem, region: Region, points: Array, across: Array | None = None) -> tuple[Problem, Region]:
+    """Return the problem, and the region around `points`, in new factors if those are needed.
 
-    def __init__(self, matrix: Array) -> None:
-        self.matrix = matrix
-        self._inverse = np.linalg.inv(matrix)
+    `across` is the direction across any kinks that are still to come.
+    """
+    matrix = _rotation(problem, region, across)
+    if matrix is None:
+        return problem, region
+    names = [f"a mix of {' and '.join(region.names)}"] * len(region.names)
+    return _problem(problem, matrix), Region(names, region.domain, Box.around(points @ matrix.T), matrix)
 
-    def forward(self, points: Array) -> Array:
-        """Map rows of the old factors to rows of the new."""
-        return points @ self.matrix.T
 
-    def back(self, points: Array) -> Array:
-        return points @ self._inverse.T
+def _problem(problem: Problem, matrix: Array) -> Problem:
+    inverse = np.linalg.inv(matrix)
+    periods = [period._replace(terms=_terms(period.terms, matrix, inverse)) for period in problem.periods]
+    payoffs = [_function(payoff, inverse) for payoff in problem.payoffs]
+    return replace(problem, periods=periods, payoffs=payoffs, bumped=[_problem(own, matrix) for own in problem.bumped])
 
-    def region(self, region: Region, points: Array | None) -> Region:
-        """Return the region in the new factors, around these points or else around the whole box."""
-        if points is None:
-            points = np.array(list(itertools.product(*zip(*region.box, strict=True))))
-        names = [f"a mix of {' and '.join(region.names)}"] * len(region.names)
-        return Region(names, region.domain, Box.around(self.forward(points)))
 
-    def problem(self, problem: Problem) -> Problem:
-        periods = [period._replace(terms=self._terms(period.terms)) for period in problem.periods]
-        payoffs = [self._function(payoff) for payoff in problem.payoffs]
-        return replace(problem, periods=periods, payoffs=payoffs, bumped=[self.problem(own) for own in problem.bumped])
+def _terms(terms: Sequence[Term], matrix: Array, inverse: Array) -> list[Term]:
+    """Return the terms in the new factors. By the chain rule, each old derivative is a sum of new ones."""
+    mixed: dict[tuple[int, ...], list[tuple[Function, float]]] = {}
+    for term in terms:
+        for axes in itertools.product(range(len(matrix)), repeat=len(term.axes)):
+            weight = float(matrix[axes, term.axes].prod())
+            if axes and weight:
+                mixed.setdefault(tuple(sorted(axes)), []).append((term.coefficient, weight))
+    found = []
+    for axes, parts in mixed.items():
+        total = weighted_sum(*zip(*parts, strict=True))
+        if len(axes) == 2 and axes[0] == axes[1]:
+            total = _not_negative(total)
+        found.append(Term(total, axes))
+    found += [term for term in terms if not term.axes]
+    return [term._replace(coefficient=_function(term.coefficient, inverse)) for term in found]
 
-    def _terms(self, terms: Sequence[Term]) -> list[Term]:
-        """Return the terms in the new factors. By the chain rule, each old derivative is a sum of new ones."""
-        mixed: dict[tuple[int, ...], list[tuple[Function, float]]] = {}
-        for term in terms:
-            for axes in itertools.product(range(len(self.matrix)), repeat=len(term.axes)):
-                weight = float(self.matrix[axes, term.axes].prod())
-                if axes and weight:
-                    mixed.setdefault(tuple(sorted(axes)), []).append((term.coefficient, weight))
-        found = []
-        for axes, parts in mixed.items():
-            total = weighted_sum(*zip(*parts, strict=True))
-            if len(axes) == 2 and axes[0] == axes[1]:
-                total = _not_negative(total)
-            found.append(Term(self._function(total), axes))
-        return found + [term._replace(coefficient=self._function(term.coefficient)) for term in terms if not term.axes]
 
-    def _function(self, function: Function) -> Function:
-        if not function.degree:
-            return function
-        rows = [[(axis, weight) for axis, weight in enumerate(row) if weight] for row in self._inverse.tolist()]
+def _function(function: Function, inverse: Array) -> Function:
+    if not function.degree:
+        return function
+    rows = [[(axis, weight) for axis, weight in enumerate(row) if weight] for row in inverse.tolist()]
 
-        def call(z: Sequence[Value]) -> Value:
-            parts = [[z[axis] * weight for axis, weight in row] for row in rows]
-            return function.call([sum(others, first) for first, *others in parts])
+    def call(z: Sequence[Value]) -> Value:
+        parts = [[z[axis] * weight for axis, weight in row] for row in rows]
+        return function.call([sum(others, first) for first, *others in parts])
 
-        kinks = [self._function(kink) for kink in function.kinks]
-        bumps = [self._function(bump) for bump in function.bumps]
-        return function._replace(call=call, kinks=kinks, bumps=bumps)
+    kinks = [_function(kink, inverse) for kink in function.kinks]
+    bumps = [_function(bump, inverse) for bump in function.bumps]
+    return function._replace(call=call, kinks=kinks, bumps=bumps)
 
 
 def _not_negative(variance: Function) -> Function:
@@ -93,8 +88,8 @@ def _not_negative(variance: Function) -> Function:
     return variance._replace(call=call)
 
 
-def rotation_for(problem: Problem, region: Region, across: Array | None = None) -> Rotation | None:
-    """Return the rotation, or None if none is needed. `across` is the direction across any kinks still to come."""
+def _rotation(problem: Problem, region: Region, across: Array | None) -> Array | None:
+    """Return the matrix that makes the new factors from the old, or None if the old ones serve."""
     factors = len(region.domain)
     if factors == 1 or any(domain != WHOLE_LINE for domain in region.domain):
         return None
@@ -122,16 +117,16 @@ def rotation_for(problem: Problem, region: Region, across: Array | None = None) 
             if variance > _NO_VARIANCE * (np.abs(earlier) @ deviations) ** 2:
                 row = row - (row @ covariance @ earlier) / variance * earlier
         rows.append(row)
-    return Rotation(np.array(rows))
+    return np.array(rows)
 
 
-def _along_two_kinks(slopes: Sequence[Array], covariance: Array) -> Rotation | None:
+def _along_two_kinks(slopes: Sequence[Array], covariance: Array) -> Array | None:
     """Return the rotation that gives each of two crossing kinks a factor, unless those would be nearly the same."""
     if len(covariance) == 2:
         for pair in itertools.combinations(slopes[:_MOST_KINKS], 2):
             rows = np.array(pair) / np.abs(pair).max(axis=1, keepdims=True)
             if np.isfinite(rows).all() and _least_correlation_eigenvalue(rows @ covariance @ rows.T) > _NEARLY_SINGULAR:
-                return Rotation(rows)
+                return rows
     return None
 
 
