@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..accuracy import ONE_DEVIATION, Analysis, Goal
-from ..arrays import Array
+from ..arrays import EPS, Array
 from .posing import ONE, Expectation
 
 # A payoff's usual size is read at this many points near the state, or within five deviations if it is 0 there.
@@ -25,6 +25,10 @@ def goal_for(expectation: Expectation, analysis: Analysis, tol: float) -> Goal:
     kinked = np.array([not payoff.smooth for payoff in analysis.problem.payoffs])
     if kinked.any() and analysis.features.payoffs:  # one may only just begin to pay
         sizes = np.maximum(sizes, _FURTHER_SHARE * _sizes(analysis, _FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
+    has_bump = np.array([payoff.smooth and bool(payoff.bumps) for payoff in analysis.problem.payoffs])
+    if has_bump.any() and analysis.features.payoffs:  # a narrow bump may leave only rounding where the process is
+        peaks = analysis.payoff_tails().peaks
+        sizes = np.where(has_bump & (sizes < EPS * peaks), peaks, sizes)
     if not sizes.all():
         further = np.where(_sizes(analysis, _FIVE_DEVIATIONS) > 0, _sizes(analysis, _SEVEN_DEVIATIONS), 0.0)
         sizes = np.where(sizes > 0, sizes, further)

@@ -219,6 +219,21 @@ def test_features_of_python_functions_are_found(payoff, truth, within):
     within(pm.expectation(ONE, payoff, 0, 1), truth, slack=1e-14)
 
 
+def test_a_narrow_bump_is_answered_before_the_process_can_reach_it(within):
+    times, width = np.array([0.01, 1, 10]), 0.0005
+    law = stats.norm(0, np.sqrt(0.015**2 * times + width**2 / 2))
+    result = pm.expectation(pm.Diffusion({"x": 0}, {"x": 0.015}), f"exp(-((x - 0.02)/{width})^2)", 0, times)
+    within(result, math.sqrt(math.pi) * width * law.pdf(0.02))
+
+
+def test_strikes_that_a_strong_drift_passes_only_long_after_expiry_are_answered(within):
+    """The nearest is thousands of deviations away, so each call is worth its forward value."""
+    strikes, time = np.linspace(0.047415, 0.18966, 12), 5.29e-5
+    calls = [f"max(r - {strike}, 0)" for strike in strikes]
+    result = pm.expectation(pm.Vasicek(3, 0.03, 1e-4), calls, 0.0771, time, discount=False, tol=1e-6)
+    within(result, np.maximum(0.03 + 0.0471 * math.exp(-3 * time) - strikes, 0), 1e-6)
+
+
 @pytest.mark.parametrize("deviations", [8.7, 9.5, 11])
 def test_a_python_function_that_only_pays_far_out_is_answered(deviations, within):
     model = pm.Diffusion({"x": 0}, {"x": 1})

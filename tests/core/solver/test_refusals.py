@@ -104,7 +104,7 @@ def test_a_power_tail_is_named():
 
 def test_a_call_with_no_tol_is_not_advised_to_pass_one():
     with pytest.raises(pm.ConvergenceError) as refusal:
-        pm.gram_charlier(pm.CIR(3.266, 0.009192, 0.0238), 0.1251, 2.195)
+        pm.gram_charlier(cases.ckls(3.266, 0.009192, 0.0238, 0.5), 0.05, 2.195)
     assert "pass tol" not in str(refusal.value)
 
 

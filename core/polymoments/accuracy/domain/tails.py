@@ -37,7 +37,8 @@ class PayoffTails:
         self._sizes = np.where(np.isfinite(sizes), sizes, 0.0)
         self._shares = self._sizes * np.exp(-self._exponents.max(axis=0))
         self.magnitudes = self._shares.max(axis=1)
-        ratios = self._sizes.max(axis=1) / np.maximum(self.magnitudes, 1.0)
+        self.peaks = self._sizes.max(axis=1)
+        ratios = self.peaks / np.maximum(self.magnitudes, 1.0)
         self.rise = math.log(ratios.max(initial=1.0))
 
     def error(self, basis: Basis) -> Array:
@@ -53,7 +54,7 @@ class PayoffTails:
     def _beyond_the_samples(self) -> Array:
         exponents = self._exponents.max(axis=0)
         usual = self._sizes.max(axis=1, where=exponents < FURTHER_EXPONENT, initial=0)
-        size = np.where(usual > 0, usual, self._sizes.max(axis=1))
+        size = np.where(usual > 0, usual, self.peaks)
         is_size_known = self._sizes.any(axis=1, where=exponents < _LATE_EXPONENT)
         size = np.where(is_size_known, np.minimum(size, 1.0), 1.0)
         return _MARGIN * np.maximum(self.magnitudes, size) * math.exp(-self._analysis.farthest)

@@ -27,8 +27,8 @@ _HIGHEST_IN_AN_INDUCTION = 90
 _FIRST_SHARE = (0.6, 0.48)
 # However smooth the kinks, the values between them need as many points as an element of this many deviations.
 _LEAST_DEVIATIONS = 7.0
-# A mesh that does not resolve its kinks starts from this order, for one factor and for two.
-_UNRESOLVED_START = (188, 64)
+# A mesh that does not resolve its kinks starts from this order, for one factor and for two. Three levels must fit.
+_UNRESOLVED_START = (156, 64)
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
 # only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved.
 _MEMORY = (0.25, 0.15)
