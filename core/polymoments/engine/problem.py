@@ -124,6 +124,16 @@ class Problem:
     def functions(self) -> list[Function]:
         return [term.coefficient for term in self.terms] + list(self.payoffs)
 
+    @functools.cached_property
+    def payoff_sum(self) -> Function:
+        """The payoffs as one function, which has the highest of their degrees and all of their kinks."""
+        return weighted_sum(self.payoffs, [1.0] * len(self.payoffs))
+
+    @functools.cached_property
+    def polynomial_degree(self) -> int:
+        """The highest degree among the payoffs that are polynomials."""
+        return max((int(payoff.degree) for payoff in self.payoffs if payoff.degree < math.inf), default=0)
+
     def degree(self, derivatives: int) -> float:
         """Return the highest degree among the coefficients of derivatives of this order."""
         return self._degrees[derivatives]

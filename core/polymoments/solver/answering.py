@@ -14,7 +14,7 @@ import numpy as np
 from ..accuracy import ROUNDING_OBSTACLE, Estimate
 from ..arrays import Array
 from ..engine import work
-from ..errors import Breakdown, ConvergenceError, Unbounded, warn
+from ..errors import Breakdown, ConvergenceError, Unbounded
 from .checking import TIGHTEST, Settings
 from .limits import ANY_VALUE, Limits
 from .result import Layout, Result
@@ -69,7 +69,7 @@ def conclude(attempt: Attempt, settings: Settings, limits: Limits, package: Call
     """Return the packaged answer. If the tolerance is not met, package the best attempt into a `ConvergenceError`."""
     if settings.order:
         estimate = _at_order(attempt, settings)
-        _warn_if_impossible(estimate.value, limits, settings)
+        limits.warn_if_outside(estimate.value, f"order {settings.order} of the {settings.basis} basis")
         return package(estimate)
     reserve = _RESERVE_BUDGETS * _budget() if settings.controller.is_exhaustive else 0.0
     with work.limited(_budget(), reserve=reserve) as budget:
@@ -163,15 +163,6 @@ def _at_order(attempt: Attempt, settings: Settings) -> Estimate:
         raise ConvergenceError(str(breakdown)) from None
     except Breakdown as breakdown:
         raise ValueError(f"order={settings.order} with basis={settings.basis!r} cannot be used: {breakdown}") from None
-
-
-def _warn_if_impossible(values: Array, limits: Limits, settings: Settings) -> None:
-    impossible = limits.impossible(values)
-    if impossible is not None:
-        warn(
-            f"order {settings.order} of the {settings.basis} basis gives the impossible value "
-            f"{impossible:.12g}; leave out order to have it chosen and checked"
-        )
 
 
 @np.errstate(all="ignore")

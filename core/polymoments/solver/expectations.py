@@ -24,7 +24,7 @@ from ..accuracy import (
     with_likely_cause,
 )
 from ..arrays import Array
-from ..engine import Approximation, Problem, approximate
+from ..engine import Approximation, Majorant, Problem, Taylor, approximate
 from ..errors import Breakdown
 from ..models import Dynamics, States, curve_slopes
 from .checking import Settings
@@ -107,10 +107,15 @@ def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Se
 
 
 def _run(problem: Problem, plan: Plan, order: int, directions: Array | None) -> Approximation:
-    approximation = approximate(problem, plan.family(order), directions)
+    basis = plan.family(order)
+    approximation = approximate(problem, basis, directions)
+    if isinstance(basis, Taylor) and len(basis.center) > 1 and problem.polynomial_degree:
+        # Powers of a factor that drives the noise can be far larger on the way than the payoff or its value.
+        majorant = Majorant(problem.polynomial_degree + 1, basis.center, basis.scale)
+        approximation.magnitude = approximate(problem, majorant).coefficients[0, 0]
     if plan.tails is not None:
         choices = problem.chain_payoffs.shape[1]
-        approximation.truncation_error = plan.tails.error(approximation.basis).repeat(choices)
+        approximation.truncation_error = plan.tails.error(basis).repeat(choices)
         approximation.magnitude = plan.tails.magnitudes.repeat(choices)
     return approximation
 

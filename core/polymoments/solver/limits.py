@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..errors import warn
 from .posing import ONE, Expectation
 
 # A value that is past a limit by less than this is not worth a warning.
@@ -27,16 +28,13 @@ class Limits(NamedTuple):
             return values
         return np.clip(values, self.least, self.greatest())
 
-    def impossible(self, values: Array) -> float | None:
-        """Return a value that is clearly outside, or not finite, if there is one."""
-        if not values.size:
-            return None
-        low, high = float(values.min()), float(values.max())
-        if not math.isfinite(low) or low < self.least - _ROUNDING:
-            return low
-        if high == math.inf or (high > 1 + _ROUNDING and high > self.greatest()):
-            return high
-        return None
+    def warn_if_outside(self, values: Array, source: str) -> None:
+        """Warn of a value from a fixed order that is clearly outside, or not finite."""
+        low, high = values.min(initial=1.0), values.max(initial=0.0)
+        is_too_low = not math.isfinite(low) or low < self.least - _ROUNDING
+        if is_too_low or high == math.inf or (high > 1 + _ROUNDING and high > self.greatest()):
+            value = low if is_too_low else high
+            warn(f"{source} gives the impossible value {value:.12g}; leave out order to have it chosen and checked")
 
 
 ANY_VALUE = Limits(-math.inf, lambda: math.inf)

@@ -79,18 +79,12 @@ class Solution:
         return largest * _BETWEEN_POINTS_MARGIN if self._settings.order else largest
 
     def _require_answerable(self, states: States) -> None:
-        for axis, (first, last) in enumerate(zip(*states.box, strict=True)):
-            lowest, highest = self._box.low[axis], self._box.high[axis]
+        for name, first, last, lowest, highest in zip(self._space.names, *states.box, *self._box, strict=False):
             slack = _END_ROUNDING * max(abs(lowest), abs(highest))
-            if first < lowest - slack:
-                raise self._outside(axis, first)
-            if last > highest + slack:
-                raise self._outside(axis, last)
+            for end in (first, last):
+                if not lowest - slack <= end <= highest + slack:
+                    raise ValueError(
+                        f"states has {name} = {self._space.change.state(np.array(end)):g}, outside the range that was "
+                        f"solved for, {self.states[0]} to {self.states[1]}; call solve with a wider states=(low, high)"
+                    )
         checks.output_size(len(states.points) * math.prod(self._shape))
-
-    def _outside(self, axis: int, variable: float) -> ValueError:
-        state = self._space.change.state(np.array(variable))
-        return ValueError(
-            f"states has {self._space.names[axis]} = {state:g}, outside the range that was solved for, "
-            f"{self.states[0]} to {self.states[1]}; call solve with a wider states=(low, high)"
-        )

@@ -61,7 +61,7 @@ def crowded_axis(analysis: Analysis) -> int | None:
         return None
     if analysis.factors > 1 and last > _WIDEST_TIME_RATIO * first and analysis.features.coefficients:
         return TIMES
-    if all(payoff.entire for payoff in analysis.problem.payoffs) or not analysis.features.payoffs:
+    if analysis.problem.payoff_sum.entire or not analysis.features.payoffs:
         return None
     for truncation in analysis.truncations:
         local = LocalCoefficients(truncation, analysis.tail_exponent)

@@ -123,9 +123,8 @@ def _payoff(problem: Problem, points: Array) -> Array:
 
 def _payoff_slopes(problem: Problem, points: Array) -> Array:
     slopes = [_payoff(variant, points).imag / IMAGINARY_STEP for variant in problem.bumped]
-    smooth = all(payoff.smooth for payoff in problem.payoffs)
     for axis, direction in enumerate(np.eye(points.shape[1])):
-        if smooth:
+        if problem.payoff_sum.smooth:
             stepped = _payoff(problem, points + 1j * IMAGINARY_STEP * direction)
             slopes.append(stepped.imag / IMAGINARY_STEP)
         else:

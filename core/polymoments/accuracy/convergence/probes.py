@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import EPS, TINY, Array
-from ...engine import Approximation, Basis, Grid, Legendre, Majorant, Taylor, approximate, product
+from ...engine import Approximation, Basis, Grid, Legendre, product
 from ..domain.analysis import ONE_DEVIATION
 from ..domain.gaussian import GaussianRange
 from ..domain.local_coefficients import LocalCoefficients
@@ -45,12 +45,11 @@ class Probes:
         self.points = by_cell.reshape(-1, analysis.factors)
         self.widths = [max(line.item(-1) - line.item(0), TINY) for line in lines]
 
-        self._problem = analysis.problem
         times = analysis.problem.times[:, None, None]
         self._steady_rounding = ROUNDING.exponential + ROUNDING.yearly * times
         self._wandering_rounding = EPS * np.sqrt(times)
         self._visited: Array | None = None  # where the process goes, if the payoff varies
-        if any(payoff.degree for payoff in analysis.problem.payoffs):
+        if analysis.problem.payoff_sum.degree:
             ends = zip(*analysis.usual_box(ONE_DEVIATION), strict=True)
             self._visited = np.array(list(itertools.product(*ends)))
         self._latest: tuple[Basis, int | None, Array] | None = None
@@ -102,11 +101,7 @@ class Probes:
         else:  # the value may be a small difference of what the payoff's terms amount to where the process goes
             rows = basis.rows(_inside(basis, self._visited))
             terms = _largest(np.abs(rows) @ np.abs(payoffs), size)
-            if isinstance(basis, Taylor) and len(basis.center) > 1:  # or of powers of the factor that drives its noise
-                degree = max(int(payoff.degree) if payoff.degree < np.inf else 0 for payoff in self._problem.payoffs)
-                majorant = approximate(self._problem, Majorant(degree + 1, basis.center, basis.scale))
-                terms = np.maximum(terms, majorant.coefficients[0, 0])
-            error += ROUNDING.projection * terms
+            error += ROUNDING.projection * np.maximum(terms, approximation.magnitude)
             if not is_measured:
                 error += from_grid * (ROUNDING.envelope_growth if is_enveloped else 1) * _largest(rows @ payoffs, size)
         return error + (self._steady_rounding + from_grid) * size

@@ -112,7 +112,7 @@ def profile(factor: Factor, grid: Array, positions: Positions) -> Profile:
     drift *= OUTWARD
     widths = np.abs(grid[:, 1:] - grid[:, :-1])
     negative_rates = bool((rate < 0).any())
-    growing_payoff = any(payoff.degree > 0 for payoff in factor.problem.payoffs)
+    growing_payoff = factor.problem.payoff_sum.degree > 0
 
     noise = np.where(variance > _NO_VARIANCE, variance, _TRACE_OF_NOISE * factor.padding**2 / factor.horizon)
     is_sharp = negative_rates or growing_payoff

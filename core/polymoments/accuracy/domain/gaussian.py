@@ -85,13 +85,9 @@ def _with_integral(problem: Problem, factors: int) -> Problem:
     """Return the same process, and the integral of its rate as one more factor, which no coefficient reads."""
     periods = []
     for period in problem.periods:
-        terms = [*period.terms, Term(weighted_sum([period.coefficient()], [-1.0]), (factors,))]
-        periods.append(Period(period.end, [term._replace(coefficient=_of_first(term, factors)) for term in terms]))
+        rate = weighted_sum([period.coefficient()], [-1.0])
+        periods.append(period._replace(terms=[*period.terms, Term(rate, (factors,))]))
     return replace(problem, periods=periods)
-
-
-def _of_first(term: Term, factors: int) -> Function:
-    return Function(lambda x: term.coefficient.call(x[:factors]))
 
 
 def largest_deviation(problem: Problem) -> float:

@@ -7,10 +7,9 @@ import functools
 import numpy as np
 
 from ...arrays import Array
-from ...engine import crossings
 from ..domain.analysis import DomainAnalysis
 from ..domain.tails import PayoffTails
-from .features import Features, find_features
+from .features import Features, KinkSearch, find_features
 
 # The payoffs are read at this many even points along each factor, by the number of factors, and around every kink.
 _POINTS = (513, 65, 17, 9, 5)
@@ -41,11 +40,8 @@ def _positions(analysis: Analysis) -> list[Array]:
     if not analysis.features.payoffs.oblique:
         return u
 
-    first, second = (truncation.factor for truncation in analysis.truncations)
-    held = second.state(lines[1])
-    marks = [mark for payoff in analysis.problem.payoffs for mark in payoff.switches]
-    along = [lambda numbers, at, mark=mark: mark.on([first.state(at), held[numbers]]) for mark in marks]
-    around = _around(crossings(along, len(held), *analysis.farthest_spans[0]), *analysis.farthest_spans[0])
+    rows = np.column_stack([np.zeros(len(lines[1])), lines[1]])
+    around = _around(KinkSearch(analysis).roots(analysis.problem.payoff_sum, 0, rows), *analysis.farthest_spans[0])
     return [np.append(u[0], around), np.append(u[1], lines[1].repeat(around.shape[1]))]
 
 

@@ -59,17 +59,17 @@ def find_features(analysis: DomainAnalysis) -> Features:
     if not suspect_payoffs and not suspect_coefficients:
         none = KinkStates([[]] * analysis.factors)
         return Features(none, none)
-    search = _Search(analysis)
+    search = KinkSearch(analysis)
     payoffs = search.kinks(suspect_payoffs)
     coefficients = search.kinks(suspect_coefficients)
     if analysis.factors > 2 and (payoffs or coefficients):
         raise Breakdown("kinks, jumps and narrow bumps are resolved in one factor or two, and this model has more")
     # A kink beyond the search still calls for the Legendre basis, whose error allows for what lies there.
-    may_have_kinks = analysis.factors <= 2 and any(payoff.kinks for payoff in problem.payoffs)
+    may_have_kinks = analysis.factors <= 2 and bool(problem.payoff_sum.kinks)
     return Features(payoffs, coefficients, bool(payoffs or coefficients) or may_have_kinks)
 
 
-class _Search:
+class KinkSearch:
     """A box in u, and the lines through it on which functions are looked at."""
 
     def __init__(self, analysis: DomainAnalysis) -> None:
@@ -121,7 +121,7 @@ class _Search:
     def _add_formula(self, function: Function, found: KinkStates) -> None:
         straight = 0
         for axis, (low, high) in enumerate(self._spans):
-            roots = self._roots(function, axis, self._lines(axis))
+            roots = self.roots(function, axis, self._lines(axis))
             for root in roots[0][roots[0] < high]:
                 if (np.abs(roots - root).min(axis=1) <= _SAME_KINK * (high - low)).all():
                     found.straight[axis].append(root)
@@ -136,7 +136,7 @@ class _Search:
         levels: list[float] = []
         for axis, span in enumerate(self._spans):
             lines = self._lines(axis, through=self._centers(function))
-            for held, marks in zip(lines, self._roots(function, axis, lines), strict=True):
+            for held, marks in zip(lines, self.roots(function, axis, lines), strict=True):
 
                 def along(u: Array, axis: int = axis, held: Array = held) -> Array:
                     return function.on(self._states(axis, u, held))
@@ -180,14 +180,16 @@ class _Search:
             return None
         points = np.mean(self._spans, axis=1)[None]
         for axis, (_, high) in enumerate(self._spans):
-            roots = self._roots(function, axis, points)
+            roots = self.roots(function, axis, points)
             row, place = np.nonzero(roots < high)
             if len(row):
                 points = points[row][:_MOST_LINES]
                 points[:, axis] = roots[row, place][:_MOST_LINES]
         return points
 
-    def _roots(self, function: Function, axis: int, lines: Array) -> Array:
+    def roots(self, function: Function, axis: int, lines: Array) -> Array:
+        """Return where the function's switches change sign along `axis`, with a row for each of `lines`."""
+
         def along(switch: Function, numbers: Array, u: Array) -> Array:
             return switch.on(self._states(axis, u, np.moveaxis(lines[numbers], -1, 0)))
 

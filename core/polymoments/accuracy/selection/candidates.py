@@ -53,11 +53,10 @@ def trusts(analysis: Analysis, name: str) -> bool:
     linear_drift = problem.degree(1) <= 1
     if name == "hermite":
         gaussian = linear_drift and problem.degree(2) == 0
-        featureless = analysis.factors > 1 or not any(payoff.switches for payoff in problem.payoffs)
+        featureless = analysis.factors > 1 or not problem.payoff_sum.switches
         smooth = all(function.smooth for function in problem.functions)
         return gaussian and featureless and smooth and not analysis.features.projected
-    entire = all(payoff.entire for payoff in problem.payoffs)
-    return entire and linear_drift and problem.degree(0) + problem.degree(2) <= 2
+    return problem.payoff_sum.entire and linear_drift and problem.degree(0) + problem.degree(2) <= 2
 
 
 def expectation_plans(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Iterator[Plan]:
@@ -133,7 +132,7 @@ def _is_steep(analysis: Analysis) -> bool:
 
 def _quick_powers(analysis: Analysis) -> Iterator[Plan]:
     centers: list[list[float] | None] = [None]
-    if any(payoff.degree for payoff in analysis.problem.payoffs):
+    if analysis.problem.payoff_sum.degree:
         centers.insert(0, analysis.region.box.middle)  # about the state, a small moment is no difference of large ones
     for center in centers:
         plan = _powers(analysis, family(analysis, "taylor", center))
@@ -150,10 +149,8 @@ def _patient_powers(analysis: Analysis) -> Plan:
 
 def _powers(analysis: Analysis, basis: Family) -> Plan:
     problem = analysis.problem
-    degrees = [int(payoff.degree) for payoff in problem.payoffs if payoff.degree < math.inf]
-    polynomial = len(degrees) == len(problem.payoffs)
     steps: Sequence[int]
-    if polynomial and problem.degree(0) == 0 and trusts(analysis, "taylor"):
+    if problem.payoff_sum.degree < math.inf and problem.degree(0) == 0 and trusts(analysis, "taylor"):
         steps = _CLOSED_MOMENT_STEPS
     elif analysis.factors == 1:
         steps = _POWERS
@@ -161,8 +158,7 @@ def _powers(analysis: Analysis, basis: Family) -> Plan:
         steps = _TOTAL_DEGREES[1:]
     else:
         steps = _TOTAL_DEGREES
-    degree = max(degrees, default=0)
-    orders = allowed_orders(analysis, "taylor", [degree + step for step in steps])
+    orders = allowed_orders(analysis, "taylor", [problem.polynomial_degree + step for step in steps])
     # Powers either converge faster than geometrically or diverge, so they get little patience and need little memory.
     return Plan(basis, orders, patience=2, progress=0.7, memory=0.01)
 
@@ -180,8 +176,7 @@ def _grids(analysis: Analysis) -> Iterator[Plan]:
 def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield a Chebyshev collocation plan for each choice of coordinates."""
     orders = allowed_orders(analysis, "chebyshev", _POINTS[_first_chebyshev_level(analysis) :])
-    has_kinks = not all(payoff.smooth for payoff in analysis.problem.payoffs)  # though none was found
-    tails = analysis.payoff_tails() if has_kinks else None
+    tails = None if analysis.problem.payoff_sum.smooth else analysis.payoff_tails()  # for a kink that was not found
     for coordinates in analysis.coordinates:
         plain = Plan(chebyshev_family(analysis, coordinates), orders, tails, is_expensive=analysis.factors > 1)
         if analysis.factors == 1 and analysis.problem.chain_size == 1:

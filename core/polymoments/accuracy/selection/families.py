@@ -21,7 +21,6 @@ from ..mesh.plan import MeshPlan, plan_fewest_elements
 
 Family = Callable[[int], Basis]
 
-BASES = ("auto", "taylor", "section", "hermite", "chebyshev", "legendre")
 # The largest order, by number of factors.
 MAX_ORDER = {
     "taylor": (400, 80, 36, 20, 14),
@@ -30,6 +29,7 @@ MAX_ORDER = {
     "chebyshev": (400, 120, 52, 18, 10),
     "legendre": (400, 120, 0, 0, 0),
 }
+BASES = ("auto", *MAX_ORDER)
 
 # The Hermite weight is a little narrower than the process: this many of its deviations span eight of those.
 _HERMITE_DEVIATIONS = 9
@@ -70,9 +70,9 @@ def family(analysis: Analysis, name: str, center: Sequence[float] | None = None)
         coordinates, center, widths = _hermite_weight(analysis)
         scale = [width / _HERMITE_DEVIATIONS for width in widths]
         return functools.partial(Hermite, coordinates=coordinates, center=center, scale=scale)
-    if center is None and name == "section":
+    if name == "section":
         center = [0.0] * analysis.factors
-    if center is None:
+    elif center is None:
         center = equilibrium(analysis.problem, analysis.region)
     return functools.partial(Taylor, center=center, scale=_taylor_scale(analysis, center), name=name)
 
@@ -80,7 +80,7 @@ def family(analysis: Analysis, name: str, center: Sequence[float] | None = None)
 def _taylor_scale(analysis: Analysis, center: Sequence[float]) -> list[float]:
     """Return a power of two near each factor's spread, so that a small moment keeps its digits."""
     problem, box = analysis.problem, analysis.region.box
-    if not any(payoff.degree for payoff in problem.payoffs):
+    if not problem.payoff_sum.degree:
         return [1.0] * analysis.factors
     years = min(problem.horizon, 1.0)
     scale = []
