@@ -28,8 +28,6 @@ Payoffs = Formula | PayoffFunction | Sequence[Formula | PayoffFunction] | Array
 _TRIAL_STATES = (-1.3, 0.011, 0.043, 0.7, 2.9, 110.0)
 _TRIAL_STAGGER = 0.1
 _TRIAL_ROUNDING = 1e-12
-# The value of a function that has raised `ValueError`, which is told from any other NaN by its identity.
-_UNDEFINED = float("nan")
 
 
 class PythonPayoff(NamedTuple):
@@ -93,20 +91,21 @@ class PythonPayoff(NamedTuple):
     def _one_by_one(self, states: Sequence[Array]) -> list[object]:
         """Return the value at each state. A `ValueError`, as from `math.log(0)`, means that it is undefined there."""
         points = list(zip(*(state.flat for state in states), strict=True))
-        values = [self._at_one_state(point) for point in points]
-        if all(value is _UNDEFINED for value in values):
+        outcomes = [self._at_one_state(point) for point in points]
+        if all(isinstance(outcome, ValueError) for outcome in outcomes):
             trials = zip(*(self.space.change.state(x) for x in self._trial_points()), strict=True)
-            if all(self._at_one_state(point) is _UNDEFINED for point in trials):
+            if all(isinstance(self._at_one_state(point), ValueError) for point in trials):
                 self._apply(points[0])  # a function that works nowhere has a fault, so its own error is raised
-        return values
+        return [np.nan if isinstance(outcome, ValueError) else outcome for outcome in outcomes]
 
     def _at_one_state(self, point: Sequence[float]) -> object:
+        """Return the value, or the `ValueError` that the function raised."""
         try:
             return self._apply(point)
         except OverflowError:
             return np.inf
-        except ValueError:
-            return _UNDEFINED
+        except ValueError as error:
+            return error
 
     def _apply(self, states: Sequence[object]) -> object:
         if self.takes_one_array:
