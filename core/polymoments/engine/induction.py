@@ -135,10 +135,10 @@ class _Carried:
         if not len(in_use):
             return
         period = bisect.bisect_left(self._ends, end)
-        block = self.values[..., in_use].reshape(len(self.values), -1, len(in_use))
+        block = self.values.take(in_use, axis=-1).reshape(len(self.values), -1, len(in_use))
         if self.motion is None:
             self._use_period(period, block.shape)
-            tangents = self._generators.tangents_to_move(block)
+            tangents = self._generators.tangents_to_move(block) if len(block) > 1 else slice(None)
             block[tangents] = self._propagator.apply(block[tangents], np.array([end - begin]))[:, :, 0]
         else:
             periods = [variant.periods[period] for variant in self._variants]

@@ -127,6 +127,8 @@ class Problem:
     @functools.cached_property
     def payoff_sum(self) -> Function:
         """The payoffs as one function, which has the highest of their degrees and all of their kinks."""
+        if len(self.payoffs) == 1:
+            return self.payoffs[0]
         return weighted_sum(self.payoffs, [1.0] * len(self.payoffs))
 
     @functools.cached_property

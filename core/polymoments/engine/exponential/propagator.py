@@ -127,4 +127,6 @@ class Propagator:
             self._squares = Squares(matrix, self._steps, len(start) * start.shape[2], generator.row_sums)
         if bumped:
             return self._squares.apply(start, times)
+        if len(start) == 1:
+            return self._squares.apply(start[0], times)[None]
         return in_tangents(self._squares.apply(side_by_side(start), times), len(start))
