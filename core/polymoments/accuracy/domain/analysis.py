@@ -32,6 +32,8 @@ _CHOICES_FOR_SEVERAL_FACTORS = 2
 # allow, the search goes on to the second exponent, which is that of rounding.
 _KINK_MARGIN = 12
 _KINK_EXPONENT = 36.0
+# A payoff's size is read at about this many points of a box.
+_SIZE_POINTS = 27
 
 
 class DomainAnalysis:
@@ -105,6 +107,13 @@ class DomainAnalysis:
     def usual_box(self, exponent: float) -> Box:
         """Return the states that the process reaches within this tail exponent, whatever the payoff's growth."""
         return _box([own.factor.state(np.array(own.neighbourhood(exponent))) for own in self.truncations])
+
+    def payoff_sizes(self, exponent: float) -> Array:
+        """Return the largest size of each payoff on the states that the process reaches within this tail exponent."""
+        inspected = min(exponent, self.farthest) if exponent > ONE_DEVIATION else exponent
+        x = list(self.usual_box(inspected).grid(_SIZE_POINTS).T)
+        values = np.abs([payoff.on(x) for payoff in self.problem.payoffs])
+        return values.max(axis=1, where=np.isfinite(values), initial=0)
 
     def require_existence(self) -> None:
         """Raise `Unbounded` if the expectation does not exist."""

@@ -172,7 +172,8 @@ def _payoff_growth(factor: Factor, grid: Array, positions: Positions, exponent: 
         for size, usual, others in zip(sizes, usuals, positions, strict=True):
             for switch in payoff.kinks:
                 _raise_before_kinks(size, switch.on(factor.states(grid, others)), exponent)
-            growth = np.maximum(growth, _log_growth(size / (usual or 1.0), exponent))
+            ratio = size / usual if usual > TINY else size  # a smaller divisor would make the ratio overflow
+            growth = np.maximum(growth, _log_growth(ratio, exponent))
     return growth
 
 

@@ -23,12 +23,14 @@ _LATE_EXPONENT = 24.0
 class PayoffTails:
     """The payoffs' sizes at the points `u`, out to the farthest tail exponent, each with the chance of getting there.
 
+    distant_bumps: for each payoff, whether it has a bump of unknown height that the points may miss.
     magnitudes: for each payoff, its largest size when weighted by that chance.
     rise: the log of the largest ratio of a payoff to its magnitude, where a magnitude counts as at least 1.
     """
 
-    def __init__(self, analysis: DomainAnalysis, u: list[Array]) -> None:
+    def __init__(self, analysis: DomainAnalysis, u: list[Array], distant_bumps: Array | bool) -> None:
         self._analysis = analysis
+        self._distant_bumps = distant_bumps
         self._u = u
         pairs = list(zip(analysis.truncations, u, strict=True))
         self._states = [truncation.factor.state(own) for truncation, own in pairs]
@@ -56,7 +58,7 @@ class PayoffTails:
         usual = self._sizes.max(axis=1, where=exponents < FURTHER_EXPONENT, initial=0)
         size = np.where(usual > 0, usual, self.peaks)
         is_size_known = self._sizes.any(axis=1, where=exponents < _LATE_EXPONENT)
-        size = np.where(is_size_known, np.minimum(size, 1.0), 1.0)
+        size = np.where(is_size_known & np.logical_not(self._distant_bumps), np.minimum(size, 1.0), 1.0)
         return _MARGIN * np.maximum(self.magnitudes, size) * math.exp(-self._analysis.farthest)
 
     def _turned_back(self, basis: Legendre, inside: Array) -> Array:

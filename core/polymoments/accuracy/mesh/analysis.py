@@ -25,7 +25,7 @@ class Analysis(DomainAnalysis):
         return find_features(self)
 
     def payoff_tails(self) -> PayoffTails:
-        return PayoffTails(self, _positions(self))
+        return PayoffTails(self, _positions(self), self.features.distant_bumps)
 
 
 def _positions(analysis: Analysis) -> list[Array]:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import EPS, Array
 from ...engine import Function, crossings
 from ...errors import Breakdown
-from ..domain.analysis import DomainAnalysis
+from ..domain.analysis import ONE_DEVIATION, DomainAnalysis
 from .spikes import require_resolved, spikes
 
 # With several factors, a function is searched on lines along each. The others are held at these shares of their
@@ -43,11 +43,16 @@ class KinkStates:
 
 @dataclass
 class Features:
-    """`projected` says whether the problem needs the Legendre basis, which projects what others would sample."""
+    """The kinks that were found, and what they ask of the basis.
+
+    projected: whether the problem needs the Legendre basis, which projects what others would sample.
+    distant_bumps: for each payoff, whether it rises to a bump that was not found, and is all but 0 near the states.
+    """
 
     payoffs: KinkStates
     coefficients: KinkStates
     projected: bool = False
+    distant_bumps: Array | bool = False
 
 
 def find_features(analysis: DomainAnalysis) -> Features:
@@ -64,9 +69,23 @@ def find_features(analysis: DomainAnalysis) -> Features:
     coefficients = search.kinks(suspect_coefficients)
     if analysis.factors > 2 and (payoffs or coefficients):
         raise Breakdown("kinks, jumps and narrow bumps are resolved in one factor or two, and this model has more")
-    # A kink beyond the search still calls for the Legendre basis, whose error allows for what lies there.
-    may_have_kinks = analysis.factors <= 2 and bool(problem.payoff_sum.kinks)
-    return Features(payoffs, coefficients, bool(payoffs or coefficients) or may_have_kinks)
+    # A kink or a bump beyond the search still calls for the Legendre basis, whose error allows for what lies there.
+    distant_bumps = _distant_bumps(analysis) if analysis.factors == 1 and not payoffs else False
+    may_have_more = analysis.factors <= 2 and bool(problem.payoff_sum.kinks or np.any(distant_bumps))
+    return Features(payoffs, coefficients, bool(payoffs or coefficients) or may_have_more, distant_bumps)
+
+
+def _distant_bumps(analysis: DomainAnalysis) -> Array:
+    """Return whether each payoff of one factor is below the rounding of a peak further out, where the process is."""
+    (truncation,) = analysis.truncations
+    sizes = analysis.payoff_sizes(ONE_DEVIATION)
+    found = np.zeros(len(sizes), bool)
+    for place, payoff in enumerate(analysis.problem.payoffs):
+        if payoff.smooth and payoff.bumps and sizes[place] < EPS:
+            heights = np.abs(np.nan_to_num(payoff.on([truncation.factor.state(truncation.grid)])))
+            falls_again = heights[:, -1].max() < heights.max()
+            found[place] = falls_again and sizes[place] < EPS * heights.max()
+    return found
 
 
 class KinkSearch:
