@@ -24,6 +24,7 @@ class Budget:
 
     `declined` says whether any step has been left out for its cost.
     `reserve` is added to what is left if that runs out while the work in hand `is_promising`.
+    `has_last_resort` says whether a plan of last resort may still have the budget renewed.
     """
 
     allowance: float
@@ -33,6 +34,7 @@ class Budget:
     extra_budget: float = 0.0
     reserve: float = 0.0
     is_promising: bool = False
+    has_last_resort: bool = True
 
 
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
@@ -68,6 +70,15 @@ def renew() -> None:
     if budget is not None and not budget.strict:
         budget.left = max(budget.left, budget.allowance)
         budget.declined = False
+        budget.has_last_resort = True
+
+
+def renew_for_last_resort() -> None:
+    """Renew the budget that earlier plans have used, but only once for each part, so that a hopeless job ends soon."""
+    budget = _budget.get()
+    if budget is not None and budget.has_last_resort:
+        renew()
+        budget.has_last_resort = False
 
 
 def set_promising(is_promising: bool) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..accuracy import Analysis, Estimate, LocalCoefficients
 from ..arrays import TINY, Array
+from ..engine import work
 from ..errors import Breakdown
 from ..models import Dynamics, States
 from .checking import Settings
@@ -41,6 +42,8 @@ def in_parts(
         parts.append(solve(own))
         if tol is not None and has_failed(parts[-1], tol):
             raise Breakdown(parts[-1].obstacle)
+        if not any(part.obstacle for part in parts):
+            work.renew()
     return Estimate.joined(parts, places, axis)
 
 

@@ -47,6 +47,8 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
         for rise in _envelope_rises(mesh, tails):
             yield _plan(mesh, _first_order(mesh), memory, extra_budget, rise)._replace(tails=tails)
+    if analysis.factors == 1:
+        work.renew_for_last_resort()
     fewest = plan_fewest_elements(analysis, analysis.coordinates[0], MESH.payoff_margin)
     yield _plan(fewest, _UNRESOLVED_START[analysis.factors - 1], _UNRESOLVED_MEMORY, extra_budget)._replace(tails=tails)
 
