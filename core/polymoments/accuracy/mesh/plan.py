@@ -15,7 +15,7 @@ from ..domain.analysis import DomainAnalysis
 from ..domain.local_coefficients import LocalCoefficients
 from .analysis import Analysis
 from .policy import MESH
-from .transition_layers import DatedKinks
+from .transition_layers import DatedKinks, along_path
 
 
 class Stage(NamedTuple):
@@ -95,6 +95,8 @@ def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate]) -> M
     fewest = MESH.fewest_with_a_middle if len(set(axes)) > 1 else MESH.fewest_elements
     sizes = [_elements(plan, local, np.zeros(1), np.array([first_time]), fewest) for local in factors]
     counts, spanned = map(list, zip(*sizes, strict=True))
+    if analysis.factors == 1 and features.payoffs:
+        known = along_path(known, factors[0])
     shares = [1.0] * analysis.factors
     has_oblique_kinks = features.payoffs.oblique or features.coefficients.oblique
     if analysis.factors > 1 and len(set(axes)) == 1 and not has_oblique_kinks:

@@ -58,6 +58,21 @@ class TransitionLayers(NamedTuple):
     likely: Array
 
 
+def along_path(kinks: DatedKinks, local: LocalCoefficients) -> DatedKinks:
+    """Return one factor's kinks at each step of their path to today, which mean reversion speeds up and stretches."""
+    variances, drift = local.smoothing(kinks.u, kinks.read[None], kinks.born[None])
+    if (np.abs(drift) <= MESH.shortest_path * np.sqrt(variances)).all():
+        return kinks
+    u, path, step = kinks.u, kinks, kinks.born / MESH.path_steps
+    _, first_drift = local.smoothing(u, kinks.read[None], step[None])
+    for _ in range(MESH.path_steps):
+        _, drift = local.smoothing(u, kinks.read[None], step[None])
+        stretch = np.nan_to_num(drift / first_drift, nan=1.0)
+        path = path.joined(kinks._replace(u=u, variances=variances * stretch**2, born=step))
+        u = u - drift
+    return path
+
+
 def transition_layers(
     kinks: DatedKinks, factors: Sequence[LocalCoefficients], until: float, tail_exponent: float
 ) -> list[TransitionLayers]:
