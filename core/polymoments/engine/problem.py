@@ -33,6 +33,10 @@ class Function(NamedTuple):
     kinks: Sequence[Function] = ()
     bumps: Sequence[Function] = ()
 
+    @classmethod
+    def constant(cls, value: float) -> Function:
+        return cls(lambda x: value, degree=0, entire=True)
+
     @property
     def opaque(self) -> bool:
         """Whether it is known by its values alone, so that it may have a kink anywhere."""
@@ -63,7 +67,7 @@ class Function(NamedTuple):
         return {0: cast(complex, value)}
 
 
-_ZERO = Function(lambda x: 0.0, degree=0)
+_ZERO = Function.constant(0.0)
 
 
 class Term(NamedTuple):

@@ -18,7 +18,7 @@ _NEAR = 1e-7
 _MAX_STEPS = 30
 # Matrices are exponentiated together, up to this many entries at a time.
 _STACKED_ENTRIES = 2**16
-_ONE = Function(lambda x: 1.0)
+_ONE = Function.constant(1.0)
 _LOGNORMAL_RATE = Term(Function(lambda x: np.exp(np.asarray(x[0]))), ())
 
 

@@ -62,9 +62,6 @@ class Claims(NamedTuple):
         periods = []
         for end, rate in zip(ends.tolist(), rates.tolist(), strict=True):
             period = next(period for period in problem.periods if period.end >= end)
-            periods.append(period._replace(end=end, terms=[*period.terms, Term(_constant(-rate), (), while_live)]))
+            discounting = Term(Function.constant(-rate), (), while_live)
+            periods.append(period._replace(end=end, terms=[*period.terms, discounting]))
         return replace(problem, periods=periods, bumped=[self.discounted_while_live(own) for own in problem.bumped])
-
-
-def _constant(value: float) -> Function:
-    return Function(lambda x: value, degree=0, entire=True)

@@ -27,7 +27,7 @@ def goal_for(expectation: Expectation, analysis: Analysis, tol: float) -> Goal:
         sizes = np.maximum(sizes, _FURTHER_SHARE * analysis.payoff_sizes(_FIVE_DEVIATIONS) * (kinked & (sizes > 0)))
     has_bump = np.array([payoff.smooth and bool(payoff.bumps) for payoff in analysis.problem.payoffs])
     if has_bump.any() and analysis.features.payoffs:
-        peaks = np.minimum(analysis.payoff_tails().peaks, 1.0)
+        peaks = np.minimum(analysis.payoff_tails.peaks, 1.0)
         sizes = np.where(has_bump & (sizes < _FAINT_SHARE * peaks), peaks, sizes)
     elif has_bump.any():
         sizes = np.where(analysis.features.distant_bumps, 1.0, sizes)

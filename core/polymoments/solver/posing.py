@@ -77,15 +77,12 @@ class Expectation(NamedTuple):
 def pose(dynamics: Dynamics, payoff: Payoffs, times: Array, discount: bool) -> Expectation:
     """Return the expectation of a user's payoff. With a chain, it is paid in each rating in turn."""
     payoffs, names = _read(dynamics, payoff)
-    labels: list[Labels] = []
-    if names:
-        labels.append({"payoff": names})
+    labels: list[Labels] = [{"payoff": names}] if names else []
     if not discount:
         dynamics = dynamics.undiscounted()
     if dynamics.chain is None:
         return Expectation(dynamics, payoffs, times, labels=labels)
-    labels.append({"from": dynamics.chain.ratings})
-    labels.append({"to": dynamics.chain.ratings})
+    labels += [{"from": dynamics.chain.ratings}, {"to": dynamics.chain.ratings}]
     return Expectation(dynamics, payoffs, times, np.eye(dynamics.chain_size), labels)
 
 

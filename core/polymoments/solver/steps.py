@@ -64,7 +64,5 @@ def solve_between(
         surfaces.append(solve_expectation(expectation, analysis, settings))
         return surfaces[-1].estimate(points, settings.gradient)
 
-    def package(_: Estimate) -> Solution:
-        return Solution(surfaces[-1], box, settings, times.shape)
-
-    return conclude(attempt, settings, limits_of(expectation), package)
+    limits = limits_of(expectation)
+    return conclude(attempt, settings, limits, lambda _: Solution(surfaces[-1], box, settings, times.shape))

@@ -226,6 +226,46 @@ def test_a_narrow_bump_is_answered_before_the_process_can_reach_it(within):
     within(result, math.sqrt(math.pi) * width * law.pdf(0.02))
 
 
+def vasicek_law(speed, vol, states, times):
+    """Return the mean and the variance of a Vasicek rate that reverts to 3%, by state and time."""
+    times = np.array(times)
+    mean = 0.03 + (np.array(states)[:, None] - 0.03) * np.exp(-speed * times)
+    return mean, vol**2 * -np.expm1(-2 * speed * times) / (2 * speed)
+
+
+@pytest.mark.parametrize(
+    ("speed", "vol", "center", "width", "states", "times"),
+    [
+        (1.96, 0.0285, 0.0172, 0.00356, [0.0789], [0.000903, 0.0432, 2.26]),
+        (0.0309, 0.00457, 0.0097, 0.000238, [0.0052], [0.000648, 9.61]),
+        (0.573, 0.0151, 0.0794, 0.000317, [0.07234, 0.0754, 0.07846], [0.00133, 5.25]),
+        (0.529, 0.0111, -0.0025, 0.000658, [0.01992, 0.02728], [0.00438, 0.161]),
+    ],
+)
+def test_a_narrow_bump_beyond_the_reach_of_the_shortest_time(speed, vol, center, width, states, times, within):
+    mean, variance = vasicek_law(speed, vol, states, times)
+    truth = math.sqrt(math.pi) * width * stats.norm.pdf(center, mean, np.sqrt(variance + width**2 / 2))
+    bump = f"exp(-((r - {center})/{width})^2)"
+    within(pm.expectation(pm.Vasicek(speed, 0.03, vol), bump, states, times, discount=False, tol=1e-6), truth, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("speed", "vol", "strike", "states", "times"),
+    [
+        (0.788, 0.0001, 0.0395, [0.07458, 0.07556], [0.731, 0.783]),
+        (2.42, 0.000153, 0.0375, [0.06689, 0.06948], [0.612, 0.825]),
+    ],
+)
+def test_a_kink_that_mean_reversion_carries_hundreds_of_deviations(speed, vol, strike, states, times, within):
+    """The truth is Bachelier's formula."""
+    mean, variance = vasicek_law(speed, vol, states, times)
+    deviation = np.sqrt(variance)
+    score = (mean - strike) / deviation
+    truth = deviation * (score * stats.norm.cdf(score) + stats.norm.pdf(score))
+    call = f"max(r - {strike}, 0)"
+    within(pm.expectation(pm.Vasicek(speed, 0.03, vol), call, states, times, discount=False, tol=1e-6), truth, 1e-6)
+
+
 def test_strikes_that_a_strong_drift_passes_only_long_after_expiry_are_answered(within):
     """The nearest is thousands of deviations away, so each call is worth its forward value."""
     strikes, time = np.linspace(0.047415, 0.18966, 12), 5.29e-5

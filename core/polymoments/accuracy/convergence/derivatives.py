@@ -31,7 +31,7 @@ def with_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
     They are checked against the order before along one mix of all parameters, which costs as one does.
     """
     run, probes, goal, directions = job
-    if directions is None:
+    if directions is None or not settled.met:
         return settled
     parameters = len(directions)
     level = plan.orders.index(settled.approximation.basis.order) - settled.spare_levels

@@ -30,9 +30,8 @@ def with_measured_rounding(near_misses: Sequence[NearMiss], job: Job) -> Assessm
     with contextlib.suppress(Breakdown):
         gaps = [job.probes.distance(job.run(plan, order, None), miss.approximation) for order in orders]
         spread = np.max(gaps, axis=(0, 3))[:, :, None]  # which a chain's states share
-        found = job.assessed(miss.approximation, miss.error + ROUNDING.spread_margin * spread)
-        if found.met:
-            found = with_derivatives(plan, job, found)
+        measured = job.assessed(miss.approximation, miss.error + ROUNDING.spread_margin * spread)
+        found = with_derivatives(plan, job, measured)
         if found.met:
             return found
     return None

@@ -24,6 +24,7 @@ class Analysis(DomainAnalysis):
     def features(self) -> Features:
         return find_features(self)
 
+    @functools.cached_property
     def payoff_tails(self) -> PayoffTails:
         return PayoffTails(self, _positions(self), self.features.distant_bumps)
 

@@ -176,7 +176,7 @@ def _grids(analysis: Analysis) -> Iterator[Plan]:
 def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield a Chebyshev collocation plan for each choice of coordinates."""
     orders = allowed_orders(analysis, "chebyshev", _POINTS[_first_chebyshev_level(analysis) :])
-    tails = None if analysis.problem.payoff_sum.smooth else analysis.payoff_tails()  # for a kink that was not found
+    tails = None if analysis.problem.payoff_sum.smooth else analysis.payoff_tails  # for a kink that was not found
     for coordinates in analysis.coordinates:
         plain = Plan(chebyshev_family(analysis, coordinates), orders, tails, is_expensive=analysis.factors > 1)
         if analysis.factors == 1 and analysis.problem.chain_size == 1:

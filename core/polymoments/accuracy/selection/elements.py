@@ -41,7 +41,7 @@ _EXTRA_BUDGET, _STEP_EXTRA_BUDGET = 6 * work.SECOND, 0.02 * work.SECOND
 
 def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield the plans for an expectation whose payoffs or coefficients have kinks, in the order to try them."""
-    tails = analysis.payoff_tails()
+    tails = analysis.payoff_tails
     extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * len(analysis.problem.periods)
     memory = _UNRESOLVED_MEMORY if analysis.features.coefficients.oblique else _MEMORY[analysis.factors - 1]
     for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
