@@ -254,6 +254,7 @@ def test_a_narrow_bump_beyond_the_reach_of_the_shortest_time(speed, vol, center,
     [
         (0.788, 0.0001, 0.0395, [0.07458, 0.07556], [0.731, 0.783]),
         (2.42, 0.000153, 0.0375, [0.06689, 0.06948], [0.612, 0.825]),
+        (2.48, 0.000172, 0.062, [0.07035], [2.94]),
     ],
 )
 def test_a_kink_that_mean_reversion_carries_hundreds_of_deviations(speed, vol, strike, states, times, within):

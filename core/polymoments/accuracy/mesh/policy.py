@@ -40,8 +40,7 @@ class MeshPolicy:
     # the second number of times as long as its distance from the kink.
     layer_share: float = 0.7
     grading: float = 10.0
-    # A payoff's kink that the drift carries further than this many deviations is followed, in this many steps.
-    shortest_path: float = 4.0
+    # A payoff's kink that the drift carries further than one element is followed, in this many steps.
     path_steps: int = 16
     # A kink that the process seldom reaches needs fewer digits, but at least this share of them.
     least_digits_share: float = 1 / 16

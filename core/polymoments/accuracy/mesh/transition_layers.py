@@ -17,7 +17,7 @@ class DatedKinks(NamedTuple):
 
     slopes: those of the functions that change sign at the kinks. Like `u`, it has a row for each factor.
     variances: how far each kink had been smoothed along each factor by the time `born`.
-    has_moved: whether a moving mesh has brought each kink here from a later date.
+    has_moved: whether the drift has brought each kink here from a later date.
     """
 
     u: Array
@@ -32,7 +32,7 @@ class DatedKinks(NamedTuple):
         zeros = np.zeros(u.shape)
         return cls(u, slopes, zeros, born + zeros[0], read + zeros[0], zeros[0].astype(bool))
 
-    def moved_to(self, u: Array, variances: Array, time: float) -> DatedKinks:
+    def moved_to(self, u: Array, variances: Array, time: Array | float) -> DatedKinks:
         """Return the kinks of one factor as they stand at an earlier time."""
         born, has_moved = np.full(len(u), time), np.ones(len(u), bool)
         return self._replace(u=u[None], variances=variances[None], born=born, has_moved=has_moved)
@@ -60,15 +60,15 @@ class TransitionLayers(NamedTuple):
 
 def along_path(kinks: DatedKinks, local: LocalCoefficients) -> DatedKinks:
     """Return one factor's kinks at each step of their path to today, which mean reversion speeds up and stretches."""
-    variances, drift = local.smoothing(kinks.u, kinks.read[None], kinks.born[None])
-    if (np.abs(drift) <= MESH.shortest_path * np.sqrt(variances)).all():
+    (u,), path, step = kinks.u, kinks, kinks.born / MESH.path_steps
+    variances, drift = local.smoothing(u, kinks.read, kinks.born)
+    if (np.abs(drift) <= MESH.deviations_per_element * np.sqrt(variances)).all():
         return kinks
-    u, path, step = kinks.u, kinks, kinks.born / MESH.path_steps
-    _, first_drift = local.smoothing(u, kinks.read[None], step[None])
+    _, first_drift = local.smoothing(u, kinks.read, step)
     for _ in range(MESH.path_steps):
-        _, drift = local.smoothing(u, kinks.read[None], step[None])
+        _, drift = local.smoothing(u, kinks.read, step)
         stretch = np.nan_to_num(drift / first_drift, nan=1.0)
-        path = path.joined(kinks._replace(u=u, variances=variances * stretch**2, born=step))
+        path = path.joined(kinks.moved_to(u, variances * stretch**2, step))
         u = u - drift
     return path
 

@@ -30,7 +30,8 @@ _LEAST_DEVIATIONS = 7.0
 # A mesh that does not resolve its kinks starts from this order, for one factor and for two. Three levels must fit.
 _UNRESOLVED_START = (156, 64)
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
-# only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved.
+# only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved,
+# as one is while a strong drift carries it.
 _MEMORY = (0.25, 0.15)
 _ROUGH_MEMORY, _UNRESOLVED_MEMORY = 0.5, 1.0
 # A payoff that begins far out seems to grow by any power of e. Past this one, its real sizes limit the envelope.
@@ -41,10 +42,11 @@ _EXTRA_BUDGET, _STEP_EXTRA_BUDGET = 6 * work.SECOND, 0.02 * work.SECOND
 
 def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield the plans for an expectation whose payoffs or coefficients have kinks, in the order to try them."""
-    tails = analysis.payoff_tails
+    features, tails = analysis.features, analysis.payoff_tails
     extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * len(analysis.problem.periods)
-    memory = _UNRESOLVED_MEMORY if analysis.features.coefficients.oblique else _MEMORY[analysis.factors - 1]
     for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
+        is_carried = mesh.known_kinks is not None and mesh.known_kinks.has_moved.any()
+        memory = _UNRESOLVED_MEMORY if is_carried or features.coefficients.oblique else _MEMORY[analysis.factors - 1]
         for rise in _envelope_rises(mesh, tails):
             yield _plan(mesh, _first_order(mesh), memory, extra_budget, rise)._replace(tails=tails)
     if analysis.factors == 1:
