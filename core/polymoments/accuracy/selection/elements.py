@@ -18,7 +18,7 @@ from .families import LARGEST_RISE, STEEP_GROWTH, MeshFamily, allowed_orders
 from .plan import Plan
 
 # Each has about a fifth more points than the last, since a sequence starts near the order that is needed.
-_ORDERS = (8, 10, 12, 14, 17, 20, 24, 28, 33, 39, 46, 54, 64, 76, 90, 108, 130, 156, 188, 226, 270, 324, 390)
+_ORDERS = (8, 10, 12, 14, 17, 20, 24, 28, 33, 39, 46, 54, 64, 76, 90, 108, 130, 156, 188, 226, 270, 324, 390, 470)
 # Past this order an induction gains nothing.
 _HIGHEST_IN_AN_INDUCTION = 90
 # A Gaussian's waves fall to exp(-E) at sqrt(2 E) radians to a deviation, and a grid resolves two radians with each

@@ -27,7 +27,7 @@ MAX_ORDER = {
     "section": (400, 80, 36, 20, 14),
     "hermite": (200, 60, 22, 10, 6),
     "chebyshev": (400, 120, 52, 18, 10),
-    "legendre": (400, 120, 0, 0, 0),
+    "legendre": (470, 120, 0, 0, 0),
 }
 BASES = ("auto", *MAX_ORDER)
 
