@@ -50,9 +50,8 @@ class Expectation(NamedTuple):
 
     def by_payoff(self, values: Array) -> Array:
         """Return the values with the axes (point, time, payoff, chain state, choice), the order that results have."""
-        points, times, chain_states, _ = values.shape
         choices = self.chain_payoffs.shape[1]
-        return values.reshape(points, times, chain_states, len(self.payoffs), choices).swapaxes(2, 3)
+        return values.reshape(*values.shape[:3], len(self.payoffs), choices).swapaxes(2, 3)
 
     def arranged(self, estimate: Estimate) -> Estimate:
         """Return an estimate with its axes in the order that results have, as `by_payoff` does for values."""

@@ -31,7 +31,7 @@ _LEAST_DEVIATIONS = 7.0
 _UNRESOLVED_START = (156, 64)
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
 # only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved,
-# as one is while a strong drift carries it.
+# as one is while a strong drift carries it, and as a coefficient's is in two factors.
 _MEMORY = (0.25, 0.15)
 _ROUGH_MEMORY, _UNRESOLVED_MEMORY = 0.5, 1.0
 # A payoff that begins far out seems to grow by any power of e. Past this one, its real sizes limit the envelope.
@@ -42,11 +42,12 @@ _EXTRA_BUDGET, _STEP_EXTRA_BUDGET = 6 * work.SECOND, 0.02 * work.SECOND
 
 def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield the plans for an expectation whose payoffs or coefficients have kinks, in the order to try them."""
-    features, tails = analysis.features, analysis.payoff_tails
+    tails = analysis.payoff_tails
     extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * len(analysis.problem.periods)
     for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
         is_carried = mesh.known_kinks is not None and mesh.known_kinks.has_moved.any()
-        memory = _UNRESOLVED_MEMORY if is_carried or features.coefficients.oblique else _MEMORY[analysis.factors - 1]
+        is_unresolved = is_carried or (analysis.factors > 1 and analysis.features.coefficients)
+        memory = _UNRESOLVED_MEMORY if is_unresolved else _MEMORY[analysis.factors - 1]
         for rise in _envelope_rises(mesh, tails):
             yield _plan(mesh, _first_order(mesh), memory, extra_budget, rise)._replace(tails=tails)
     if analysis.factors == 1:
