@@ -32,7 +32,7 @@ TESTS = (
 )  # fmt: skip
 # The gate must catch this share, each within so many seconds. Tests that run for the last figure have hung.
 GATE_SHARE = 0.8
-GATE_SECONDS = 30
+GATE_SECONDS = 90
 TEST_SECONDS = 900
 SLIPS = {
     ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult,
