@@ -67,6 +67,7 @@ def test_random_calls(index):
         pytest.param(1, 160, 1e-9, id="a vol that falls"),
         pytest.param(2, 1213, 1e-6, id="a mean beyond the cut"),
         pytest.param(14142135, 3533, 1e-6, id="a shadow rate whose orders agree by chance"),
+        pytest.param(17320508, 4503, 1e-9, id="small values beside large ones"),
     ],
 )
 def test_calls_that_are_easy_to_misjudge(seed, index, tol):

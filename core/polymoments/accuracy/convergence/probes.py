@@ -95,7 +95,8 @@ class Probes:
             error += ROUNDING.projection
         elif isinstance(basis, Legendre):
             largest = _largest(payoffs, size)
-            size = np.maximum(size, np.minimum(approximation.magnitude, largest))
+            if not is_measured:
+                size = np.maximum(size, np.minimum(approximation.magnitude, largest))
             offsets = sum(np.abs(line.boundaries).max() / np.ptp(line.boundaries) for line in basis.lines)
             error += ROUNDING.quadrature * largest + ROUNDING.position * offsets * approximation.magnitude
         else:  # the value may be a small difference of what the payoff's terms amount to where the process goes

@@ -76,9 +76,9 @@ def plan_fewest_elements(analysis: Analysis, coordinates: Sequence[Coordinate], 
     return MeshPlan(analysis, first_exponent, [stage], [1.0] * analysis.factors)
 
 
-def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate]) -> MeshPlan:
+def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate], extra_margin: float = 0.0) -> MeshPlan:
     """Return the mesh of a single expectation, whose kinks are those of its formulas."""
-    plan = plan_fewest_elements(analysis, coordinates, MESH.payoff_margin)
+    plan = plan_fewest_elements(analysis, coordinates, MESH.payoff_margin + extra_margin)
     features, (horizon, factors, _, _) = analysis.features, plan.stages[0]
     first_time = max(analysis.problem.times.min(), 0.0 if features.payoffs else MESH.early_share * horizon)
 

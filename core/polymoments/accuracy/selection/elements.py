@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -44,12 +45,14 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield the plans for an expectation whose payoffs or coefficients have kinks, in the order to try them."""
     tails = analysis.payoff_tails
     extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * len(analysis.problem.periods)
-    for mesh in _in_each_coordinates(analysis, lambda coordinates: plan_for_payoffs(analysis, coordinates)):
-        is_carried = mesh.known_kinks is not None and mesh.known_kinks.has_moved.any()
-        is_unresolved = is_carried or (analysis.factors > 1 and analysis.features.coefficients)
-        memory = _UNRESOLVED_MEMORY if is_unresolved else _MEMORY[analysis.factors - 1]
-        for rise in _envelope_rises(mesh, tails):
-            yield _plan(mesh, _first_order(mesh), memory, extra_budget, rise)._replace(tails=tails)
+    largest = tails.magnitudes.max()  # a small value beside large ones may need a domain that is wider by their log
+    for margin in [0.0, math.log(largest)] if analysis.factors == 1 and largest > 1 else [0.0]:
+        for mesh in _in_each_coordinates(analysis, functools.partial(plan_for_payoffs, analysis, extra_margin=margin)):
+            is_carried = mesh.known_kinks is not None and mesh.known_kinks.has_moved.any()
+            is_unresolved = is_carried or (analysis.factors > 1 and analysis.features.coefficients)
+            memory = _UNRESOLVED_MEMORY if is_unresolved else _MEMORY[analysis.factors - 1]
+            for rise in _envelope_rises(mesh, tails):
+                yield _plan(mesh, _first_order(mesh), memory, extra_budget, rise)._replace(tails=tails)
     if analysis.factors == 1:
         work.renew_for_last_resort()
     fewest = plan_fewest_elements(analysis, analysis.coordinates[0], MESH.payoff_margin)
