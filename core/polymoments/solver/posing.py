@@ -50,8 +50,9 @@ class Expectation(NamedTuple):
 
     def by_payoff(self, values: Array) -> Array:
         """Return the values with the axes (point, time, payoff, chain state, choice), the order that results have."""
+        points, times, chain_states, _ = values.shape
         choices = self.chain_payoffs.shape[1]
-        return values.reshape(*values.shape[:3], len(self.payoffs), choices).swapaxes(2, 3)
+        return values.reshape(points, times, chain_states, len(self.payoffs), choices).swapaxes(2, 3)
 
     def arranged(self, estimate: Estimate) -> Estimate:
         """Return an estimate with its axes in the order that results have, as `by_payoff` does for values."""
@@ -76,12 +77,15 @@ class Expectation(NamedTuple):
 def pose(dynamics: Dynamics, payoff: Payoffs, times: Array, discount: bool) -> Expectation:
     """Return the expectation of a user's payoff. With a chain, it is paid in each rating in turn."""
     payoffs, names = _read(dynamics, payoff)
-    labels: list[Labels] = [{"payoff": names}] if names else []
+    labels: list[Labels] = []
+    if names:
+        labels.append({"payoff": names})
     if not discount:
         dynamics = dynamics.undiscounted()
     if dynamics.chain is None:
         return Expectation(dynamics, payoffs, times, labels=labels)
-    labels += [{"from": dynamics.chain.ratings}, {"to": dynamics.chain.ratings}]
+    labels.append({"from": dynamics.chain.ratings})
+    labels.append({"to": dynamics.chain.ratings})
     return Expectation(dynamics, payoffs, times, np.eye(dynamics.chain_size), labels)
 
 

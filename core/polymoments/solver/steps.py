@@ -64,5 +64,7 @@ def solve_between(
         surfaces.append(solve_expectation(expectation, analysis, settings))
         return surfaces[-1].estimate(points, settings.gradient)
 
-    limits = limits_of(expectation)
-    return conclude(attempt, settings, limits, lambda _: Solution(surfaces[-1], box, settings, times.shape))
+    def package(_: Estimate) -> Solution:
+        return Solution(surfaces[-1], box, settings, times.shape)
+
+    return conclude(attempt, settings, limits_of(expectation), package)

@@ -117,7 +117,8 @@ class DomainAnalysis:
 
     def require_existence(self) -> None:
         """Raise `Unbounded` if the expectation does not exist."""
-        self.box(self.tail_exponent)
+        for truncation in self.truncations:
+            truncation.interval(self.tail_exponent)
 
     def _measure(self, coordinates: Sequence[Coordinate]) -> list[Truncation]:
         """Bound each factor alone, and then again under the others' influence, until that has passed through all."""

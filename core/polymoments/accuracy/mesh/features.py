@@ -100,7 +100,7 @@ class KinkSearch:
         axes = range(len(self._factors))
         found = KinkStates([[] for _ in axes])
         known = [function for function in functions if function.kinks]
-        if known and len(axes) == 1:
+        if len(axes) == 1:
             found.straight[0] += self._on_the_only_line(known)
         else:
             for function in filter(self._changes_branch, known):
@@ -114,6 +114,8 @@ class KinkSearch:
 
     def _on_the_only_line(self, functions: Sequence[Function]) -> list[float]:
         """Return the kinks in one factor. Each function takes the place of a line, so many strikes cost little more."""
+        if not functions:
+            return []
         switches = [function.switches for function in functions]
 
         def nth_of_each(place: int, numbers: Array, u: Array) -> Array:

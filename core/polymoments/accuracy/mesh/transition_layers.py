@@ -60,11 +60,13 @@ class TransitionLayers(NamedTuple):
 
 def along_path(kinks: DatedKinks, local: LocalCoefficients) -> DatedKinks:
     """Return one factor's kinks at each step of their path to today, which mean reversion speeds up and stretches."""
-    (u,), path, step = kinks.u, kinks, kinks.born / MESH.path_steps
+    (u,) = kinks.u
     variances, drift = local.smoothing(u, kinks.read, kinks.born)
     if (np.abs(drift) <= MESH.deviations_per_element * np.sqrt(variances)).all():
         return kinks
+    step = kinks.born / MESH.path_steps
     _, first_drift = local.smoothing(u, kinks.read, step)
+    path = kinks
     for _ in range(MESH.path_steps):
         _, drift = local.smoothing(u, kinks.read, step)
         stretch = np.nan_to_num(drift / first_drift, nan=1.0)

@@ -82,8 +82,7 @@ def _automatic(analysis: Analysis) -> Iterator[Plan]:
     patient_first = False
     if powers_are_sound:
         yield from _quick_powers(analysis)
-        growth = analysis.truncations[0].growth_within(analysis.tail_exponent)
-        patient_first = analysis.problem.degree(2) == 0 and (analysis.factors > 1 or growth > STEEP_GROWTH)
+        patient_first = analysis.problem.degree(2) == 0 and (analysis.factors > 1 or _is_steep(analysis))
     if patient_first:
         yield _patient_powers(analysis)
     hermite_is_sound = trusts(analysis, "hermite")
@@ -125,6 +124,10 @@ def _quick_hermite(analysis: Analysis) -> Iterator[Plan]:
 def _has_waves(values: Array) -> bool:
     bends = (values[2:] + values[:-2] - 2 * values[1:-1]).tolist()
     return min(bends) < 0 < max(bends)
+
+
+def _is_steep(analysis: Analysis) -> bool:
+    return analysis.truncations[0].growth_within(analysis.tail_exponent) > STEEP_GROWTH
 
 
 def _quick_powers(analysis: Analysis) -> Iterator[Plan]:

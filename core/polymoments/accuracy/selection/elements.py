@@ -31,8 +31,7 @@ _LEAST_DEVIATIONS = 7.0
 # A mesh that does not resolve its kinks starts from this order, for one factor and for two. Three levels must fit.
 _UNRESOLVED_START = (156, 64)
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
-# only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved,
-# as one is while a strong drift carries it, and as a coefficient's is in two factors.
+# only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved.
 _MEMORY = (0.25, 0.15)
 _ROUGH_MEMORY, _UNRESOLVED_MEMORY = 0.5, 1.0
 # A payoff that begins far out seems to grow by any power of e. Past this one, its real sizes limit the envelope.
@@ -45,12 +44,13 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield the plans for an expectation whose payoffs or coefficients have kinks, in the order to try them."""
     tails = analysis.payoff_tails
     extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * len(analysis.problem.periods)
-    largest = tails.magnitudes.max()  # a small value beside large ones may need a domain that is wider by their log
-    for margin in [0.0, math.log(largest)] if analysis.factors == 1 and largest > 1 else [0.0]:
+    margins = [0.0]
+    largest = tails.magnitudes.max()
+    if analysis.factors == 1 and largest > 1:  # a small value beside large ones may need a wider domain
+        margins.append(math.log(largest))
+    for margin in margins:
         for mesh in _in_each_coordinates(analysis, functools.partial(plan_for_payoffs, analysis, extra_margin=margin)):
-            is_carried = mesh.known_kinks is not None and mesh.known_kinks.has_moved.any()
-            is_unresolved = is_carried or (analysis.factors > 1 and analysis.features.coefficients)
-            memory = _UNRESOLVED_MEMORY if is_unresolved else _MEMORY[analysis.factors - 1]
+            memory = _UNRESOLVED_MEMORY if _is_unresolved(mesh) else _MEMORY[analysis.factors - 1]
             for rise in _envelope_rises(mesh, tails):
                 yield _plan(mesh, _first_order(mesh), memory, extra_budget, rise)._replace(tails=tails)
     if analysis.factors == 1:
@@ -111,6 +111,13 @@ def _envelope_rises(mesh: MeshPlan, tails: PayoffTails) -> list[float]:
         is_first_coordinate = truncation is analysis.truncations[0]
         return [0.0, tails.rise] if is_first_coordinate else [0.0]
     return [LARGEST_RISE, 0.0] if growth > STEEP_GROWTH else [0.0, LARGEST_RISE]
+
+
+def _is_unresolved(mesh: MeshPlan) -> bool:
+    """Return whether a strong drift carries a kink, or with two factors, a coefficient has one."""
+    if mesh.analysis.factors > 1:
+        return bool(mesh.analysis.features.coefficients)
+    return mesh.known_kinks is not None and bool(mesh.known_kinks.has_moved.any())
 
 
 def _is_rough(mesh: MeshPlan) -> bool:
