@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import ROOT_TOLERANCE, TINY, Interval
-from ...engine import Function, Problem, monomial, variables
+from ...engine import Function, Problem
+from .gaussian import gradient
 from .region import Region
 
 # Nonlinear factors move each other's zeros, so they take turns this many times.
@@ -33,18 +34,13 @@ def equilibrium(problem: Problem, region: Region) -> list[float]:
 
 def _linear_zero(drifts: list[Function], state: list[float]) -> list[float]:
     """Return the zero of linear drifts. Expanding about 0 gives it to rounding, whatever the state."""
-    factors = len(state)
-    origin = variables([0.0] * factors, [1.0] * factors, 2)
-    levels, slopes = [], []
-    for drift in drifts:
-        series = drift.expanded(origin)
-        levels.append(series.get(0, 0.0).real)
-        slopes.append([series.get(monomial(axis), 0.0).real for axis in range(factors)])
-    if factors == 1:
-        return [-levels[0] / slopes[0][0]] if slopes[0][0] < 0 else state
+    origin = [0.0] * len(state)
+    levels = np.array([drift.at(origin) for drift in drifts])
+    slopes = np.array([gradient(drift, origin) for drift in drifts])
+    if len(state) == 1:
+        return [-levels.item() / slopes.item()] if slopes.item() < 0 else state
     # Least squares from the state leaves it alone along any direction with no mean reversion.
-    targets = [-level - np.dot(row, state) for level, row in zip(levels, slopes, strict=True)]
-    move = np.linalg.lstsq(np.array(slopes), np.array(targets))[0]
+    move = np.linalg.lstsq(slopes, -levels - slopes @ state)[0]
     return (state + move).tolist()
 
 

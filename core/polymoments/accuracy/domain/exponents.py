@@ -74,7 +74,7 @@ class Factor:
             return x
         return np.minimum(np.maximum(x, self.domain[0]), self.domain[1])
 
-    def states(self, u: Array, others: Sequence[float]) -> list[Array]:
+    def states(self, u: Array, others: Sequence[float] | Array) -> list[Array]:
         """Return all the factors, with this one at u and the rest held at `others`."""
         x = self.state(u)
         return [x if axis == self.axis else np.full(u.shape, held) for axis, held in enumerate(others)]

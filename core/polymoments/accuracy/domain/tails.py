@@ -25,7 +25,6 @@ class PayoffTails:
 
     distant_bumps: for each payoff, whether it has a bump of unknown height that the points may miss.
     magnitudes: for each payoff, its largest size when weighted by that chance.
-    rise: the log of the largest ratio of a payoff to its magnitude, where a magnitude counts as at least 1.
     """
 
     def __init__(self, analysis: DomainAnalysis, u: list[Array], distant_bumps: Array | bool) -> None:
@@ -40,8 +39,6 @@ class PayoffTails:
         self._shares = self._sizes * np.exp(-self._exponents.max(axis=0))
         self.magnitudes = self._shares.max(axis=1)
         self.peaks = self._sizes.max(axis=1)
-        ratios = self.peaks / np.maximum(self.magnitudes, 1.0)
-        self.rise = math.log(ratios.max(initial=1.0))
 
     def error(self, basis: Basis) -> Array:
         """Return each payoff's error on a grid. Only the Legendre basis is used where a kink has been found."""

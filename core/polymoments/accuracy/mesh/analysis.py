@@ -41,8 +41,8 @@ def _positions(analysis: Analysis) -> list[Array]:
     if not analysis.features.payoffs.oblique:
         return u
 
-    rows = np.column_stack([np.zeros(len(lines[1])), lines[1]])
-    around = _around(KinkSearch(analysis).roots(analysis.problem.payoff_sum, 0, rows), *analysis.farthest_spans[0])
+    rows = np.column_stack([np.zeros(len(lines[1])), analysis.truncations[1].factor.state(lines[1])])
+    around = _around(KinkSearch(analysis).roots([analysis.problem.payoff_sum], 0, rows), *analysis.farthest_spans[0])
     return [np.append(u[0], around), np.append(u[1], lines[1].repeat(around.shape[1]))]
 
 

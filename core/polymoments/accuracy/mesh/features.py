@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -101,7 +102,8 @@ class KinkSearch:
         found = KinkStates([[] for _ in axes])
         known = [function for function in functions if function.kinks]
         if len(axes) == 1:
-            found.straight[0] += self._on_the_only_line(known)
+            roots = self.roots(known, 0, self._lines(0))
+            found.straight[0] += roots[roots < self._spans[0][1]].tolist()
         else:
             for function in filter(self._changes_branch, known):
                 self._add_formula(function, found)
@@ -112,35 +114,17 @@ class KinkSearch:
             found.straight[axis] = factor.state(self._distinct(found.straight[axis], axis)).tolist()
         return found
 
-    def _on_the_only_line(self, functions: Sequence[Function]) -> list[float]:
-        """Return the kinks in one factor. Each function takes the place of a line, so many strikes cost little more."""
-        if not functions:
-            return []
-        switches = [function.switches for function in functions]
-
-        def nth_of_each(place: int, numbers: Array, u: Array) -> Array:
-            owners = [switches[number] for number in numbers[:, 0].tolist()]
-            rows = zip(owners, self._factors[0].state(u), strict=True)
-            return np.array([own[min(place, len(own) - 1)].on([x]) for own, x in rows])
-
-        places = range(max(map(len, switches)))
-        in_turn = [lambda numbers, u, place=place: nth_of_each(place, numbers, u) for place in places]
-        low, high = self._spans[0]
-        roots = crossings(in_turn, len(functions), low, high)
-        return roots[roots < high].tolist()
-
     def _changes_branch(self, function: Function) -> bool:
         """Return whether a kink lies inside the domain. One on its edge, as in `sqrt(max(v, 0))`, is none."""
         count = round(_BOX_POINTS ** (1 / len(self._factors)))
-        pairs = zip(self._factors, self._spans, strict=True)
-        box = np.meshgrid(*(factor.state(np.linspace(*span, count)) for factor, span in pairs))
+        box = np.meshgrid(*self._states_at(np.linspace(0, 1, count)))
         values = (switch.on(box) for switch in function.switches)
         return any((own < 0).any() and (own > 0).any() for own in values)
 
     def _add_formula(self, function: Function, found: KinkStates) -> None:
         straight = 0
         for axis, (low, high) in enumerate(self._spans):
-            roots = self.roots(function, axis, self._lines(axis))
+            roots = self.roots([function], axis, self._lines(axis))
             for root in roots[0][roots[0] < high]:
                 if (np.abs(roots - root).min(axis=1) <= _SAME_KINK * (high - low)).all():
                     found.straight[axis].append(root)
@@ -155,10 +139,10 @@ class KinkSearch:
         levels: list[float] = []
         for axis, span in enumerate(self._spans):
             lines = self._lines(axis, through=self._centers(function))
-            for held, marks in zip(lines, self.roots(function, axis, lines), strict=True):
+            for held, marks in zip(lines, self.roots([function], axis, lines), strict=True):
 
                 def along(u: Array, axis: int = axis, held: Array = held) -> Array:
-                    return function.on(self._states(axis, u, held))
+                    return function.on(self._factors[axis].states(u, held))
 
                 marks = marks[marks < span[1]].tolist()
                 own, extremes = spikes(along, *span, function.smooth)
@@ -185,10 +169,10 @@ class KinkSearch:
             )
 
     def _lines(self, axis: int, through: Array | None = None) -> Array:
-        """Return a row for each line along `axis`, with the position in u of every factor."""
-        shares = _SHARES_FOR_TWO if len(self._spans) == 2 else _SHARES_FOR_MORE
-        choices = [[low + (high - low) * share for share in shares] for low, high in self._spans]
-        choices[axis] = [0.0]
+        """Return a state on each line along `axis`, one to a row."""
+        shares = np.array(_SHARES_FOR_TWO if len(self._spans) == 2 else _SHARES_FOR_MORE)
+        choices = self._states_at(shares)
+        choices[axis] = np.zeros(1)
         lines = np.array(list(itertools.product(*choices)))
         lines = lines[:: -(-len(lines) // _MOST_LINES)]
         return lines if through is None else np.vstack([lines, through])
@@ -197,28 +181,38 @@ class KinkSearch:
         """Return where a bump may sit that is narrow in every factor, by moving each in turn onto a switch's zero."""
         if len(self._spans) == 1 or not function.switches:
             return None
-        points = np.mean(self._spans, axis=1)[None]
+        points = np.column_stack(self._states_at(np.array([0.5])))
         for axis, (_, high) in enumerate(self._spans):
-            roots = self.roots(function, axis, points)
+            roots = self.roots([function], axis, points)
             row, place = np.nonzero(roots < high)
             if len(row):
                 points = points[row][:_MOST_LINES]
-                points[:, axis] = roots[row, place][:_MOST_LINES]
+                points[:, axis] = self._factors[axis].state(roots[row, place][:_MOST_LINES])
         return points
 
-    def roots(self, function: Function, axis: int, lines: Array) -> Array:
-        """Return where the function's switches change sign along `axis`, with a row for each of `lines`."""
+    def roots(self, functions: Sequence[Function], axis: int, lines: Array) -> Array:
+        """Return where the switches change sign along `axis`, with a row for each function on each of `lines`.
 
-        def along(switch: Function, numbers: Array, u: Array) -> Array:
-            return switch.on(self._states(axis, u, np.moveaxis(lines[numbers], -1, 0)))
+        All rows are searched together, so that many strikes cost little more than one.
+        """
+        switches = [function.switches for function in functions]
 
-        switches = [lambda numbers, u, own=own: along(own, numbers, u) for own in function.switches]
-        return crossings(switches, len(lines), *self._spans[axis])
+        def nth_switch(place: int, rows: Array, u: Array) -> Array:
+            owners, numbers = np.divmod(rows[:, 0], len(lines))
+            states = np.array(self._factors[axis].states(u, lines[numbers].T[..., None]))
+            values = np.empty(u.shape)
+            for owner in set(owners.tolist()):
+                switch = switches[owner][min(place, len(switches[owner]) - 1)]
+                values[owners == owner] = switch.on(list(states[:, owners == owner])).real
+            return values
 
-    def _states(self, axis: int, u: Array, held: Array) -> list[Array]:
-        """Return all factors, with one at u and the others where `held` has them."""
-        positions = [u if other == axis else np.broadcast_to(own, u.shape) for other, own in enumerate(held)]
-        return [factor.state(own) for factor, own in zip(self._factors, positions, strict=True)]
+        in_turn = [functools.partial(nth_switch, place) for place in range(max(map(len, switches), default=0))]
+        return crossings(in_turn, len(functions) * len(lines), *self._spans[axis])
+
+    def _states_at(self, shares: Array) -> list[Array]:
+        """Return each factor's states at these shares of its interval."""
+        pairs = zip(self._factors, self._spans, strict=True)
+        return [factor.state(low + (high - low) * shares) for factor, (low, high) in pairs]
 
     def _distinct(self, kinks: list[float], axis: int) -> Array:
         low, high = self._spans[axis]

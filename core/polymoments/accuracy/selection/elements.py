@@ -11,11 +11,10 @@ import numpy as np
 from ...arrays import Array
 from ...engine import Coordinate, Timeline, work
 from ...errors import Unbounded
-from ..domain.tails import PayoffTails
 from ..mesh.analysis import Analysis
 from ..mesh.plan import MeshPlan, plan_fewest_elements, plan_for_payoffs, plan_for_timeline
 from ..mesh.policy import MESH
-from .families import LARGEST_RISE, STEEP_GROWTH, MeshFamily, allowed_orders
+from .families import STEEP_GROWTH, MeshFamily, allowed_orders
 from .plan import Plan
 
 # Each has about a fifth more points than the last, since a sequence starts near the order that is needed.
@@ -34,8 +33,6 @@ _UNRESOLVED_START = (156, 64)
 # only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved.
 _MEMORY = (0.25, 0.15)
 _ROUGH_MEMORY, _UNRESOLVED_MEMORY = 0.5, 1.0
-# A payoff that begins far out seems to grow by any power of e. Past this one, its real sizes limit the envelope.
-_DOUBTFUL_GROWTH = 36
 # A kink's rate of convergence is a poor guide, so the extra budget is limited. Each period or date adds the second.
 _EXTRA_BUDGET, _STEP_EXTRA_BUDGET = 6 * work.SECOND, 0.02 * work.SECOND
 
@@ -51,8 +48,8 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     for margin in margins:
         for mesh in _in_each_coordinates(analysis, functools.partial(plan_for_payoffs, analysis, extra_margin=margin)):
             memory = _UNRESOLVED_MEMORY if _is_unresolved(mesh) else _MEMORY[analysis.factors - 1]
-            for rise in _envelope_rises(mesh, tails):
-                yield _plan(mesh, _first_order(mesh), memory, extra_budget, rise)._replace(tails=tails)
+            for is_enveloped in _envelope_choices(mesh):
+                yield _plan(mesh, _first_order(mesh), memory, extra_budget, is_enveloped)._replace(tails=tails)
     if analysis.factors == 1:
         work.renew_for_last_resort()
     fewest = plan_fewest_elements(analysis, analysis.coordinates[0], MESH.payoff_margin)
@@ -75,9 +72,9 @@ def orders_down_from(order: int) -> list[int]:
     return [highest, *(lower for lower in reversed(_ORDERS) if lower < highest)]
 
 
-def _plan(mesh: MeshPlan, first_order: int, memory: float, extra_budget: float, envelope_rise: float = 0.0) -> Plan:
+def _plan(mesh: MeshPlan, first_order: int, memory: float, extra_budget: float, is_enveloped: bool = False) -> Plan:
     orders = allowed_orders(mesh.analysis, "legendre", _ORDERS[_ORDERS.index(first_order) :])
-    family = MeshFamily(mesh, first_order, envelope_rise)
+    family = MeshFamily(mesh, first_order, is_enveloped)
     return Plan(family, orders, memory=memory, is_expensive=mesh.analysis.factors > 1, extra_budget=extra_budget)
 
 
@@ -100,17 +97,12 @@ def _first_order(mesh: MeshPlan) -> int:
     return _ORDERS[np.abs(np.subtract(_ORDERS, points)).argmin()]
 
 
-def _envelope_rises(mesh: MeshPlan, tails: PayoffTails) -> list[float]:
-    """Return how far the log of an envelope may rise, for each try in turn."""
-    analysis, truncation = mesh.analysis, mesh.stages[0].factors[0].truncation
-    growth = truncation.growth_within(analysis.tail_exponent)
-    if analysis.factors > 1 or not growth:
-        return [0.0]
-    if analysis.features.payoffs and growth > _DOUBTFUL_GROWTH:
-        # In the other coordinates, orders under such an envelope can agree before a kink is resolved.
-        is_first_coordinate = truncation is analysis.truncations[0]
-        return [0.0, tails.rise] if is_first_coordinate else [0.0]
-    return [LARGEST_RISE, 0.0] if growth > STEEP_GROWTH else [0.0, LARGEST_RISE]
+def _envelope_choices(mesh: MeshPlan) -> list[bool]:
+    """Return whether to put the basis under an envelope, for each try in turn."""
+    growth = mesh.stages[0].factors[0].truncation.growth_within(mesh.analysis.tail_exponent)
+    if mesh.analysis.factors > 1 or not growth:
+        return [False]
+    return [True, False] if growth > STEEP_GROWTH else [False, True]
 
 
 def _is_unresolved(mesh: MeshPlan) -> bool:

@@ -56,7 +56,7 @@ _SLOW_GAIN = 5
 STEEP_GROWTH = 5
 # An envelope bends within this part of the interval, and its log stays low enough to square.
 _ENVELOPE_BENDS = 10
-LARGEST_RISE = 300
+_LARGEST_RISE = 300
 
 
 def family(analysis: Analysis, name: str, center: Sequence[float] | None = None) -> Family:
@@ -139,7 +139,7 @@ def chebyshev_family(analysis: Analysis, coordinates: Sequence[Coordinate], enve
         lines = []
         for truncation in truncations():
             span = truncation.interval(cut_exponent(analysis, order))
-            envelope = envelope_on(truncation, span) if enveloped else None
+            envelope = _envelope_on(truncation, span) if enveloped else None
             lines.append(Line(order, truncation.coordinate, span, truncation.factor.domain, envelope))
         return Chebyshev(lines)
 
@@ -152,7 +152,7 @@ class MeshFamily:
 
     mesh: MeshPlan
     first_order: int
-    envelope_rise: float = 0.0  # the most that the log of an envelope may rise, or 0 for none
+    is_enveloped: bool = False
 
     def builder(self, order: int) -> MeshBuilder:
         return MeshBuilder(self.mesh, order, self.mesh.exponent_at(order / self.first_order))
@@ -161,7 +161,7 @@ class MeshFamily:
         builder = self.builder(order)
         mesh = builder.for_known_kinks()
         truncation, span = self.mesh.stages[0].factors[0].truncation, (mesh[0][0], mesh[0][-1])
-        return builder.basis(mesh, envelope_on(truncation, span, self.envelope_rise) if self.envelope_rise else None)
+        return builder.basis(mesh, _envelope_on(truncation, span) if self.is_enveloped else None)
 
 
 def allowed_orders(analysis: Analysis, name: str, orders: Sequence[int]) -> list[int]:
@@ -176,13 +176,13 @@ def cut_exponent(analysis: Analysis, order: int) -> float:
     return min(quickly, slowly)
 
 
-def envelope_on(truncation: Truncation, span: Interval, most: float = LARGEST_RISE) -> Envelope:
-    """Return an envelope that rises to each end of the span as far as the solution does, up to `most`."""
+def _envelope_on(truncation: Truncation, span: Interval) -> Envelope:
+    """Return an envelope that rises to each end of the span as far as the solution does."""
     center = sum(truncation.start) / 2
     width = (span[1] - span[0]) / _ENVELOPE_BENDS
     slopes = []
     for end, grid, growth in zip(span, truncation.grid, truncation.growth, strict=True):
         distance = abs(end - center)
-        rise = np.interp(distance, np.abs(grid - center), np.nan_to_num(growth).clip(0, most))
+        rise = np.interp(distance, np.abs(grid - center), np.nan_to_num(growth).clip(0, _LARGEST_RISE))
         slopes.append(float(rise) / max(distance, width))
     return Envelope(center, width, (slopes[0], slopes[1]))
