@@ -39,7 +39,7 @@ _TRACE_OF_NOISE = 1e-12
 _LEAST_START_SHARE = 1e-3
 # A payoff's usual size discounts each point by this many times its exponent, so that the tails do not set it.
 _TAIL_DISCOUNT = 4
-# A kinked payoff's usual size is also read out to this exponent.
+# A kinked payoff's usual size is also read out to this exponent, and beyond it by the chance of going on.
 FURTHER_EXPONENT = 12.0
 # A payoff of 0 within this exponent is worth less than rounding, unless it is large. It is judged absolutely.
 _NEGLIGIBLE_EXPONENT = 45.0
@@ -171,18 +171,12 @@ def _payoff_growth(factor: Factor, grid: Array, positions: Positions, exponent: 
             usuals = [max(usuals)] * len(usuals)
         for size, usual, others in zip(sizes, usuals, positions, strict=True):
             for switch in payoff.kinks:
-                _raise_before_kinks(size, switch.on(factor.states(grid, others)), exponent)
+                # The size can leap anywhere in a kink's cell, so the greater one counts from the cell's inner end.
+                has_kink = np.diff(switch.on(factor.states(grid, others)) > 0)
+                np.fmax(size[:, :-1], size[:, 1:], out=size[:, :-1], where=has_kink)
             ratio = size / usual if usual > TINY else size  # a smaller divisor would make the ratio overflow
             growth = np.maximum(growth, _log_growth(ratio, exponent))
     return growth
-
-
-def _raise_before_kinks(size: Array, switch: Array, exponent: Array) -> None:
-    """Raise a payoff's `size` just before each kink to its size after, times the chance of going on to the kink."""
-    has_kink = np.diff(switch > 0)
-    share_of_cell = -switch[:, :-1] / np.diff(switch)
-    chance = np.exp(-share_of_cell * np.abs(np.diff(exponent)))
-    np.fmax(size[:, :-1], size[:, 1:] * chance, out=size[:, :-1], where=has_kink)
 
 
 def _log_growth(ratio: Array, exponent: Array) -> Array:
@@ -205,7 +199,8 @@ def _usual_size(size: Array, exponent: Array, smooth: bool) -> float:
     # An option may pay nothing near the states. It is then judged by what it pays further out, or else absolutely.
     if not (size[exponent < _NEGLIGIBLE_EXPONENT] > 0).any():
         return 1.0
-    further = np.fmax.reduce(size, axis=None, where=finite & (exponent < FURTHER_EXPONENT), initial=0)
+    chance = np.exp(-np.maximum(exponent - FURTHER_EXPONENT, 0))
+    further = np.fmax.reduce(size * chance, axis=None, where=finite, initial=0)
     return max(usual, min(further, 1.0))
 
 

@@ -40,6 +40,8 @@ _AT_THE_EDGE = -130
 _OVERFLOWING = 1e150
 # What rounding may leave of a coefficient that vanishes on an edge.
 _VANISHING = 1e-15
+# A solution is steep if it grows by more than this power of e.
+_STEEP_GROWTH = 5
 # Stands in for an infinite exponent, which cannot be interpolated.
 _HUGE_EXPONENT = 1e300
 
@@ -97,10 +99,10 @@ class Truncation:
         low, high = (float(np.interp(exponent, own, u)) for own, u in zip(rising, self.grid, strict=True))
         return max(low - self.factor.padding, lowest), min(high + self.factor.padding, highest)
 
-    def growth_within(self, exponent: float) -> float:
-        """Return how far the log of the solution rises on `interval`."""
+    def is_steep(self, exponent: float) -> bool:
+        """Return whether the solution rises so far on `interval` that plain polynomials would follow it slowly."""
         low, high = self.interval(exponent)
-        return float(np.nan_to_num(self.growth).max(where=(low <= self.grid) & (self.grid <= high), initial=0))
+        return bool((self.growth > _STEEP_GROWTH).any(where=(low <= self.grid) & (self.grid <= high)))
 
     def growth_at(self, x: Array) -> Array:
         """Return how far the log of the solution rises at any states."""

@@ -12,7 +12,7 @@ from ..domain.analysis import FOUR_DEVIATIONS
 from ..domain.gaussian import largest_deviation
 from ..mesh.analysis import Analysis
 from .elements import kinked_plans
-from .families import STEEP_GROWTH, Family, allowed_orders, chebyshev_family, cut_exponent, family, quick_hermite_family
+from .families import Family, allowed_orders, chebyshev_family, cut_exponent, family, quick_hermite_family
 from .plan import Plan
 
 # Each level has about a third more functions than the last: enough to show a change, without overshooting far.
@@ -82,7 +82,8 @@ def _automatic(analysis: Analysis) -> Iterator[Plan]:
     patient_first = False
     if powers_are_sound:
         yield from _quick_powers(analysis)
-        patient_first = analysis.problem.degree(2) == 0 and (analysis.factors > 1 or _is_steep(analysis))
+        if analysis.problem.degree(2) == 0:
+            patient_first = analysis.factors > 1 or analysis.truncations[0].is_steep(analysis.tail_exponent)
     if patient_first:
         yield _patient_powers(analysis)
     hermite_is_sound = trusts(analysis, "hermite")
@@ -124,10 +125,6 @@ def _quick_hermite(analysis: Analysis) -> Iterator[Plan]:
 def _has_waves(values: Array) -> bool:
     bends = (values[2:] + values[:-2] - 2 * values[1:-1]).tolist()
     return min(bends) < 0 < max(bends)
-
-
-def _is_steep(analysis: Analysis) -> bool:
-    return analysis.truncations[0].growth_within(analysis.tail_exponent) > STEEP_GROWTH
 
 
 def _quick_powers(analysis: Analysis) -> Iterator[Plan]:

@@ -14,7 +14,7 @@ from ...errors import Unbounded
 from ..mesh.analysis import Analysis
 from ..mesh.plan import MeshPlan, plan_fewest_elements, plan_for_payoffs, plan_for_timeline
 from ..mesh.policy import MESH
-from .families import STEEP_GROWTH, MeshFamily, allowed_orders
+from .families import MeshFamily, allowed_orders
 from .plan import Plan
 
 # Each has about a fifth more points than the last, since a sequence starts near the order that is needed.
@@ -99,10 +99,10 @@ def _first_order(mesh: MeshPlan) -> int:
 
 def _envelope_choices(mesh: MeshPlan) -> list[bool]:
     """Return whether to put the basis under an envelope, for each try in turn."""
-    growth = mesh.stages[0].factors[0].truncation.growth_within(mesh.analysis.tail_exponent)
-    if mesh.analysis.factors > 1 or not growth:
+    analysis, truncation = mesh.analysis, mesh.stages[0].factors[0].truncation
+    if analysis.factors > 1 or not truncation.growth.any():
         return [False]
-    return [True, False] if growth > STEEP_GROWTH else [False, True]
+    return [True, False] if truncation.is_steep(analysis.tail_exponent) else [False, True]
 
 
 def _is_unresolved(mesh: MeshPlan) -> bool:

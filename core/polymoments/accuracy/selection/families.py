@@ -52,8 +52,6 @@ _ROUNDING_EXPONENT = 21.0
 # From this many points on, the exponent then gains this much for each factor of e in their number.
 _SLOW_POINTS = 30
 _SLOW_GAIN = 5
-# Where a solution grows by more than this power of e across the interval, an envelope is tried first.
-STEEP_GROWTH = 5
 # An envelope bends within this part of the interval, and its log stays low enough to square.
 _ENVELOPE_BENDS = 10
 _LARGEST_RISE = 300
