@@ -28,7 +28,7 @@ from .induction import Remeshing, induct
 from .matrices import product
 from .method import Approximation, approximate
 from .moving_mesh import MovingMesh, characteristics
-from .power_series import MAX_FACTORS, Series, monomial, variables
+from .power_series import MAX_FACTORS, Series
 from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, Term, Value, weighted_sum
 from .roots import crossings, sign_changes
 
@@ -37,5 +37,5 @@ __all__ = [
     "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line",
     "Majorant", "Move", "MovingMesh", "Period", "Problem", "Remeshing", "Series", "Taylor", "Term", "Timeline", "Value",
     "apply_events", "approximate", "cash_flow_bounds", "characteristics", "crossings", "exponentials", "induct",
-    "monomial", "product", "sign_changes", "total_degree", "variables", "weighted_sum", "work",
+    "product", "sign_changes", "total_degree", "weighted_sum", "work",
 ]  # fmt: skip

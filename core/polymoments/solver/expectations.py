@@ -24,7 +24,7 @@ from ..accuracy import (
     with_likely_cause,
 )
 from ..arrays import Array
-from ..engine import Approximation, Majorant, Problem, Taylor, approximate
+from ..engine import Approximation, Majorant, Problem, Taylor, approximate, work
 from ..errors import Breakdown
 from ..models import Dynamics, States, curve_slopes
 from .checking import Settings
@@ -70,6 +70,8 @@ def estimate_at(expectation: Expectation, states: States, settings: Settings, sp
     whole = surface.estimate(states.points, settings.gradient)
     if surface.assessment.met or splits == most_splits(dynamics, settings):
         return whole
+    if surface.assessment.is_limited_by_rounding:  # a part's values are more alike in size, so it may well succeed
+        work.renew()
     if (axis := axis_to_split(expectation.times, states, splits)) is not None:
         with contextlib.suppress(Breakdown):
             return in_halves(axis, splits + 1, settings.tol)

@@ -18,7 +18,7 @@ from .checking import Settings
 STATES, TIMES, CLAIMS = 0, 1, 2
 # How often what one basis has failed to serve is halved, for one factor and for several, where each try is expensive.
 _SPLITS_FOR_ONE, _SPLITS_FOR_SEVERAL = 3, 1
-# Times within this ratio of each other need much the same basis, so splitting them gains nothing.
+# Times within this ratio of each other need much the same basis, so they are split only after the states.
 _SIMILAR_TIMES = 8
 # A kink must be resolved at the shortest time, over all that the longest reaches from any state. One grid serves
 # states this many of those deviations apart, and deviations in this ratio: for one factor, and for two.
@@ -80,10 +80,10 @@ def crowded_axis(analysis: Analysis) -> int | None:
 
 def axis_to_split(times: Array, states: States, splits: int) -> int | None:
     """Return the axis to split after a failure, the times and the states by turns, or None if neither can be."""
-    times_differ = np.ptp(np.log(times[times > 0])) > math.log(_SIMILAR_TIMES)
-    if times_differ and (splits % 2 == 0 or states.box.is_point):
-        return TIMES
-    return None if states.box.is_point else STATES
+    ratio = times.max() / times[times > 0].min()
+    if states.box.is_point:
+        return TIMES if ratio > 1 else None
+    return TIMES if ratio > _SIMILAR_TIMES and splits % 2 == 0 else STATES
 
 
 def halves(times: Array, states: States, axis: int) -> list[Array]:
@@ -91,12 +91,12 @@ def halves(times: Array, states: States, axis: int) -> list[Array]:
     if axis == CLAIMS:
         return [np.sort(half) for half in np.array_split(np.argsort(times, kind="stable"), 2)]
     if axis == TIMES:
-        in_first = times < math.sqrt(times[times > 0].min()) * math.sqrt(times.max())
+        values = times
+        middle = math.sqrt(times[times > 0].min()) * math.sqrt(times.max())
     else:
-        low, high = states.box
-        widest = int(np.argmax(np.subtract(high, low)))
-        x = states.points[:, widest]
-        in_first = x < max(np.median(x), np.nextafter(low[widest], np.inf))
+        values = states.points[:, np.ptp(states.points, axis=0).argmax()]
+        middle = np.median(values)
+    in_first = values < np.clip(middle, np.nextafter(values.min(), np.inf), values.max())  # so neither half is empty
     return [np.flatnonzero(in_first), np.flatnonzero(~in_first)]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,6 +38,14 @@ class GaussianRange(NamedTuple):
         return distance**2 / max(2 * self.variance, TINY)
 
 
+class _Path(NamedTuple):
+    """At each step from time 0 on: how far the mean has moved, its slopes in the first state, and the covariance."""
+
+    moves: Array
+    slopes: Array
+    covariances: Array
+
+
 def is_gaussian(problem: Problem, region: Region) -> bool:
     on_the_whole_space = all(domain == WHOLE_LINE for domain in region.domain)
     return on_the_whole_space and problem.degree(1) <= 1 and problem.degree(2) == 0
@@ -45,15 +53,14 @@ def is_gaussian(problem: Problem, region: Region) -> bool:
 
 def gaussian_ranges(problem: Problem, region: Region, steps: int = _STEPS) -> list[GaussianRange]:
     """Return the range of each factor, from any state in the region's box."""
-    state = np.array(region.box.middle)
-    radius = np.array(region.box.high) - state
-    means, widths, variances = [], [], []
-    for moves, covariance in _path(problem, state.tolist(), steps):
-        means.append(state + moves[:, -1])
-        widths.append(np.abs(moves[:, :-1]) @ radius)
-        variances.append(covariance.diagonal())
-    low, high = np.subtract(means, widths).min(axis=0), np.add(means, widths).max(axis=0)
-    return list(map(GaussianRange, low.tolist(), high.tolist(), np.max(variances, axis=0).tolist()))
+    state = region.box.middle
+    path = _path(problem, state, steps)
+    means = state + path.moves
+    widths = np.abs(path.slopes) @ np.subtract(region.box.high, state)
+    low = (means - widths).min(axis=0)
+    high = (means + widths).max(axis=0)
+    variances = path.covariances.max(axis=0).diagonal()
+    return list(map(GaussianRange, low.tolist(), high.tolist(), variances.tolist()))
 
 
 def discounted_ranges(problem: Problem, region: Region) -> list[GaussianRange | None]:
@@ -77,8 +84,8 @@ def discounted_ranges(problem: Problem, region: Region) -> list[GaussianRange | 
 def bond_slopes(problem: Problem, state: Sequence[float], life: float) -> Array:
     """Return how the log of a bond's price falls with each factor."""
     today = replace(problem, periods=[problem.periods[0]._replace(end=np.inf)], times=np.array([life]))
-    *_, (moves, _) = _path(_with_integral(today, len(state)), [*state, 0.0], 1)
-    return moves[-1, : len(state)]
+    path = _path(_with_integral(today, len(state)), [*state, 0.0], 1)
+    return path.slopes[-1, -1, :-1]
 
 
 def _with_integral(problem: Problem, factors: int) -> Problem:
@@ -106,8 +113,7 @@ def largest_deviation(problem: Problem) -> float:
 
 
 def covariance_at_horizon(problem: Problem, state: Sequence[float]) -> Array:
-    *_, (_, covariance) = _path(problem, state, 1)
-    return covariance
+    return _path(problem, state, 1).covariances[-1]
 
 
 def gradient(function: Function, state: Sequence[float]) -> Array:
@@ -115,41 +121,33 @@ def gradient(function: Function, state: Sequence[float]) -> Array:
     return function.on(list(stepped)).imag / IMAGINARY_STEP
 
 
-def _path(problem: Problem, state: Sequence[float], steps: int) -> Iterator[tuple[Array, Array]]:
-    """Yield from time 0 on the mean less `state`, as a matrix on (start less `state`, 1), and the covariance."""
+def _path(problem: Problem, state: Sequence[float], steps: int) -> _Path:
     factors = len(state)
-    moves = np.eye(factors + 1)
-    entries = np.append(np.zeros(factors**2), 1.0)  # the covariance, and a constant that feeds the noise in
-    yield moves[:-1], entries[:-1].reshape(factors, factors)
     lengths = np.diff(np.minimum([period.end for period in problem.periods], problem.horizon), prepend=0.0)
-    equations = [_equations(period, state) for period in problem.periods]
-    for_means = _one_step(np.array([mean for mean, _ in equations]), lengths / steps)
-    for_covariances = _one_step(np.array([covariance for _, covariance in equations]), lengths / steps)
-    for for_mean, for_covariance in zip(for_means, for_covariances, strict=True):
-        for _ in range(steps):
-            moves = for_mean @ moves
-            entries = for_covariance @ entries
-            yield moves[:-1], entries[:-1].reshape(factors, factors)
+    matrices = np.array([_moment_equations(period, state) for period in problem.periods])
+    one_step = np.full(matrices.shape, np.nan)
+    if np.isfinite(matrices).all():
+        one_step = exponentials(matrices, lengths / steps)
+    flows = [np.eye(len(one_step[0]))]
+    for matrix in one_step.repeat(steps, axis=0):
+        flows.append(matrix @ flows[-1])
+    means, covariances = np.split(np.array(flows)[:, :-1], [factors], axis=1)
+    return _Path(means[..., -1], means[..., :factors], covariances[..., -1].reshape(-1, factors, factors))
 
 
-def _equations(period: Period, state: Sequence[float]) -> tuple[Array, Array]:
-    """Return the matrices of the linear equations for the mean and for the covariance."""
+def _moment_equations(period: Period, state: Sequence[float]) -> Array:
+    """Return the matrix of the linear equations for the mean less `state`, the covariance, and a constant 1."""
     factors = len(state)
-    identity = np.eye(factors)
     drifts = [period.coefficient(axis) for axis in range(factors)]
     jacobian = np.array([gradient(drift, state) for drift in drifts])
-    for_mean = np.zeros((factors + 1, factors + 1))
-    for_mean[:-1] = np.column_stack([jacobian, [drift.at(state) for drift in drifts]])
-
     noise = np.zeros((factors, factors))
     for i, j in itertools.combinations_with_replacement(range(factors), 2):
         noise[i, j] = period.coefficient(i, j).at(state)
-    for_covariance = np.zeros((factors**2 + 1, factors**2 + 1))
-    by_row = jacobian[:, None, :, None] * identity[:, None, :]  # their Kronecker product, without numpy's overhead
-    for_covariance[:-1, :-1] = (by_row + by_row.transpose(1, 0, 3, 2)).reshape(factors**2, -1)
-    for_covariance[:-1, -1] = (noise + noise.T).ravel()
-    return for_mean, for_covariance
+    by_row = jacobian[:, None, :, None] * np.eye(factors)[:, None, :]  # a Kronecker product, without numpy's overhead
 
-
-def _one_step(matrices: Array, times: Array) -> Array:
-    return exponentials(matrices, times) if np.isfinite(matrices).all() else np.full(matrices.shape, np.nan)
+    size = factors + factors**2 + 1
+    matrix = np.zeros((size, size))
+    matrix[:factors, :factors] = jacobian
+    matrix[factors:-1, factors:-1] = (by_row + by_row.transpose(1, 0, 3, 2)).reshape(factors**2, -1)
+    matrix[:-1, -1] = np.append([drift.at(state) for drift in drifts], noise + noise.T)
+    return matrix

@@ -178,9 +178,6 @@ def _envelope_on(truncation: Truncation, span: Interval) -> Envelope:
     """Return an envelope that rises to each end of the span as far as the solution does."""
     center = sum(truncation.start) / 2
     width = (span[1] - span[0]) / _ENVELOPE_BENDS
-    slopes = []
-    for end, grid, growth in zip(span, truncation.grid, truncation.growth, strict=True):
-        distance = abs(end - center)
-        rise = np.interp(distance, np.abs(grid - center), np.nan_to_num(growth).clip(0, _LARGEST_RISE))
-        slopes.append(float(rise) / max(distance, width))
-    return Envelope(center, width, (slopes[0], slopes[1]))
+    rises = truncation.growth_at(truncation.factor.state(np.array(span))).clip(0, _LARGEST_RISE)
+    below, above = rises / np.maximum(np.abs(np.subtract(span, center)), width)
+    return Envelope(center, width, (below, above))
