@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -128,6 +129,44 @@ def test_a_large_payoff_that_begins_far_out_is_in_the_error(deviations, power, w
     strike = round(math.exp(law.mean + deviations * math.sqrt(law.variance)))
     truth = float(law.of(Term(1, power, floor=strike)))
     within(pm.expectation(model, f"S^{power} * step(S - {strike})", 5000, 0.25, tol=1e-4), truth, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("vol", "time", "scale", "power", "strike", "tol"),
+    [(0.129, 12.7, 1e9, 0, 10390, 1e-9), (0.137, 1.18, 1, 4, 405.1, 1e-6)],
+)
+def test_a_large_payoff_that_begins_far_out_is_answered(vol, time, scale, power, strike, tol, within):
+    model, law = lognormal_case(0.03, vol, 100, time)
+    truth = laws.expectation(law, [Term(scale, power, floor=strike)])
+    within(pm.expectation(model, f"{scale} * S^{power} * step(S - {strike})", 100, time, tol=tol), truth, tol)
+
+
+def square_root_law(speed, mean, vol, state, time):
+    return transitions.square_root(Period([speed], [mean], [vol]), state, time, discount=False)
+
+
+def test_a_large_payoff_far_out_in_an_exponential_tail_is_in_the_error(within):
+    terms = [Term(1e9, 1, floor=4.372), Term(-4.372e9, floor=4.372)]
+    truth = laws.expectation(square_root_law(0.238, 0.0565, 0.229, 0.0119, 7.91), terms)
+    model = pm.CIR(0.238, 0.0565, 0.229)
+    within(pm.expectation(model, "1e9*max(r - 4.372, 0)", 0.0119, 7.91, discount=False, tol=1e-6), truth, 1e-6)
+
+
+def test_close_times_are_split_if_rounding_keeps_one_grid_from_serving_both(within):
+    times, digital = [0.51, 1.02], [Term(1e9, floor=0.5021)]
+    truth = [laws.expectation(square_root_law(0.286, 0.0436, 0.288, 0.0225, time), digital) for time in times]
+    within(pm.expectation(pm.CIR(0.286, 0.0436, 0.288), "1e9*step(r - 0.5021)", 0.0225, times, discount=False), truth)
+
+
+@pytest.mark.parametrize(
+    ("vol", "strike", "time", "low", "high"), [(0.309, 82.52, 0.711, 29.94, 334), (0.159, 108.8, 1.22, 40.32, 248)]
+)
+def test_a_squared_call_is_solved_from_far_out_of_the_money_to_far_in(vol, strike, time, low, high, within):
+    model, _ = lognormal_case(0.03, vol, 1, 1)
+    states = np.geomspace(low, high, 9)
+    terms = [Term(weight, power, floor=strike) for power, weight in enumerate([Fraction(strike) ** 2, -2 * strike, 1])]
+    truth = [laws.expectation(lognormal_case(0.03, vol, state, time)[1], terms) for state in states]
+    within(pm.solve(model, f"max(S - {strike}, 0)^2", time, states=(low, high)).at(states), truth)
 
 
 def test_the_error_covers_the_rounding_of_krylovs_method(within):

@@ -94,11 +94,15 @@ class Probes:
             size = np.maximum(size, approximation.magnitude)
             error += ROUNDING.projection
         elif isinstance(basis, Legendre):
-            largest = _largest(payoffs, size)
-            if not is_measured:
-                size = np.maximum(size, np.minimum(approximation.magnitude, largest))
+            largest, magnitude = _largest(payoffs, size), approximation.magnitude
+            if is_measured:  # what larger values elsewhere leave is different at each order
+                size = np.abs(self.values(approximation)).max(axis=(1, 3))[:, :, None]
+                largest = np.minimum(largest, ROUNDING.local_reach * size)
+                magnitude = np.minimum(magnitude, ROUNDING.local_reach * size)
+            else:
+                size = np.maximum(size, np.minimum(magnitude, largest))
             offsets = sum(np.abs(line.boundaries).max() / np.ptp(line.boundaries) for line in basis.lines)
-            error += ROUNDING.quadrature * largest + ROUNDING.position * offsets * approximation.magnitude
+            error += ROUNDING.quadrature * largest + ROUNDING.position * offsets * magnitude
         else:  # the value may be a small difference of what the payoff's terms amount to where the process goes
             rows = basis.rows(_inside(basis, self._visited))
             terms = _largest(np.abs(rows) @ np.abs(payoffs), size)

@@ -22,16 +22,14 @@ NearMiss = tuple[Plan, Assessment]
 
 
 def with_measured_rounding(near_misses: Sequence[NearMiss], job: Job) -> Assessment | None:
-    """Return the most promising of `near_misses` if its measured rounding lets it meet the goal."""
-    if not near_misses:
-        return None
-    plan, miss = min(near_misses, key=lambda pair: pair[1].excess)
-    orders = (miss.approximation.basis.order + 1 + step for step in range(ROUNDING.further_orders))
-    with contextlib.suppress(Breakdown):
-        gaps = [job.probes.distance(job.run(plan, order, None), miss.approximation) for order in orders]
-        spread = np.max(gaps, axis=(0, 3))[:, :, None]  # which a chain's states share
-        measured = job.assessed(miss.approximation, miss.error + ROUNDING.spread_margin * spread)
-        found = with_derivatives(plan, job, measured)
-        if found.met:
-            return found
+    """Return the first of `near_misses`, from the most promising on, whose measured rounding lets it meet the goal."""
+    for plan, miss in sorted(near_misses, key=lambda pair: pair[1].excess):
+        orders = (miss.approximation.basis.order + 1 + step for step in range(ROUNDING.further_orders))
+        with contextlib.suppress(Breakdown):
+            gaps = [job.probes.distance(job.run(plan, order, None), miss.approximation) for order in orders]
+            spread = np.max(gaps, axis=(0, 3))[:, :, None]  # which a chain's states share
+            measured = job.assessed(miss.approximation, miss.error + ROUNDING.spread_margin * spread)
+            found = with_derivatives(plan, job, measured)
+            if found.met:
+                return found
     return None
