@@ -153,9 +153,10 @@ def test_a_large_payoff_far_out_in_an_exponential_tail_is_in_the_error(within):
 
 
 def test_close_times_are_split_if_rounding_keeps_one_grid_from_serving_both(within):
-    times, digital = [0.51, 1.02], [Term(1e9, floor=0.5021)]
+    times, digital = np.array([0.51, 1.02]), [Term(1e9, floor=0.5021)]
     truth = [laws.expectation(square_root_law(0.286, 0.0436, 0.288, 0.0225, time), digital) for time in times]
-    within(pm.expectation(pm.CIR(0.286, 0.0436, 0.288), "1e9*step(r - 0.5021)", 0.0225, times, discount=False), truth)
+    model = pm.Diffusion({"r": "0.286*(0.0436 - r)"}, {"r": "0.288*sqrt(r)"}, 0.03, {"r": (0, None)})
+    within(pm.expectation(model, "1e9*step(r - 0.5021)", 0.0225, times), truth * np.exp(-0.03 * times))
 
 
 @pytest.mark.parametrize(
