@@ -26,6 +26,8 @@ ONE_DEVIATION = 0.5
 FOUR_DEVIATIONS = 8.0
 # With no tolerance to go by, intervals are placed for all that floats can hold.
 FULL_PRECISION = 1e-16
+# A tolerance of about 1e-8 or less is tight: the lowest orders are always too coarse for it.
+_TIGHT_EXPONENT = 18
 # With several factors a failed plan is expensive, so only this many sets of coordinates are tried.
 _CHOICES_FOR_SEVERAL_FACTORS = 2
 # Kinks are sought this far past the tolerance's tail exponent, to cover the widest interval. Where the tails
@@ -48,6 +50,7 @@ class DomainAnalysis:
     def aim_at(self, tol: float) -> None:
         """Set `tail_exponent`, beyond which all is within `tol`. A long horizon gives more chances to get there."""
         self.tail_exponent = -math.log(tol) + math.log1p(self.problem.horizon) / 2
+        self.is_tight = self.tail_exponent > _TIGHT_EXPONENT
 
     @functools.cached_property
     def coordinates(self) -> list[list[Coordinate]]:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import ROOT_TOLERANCE, TINY, Interval
-from ...engine import Function, Problem
-from .gaussian import gradient
+from ...engine import IMAGINARY_STEP, Function, Problem
 from .region import Region
 
 # Nonlinear factors move each other's zeros, so they take turns this many times.
@@ -33,10 +32,11 @@ def equilibrium(problem: Problem, region: Region) -> list[float]:
 
 
 def _linear_zero(drifts: list[Function], state: list[float]) -> list[float]:
-    """Return the zero of linear drifts. Expanding about 0 gives it to rounding, whatever the state."""
-    origin = [0.0] * len(state)
-    levels = np.array([drift.at(origin) for drift in drifts])
-    slopes = np.array([gradient(drift, origin) for drift in drifts])
+    """Return the zero of linear drifts. An imaginary step from 0 gives it to rounding, whatever the state."""
+    steps = 1j * IMAGINARY_STEP * np.eye(len(state))
+    values = np.array([[drift.at(step) for step in steps.tolist()] for drift in drifts])
+    levels = values[:, 0].real
+    slopes = values.imag / IMAGINARY_STEP
     if len(state) == 1:
         return [-levels.item() / slopes.item()] if slopes.item() < 0 else state
     # Least squares from the state leaves it alone along any direction with no mean reversion.

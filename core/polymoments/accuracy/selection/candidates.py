@@ -29,8 +29,6 @@ _LOPSIDED, _TOO_LOPSIDED = 30, 170
 _CHEAP_MEMORY = 0.25
 # Where moments close, the first of these is already exact.
 _CLOSED_MOMENT_STEPS = (1, 2, 3)
-# A tolerance of about 1e-8 or less, for which the first level is always too coarse.
-_TIGHT_EXPONENT = 18
 # A small matrix costs little more than the bookkeeping of its level, so this many low orders would be wasted.
 _LEVELS_SKIPPED_WHEN_SMALL = 2
 # An interval may widen as this power of the order; a Gaussian's does so as its root. From the level below on, all do.
@@ -116,7 +114,7 @@ def _quick_hermite(analysis: Analysis) -> Iterator[Plan]:
         return
     plan = _hermite(analysis, quick_hermite_family(analysis))
     skipped = 1 if more > _LOPSIDED * less else 0
-    if analysis.tail_exponent > _TIGHT_EXPONENT:
+    if analysis.is_tight:
         yield plan._replace(orders=_QUICK_POINTS[skipped + _LEVELS_SKIPPED_WHEN_SMALL :])
     else:  # at its lowest orders the error still swings, as a grid's does
         yield plan._replace(orders=_QUICK_POINTS[skipped:], memory=_CHEAP_MEMORY)
@@ -151,7 +149,7 @@ def _powers(analysis: Analysis, basis: Family) -> Plan:
         steps = _CLOSED_MOMENT_STEPS
     elif analysis.factors == 1:
         steps = _POWERS
-    elif analysis.tail_exponent > _TIGHT_EXPONENT:
+    elif analysis.is_tight:
         steps = _TOTAL_DEGREES[1:]
     else:
         steps = _TOTAL_DEGREES
@@ -186,7 +184,7 @@ def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
 def _first_chebyshev_level(analysis: Analysis) -> int:
     if analysis.factors > 1:
         return 0
-    first = 2 if analysis.tail_exponent > _TIGHT_EXPONENT else 1
+    first = 2 if analysis.is_tight else 1
     if analysis.problem.chain_size == 1:
         first += _LEVELS_SKIPPED_WHEN_SMALL
     # In a power tail the interval can widen as fast as points are added, and grids of one spacing share their error.

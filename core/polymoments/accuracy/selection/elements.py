@@ -25,8 +25,9 @@ _HIGHEST_IN_AN_INDUCTION = 90
 # point. A kink's own waves fall too, so this share of those points does for a first level: for one factor, and for
 # two, where a level too many is expensive.
 _FIRST_SHARE = (0.6, 0.48)
-# However smooth the kinks, the values between them need as many points as an element of this many deviations.
-_LEAST_DEVIATIONS = 7.0
+# However smooth the kinks, the values between them need as many points as an element of this many deviations. One
+# factor at a tight tolerance mostly needs those of the second, and starting there saves a level.
+_LEAST_DEVIATIONS, _LEAST_WHEN_TIGHT = 7.0, 8.4
 # A mesh that does not resolve its kinks starts from this order, for one factor and for two. Three levels must fit.
 _UNRESOLVED_START = (156, 64)
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
@@ -89,7 +90,8 @@ def _in_each_coordinates(analysis: Analysis, planned: Callable[[Sequence[Coordin
 
 def _first_order(mesh: MeshPlan) -> int:
     analysis = mesh.analysis
-    deviations = max(_LEAST_DEVIATIONS, *(stage.deviations_per_element for stage in mesh.stages))
+    least = _LEAST_WHEN_TIGHT if analysis.factors == 1 and analysis.is_tight else _LEAST_DEVIATIONS
+    deviations = max(least, *(stage.deviations_per_element for stage in mesh.stages))
     if mesh.choice_dates is not None:
         growth = min(mesh.stages[0].factors[mesh.order_shares.index(1.0)].growth.max() / MESH.growth_per_element, 1)
         deviations = max(deviations, growth * MESH.deviations_per_element)
