@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 # Constants are tuned on other seeds, so that this one stays a fair test.
-SEED = 17_320_508
+SEED = 22_360_679
 # Bond and migration cases, rounds of the other calls, and rounds of contracts: by default, and with `--full`.
 _CASES = (300, 1500)
 _ROUNDS = (12, 170)
