@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -269,3 +270,19 @@ def test_the_error_covers_powers_of_a_variance_that_cancel_on_the_way(options):
     truth = 105 * variance**4
     found = pm.expectation(model, "x^8", [0, 0.4], 5, **options)
     assert abs(found.value - truth) <= found.error + 2e-15 * truth
+
+
+def test_a_moment_that_has_fallen_far_below_its_payoff_is_answered_on_a_grid(within):
+    """The payoff starts at 2.6e7 and ends near 150. The moments of r - mean follow a triangular linear system."""
+    speed, mean, vol, state, time = 1.87, 0.016, 0.3, 0.0872, 5
+    with mpmath.workdps(40):
+        system = mpmath.zeros(5)
+        for power in range(1, 5):
+            system[power, power] = -mpmath.mpf(speed) * power
+        for power in range(2, 5):
+            for lower, weight in enumerate([1, 2 * mean, mpmath.mpf(mean) ** 2]):
+                system[power, power - lower] += mpmath.mpf(vol) ** 2 * math.comb(power, 2) * weight
+        start = mpmath.matrix([(mpmath.mpf(state) - mean) ** power for power in range(5)])
+        truth = float(1e12 * (mpmath.expm(system * time) * start)[4])
+    model = typed(f"{speed}*({mean} - r)", f"{vol}*r", rate=0)
+    within(pm.expectation(model, f"((r - {mean})/0.001)^4", state, time, basis="chebyshev"), truth)

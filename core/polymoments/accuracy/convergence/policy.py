@@ -65,7 +65,7 @@ class RoundingPolicy:
     spread_margin: float = 5.0
     # However small the spread, this share of a grid's own growth stays, for what neighbouring orders have in common.
     kept_share: float = 1 / 8
-    # They also share the rounding of a kinked payoff, but only of its values up to this many times those at the state.
+    # They also share the rounding of the payoff, but only of its values up to this many times those at the state.
     local_reach: float = 64.0
 
 

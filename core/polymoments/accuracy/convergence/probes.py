@@ -92,21 +92,22 @@ class Probes:
             error += rows.sum(axis=1)[:, None, None, None] * approximation.krylov_error
         if self._visited is None or payoffs is None:
             size = np.maximum(size, approximation.magnitude)
-            error += ROUNDING.projection
-        elif isinstance(basis, Legendre):
-            largest, magnitude = _largest(payoffs, size), approximation.magnitude
-            if is_measured:  # what larger values elsewhere leave is different at each order
-                size = np.abs(self.values(approximation)).max(axis=(1, 3))[:, :, None]
-                largest = np.minimum(largest, ROUNDING.local_reach * size)
-                magnitude = np.minimum(magnitude, ROUNDING.local_reach * size)
-            else:
+            return error + ROUNDING.projection + (self._steady_rounding + from_grid) * size
+        largest_shared: Array | float = np.inf
+        if is_measured and basis.rounding_growth:  # what larger values elsewhere leave is different at each order
+            size = np.abs(self.values(approximation)).max(axis=(1, 3))[:, :, None]
+            largest_shared = ROUNDING.local_reach * size
+        magnitude = np.minimum(approximation.magnitude, largest_shared)
+        if isinstance(basis, Legendre):
+            largest = np.minimum(_largest(payoffs, size), largest_shared)
+            if not is_measured:
                 size = np.maximum(size, np.minimum(magnitude, largest))
             offsets = sum(np.abs(line.boundaries).max() / np.ptp(line.boundaries) for line in basis.lines)
             error += ROUNDING.quadrature * largest + ROUNDING.position * offsets * magnitude
         else:  # the value may be a small difference of what the payoff's terms amount to where the process goes
             rows = basis.rows(_inside(basis, self._visited))
-            terms = _largest(np.abs(rows) @ np.abs(payoffs), size)
-            error += ROUNDING.projection * np.maximum(terms, approximation.magnitude)
+            terms = np.minimum(_largest(np.abs(rows) @ np.abs(payoffs), size), largest_shared)
+            error += ROUNDING.projection * np.maximum(terms, magnitude)
             if not is_measured:
                 error += from_grid * (ROUNDING.envelope_growth if is_enveloped else 1) * _largest(rows @ payoffs, size)
         return error + (self._steady_rounding + from_grid) * size
