@@ -177,7 +177,5 @@ def empty_estimate(shape: tuple[int, ...], dynamics: Dynamics, settings: Setting
 def _without_time_zero(expectation: Expectation) -> Expectation:
     """Replace time 0, where the surface reads the payoff itself, by a time that the engine is given anyway."""
     times = expectation.times
-    if times.all():
-        return expectation
     stand_in = times.max() or _INSTANT
     return expectation._replace(times=np.where(times > 0, times, stand_in))

@@ -36,8 +36,7 @@ class Surface:
     shift: Estimate | None = None  # discounting by a fitted shift, for each time
 
     def __post_init__(self) -> None:
-        times = self.expectation.times
-        self._today = None if times.all() else times == 0
+        self._today = self.expectation.times == 0
 
     def values(self, points: Array) -> Array:
         values = self._unshifted(points)
@@ -78,7 +77,7 @@ class Surface:
 
     def _unshifted(self, points: Array) -> Array:
         values = self.assessment.approximation.at(self.region.from_model(points))
-        if self._today is not None:
+        if self._today.any():
             payoff = _payoff(self.expectation.problem(), points)
             if not np.isfinite(payoff).all():
                 raise ValueError("the payoff is not finite at the state, where time 0 needs it")
@@ -89,8 +88,7 @@ class Surface:
         error = np.zeros(values.shape)
         if self.probes is not None:
             error += self.assessment.error[self.probes.cell_of(self.region.from_model(points))]
-        if self._today is not None:
-            error[:, self._today] = _PAYOFF_ROUNDING * np.abs(values[:, self._today])
+        error[:, self._today] = _PAYOFF_ROUNDING * np.abs(values[:, self._today])
         return error
 
     def _slopes(self, points: Array) -> Array:
@@ -106,7 +104,7 @@ class Surface:
         if self.region.rotation is not None:
             in_variables = np.tensordot(self.region.rotation.T, in_variables, 1)
         slopes = np.array([*in_parameters, *in_variables])
-        if self._today is not None:
+        if self._today.any():
             slopes[:, :, self._today] = _payoff_slopes(self.expectation.problem(gradient=True), points)
         stretch, _ = self.expectation.dynamics.space.change.slopes(points[:, 0])
         slopes[parameters] /= np.reshape(stretch, (-1, 1, 1, 1))  # from the engine's variable to the state
