@@ -73,6 +73,7 @@ class PeriodGenerators:
     def __init__(self, periods: Sequence[Period], basis: Basis, chain_size: int) -> None:
         self._tangents = [tangent for tangent, period in enumerate(periods) if period.is_bumped or not tangent]
         self.generators = [basis.generator(periods[tangent].terms, chain_size) for tangent in self._tangents]
+        self._prefers_squaring = basis.prefers_squaring
 
     @classmethod
     def of(cls, variants: Sequence[Problem], basis: Basis, period: int) -> PeriodGenerators:
@@ -88,7 +89,7 @@ class PeriodGenerators:
         if not any(times.tolist()):
             return np.repeat(start[:, :, None], len(times), axis=2), 0.0
         tangents = self.tangents_to_move(start)
-        propagator = Propagator(self.generators, times[None], (len(tangents), *start.shape[1:]))
+        propagator = Propagator(self.generators, times[None], (len(tangents), *start.shape[1:]), self._prefers_squaring)
         if tangents == list(range(len(start))):
             return propagator.apply(start, times), propagator.krylov_error
         propagated = np.zeros((*start.shape[:2], len(times), start.shape[2]))

@@ -160,7 +160,13 @@ def test_close_times_are_split_if_rounding_keeps_one_grid_from_serving_both(with
 
 
 @pytest.mark.parametrize(
-    ("vol", "strike", "time", "low", "high"), [(0.309, 82.52, 0.711, 29.94, 334), (0.159, 108.8, 1.22, 40.32, 248)]
+    ("vol", "strike", "time", "low", "high"),
+    [
+        (0.309, 82.52, 0.711, 29.94, 334),
+        (0.159, 108.8, 1.22, 40.32, 248),
+        (0.384, 95.5, 0.987, 20.5, 314),
+        (0.107, 171, 0.351, 33.8, 413),
+    ],
 )
 def test_a_squared_call_is_solved_from_far_out_of_the_money_to_far_in(vol, strike, time, low, high, within):
     model, _ = lognormal_case(0.03, vol, 1, 1)

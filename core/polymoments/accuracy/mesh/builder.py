@@ -78,7 +78,8 @@ class MeshBuilder:
             self._require_room(axis, boundaries)
             lines.append(Elements(self._orders[axis], factor.coordinate, boundaries, factor.domain, envelope))
         kinks = self._in_u(self._features.payoffs, 0) if len(lines) == 1 else None
-        return Legendre(lines, kinks, is_aligned=not self._features.coefficients.oblique)
+        is_aligned = not self._features.coefficients.oblique
+        return Legendre(lines, kinks, is_aligned, self.plan.prefers_squaring)
 
     def _aligned(self, axis: int, low: float, high: float) -> list[float]:
         """Return the two ends, and the boundaries between them that the kinks of the formulas call for."""

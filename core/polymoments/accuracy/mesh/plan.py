@@ -53,6 +53,7 @@ class MeshPlan:
     stages: the longest first.
     order_shares: the share of the order that each factor gets. It is 1 for those that cross the kinks.
     known_kinks: the kinks that a single expectation must resolve. An induction finds its own, on its `choice_dates`.
+    prefers_squaring: whether small values beside large ones are worth a slower exponential.
     """
 
     analysis: Analysis
@@ -61,6 +62,7 @@ class MeshPlan:
     order_shares: Sequence[float]
     known_kinks: DatedKinks | None = None
     choice_dates: Mapping[float, ChoiceDate] | None = None
+    prefers_squaring: bool = False
 
     def exponent_at(self, refinement: float) -> float:
         """Return where to cut the domain of an order that is `refinement` times the first."""
@@ -104,7 +106,7 @@ def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate], extr
         counts[sideways] = fewest
         shares[sideways] = max(spanned[sideways] / max(spanned), MESH.sideways_share)
     stage = Stage(horizon, factors, counts, max(spanned))
-    return replace(plan, stages=[stage], order_shares=shares, known_kinks=known)
+    return replace(plan, stages=[stage], order_shares=shares, known_kinks=known, prefers_squaring=extra_margin > 0)
 
 
 def plan_for_timeline(

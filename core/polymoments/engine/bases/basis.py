@@ -26,6 +26,7 @@ class Basis(ABC):
     order: int
     indices: Array
     rounding_growth = 0.0  # rounding in the matrix, in eps, that builds up with the root of time
+    prefers_squaring = False  # whether small values beside large ones are worth a slower exponential
 
     @abstractmethod
     def project(self, function: Function) -> Array:

@@ -34,9 +34,14 @@ class Legendre(Grid):
     lines: Sequence[Elements]
 
     def __init__(
-        self, lines: Sequence[Elements], kinks: Sequence[float] | None = None, is_aligned: bool = True
+        self,
+        lines: Sequence[Elements],
+        kinks: Sequence[float] | None = None,
+        is_aligned: bool = True,
+        prefers_squaring: bool = False,
     ) -> None:
         super().__init__(lines)
+        self.prefers_squaring = prefers_squaring
         self._kinks = kinks
         self._is_aligned = is_aligned
         self._kept_calls: list[Formula] = []

@@ -22,6 +22,8 @@ from .squaring import Squares
 # Past the second, dense matrices take too much memory.
 ALWAYS_DENSE = 128
 _NEVER_DENSE = 3000
+# Where squaring is preferred, it is used up to this size, at which it takes about a fifth of a second.
+_DENSE_IF_PREFERRED = 600
 # Costs are in the units of `work`.
 _CALL_COST = 6e5  # Python's overhead for one term of the series
 _SPARSE_COST = 6  # one multiplication in a sparse or thin product
@@ -53,14 +55,19 @@ class Propagator:
     generators: A, and then its bumped copies, one for each further tangent. Any tangents beyond those have no bump.
     steps: a row for each call to `apply` that is expected, with the times that it will ask for. Some must be above 0.
     shape: that of the blocks, which is (tangents, size, columns).
+    prefers_squaring: whether to square even where that is slower. Krylov's method leaves the rounding of the largest
+        value in every entry, where squaring keeps more digits of the small ones.
     """
 
-    def __init__(self, generators: Sequence[Generator], steps: Array, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, generators: Sequence[Generator], steps: Array, shape: tuple[int, ...], prefers_squaring: bool = False
+    ) -> None:
         self._generators = generators
         self._steps = steps
         self._squares: Squares | None = None
         self._methods = [_Method(self._by_squaring)]
-        if len(generators) * generators[0].size ** 3 > ALWAYS_DENSE**3:
+        largest_squared = _DENSE_IF_PREFERRED if prefers_squaring else ALWAYS_DENSE
+        if len(generators) * generators[0].size ** 3 > largest_squared**3:
             affordable = [method for method in self._costed_methods(shape) if method.cost <= _MAX_COST]
             self._methods = sorted(affordable, key=lambda method: method.rank)
 
