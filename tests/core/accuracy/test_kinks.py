@@ -176,6 +176,17 @@ def test_a_squared_call_is_solved_from_far_out_of_the_money_to_far_in(vol, strik
     within(pm.solve(model, f"max(S - {strike}, 0)^2", time, states=(low, high)).at(states), truth)
 
 
+def test_small_values_beside_large_ones_are_answered_after_the_budget_is_spent(within):
+    """Each of the twenty periods takes an exponential, so the first tries use up the work budget."""
+    vols, strike, time = np.linspace(0.2, 0.34, 20), 130, 2.7
+    params = {"vol": pm.Piecewise(np.linspace(0, time, 21)[1:-1], vols)}
+    model = pm.Diffusion({"S": "0.03*S"}, {"S": "vol*S"}, 0.03, {"S": (0, None)}, params=params)
+    states, mean_vol = np.geomspace(51.5, 411, 5), math.sqrt(np.mean(vols**2))
+    terms = [Term(weight, power, floor=strike) for power, weight in enumerate([strike**2, -2 * strike, 1])]
+    truth = [laws.expectation(transitions.black_scholes(0.03, mean_vol, state, time), terms) for state in states]
+    within(pm.solve(model, f"max(S - {strike}, 0)^2", time, states=(51.5, 411)).at(states), truth)
+
+
 def test_the_error_covers_the_rounding_of_krylovs_method(within):
     """Krylov's method leaves much the same rounding at the last two orders, so comparing them cannot show it."""
     speed, vol, times = 0.5947, 1.262, np.array([0.6362, 2.613])

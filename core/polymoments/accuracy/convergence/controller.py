@@ -53,9 +53,8 @@ class Controller:
                     return found
                 if best is None or found.excess < best.excess:
                     best = found
-        except Breakdown:  # a further plan could not be made
-            if best is None:
-                raise
+        except Breakdown as breakdown:  # a further plan could not be made
+            failure = breakdown
         finally:
             work.set_promising(False)  # the call's next solve must show its own promise
         if best is None:

@@ -67,6 +67,8 @@ class RoundingPolicy:
     kept_share: float = 1 / 8
     # They also share the rounding of the payoff, but only of its values up to this many times those at the state.
     local_reach: float = 64.0
+    # Measuring comes last, when the work budget may be used up, and mostly ends in an answer. It may go this far past.
+    extra_budget: float = 6 * work.SECOND
 
 
 REFINEMENT = RefinementPolicy()

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...engine import work
 from ...errors import Breakdown
 from ..selection.plan import Plan
 from .assessment import Assessment, Job
@@ -25,7 +26,7 @@ def with_measured_rounding(near_misses: Sequence[NearMiss], job: Job) -> Assessm
     """Return the first of `near_misses`, from the most promising on, whose measured rounding lets it meet the goal."""
     for plan, miss in sorted(near_misses, key=lambda pair: pair[1].excess):
         orders = (miss.approximation.basis.order + 1 + step for step in range(ROUNDING.further_orders))
-        with contextlib.suppress(Breakdown):
+        with contextlib.suppress(Breakdown), work.extra_budget(ROUNDING.extra_budget):
             gaps = [job.probes.distance(job.run(plan, order, None), miss.approximation) for order in orders]
             spread = np.max(gaps, axis=(0, 3))[:, :, None]  # which a chain's states share
             measured = job.assessed(miss.approximation, miss.error + ROUNDING.spread_margin * spread)

@@ -47,6 +47,8 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     if analysis.factors == 1 and largest > 1:  # a small value beside large ones may need a wider domain
         margins.append(math.log(largest))
     for margin in margins:
+        if margin:  # the first tries may have used up the budget
+            work.renew()
         for mesh in _in_each_coordinates(analysis, functools.partial(plan_for_payoffs, analysis, extra_margin=margin)):
             memory = _UNRESOLVED_MEMORY if _is_unresolved(mesh) else _MEMORY[analysis.factors - 1]
             for is_enveloped in _envelope_choices(mesh):
