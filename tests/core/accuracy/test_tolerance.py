@@ -286,3 +286,8 @@ def test_a_moment_that_has_fallen_far_below_its_payoff_is_answered_on_a_grid(wit
         truth = float(1e12 * (mpmath.expm(system * time) * start)[4])
     model = typed(f"{speed}*({mean} - r)", f"{vol}*r", rate=0)
     within(pm.expectation(model, f"((r - {mean})/0.001)^4", state, time, basis="chebyshev"), truth)
+
+
+def test_a_negative_moment_that_comes_from_far_down_a_lognormal_tail(within):
+    model = pm.Diffusion({"S": "0.0134*S"}, {"S": "0.771*S"}, 0.0134, {"S": (0, None)})
+    within(pm.expectation(model, "1/S", 1.1, 30), math.exp((0.771**2 - 2 * 0.0134) * 30) / 1.1)

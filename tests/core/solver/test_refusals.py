@@ -37,10 +37,10 @@ def heston_call(speed, mean, vol, rho, variance, time):
     return 1 - math.exp(-0.015 * time) / math.pi * integrate.quad(integrand, 0, np.inf)[0]
 
 
-STOCK = pm.Diffusion({"S": "0.0134*S"}, {"S": "0.771*S"}, 0.0134, {"S": (0, None)})
+STOCK = pm.Diffusion({"S": "0.02*S"}, {"S": "1.05*S"}, 0.02, {"S": (0, None)})
 ADVISED = {
     "rounding": (pm.bond_price, (pm.CIR(0.3, 0.04, 0.2), 0.03, 10), {"tol": 1e-18}),
-    "heavy tail": (pm.expectation, (STOCK, "1/S", 1.1, 30), {}),
+    "heavy tail": (pm.expectation, (STOCK, "1/S", 70, 35), {}),
     "stochastic": (pm.expectation, (heston(1.11, 0.0233, 0.25, -0.833, True), "S^2", [100, 0.0561], 0.25), {}),
     "safer basis": (pm.expectation, (pm.Vasicek(0.5, 0, 0.01), "max(r - 0.003, 0)", 0, 1), {"basis": "taylor"}),
     "do not settle": (pm.bond_price, (cases.last_row().model, 0.06, 20), {"basis": "taylor", "center": 0.03}),
