@@ -56,12 +56,17 @@ def characteristics(problem: Problem, states: Array, start: float, stop: float) 
 
 
 class MovingMesh:
-    """The mesh that is `line` at the time `end`, and follows the drift of `problem` back to `begin`."""
+    """The mesh that is `line` at the time `end`, and follows the drift of `problem` back to `begin`.
 
-    def __init__(self, problem: Problem, line: Elements, begin: float, end: float) -> None:
+    It raises `Breakdown` if by then it has left the coordinate's range, or is wider than `widest`.
+    """
+
+    def __init__(self, problem: Problem, line: Elements, begin: float, end: float, widest: float) -> None:
         self.begin = begin
         self._line = line
         self._states_at = characteristics(problem, line.coordinate.state(np.array(line.boundaries)), end, begin)
+        if not 0 < np.ptp(self.boundaries_at(begin)) < widest:
+            raise Breakdown("the drift cannot be followed where there is no noise")
 
     def boundaries_at(self, time: float) -> Array:
         return self._line.coordinate.of(self._states_at(time))
@@ -74,8 +79,6 @@ class MovingMesh:
     def step(self, periods: Sequence[Period], chain_size: int, block: Array, begin: float, end: float) -> Array:
         """Carry `block` (tangents, size, columns) from `end` back to `begin`, within one period of each variant."""
         stretch = np.ptp(self.boundaries_at(begin)) / np.ptp(self.boundaries_at(end))
-        if not 0 < stretch < math.inf:
-            raise Breakdown("the drift cannot be followed where there is no noise")
         parts = max(math.ceil(abs(math.log(stretch)) / _MOST_STRETCH), 1)
         for later, earlier in itertools.pairwise(np.linspace(end, begin, parts + 1).tolist()):
             block = self._extrapolated(periods, chain_size, block, earlier, later)

@@ -11,7 +11,7 @@ from polymoments.errors import Breakdown
 from polymoments.instruments.contracts import MAX_DATES
 from polymoments.solver import inductions, splitting
 from polymoments_experiments import truths
-from polymoments_references import closed_forms
+from polymoments_references import closed_forms, exact
 from polymoments_references.affine_laws import Gaussian
 from polymoments_references.transitions import Period
 
@@ -82,3 +82,25 @@ def test_a_list_that_fails_as_a_whole_is_priced_in_parts_and_keeps_its_order(mon
 @pytest.mark.parametrize(("factors", "groups"), [(1, [[0, 1, 2, 3]]), (2, [[1, 2], [0, 3]])])
 def test_claims_in_two_factors_are_grouped_by_their_last_choice(factors, groups):
     assert [own.tolist() for own in splitting.claim_groups(np.array([5.0, 0.0, 1.0, 5.0]), factors)] == groups
+
+
+@pytest.mark.parametrize(
+    ("parameters", "state", "times", "strike"),
+    [
+        ((7.529, 0.02522, 0.0005061), 0.0133, [3.659, 5.659], 0.02518),
+        ((5.925, 0.02806, 0.0005314), 0.002383, [2.523, 4.523, 6.523, 8.523], 0.02815),
+        ((2.091, 0.01137, 0.001995), 0.0932, [5.02, 7.02, 9.02, 11.02, 13.02], 0.01566),
+    ],
+)
+def test_mean_reversion_that_is_too_strong_for_a_mesh_to_follow(parameters, state, times, strike, within):
+    swaption = pm.Swaption(times, strike, exercise=times[:-1])
+    truth, error = truths.by_densities(Gaussian([Period(*([value] for value in parameters))]), state, swaption)
+    within(pm.price(pm.Vasicek(*parameters), state, swaption), truth, slack=error)
+
+
+def test_a_drift_that_would_carry_a_mesh_across_the_edge(within):
+    """The strike is hundreds of deviations above the swap rate, so the swap is entered on the first date."""
+    parameters, state, times, strike = (6.852, 0.05131, 0.001), 0.109, [7.0, 9.0, 11.0, 13.0], 0.058
+    start, *bonds = (float(exact.cir_bond(*parameters, state, time)) for time in times)
+    swaption = pm.Swaption(times, strike, kind="receiver", exercise=times[:-1])
+    within(pm.price(pm.CIR(*parameters), state, swaption), 2 * strike * sum(bonds) + bonds[-1] - start, slack=1e-15)

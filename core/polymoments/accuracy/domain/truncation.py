@@ -152,17 +152,16 @@ class Truncation:
         return OUTWARD * np.sort(OUTWARD * np.hstack([self.grid, added]))
 
     def _measure(self, grid: Array) -> None:
-        profiles = [profile(self.factor, grid, positions) for positions in self._rings]
-        rings = zip(profiles, NEIGHBOUR_EXPONENTS, strict=False)
+        self._profiles = [profile(self.factor, grid, positions) for positions in self._rings]
+        rings = zip(self._profiles, NEIGHBOUR_EXPONENTS, strict=False)
         self._prices = [self._price(found, grid, exponent) for found, exponent in rings]
-        priced = [found.exponent + price for found, price in zip(profiles, self._prices, strict=True)]
+        priced = [found.exponent + price for found, price in zip(self._profiles, self._prices, strict=True)]
         exponents = functools.reduce(np.fmin, priced)
         inwards = np.where(np.isnan(exponents), np.inf, exponents)[:, ::-1]
         floors = np.fmin.accumulate(inwards, axis=1)[:, ::-1]
         self.grid = grid
-        self.growth = profiles[0].growth
-        self._profiles = profiles
-        self._nearest = profiles[0]
+        self._nearest = self._profiles[0]
+        self.growth = self._nearest.growth
         self._sides = list(map(_Side, grid.tolist(), exponents.tolist(), floors.tolist()))
 
     def _price(self, found: Profile, grid: Array, ring_exponent: float) -> Array | float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -9,6 +10,7 @@ import math
 import numpy as np
 
 from ...engine import Date, Kinks, Legendre, MovingMesh, Remeshing, characteristics
+from ...errors import Breakdown
 from .boundaries import divided, merged, shortest_element, with_boundaries, within
 from .builder import Boundaries, MeshBuilder
 from .policy import MESH
@@ -25,18 +27,19 @@ class InductionMeshes:
         self._dates = builder.plan.choice_dates or {}
         self._stage, *self._later_stages = builder.plan.stages
         self._mesh = builder.first(self._stage)
+        self._may_move = len(self._mesh) == 1 and not self._analysis.features.coefficients
         self._set_first(self._mesh)
         self._basis = builder.basis(self._mesh)
-        self._may_move = len(self._mesh) == 1 and not self._analysis.features.coefficients
         self._sharp: DatedKinks | None = None  # the kinks that the stage's first elements do not resolve yet
         self._gap = math.inf  # the time to the next choice when a fresh mesh was last tried, or 0 to insist on one
 
     def start(self) -> Remeshing:
         time, until = self._stage.horizon, max(self._dates, default=0.0)
         noise = self._stage.factors[0].deviations_anywhere(np.array([until]), np.array([time])).max()
-        if self._may_move and self._ends_need_motion(noise, until, time):
+        if noise < self._too_sharp and self._ends_need_motion(noise, until, time):
             none = DatedKinks.sharp(np.zeros((1, 0)), np.zeros((1, 0)), time, until)
-            return self._moving(none, none, until, time)
+            with contextlib.suppress(Breakdown):
+                return self._moving(none, none, until, time)
         return Remeshing(self._basis, self._basis)
 
     def at(self, time: float) -> Legendre:
@@ -58,15 +61,14 @@ class InductionMeshes:
         by_factor = [own.deviations < least for own, least in zip(layers, self._resolved, strict=True)]
         is_sharp = functools.reduce(np.logical_or, by_factor)
         self._sharp = dated.only(is_sharp) if is_sharp.any() else None
-        if self._may_move:
+        if noise < self._too_sharp:
             must_move = self._ends_need_motion(noise, until, date.time)
-            swept = (layers[0].high - layers[0].low) / (MESH.deviations_per_element * MESH.most_swept_elements)
-            too_sharp = np.maximum(self._resolved[0] / MESH.moving_ratio, swept)
             undiscounted = layers[0].deviations * math.sqrt(MESH.least_digits_share)
-            is_followed = must_move | (is_sharp & (np.maximum(noise, undiscounted) < too_sharp))
+            is_followed = must_move | (is_sharp & (undiscounted < self._too_sharp))
             is_followed &= dated.born == date.time  # a fixed mesh has not kept track of the older kinks
             if must_move or is_followed.any():
-                return self._moving(dated.only(is_followed), dated.only(is_sharp & ~is_followed), until, date.time)
+                with contextlib.suppress(Breakdown):  # where no mesh can follow the drift, a fixed one may do
+                    return self._moving(dated.only(is_followed), dated.only(is_sharp & ~is_followed), until, date.time)
         return self._fixed(layers, date.time - until)
 
     def _fixed(self, layers: list[TransitionLayers], gap: float) -> Remeshing:
@@ -91,16 +93,16 @@ class InductionMeshes:
         half_widths = np.sqrt(2 * self._analysis.tail_exponent * variances).clip(shortest_element(self._mesh[0]))
         own_elements = np.array([u - half_widths, u + half_widths])
         layers = transition_layers(others, [local], until, self._analysis.tail_exponent)
-        (old,) = self._in_use.refined(self._mesh, layers)
-        for_choices = self._use([with_boundaries(old, own_elements[:, ~followed.has_moved].ravel())], self._in_use)
         builder, first = self._builder, self._first[0]
         if len(u) > MESH.most_at_full_order:
             builder, first = builder.at_half_order(), divided(first, np.full(len(first) - 1, 3))
         (afresh,) = builder.refined([first], layers)
         start = with_boundaries(within(afresh, *self._reached(until, time)), own_elements.ravel())
-        onwards = self._use([start], builder)
+        onwards = builder.basis([start])
+        motion = MovingMesh(self._analysis.problem, onwards.lines[0], until, time, MESH.most_overshoot * np.ptp(first))
 
-        motion = MovingMesh(self._analysis.problem, onwards.lines[0], until, time)
+        (old,) = self._in_use.refined(self._mesh, layers)
+        for_choices = self._use([with_boundaries(old, own_elements[:, ~followed.has_moved].ravel())], self._in_use)
         end = motion.boundaries_at(until).tolist()
         self._set_first([within(self._first[0], end[0], end[-1])])
         ends = [self._first[0][0], self._first[0][-1]]  # in which an edge is exact again
@@ -117,8 +119,6 @@ class InductionMeshes:
 
         Outward drift that an end stops would start a front, and inward drift would carry an edge's singular law inside.
         """
-        if noise >= self._resolved[0] / MESH.moving_ratio:
-            return False
         (local,), ends = self._stage.factors, np.take(self._first[0], [0, -1])
         _, moves = local.smoothing(ends, np.array([begin]), np.array([end]))
         outward = moves * [-1, 1]
@@ -140,6 +140,7 @@ class InductionMeshes:
         longest = [max(right - left for left, right in itertools.pairwise(own)) for own in first]
         pairs = zip(longest, self._builder.plan.order_shares, strict=True)
         self._resolved = [length / (share * MESH.deviations_per_element) for length, share in pairs]
+        self._too_sharp = self._resolved[0] / MESH.moving_ratio if self._may_move else 0.0  # for a fixed mesh
 
     def _use(self, mesh: Boundaries, builder: MeshBuilder) -> Legendre:
         if mesh != self._mesh or builder is not self._in_use:
