@@ -66,7 +66,7 @@ class MeshPolicy:
     worth_replacing: float = 0.7
     longer_gap: float = 4.0
     # A moving mesh follows a kink whose element would be this many times shorter than the first ones.
-    moving_ratio: float = 16.0
+    moving_ratio: float = 24.0
     # Going back in time, mean reversion stretches that mesh. It may end this many times as wide as the domain.
     most_overshoot: float = 4.0
     # With more such kinks than this, it takes half the order on a third of the length, as all between is smooth.
