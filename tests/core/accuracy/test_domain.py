@@ -61,3 +61,9 @@ def test_rotated_factors_are_uncorrelated_and_the_first_runs_across_the_kinks():
     covariance = covariance_at_horizon(problem, [0.0, 0.0])
     np.testing.assert_allclose(region.rotation[0], [0.5, 1])
     assert abs(covariance[0, 1]) < 1e-12 * covariance[0, 0]
+
+
+def test_the_domain_never_shrinks_as_the_exponent_rises_under_a_strong_drift():
+    analysis = analysed(pm.Vasicek(0.527, 0.02584, 0.0001456).dynamics, 0.09529, 7.225)
+    lows = [analysis.box(exponent)[0][0] for exponent in range(5, 45)]
+    assert (np.diff(lows) <= 0).all()

@@ -104,3 +104,16 @@ def test_a_drift_that_would_carry_a_mesh_across_the_edge(within):
     start, *bonds = (float(exact.cir_bond(*parameters, state, time)) for time in times)
     swaption = pm.Swaption(times, strike, kind="receiver", exercise=times[:-1])
     within(pm.price(pm.CIR(*parameters), state, swaption), 2 * strike * sum(bonds) + bonds[-1] - start, slack=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "state", "times", "strike"),
+    [
+        ((0.527, 0.02584, 0.0001456), 0.09529, [6.225, 7.225], 0.02586),
+        ((0.2497, 0.0129, 0.0001538), 0.098, [1.657, 1.907, 2.157, 2.407], 0.06965),
+    ],
+)
+def test_a_state_hundreds_of_deviations_from_the_mean(parameters, state, times, strike, within):
+    swaption = pm.Swaption(times, strike)
+    truth, error = truths.by_densities(Gaussian([Period(*([value] for value in parameters))]), state, swaption)
+    within(pm.price(pm.Vasicek(*parameters), state, swaption), truth, slack=error)

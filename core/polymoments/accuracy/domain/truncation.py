@@ -25,7 +25,7 @@ _OFFSETS = np.concatenate([[0.0], 1e-3 * 1.5 ** np.arange(10), 0.05 * 1.2 ** np.
 _YEARS_OF_NOISE = 30.0
 _YEARS_OF_DRIFT = 1.0
 # Cuts fall between these exponents. Past the second, a point's share is at the level of rounding.
-_LEAST_CUT_EXPONENT = 3
+LEAST_CUT_EXPONENT = 3
 _NEGLIGIBLE_EXPONENT = 25.0
 # Where the exponent leaps between those, this many points are added, this many times at most.
 _ZOOM_POINTS = 32
@@ -175,7 +175,7 @@ class Truncation:
     def _steep_part(self, side: _Side) -> Interval | None:
         """Return the stretch where the exponent shoots up within a cell or so, as under strong mean reversion."""
         grid, _, floors = side
-        first = max(bisect.bisect_left(floors, _LEAST_CUT_EXPONENT) - 1, 0)
+        first = max(bisect.bisect_left(floors, LEAST_CUT_EXPONENT) - 1, 0)
         last = min(bisect.bisect_left(floors, _NEGLIGIBLE_EXPONENT), len(grid) - 1)
         leaps = any(_leaps(near, far) for near, far in itertools.pairwise(floors[first : last + 1]))
         if leaps and abs(grid[last] - grid[first]) > self.factor.padding:
@@ -198,7 +198,8 @@ class Truncation:
         cut = grid[last] + share * (grid[last + 1] - grid[last]) + outward * self.factor.padding
         # Stopping a strong outward drift leaves a front that little noise cannot smooth. Go on to where it turns.
         drift = self._nearest.outward_drift
-        push = drift.item(side, last)
+        first = max(bisect.bisect_left(floors, LEAST_CUT_EXPONENT) - 1, 0)
+        push = max(drift.item(side, first), drift.item(side, last))  # so that a wider cut never ends sooner
         if push > 0 and push * push * self.factor.horizon > STRONG_DRIFT**2 * self._nearest.variance[side, last]:
             turn = last + int(np.argmax(drift[side, last:] < 0))
             cut = outward * max(outward * cut, outward * grid[turn])

@@ -74,7 +74,7 @@ class MeshPolicy:
 
     # No element is shorter than this share of the size of u, below which a kink in it costs nothing.
     shortest_element: float = 1e-11
-    most_points: tuple[int, int] = (1000, 240)
+    most_points: tuple[int, int] = (1200, 240)
     most_coefficient_kinks: int = 12
 
 

@@ -14,7 +14,7 @@ from ...engine import LINEAR, Basis, Chebyshev, Coordinate, Envelope, Hermite, L
 from ..domain.analysis import FOUR_DEVIATIONS
 from ..domain.coordinates import Log
 from ..domain.equilibrium import equilibrium
-from ..domain.truncation import Truncation
+from ..domain.truncation import LEAST_CUT_EXPONENT, Truncation
 from ..mesh.analysis import Analysis
 from ..mesh.builder import MeshBuilder
 from ..mesh.plan import MeshPlan, plan_fewest_elements
@@ -43,7 +43,6 @@ _FAR_OUT = 0.75
 _EDGE_MARGIN = 1e-3
 
 # The tail exponent of a Chebyshev cut grows with the points, about as fast as their interpolation error falls.
-_FIRST_EXPONENT = 3
 _EXPONENT_PER_POINT = 0.35
 # With several factors high orders are expensive, so each point has to go this much further.
 _SEVERAL_FACTOR_GAIN = 1.4
@@ -169,7 +168,7 @@ def allowed_orders(analysis: Analysis, name: str, orders: Sequence[int]) -> list
 def cut_exponent(analysis: Analysis, order: int) -> float:
     """Return where to cut a grid. It widens with the order, so that the change between orders shows the cut too."""
     points = order if analysis.factors == 1 else _SEVERAL_FACTOR_GAIN * order
-    quickly = _FIRST_EXPONENT + _EXPONENT_PER_POINT * points
+    quickly = LEAST_CUT_EXPONENT + _EXPONENT_PER_POINT * points
     slowly = max(analysis.tail_exponent, _ROUNDING_EXPONENT) + _SLOW_GAIN * math.log(max(points / _SLOW_POINTS, 1))
     return min(quickly, slowly)
 
