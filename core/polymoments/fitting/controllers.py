@@ -76,4 +76,4 @@ class SingleLevel(Controller):
             approximation = job.run(plan, plan.orders[min(self.level, len(plan.orders) - 1)], job.directions)
         if not np.isfinite(approximation.coefficients).all():
             raise Breakdown("a value or a derivative is not finite")
-        return Assessment(approximation)
+        return Assessment(approximation, job.probes.uniform(0.0))

@@ -87,8 +87,7 @@ class Surface:
     def _error(self, points: Array, values: Array) -> Array:
         error = np.zeros(values.shape)
         if self.probes is not None:
-            cells = self.probes.cell_of(self.region.from_model(points))
-            error += self.assessment.error.take(cells, axis=0, mode="clip")  # one entry may serve for all cells
+            error += self.assessment.error[self.probes.cell_of(self.region.from_model(points))]
         error[:, self._today] = _PAYOFF_ROUNDING * np.abs(values[:, self._today])
         return error
 

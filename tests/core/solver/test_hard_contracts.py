@@ -85,15 +85,17 @@ def test_claims_in_two_factors_are_grouped_by_their_last_choice(factors, groups)
 
 
 @pytest.mark.parametrize(
-    ("parameters", "state", "times", "strike"),
+    ("parameters", "state", "times", "dates", "strike"),
     [
-        ((7.529, 0.02522, 0.0005061), 0.0133, [3.659, 5.659], 0.02518),
-        ((5.925, 0.02806, 0.0005314), 0.002383, [2.523, 4.523, 6.523, 8.523], 0.02815),
-        ((2.091, 0.01137, 0.001995), 0.0932, [5.02, 7.02, 9.02, 11.02, 13.02], 0.01566),
+        ((7.529, 0.02522, 0.0005061), 0.0133, [3.659, 5.659], 1, 0.02518),
+        ((5.925, 0.02806, 0.0005314), 0.002383, [2.523, 4.523, 6.523, 8.523], 3, 0.02815),
+        ((2.091, 0.01137, 0.001995), 0.0932, [5.02, 7.02, 9.02, 11.02, 13.02], 4, 0.01566),
+        ((0.527, 0.02584, 0.0001456), 0.09529, [6.225, 7.225], 1, 0.02586),
+        ((0.2497, 0.0129, 0.0001538), 0.098, [1.657, 1.907, 2.157, 2.407], 1, 0.06965),
     ],
 )
-def test_mean_reversion_that_is_too_strong_for_a_mesh_to_follow(parameters, state, times, strike, within):
-    swaption = pm.Swaption(times, strike, exercise=times[:-1])
+def test_a_drift_that_is_far_stronger_than_the_noise(parameters, state, times, dates, strike, within):
+    swaption = pm.Swaption(times, strike, exercise=times[:dates])
     truth, error = truths.by_densities(Gaussian([Period(*([value] for value in parameters))]), state, swaption)
     within(pm.price(pm.Vasicek(*parameters), state, swaption), truth, slack=error)
 
@@ -104,16 +106,3 @@ def test_a_drift_that_would_carry_a_mesh_across_the_edge(within):
     start, *bonds = (float(exact.cir_bond(*parameters, state, time)) for time in times)
     swaption = pm.Swaption(times, strike, kind="receiver", exercise=times[:-1])
     within(pm.price(pm.CIR(*parameters), state, swaption), 2 * strike * sum(bonds) + bonds[-1] - start, slack=1e-15)
-
-
-@pytest.mark.parametrize(
-    ("parameters", "state", "times", "strike"),
-    [
-        ((0.527, 0.02584, 0.0001456), 0.09529, [6.225, 7.225], 0.02586),
-        ((0.2497, 0.0129, 0.0001538), 0.098, [1.657, 1.907, 2.157, 2.407], 0.06965),
-    ],
-)
-def test_a_state_hundreds_of_deviations_from_the_mean(parameters, state, times, strike, within):
-    swaption = pm.Swaption(times, strike)
-    truth, error = truths.by_densities(Gaussian([Period(*([value] for value in parameters))]), state, swaption)
-    within(pm.price(pm.Vasicek(*parameters), state, swaption), truth, slack=error)

@@ -57,7 +57,7 @@ class Assessment:
     """An approximation with its error, which has axes (cell of the probes, time, chain state, column)."""
 
     approximation: Approximation
-    error: Array = field(default_factory=lambda: np.zeros((1, 1, 1, 1)))  # 0 if it has not been measured
+    error: Array = field(default_factory=lambda: np.zeros(1))  # 0 if it has not been measured
     excess: float = 0.0  # the error over what is allowed
     obstacle: str = ""  # why the goal was not met, in words for a refusal
     is_limited_by_rounding: bool = False

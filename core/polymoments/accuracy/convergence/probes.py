@@ -54,6 +54,10 @@ class Probes:
             self._visited = np.array(list(itertools.product(*ends)))
         self._latest: tuple[Basis, int | None, Array] | None = None
 
+    def uniform(self, error: float) -> Array:
+        """Return the same error in every cell, with the axes of an `Assessment`'s."""
+        return np.full((self.cells, 1, 1, 1), error)
+
     def cell_of(self, points: Array) -> Array:
         places = [np.searchsorted(borders, x) for borders, x in zip(self._borders, points.T, strict=True)]
         return np.ravel_multi_index(places, [len(borders) + 1 for borders in self._borders])

@@ -42,7 +42,7 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
             break
         values = probes.values(approximation)
         if best is None and math.isfinite(values.sum()):
-            best = Assessment(approximation, np.full((1, 1, 1, 1), np.inf), math.inf)
+            best = Assessment(approximation, probes.uniform(np.inf), math.inf)
         history.add(values)
         if level + 1 < _OPENING_LEVELS or best is None:
             continue

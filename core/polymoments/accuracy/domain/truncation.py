@@ -53,6 +53,10 @@ class _Side(NamedTuple):
     exponents: list[float]
     floors: list[float]  # the least exponent from each point outwards
 
+    def last_below(self, exponent: float) -> int:
+        """Return the index of the outermost point whose tail exponent is below `exponent`, or 0 if there is none."""
+        return max(bisect.bisect_left(self.floors, exponent) - 1, 0)
+
 
 class Truncation:
     """The tail exponent along one factor, on both sides of the states. Side 0 is below them, and side 1 above.
@@ -175,7 +179,7 @@ class Truncation:
     def _steep_part(self, side: _Side) -> Interval | None:
         """Return the stretch where the exponent shoots up within a cell or so, as under strong mean reversion."""
         grid, _, floors = side
-        first = max(bisect.bisect_left(floors, LEAST_CUT_EXPONENT) - 1, 0)
+        first = side.last_below(LEAST_CUT_EXPONENT)
         last = min(bisect.bisect_left(floors, _NEGLIGIBLE_EXPONENT), len(grid) - 1)
         leaps = any(_leaps(near, far) for near, far in itertools.pairwise(floors[first : last + 1]))
         if leaps and abs(grid[last] - grid[first]) > self.factor.padding:
@@ -183,10 +187,10 @@ class Truncation:
         return None
 
     def _cut(self, side: int, wanted: float) -> float:
-        grid, exponents, floors = self._sides[side]
+        grid, exponents, _ = self._sides[side]
         edge = self.edges[side]
         outward = 1 if side else -1
-        last = max(bisect.bisect_left(floors, wanted) - 1, 0)  # the last point that still matters
+        last = self._sides[side].last_below(wanted)  # the last point that still matters
         if last + 1 == len(grid) or grid[last + 1] == edge:
             return self._far_end(side, wanted)
         near, far = exponents[last], exponents[last + 1]
@@ -198,7 +202,7 @@ class Truncation:
         cut = grid[last] + share * (grid[last + 1] - grid[last]) + outward * self.factor.padding
         # Stopping a strong outward drift leaves a front that little noise cannot smooth. Go on to where it turns.
         drift = self._nearest.outward_drift
-        first = max(bisect.bisect_left(floors, LEAST_CUT_EXPONENT) - 1, 0)
+        first = self._sides[side].last_below(LEAST_CUT_EXPONENT)
         push = max(drift.item(side, first), drift.item(side, last))  # so that a wider cut never ends sooner
         if push > 0 and push * push * self.factor.horizon > STRONG_DRIFT**2 * self._nearest.variance[side, last]:
             turn = last + int(np.argmax(drift[side, last:] < 0))

@@ -27,7 +27,6 @@ class InductionMeshes:
         self._dates = builder.plan.choice_dates or {}
         self._stage, *self._later_stages = builder.plan.stages
         self._mesh = builder.first(self._stage)
-        self._may_move = len(self._mesh) == 1 and not self._analysis.features.coefficients
         self._set_first(self._mesh)
         self._basis = builder.basis(self._mesh)
         self._sharp: DatedKinks | None = None  # the kinks that the stage's first elements do not resolve yet
@@ -140,7 +139,9 @@ class InductionMeshes:
         longest = [max(right - left for left, right in itertools.pairwise(own)) for own in first]
         pairs = zip(longest, self._builder.plan.order_shares, strict=True)
         self._resolved = [length / (share * MESH.deviations_per_element) for length, share in pairs]
-        self._too_sharp = self._resolved[0] / MESH.moving_ratio if self._may_move else 0.0  # for a fixed mesh
+        self._too_sharp = 0.0  # the deviation below which a kink calls for a moving mesh
+        if len(first) == 1 and not self._analysis.features.coefficients:
+            self._too_sharp = self._resolved[0] / MESH.moving_ratio
 
     def _use(self, mesh: Boundaries, builder: MeshBuilder) -> Legendre:
         if mesh != self._mesh or builder is not self._in_use:
