@@ -110,11 +110,12 @@ def mapping(name: str, value: Mapping[Key, Entry] | None) -> dict[Key, Entry]:
     return dict(value)
 
 
-def version(found: object, expected: int, files: str) -> None:
+def version(found: object, latest: int, files: str) -> None:
     """Refuse a version that this release cannot read. `files` names the format."""
-    if type(found) is not int or found != expected:
+    if type(found) is not int or not 1 <= found <= latest:
         said = "has no version" if found is None else f"has version {shown(found)}"
-        raise ValueError(f"the file {said}; this release reads {files} with `version = {expected}`")
+        known = " or ".join(map(str, range(1, latest + 1)))
+        raise ValueError(f"the file {said}; this release reads {files} with `version = {known}`")
 
 
 def keys(name: str, table: Collection[str], required: Sequence[str], optional: Sequence[str] = ()) -> None:

@@ -6,10 +6,11 @@ selection/     the `Plan`s that suit a problem, in the order to try them
 convergence/   the loop that runs a plan until successive orders agree, and the `Estimate` that results
 """
 
-from .convergence.assessment import Assessment, Goal, Job
+from .convergence.assessment import Assessment, Goal, Job, Run
 from .convergence.causes import with_likely_cause
-from .convergence.controller import Controller
+from .convergence.controller import Controller, SingleLevel
 from .convergence.estimate import Estimate
+from .convergence.history import History
 from .convergence.probes import Probes
 from .convergence.refinement import ROUNDING_OBSTACLE
 from .domain.analysis import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION
@@ -25,12 +26,13 @@ from .mesh.remeshing import InductionMeshes
 from .selection.candidates import expectation_plans, trusts
 from .selection.elements import induction_plans, orders_down_from
 from .selection.families import BASES, MAX_ORDER, MeshFamily, chebyshev_family, family, quick_hermite_family
+from .selection.panels import SCALE_MARGIN, with_panels
 from .selection.plan import Plan
 
 __all__ = [
-    "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Analysis",
-    "Assessment", "Box", "Controller", "Estimate", "Goal", "InductionMeshes", "Job", "LocalCoefficients", "Log",
-    "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "bond_slopes", "chebyshev_family", "equilibrium",
-    "expectation_plans", "family", "induction_plans", "orders_down_from", "quick_hermite_family", "rotated",
-    "trusts", "with_likely_cause",
+    "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "SCALE_MARGIN",
+    "Analysis", "Assessment", "Box", "Controller", "Estimate", "Goal", "History", "InductionMeshes", "Job",
+    "LocalCoefficients", "Log", "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Run", "SingleLevel",
+    "bond_slopes", "chebyshev_family", "equilibrium", "expectation_plans", "family", "induction_plans",
+    "orders_down_from", "quick_hermite_family", "rotated", "trusts", "with_likely_cause", "with_panels",
 ]  # fmt: skip

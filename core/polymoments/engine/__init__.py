@@ -1,10 +1,11 @@
 """The paper's method at one given basis. It knows no finance, and nothing of tolerances.
 
 `method.py` has the formula. It takes a `Problem` and a `Basis`, and gives coefficients.
-`induction.py` applies it from date to date, through a `Timeline` of cash and choices.
+`induction.py` applies it from date to date, through a `Timeline` of cash and choices, and `adjoint.py` transposes that.
 """
 
 from . import work
+from .adjoint import Adjoint, Began, Chose, Ended, Tape
 from .bases import (
     LINEAR,
     Basis,
@@ -12,6 +13,7 @@ from .bases import (
     Coordinate,
     Elements,
     Envelope,
+    Gains,
     Grid,
     Hermite,
     Kinks,
@@ -22,20 +24,23 @@ from .bases import (
     total_degree,
 )
 from .cash_flow_bounds import cash_flow_bounds
-from .events import Cash, Choice, Date, Move, Timeline, apply_events
+from .events import NO_COLUMN, Claim, Timeline
 from .exponential import exponentials
 from .induction import Remeshing, induct
 from .matrices import product
 from .method import Approximation, approximate
 from .moving_mesh import MovingMesh, characteristics
+from .pieces import Pieces
 from .power_series import MAX_FACTORS, Series
-from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, Term, Value, weighted_sum
+from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, ScaledRate, Term, Value, weighted_sum
 from .roots import crossings, sign_changes
+from .rounds import Round, rounds_of
 
 __all__ = [
-    "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "Approximation", "Basis", "Cash", "Chebyshev", "Choice",
-    "Coordinate", "Date", "Elements", "Envelope", "Function", "Grid", "Hermite", "Kinks", "Legendre", "Line",
-    "Majorant", "Move", "MovingMesh", "Period", "Problem", "Remeshing", "Series", "Taylor", "Term", "Timeline", "Value",
-    "apply_events", "approximate", "cash_flow_bounds", "characteristics", "crossings", "exponentials", "induct",
-    "product", "sign_changes", "total_degree", "weighted_sum", "work",
+    "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "NO_COLUMN", "Adjoint", "Approximation", "Basis", "Began",
+    "Chebyshev", "Chose", "Claim", "Coordinate", "Elements", "Ended", "Envelope", "Function", "Gains", "Grid",
+    "Hermite", "Kinks", "Legendre", "Line", "Majorant", "MovingMesh", "Period", "Pieces", "Problem", "Remeshing",
+    "Round", "ScaledRate", "Series", "Tape", "Taylor", "Term", "Timeline", "Value", "approximate", "cash_flow_bounds",
+    "characteristics", "crossings", "exponentials", "induct", "product", "rounds_of", "sign_changes", "total_degree",
+    "weighted_sum", "work",
 ]  # fmt: skip

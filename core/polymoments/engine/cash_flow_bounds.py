@@ -7,49 +7,45 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from .events import Cash, Choice, Move, Timeline
+from .events import CASH_AFTER, CASH_BEFORE, CHOICE, DISCARD, MERGE, Timeline
+from .rounds import Round
 
 
-class _Column:
-    """`total` is its cash without the signs, once that of each date has been netted."""
+def cash_flow_bounds(timeline: Timeline, rounds: Sequence[Round], weights: Array) -> Array:
+    """Map `weights` (..., date) to the most weighted cash that each claim pays, however it is exercised.
 
-    def __init__(self) -> None:
-        self.total = 0.0
-        self.by_time: dict[float, float] = {}
-
-    def add(self, time: float, amount: float) -> None:
-        before = self.by_time.get(time, 0.0)
-        self.by_time[time] = before + amount
-        self.total += abs(before + amount) - abs(before)
-
-
-def cash_flow_bounds(timeline: Timeline, weights: Array) -> Array:
-    """Return the most cash that each claim pays, however it is exercised. `weights` are by date, the latest first."""
-    columns = [_Column() for _ in timeline.owners]
-    for date, weight in zip(timeline.dates(), weights.tolist(), strict=True):
-        for event in [*date.before, *date.choices, *date.after]:
-            if isinstance(event, Cash):
-                columns[event.column].add(date.time, max(event.amount, event.if_stopped, key=abs) * weight)
-            elif isinstance(event, Move):
-                _move(columns, event)
-            else:
-                _choose(columns, event)
-    return np.array([columns[result].total for result in timeline.results])
-
-
-def _move(columns: list[_Column], move: Move) -> None:
-    if move.target is not None:
-        for time, amount in columns[move.source].by_time.items():
-            columns[move.target].add(time, amount)
-    columns[move.source] = _Column()
-
-
-def _choose(columns: Sequence[_Column], choice: Choice) -> None:
-    """Apply a choice to the bounds.
-
-    An exchange leaves one side or the other, and any other choice adds to its target.
+    The cash of one date is netted, and is then added up without its signs. An exchange leaves one side or the other,
+    and any other choice adds to its column.
     """
-    target = columns[choice.target]
-    compared = [columns[column].total for column in (choice.taken, choice.given_up) if column is not None]
-    target.total = max(compared) if choice.is_exchange else target.total + sum(compared)
-    target.by_time = {}
+    by_date = weights.T
+    totals = np.zeros((len(timeline.owners) + 1, *by_date.shape[1:]))
+    sizes = _netted_sizes(timeline).reshape(-1, *[1] * (by_date.ndim - 1))
+    cash = sizes * by_date[timeline.events.dates]
+    for turn in rounds:
+        np.add.at(totals, turn.cash_before.columns, cash[turn.cash_before.places])
+        if len(turn.merges.columns):
+            totals[turn.merges.columns] += totals[turn.merges.taken]
+            totals[turn.merges.taken] = 0
+        choices = turn.choices
+        if len(choices.columns):
+            taken, given_up = totals[choices.taken].T, totals[choices.given_up].T
+            added = totals[choices.columns].T + taken + given_up
+            np.maximum.at(totals, choices.columns, np.where(choices.is_exchange, np.maximum(taken, given_up), added).T)
+        totals[turn.discards.columns] = 0
+        np.add.at(totals, turn.cash_after.columns, cash[turn.cash_after.places])
+    return totals[timeline.results].T
+
+
+def _netted_sizes(timeline: Timeline) -> Array:
+    """Return what each event's cash adds to the size of all that its column gets on its date."""
+    events = timeline.events
+    amounts = events.amounts[events.places, np.abs(events.amounts).argmax(axis=1)]
+    merged = np.arange(len(timeline.owners))
+    is_merge = events.kinds == MERGE
+    merged[events.taken[is_merge]] = events.columns[is_merge]
+    _, groups = np.unique(events.dates * len(merged) + merged[events.columns], return_inverse=True)
+
+    is_replaced = np.bincount(groups, (events.kinds == CHOICE) | (events.kinds == DISCARD)) > 0
+    offered = np.bincount(groups, amounts * (events.kinds == CASH_BEFORE)) * ~is_replaced
+    already = offered[groups] * (events.kinds == CASH_AFTER)
+    return np.abs(already + amounts) - np.abs(already)

@@ -2,151 +2,140 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar, cast
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 
-
-class Cash(NamedTuple):
-    """Add `amount` to a column, or `if_stopped` in the states of a chain that have stopped."""
-
-    column: int
-    amount: float
-    if_stopped: float = 0.0
-
-    def renumbered(self, columns: Mapping[int, int]) -> Cash:
-        return Cash(columns[self.column], self.amount, self.if_stopped)
+# The kinds of event, in the order in which they happen on one date.
+KINDS = CASH_BEFORE, MERGE, CHOICE, DISCARD, CASH_AFTER = range(5)
+# Stands for no column. Arrays of values have a last column of zeros for it.
+NO_COLUMN = -1
 
 
-class Move(NamedTuple):
-    """Empty one column into another, or with no target throw it away."""
+class Claim:
+    """One claim's events, which leave its value in its column 0. All its columns start at 0."""
 
-    source: int
-    target: int | None = None
+    def __init__(self) -> None:
+        self.width = 1
+        self.horizon = 0.0
+        self.choice_times: list[float] = []
+        self._rows: list[tuple[float, ...]] = []
 
-    def renumbered(self, columns: Mapping[int, int]) -> Move:
-        return Move(columns[self.source], None if self.target is None else columns[self.target])
+    def column(self) -> int:
+        """Return one more column to work in."""
+        self.width += 1
+        return self.width - 1
 
+    def offer(self, time: float, column: int, amount: float, if_stopped: float = 0.0) -> None:
+        """Add cash that the date's choices compare. The states of a chain that have stopped get `if_stopped`."""
+        self._rows.append((CASH_BEFORE, time, column, NO_COLUMN, NO_COLUMN, amount, if_stopped))
 
-class Choice(NamedTuple):
-    """Add `sign * max(gain, 0)` to `target`, where the gain is the column `taken` less any that is `given_up`.
+    def merge(self, time: float, source: int, target: int) -> None:
+        """Empty one column into another, before the date's choices."""
+        self._rows.append((MERGE, time, target, source, NO_COLUMN, 0.0, 0.0))
 
-    So `Choice(v, 1, u, v)` makes v the greater of u and v, and `Choice(v, -1, v, u)` the lesser.
-    """
+    def choose(self, time: float, target: int, sign: float, taken: int, given_up: int = NO_COLUMN) -> None:
+        """Add `sign * max(gain, 0)` to `target`, where the gain is the column `taken` less any that is `given_up`.
 
-    target: int
-    sign: float
-    taken: int
-    given_up: int | None = None
+        So `choose(t, v, 1, u, v)` makes v the greater of u and v, and `choose(t, v, -1, v, u)` the lesser.
+        """
+        self._rows.append((CHOICE, time, target, taken, given_up, sign, 0.0))
+        self.choice_times.append(time)
+
+    def discard(self, time: float, column: int) -> None:
+        """Empty a column, after the date's choices."""
+        self._rows.append((DISCARD, time, column, NO_COLUMN, NO_COLUMN, 0.0, 0.0))
+
+    def pay(self, time: float, column: int, amount: float) -> None:
+        """Add cash that is paid whatever is chosen on its date."""
+        self._rows.append((CASH_AFTER, time, column, NO_COLUMN, NO_COLUMN, amount, 0.0))
+
+    def close(self) -> Claim:
+        """Return the claim with its events in a `table`, which takes far less memory. No more can be added."""
+        self.table = np.array(self._rows, float)
+        self.horizon = float(self.table[:, 1].max())
+        self.choice_times.sort()
+        del self._rows
+        return self
 
     @property
-    def is_exchange(self) -> bool:
-        """Whether the target's own value is one of the two that are compared."""
-        return self.target in (self.taken, self.given_up)
-
-    def renumbered(self, columns: Mapping[int, int]) -> Choice:
-        given_up = None if self.given_up is None else columns[self.given_up]
-        return Choice(columns[self.target], self.sign, columns[self.taken], given_up)
+    def last_choice(self) -> float:
+        return self.choice_times[-1] if self.choice_times else 0.0
 
 
-Event = TypeVar("Event", bound=Cash | Move | Choice)
+class Events(NamedTuple):
+    """A table of events, each on one of a timeline's `dates`.
 
+    places: where each stands in the timeline's whole table.
+    columns: those that are changed.
+    taken, given_up: those that a choice compares. A merge empties the first.
+    amounts: the cash in each state of the chain. For a choice, the first is its sign.
+    """
 
-@dataclass
-class Date:
-    """`before` sets up what the `choices` compare. They all see the same values, and `after` follows them."""
+    places: Array
+    kinds: Array
+    dates: Array
+    columns: Array
+    taken: Array
+    given_up: Array
+    amounts: Array
 
-    time: float
-    before: list[Cash | Move] = field(default_factory=list)
-    choices: list[Choice] = field(default_factory=list)
-    after: list[Cash | Move] = field(default_factory=list)
+    def only(self, chosen: Array | slice) -> Events:
+        return Events(*[field[chosen] for field in self])
 
-    def gains(self, values: Array) -> Array:
-        """Return `values` with a last axis for the choices, in place of that for the columns."""
-        gains = values[..., [choice.taken for choice in self.choices]]
-        for place, choice in enumerate(self.choices):
-            if choice.given_up is not None:
-                gains[..., place] -= values[..., choice.given_up]
-        return gains
-
-    def choose(self, values: Array, positive_parts: Array) -> None:
-        for place, choice in enumerate(self.choices):
-            values[..., choice.target] += choice.sign * positive_parts[..., place]
-
-
-def apply_events(events: Sequence[Cash | Move], values: Array, unit: Array, live: Array) -> None:
-    """Change `values` (tangent, point, chain state, column). `unit` is what 1 in cash is worth, with no column."""
-    for event in events:
-        if isinstance(event, Cash):
-            values[..., event.column] += unit * np.where(live, event.amount, event.if_stopped)
-            continue
-        if event.target is not None:
-            values[..., event.target] += values[..., event.source]
-        values[..., event.source] = 0
+    @property
+    def is_exchange(self) -> Array:
+        """For each choice, whether its own column is one of the two that are compared."""
+        return (self.columns == self.taken) | (self.columns == self.given_up)
 
 
 class Timeline:
-    """The dates of any number of claims, each of which ends up in one of the columns `results`.
+    """The events of any number of claims. Each claim has its own dates, of which the last is time 0.
 
     live: for each state of a chain, whether it has not stopped. Choices are made only where it has not.
-    owners: for each column, the number of its claim.
+    results: the column that each claim ends up in.
+    owners: the claim that each column belongs to.
+    date_claims, date_times: the claim and the time of each date. They run claim by claim, the latest first.
     """
 
-    def __init__(self, live: Array | None = None) -> None:
-        self.live = np.ones(1, bool) if live is None else live
-        self.results: list[int] = []
-        self.owners: list[int] = []
-        self._dates = {0.0: Date(0.0)}
+    def __init__(self, claims: Sequence[Claim], live: Array) -> None:
+        self.live = live
+        self.count = len(claims)
+        widths = np.array([claim.width for claim in claims])
+        self.results = widths.cumsum() - widths
+        numbers = np.arange(self.count)
+        self.owners = numbers.repeat(widths)
 
-    def __len__(self) -> int:
-        return len(self._dates)
+        table = np.concatenate([claim.table for claim in claims])
+        event_claims = numbers.repeat([len(claim.table) for claim in claims])
+        # Complex numbers sort by their real part, and then by their imaginary part.
+        keys = np.append(event_claims - 1j * table[:, 1], numbers)
+        distinct, dates = np.unique(keys, return_inverse=True)
+        self.date_claims, self.date_times = distinct.real.astype(int), np.abs(distinct.imag)
 
-    def claim(self) -> int:
-        """Begin a claim, and return its column."""
-        self.results.append(len(self.owners))
-        return self.column()
+        own_columns = table[:, 2:5].T.astype(int)
+        columns = np.where(own_columns == NO_COLUMN, NO_COLUMN, own_columns + self.results[event_claims])
+        kinds = table[:, 0].astype(int)
+        amounts = np.where(live | (kinds == CHOICE)[:, None], table[:, 5:6], table[:, 6:])
+        places = np.arange(len(table))
+        self.events = Events(places, kinds, dates[places], columns[0], columns[1], columns[2], amounts)
 
-    def column(self) -> int:
-        """Return one more column for the latest claim to work in. Columns start at 0."""
-        self.owners.append(len(self.results) - 1)
-        return len(self.owners) - 1
+    @functools.cached_property
+    def horizon(self) -> float:
+        return float(self.date_times.max())
 
-    def at(self, time: float) -> Date:
-        if time not in self._dates:
-            self._dates[time] = Date(time)
-        return self._dates[time]
+    @functools.cached_property
+    def choices(self) -> Events:
+        return self.events.only(self.events.kinds == CHOICE)
 
-    def dates(self) -> list[Date]:
-        """Return the dates, the latest first. The last is always time 0."""
-        return [self._dates[time] for time in sorted(self._dates, reverse=True)]
-
-    def last_choices(self) -> Array:
-        """Return the time of each claim's last choice, or 0 if it has none."""
-        times = np.zeros(len(self.results))
-        for time in sorted(self._dates):
-            for choice in self._dates[time].choices:
-                times[self.owners[choice.target]] = time
-        return times
-
-    def only(self, claims: Sequence[int]) -> Timeline:
-        """Return a timeline of these claims alone, which are given in increasing order."""
-        part = Timeline(self.live)
-        kept = set(claims)
-        columns: dict[int, int] = {}
-        for column, owner in enumerate(self.owners):
-            if owner in kept:
-                columns[column] = part.claim() if column == self.results[owner] else part.column()
-        for time, date in self._dates.items():
-            own = Date(time, _moved(date.before, columns), _moved(date.choices, columns), _moved(date.after, columns))
-            if own.before or own.choices or own.after:
-                part._dates[time] = own
-        return part
-
-
-def _moved(events: Sequence[Event], columns: Mapping[int, int]) -> list[Event]:
-    """Return the events whose first column is a key of `columns`, changed to act on its values."""
-    return [cast(Event, event.renumbered(columns)) for event in events if event[0] in columns]
+    def next_times(self, chosen: Array) -> Array:
+        """Return for each date the time of its claim's nearest earlier date among those `chosen`, or else 0."""
+        count = len(self.date_times)
+        is_marked = self.date_times == 0
+        is_marked[chosen] = True
+        nearest = np.minimum.accumulate(np.where(is_marked, np.arange(count), count)[::-1])[::-1]
+        return np.append(self.date_times[nearest[1:]], 0.0) * (self.date_times > 0)

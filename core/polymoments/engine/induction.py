@@ -6,7 +6,7 @@ and makes the Galerkin projection of the result.
 
 from __future__ import annotations
 
-import bisect
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -16,23 +16,25 @@ import numpy as np
 from ..arrays import Array
 from ..errors import Breakdown
 from . import work
-from .bases import Gains, Kinks, Legendre
-from .events import Date, Timeline, apply_events
-from .exponential import Propagator
-from .matrices import along
-from .method import Approximation, PeriodGenerators
+from .adjoint import Began, Chose, Ended, Projected, Stepped, Tape
+from .bases import Gains, Legendre
+from .events import Timeline
+from .method import Approximation
 from .moving_mesh import MovingMesh
 from .problem import Problem
+from .rounds import Round, Step
+from .splitting import Splitting
+from .stepper import Stepper
 
-# The work of a date, and that for each of its events.
-_DATE_COST = 10 * work.CALL
-_EVENT_COST = 2 * work.CALL
+# The work of a round, and that for each value of each column that it moves.
+_ROUND_COST = 15 * work.CALL
+_VALUE_COST = 200
 # The most values that are carried. A choice makes several copies of its own, on a finer grid.
 _MOST_VALUES = 5_000_000
 
 
 class Remeshing(NamedTuple):
-    """The basis for one date's choices, the one to go on with, and any motion of that until the next choice."""
+    """The basis for one round's choices, the one to go on with, and any motion of that until the next choice."""
 
     for_choices: Legendre
     onwards: Legendre
@@ -40,118 +42,132 @@ class Remeshing(NamedTuple):
 
 
 class Meshes(Protocol):
-    """The source of an induction's bases. `across` is the factor that crosses the kinks."""
+    """The source of an induction's bases, for the `rounds` that it suits. `across` is the factor that crosses kinks."""
 
+    rounds: Sequence[Round]
     across: int
 
     def start(self) -> Remeshing:
         """Return the basis of the last date, with any motion."""
 
     def at(self, time: float) -> Legendre:
-        """Return the basis on which to look for the kinks of this time."""
+        """Return the basis on which to look for kinks, once no claim that chooses is later than this time."""
 
-    def around(self, date: Date, kinks: Kinks) -> Remeshing:
-        """Return bases that resolve the kinks of this date's choices."""
+    def around(self, number: int, gains: Gains) -> Remeshing:
+        """Return bases that resolve the kinks of this round's choices."""
 
 
-def induct(variants: Sequence[Problem], timeline: Timeline, scales: Array, meshes: Meshes) -> Approximation:
-    """Carry the columns from the last date back to time 0, for a problem and its bumped copies.
+def induct(
+    variants: Sequence[Problem], timeline: Timeline, scales: Array, meshes: Meshes, tape: Tape | None = None
+) -> Approximation:
+    """Carry the columns from their last dates back to time 0, for a problem and its bumped copies.
 
-    scales: what multiplies the cash of each date, the latest first, with axes (tangent, date).
+    scales: what multiplies the cash of each date, with axes (tangent, date).
+    tape: if given, the derivatives along the bumped copies are left to its adjoint. The tangents that are carried are
+        then the value, and its first and second derivative in one direction.
 
     A choice at time 0 has no noise to smooth it, so it is left to the caller, who knows the states.
     The columns that come back are the results without those choices, and then the gain of each.
     """
-    dates = timeline.dates()
-    carried = _Carried(variants, timeline, meshes.start(), [date.time for date in dates])
-    kinks = []
-    for date, scale in zip(dates, scales.T, strict=True):
-        work.spend(_DATE_COST + _EVENT_COST * (len(date.before) + len(date.choices) + len(date.after)))
-        carried.go_back_to(date.time)
-        unit = scale[:, None, None]
-        apply_events(date.before, carried.values, unit, timeline.live)
-        if not date.time:
-            gains_today = date.gains(carried.values)
-        elif date.choices:
-            kinks.append((date, _choose(carried, date, meshes, timeline.live)))
-        apply_events(date.after, carried.values, unit, timeline.live)
-    columns = np.concatenate([carried.values[..., timeline.results], gains_today], axis=-1)
-    return Approximation(carried.basis, columns[:, :, None], kinks=kinks)
-
-
-def _choose(carried: _Carried, date: Date, meshes: Meshes, live: Array) -> Kinks:
-    """Make one date's choices, and return the kinks that they leave."""
-    carried.project_on(meshes.at(date.time))
-    gains = Gains(carried.basis, meshes.across, date.gains(carried.values) * live[:, None])
-    kinks = gains.kinks()
-    remeshing = meshes.around(date, kinks)
-    if remeshing.for_choices is not carried.basis:
-        carried.project_on(remeshing.for_choices)
-        gains = Gains(carried.basis, meshes.across, date.gains(carried.values) * live[:, None])
-    date.choose(carried.values, gains.positive_parts())
-    carried.project_on(remeshing.onwards)
-    carried.motion = remeshing.motion
-    return kinks
+    carried = _Carried(variants, timeline, len(scales), meshes, tape)
+    units = scales[:, :, None]
+    exercises = []
+    for number, turn in enumerate(meshes.rounds):
+        work.spend(_ROUND_COST)
+        carried.go_back(turn)
+        turn.begin(carried.values, units)
+        carried.record(Began(turn))
+        if not turn.latest:
+            gains_today = carried.gains_today(turn)
+        elif len(turn.choices.columns):
+            exercises.append((turn, carried.choose(turn, number)))
+        turn.end(carried.values, units)
+        carried.record(Ended(turn))
+    columns = np.concatenate([carried.values[:, timeline.results], gains_today], axis=1)
+    return Approximation(carried.basis, np.moveaxis(columns, 1, 3)[:, :, None].copy(), exercises=exercises)
 
 
 class _Carried:
-    """`values` (tangent, basis function, chain state, column) on a `basis`, on their way back through `times`."""
+    """`values` (tangent, column, basis function, chain state) on a `basis`, on their way back to today."""
 
-    def __init__(self, variants: Sequence[Problem], timeline: Timeline, start: Remeshing, times: list[float]) -> None:
-        _, self.basis, self.motion = start
-        shape = len(variants), self.basis.size, len(timeline.live), len(timeline.owners)
+    def __init__(
+        self, variants: Sequence[Problem], timeline: Timeline, tangents: int, meshes: Meshes, tape: Tape | None
+    ) -> None:
+        _, self.basis, self._motion = meshes.start()
+        shape = tangents, len(timeline.owners) + 1, self.basis.size, len(timeline.live)
         _require_room(math.prod(shape))
         self.values = np.zeros(shape)
-        self._variants = variants
-        self._ends = [period.end for period in variants[0].periods]
-        self._stops = sorted({*times, *(end for end in self._ends if end < times[0])})
-        self._period = -1  # the period that the propagator serves, if there is one
-        self._generators: PeriodGenerators
-        self._propagator: Propagator
+        self._live = timeline.live
+        self._meshes = meshes
+        self._tape = tape
+        self.record = (lambda operation: None) if tape is None else tape.add
+        steps = [step for turn in meshes.rounds for step in turn.steps]
+        self._splitting = None
+        if variants[0].scaled_rate is not None and steps:
+            self._splitting = Splitting(variants, steps, tape)
+            steps = self._splitting.substeps
+        self._stepper = Stepper([variant.periods for variant in variants], len(timeline.live), steps)
 
-    def go_back_to(self, time: float) -> None:
-        while self._stops[-1] > time:
-            self._step(*self._stops[-2:])
-            self._stops.pop()
-        if self.motion is not None and time == self.motion.begin:
-            self.basis = self.motion.basis_at(time)
-            self._period = -1
+    def go_back(self, turn: Round) -> None:
+        for step in turn.steps:
+            block = self.values.take(step.columns, 1)
+            work.spend(_VALUE_COST * block.size)
+            flat = block.reshape(*block.shape[:2], -1)
+            if self._splitting is None:
+                moved = self._moved(flat, step)
+            else:
+                moved = self._splitting.step(flat, self._moved, self.basis, self._motion)
+            self.values[:, step.columns] = moved.reshape(block.shape)
+        if self._motion is not None and turn.latest == self._motion.begin:
+            self.basis = self._motion.basis_at(turn.latest)
 
-    def project_on(self, basis: Legendre) -> None:
-        if basis is self.basis:
-            return
-        tangents, _, *rest = self.values.shape
-        _require_room(tangents * basis.size * math.prod(rest))
-        values = self.values.reshape(tangents, *self.basis.shape, *rest)
-        for axis, (old, new) in enumerate(zip(self.basis.lines, basis.lines, strict=True), start=1):
-            if old.boundaries != new.boundaries or old.order != new.order:
-                values = along(axis, new.projection_from(old), values)
-        self.values = values.reshape(tangents, basis.size, *rest)
-        self.basis = basis
-        self._period = -1
+    def choose(self, turn: Round, number: int) -> Gains:
+        """Make one round's choices, and return their gains."""
+        self._project_on(self._meshes.at(turn.latest))
+        tangents, gains = self._gains(turn)
+        remeshing = self._meshes.around(number, gains)
+        if remeshing.for_choices is not self.basis:
+            self._project_on(remeshing.for_choices)
+            tangents, gains = self._gains(turn)
+        positive_parts = gains.where_positive(tangents)
+        if self._tape is not None:
+            positive_parts[2] += gains.curvature(tangents[1])
+            self._tape.add(Chose(turn, gains.transposed), tangents[0].size)
+        turn.choose(self.values, positive_parts)
+        self._project_on(remeshing.onwards)
+        self._motion = remeshing.motion
+        return gains
 
-    def _step(self, begin: float, end: float) -> None:
-        in_use = np.flatnonzero(self.values.any(axis=(0, 1, 2)))
-        if not len(in_use):
-            return
-        period = bisect.bisect_left(self._ends, end)
-        block = self.values.take(in_use, axis=-1).reshape(len(self.values), -1, len(in_use))
-        if self.motion is None:
-            self._use_period(period, block.shape)
-            tangents = self._generators.tangents_to_move(block) if len(block) > 1 else slice(None)
-            block[tangents] = self._propagator.apply(block[tangents], np.array([end - begin]))[:, :, 0]
-        else:
-            periods = [variant.periods[period] for variant in self._variants]
-            block = self.motion.step(periods, self._variants[0].chain_size, block, begin, end)
-        self.values[..., in_use] = block.reshape(*self.values.shape[:-1], -1)
+    def gains_today(self, turn: Round) -> Array:
+        gains = turn.gains(self.values)
+        if self._tape is not None:
+            is_taken = self.basis.rows(self._tape.point) @ gains[0] > 0
+            self._tape.add(Chose(turn, functools.partial(np.multiply, is_taken)))
+        return gains
 
-    def _use_period(self, period: int, shape: tuple[int, ...]) -> None:
-        if period == self._period:
-            return
-        first = bisect.bisect_left(self._stops, self._ends[period - 1]) if period else 0
-        self._generators = PeriodGenerators.of(self._variants, self.basis, period)
-        self._propagator = Propagator(self._generators.generators, np.diff(self._stops[first:])[:, None], shape)
-        self._period = period
+    def _gains(self, turn: Round) -> tuple[Array, Gains]:
+        tangents = turn.gains(self.values)
+        if len(self._live) > 1:
+            tangents *= self._live
+        return tangents, Gains(self.basis, self._meshes.across, tangents[0])
+
+    def _project_on(self, basis: Legendre) -> None:
+        if basis is not self.basis:
+            _require_room(self.values.size // self.basis.size * basis.size)
+            self.values = basis.projected(self.values, self.basis)
+            self.record(Projected(self.basis, basis))
+            self.basis = basis
+
+    def _moved(self, block: Array, step: Step) -> Array:
+        if self._tape is None:
+            return self._stepper.forward(block, step, self.basis, self._motion)
+        bumped = self._stepper.bumped(step)
+        padded = np.concatenate([block[:1], np.zeros((len(bumped), *block.shape[1:])), block[1:]])
+        value, derivatives, others = np.split(
+            self._stepper.move(padded, step, self.basis, self._motion), [1, 1 + len(bumped)]
+        )
+        self._tape.add(Stepped(step, self.basis, self._motion, bumped, derivatives.copy()), derivatives.size)
+        return np.concatenate([value, others])
 
 
 def _require_room(values: int) -> None:

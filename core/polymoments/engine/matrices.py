@@ -132,6 +132,16 @@ def along(axis: int, matrix: Array, values: Array) -> Array:
     return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
 
 
+def add_at(values: Array, places: Array, added: Array) -> None:
+    """Add to `values` at some places along its second axis. A place may be listed more than once."""
+    if len(places) == 1:
+        values[:, places.item()] += added[:, 0]
+    elif len(set(places.tolist())) == len(places):
+        values[:, places] += added
+    else:
+        np.add.at(values.swapaxes(0, 1), places, added.swapaxes(0, 1))
+
+
 def side_by_side(block: Array) -> Array:
     """Rearrange (tangents, size, columns) as (size, tangents * columns), for a matrix that acts alike on them all."""
     return block.swapaxes(0, 1).reshape(block.shape[1], -1)

@@ -22,12 +22,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Breakdown
-from .bases import Basis, Kinks
-from .events import Date
-from .exponential import Propagator
+from .bases import Basis, Gains
 from .generator import tangent_of
 from .matrices import product
-from .problem import Period, Problem
+from .periods import PeriodGenerators
+from .problem import Problem
+from .rounds import Round
+from .splitting import propagated_by_splitting
 
 MAX_COEFFICIENTS = 50_000_000
 # Basis values for this many states times functions fit in the processor's cache.
@@ -49,8 +50,8 @@ class Approximation:
     magnitude: Array | float = 0.0
     # For each column, an error that the exponential may have left in every coefficient.
     krylov_error: Array | None = None
-    # After an induction, where each date's choices change: the exercise boundary.
-    kinks: Sequence[tuple[Date, Kinks]] = ()
+    # After an induction, the gains of each round's choices, whose kinks are the exercise boundary.
+    exercises: Sequence[tuple[Round, Gains]] = ()
 
     def at(self, points: Array, tangent: int = 0, slope: int | None = None) -> Array:
         """Return `<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).
@@ -65,36 +66,6 @@ class Approximation:
             block = slice(first, first + height)
             product(self.basis.rows(points[block], slope), flat, out=values[block])
         return values.reshape(len(points), *coefficients.shape[1:])
-
-
-class PeriodGenerators:
-    """`generators` are `A_k` in one period, and then its copy from each variant that is bumped in that period."""
-
-    def __init__(self, periods: Sequence[Period], basis: Basis, chain_size: int) -> None:
-        self._tangents = [tangent for tangent, period in enumerate(periods) if period.is_bumped or not tangent]
-        self.generators = [basis.generator(periods[tangent].terms, chain_size) for tangent in self._tangents]
-        self._prefers_squaring = basis.prefers_squaring
-
-    @classmethod
-    def of(cls, variants: Sequence[Problem], basis: Basis, period: int) -> PeriodGenerators:
-        return cls([variant.periods[period] for variant in variants], basis, variants[0].chain_size)
-
-    def tangents_to_move(self, values: Array) -> list[int]:
-        """Return the tangents that have a generator, and then any others in which `values` are not 0."""
-        others = [tangent for tangent in range(len(values)) if tangent not in self._tangents and values[tangent].any()]
-        return self._tangents + others
-
-    def propagated(self, start: Array, times: Array) -> tuple[Array, float]:
-        """Map (tangents, size, columns) to (tangents, size, times, columns), and also return the Krylov error."""
-        if not any(times.tolist()):
-            return np.repeat(start[:, :, None], len(times), axis=2), 0.0
-        tangents = self.tangents_to_move(start)
-        propagator = Propagator(self.generators, times[None], (len(tangents), *start.shape[1:]), self._prefers_squaring)
-        if tangents == list(range(len(start))):
-            return propagator.apply(start, times), propagator.krylov_error
-        propagated = np.zeros((*start.shape[:2], len(times), start.shape[2]))
-        propagated[tangents] = propagator.apply(start[tangents], times)
-        return propagated, propagator.krylov_error
 
 
 def approximate(problem: Problem, basis: Basis, directions: Array | None = None) -> Approximation:
@@ -121,7 +92,9 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
         raise Breakdown(
             f"order {basis.order} needs over {MAX_COEFFICIENTS:,} coefficients; ask for fewer times at once"
         )
-    if len(problem.periods) == 1:
+    if problem.scaled_rate is not None:
+        propagated, krylov_error = propagated_by_splitting(variants, basis, payoffs), 0.0
+    elif len(problem.periods) == 1:
         propagated, krylov_error = PeriodGenerators.of(variants, basis, 0).propagated(payoffs, times)
     else:
         propagated, krylov_error = _through_periods(variants, basis, payoffs)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..arrays import EPS, Array
 from ..errors import Breakdown
 from . import work
 from .bases import Elements, Legendre
-from .method import PeriodGenerators
+from .periods import PeriodGenerators
 from .problem import Function, Period, Problem, Value
 
 # Characteristics are followed to this share of the state, which keeps a kink inside the shortest element.
@@ -64,6 +64,7 @@ class MovingMesh:
     def __init__(self, problem: Problem, line: Elements, begin: float, end: float, widest: float) -> None:
         self.begin = begin
         self._line = line
+        self._substeps: dict[tuple[float, float], int] = {}  # how many each extrapolation took
         self._states_at = characteristics(problem, line.coordinate.state(np.array(line.boundaries)), end, begin)
         if not 0 < np.ptp(self.boundaries_at(begin)) < widest:
             raise Breakdown("the drift cannot be followed where there is no noise")
@@ -81,42 +82,62 @@ class MovingMesh:
         stretch = np.ptp(self.boundaries_at(begin)) / np.ptp(self.boundaries_at(end))
         parts = max(math.ceil(abs(math.log(stretch)) / _MOST_STRETCH), 1)
         for later, earlier in itertools.pairwise(np.linspace(end, begin, parts + 1).tolist()):
-            block = self._extrapolated(periods, chain_size, block, earlier, later)
+            block = self._settled(periods, chain_size, block, earlier, later)
         return block
 
-    def _extrapolated(
-        self, periods: Sequence[Period], chain_size: int, block: Array, begin: float, end: float
-    ) -> Array:
-        """Take the step in 1, 2, 3, ... substeps. The error is in even powers of their length (Neville's scheme)."""
+    def transposed_step(self, period: Period, block: Array, begin: float, end: float) -> Array:
+        """Apply the transpose of the steps that were taken between these times, with the same substeps."""
+        for (earlier, later), count in sorted(self._substeps.items()):
+            if begin <= earlier and later <= end:
+                rows = self._extrapolations([period], 1, block, earlier, later, is_transposed=True)
+                block = next(itertools.islice(rows, count - 1, None))
+        return block
+
+    def _settled(self, periods: Sequence[Period], chain_size: int, block: Array, begin: float, end: float) -> Array:
         sizes = np.abs(block[0]).max(axis=0, initial=1.0)  # cash is of about that size, and has left its rounding
-        row: list[Array] = []
         last_change = 0.0
-        for count in range(1, _MOST_SUBSTEPS + 1):
-            last_row, row = row, [self._by_midpoints(periods, chain_size, block, begin, end, count)]
-            for back, coarser in enumerate(last_row, start=1):
-                row.append(row[-1] + (row[-1] - coarser) / ((count / (count - back)) ** 2 - 1))
-            if last_row:
-                change = float((np.abs(row[-1][0] - last_row[-1][0]) / sizes).max())
-                if change <= _AGREEMENT or change**2 <= _LEFT_OVER * last_change:
-                    return row[-1]
-                last_change = change
+        pairs = itertools.pairwise(self._extrapolations(periods, chain_size, block, begin, end))
+        for count, (coarser, finer) in enumerate(pairs, start=2):
+            change = float((np.abs(finer[0] - coarser[0]) / sizes).max())
+            if change <= _AGREEMENT or change**2 <= _LEFT_OVER * last_change:
+                self._substeps[begin, end] = count
+                return finer
+            last_change = change
         middle = (begin + end) / 2
         if not begin < middle < end or not math.isfinite(last_change):
             raise Breakdown("the steps on a moving mesh do not settle")
-        halfway = self._extrapolated(periods, chain_size, block, middle, end)
-        return self._extrapolated(periods, chain_size, halfway, begin, middle)
+        halfway = self._settled(periods, chain_size, block, middle, end)
+        return self._settled(periods, chain_size, halfway, begin, middle)
 
-    def _by_midpoints(
-        self, periods: Sequence[Period], chain_size: int, block: Array, begin: float, end: float, count: int
-    ) -> Array:
-        length = (end - begin) / count
-        for index in range(count):
-            basis = self.basis_at(end - (index + 0.5) * length)
-            velocity = _velocity(basis.lines[0], periods[0].coefficient(0))
-            generators = PeriodGenerators([_relative_to(velocity, period) for period in periods], basis, chain_size)
-            moved, _ = generators.propagated(block, np.array([length]))
-            block = moved[:, :, 0]
-        return block
+    def _extrapolations(
+        self,
+        periods: Sequence[Period],
+        chain_size: int,
+        block: Array,
+        begin: float,
+        end: float,
+        is_transposed: bool = False,
+    ) -> Iterator[Array]:
+        """Take the step in 1, 2, 3, ... substeps. The error is in even powers of their length (Neville's scheme)."""
+        row: list[Array] = []
+        for count in range(1, _MOST_SUBSTEPS + 1):
+            length = (end - begin) / count
+            middles = [end - (index + 0.5) * length for index in range(count)]
+            moved = block
+            for middle in reversed(middles) if is_transposed else middles:
+                generators = self._generators_at(middle, periods, chain_size)
+                if is_transposed:
+                    generators.transpose()
+                moved = generators.propagated(moved, np.array([length]))[0][:, :, 0]
+            last_row, row = row, [moved]
+            for back, coarser in enumerate(last_row, start=1):
+                row.append(row[-1] + (row[-1] - coarser) / ((count / (count - back)) ** 2 - 1))
+            yield row[-1]
+
+    def _generators_at(self, time: float, periods: Sequence[Period], chain_size: int) -> PeriodGenerators:
+        basis = self.basis_at(time)
+        velocity = _velocity(basis.lines[0], periods[0].coefficient(0))
+        return PeriodGenerators([_relative_to(velocity, period) for period in periods], basis, chain_size)
 
 
 def _velocity(line: Elements, drift: Function) -> Array:

@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..arrays import Array
+from .pieces import Pieces
 from .power_series import Series
 
 # What a formula takes for each factor, and gives back.
@@ -99,6 +100,23 @@ class Period(NamedTuple):
         return _ZERO
 
 
+class ScaledRate(NamedTuple):
+    """A rate `scale(t) exp(x)` in one factor with a constant variance, on top of that in a generator's periods.
+
+    live: for each state of the chain, whether the rate discounts there.
+    error: what the error of the scale may leave in the price of a bond.
+    moves: for an adjoint, the coefficients of the scale's first and second derivatives in one direction.
+    panel, fineness: a step has so many panels in time for each `panel` of its length, or part of one.
+    """
+
+    scale: Pieces
+    live: Array
+    error: float = 0.0
+    moves: Sequence[Array] = ()
+    panel: float = 1.0
+    fineness: int = 1
+
+
 @dataclass
 class Problem:
     """The semigroup of `periods`, applied to `payoffs ⊗ chain_payoffs` for each of `times`."""
@@ -110,6 +128,7 @@ class Problem:
     chain_payoffs: Array = field(default_factory=lambda: NO_CHAIN)
     # The same problem with one parameter each moved by IMAGINARY_STEP.
     bumped: Sequence[Problem] = ()
+    scaled_rate: ScaledRate | None = None
 
     @functools.cached_property
     def horizon(self) -> float:
@@ -170,7 +189,12 @@ class Problem:
         for index, period in enumerate(self.periods):
             periods.append(_mixed(period, [part.periods[index] for part in parts], weights))
         payoffs = [weighted_sum(same, weights) for same in zip(*(part.payoffs for part in parts), strict=True)]
-        return replace(self, periods=periods, payoffs=payoffs)
+        rate = self.scaled_rate
+        if rate is not None:
+            scales = np.array([part.scaled_rate.scale.coefficients.imag for part in parts if part.scaled_rate])
+            coefficients = rate.scale.coefficients + 1j * np.tensordot(weights, scales, 1)
+            rate = rate._replace(scale=rate.scale._replace(coefficients=coefficients))
+        return replace(self, periods=periods, payoffs=payoffs, scaled_rate=rate)
 
 
 def _mixed(unbumped: Period, parts: Sequence[Period], weights: Sequence[float]) -> Period:

@@ -9,20 +9,13 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..accuracy import Assessment, Controller, Job, Plan
-from ..engine import work
 from ..errors import Breakdown
 
 # A warm start begins this many levels below where it is to end, which gives it an error there. After an error that is
 # the second share of its goal, it tries to end a level lower.
 _LEVELS_BACK = 2
 _ROOM_TO_DESCEND = 0.05
-# A single level carries its derivatives, and so may go this far past the work budget.
-_LEVEL_EXTRA_BUDGET = 16 * work.SECOND
-# Its inputs are solved no more tightly than this, since a solve that misses its tolerance gives no derivatives.
-_TIGHTEST_INPUT = 1e-11
 
 
 @dataclass
@@ -58,22 +51,3 @@ class WarmStart(Controller):
                 if with_derivatives.met:
                     return with_derivatives
         return Assessment(found.approximation, found.error, math.inf, "the derivatives could not be found")
-
-
-@dataclass
-class SingleLevel(Controller):
-    """Run one `level` of the first plan and estimate no error, for a search that checks its answer at the end."""
-
-    level: int = 0
-    is_exhaustive = False
-
-    def input_tol(self, tol: float) -> float:
-        return max(tol / 10 ** (self.level + 1), _TIGHTEST_INPUT)  # each level gains about a digit
-
-    def solve(self, plans: Iterable[Plan], job: Job) -> Assessment:
-        plan = next(iter(plans))
-        with work.extra_budget(_LEVEL_EXTRA_BUDGET):
-            approximation = job.run(plan, plan.orders[min(self.level, len(plan.orders) - 1)], job.directions)
-        if not np.isfinite(approximation.coefficients).all():
-            raise Breakdown("a value or a derivative is not finite")
-        return Assessment(approximation, job.probes.uniform(0.0))

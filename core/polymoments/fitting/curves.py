@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 
 import numpy as np
@@ -13,7 +12,6 @@ from ..accuracy import (
     ONE_DEVIATION,
     Analysis,
     Controller,
-    Estimate,
     Goal,
     Job,
     Plan,
@@ -25,23 +23,24 @@ from ..arrays import Array
 from ..engine import Approximation, Basis, Taylor
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
-from ..models import MAX_PERIODS, Dynamics, Model, RateScaling, Shifted, require_rate
-from ..solver import ONE, Expectation, Settings, checked, estimate_at, without_advice
+from ..models import (
+    GRID_ORDERS,
+    HERMITE_ORDERS,
+    MAX_PERIODS,
+    SPAN_TOL,
+    Dynamics,
+    Model,
+    RateScaling,
+    Shifted,
+    require_rate,
+)
+from ..solver import ONE, Expectation, without_advice
 from .pillars import Pillars
 
-# The orders to fit on, until the pillars' prices have an error below `_FIT_TOL`, which leaves about 1e-11.
-# Hermite's basis needs far fewer points than a grid, unless the rate spreads very widely.
-_HERMITE_ORDERS = (12, 16, 22, 30, 40, 52, 64, 82)
-_GRID_ORDERS = (48, 64, 88, 116, 152, 200, 264)
+# The orders rise until the pillars' prices have an error below this, which leaves about 1e-11.
 _FIT_TOL = 1e-10
 # Each order gains several digits, so little of the change before last need stay in the error.
 _MEMORY = 0.01
-# The grid spans enough that what is cut off stays well below the fit's tolerance.
-_SPAN_TOL = 1e-13
-# Past this order, Hermite's basis is no quicker than a grid at pricing the pillars.
-_HIGHEST_HERMITE = 106
-# For a search, it has this many points, and the second number more for each level of its prices.
-_ROUGH_POINTS, _ROUGH_POINTS_A_LEVEL = 14, 4
 # The misses do not depend on the state, so they are compared on the basis of a single constant.
 _CONSTANT = Taylor(1, [0.0], [1.0])
 
@@ -49,10 +48,9 @@ _CONSTANT = Taylor(1, [0.0], [1.0])
 def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | None = None) -> Model:
     """Return a model that, started at `state`, reprices `curve`. Use it with that same state.
 
-    Black-Karasinski gets `r = exp(x + alpha(t)) - shift`, with `alpha` constant between the curve's
-    pillars, and meets each pillar to about 1e-11. `shift`, in decimals, lets it fit negative rates.
+    Black-Karasinski gets `r = exp(x + alpha(t)) - shift`, where `shift`, in decimals, lets it fit negative rates.
     Any other model gets a function of time added to its rate, which makes Vasicek into Hull-White
-    and CIR into CIR++, and meets the curve at every time.
+    and CIR into CIR++. Each meets the curve at every time.
     """
     require_rate(model, "fit_curve")
     require_curve(curve)
@@ -63,37 +61,6 @@ def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | No
     if shift:
         raise ValueError(f"shift={shift!r} is for BlackKarasinski; other models fit negative rates without one")
     return Shifted(model.underlying, state, curve)
-
-
-def roughly_fitted(model: Model, state: ArrayLike, curve: Curve, level: int) -> Model:
-    """Fit the curve for a search that prices at this `level`. Any `alpha` is found at one order, and not checked."""
-    scaling = model.rate_scaling
-    if scaling is None:
-        return fit_curve(model, state, curve)
-    try:
-        return _Scaling(scaling, state, curve, scaling.shift).at_order(rough_order(level))
-    except Breakdown as breakdown:
-        raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
-
-
-def rough_order(level: int) -> int:
-    return _ROUGH_POINTS + _ROUGH_POINTS_A_LEVEL * level
-
-
-@without_advice()
-@np.errstate(all="ignore")
-def pillar_prices(dynamics: Dynamics, state: ArrayLike, pillars: Array, settings: Settings) -> Estimate:
-    """Return bond prices in a model that has a `RateScaling`. Hermite's basis is tried first."""
-    bonds, today = Expectation(dynamics, ONE, pillars), dynamics.space.read(state)
-
-    def attempt(settings: Settings) -> Estimate:
-        return estimate_at(bonds, today, settings)[0, :, 0, 0]
-
-    if settings.order:
-        return attempt(settings)
-    with contextlib.suppress(ConvergenceError):
-        return checked(attempt, settings._replace(basis="hermite", controller=Controller(_HIGHEST_HERMITE)))
-    return checked(attempt, settings)
 
 
 class _Scaling:
@@ -111,9 +78,11 @@ class _Scaling:
     @np.errstate(all="ignore")
     def fitted(self) -> Model:
         try:
-            return self._model(self._refined_alpha())
+            at_pillars = self._model(self._refined_alpha()).rate_scaling
         except Breakdown as breakdown:
             raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
+        assert at_pillars is not None
+        return at_pillars.with_fit(self._state, self._curve)
 
     def _refined_alpha(self) -> Array:
         """Fit at successive orders. Each first prices the fit of the one before, and what it misses is their change."""
@@ -127,18 +96,12 @@ class _Scaling:
         def grid(order: int) -> Basis:
             return family(self._analysis(self._model(pillars.alpha).dynamics), "chebyshev")(order)
 
-        hermite = Plan(quick_hermite_family(analysis), _HERMITE_ORDERS, patience=2, memory=_MEMORY, is_expensive=True)
-        grids = Plan(grid, _GRID_ORDERS, memory=_MEMORY)
+        hermite = Plan(quick_hermite_family(analysis), HERMITE_ORDERS, patience=2, memory=_MEMORY, is_expensive=True)
+        grids = Plan(grid, GRID_ORDERS, memory=_MEMORY)
         assessment = Controller().solve([hermite, grids], Job(run, Probes(analysis), Goal(_FIT_TOL)))
         if not assessment.met:
             raise Breakdown(assessment.obstacle)
         return pillars.alpha
-
-    @np.errstate(all="ignore")
-    def at_order(self, order: int) -> Model:
-        analysis, pillars = self._start()
-        pillars.meet(quick_hermite_family(analysis)(order))
-        return self._model(pillars.alpha)
 
     def _start(self) -> tuple[Analysis, Pillars]:
         """Return where the process goes with one alpha for all, and a first guess that errs towards low rates."""
@@ -152,7 +115,7 @@ class _Scaling:
 
     def _analysis(self, dynamics: Dynamics) -> Analysis:
         box = dynamics.space.read(self._state).box
-        return Analysis(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), _SPAN_TOL)
+        return Analysis(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), SPAN_TOL)
 
     def _model(self, alpha: Array) -> Model:
         return self._scaling.build(self._shift, self._curve.times, alpha)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,8 +12,9 @@ from ..errors import Breakdown, ConvergenceError
 from ..instruments import Contract, last_payment
 from ..market import Curve
 from ..models import Model, Unknowns
-from .curves import fit_curve, roughly_fitted
-from .refits import Refit, up_to
+from ..progress import Progress
+from .curves import fit_curve
+from .refits import refitted_prices, up_to
 from .verdicts import BP, Point, rms
 
 # Rough prices are placed for this tolerance, or for this share of the smallest price. Their level sets their error.
@@ -28,8 +27,6 @@ _DOUBT_SHARE = 0.01
 _NO_EFFECT_BP = 2e-3
 # A search that keeps meeting models that cannot be priced is given up.
 _MAX_REFUSALS = 8
-# Progress is shown once a search has run for this many seconds, and then as often.
-_PROGRESS_SECONDS = 3.0
 
 
 class Checked(NamedTuple):
@@ -61,22 +58,23 @@ class Trials:
         self._prices = prices
         self._factors = unknowns.model_at(unknowns.start).dynamics.factors
         self._contracts = contracts
-        self._progress = _Progress() if progress else None
+        self._progress = Progress("calibrating", progress)
+        self._count = 0
 
     def residuals(self, prices: Array) -> Array:
         return BP * (prices / self._prices - 1)
 
     def at(self, x: Array) -> Point:
         """Return the residuals and their derivatives at `x`, or raise what the model or the solver does."""
-        model = self._roughly_fitted(x)
+        model = self._fitted_as_needed(x)
         tol = min(_PLACING_TOL, _PLACING_SHARE * self._prices.min())
-        found = Refit(model, self._state, self._needed, self.level).prices(self._contracts, self._unknowns.slots, tol)
+        found = refitted_prices(model, self._state, self._contracts, self._unknowns.slots, tol, self.level)
         assert found.slopes is not None
         jacobian = BP * found.slopes.T / self._prices[:, None]
         jacobian[:, np.abs(jacobian).max(axis=0) * self._unknowns.sizes(x) < _NO_EFFECT_BP] = 0
         point = Point(self._unknowns, x, self.residuals(found.value) + self.offsets, jacobian)
-        if self._progress:
-            self._progress.show(point)
+        self._count += 1
+        self._progress.show(f"trial {self._count}, prices off by {rms(point.residuals) / BP:.3%} (rms)")
         return point
 
     def tried(self, x: Array) -> Point | None:
@@ -96,7 +94,7 @@ class Trials:
             return self._unconfirmed(point, "the curve could not be fitted")
         tol = max(min(_CHECK_TOL[self._factors - 1], _CHECK_SHARE * self._prices.min()), _TIGHTEST_CHECK)
         try:
-            found = Refit(model, self._state, self._curve).prices(self._contracts, [], tol)
+            found = refitted_prices(model, self._state, self._contracts, [], tol)
         except ConvergenceError as failure:  # its error is still a bound, and may do
             if failure.result is None:
                 return self._unconfirmed(point, "the contracts could not be priced")
@@ -109,23 +107,7 @@ class Trials:
 
     def _unconfirmed(self, point: Point, reason: str) -> Checked:
         refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
-        return Checked(self._roughly_fitted(point.x), self._prices * (1 + point.residuals / BP), refusal)
+        return Checked(self._fitted_as_needed(point.x), self._prices * (1 + point.residuals / BP), refusal)
 
-    def _roughly_fitted(self, x: Array) -> Model:
-        return roughly_fitted(self._unknowns.model_at(x), self._state, self._needed, self.level)
-
-
-class _Progress:
-    """Whole lines on standard error, which suit a log as well as a terminal."""
-
-    def __init__(self) -> None:
-        self._began = self._shown = time.monotonic()
-        self._count = 0
-
-    def show(self, point: Point) -> None:
-        self._count += 1
-        now = time.monotonic()
-        if now - self._shown >= _PROGRESS_SECONDS:
-            self._shown = now
-            error = f"prices off by {rms(point.residuals) / BP:.3%} (rms)"
-            print(f"calibrating: trial {self._count}, {now - self._began:.0f} s, {error}", file=sys.stderr, flush=True)
+    def _fitted_as_needed(self, x: Array) -> Model:
+        return fit_curve(self._unknowns.model_at(x), self._state, self._needed)

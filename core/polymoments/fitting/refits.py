@@ -4,70 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..accuracy import Controller, Estimate
+from ..accuracy import Controller, Estimate, SingleLevel
 from ..arrays import Array
+from ..errors import Breakdown, ConvergenceError
 from ..expressions import degree, names_in
-from ..instruments import Contract, last_payment
+from ..instruments import Contract
 from ..market import Curve
-from ..models import ALPHA, ZERO_RATE, Model, Slot, curve_slopes
+from ..models import Dynamics, Model, MovingScale, Slot, States
 from ..pricing import Book
-from ..solver import Settings, checked, claims_at
-from .controllers import SingleLevel
-from .curves import pillar_prices, rough_order
-
-# The moves of `alpha` come from the derivatives of bond prices, which are solved to this tolerance.
-_BOND_TOL = 1e-9
+from ..solver import Claims, Settings, all_or_none, claims_at
 
 
-class Refit(NamedTuple):
-    """A `model` that reprices `curve` from `state`.
+def refitted_prices(
+    model: Model,
+    state: ArrayLike,
+    contracts: Sequence[Contract],
+    slots: Sequence[Slot],
+    tol: float,
+    level: int | None = None,
+) -> Estimate:
+    """Return the contracts' prices in a fitted model, with a slope in each slot.
 
     level: for a search, the single level of refinement at which prices are taken, with no error estimate.
     """
+    claims = Book(model, contracts, 0.0, varied=slots).claims
+    today = model.dynamics.space.read_one(state)
+    if model.rate_scaling is not None and slots:
+        claims.dynamics = kept_on_its_curve(claims, today, np.ones(1))
+    controller = Controller() if level is None else SingleLevel(level=level)
+    settings = Settings(tol, gradient=bool(slots), controller=controller)
+    prices = all_or_none(claims, lambda own, inner: claims_at(own, today, inner)[0, 0], settings)
+    return prices if prices.slopes is None else replace(prices, slopes=prices.slopes[: len(slots)])
 
-    model: Model
-    state: ArrayLike
-    curve: Curve
-    level: int | None = None
 
-    def prices(self, contracts: Sequence[Contract], slots: Sequence[Slot], tol: float, spread: float = 0.0) -> Estimate:
-        """Return the contracts' prices, with a slope in each slot: a parameter's, or a `ZERO_RATE`."""
-        varied, weights = slots, np.eye(len(slots))
-        if self.model.rate_scaling is not None and slots:
-            varied, weights = self._through_alpha(slots, max(map(last_payment, contracts)))
-        claims = Book(self.model, contracts, spread).claims
-        claims = claims._replace(dynamics=claims.dynamics.varying(varied))
-        today = claims.dynamics.space.read_one(self.state)
-        controller = Controller() if self.level is None else SingleLevel(level=self.level)
-        settings = Settings(tol, gradient=bool(slots), controller=controller)
-        prices = checked(lambda settings: claims_at(claims, today, settings)[0, 0], settings)
-        return prices if prices.slopes is None else replace(prices, slopes=weights @ prices.slopes[: len(varied)])
-
-    def _through_alpha(self, slots: Sequence[Slot], horizon: float) -> tuple[list[Slot], Array]:
-        """Return the model's own slots that move, and a row of their rates of change for each of `slots`.
-
-        The log of each pillar's price must move as the curve's does, which is a triangular system for `alpha`.
-        """
-        pillars = up_to(self.curve, horizon).times
-        own = [slot for slot in slots if slot[0] != ZERO_RATE]
-        varied = [*own, *((ALPHA, (piece,)) for piece in range(len(pillars)))]
-        dynamics = self.model.dynamics.varying(varied)
-        for_bonds = Settings(_BOND_TOL)
-        if self.level is not None:
-            for_bonds = Settings(order=rough_order(self.level), basis="hermite")
-        bonds = pillar_prices(dynamics, self.state, pillars, for_bonds._replace(gradient=True))
-        assert bonds.slopes is not None
-        by_own, by_alpha = np.split(bonds.slopes[: len(varied)] / bonds.value, [len(own)])
-
-        direct = np.array([[slot == other for other in own] for slot in slots], float)
-        wanted = np.array([curve_slopes(self.curve, slot, pillars) for slot in slots])
-        alphas = np.linalg.solve(by_alpha.T, (wanted - direct @ by_own).T).T
-        return varied, np.hstack([direct, alphas])
+def kept_on_its_curve(claims: Claims, today: States, pillars: Array) -> Dynamics:
+    """Return a lognormal model's dynamics, with a scale that follows each move. A shift does so by itself."""
+    horizon = max(claim.horizon for claim in claims.members)
+    try:
+        return claims.dynamics._replace(scale=MovingScale(claims.dynamics, today.points, pillars, horizon))
+    except Breakdown as breakdown:
+        raise ConvergenceError(f"the model could not be kept on its curve ({breakdown})") from None
 
 
 def up_to(curve: Curve, horizon: float) -> Curve:

@@ -1,179 +1,195 @@
-"""How a contract's price moves with the curve and the vol, when the model is fitted again after each move."""
+"""How contracts' prices move with the curve and the vol, when the model is fitted again after each move."""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..accuracy import Estimate
 from ..arrays import Array
 from ..errors import ConvergenceError, warn
-from ..instruments import Contract, last_payment
-from ..market import Curve, forward_rates
-from ..models import ALPHA, ZERO_RATE, Model, Piecewise, Slot, entries, require_rate
-from ..pricing import Book, price
-from ..solver import Result, Settings, check_settings, without_advice
-from .curves import fit_curve, pillar_prices
-from .refits import Refit, up_to
+from ..instruments import Contract
+from ..models import ALPHA, Model, Piecewise, Slot, entries, require_rate
+from ..pricing import Book
+from ..progress import Progress
+from ..solver import (
+    FIRST,
+    PRICE,
+    SECOND,
+    Claims,
+    Result,
+    Settings,
+    blank_figures,
+    check_axes,
+    check_settings,
+    figures_at,
+    in_batches,
+)
+from .refits import kept_on_its_curve
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The default tolerance. Nine digits in several factors would be slow, and often refused.
 _TOL_FOR_ONE, _TOL_FOR_SEVERAL = 1e-9, 1e-6
 # A price must be this many times its error to be divided by.
 _SURE_PRICE = 1e3
-# Convexity is the change in the exact slope across this move of the curve, and across twice that.
-_FIRST_MOVE = 1e-4
-# Where rates have a floor, that move is at most this share of the lowest forward rate's distance from it.
-_SHARE_OF_ROOM = 1 / 8
-# Where the two differ by more than this share, the move is halved, at most so many times.
-_AGREEMENT = 2e-3
-_MOST_HALVINGS = 6
-# Convexity is judged absolutely below this many square years.
-_SMALL_CONVEXITY = 1.0
-# The curve of a model that does not hold one is solved to this tolerance.
-_CURVE_TOL = 2e-10
-_ALL_PILLARS: Slot = (ZERO_RATE, ())
+
+
+@dataclass(frozen=True)
+class SensitivityErrors:
+    """An estimate from above of the error in each field of `Sensitivities` that has the same name and shape."""
+
+    duration: Array | float
+    convexity: Array | float
+    key_rates: Array
+    vega: Array | float
+    vegas: Mapping[str, Array | float]
 
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """The risk of one contract. The curve moves in its continuously compounded zero rates, in decimals.
+    """The risk of a contract. The curve moves in its continuously compounded zero rates, in decimals.
+
+    For a list, each field but `pillars` has a first axis for the contracts.
 
     price: as `price` gives it, with `.value` and `.error`.
     duration, convexity: minus the first derivative in a parallel move, and the second, each over the price.
     pillars, key_rates: the curve's times, and the duration in the zero rate at each. They sum to `duration`.
     vega: the price's derivative when every vol of the model rises alike. It is NaN if no parameter is a vol.
     vegas: its parts, by parameter. A `Piecewise` has one for each piece.
+    errors: those of the figures, by the same names.
     """
 
     price: Result
-    duration: float
-    convexity: float
+    duration: Array | float
+    convexity: Array | float
     pillars: Array
     key_rates: Array
-    vega: float
+    vega: Array | float
     vegas: Mapping[str, Array | float]
+    errors: SensitivityErrors
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each contract, with a column for each figure, and then one for the error of each."""
+        import pandas as pd
+
+        figures = {"price": np.ravel(self.price.value)} | self._columns(self)
+        errors = {"price": np.ravel(self.price.error)} | self._columns(self.errors)
+        columns = figures | {f"{name}_error": column for name, column in errors.items()}
+        return pd.DataFrame({"contract": np.arange(np.size(self.duration))} | columns)
+
+    def _columns(self, fields: Sensitivities | SensitivityErrors) -> dict[str, Array]:
+        columns = {name: np.ravel(getattr(fields, name)) for name in ("duration", "convexity", "vega")}
+        for place, pillar in enumerate(self.pillars.tolist()):
+            columns[f"key_rate[{pillar:.10g}]"] = np.ravel(fields.key_rates[..., place])
+        for name, parts in fields.vegas.items():
+            for index in np.ndindex(np.shape(parts)[np.ndim(self.duration) :]):
+                label = "".join(f"[{position}]" for position in index)
+                columns[f"vega[{name}]{label}"] = np.ravel(np.asarray(parts)[..., *index])
+        return columns
 
 
 def sensitivities(
-    model: Model, state: ArrayLike, contract: Contract, spread: float = 0, *, tol: float | None = None
+    model: Model,
+    state: ArrayLike,
+    contract: Contract | Sequence[Contract],
+    spread: ArrayLike = 0,
+    *,
+    tol: float | None = None,
+    progress: bool = True,
 ) -> Sensitivities:
     """Return effective duration and convexity, key-rate durations and vega, for a model that is fitted to a curve.
 
-    spread: held on top of the short rate, as in `price`.
-    tol: that of each price. The default is 1e-9 for one factor, and 1e-6 for more.
+    contract, spread, progress: as in `price`. The spread is held on top of the short rate.
+    tol: that of each price. The default is 1e-9 for one factor, and 1e-6 for more. `.errors` has those of the figures.
     A price that cannot be told from 0 has no duration: those figures are then NaN, with an `AccuracyWarning`.
     """
     require_rate(model, "sensitivities")
-    if not isinstance(contract, Contract):
-        raise ValueError(f"contract must be one Swaption, Cap or Bond, got {checks.shown(contract)}")
     dynamics = model.dynamics
-    dynamics.space.read_one(state)
+    today = dynamics.space.read_one(state)
     if tol is None:
         tol = _TOL_FOR_ONE if dynamics.factors == 1 else _TOL_FOR_SEVERAL
     settings = check_settings(model, tol)
-    market = _market_of(model, state, last_payment(contract))
-    value = price(model, state, contract, tol=settings.tol, spread=spread)
-
-    @without_advice()
-    def slopes(fitted: Model, curve: Curve, slots: Sequence[Slot]) -> Array:
-        prices = Refit(fitted, state, curve).prices([contract], slots, settings.tol, spread)
-        assert prices.slopes is not None
-        return prices.slopes[:, 0]
-
-    def parallel_slope(move: float) -> float:
-        moved = Curve(market.needed.times, market.needed.discounts * np.exp(-move * market.needed.times))
-        return float(slopes(fit_curve(model, market.state, moved), moved, [_ALL_PILLARS])[0])
-
     vols = [slot for slot in dynamics.slots if slot[0] in dynamics.vols]
-    felt = _felt_pillars(model, contract, market.needed.times)
-    rates = [(ZERO_RATE, (pillar,)) for pillar in felt]
-    by_vol, by_rate = np.split(slopes(model, market.needed, [*vols, *rates]), [len(vols)])
+    book = Book(model, contract, spread, varied=vols)
+    pillars = _pillars_of(model, max((claim.horizon for claim in book.claims.members), default=0.0))
 
-    key_rates = np.full(len(market.pillars), math.nan)
-    convexity = math.nan
-    if abs(value.value) > _SURE_PRICE * value.error:
-        key_rates = np.zeros(len(market.pillars))
-        key_rates[felt] -= by_rate / value.value
-        first_move = _first_move(model, market.needed)
-        convexity = _rate_of_change(lambda move: parallel_slope(move) / float(value.value), first_move)
-    else:
-        warn(f"the price, {value.value:.3g}, is too near 0 beside its error to have a duration; try a tighter tol")
-    vega = float(by_vol.sum()) if vols else math.nan
-    vegas = _by_name(model, vols, by_vol)
-    return Sensitivities(value, float(key_rates.sum()), convexity, market.pillars, key_rates, vega, vegas)
+    if model.rate_scaling is not None and len(book.claims):
+        book.claims.dynamics = kept_on_its_curve(book.claims, today, pillars)
+
+    def attempt(claims: Claims, settings: Settings) -> Estimate:
+        return figures_at(claims, today, pillars, settings)
+
+    blank = blank_figures(book.claims, pillars)
+    figures, refused = in_batches(book.claims, attempt, settings, blank, Progress("finding risk", progress))
+    layout = check_axes(dynamics, state, 0.0).timeless(*book.labels)
+    prices = book.limits.clip(figures.value[PRICE])
+    price = Result(Estimate(prices, figures.error[PRICE], None, figures.order, figures.basis), layout)
+    is_sure = np.abs(prices) > _SURE_PRICE * figures.error[PRICE]
+    _warn_of_worthless([place for place in np.flatnonzero(~is_sure).tolist() if place not in refused], prices, book)
+
+    values, errors = _over_the_price(figures, is_sure, len(pillars))
+    duration, convexity, key_rates, vega, vegas = _fields(values, len(pillars), model, vols, book.is_list)
+    errors_by_name = SensitivityErrors(*_fields(errors, len(pillars), model, vols, book.is_list))
+    found = Sensitivities(price, duration, convexity, pillars, key_rates, vega, vegas, errors_by_name)
+    if refused:
+        raise ConvergenceError(book.refusal(refused), found)
+    return found
 
 
-class _Market(NamedTuple):
-    """What a model was fitted to: all the `pillars`, the part of the curve that is `needed`, and the `state`."""
-
-    pillars: Array
-    needed: Curve
-    state: ArrayLike
-
-
-def _market_of(model: Model, state: ArrayLike, horizon: float) -> _Market:
+def _pillars_of(model: Model, horizon: float) -> Array:
+    """Return the times of the curve that the model was fitted to."""
     shift, scaling, alpha = model.dynamics.shift, model.rate_scaling, model.params.get(ALPHA)
     if shift is not None:
-        return _Market(shift.curve.times.copy(), up_to(shift.curve, horizon), shift.state)
+        return shift.curve.times.copy()
     if scaling is None or not isinstance(alpha, Piecewise):
         raise ValueError("sensitivities needs a model that is fitted to a curve, by fit_curve or calibrate_options")
-
     pillars = list(alpha.times)
     if scaling.last_pillar is not None and scaling.last_pillar > max(pillars, default=0):
         pillars.append(scaling.last_pillar)
     elif horizon > max(pillars, default=0):
         pillars.append(horizon)
         warn(f"the model has no last_pillar, so that of its curve is taken to be {horizon:g}", UserWarning)
-    needed = np.array(pillars[: np.searchsorted(pillars, horizon) + 1])
-    discounts = pillar_prices(model.dynamics, state, needed, Settings(_CURVE_TOL)).value
-    return _Market(np.array(pillars), Curve(needed, discounts), state)
+    return np.array(pillars)
 
 
-def _felt_pillars(model: Model, contract: Contract, pillars: Array) -> list[int]:
-    """Return the pillars that matter. A shifted model reads only those on either side of the contract's dates."""
-    if model.dynamics.shift is None:
-        return list(range(len(pillars)))
-    times = [date.time for date in Book(model, [contract], 0.0).claims.timeline.dates()]
-    after = np.searchsorted(pillars[:-1], times)
-    return np.union1d(after, np.maximum(after - 1, 0)).tolist()
+def _warn_of_worthless(places: Sequence[int], prices: Array, book: Book) -> None:
+    if places:
+        whose = f" of contracts[{places[0]}]" if book.is_list else ""
+        others = f". So are those of {len(places) - 1:,} more" if len(places) > 1 else ""
+        warn(
+            f"the price{whose}, {prices[places[0]]:.3g}, is too near 0 beside its error to have a duration; "
+            f"try a tighter tol{others}"
+        )
 
 
-def _first_move(model: Model, curve: Curve) -> float:
-    """Return the parallel move that convexity starts from, which keeps every forward rate above the model's floor."""
-    if model.rate_scaling is None:
-        return _FIRST_MOVE
-    room = float(forward_rates(curve, curve.times).min()) + model.rate_scaling.shift
-    return min(_FIRST_MOVE, _SHARE_OF_ROOM * room)
+@np.errstate(all="ignore")
+def _over_the_price(figures: Estimate, is_sure: Array, pillars: int) -> tuple[Array, Array]:
+    """Return the figures and their errors, with those of the curve as durations and a convexity."""
+    values, errors = figures.value.copy(), figures.error.copy()
+    of_curve = slice(FIRST, SECOND + 1 + pillars)
+    relative = figures[of_curve] / figures[PRICE]
+    values[of_curve] = np.where(is_sure, 0.0 - relative.value, math.nan)
+    values[SECOND] *= -1
+    errors[of_curve] = np.where(is_sure, relative.error, math.inf)
+    return values, errors
 
 
-def _rate_of_change(slope: Callable[[float], float], move: float) -> float:
-    """Return the derivative of `slope` at 0, from two central differences that agree, by Richardson's extrapolation."""
-
-    @functools.cache
-    def difference(move: float) -> float:
-        return (slope(move) - slope(-move)) / (2 * move)
-
-    for _ in range(_MOST_HALVINGS + 1):
-        near, far = difference(move), difference(2 * move)
-        if abs(near - far) <= _AGREEMENT * max(abs(near), _SMALL_CONVEXITY):
-            return near + (near - far) / 3
-        move /= 2
-    raise ConvergenceError(
-        "the convexity does not settle: the price has a kink at this curve, as that of a right that is at the money "
-        "and due today, or tol is too loose to show it"
-    )
-
-
-def _by_name(model: Model, slots: Sequence[Slot], slopes: Array) -> dict[str, Array | float]:
-    names = np.array([name for name, _ in slots])
+def _fields(
+    figures: Array, pillars: int, model: Model, vols: Sequence[Slot], is_list: bool
+) -> tuple[Array | float, Array | float, Array, Array | float, dict[str, Array | float]]:
+    """Return the duration, convexity, key rates, vega and vegas, each with a first axis for a list."""
+    by_claim = figures.T if is_list else figures[:, 0]
+    key_rates, by_vol = np.split(by_claim[..., SECOND + 1 :], [pillars], axis=-1)
+    names = np.array([name for name, _ in vols])
     vegas: dict[str, Array | float] = {}
     for name in model.dynamics.vols:
-        own = slopes[names == name].reshape(entries(model.params[name]).shape)
-        vegas[name] = own if own.ndim else own.flat[0]
-    return vegas
+        vegas[name] = by_vol[..., names == name].reshape(by_vol.shape[:-1] + entries(model.params[name]).shape)[()]
+    vega = by_vol.sum(axis=-1) + (0.0 if vols else math.nan)
+    return by_claim[..., FIRST][()], by_claim[..., SECOND][()], key_rates, vega, vegas

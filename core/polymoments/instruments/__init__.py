@@ -12,7 +12,7 @@ from .contracts import (
     listed,
     structure_of,
 )
-from .events import add_events
+from .events import claim_of
 from .legs import payments
 from .quotes import HIGHEST_VOL, Quote, check_convention, implied_vol, is_quoted, quoted_price
 from .rights import Option, Structure
@@ -20,6 +20,6 @@ from .vol_matrix import VolMatrix
 
 __all__ = [
     "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "Bond", "Cap", "Contract", "Option", "Quote", "Structure", "Swaption",
-    "VolMatrix", "add_events", "check_convention", "implied_vol", "is_quoted", "last_choice", "last_payment", "listed",
+    "VolMatrix", "check_convention", "claim_of", "implied_vol", "is_quoted", "last_choice", "last_payment", "listed",
     "payments", "quoted_price", "structure_of",
 ]  # fmt: skip

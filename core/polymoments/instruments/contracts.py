@@ -15,7 +15,7 @@ from ..market import SAME_DATE, check_accruals, check_prices, check_rates, disti
 from .legs import fixed_leg, floating_leg, payments
 from .rights import Option, Redemption, Structure
 
-MAX_CONTRACTS = 1000
+MAX_CONTRACTS = 100_000
 MAX_DATES = 2000
 # Two times this close could each be the same date as a third, so they are checked as one.
 _NEARLY_THE_SAME = 4 * SAME_DATE

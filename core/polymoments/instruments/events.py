@@ -1,4 +1,4 @@
-"""The one translation of legs and rights into cash and choices on a `Timeline`. No contract has a solver of its own."""
+"""The one translation of legs and rights into a `Claim`'s cash and choices. No contract has a solver of its own."""
 
 from __future__ import annotations
 
@@ -6,38 +6,39 @@ import bisect
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..engine import Cash, Choice, Move, Timeline
+from ..engine import NO_COLUMN, Claim
 from ..market import SAME_DATE, snapped
 from .legs import CashFlow
 from .rights import Option, Redemption, Structure
 
 # Each call or put that has been chosen and not yet paid needs a column. This many may wait at once.
 MAX_WAITING = 100
+# The column of the contract's own value.
+_VALUE = 0
 
 
-def add_events(timeline: Timeline, structure: Structure, recovery: float = 0.0) -> None:
-    """Add one contract to the timeline as a new claim. Default pays `recovery` of any face."""
-    value = timeline.claim()
+def claim_of(structure: Structure, recovery: float = 0.0) -> Claim:
+    """Return one contract's events. Default pays `recovery` of any face."""
+    claim = Claim()
     if structure.maturity is not None:
-        timeline.at(structure.maturity).before.append(Cash(value, 1.0, recovery))
+        claim.offer(structure.maturity, _VALUE, 1.0, recovery)
     flows = sorted(structure.flows)
-    _add_flows(timeline, flows, value)
-    _add_redemptions(timeline, structure.redemptions, flows, value, recovery)
+    _add_flows(claim, flows, _VALUE)
+    _add_redemptions(claim, structure.redemptions, flows, recovery)
     if structure.options:
-        underlying = timeline.column()
-        # The last comes first, so that the column is emptied on each date before the option that ends there fills it.
-        for option in reversed(structure.options):
-            _add_option(timeline, option, value, underlying)
+        underlying = claim.column()
+        for option in structure.options:
+            _add_option(claim, option, underlying)
+    return claim.close()
 
 
-def _add_flows(timeline: Timeline, flows: Sequence[CashFlow], column: int) -> None:
-    """Add cash that is paid whatever is chosen on its date."""
+def _add_flows(claim: Claim, flows: Sequence[CashFlow], column: int) -> None:
     for flow in flows:
-        timeline.at(flow.time).after.append(Cash(column, flow.amount))
+        claim.pay(flow.time, column, flow.amount)
 
 
-def _add_option(timeline: Timeline, option: Option, value: int, underlying: int) -> None:
-    """Add an option to the column `value`. The column `underlying` holds the periods that have yet to start."""
+def _add_option(claim: Claim, option: Option, underlying: int) -> None:
+    """Add an option to the claim. The column `underlying` holds the periods that have yet to start."""
     periods: dict[float, dict[float, float]] = defaultdict(lambda: defaultdict(float))
     for flow in option.flows:
         periods[flow.start][flow.time] += flow.amount
@@ -49,19 +50,19 @@ def _add_option(timeline: Timeline, option: Option, value: int, underlying: int)
         has_exercise_inside = bisect.bisect_right(times, start) < bisect.bisect_left(times, max(amounts))
         if has_exercise_inside:
             if running is None:
-                running = timeline.column()
+                running = claim.column()
             column = running
-            timeline.at(start).before.append(Move(running, underlying))
+            claim.merge(start, running, underlying)
         for time, amount in amounts.items():
             if time == start:
-                timeline.at(time).before.append(Cash(underlying, amount))
+                claim.offer(time, underlying, amount)
             else:
-                timeline.at(time).after.append(Cash(column, amount))
+                claim.pay(time, column, amount)
 
-    continuation = value if len(times) > 1 else None
+    continuation = _VALUE if len(times) > 1 else NO_COLUMN
     for time in times:
-        timeline.at(time).choices.append(Choice(value, 1, underlying, continuation))
-    timeline.at(times[0]).after.append(Move(underlying))
+        claim.choose(time, _VALUE, 1, underlying, continuation)
+    claim.discard(times[0], underlying)
 
 
 def _useful_exercise_times(exercise: Sequence[float], starts: Sequence[float]) -> list[float]:
@@ -70,9 +71,7 @@ def _useful_exercise_times(exercise: Sequence[float], starts: Sequence[float]) -
     return sorted(by_period.values())
 
 
-def _add_redemptions(
-    timeline: Timeline, rights: Sequence[Redemption], flows: Sequence[CashFlow], value: int, recovery: float
-) -> None:
+def _add_redemptions(claim: Claim, rights: Sequence[Redemption], flows: Sequence[CashFlow], recovery: float) -> None:
     """Add calls and puts. From its date back to its notice, each has a column for the bond that is `redeemed` then."""
     due = [flow.time for flow in flows]
     free_from: dict[int, float] = {}
@@ -83,13 +82,12 @@ def _add_redemptions(
                 raise ValueError(
                     f"more than {MAX_WAITING} calls and puts fall within the notice of that at {right.time:g}"
                 )
-            redeemed = timeline.column()
+            redeemed = claim.column()
         free_from[redeemed] = right.notice
 
-        timeline.at(right.time).before.append(Cash(redeemed, right.price, recovery))
+        claim.offer(right.time, redeemed, right.price, recovery)
         during_notice = slice(bisect.bisect(due, right.notice), bisect.bisect(due, right.time))
-        _add_flows(timeline, flows[during_notice], redeemed)
-        notice = timeline.at(right.notice)
-        taken, given_up = (redeemed, value) if right.sign > 0 else (value, redeemed)
-        notice.choices.append(Choice(value, right.sign, taken, given_up))
-        notice.after.append(Move(redeemed))
+        _add_flows(claim, flows[during_notice], redeemed)
+        taken, given_up = (redeemed, _VALUE) if right.sign > 0 else (_VALUE, redeemed)
+        claim.choose(right.notice, _VALUE, right.sign, taken, given_up)
+        claim.discard(right.notice, redeemed)

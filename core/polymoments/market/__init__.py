@@ -10,6 +10,7 @@ from .curve import (
     log_discount,
     payment_count,
     payment_dates,
+    pillar_slopes,
     require_curve,
 )
 from .dates import SAME_DATE, distinct_dates, snapped
@@ -22,6 +23,6 @@ __all__ = [
     "HIGHEST_PRICE", "MAX_FREQUENCY", "MAX_PILLARS", "MAX_RATINGS", "NO_INTEREST", "SAME_DATE", "Curve", "RatingTable",
     "bachelier", "black", "bootstrap", "check_accruals", "check_normal_vols", "check_prices", "check_rates",
     "default_risk", "distinct_dates", "forward_rates", "generator_of", "is_default", "is_withdrawn", "key_of",
-    "log_discount", "off_diagonal", "out_of_order", "payment_count", "payment_dates", "require_curve", "snapped",
-    "split_generator",
+    "log_discount", "off_diagonal", "out_of_order", "payment_count", "payment_dates", "pillar_slopes", "require_curve",
+    "snapped", "split_generator",
 ]  # fmt: skip

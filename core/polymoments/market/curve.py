@@ -105,6 +105,14 @@ def log_discount(pillars: Array, logs: Array, times: Array) -> Array:
     return np.interp(times, pillars, logs) + last_slope * np.maximum(times - pillars[-1], 0)
 
 
+def pillar_slopes(pillars: Array, times: Array) -> tuple[Array, Array]:
+    """Return the two pillars that each time depends on, and its log discount factor's slopes in their zero rates."""
+    after = np.searchsorted(pillars[:-1], times)
+    begins, ends = np.append(0.0, pillars)[[after, after + 1]]
+    share = (times - begins) / (ends - begins)
+    return np.array([np.maximum(after - 1, 0), after]), -np.array([(1 - share) * begins, share * ends])
+
+
 def bootstrap(times: Array, yields: Array, frequency: int) -> Array:
     """Return the discount factors that price each par bond at 1.
 

@@ -7,21 +7,23 @@ from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
 from .chain import Chain
 from .coefficients import Coefficient, Formula
 from .diffusion import Diffusion
-from .dynamics import ZERO_RATE, Dynamics, Shift, curve_slopes
+from .dynamics import ALPHA, Dynamics, Shift
 from .files import load_model, model_table, read_model_file, save_model
-from .model import ALPHA, Model, RateScaling
+from .lognormal_fits import MovingScale
+from .model import Model, RateScaling
 from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, time_in_force
 from .payoffs import Payoff, Payoffs, read_payoffs
 from .ratings import RatingModel
 from .requirements import require_model, require_one_factor, require_rate, require_ratings
+from .scales import GRID_ORDERS, HERMITE_ORDERS, SPAN_TOL
 from .shifted import Shifted
 from .states import States, StateSpace
 from .unknowns import STATE, Bounds, Unknowns
 
 __all__ = [
-    "ALPHA", "CIR", "MAX_PERIODS", "STATE", "ZERO_RATE", "BlackKarasinski", "Bounds", "Chain", "Coefficient",
-    "Diffusion", "Dynamics", "Formula", "Model", "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise",
-    "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace", "States", "Unknowns", "Vasicek",
-    "curve_slopes", "entries", "load_model", "model_table", "read_model_file", "read_payoffs", "require_model",
+    "ALPHA", "CIR", "GRID_ORDERS", "HERMITE_ORDERS", "MAX_PERIODS", "SPAN_TOL", "STATE", "BlackKarasinski", "Bounds",
+    "Chain", "Coefficient", "Diffusion", "Dynamics", "Formula", "Model", "MovingScale", "MultiCIR", "Parameter",
+    "Payoff", "Payoffs", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace", "States",
+    "Unknowns", "Vasicek", "entries", "load_model", "model_table", "read_model_file", "read_payoffs", "require_model",
     "require_one_factor", "require_rate", "require_ratings", "save_model", "time_in_force",
 ]  # fmt: skip

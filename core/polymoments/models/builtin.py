@@ -13,9 +13,11 @@ from .. import checks
 from ..arrays import HALF_LINE, WHOLE_LINE, Array, Interval, frozen
 from ..engine import MAX_FACTORS
 from ..expressions import parse, plus
+from ..market import Curve
 from .coefficients import Coefficient, Formula, diagonal, generator_of_factors, killing_at
-from .dynamics import Dynamics
-from .model import ALPHA, Arguments, Model, RateScaling
+from .dynamics import ALPHA, Dynamics
+from .lognormal_fits import CurveFit
+from .model import Arguments, Model, RateScaling
 from .parameters import Piecewise, parameter, scalar_name
 from .states import Logarithm, StateSpace
 
@@ -88,6 +90,7 @@ class BlackKarasinski(_ShortRate):
     With `shift`, `r + shift` follows that equation, so rates stay above `-shift`. `alpha` is what
     `fit_curve` sets: the state is then named `x`, and the short rate is `(x + shift) exp(alpha) - shift`.
     It changes at each pillar of the curve but the `last_pillar`, which `sensitivities` needs too.
+    `fit_curve` also sets `fit`, which varies `alpha` between the pillars so that the curve is met at every date.
     """
 
     def __init__(
@@ -99,12 +102,16 @@ class BlackKarasinski(_ShortRate):
         shift: float = 0.0,
         alpha: float | Piecewise | None = None,
         last_pillar: float | None = None,
+        fit: CurveFit | None = None,
     ) -> None:
         fitted = {} if alpha is None else {ALPHA: alpha}
         params = self._checked(speed=speed, log_mean=log_mean, vol=vol, **fitted)
         self.shift = checks.number("shift", shift, 0.0)
         self._last_pillar = None if last_pillar is None else checks.positive("last_pillar", last_pillar)
-        self.dynamics = _lognormal(self.shift, bool(fitted))._replace(params=params)
+        self.dynamics = _lognormal(self.shift, bool(fitted))._replace(params=params, scale=fit)
+        self._fit = fit
+        if fit is not None and not (isinstance(fit, CurveFit) and _has_pieces_of(params.get(ALPHA), fit)):
+            raise ValueError("fit must be that of a model from fit_curve, and alpha must change at the same times")
         self.states = self.dynamics.space.names
         self._unfitted = functools.partial(BlackKarasinski, params["speed"], params["log_mean"], params["vol"])
 
@@ -120,10 +127,20 @@ class BlackKarasinski(_ShortRate):
     @property
     def rate_scaling(self) -> RateScaling:
         """The way that the model meets a curve: through `alpha`, which keeps its rate above `-shift`."""
-        return RateScaling(self.shift, self._last_pillar, self._with_alpha)
+        return RateScaling(self.shift, self._last_pillar, self._with_alpha, self._with_fit)
 
     def _with_alpha(self, shift: float, pillars: Array, alpha: Array) -> Model:
         return self._unfitted(shift=shift, alpha=Piecewise(pillars[:-1], alpha), last_pillar=pillars[-1])
+
+    def _with_fit(self, state: ArrayLike, curve: Curve) -> Model:
+        fit = CurveFit(self, state, curve)
+        return self._unfitted(shift=self.shift, alpha=fit.alpha, last_pillar=self._last_pillar, fit=fit)
+
+    def _arguments_with(self, params: Mapping[str, ArrayLike | Piecewise]) -> Arguments:
+        arguments = super()._arguments_with(params)
+        if self._fit is not None and not _has_pieces_of(arguments[ALPHA], self._fit):
+            del arguments["fit"]
+        return arguments
 
     def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
         changed = [name for name in self.params if name in params and np.any(params[name] != self.params[name])]
@@ -140,7 +157,13 @@ class BlackKarasinski(_ShortRate):
             arguments["shift"] = self.shift
         if self._last_pillar:
             arguments["last_pillar"] = self._last_pillar
+        if self._fit is not None:
+            arguments["fit"] = self._fit
         return arguments
+
+
+def _has_pieces_of(alpha: object, fit: CurveFit) -> bool:
+    return isinstance(alpha, Piecewise) and alpha.times == fit.alpha.times
 
 
 class MultiCIR(Model):

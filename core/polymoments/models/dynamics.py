@@ -5,23 +5,23 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..accuracy import Box, Region
-from ..arrays import HALF_LINE, WHOLE_LINE, Array, Interval
-from ..engine import Period, Term
-from ..expressions import Expression, Scalars, names_in, parse
-from ..market import Curve, log_discount
+from ..arrays import HALF_LINE, TINY, WHOLE_LINE, Array, Interval
+from ..engine import Period, Pieces, Term
+from ..errors import Breakdown, ConvergenceError
+from ..expressions import Expression, Scalars, compiled, names_in, parse, substitute
+from ..market import Curve
 from .chain import Chain
 from .coefficients import Coefficient, Formula, killing_at
 from .parameters import Parameter, Piecewise, Slot, breaks, entries, scalars_at, schedule, time_in_force
 from .states import StateSpace
 
-# A slot of this name moves a shift's curve: the zero rate of one pillar, or with no position, those of all.
-# No parameter's name has a space.
-ZERO_RATE = "zero rate"
+# The parameter that scales a lognormal rate.
+ALPHA = "alpha"
 # A negative rate is looked for at states of these sizes, and at about this many of them for one factor.
 _SMALLEST_STATE, _LARGEST_STATE = 1e-6, 1e6
 _SIZES = 100
@@ -37,14 +37,11 @@ class Shift(NamedTuple):
     curve: Curve
 
 
-def curve_slopes(curve: Curve, slot: Slot, times: Array) -> Array:
-    """Return the derivative in `slot` of the log of the curve's discount factors."""
-    name, position = slot
-    if name != ZERO_RATE:
-        return np.zeros(len(times))
-    moves = np.zeros(len(curve.times))
-    moves[position] = 1
-    return log_discount(curve.times, -moves * curve.times, times)
+class ScaleSource(Protocol):
+    """What gives a lognormal rate a scale that changes all the time, in place of `exp(alpha)`."""
+
+    def until(self, dynamics: Dynamics, horizon: float, bump: Slot | None = None) -> tuple[Pieces, float]:
+        """Return the scale from today on, with an imaginary step for `bump`, and the error that it leaves in a bond."""
 
 
 class Dynamics(NamedTuple):
@@ -60,7 +57,8 @@ class Dynamics(NamedTuple):
     shift: what is added to the rate to meet a curve.
     stopped: for each state of the chain, whether discounting stops there.
     start: the time that counts as 0, in years from today.
-    varied: the slots that a gradient is in, if not those of all the parameters. They may include `ZERO_RATE`s.
+    varied: the slots that a gradient is in, if not those of all the parameters.
+    scale: what takes the place of `exp(alpha)` in a lognormal rate that meets a curve at every date.
     """
 
     space: StateSpace
@@ -74,6 +72,7 @@ class Dynamics(NamedTuple):
     stopped: Array | None = None
     start: float = 0.0
     varied: Sequence[Slot] | None = None
+    scale: ScaleSource | None = None
 
     @property
     def factors(self) -> int:
@@ -82,6 +81,11 @@ class Dynamics(NamedTuple):
     @property
     def chain_size(self) -> int:
         return len(self.chain.ratings) if self.chain else 1
+
+    @property
+    def live(self) -> Array:
+        """For each state of the chain, whether it is discounted."""
+        return np.ones(self.chain_size, bool) if self.stopped is None else ~self.stopped
 
     @property
     def slots(self) -> list[Slot]:
@@ -129,6 +133,17 @@ class Dynamics(NamedTuple):
         """Return the parameters' values at time 0."""
         return scalars_at(self.params, self.start, bump)
 
+    def scalars_of_rate(self, time: float) -> Scalars:
+        """Return the values that the short rate takes from `time` on, where `alpha` follows any scale."""
+        scalars = scalars_at(self.params, time)
+        if self.scale is None:
+            return scalars
+        try:
+            scale, _ = self.scale.until(self, math.nextafter(time, math.inf))
+        except Breakdown as breakdown:
+            raise ConvergenceError(str(breakdown)) from None
+        return {**scalars, ALPHA: math.log(max(scale.at(np.array([time])).item(), TINY))}
+
     def periods(self, horizon: float) -> list[Period]:
         """Return the generator less the rate, period by period.
 
@@ -147,7 +162,7 @@ class Dynamics(NamedTuple):
 
     def bumped(self, periods: Sequence[Period], slot: Slot) -> list[Period]:
         """Return the `periods` again, with an imaginary step in `slot` wherever that is in force."""
-        if slot[0] == ZERO_RATE:
+        if slot[0] not in self.params:
             return list(periods)
         first, last = time_in_force(self.params, slot)
         changes = [self.start, *(time for time in breaks(self.params) if time > self.start)]
@@ -169,7 +184,19 @@ class Dynamics(NamedTuple):
         return self.space.expression(parse(role, text, self.space.names + scalars))
 
     def undiscounted(self) -> Dynamics:
-        return self._replace(killing=None, shift=None)
+        return self._replace(killing=None, shift=None, scale=None)
+
+    def with_alpha_of_rate(self, alpha: float) -> Dynamics:
+        """Return the same process, with one number for `alpha` in the short rate, and no other scale."""
+        assert self.killing is not None
+        killing = compiled(substitute(self.killing.tree, {ALPHA: alpha}), self.space.variables)
+        return self._replace(killing=killing, scale=None).without_unused_parameters()
+
+    def without_unused_parameters(self) -> Dynamics:
+        """Return the same process, whose periods end only where the generator may change."""
+        used = {name for expression in self.expressions for name in expression.parameters}
+        is_kept = {name: name in used or not isinstance(value, Piecewise) for name, value in self.params.items()}
+        return self._replace(params={name: value for name, value in self.params.items() if is_kept[name]})
 
     def unshifted(self) -> Dynamics:
         return self._replace(shift=None)
@@ -183,7 +210,7 @@ class Dynamics(NamedTuple):
     def discounted_at(self, rate: Formula) -> Dynamics:
         """Return the same process with another short rate."""
         killing = killing_at(self.formula("rate", rate).tree, self.space.variables)
-        return self._replace(killing=killing, shift=None)
+        return self._replace(killing=killing, shift=None, scale=None)
 
     def stopped_in(self, chain_states: Array) -> Dynamics:
         """Return the same process, discounted only until the chain enters one of the states that are marked true."""

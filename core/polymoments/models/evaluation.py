@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from .dynamics import Dynamics
-from .parameters import scalars_at
 
 
 @np.errstate(all="ignore")
 def evaluate(dynamics: Dynamics, state: ArrayLike, time: float) -> tuple[Array, Array, Array]:
     """Return the drift, covariance and short rate."""
     points, shape, _ = dynamics.space.read(state)
-    scalars = scalars_at(dynamics.params, checks.number("time", time, 0.0))
+    scalars = dynamics.scalars_of_rate(checks.number("time", time, 0.0))
     x = list(points.T)
     count, factors = points.shape
 

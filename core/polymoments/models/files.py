@@ -14,13 +14,15 @@ from ..market import Curve
 from ..storage import FilePath, read_text, write_whole
 from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
 from .diffusion import Diffusion
+from .lognormal_fits import CurveFit
 from .model import Model
 from .parameters import Piecewise
 from .ratings import RatingModel
 from .requirements import require_model
 from .shifted import Shifted
 
-VERSION = 1
+# Version 2 adds Black-Karasinski's `fit`. A model without one is written as version 1, which every release reads.
+VERSION = 2
 _MAX_BYTES = 20_000_000
 _KINDS = {kind.__name__: kind for kind in (CIR, Vasicek, BlackKarasinski, MultiCIR, Diffusion, RatingModel, Shifted)}
 # Their parameters are their arguments, so a table there is a `Piecewise`.
@@ -56,7 +58,7 @@ def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) 
     import tomli_w
 
     require_model(model)
-    table = {"version": VERSION, **model_table(model)}
+    table = {"version": 1 if model.underlying.dynamics.scale is None else VERSION, **model_table(model)}
     if state is not None and model.dynamics.shift is None:
         model.dynamics.space.read(state)
         table["state"] = np.asarray(state, float).tolist()
@@ -74,6 +76,8 @@ def _plain(value: object) -> object:
     """Return the value in the types that TOML has."""
     if isinstance(value, Model):
         return model_table(value)
+    if isinstance(value, CurveFit):
+        return _plain({"base": value.base, "state": value.state, "curve": value.curve})
     if isinstance(value, Piecewise):
         return {"times": value.times, "values": value.values}
     if isinstance(value, Curve):
@@ -94,19 +98,27 @@ def _build(table: object) -> Model:
     constructor: Callable[..., Model] = _KINDS[checks.choice("model", name, _KINDS)]
     if constructor is BlackKarasinski and "rate_mean" in table:
         constructor = BlackKarasinski.from_stationary
+    return _call(constructor, _arguments(table, constructor in _NAMED_SHORT_RATES))
+
+
+def _arguments(table: object, are_parameters: bool = False) -> object:
+    if not isinstance(table, dict):
+        return table
     arguments: dict[str, object] = {}
     for key, value in table.items():
         if key in ("factors", "base"):
             arguments[key] = _build(value)
         elif key == "curve":
             arguments[key] = _call(Curve, value)
+        elif key == "fit":
+            arguments[key] = _call(CurveFit, _arguments(value))
         elif key == "params" and isinstance(value, dict):
             arguments[key] = {own: _parameter(entry) for own, entry in value.items()}
-        elif constructor in _NAMED_SHORT_RATES:
+        elif are_parameters:
             arguments[key] = _parameter(value)
         else:
             arguments[key] = value
-    return _call(constructor, arguments)
+    return arguments
 
 
 def _parameter(value: object) -> object:

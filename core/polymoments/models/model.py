@@ -12,25 +12,26 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array, Interval
 from ..errors import warn
+from ..market import Curve
 from .dynamics import Dynamics
 from .evaluation import evaluate
 from .parameters import Parameter, Piecewise
 
 Arguments = dict[str, object]
-# The parameter that a `RateScaling` sets.
-ALPHA = "alpha"
 
 
 class RateScaling(NamedTuple):
     """How a lognormal model meets a curve: `build(shift, pillars, alpha)` has the short rate `exp(x + alpha) - shift`.
 
     `x` is the engine's variable, and `alpha` has a value up to each pillar. `shift` and `last_pillar` are the model's
-    own. The last is None if it is not known.
+    own. The last is None if it is not known. `with_fit(state, curve)` is the model that also meets the curve between
+    the pillars, if this one meets those.
     """
 
     shift: float
     last_pillar: float | None
     build: Callable[[float, Array, Array], Model]
+    with_fit: Callable[[ArrayLike, Curve], Model]
 
 
 class Model:

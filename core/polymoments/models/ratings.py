@@ -15,7 +15,8 @@ from ..expressions import check_name
 from ..market import generator_of
 from .chain import Chain
 from .coefficients import Formula
-from .model import ALPHA, Arguments, Model
+from .dynamics import ALPHA
+from .model import Arguments, Model
 from .parameters import Piecewise, parameter, scalars_at
 
 MAX_GENERATORS = 20

@@ -11,7 +11,7 @@ from ..accuracy import Analysis, LocalCoefficients
 from ..arrays import Array
 from ..engine import Basis, Grid, Kinks
 from ..errors import Breakdown, ConvergenceError
-from ..instruments import Contract
+from ..instruments import Contract, structure_of
 from ..models import Model
 from ..solver import Settings, is_certain, pose_induction, solve_induction
 from .contracts import Book
@@ -48,7 +48,7 @@ def exercise_boundary(
     space, has_one_factor = model.dynamics.space, model.dynamics.factors == 1
     states = space.read(state)
     columns = [*range(model.dynamics.factors), "time", "right", "rating", "side"]
-    if not book.claims.timeline.last_choices().any() or is_certain(book.claims, states):
+    if not book.claims.members[0].last_choice or is_certain(book.claims, states):
         return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
     settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO)
     try:
@@ -61,15 +61,17 @@ def exercise_boundary(
 
     rows = []
     ratings = model.dynamics.chain.ratings if model.dynamics.chain else [""]
-    for date, kinks in assessment.approximation.kinks:
+    structure = structure_of(contract)
+    for turn, gains in assessment.approximation.exercises:
+        kinks = gains.kinks()
         points = _states_of(kinks, assessment.approximation.basis)
         likely = np.flatnonzero(_hitting_exponents(points, induction.analysis) < _LIKELY_EXPONENT)
         points = space.change.state(induction.analysis.region.to_model(points))
         for kink in likely.tolist():
-            right = book.structures[0].name_of_right(date.choices[kinks.choices[kink]].sign)
+            right = structure.name_of_right(turn.choices.amounts[kinks.choices[kink], 0])
             rating = ratings[kinks.chain_states[kink]]
             side = "above" if kinks.slopes[0, kink] > 0 else "below"
-            rows.append([*points[kink], date.time, right, rating, side if has_one_factor else ""])
+            rows.append([*points[kink], turn.latest, right, rating, side if has_one_factor else ""])
     return pd.DataFrame(rows or np.zeros((0, len(columns))), columns=columns)
 
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..accuracy import Estimate
-from ..engine import Timeline
-from ..instruments import Contract, add_events, listed, structure_of
+from ..arrays import Array
+from ..errors import ConvergenceError
+from ..instruments import Contract, claim_of, listed, structure_of
 from ..market import NO_INTEREST
-from ..models import Model, require_model, require_rate
+from ..models import Model, Slot, require_model, require_rate
+from ..progress import Progress
 from ..solver import (
     ANY_VALUE,
     NOT_NEGATIVE,
@@ -20,63 +22,88 @@ from ..solver import (
     Labels,
     Result,
     Settings,
-    answer,
+    blank_estimate,
     check_axes,
     check_settings,
     claims_at,
+    in_batches,
+    refusal_of,
 )
 from .issuers import Issuer, Rate
 
-MAX_DATES_IN_ALL = 20_000
+# Each payment and each choice is an event, and a call or put takes three. This many fill about a gigabyte.
+MAX_EVENTS = 20_000_000
 # A larger spread, in either direction, is one in percent or basis points.
 MAX_SPREAD = 1.0
 
 
 class Book:
-    """One call's checked contracts, as claims on one timeline.
+    """One call's checked contracts, as `claims` whose derivatives are in the slots that are `varied`, or else in all.
 
     ratings: with a rating model, the labels of those that the issuer can start in.
-    rate, default: those arguments, settled so that a further call gives no warning of them.
+    limits: the values that the prices can take.
     """
 
     def __init__(
         self,
         model: Model,
-        contracts: Sequence[Contract],
-        spread: float,
+        contracts: Contract | Sequence[Contract],
+        spread: ArrayLike,
         recovery: float = 0.0,
         rate: Rate = None,
         default: str | None = None,
+        varied: Sequence[Slot] | None = None,
     ) -> None:
         require_model(model)
-        spread = checks.number("spread, in decimals,", spread, -MAX_SPREAD, MAX_SPREAD)
+        self.is_list = not isinstance(contracts, Contract)
+        terms = listed(contracts)
+        spreads = self._spreads(spread, len(terms))
         recovery = checks.number("recovery", recovery, 0.0, 1.0)
-        self.structures = [structure_of(contract) for contract in contracts]
         self.ratings: list[str] = []
-        self.rate, self.default = rate, default
-        if model.dynamics.chain is None:
+        dynamics, curve = model.dynamics, NO_INTEREST
+        if dynamics.chain is None:
             require_rate(model, "price")
             if rate is not None or default is not None:
                 raise ValueError("rate= and default= are for a RatingModel; this model has its own short rate")
-            self.claims = Claims(model.dynamics, Timeline(), NO_INTEREST, spread)
         else:
             issuer = Issuer(model, rate, default)
             issuer.require_rate()
-            if any(structure.options for structure in self.structures):
-                raise ValueError("a RatingModel prices only a Bond; for a Swaption or Cap, pass model.factors")
             self.ratings = issuer.ratings
-            self.rate, self.default = issuer.rate, issuer.default
-            dynamics = issuer.dynamics.stopped_in(~issuer.alive)
-            self.claims = Claims(dynamics, Timeline(issuer.alive), issuer.curve, spread)
+            dynamics, curve = issuer.dynamics.stopped_in(~issuer.alive), issuer.curve
 
-        for structure in self.structures:
-            add_events(self.claims.timeline, structure, recovery)
-            if len(self.claims.timeline) > MAX_DATES_IN_ALL:
-                raise ValueError(f"contracts have over {MAX_DATES_IN_ALL:,} dates between them; price them in parts")
+        self.limits = NOT_NEGATIVE
+        members, events = [], 0
+        for place, structure in enumerate(map(structure_of, terms)):
+            if self.ratings and structure.options:
+                raise ValueError("a RatingModel prices only a Bond; for a Swaption or Cap, pass model.factors")
+            if any(flow.amount < 0 for flow in structure.flows):
+                self.limits = ANY_VALUE
+            try:
+                members.append(claim_of(structure, recovery))
+            except ValueError as mistake:
+                raise ValueError(f"in contracts[{place}], {mistake}" if self.is_list else str(mistake)) from None
+            events += len(members[-1].table)
+            if events > MAX_EVENTS:
+                raise ValueError(f"contracts have over {MAX_EVENTS:,} payments and choices; price them in parts")
+        self.claims = Claims(dynamics if varied is None else dynamics.varying(varied), members, spreads, curve)
 
     @property
     def labels(self) -> list[Labels]:
-        return [{"rating": self.ratings}] if self.ratings else []
+        labels: list[Labels] = [{"contract": np.arange(len(self.claims))}] if self.is_list else []
+        return [*labels, {"rating": self.ratings}] if self.ratings else labels
+
+    def refusal(self, refused: Mapping[int, str]) -> str:
+        """Return the message for these reasons, which are by the contracts' places."""
+        return refusal_of(refused, "contracts", len(self.claims)) if self.is_list else refused[0]
+
+    def _spreads(self, spread: ArrayLike, count: int) -> Array | float:
+        name = "spread, in decimals,"
+        if not self.is_list:
+            return checks.number(name, spread, -MAX_SPREAD, MAX_SPREAD)
+        spreads = checks.array(name, spread, -MAX_SPREAD, MAX_SPREAD)
+        if spreads.size != 1 and spreads.shape != (count,):
+            raise ValueError(f"spread must be one number, or one for each of {count} contracts; got {spreads.shape}")
+        return spreads.ravel()
 
 
 def price(
@@ -86,29 +113,33 @@ def price(
     *,
     tol: float = 1e-9,
     gradient: bool = False,
-    spread: float = 0,
+    spread: ArrayLike = 0,
     recovery: float = 0.4,
     rate: Rate = None,
     default: str | None = None,
+    progress: bool = True,
 ) -> Result:
     """Today's price of a `Swaption`, `Cap` or `Bond` of notional 1, with the shape of `state`. A list adds an axis.
 
-    spread: added to the short rate, in decimals. One curve discounts and forecasts.
+    spread: added to the short rate, in decimals. A list of contracts may have one for each.
+    progress: after a few seconds, show on standard error how much of a list is done.
+    If some of a list cannot be priced, the `ConvergenceError` names them, and its `.result` has all the others.
     A `RatingModel` prices bonds, with a last axis for the starting rating. Default pays `recovery` of the face at
     once and ends every right. `rate` and `default` are then as in `risky_bond_price`.
     The other arguments are those of `bond_price`.
     """
     settings = check_settings(model, tol, gradient=gradient)
-    terms = listed(contracts)
-    book = Book(model, terms, spread, recovery, rate, default)
+    book = Book(model, contracts, spread, recovery, rate, default)
     axes = check_axes(model.dynamics, state, 0.0)
-    labels = book.labels
-    if not isinstance(contracts, Contract):
-        labels.insert(0, {"contract": np.arange(len(terms))})
 
-    def attempt(settings: Settings) -> Estimate:
-        return claims_at(book.claims, axes.states, settings)[:, book.claims.timeline.live].swapaxes(1, 2)
+    def attempt(claims: Claims, settings: Settings) -> Estimate:
+        return claims_at(claims, axes.states, settings)[:, claims.live]
 
-    pays_out = any(flow.amount < 0 for structure in book.structures for flow in structure.flows)
-    limits = ANY_VALUE if pays_out else NOT_NEGATIVE
-    return answer(attempt, settings, axes.timeless(*labels), limits)
+    blank = blank_estimate(book.claims, axes.states, settings)[:, book.claims.live]
+    prices, refused = in_batches(book.claims, attempt, settings, blank, Progress("pricing", progress))
+    prices.value = book.limits.clip(prices.value)
+    result = Result(prices.swapaxes(1, 2), axes.timeless(*book.labels))
+    if refused:
+        is_worth_having = book.is_list or not np.isnan(prices.value).all()
+        raise ConvergenceError(book.refusal(refused), result if is_worth_having else None)
+    return result

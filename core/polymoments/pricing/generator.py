@@ -27,7 +27,7 @@ def generator_matrix(model: Model, order: int, *, basis: str = "taylor", center:
     """
     order = checks.integer("order", order, 1, _ANY_ORDER)
     settings = check_settings(model, Settings().tol, order, basis, center)
-    dynamics = model.dynamics
+    dynamics = model.dynamics._replace(scale=None)
     if dynamics.shift:
         raise ValueError("a shifted model has no generator of its own; pass model.base")
     if dynamics.chain_size > 1:  # as in migration_matrix

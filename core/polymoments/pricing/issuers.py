@@ -39,6 +39,8 @@ class Issuer:
             self.dynamics = model.dynamics
             self.rate = self.dynamics.named_rate or None
             _check_own_rate(self.dynamics, chain)
+        elif isinstance(rate, str) and rate == model.dynamics.named_rate:
+            self.dynamics = model.dynamics  # which keeps a fit between the pillars
         elif isinstance(rate, str):
             self.dynamics = model.dynamics.discounted_at(rate)
         else:

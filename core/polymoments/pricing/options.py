@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..accuracy import Estimate
 from ..arrays import Array
-from ..engine import Timeline
 from ..errors import ConvergenceError
-from ..instruments import MAX_DATES, Option, Structure, add_events, payments
-from ..market import HIGHEST_PRICE, NO_INTEREST, check_prices, check_rates
+from ..instruments import MAX_DATES, Option, Structure, claim_of, payments
+from ..market import HIGHEST_PRICE, check_prices, check_rates
 from ..models import Model, require_rate
 from ..solver import (
     NOT_NEGATIVE,
@@ -65,12 +64,11 @@ def bond_option(
     dates, amounts = cash_flows(expiry, maturity, strike, kind, coupons)
     axes = check_axes(model.dynamics, state, dates[0])
     _check_strike(model, state, dates, amounts)
-    timeline = Timeline()
     exercised = payments(dates.tolist(), amounts.tolist(), start=dates.item(0))
-    add_events(timeline, Structure(options=[Option(kind, [dates.item(0)], strike, [exercised])]))
+    claims = Claims(model.dynamics, [claim_of(Structure(options=[Option(kind, [dates.item(0)], strike, [exercised])]))])
 
     def attempt(settings: Settings) -> Estimate:
-        return claims_at(Claims(model.dynamics, timeline, NO_INTEREST), axes.states, settings)
+        return claims_at(claims, axes.states, settings)
 
     return answer(attempt, settings, axes.layout(), NOT_NEGATIVE)
 

@@ -81,7 +81,7 @@ def _brackets(grid: Array, values: Array, targets: Array, time: float) -> tuple[
 def _unshifted_rate(dynamics: Dynamics, points: Array, time: float) -> Array:
     if dynamics.killing is None:
         return np.zeros(len(points))
-    return -dynamics.killing.bind(dynamics.seen_from(time).scalars()).on(list(points.T))
+    return -dynamics.killing.bind(dynamics.scalars_of_rate(time)).on(list(points.T))
 
 
 def _shift_at(model: Model, time: float, tol: float) -> float:

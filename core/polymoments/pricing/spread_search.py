@@ -1,154 +1,249 @@
-"""The spread at which a bond has a given price."""
+"""The spreads at which bonds have given prices, all sought together by the secant method."""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..accuracy import Estimate
+from ..accuracy import Controller, Estimate, SingleLevel
 from ..arrays import TINY, Array
 from ..errors import ConvergenceError
-from ..instruments import Bond
-from ..models import Model
-from ..solver import Result, check_axes, check_settings, without_advice
-from . import contracts
+from ..instruments import MAX_CONTRACTS, Bond, listed
+from ..models import Model, States
+from ..progress import Progress
+from ..solver import (
+    Claims,
+    Result,
+    Settings,
+    batches_of,
+    blank_estimate,
+    check_axes,
+    check_settings,
+    claims_at,
+    in_batches,
+    refusal_of,
+    without_advice,
+)
 from .contracts import MAX_SPREAD, Book
 from .issuers import Rate
 
-MAX_SPREADS = 1000
-# The search starts with prices to this tolerance, steps out by this much, and then by this factor each time.
-_ROUGH_TOL = 1e-6
-_FIRST_STEP = 0.01
-_STEP_GROWTH = 4
-# The slope of the price is taken across this step, which the rough prices' errors hardly move.
-_SLOPE_STEP = 1e-4
+MAX_SPREADS_FOR_A_BOND = 1000
+# A search runs on single levels that are placed for this share of `tol`, within these limits. One that fails is made
+# again on prices that meet the upper limit.
+_PLACING_SHARE = 0.1
+_TIGHTEST_PLACING, _ROUGH_TOL = 1e-10, 1e-6
+# The first step assumes a duration of this share of the bond's life, and is at most the second number.
+# Each further one may be the third number of times as far from 0.
+_GUESSED_DURATION, _FIRST_STEP, _STEP_GROWTH = 0.5, 0.02, 4
+# A slope is taken only between prices that differ by this many times their tolerance.
+_CLEAR_CHANGE = 30
+# A search ends once it expects to be within this share of `tol`, if the slope changes by at most the second number of
+# times itself for each unit of spread.
+_CLOSE_SHARE, _CURVATURE = 0.1, 100
+_MOST_STEPS = 40
 # Then two spreads this share of `tol` to either side must have prices that are surely above and below.
 _BRACKET_SHARE = 0.45
-# Their errors may be this share of what that step moves the price by.
-_PRICE_SHARE = 0.3
+# Their errors may be this share of what that step moves the price by. Bonds share a tolerance within this ratio.
+_PRICE_SHARE, _TOLERANCE_RATIO = 0.3, 30
 _ATTEMPTS = 5
-
-# The price and its error, at a spread and to a tolerance.
-Pricer = Callable[[float, float], tuple[float, float]]
+_TOO_FLAT = "the price moves too little with the spread, beside its own error"
 
 
 def option_adjusted_spread(
     model: Model,
     state: ArrayLike,
-    bond: Bond,
+    bond: Bond | Sequence[Bond],
     price: ArrayLike,
     *,
     tol: float = 1e-9,
     recovery: float = 0.4,
     rate: Rate = None,
     default: str | None = None,
+    progress: bool = True,
 ) -> Result:
     """Return the `spread` that gives the bond this `price`, which is for a face of 1 and includes any accrued interest.
 
     It is continuously compounded, in decimals a year, and `tol` is its own. The shape is that of the bond's price in
-    `polymoments.price`, as are the other arguments. `price` is one number, or has that shape too.
+    `polymoments.price`, as are the other arguments, so a list of bonds adds an axis. `price` is one number, one for
+    each bond of a list, or has that whole shape.
     """
     tol = check_settings(model, tol).tol
-    if not isinstance(bond, Bond):
-        raise ValueError(f"bond must be a Bond, got {checks.shown(bond)}")
-    book = Book(model, [bond], 0.0, recovery, rate, default)
-    rate, default = book.rate, book.default
+    book = Book(model, _checked_bonds(bond), 0.0, recovery, rate, default)
     axes = check_axes(model.dynamics, state, 0.0)
     layout = axes.timeless(*book.labels)
-    targets = _targets(price, layout.shape)
-    states = np.array(state, float).reshape(axes.states.points.shape)
-    order, basis = 0, ""  # those of the latest price
+    ratings = np.flatnonzero(book.claims.live)
+    shape = len(axes.states.points), len(book.claims), len(ratings)
+    checks.integer("the number of spreads for a bond", shape[0] * shape[2], 0, MAX_SPREADS_FOR_A_BOND)
+    checks.integer("the number of spreads", math.prod(shape), 0, MAX_CONTRACTS)
+    targets = _targets(price, layout.shape, book).reshape(shape)
 
-    @functools.cache
-    def priced(point: int, spread: float, tol: float) -> Result:
-        with without_advice():
-            return contracts.price(
-                model, states[point], bond, tol=tol, spread=spread, recovery=recovery, rate=rate, default=default
-            )
+    found = Estimate(np.zeros(shape), np.zeros(shape))
+    refused: dict[int, Exception] = {}
+    bar, done = Progress("finding spreads", progress), 0
+    for places in batches_of(book.claims):
+        claims = book.claims.only(places)
+        for point, rating in np.ndindex(shape[0], shape[2]):
+            search = _Search(claims, axes.states.part(np.array([point])), ratings.item(rating), tol)
+            spreads = search.run(targets[point, places, rating])
+            found.value[point, places, rating], found.error[point, places, rating] = spreads.value, spreads.error
+            found.order, found.basis = search.order, search.basis
+            refused |= {places.item(place): reason for place, reason in search.refused.items()}
+        done += len(places)
+        bar.show_bar(done, len(book.claims))
 
-    def pricer(point: int, rating: int, spread: float, tol: float) -> tuple[float, float]:
-        nonlocal order, basis
-        try:
-            result = priced(point, spread, tol)
-        except ConvergenceError as refusal:  # its error is still a bound, and may do
-            if refusal.result is None:
-                raise
-            result = refusal.result
-        order, basis = result.order, result.basis
-        return np.ravel(result.value).item(rating), np.ravel(result.error).item(rating)
-
-    spreads, errors = np.zeros((2, targets.size))
-    for place, target in enumerate(targets.ravel().tolist()):
-        point, rating = divmod(place, len(book.ratings) or 1)
-        spreads[place], errors[place] = _search(functools.partial(pricer, point, rating), target, tol)
-    result = Result(Estimate(spreads, errors, None, order, basis), layout)
-    if not (errors <= tol).all():
-        raise ConvergenceError(
-            f"tol={tol:g} was not met: the price moves too little with the spread, beside its own error. "
-            "The best attempt is in the exception's .result",
-            result,
-        )
-    return result
+    result = Result(found, layout)
+    if not refused:
+        return result
+    if book.is_list:
+        reasons = {place: str(reason) for place, reason in refused.items()}
+        raise ConvergenceError(refusal_of(reasons, "bonds", len(book.claims)), result)
+    if isinstance(refused[0], ValueError):
+        raise refused[0]
+    raise ConvergenceError(f"{refused[0]}. The best attempt is in the exception's .result", result)
 
 
-def _targets(price: ArrayLike, shape: tuple[int, ...]) -> Array:
-    checks.integer("the number of spreads", math.prod(shape), 0, MAX_SPREADS)
+def _checked_bonds(bonds: object) -> Bond | list[Bond]:
+    if isinstance(bonds, Bond):
+        return bonds
+    if not checks.is_list(bonds):
+        raise ValueError(f"bond must be a Bond, or a list of them; got {checks.shown(bonds)}")
+    found = []
+    for place, bond in enumerate(listed(bonds)):
+        if not isinstance(bond, Bond):
+            raise ValueError(f"bonds[{place}] must be a Bond, got {checks.shown(bond)}")
+        found.append(bond)
+    return found
+
+
+def _targets(price: ArrayLike, shape: tuple[int, ...], book: Book) -> Array:
     prices = checks.array("price", price)
-    if prices.size and prices.min() <= 0:
+    if not book.is_list and prices.size and prices.min() <= 0:
         raise ValueError(f"no spread reaches the price {prices.min():g}: it must be above 0")
+    is_by_bond = book.is_list and bool(book.ratings) and prices.shape == (len(book.claims),)
     try:
-        return np.broadcast_to(prices, shape)
+        return np.broadcast_to(prices[:, None] if is_by_bond else prices, shape)
     except ValueError:
         raise ValueError(f"price must be one number or have the shape {shape}, got {prices.shape}") from None
 
 
-def _search(pricer: Pricer, target: float, tol: float) -> tuple[float, float]:
-    """Return the spread and its error, which is infinite unless two prices have been seen to enclose the target."""
-    spread = _rough_spread(pricer, target)
-    step = math.copysign(_SLOPE_STEP, -spread)
-    value, _ = pricer(spread, _ROUGH_TOL)
-    slope = (pricer(spread + step, _ROUGH_TOL)[0] - value) / step
-    if not slope < 0:
-        return spread, math.inf
+class _Roots(NamedTuple):
+    """Where the rough prices meet their targets, and the slopes of their logs there. Both are NaN where they do not."""
 
-    half = _BRACKET_SHARE * tol
-    price_tol = min(_PRICE_SHARE * half * -slope / max(target, 1), _ROUGH_TOL)
-    spread -= (pricer(spread, price_tol)[0] - target) / slope
-    for _ in range(_ATTEMPTS):
-        low, high = max(spread - half, -MAX_SPREAD), min(spread + half, MAX_SPREAD)
-        if not low < high:
-            break
-        (above, above_error), (below, below_error) = pricer(low, price_tol), pricer(high, price_tol)
-        if above - above_error > target > below + below_error:
-            spread = low + (high - low) * (above - target) / (above - below)
-            return spread, max(spread - low, high - spread)
-        spread -= ((above + below) / 2 - target) / slope
-    return spread, math.inf
+    spreads: Array
+    slopes: Array
 
 
-def _rough_spread(pricer: Pricer, target: float) -> float:
-    from scipy.optimize import brentq
+class _Search:
+    """The search for one batch's spreads, from one state and rating. `refused` has the reasons for any failures."""
 
-    def surplus(spread: float) -> float:
-        """Return the log of the price over the target, which is nearly linear in the spread."""
-        value, _ = pricer(spread, _ROUGH_TOL)
-        return math.log(max(value, TINY) / target)
+    def __init__(self, claims: Claims, state: States, rating: int, tol: float) -> None:
+        self._claims = claims
+        self._state = state
+        self._rating = rating
+        self._tol = tol
+        self.order, self.basis = 0, ""  # those of the latest prices
+        self.refused: dict[int, Exception] = {}
 
-    direction = 1 if surplus(0.0) > 0 else -1
-    near, far = 0.0, direction * _FIRST_STEP
-    while direction * surplus(far) > 0:
-        if abs(far) == MAX_SPREAD:
-            value, error = pricer(far, _ROUGH_TOL)
-            if not abs(value - target) > error:
-                return far
-            raise ValueError(
-                f"no spread reaches the price {target:g}: at {far:.0%} a year the bond is still worth {value:.6g}. "
-                "Prices are for a face of 1"
-            )
-        near, far = far, direction * min(_STEP_GROWTH * abs(far), MAX_SPREAD)
-    return float(brentq(surplus, near, far, xtol=_ROUGH_TOL))
+    @np.errstate(all="ignore")
+    def run(self, targets: Array) -> Estimate:
+        """Return the spreads. An error is infinite unless two prices have been seen to enclose the target."""
+        self._targets = targets
+        found = Estimate(np.full(len(targets), math.nan), np.full(len(targets), math.inf))
+        placing = min(max(_PLACING_SHARE * self._tol, _TIGHTEST_PLACING), _ROUGH_TOL)
+        for settings in (Settings(placing, controller=SingleLevel()), Settings(_ROUGH_TOL, controller=Controller())):
+            self.refused = {}
+            (places,) = ((found.error > self._tol) & (targets > 0)).nonzero()
+            self._enclose(places, self._roots(places, settings), found)
+        for place in np.flatnonzero(found.error > self._tol).tolist():
+            if targets[place] <= 0:
+                self.refused[place] = ValueError(f"no spread reaches the price {targets[place]:g}: it must be above 0")
+            self.refused.setdefault(place, ConvergenceError(f"tol={self._tol:g} was not met: {_TOO_FLAT}"))
+        return found
+
+    def _prices(self, places: Array, spreads: Array, settings: Settings) -> Estimate:
+        """Return some bonds' prices. One that is refused is NaN, unless it has an error, which is still a bound."""
+        claims = self._claims.only(places, spreads)
+        blank = blank_estimate(claims, self._state, settings)
+        with without_advice():
+            prices, refused = in_batches(claims, lambda own, inner: claims_at(own, self._state, inner), settings, blank)
+        self.order, self.basis = prices.order, prices.basis
+        for place, reason in refused.items():
+            if np.isnan(prices.value[0, self._rating, place]):
+                self.refused[places.item(place)] = ConvergenceError(reason)
+        return prices[0, self._rating]
+
+    def _roots(self, places: Array, settings: Settings) -> _Roots:
+        """Run the secant method on the log of each price over its target, which is nearly linear in the spread."""
+        count = len(places)
+        roots = _Roots(*np.full((2, count), math.nan))
+        slopes = -_GUESSED_DURATION * np.array([self._claims.members[place].horizon for place in places])
+        spreads, last_spreads, last_logs = np.zeros(count), np.zeros(count), np.full(count, math.nan)
+        low, high = np.full(count, -math.inf), np.full(count, math.inf)
+        own = np.arange(count)
+        for _ in range(_MOST_STEPS):
+            if not len(own):
+                break
+            x, targets = spreads[own], self._targets[places[own]]
+            prices = self._prices(places[own], x, settings)
+            logs = np.log(np.maximum(prices.value, TINY) / targets)
+            low[own], high[own] = np.where(logs > 0, x, low[own]), np.where(logs > 0, high[own], x)
+            moved, change = x - last_spreads[own], logs - last_logs[own]
+            is_clear = np.abs(change) * np.minimum(targets, 1) > _CLEAR_CHANGE * settings.tol
+            is_steep = is_clear | (np.abs(change) < np.abs(slopes[own] * moved) / _STEP_GROWTH)
+            slopes[own] = np.where(is_steep & (moved != 0), np.minimum(change / moved, -TINY), slopes[own])
+            last_spreads[own], last_logs[own] = x, logs
+
+            reach = np.clip(_STEP_GROWTH * np.abs(x), _FIRST_STEP, MAX_SPREAD)
+            wanted = np.clip(x - logs / slopes[own], -reach, reach)
+            is_inside = (low[own] <= wanted) & (wanted <= high[own])
+            spreads[own] = np.where(is_inside, wanted, (low[own] + high[own]) / 2)
+            step = np.abs(spreads[own] - x)
+            noise = np.maximum(_CLOSE_SHARE * self._tol, settings.tol / np.maximum(-slopes[own] * targets, 1))
+            left = step * np.where(is_inside & is_clear, np.minimum(_CURVATURE * np.abs(moved), 1), 1)
+            is_at_the_limit = (np.abs(x) == MAX_SPREAD) & (logs * x > 0)
+            for place in np.flatnonzero(is_at_the_limit & (np.abs(prices.value - targets) > prices.error)):
+                self.refused[places.item(own[place])] = _unreachable(targets[place], x[place], prices.value[place])
+            is_done = (left <= noise) | is_at_the_limit | np.isnan(logs)
+            own = own[~is_done]
+        is_found = np.array([place not in self.refused for place in places.tolist()], bool)
+        roots.spreads[is_found], roots.slopes[is_found] = spreads[is_found], slopes[is_found]
+        return roots
+
+    def _enclose(self, places: Array, roots: _Roots, found: Estimate) -> None:
+        """Write each spread into `found`, with its error once checked prices on either side enclose the target."""
+        half = _BRACKET_SHARE * self._tol
+        found.value[places] = spreads = roots.spreads.copy()
+        slopes = roots.slopes * self._targets[places]
+        own = np.flatnonzero(np.isfinite(spreads))
+        for _ in range(_ATTEMPTS):
+            tols = np.minimum(_PRICE_SHARE * half * -slopes / np.maximum(self._targets[places], 1), _ROUGH_TOL)
+            ends = np.clip([spreads - half, spreads + half], -MAX_SPREAD, MAX_SPREAD)
+            own = own[(tols[own] > np.finfo(float).eps) & (ends[0, own] < ends[1, own])]
+            if not len(own):
+                return
+            prices, errors = np.full((2, 2, len(places)), math.nan)
+            classes = np.floor(np.log(tols[own].max() / tols[own]) / math.log(_TOLERANCE_RATIO))
+            for group in (own[classes == value] for value in np.unique(classes)):
+                both = self._prices(np.tile(places[group], 2), ends[:, group].ravel(), Settings(tols[group].min()))
+                prices[:, group], errors[:, group] = both.value.reshape(2, -1), both.error.reshape(2, -1)
+
+            (above, below), (low, high) = prices - self._targets[places], ends
+            is_enclosed = (above > errors[0]) & (below < -errors[1])
+            is_sure = above - below > errors.sum(axis=0)
+            slopes = np.where(is_sure, (below - above) / (high - low), slopes)
+            spreads = np.where(np.isfinite(above + below), (low + high - (above + below) / slopes) / 2, spreads)
+            found.value[places[own]] = spreads[own]
+            found.error[places[is_enclosed]] = np.maximum(spreads - low, high - spreads)[is_enclosed]
+            own = own[~is_enclosed[own] & np.isfinite(above + below)[own]]
+
+
+def _unreachable(target: float, spread: float, price: float) -> ValueError:
+    return ValueError(
+        f"no spread reaches the price {target:g}: at {spread:.0%} a year the bond is still worth {price:.6g}. "
+        "Prices are for a face of 1"
+    )

@@ -6,25 +6,28 @@
     4. run      claims, inductions.py        the engine runs them until a `Surface` meets the tolerance
     5. answer   answering.py                 its values become a `Result`, or a `ConvergenceError`
 
-`steps.py` joins them for an expectation. Start reading there.
+`steps.py` joins them for an expectation. Start reading there. `batches.py` takes a list of claims through them.
 """
 
 from .answering import Attempt, answer, checked, without_advice
+from .batches import all_or_none, batches_of, in_batches, refusal_of
 from .certain import is_certain
 from .checking import Axes, Settings, check_axes, check_settings
 from .claims import Claims
 from .expectations import estimate_at
-from .inductions import claims_at, pose_induction, solve_induction
+from .inductions import blank_estimate, claims_at, pose_induction, solve_induction
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
 from .posing import ONE, Expectation
 from .result import Labels, Result, columns_of
+from .sensitivities import FIRST, PRICE, SECOND, blank_figures, figures_at
 from .solution import Solution
 from .steps import solve_at, solve_between
 from .usual import usual_analysis
 
 __all__ = [
-    "ANY_VALUE", "NOT_NEGATIVE", "ONE", "PROBABILITY", "Attempt", "Axes", "Claims", "Expectation", "Labels", "Limits",
-    "Result", "Settings", "Solution", "answer", "check_axes", "check_settings", "checked", "claims_at", "columns_of",
-    "estimate_at", "is_certain", "pose_induction", "solve_at", "solve_between", "solve_induction", "usual_analysis",
-    "without_advice",
+    "ANY_VALUE", "FIRST", "NOT_NEGATIVE", "ONE", "PRICE", "PROBABILITY", "SECOND", "Attempt", "Axes", "Claims",
+    "Expectation", "Labels", "Limits", "Result", "Settings", "Solution", "all_or_none", "answer", "batches_of",
+    "blank_estimate", "blank_figures", "check_axes", "check_settings", "checked", "claims_at", "columns_of",
+    "estimate_at", "figures_at", "in_batches", "is_certain", "pose_induction", "refusal_of", "solve_at",
+    "solve_between", "solve_induction", "usual_analysis", "without_advice",
 ]  # fmt: skip

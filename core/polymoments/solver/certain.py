@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
 from ..accuracy import Analysis, Estimate
-from ..arrays import EPS
-from ..engine import apply_events, cash_flow_bounds
+from ..arrays import Array
+from ..engine import Began, Chose, Ended, Round, Tape
 from ..models import States
 from .checking import Settings
 from .claims import Claims
@@ -25,10 +26,10 @@ def is_certain(claims: Claims, states: States) -> bool:
     dynamics = claims.dynamics
     if dynamics.chain is not None:
         return False
-    last_choice = claims.timeline.last_choices().max()
+    last_choice = max(claim.last_choice for claim in claims.members)
     if not last_choice:
         return True
-    problem = Expectation(dynamics, ONE, np.array([last_choice])).problem()
+    problem = Expectation(dynamics._replace(scale=None), ONE, np.array([last_choice])).problem()
     variances = [term.coefficient for term in problem.terms if len(term.axes) == 2]
     if any(variance.on(list(states.points.T)).any() for variance in variances):
         return False
@@ -38,21 +39,33 @@ def is_certain(claims: Claims, states: States) -> bool:
 
 def from_bond_prices(claims: Claims, states: States, settings: Settings) -> Estimate:
     """Return the claims' values by following the same events on today's bond prices, where each choice is known."""
-    timeline = claims.timeline
-    dates = timeline.dates()
-    times = np.array([date.time for date in dates])
-    known = claims.known_discounts(times)
-    tighter = claims.for_each_payment(settings, times)
-    bonds = estimate_at(Expectation(claims.dynamics, ONE, times), states, tighter)[..., 0] * known[:, None]
+    bonds = bond_prices(claims, states, settings)
     units = bonds.value[None] if bonds.slopes is None else np.concatenate([bonds.value[None], bonds.slopes])
-
-    values = np.zeros((len(units), len(states.points), 1, len(timeline.owners)))
-    for index, date in enumerate(dates):
-        apply_events(date.before, values, units[:, :, index], timeline.live)
-        gains = date.gains(values)
-        date.choose(values, np.where(gains[:1] > 0, gains, 0.0))
-        apply_events(date.after, values, units[:, :, index], timeline.live)
-    value, *slopes = values[..., timeline.results]
-    errors = (bonds.error + EPS * np.abs(bonds.value)).max(axis=(0, 2))
-    error = np.zeros(value.shape) + cash_flow_bounds(timeline, errors)
+    values, _ = followed(claims, units.swapaxes(1, 2))
+    value, *slopes = np.moveaxis(values, 1, 3)
+    error = np.zeros(value.shape) + claims.cash_bounds(bonds.error.max(axis=0))
     return replace(bonds, value=value, error=error, slopes=np.array(slopes) if settings.gradient else None)
+
+
+def bond_prices(claims: Claims, states: States, settings: Settings) -> Estimate:
+    """Return what 1 on each of the timeline's dates is worth, with the axes (point, date)."""
+    bonds = estimate_at(Expectation(claims.dynamics, ONE, claims.times), states, claims.for_each_payment(settings))
+    return claims.by_date(bonds[..., 0, 0])
+
+
+def followed(claims: Claims, units: Array, tape: Tape | None = None) -> tuple[Array, list[tuple[Round, Array]]]:
+    """Map `units` (tangent, date, point) to values (tangent, claim, point, 1), and the gains of each round."""
+    timeline = claims.timeline
+    values = np.zeros((len(units), len(timeline.owners) + 1, units.shape[2], 1))
+    exercises = []
+    for turn in claims.rounds:
+        turn.begin(values, units)
+        gains = turn.gains(values)
+        is_taken = gains[:1] > 0
+        turn.choose(values, np.where(is_taken, gains, 0.0))
+        turn.end(values, units)
+        if tape is not None:
+            exercises.append((turn, gains))
+            for operation in (Began(turn), Chose(turn, functools.partial(np.multiply, is_taken)), Ended(turn)):
+                tape.add(operation)
+    return values[:, timeline.results], exercises

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
+import functools
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..accuracy import Controller, Estimate
 from ..arrays import Array
-from ..engine import Function, Problem, Term, Timeline, cash_flow_bounds
-from ..market import Curve, forward_rates
+from ..engine import Claim, Function, Problem, Round, Term, Timeline, cash_flow_bounds, rounds_of
+from ..market import NO_INTEREST, Curve, forward_rates
 from ..models import Dynamics
 from .checking import Settings
 from .expectations import shift_factors
@@ -19,49 +21,105 @@ from .expectations import shift_factors
 _FIXED_ORDER_TOL = 1e-10
 
 
-class Claims(NamedTuple):
-    """A `timeline` under `dynamics`, discounted further on a `curve` and at a `spread`.
+class Claims:
+    """The `members` under `dynamics`, discounted further on a `curve` and each at its own entry of `spreads`.
 
-    Its values have the axes (point, chain state, claim).
+    Their values have the axes (point, chain state, claim). With a chain, those that are solved together share a spread.
     """
 
-    dynamics: Dynamics
-    timeline: Timeline
-    curve: Curve
-    spread: float = 0.0
+    def __init__(
+        self, dynamics: Dynamics, members: Sequence[Claim], spreads: Array | float = 0.0, curve: Curve = NO_INTEREST
+    ) -> None:
+        self.dynamics = dynamics
+        self.members = members
+        self.spreads = np.zeros(len(members)) + spreads
+        self.curve = curve
+        self.live = dynamics.live
+        self._shift = _KeptShift()
 
-    def known_discounts(self, times: Array) -> Array:
-        return self.curve.discount(times) * np.exp(-self.spread * times)
+    def __len__(self) -> int:
+        return len(self.members)
 
-    def for_each_payment(self, settings: Settings, times: Array) -> Settings:
+    def only(self, places: Array, spreads: Array | None = None) -> Claims:
+        """Return some of the claims, at their own spreads or at others."""
+        if np.array_equal(places, np.arange(len(self))):
+            part = copy.copy(self)  # which keeps the timeline
+        else:
+            part = Claims(self.dynamics, [self.members[place] for place in places.tolist()], 0.0, self.curve)
+        part.spreads = self.spreads[places] if spreads is None else spreads
+        part._shift = self._shift
+        return part
+
+    @functools.cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.members, self.live)
+
+    @functools.cached_property
+    def rounds(self) -> list[Round]:
+        """The timeline's rounds with no barriers."""
+        return rounds_of(self.timeline)
+
+    @functools.cached_property
+    def times(self) -> Array:
+        """The distinct times of the timeline's dates, in increasing order."""
+        return np.unique(self.timeline.date_times)
+
+    def by_date(self, by_time: Estimate) -> Estimate:
+        """Map a last axis for `times` to one for the timeline's dates, and discount on the curve and at the spreads."""
+        return by_time[..., self.times.searchsorted(self.timeline.date_times)] * self._known_discounts()
+
+    def cash_bounds(self, weights: Array) -> Array:
+        """Map `weights` (..., date) to the most weighted cash that each claim can pay."""
+        return cash_flow_bounds(self.timeline, self.rounds, weights)
+
+    def for_each_payment(self, settings: Settings) -> Settings:
         """Return the settings for the discount factors of the timeline's dates, whose errors add up."""
-        largest_cash = cash_flow_bounds(self.timeline, self.known_discounts(times)).max()
+        largest_cash = self.cash_bounds(self._known_discounts()).max()
         tol = settings.controller.input_tol(settings.tol / max(largest_cash, 1.0))
         return settings._replace(tol=tol, controller=Controller())
 
-    def discounts(self, times: Array, settings: Settings) -> Estimate:
-        """Return what the curve, the spread and any fitted shift multiply each date's cash by."""
-        exact = np.zeros(len(times))
-        if self.dynamics.chain is not None:
-            return Estimate(np.ones(len(times)), exact)
-        known = self.known_discounts(times)
+    def shift_factors(self, settings: Settings) -> Estimate:
+        """Return the discount factors of any fitted shift at `times`."""
         if self.dynamics.shift is None:
-            return Estimate(known, exact)
+            return Estimate(np.ones(len(self.times)), np.zeros(len(self.times)))
         if settings.order:  # which is that of the induction, and may not suit a long bond
             settings = Settings(_FIXED_ORDER_TOL, gradient=settings.gradient)
-        return shift_factors(self.dynamics, times, self.for_each_payment(settings, times)) * known
+        return self._shift.factors(self.dynamics, self.times, self.for_each_payment(settings))
 
     def discounted_while_live(self, problem: Problem) -> Problem:
         """Return the problem with the curve and spread in its generator, as cash for a default has no set date."""
         pillars = self.curve.times[:-1]
         ends = np.union1d(pillars[pillars < problem.horizon], [period.end for period in problem.periods])
-        rates = forward_rates(self.curve, np.minimum(ends, problem.horizon)) + self.spread
+        rates = forward_rates(self.curve, np.minimum(ends, problem.horizon)) + self.spreads[0]
         if not rates.any():
             return problem
-        while_live = np.diag(self.timeline.live.astype(float))
+        while_live = np.diag(self.live.astype(float))
         periods = []
         for end, rate in zip(ends.tolist(), rates.tolist(), strict=True):
             period = next(period for period in problem.periods if period.end >= end)
             discounting = Term(Function.constant(-rate), (), while_live)
             periods.append(period._replace(end=end, terms=[*period.terms, discounting]))
         return replace(problem, periods=periods, bumped=[self.discounted_while_live(own) for own in problem.bumped])
+
+    def _known_discounts(self) -> Array:
+        claims, times = self.timeline.date_claims, self.timeline.date_times
+        if self.dynamics.chain is not None:
+            return np.ones(len(times))
+        return self.curve.discount(times) * np.exp(-self.spreads[claims] * times)
+
+
+class _KeptShift:
+    """The latest discount factors of a shift. They serve again for some of the claims, or at other spreads."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[Array, Settings, Estimate] | None = None
+
+    def factors(self, dynamics: Dynamics, times: Array, settings: Settings) -> Estimate:
+        if self._kept is not None:
+            kept_times, kept_settings, kept = self._kept
+            is_as_good = kept_settings.tol <= settings.tol and kept_settings.gradient == settings.gradient
+            if is_as_good and not kept.obstacle and np.isin(times, kept_times).all():
+                return kept[kept_times.searchsorted(times)]
+        found = shift_factors(dynamics, times, settings)
+        self._kept = times, settings, found
+        return found

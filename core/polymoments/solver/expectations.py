@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..accuracy import (
+    SCALE_MARGIN,
     Analysis,
     Assessment,
     Estimate,
@@ -22,11 +23,12 @@ from ..accuracy import (
     rotated,
     trusts,
     with_likely_cause,
+    with_panels,
 )
 from ..arrays import Array
-from ..engine import Approximation, Majorant, Problem, Taylor, approximate, work
+from ..engine import Approximation, Grid, Majorant, Problem, Taylor, approximate, work
 from ..errors import Breakdown
-from ..models import Dynamics, States, curve_slopes
+from ..models import Dynamics, States
 from .checking import Settings
 from .goals import goal_for
 from .posing import ONE, Expectation
@@ -37,6 +39,8 @@ from .surface import Surface
 _GRIDS = ("auto", "chebyshev", "legendre")
 # The engine needs a positive time even if only time 0 is asked for. Its answer there is not used.
 _INSTANT = 1e-9
+# At a fixed order, a rate that changes all the time has its panels placed for this tolerance.
+_FIXED_ORDER_PANEL_TOL = 1e-11
 # The shift's factor multiplies every value, so it gets only a small share of the tolerance.
 _SHIFT_SHARE = 1 / 8
 # A cross-check is solved this much tighter than what it checks, and their gap, seen only at the probes, is widened.
@@ -97,10 +101,11 @@ def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Se
             basis = family(analysis, settings.basis, settings.center)(settings.order)
         else:  # nothing is read from the engine, so its smallest grid will do
             basis = chebyshev_family(analysis, analysis.coordinates[0])(2)
-        surface = Surface(expectation, analysis.region, Assessment(approximate(problem, basis, directions)))
+        in_panels = with_panels(problem, [], 0, _FIXED_ORDER_PANEL_TOL)
+        surface = Surface(expectation, analysis.region, Assessment(approximate(in_panels, basis, directions)))
     else:
         goal = goal_for(expectation, analysis, settings.tol)
-        job = Job(functools.partial(_run, problem), Probes(analysis), goal, directions)
+        job = Job(functools.partial(_run, problem, settings.planning_tol), Probes(analysis), goal, directions)
         assessment = with_likely_cause(_refined(analysis, job, settings), analysis)
         surface = Surface(expectation, analysis.region, assessment, job.probes, goal.floor)
     if expectation.dynamics.shift:
@@ -108,8 +113,9 @@ def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Se
     return surface
 
 
-def _run(problem: Problem, plan: Plan, order: int, directions: Array | None) -> Approximation:
+def _run(problem: Problem, tol: float, plan: Plan, order: int, directions: Array | None) -> Approximation:
     basis = plan.family(order)
+    problem = with_panels(problem, plan.orders, order, tol)
     approximation = approximate(problem, basis, directions)
     if isinstance(basis, Taylor) and len(basis.center) > 1 and problem.polynomial_degree:
         # Powers of a factor that drives the noise can be far larger on the way than the payoff or its value.
@@ -119,6 +125,9 @@ def _run(problem: Problem, plan: Plan, order: int, directions: Array | None) -> 
         choices = problem.chain_payoffs.shape[1]
         approximation.truncation_error = plan.tails.error(basis).repeat(choices)
         approximation.magnitude = plan.tails.magnitudes.repeat(choices)
+    if problem.scaled_rate is not None:
+        sizes = np.abs(approximation.coefficients[0]).max() if isinstance(basis, Grid) else 1.0
+        approximation.truncation_error += SCALE_MARGIN * problem.scaled_rate.error * min(sizes, 1.0)
     return approximation
 
 
@@ -148,11 +157,7 @@ def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estim
     prices = estimate_at(bonds, dynamics.space.read(state), tighter)[0, :, 0, 0]
     if prices.slopes is not None:
         prices.slopes[-dynamics.factors :] = 0  # the state of the fit stays where it is
-    factors = prices.power(-1) * curve.discount(times)
-    if factors.slopes is not None:
-        for tangent, slot in enumerate(dynamics.slots):
-            factors.slopes[tangent] += factors.value * curve_slopes(curve, slot, times)
-    return factors
+    return prices.power(-1) * curve.discount(times)
 
 
 def require_rates(dynamics: Dynamics, analysis: Analysis, nearby: bool = False) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,13 +10,16 @@ import numpy as np
 
 from ..accuracy import Estimate
 from ..arrays import Array
-from ..engine import NO_CHAIN, Period, Problem
+from ..engine import NO_CHAIN, Period, Pieces, Problem, ScaledRate
 from ..expressions import compiled
 from ..models import Dynamics, Payoff, Payoffs, Slot, read_payoffs
 from .result import Labels
 
 # The payoff of a bond, and of a probability.
 ONE: Sequence[Payoff] = (compiled(1.0, ()),)
+# A rate's scale is sampled at these shares of each piece. Rounding may leave a tiny one below 0.
+_PLACES_IN_A_PIECE = np.array([0.01, 0.5, 0.99])
+_LEAST_SCALE = 1e-100
 
 
 class Expectation(NamedTuple):
@@ -41,11 +45,19 @@ class Expectation(NamedTuple):
 
     def problem(self, gradient: bool = False) -> Problem:
         """Return the engine's problem. For a gradient, it comes with a bumped copy for each parameter."""
-        periods = self.dynamics.periods(max(self.times.tolist(), default=0.0))
-        problem = self._variant(periods, None)
+        horizon = max(self.times.tolist(), default=0.0)
+        dynamics = self.dynamics
+        lowest = 0.0
+        if dynamics.scale is not None and horizon:
+            lowest = self._lowest_scale(horizon)
+            dynamics = dynamics.with_alpha_of_rate(math.log(lowest))
+        periods = dynamics.periods(horizon)
+        problem = self._variant(periods, None, lowest)
         if gradient:
             self._require_fixed_jumps()
-            problem.bumped = [self._variant(self.dynamics.bumped(periods, slot), slot) for slot in self.dynamics.slots]
+            problem.bumped = [
+                self._variant(dynamics.bumped(periods, slot), slot, lowest) for slot in self.dynamics.slots
+            ]
         return problem
 
     def by_payoff(self, values: Array) -> Array:
@@ -62,10 +74,29 @@ class Expectation(NamedTuple):
         moved.floor = self.by_payoff(np.broadcast_to(estimate.floor, estimate.value.shape))
         return moved
 
-    def _variant(self, periods: Sequence[Period], bump: Slot | None) -> Problem:
+    def _variant(self, periods: Sequence[Period], bump: Slot | None, lowest_scale: float) -> Problem:
+        """Return the problem with any bump. A scaled rate is what is left of the scale above the periods' own."""
         scalars = self.dynamics.scalars(bump)
         payoffs = [payoff.bind(scalars) for payoff in self.payoffs]
-        return Problem(periods, payoffs, self.times, self.chain_payoffs)
+        problem = Problem(periods, payoffs, self.times, self.chain_payoffs)
+        if lowest_scale:
+            (bounds, coefficients), error = self._scale(problem.horizon, bump)
+            excess = coefficients - lowest_scale * np.eye(coefficients.shape[1])[0]
+            problem.scaled_rate = ScaledRate(Pieces(bounds, excess), self.dynamics.live, error)
+        return problem
+
+    def _scale(self, horizon: float, bump: Slot | None = None) -> tuple[Pieces, float]:
+        dynamics = self.dynamics
+        assert dynamics.scale is not None
+        (bounds, coefficients), error = dynamics.scale.until(dynamics, dynamics.start + horizon, bump)
+        return Pieces(bounds - dynamics.start, coefficients), error
+
+    def _lowest_scale(self, horizon: float) -> float:
+        """Return about the least scale. The domain is planned with it, as a higher rate would only narrow that."""
+        scale, _ = self._scale(horizon)
+        ends = np.unique(scale.bounds.clip(0, horizon))
+        lowest = scale.at(ends[:-1, None] + np.diff(ends)[:, None] * _PLACES_IN_A_PIECE).min()
+        return max(float(lowest), _LEAST_SCALE)
 
     def _require_fixed_jumps(self) -> None:
         for expression in [*self.dynamics.expressions, *self.payoffs]:

@@ -1,4 +1,4 @@
-"""How to split a job that one basis cannot serve, such as a day beside a century: by states, times or claims."""
+"""How to split a job that one basis cannot serve, such as a day beside a century: by states or by times."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from ..errors import Breakdown
 from ..models import Dynamics, States
 from .checking import Settings
 
-# The axes of an estimate. That of an induction has its claims last.
-STATES, TIMES, CLAIMS = 0, 1, 2
+# The axes of an estimate.
+STATES, TIMES = 0, 1
 # How often what one basis has failed to serve is halved, for one factor and for several, where each try is expensive.
 _SPLITS_FOR_ONE, _SPLITS_FOR_SEVERAL = 3, 1
 # Times within this ratio of each other need much the same basis, so they are split only after the states.
@@ -87,9 +87,7 @@ def axis_to_split(times: Array, states: States, splits: int) -> int | None:
 
 
 def halves(times: Array, states: States, axis: int) -> list[Array]:
-    """Return the places in each half of an axis. For claims, `times` are those of their last choices."""
-    if axis == CLAIMS:
-        return [np.sort(half) for half in np.array_split(np.argsort(times, kind="stable"), 2)]
+    """Return the places in each half of an axis."""
     if axis == TIMES:
         values = times
         middle = math.sqrt(times[times > 0].min()) * math.sqrt(times.max())
@@ -98,13 +96,3 @@ def halves(times: Array, states: States, axis: int) -> list[Array]:
         middle = np.median(values)
     in_first = values < np.clip(middle, np.nextafter(values.min(), np.inf), values.max())  # so neither half is empty
     return [np.flatnonzero(in_first), np.flatnonzero(~in_first)]
-
-
-def claim_groups(last_choices: Array, factors: int) -> list[Array]:
-    """Return the places of the claims that share an induction. Those with no choice join the earliest group.
-
-    With two factors a mesh that suits several last choices costs more than one for each.
-    """
-    times = np.unique(last_choices[last_choices > 0]) if factors > 1 else np.zeros(0)
-    groups = times[:-1].searchsorted(last_choices)
-    return [np.flatnonzero(groups == group) for group in np.unique(groups)]

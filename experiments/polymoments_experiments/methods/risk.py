@@ -27,7 +27,7 @@ def _library(case: Case, tol: float) -> Outcome:
     for rate in case.points:
         model = pm.fit_curve(case.model, case.state, cases.flat_curve(rate))
         found = pm.sensitivities(model, case.state, cases.BERMUDAN, tol=tol)
-        rows.append([found.duration, found.convexity, found.vega])
+        rows.append([float(found.duration), float(found.convexity), float(found.vega)])
     return Outcome(rows)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polymoments as pm
-from polymoments.accuracy import Analysis, MeshFamily, induction_plans
+from polymoments.accuracy import Analysis, MeshFamily
 from polymoments.accuracy.mesh import boundaries
 from polymoments.accuracy.mesh.plan import plan_for_payoffs
 from polymoments.accuracy.mesh.policy import MESH
@@ -58,7 +58,7 @@ def test_the_domain_widens_with_the_order_and_the_elements_stay():
 @pytest.mark.parametrize(("vol", "spread"), [(0.01, 0.0), (0.0105, 0.0), (0.01, 0.02)])
 def test_a_plan_serves_a_problem_that_has_moved(vol, spread):
     original = posed(0.01)
-    plan = next(induction_plans(original.analysis, original.timeline, original.slopes))
+    plan = next(original.plans())
     order = pm.price(pm.Vasicek(0.1, 0.04, 0.01), 0.03, BERMUDAN).order
     value = run_induction(posed(vol, spread), plan, order, None).at(np.array([[0.03]])).item()
     law = Gaussian([Period([0.1], [0.04], [vol])])
@@ -68,7 +68,7 @@ def test_a_plan_serves_a_problem_that_has_moved(vol, spread):
 
 def test_running_a_plan_leaves_it_as_it_was():
     induction = posed(0.01)
-    plan = next(induction_plans(induction.analysis, induction.timeline, induction.slopes))
+    plan = next(induction.plans())
     first, _, again = (run_induction(induction, plan, order, None).coefficients for order in (14, 20, 14))
     np.testing.assert_array_equal(first, again)
 

@@ -100,11 +100,12 @@ def test_the_positive_part_of_a_gain_has_exact_roots_and_moments():
     line = elements(10, [-1.0, 0.2, 1.0])
     roots = [-0.6, 0.5, 0.503]  # the last two lie between the same two points
     gain = np.polynomial.Polynomial.fromroots(roots)
-    gains = Gains(Legendre([line]), 0, gain(line.states).reshape(1, -1, 1, 1))
+    values = gain(line.states).reshape(1, -1, 1)
+    gains = Gains(Legendre([line]), 0, values)
     np.testing.assert_allclose(np.sort(gains.kinks().u[0]), roots, atol=1e-10)
     for power in range(5):
         truth, _ = integrate.quad(lambda x, power=power: max(gain(x), 0) * x**power, -1, 1, points=roots)
-        moment = line.masses @ (gains.positive_parts().ravel() * line.states**power)
+        moment = line.masses @ (gains.where_positive(values[None]).ravel() * line.states**power)
         assert moment == pytest.approx(truth, abs=1e-14)
 
 

@@ -76,11 +76,22 @@ def test_the_resolvent_agrees_with_a_dense_exponential():
 def test_one_propagator_takes_many_irregular_steps(always_dense, monkeypatch):
     monkeypatch.setattr(propagator, "ALWAYS_DENSE", always_dense)
     steps = np.array([[0.25], [0.003], [0.2501], [1.7]])
-    block = start = np.cos(np.arange(len(DENSE)) / 20).reshape(1, -1, 1)
-    stepper = Propagator([operator()], steps, start.shape)
-    for times in steps:
-        block = stepper.apply(block, times)[:, :, 0]
-    np.testing.assert_allclose(block[0], linalg.expm(steps.sum() * DENSE) @ start[0], rtol=0, atol=1e-11)
+    start = np.cos(np.arange(len(DENSE)) / 20)
+    block = np.tile(start, (1, len(steps), 1))
+    stepper = Propagator([operator()], steps, (1, len(DENSE), 1))
+    for turn in range(len(steps)):  # each column takes every step, but in another order
+        block = stepper.step(block, np.roll(steps.ravel(), turn))
+    np.testing.assert_allclose(block[0] - linalg.expm(steps.sum() * DENSE) @ start, 0, atol=1e-11)
+
+
+def test_a_step_that_many_columns_share_is_as_exact_as_one_that_is_alone(monkeypatch):
+    monkeypatch.setattr(propagator, "ALWAYS_DENSE", 1000)
+    lengths = np.append(np.full(2 * len(DENSE), 0.31), [0.25, 0.31 + 1e-9])
+    block = np.cos(np.outer(np.arange(len(lengths)), np.arange(len(DENSE))) / 2000)
+    moved = Propagator([operator()], np.unique(lengths)[:, None], (1, len(DENSE), 1)).step(block[None], lengths)
+    for length in np.unique(lengths):
+        own = lengths == length
+        np.testing.assert_allclose(moved[0, own], block[own] @ linalg.expm(length * DENSE).T, rtol=0, atol=1e-11)
 
 
 def test_known_row_sums_keep_a_stiff_matrix_from_losing_probability():

@@ -130,7 +130,7 @@ def test_a_kink_has_no_convexity():
         (pm.Vasicek(0.05, 0.03, 0.01), 0.03, BERMUDAN, "fitted to a curve"),
         (pm.BlackKarasinski(0.1, -3.3, 0.25), 0.03, BERMUDAN, "fitted to a curve"),
         (HULL_WHITE, [0.02, 0.03], BERMUDAN, "one state"),
-        (HULL_WHITE, 0.03, [BERMUDAN], "one Swaption"),
+        (HULL_WHITE, 0.03, [BERMUDAN, 5], r"contracts\[1\] must be a Swaption"),
     ],
 )
 def test_bad_arguments(model, state, contract, message):

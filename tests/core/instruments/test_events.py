@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import polymoments as pm
-from polymoments.engine import Timeline, apply_events
-from polymoments.instruments import add_events, is_quoted, last_choice, last_payment, structure_of
+from polymoments.engine import rounds_of
+from polymoments.instruments import is_quoted, last_choice, last_payment
+from polymoments.pricing import Book
+from polymoments.solver.certain import followed
 
 SWAPTION = pm.Swaption([1, 2, 3, 4], 0.03, exercise=[0.5, 1, 2.5], accruals=[1.01, 1.02, 1.03])
 FLOOR = pm.Cap([1, 2, 3, 4], 0.04, "floor")
@@ -17,13 +19,9 @@ def discount(time):
     return np.exp(-0.01 * time - 0.005 * time**2)
 
 
-def value_today(timeline):
-    values = np.zeros((1, 1, 1, len(timeline.owners)))
-    for date in timeline.dates():
-        apply_events(date.before, values, discount(date.time), timeline.live)
-        date.choose(values, np.maximum(date.gains(values), 0))
-        apply_events(date.after, values, discount(date.time), timeline.live)
-    return values[0, 0, 0, timeline.results]
+def value_today(claims):
+    values, _ = followed(claims, discount(claims.timeline.date_times)[None, :, None])
+    return values.ravel()
 
 
 def by_hand():
@@ -34,10 +32,7 @@ def by_hand():
 
 
 def shared_timeline():
-    timeline = Timeline()
-    for contract in (SWAPTION, FLOOR, BOND):
-        add_events(timeline, structure_of(contract))
-    return timeline
+    return Book(pm.Vasicek(0.1, 0.03, 0.01), [SWAPTION, FLOOR, BOND], 0.0).claims
 
 
 def test_contracts_on_one_timeline_keep_their_own_cash():
@@ -54,4 +49,21 @@ def test_the_last_dates_and_the_quoting_follow_from_the_structure(contract, choi
 
 @pytest.mark.parametrize("claims", [[0], [2], [1, 2], [0, 2]])
 def test_a_part_of_a_timeline_has_the_values_of_its_own_claims(claims):
-    np.testing.assert_allclose(value_today(shared_timeline().only(claims)), by_hand()[claims], rtol=0, atol=1e-15)
+    np.testing.assert_allclose(
+        value_today(shared_timeline().only(np.array(claims))), by_hand()[claims], rtol=0, atol=1e-15
+    )
+
+
+def test_a_batch_takes_as_many_rounds_as_its_longest_claim_has_dates():
+    bonds = [pm.Bond(4 + day / 365, {year + day / 365: 0.05 for year in range(1, 5)}) for day in range(50)]
+    timeline = Book(pm.Vasicek(0.1, 0.03, 0.01), bonds, 0.0).claims.timeline
+    assert len(rounds_of(timeline)) == 4 + 1
+    for step in (step for turn in rounds_of(timeline, [2.05]) for step in turn.steps):
+        assert step.latest <= 2.05 or step.earliest >= 2.05
+
+
+def test_the_bound_on_cash_nets_each_date_and_takes_the_dearer_side_of_a_choice():
+    claims = shared_timeline()
+    swap = 1 + 0.03 * (1.01 + 1.02 + 1.03) + 1  # the floating leg's inner flows cancel
+    bounds = claims.cash_bounds(np.ones(len(claims.timeline.date_times)))
+    np.testing.assert_allclose(bounds, [swap, 3 * 2.04, 1 + 4 * 0.06], rtol=1e-14)

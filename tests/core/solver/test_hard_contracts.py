@@ -9,7 +9,8 @@ import pytest
 import polymoments as pm
 from polymoments.errors import Breakdown
 from polymoments.instruments.contracts import MAX_DATES
-from polymoments.solver import inductions, splitting
+from polymoments.pricing import Book
+from polymoments.solver import batches_of, inductions
 from polymoments_experiments import truths
 from polymoments_references import closed_forms, exact
 from polymoments_references.affine_laws import Gaussian
@@ -69,7 +70,7 @@ def test_a_list_that_fails_as_a_whole_is_priced_in_parts_and_keeps_its_order(mon
     solve = inductions.solve_induction
 
     def only_two_at_once(claims, induction, settings):
-        if len(claims.timeline.results) > 2:
+        if len(claims) > 2:
             raise Breakdown("too many")
         return solve(claims, induction, settings)
 
@@ -79,9 +80,10 @@ def test_a_list_that_fails_as_a_whole_is_priced_in_parts_and_keeps_its_order(mon
     within(result, [caplets(times, 0.035) for times in schedules], slack=1e-14)
 
 
-@pytest.mark.parametrize(("factors", "groups"), [(1, [[0, 1, 2, 3]]), (2, [[1, 2], [0, 3]])])
-def test_claims_in_two_factors_are_grouped_by_their_last_choice(factors, groups):
-    assert [own.tolist() for own in splitting.claim_groups(np.array([5.0, 0.0, 1.0, 5.0]), factors)] == groups
+@pytest.mark.parametrize(("model", "groups"), [(HULL_WHITE, [[1], [0, 2, 3]]), (g2(0.5), [[1], [2], [0, 3]])])
+def test_claims_with_no_choice_go_apart_and_so_do_last_choices_in_two_factors(model, groups):
+    contracts = [pm.Swaption([5, 6], 0.03), pm.Bond(3), pm.Swaption([1, 9], 0.03), pm.Swaption([5, 7], 0.03)]
+    assert [own.tolist() for own in batches_of(Book(model, contracts, 0.0).claims)] == groups
 
 
 @pytest.mark.parametrize(

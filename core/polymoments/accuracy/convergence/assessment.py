@@ -18,14 +18,23 @@ class Goal(NamedTuple):
     """An error of `tol * max(|value|, floor)`, for each column.
 
     With `relative`, a little more is spent on reaching `tol * |value|`.
+    spared: how many columns may miss it, since they can be solved again apart.
     """
 
     tol: float
     floor: Array | float = 1.0
     relative: bool = False
+    spared: int = 0
 
     def allowed(self, magnitude: Array) -> Array:
         return self.tol * np.maximum(magnitude, self.floor)
+
+    def excess(self, error: Array, allowed: Array) -> float:
+        """Return the worst error over what is allowed, leaving out the columns that are spared."""
+        ratios = error / allowed
+        if not self.spared:
+            return float(ratios.max())
+        return float(np.sort(ratios.reshape(-1, ratios.shape[-1]).max(axis=0))[-1 - self.spared])
 
 
 # Runs a plan at one order, with a derivative along each row of the directions, if there are any.
@@ -45,7 +54,7 @@ class Job(NamedTuple):
 
     def assessed(self, approximation: Approximation, error: Array) -> Assessment:
         allowed = self.goal.allowed(np.abs(self.probes.values(approximation)).min(axis=1))
-        return Assessment(approximation, error, float((error / allowed).max()))
+        return Assessment(approximation, error, self.goal.excess(error, allowed))
 
     def in_place_of(self, settled: Assessment, other: Approximation) -> Assessment:
         """Return the assessment of another approximation, by its distance from one that has been assessed."""

@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...engine import work
 from ...errors import Breakdown
 from ..selection.plan import Plan
@@ -14,6 +16,11 @@ from .assessment import Assessment, Job
 from .derivatives import with_derivatives
 from .refinement import refine
 from .rounding import NearMiss, with_measured_rounding
+
+# A single level carries its derivatives, and so may go this far past the work budget.
+_LEVEL_EXTRA_BUDGET = 16 * work.SECOND
+# Its inputs are solved no more tightly than this, since a solve that misses its tolerance gives no derivatives.
+_TIGHTEST_INPUT = 1e-11
 
 
 @dataclass
@@ -67,3 +74,22 @@ class Controller:
 
     def _finished(self, plan: Plan, job: Job, found: Assessment) -> Assessment:
         return with_derivatives(plan, job, found)
+
+
+@dataclass
+class SingleLevel(Controller):
+    """Run one `level` of the first plan and estimate no error, for a search that checks its answer at the end."""
+
+    level: int = 0
+    is_exhaustive = False
+
+    def input_tol(self, tol: float) -> float:
+        return max(tol / 10 ** (self.level + 1), _TIGHTEST_INPUT)  # each level gains about a digit
+
+    def solve(self, plans: Iterable[Plan], job: Job) -> Assessment:
+        plan = next(iter(plans))
+        with work.extra_budget(_LEVEL_EXTRA_BUDGET):
+            approximation = job.run(plan, plan.orders[min(self.level, len(plan.orders) - 1)], job.directions)
+        if not np.isfinite(approximation.coefficients).all():
+            raise Breakdown("a value or a derivative is not finite")
+        return Assessment(approximation, job.probes.uniform(0.0))

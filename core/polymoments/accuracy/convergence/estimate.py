@@ -48,6 +48,21 @@ class Estimate:
         worst = float(relative.max(initial=0)) / tol
         return worst if worst < np.inf else np.inf
 
+    def excesses(self, tol: float) -> Array:
+        """Return `excess` for each place along the last axis."""
+        relative = np.nan_to_num(self.error / np.maximum(np.abs(self.value), self.floor), nan=np.inf, posinf=np.inf)
+        if self.slopes is not None:
+            relative[~np.isfinite(self.slopes).all(axis=0)] = np.inf
+        return relative.reshape(-1, relative.shape[-1]).max(axis=0, initial=0) / tol
+
+    def fill(self, places: Array, part: Estimate) -> None:
+        """Write `part` at these places along the last axis."""
+        self.value[..., places], self.error[..., places] = part.value, part.error
+        if self.slopes is not None:
+            self.slopes[..., places] = part.slopes
+        if part.order >= self.order:
+            self.order, self.basis = part.order, part.basis
+
     @staticmethod
     def joined(parts: Sequence[Estimate], places: Sequence[Array], axis: int) -> Estimate:
         """Return the parts as one estimate, with the entries of each at its `places` along `axis`."""

@@ -50,7 +50,7 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
         rounding = probes.rounding(approximation)
         discretisation_error = history.discretisation_error()
         error = discretisation_error + rounding + approximation.truncation_error
-        excess = float((error / history.allowed).max())
+        excess = goal.excess(error, history.allowed)
         if excess < best.excess:
             has_spare = history.sizes[-2] < 1 and excess < REFINEMENT.room_to_spare
             best = Assessment(approximation, error, excess, spare_levels=int(has_spare))

@@ -17,8 +17,9 @@ from ...errors import Breakdown
 from ..domain.local_coefficients import LocalCoefficients
 from .boundaries import divided, graded, shortest_element, with_boundaries
 from .features import KinkStates
-from .plan import MeshPlan, Stage
+from .plan import MeshPlan
 from .policy import MESH
+from .schedule import Stage
 from .transition_layers import TransitionLayers, transition_layers
 
 # The ends of each factor's elements, in u.
@@ -46,7 +47,7 @@ class MeshBuilder:
         first = self.first(stage)
         if self.plan.known_kinks is None:
             return first
-        return self.refined(first, transition_layers(self.plan.known_kinks, stage.factors, 0.0, self._tail_exponent))
+        return self.refined(first, transition_layers(self.plan.known_kinks, stage.factors, self._tail_exponent))
 
     def first(self, stage: Stage) -> Boundaries:
         """Return a stage's first elements, with boundaries at the kinks of the formulas."""
@@ -55,7 +56,7 @@ class MeshBuilder:
             low, high = local.interval(self.exponent)
             boundaries = self._aligned(axis, low, high)
             boundaries = divided(boundaries, np.diff(boundaries) * (count / (high - low)) - MESH.length_slack)
-            if self.plan.choice_dates is not None:  # an induction has no envelope to take out the growth
+            if self.plan.schedule is not None:  # an induction has no envelope to take out the growth
                 rise = np.append(0.0, np.abs(np.diff(local.growth)).cumsum())
                 parts = np.diff(np.interp(boundaries, local.u, rise)) / MESH.growth_per_element
                 boundaries = divided(boundaries, np.minimum(parts, len(local.u)))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,34 +14,8 @@ from ..domain.analysis import DomainAnalysis
 from ..domain.local_coefficients import LocalCoefficients
 from .analysis import Analysis
 from .policy import MESH
+from .schedule import ChoiceTimes, Schedule, Stage, schedule_of
 from .transition_layers import DatedKinks, along_path
-
-
-class Stage(NamedTuple):
-    """The domain that serves from today until `horizon`, and the number of `elements` that each factor starts with.
-
-    deviations_per_element: about how many deviations of the sharpest kink an element spans, after any halving.
-    """
-
-    horizon: float
-    factors: Sequence[LocalCoefficients]
-    elements: Sequence[int]
-    deviations_per_element: float = math.inf
-
-
-class ChoiceDate(NamedTuple):
-    """A date with choices after today.
-
-    read: for each choice, when its result is next read at single states: by an earlier choice of its claim, or today.
-    until: the time of the nearest earlier date with any choice.
-    least_deviation: the least that noise smooths a kink of this date before it is read, wherever it is.
-    noise: the greatest deviation that builds up anywhere since `until`.
-    """
-
-    read: Array
-    until: float
-    least_deviation: float = 0.0
-    noise: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +25,7 @@ class MeshPlan:
     first_exponent: the tail exponent at which the first order's domain is cut.
     stages: the longest first.
     order_shares: the share of the order that each factor gets. It is 1 for those that cross the kinks.
-    known_kinks: the kinks that a single expectation must resolve. An induction finds its own, on its `choice_dates`.
+    known_kinks: the kinks that a single expectation must resolve. An induction finds its own, along its `schedule`.
     prefers_squaring: whether small values beside large ones are worth a slower exponential.
     """
 
@@ -61,7 +34,7 @@ class MeshPlan:
     stages: Sequence[Stage]
     order_shares: Sequence[float]
     known_kinks: DatedKinks | None = None
-    choice_dates: Mapping[float, ChoiceDate] | None = None
+    schedule: Schedule | None = None
     prefers_squaring: bool = False
 
     def exponent_at(self, refinement: float) -> float:
@@ -110,30 +83,28 @@ def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate], extr
 
 
 def plan_for_timeline(
-    analysis: Analysis, coordinates: Sequence[Coordinate], timeline: Timeline, slopes: Array
+    analysis: Analysis, coordinates: Sequence[Coordinate], timeline: Timeline, slopes: Array, breaks: Sequence[float]
 ) -> MeshPlan:
-    """Return the mesh of an induction. `slopes` says how the values that it chooses between move with each factor."""
+    """Return the mesh of an induction whose generator changes at `breaks`.
+
+    `slopes` says how the values that it chooses between move with each factor.
+    """
     plan = plan_fewest_elements(analysis, coordinates, MESH.induction_margin)
     widest = factors = _narrowed(plan.stages[0].factors, analysis, coordinates)
     across = _strongest_factor(factors, slopes) if analysis.factors > 1 else 0
     shares = [1.0 if axis == across else MESH.sideways_share for axis in range(analysis.factors)]
 
-    dates = _choice_dates(timeline)
-    born = np.array(list(dates))
-    read = np.array([date.read.max() for date in dates.values()])
+    times = ChoiceTimes.of(timeline)
     stages: list[Stage] = []
-    for horizon, inside in _horizons(widest[across], born, MESH.shrinking_share[analysis.factors - 1]):
+    for horizon, inside in _horizons(widest[across], times.born, MESH.shrinking_share[analysis.factors - 1]):
         if stages:
             factors = _narrowed(widest, analysis.until(horizon), coordinates)
-        local = factors[across]
         counts = [MESH.fewest_with_a_middle] * analysis.factors
-        counts[across], spanned = _elements(plan, local, read[inside], born[inside], MESH.fewest_with_a_middle)
+        read, born = times.read[inside], times.born[inside]
+        counts[across], spanned = _elements(plan, factors[across], read, born, MESH.fewest_with_a_middle)
         stages.append(Stage(horizon, factors, counts, spanned))
-        least = local.deviations_anywhere(read[inside], born[inside]).min(axis=1)
-        noise = local.deviations_anywhere(np.append(0.0, born)[:-1][inside], born[inside]).max(axis=1)
-        for time, *deviations in zip(born[inside].tolist(), least.tolist(), noise.tolist(), strict=True):
-            dates[time] = ChoiceDate(dates[time].read, dates[time].until, *deviations)
-    return replace(plan, stages=stages, order_shares=shares, choice_dates=dates)
+    schedule = schedule_of(timeline, times, stages, across, breaks)
+    return replace(plan, stages=stages, order_shares=shares, schedule=schedule)
 
 
 def _narrowed(
@@ -158,29 +129,14 @@ def _elements(plan: MeshPlan, local: LocalCoefficients, read: Array, born: Array
 
 
 def _horizons(local: LocalCoefficients, times: Array, share: float) -> list[tuple[float, Array]]:
-    """Return the horizon of each stage, the longest first, and which of the increasing `times` fall in it."""
+    """Return the horizon of each stage, the longest first, and which of the `times` fall in it."""
     horizons = [local.truncation.factor.problem.horizon]
-    ends = np.append(times, horizons)
-    *deviations, widest = np.maximum.accumulate(local.deviations(np.zeros(len(ends)), ends)).tolist()
-    for time, deviation in zip(times.tolist()[::-1], deviations[::-1], strict=True):
-        if deviation < share * widest:
-            horizons.append(time)
-            widest = deviation
+    ends = np.append(np.unique(times), horizons)
+    deviations = np.maximum.accumulate(local.deviations(np.zeros(len(ends)), ends))
+    place = len(ends) - 1
+    while (place := int(deviations.searchsorted(share * deviations[place])) - 1) >= 0:
+        horizons.append(ends.item(place))
     return [(end, (begin < times) & (times <= end)) for end, begin in zip(horizons, [*horizons[1:], 0.0], strict=True)]
-
-
-def _choice_dates(timeline: Timeline) -> dict[float, ChoiceDate]:
-    """Return the dates with choices after today, the earliest first."""
-    dates = {}
-    read_by_column: dict[int, float] = {}
-    until = 0.0
-    for date in reversed(timeline.dates()):
-        if date.choices and date.time:
-            read = np.array([read_by_column.get(choice.target, 0.0) for choice in date.choices])
-            dates[date.time] = ChoiceDate(read, until)
-            until = date.time
-            read_by_column |= {choice.target: date.time for choice in date.choices if choice.is_exchange}
-    return dates
 
 
 def _strongest_factor(factors: Sequence[LocalCoefficients], slopes: Array) -> int:

@@ -1,4 +1,4 @@
-"""How an induction's mesh changes from date to date, as its kinks appear and are smoothed away."""
+"""How an induction's mesh changes from round to round, as its kinks appear and are smoothed away."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...engine import Date, Kinks, Legendre, MovingMesh, Remeshing, characteristics
+from ...engine import Gains, Legendre, MovingMesh, Remeshing, characteristics
 from ...errors import Breakdown
 from .boundaries import divided, merged, shortest_element, with_boundaries, within
 from .builder import Boundaries, MeshBuilder
@@ -18,13 +18,15 @@ from .transition_layers import DatedKinks, TransitionLayers, transition_layers
 
 
 class InductionMeshes:
-    """The `Meshes` of one induction, which asks for them from its last date to its first."""
+    """The `Meshes` of one induction, which asks for them from its first round to its last."""
 
     def __init__(self, builder: MeshBuilder) -> None:
         self.across = builder.plan.order_shares.index(1.0)
         self._builder = self._in_use = builder
         self._analysis = builder.plan.analysis
-        self._dates = builder.plan.choice_dates or {}
+        assert builder.plan.schedule is not None
+        self.rounds, self._choices, claims, self._is_in_lockstep = builder.plan.schedule
+        self._read = np.zeros(claims)  # when each claim's values are next read at single states
         self._stage, *self._later_stages = builder.plan.stages
         self._mesh = builder.first(self._stage)
         self._set_first(self._mesh)
@@ -33,7 +35,9 @@ class InductionMeshes:
         self._gap = math.inf  # the time to the next choice when a fresh mesh was last tried, or 0 to insist on one
 
     def start(self) -> Remeshing:
-        time, until = self._stage.horizon, max(self._dates, default=0.0)
+        if not self._is_in_lockstep:
+            return Remeshing(self._basis, self._basis)
+        time, until = self._stage.horizon, max((own.born.item(0) for own in self._choices.values()), default=0.0)
         noise = self._stage.factors[0].deviations_anywhere(np.array([until]), np.array([time])).max()
         if noise < self._too_sharp and self._ends_need_motion(noise, until, time):
             none = DatedKinks.sharp(np.zeros((1, 0)), np.zeros((1, 0)), time, until)
@@ -42,33 +46,37 @@ class InductionMeshes:
         return Remeshing(self._basis, self._basis)
 
     def at(self, time: float) -> Legendre:
-        if self._later_stages and time <= self._later_stages[0].horizon:
+        while self._later_stages and time <= self._later_stages[0].horizon:
             self._stage = self._later_stages.pop(0)
             firsts = zip(self._builder.first(self._stage), self._mesh, strict=True)
             self._set_first([within(first, old[0], old[-1]) for first, old in firsts])
             self._use([merged(first, old) for first, old in zip(self._first, self._mesh, strict=True)], self._in_use)
         return self._basis
 
-    def around(self, date: Date, kinks: Kinks) -> Remeshing:
-        read, until, least_deviation, noise = self._dates[date.time]
+    def around(self, number: int, gains: Gains) -> Remeshing:
+        born, read, claims, gap, least_deviation, until, noise = self._choices[number]
+        time = self.rounds[number].latest
         is_plain = self._sharp is None and self._mesh == self._first and len(self._mesh) == 1
         if is_plain and least_deviation >= self._resolved[0] and not any(self._basis.lines[0].on_edge):
             return Remeshing(self._basis, self._basis)
 
-        dated = DatedKinks.sharp(kinks.u, kinks.slopes, date.time, read[kinks.choices]).joined(self._sharp)
-        layers = transition_layers(dated, self._stage.factors, until, self._analysis.tail_exponent)
+        choices, _, u, slopes = gains.kinks()
+        self._read[claims] = read
+        dated = DatedKinks.sharp(u, slopes, born[choices], 0.0, claims[choices]).joined(self._sharp)
+        dated = dated._replace(read=self._read[dated.claims])
+        layers = transition_layers(dated, self._stage.factors, self._analysis.tail_exponent)
         by_factor = [own.deviations < least for own, least in zip(layers, self._resolved, strict=True)]
         is_sharp = functools.reduce(np.logical_or, by_factor)
         self._sharp = dated.only(is_sharp) if is_sharp.any() else None
         if noise < self._too_sharp:
-            must_move = self._ends_need_motion(noise, until, date.time)
+            must_move = self._ends_need_motion(noise, until, time)
             undiscounted = layers[0].deviations * math.sqrt(MESH.least_digits_share)
             is_followed = must_move | (is_sharp & (undiscounted < self._too_sharp))
-            is_followed &= dated.born == date.time  # a fixed mesh has not kept track of the older kinks
+            is_followed &= dated.born == time  # a fixed mesh has not kept track of the older kinks
             if must_move or is_followed.any():
                 with contextlib.suppress(Breakdown):  # where no mesh can follow the drift, a fixed one may do
-                    return self._moving(dated.only(is_followed), dated.only(is_sharp & ~is_followed), until, date.time)
-        return self._fixed(layers, date.time - until)
+                    return self._moving(dated.only(is_followed), dated.only(is_sharp & ~is_followed), until, time)
+        return self._fixed(layers, gap)
 
     def _fixed(self, layers: list[TransitionLayers], gap: float) -> Remeshing:
         before, mesh = self._mesh, self._in_use.refined(self._mesh, layers)
@@ -91,7 +99,7 @@ class InductionMeshes:
         variances = earlier + local.smoothing(u, np.full(len(u), until), followed.born)[0]
         half_widths = np.sqrt(2 * self._analysis.tail_exponent * variances).clip(shortest_element(self._mesh[0]))
         own_elements = np.array([u - half_widths, u + half_widths])
-        layers = transition_layers(others, [local], until, self._analysis.tail_exponent)
+        layers = transition_layers(others, [local], self._analysis.tail_exponent)
         builder, first = self._builder, self._first[0]
         if len(u) > MESH.most_at_full_order:
             builder, first = builder.at_half_order(), divided(first, np.full(len(first) - 1, 3))

@@ -18,6 +18,7 @@ class DatedKinks(NamedTuple):
     slopes: those of the functions that change sign at the kinks. Like `u`, it has a row for each factor.
     variances: how far each kink had been smoothed along each factor by the time `born`.
     has_moved: whether the drift has brought each kink here from a later date.
+    claims: in an induction, the claim that each kink belongs to.
     """
 
     u: Array
@@ -26,11 +27,14 @@ class DatedKinks(NamedTuple):
     born: Array
     read: Array
     has_moved: Array
+    claims: Array
 
     @classmethod
-    def sharp(cls, u: Array, slopes: Array, born: Array | float, read: Array | float) -> DatedKinks:
-        zeros = np.zeros(u.shape)
-        return cls(u, slopes, zeros, born + zeros[0], read + zeros[0], zeros[0].astype(bool))
+    def sharp(
+        cls, u: Array, slopes: Array, born: Array | float, read: Array | float, claims: Array | int = 0
+    ) -> DatedKinks:
+        zeros = np.zeros(u.shape[1], int)
+        return cls(u, slopes, np.zeros(u.shape), born + zeros, read + zeros, zeros.astype(bool), claims + zeros)
 
     def moved_to(self, u: Array, variances: Array, time: Array | float) -> DatedKinks:
         """Return the kinks of one factor as they stand at an earlier time."""
@@ -76,10 +80,10 @@ def along_path(kinks: DatedKinks, local: LocalCoefficients) -> DatedKinks:
 
 
 def transition_layers(
-    kinks: DatedKinks, factors: Sequence[LocalCoefficients], until: float, tail_exponent: float
+    kinks: DatedKinks, factors: Sequence[LocalCoefficients], tail_exponent: float
 ) -> list[TransitionLayers]:
-    """Return the layers along each factor, at the time `until` or when the kinks are read, whichever is earlier."""
-    begins = np.minimum(kinks.read, until)
+    """Return the layers along each factor, at the times when the kinks are read."""
+    begins = kinks.read
     gain_variance = np.zeros(len(begins))
     hitting_exponent = np.zeros(len(begins))
     swept = []

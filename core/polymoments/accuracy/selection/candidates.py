@@ -84,7 +84,8 @@ def _automatic(analysis: Analysis) -> Iterator[Plan]:
             patient_first = analysis.factors > 1 or analysis.truncations[0].is_steep(analysis.tail_exponent)
     if patient_first:
         yield _patient_powers(analysis)
-    hermite_is_sound = trusts(analysis, "hermite")
+    # A rate whose scale changes is applied point by point, which takes a grid.
+    hermite_is_sound = trusts(analysis, "hermite") and analysis.problem.scaled_rate is None
     grid_is_cheap = analysis.factors == 1 and analysis.problem.chain_size == 1
     if hermite_is_sound and not grid_is_cheap:
         yield _hermite(analysis, quick_hermite_family(analysis))

@@ -34,8 +34,10 @@ _UNRESOLVED_START = (156, 64)
 # only as a power of the order where a kink may meet another singularity, and more slowly still if it is unresolved.
 _MEMORY = (0.25, 0.15)
 _ROUGH_MEMORY, _UNRESOLVED_MEMORY = 0.5, 1.0
-# A kink's rate of convergence is a poor guide, so the extra budget is limited. Each period or date adds the second.
+# A kink's rate of convergence is a poor guide, so the extra budget is limited. Each period or round adds the second.
 _EXTRA_BUDGET, _STEP_EXTRA_BUDGET = 6 * work.SECOND, 0.02 * work.SECOND
+# In a batch, each date of each claim adds this.
+_DATE_EXTRA_BUDGET = 2e-4 * work.SECOND
 
 
 def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
@@ -59,11 +61,13 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
     yield _plan(fewest, _UNRESOLVED_START[analysis.factors - 1], _UNRESOLVED_MEMORY, extra_budget)._replace(tails=tails)
 
 
-def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array) -> Iterator[Plan]:
+def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array, breaks: Sequence[float]) -> Iterator[Plan]:
     """Yield a plan in each choice of coordinates. `analysis` is of a bond that ends on the timeline's last date."""
     analysis.require_existence()
-    extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * (len(timeline) + len(analysis.problem.periods))
-    for mesh in _in_each_coordinates(analysis, lambda own: plan_for_timeline(analysis, own, timeline, slopes)):
+    for mesh in _in_each_coordinates(analysis, lambda own: plan_for_timeline(analysis, own, timeline, slopes, breaks)):
+        assert mesh.schedule is not None
+        extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * (len(mesh.schedule.rounds) + len(breaks))
+        extra_budget += _DATE_EXTRA_BUDGET * len(timeline.date_times)
         memory = _ROUGH_MEMORY if _is_rough(mesh) else _MEMORY[analysis.factors - 1]
         plan = _plan(mesh, _first_order(mesh), memory, extra_budget)
         yield plan._replace(orders=[order for order in plan.orders if order <= _HIGHEST_IN_AN_INDUCTION])
@@ -94,7 +98,7 @@ def _first_order(mesh: MeshPlan) -> int:
     analysis = mesh.analysis
     least = _LEAST_WHEN_TIGHT if analysis.factors == 1 and analysis.is_tight else _LEAST_DEVIATIONS
     deviations = max(least, *(stage.deviations_per_element for stage in mesh.stages))
-    if mesh.choice_dates is not None:
+    if mesh.schedule is not None:
         growth = min(mesh.stages[0].factors[mesh.order_shares.index(1.0)].growth.max() / MESH.growth_per_element, 1)
         deviations = max(deviations, growth * MESH.deviations_per_element)
     points = _FIRST_SHARE[analysis.factors - 1] * deviations * math.sqrt(analysis.tail_exponent / 2)

@@ -59,6 +59,11 @@ class Elements(Line):
         return np.arange(len(self.boundaries) - 1)[:, None] * (self.order - 1) + np.arange(self.order)
 
     @functools.cached_property
+    def halves(self) -> Array:
+        """Half the length of each element, in u."""
+        return np.diff(self.boundaries) / 2
+
+    @functools.cached_property
     def panels(self) -> Array:
         return self._on_each_element(reference_element(self.order).panels)
 
@@ -110,7 +115,7 @@ class Elements(Line):
         u = self._on_each_element(element.nodes.points)
         self.masses = np.zeros(len(u))
         first, second = np.zeros((2, len(u), len(u)))
-        for index, half in enumerate(np.diff(self.boundaries) / 2):
+        for index, half in enumerate(self.halves.tolist()):
             own = self._points_of(index)
             self.masses[own] += element.masses * half
             first[own, own] += element.masses[:, None] * element.nodes.first

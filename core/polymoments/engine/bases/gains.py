@@ -1,13 +1,13 @@
-"""The gains of one date's choices on the Legendre basis, in one factor or two: their kinks and positive parts."""
+"""The gains of one round's choices on the Legendre basis, in one factor or two: their kinks and positive parts."""
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ..matrices import along
 from .legendre import Legendre
 from .positive_part import Crossings
 
@@ -26,38 +26,61 @@ class Kinks(NamedTuple):
 
 
 class Gains:
-    """`gains` (tangent, basis function, chain state, choice), seen as lines along the factor `across`."""
+    """`gains` (choice, basis function, chain state), seen as lines along the factor `across`."""
 
     def __init__(self, basis: Legendre, across: int, gains: Array) -> None:
+        self._basis = basis
         self._across = across
         self._shape = gains.shape
-        on_grid = gains.reshape(len(gains), *basis.shape, *gains.shape[2:])
-        # The axes are now (tangent, any second factor, chain state, choice, point on the line).
-        self._axes = [axis for axis in range(on_grid.ndim) if axis != 1 + across] + [1 + across]
-        self._at_points = self._by_line = on_grid.transpose(self._axes)
         self._second = basis.lines[1 - across] if len(basis.lines) > 1 else None
         if self._second is not None:
             self._sampling = self._second.sampling(_LINES_A_POINT * self._second.order)
-            self._by_line = along(1, self._sampling.read, self._at_points)
-        self._flat = self._by_line.reshape(len(gains), -1, basis.shape[across])
-        self._crossings = Crossings(basis.lines[across], self._flat[0])
+            self._on_plane = self._as_plane(gains)
+        self._crossings = Crossings(basis.lines[across], self._as_lines(gains[None])[0])
 
-    def positive_parts(self) -> Array:
-        """Return the projected positive parts. Their derivatives are the gains', wherever a gain is positive."""
-        projected = self._crossings.where_positive(self._flat).reshape(self._by_line.shape)
-        if self._second is not None:
-            projected = along(1, self._sampling.project, projected)
-        return projected.transpose([self._axes.index(axis) for axis in range(projected.ndim)]).reshape(self._shape)
+    def where_positive(self, tangents: Array) -> Array:
+        """Return the projection of `tangents` (tangent, and then the gains' axes), where the gains are positive.
+
+        Of the gains and their derivatives, that gives the positive parts and theirs.
+        """
+        return self._from_lines(self._crossings.where_positive(self._as_lines(tangents)))
+
+    def transposed(self, weights: Array) -> Array:
+        """Return the transpose of `where_positive`, which is its own adjoint in the inner product of the masses."""
+        masses = functools.reduce(np.outer, [line.masses for line in self._basis.lines]).reshape(-1, 1)
+        return self.where_positive(weights / masses) * masses
+
+    def curvature(self, tangent: Array) -> Array:
+        """Return what the kinks' movement adds to the positive parts' second derivative, given the gains' first."""
+        return self._from_lines(self._crossings.curvature(self._as_lines(tangent[None])[0])[None])[0]
 
     def kinks(self) -> Kinks:
         lines, u, slopes = self._crossings.roots
-        *places, chain_states, choices = np.unravel_index(lines, self._by_line.shape[1:-1])
+        choices, _, chain_size = self._shape
         if self._second is None:
-            return Kinks(choices, chain_states, u[None], slopes[None])
+            return Kinks(*np.divmod(lines, chain_size), u[None], slopes[None])
 
+        *owners, places = np.unravel_index(lines, (choices, chain_size, len(self._sampling.u)))
         stretch, _ = self._second.coordinate.slopes(self._second.u[:, None])
-        sideways = along(0, self._sampling.read @ (self._second.derivatives[1] * stretch), self._at_points[0])
+        sideways = self._sampling.read @ (self._second.derivatives[1] * stretch) @ self._on_plane
         both = np.empty((2, 2, len(u)))
         both[:, self._across] = u, slopes
-        both[:, 1 - self._across] = self._sampling.u[places[0]], self._crossings.at_roots(sideways)
-        return Kinks(choices, chain_states, *both)
+        both[:, 1 - self._across] = self._sampling.u[places], self._crossings.at_roots(sideways)
+        return Kinks(*owners, *both)
+
+    def _as_plane(self, values: Array) -> Array:
+        """Map (..., basis function, chain state) to (all of those but the first, second factor, factor `across`)."""
+        plane = values.swapaxes(-1, -2).reshape(-1, *self._basis.shape)
+        return plane if self._across else plane.swapaxes(1, 2)
+
+    def _as_lines(self, tangents: Array) -> Array:
+        """Return the axes (tangent, line, point), with a line for each choice, chain state and place on the second."""
+        lines = tangents.swapaxes(2, 3) if self._second is None else self._sampling.read @ self._as_plane(tangents)
+        return lines.reshape(len(tangents), -1, lines.shape[-1])
+
+    def _from_lines(self, lines: Array) -> Array:
+        choices, size, chain_size = self._shape
+        if self._second is not None:
+            plane = self._sampling.project @ lines.reshape(-1, len(self._sampling.u), lines.shape[2])
+            lines = plane if self._across else plane.swapaxes(1, 2)
+        return lines.reshape(-1, choices, chain_size, size).swapaxes(2, 3)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import TINY, Array
-from ..matrices import GridMatrix, GridTerm, Matrix
+from ..matrices import GridMatrix, GridTerm, Matrix, along
 from ..problem import Formula, Function, Term
 from ..roots import RESOLUTION
 from .elements import Elements
@@ -56,6 +56,16 @@ class Legendre(Grid):
         if len(self.lines) == 1:
             return on_a_line(functions, self.lines[0], self._kinks)
         return np.array([self._on_a_plane(function).ravel() for function in functions]).T
+
+    def projected(self, values: Array, old: Legendre, is_transposed: bool = False) -> Array:
+        """Return the projection of `values` (tangent, column, basis function, chain state) from the basis `old`."""
+        tangents, columns, _, chain_size = values.shape
+        values = values.reshape(tangents, columns, *(self if is_transposed else old).shape, chain_size)
+        for axis, (before, line) in enumerate(zip(old.lines, self.lines, strict=True), start=2):
+            if before.boundaries != line.boundaries or before.order != line.order:
+                matrix = line.projection_from(before)
+                values = along(axis, matrix.T if is_transposed else matrix, values)
+        return np.ascontiguousarray(values).reshape(tangents, columns, -1, chain_size)
 
     def matrix(self, terms: Sequence[Term]) -> Matrix:
         if len(self.lines) > 1:

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from ...arrays import TINY, Array
 from .. import work
-from ..matrices import product
+from ..matrices import add_at, product
 from .elements import Elements, reference_element
 
 # Newton's method stops after a step this small, on [-1, 1], which leaves about its square. Twin roots take the most.
@@ -22,7 +22,9 @@ _SMALL_STEP = 1e-6
 _NEWTON_STEPS = 12
 # The work of one projection, and that for each entry of its tables on each line.
 _PROJECTION_COST = 60 * work.CALL
-_ENTRY_COST = 12
+_ENTRY_COST = 6
+# Rounding must not let an element pass for free of roots.
+_ROOT_MARGIN = 1 + 1e-9
 
 
 class _Rule(NamedTuple):
@@ -30,6 +32,8 @@ class _Rule(NamedTuple):
 
     `values` and `slopes` take a row of coefficients to those points, and `series` and `slope_series` to Chebyshev's.
     `integrals` takes Chebyshev's polynomials at a place to the weights for integrating up to there.
+    `masses` takes a row of coefficients to its moments on the whole element.
+    `doubt` takes the sizes of Chebyshev's coefficients to a number that is positive if there may be a root.
     """
 
     points: Array
@@ -38,6 +42,8 @@ class _Rule(NamedTuple):
     series: Array
     slope_series: Array
     integrals: Array
+    masses: Array
+    doubt: Array
 
 
 class Roots(NamedTuple):
@@ -54,43 +60,69 @@ class Crossings:
     def __init__(self, line: Elements, gain: Array) -> None:
         self._line = line
         self._rule = rule = _rule(line.order)
-        boundaries = np.array(line.boundaries)
-        self._halves = (boundaries[1:] - boundaries[:-1]) / 2
         work.spend(_PROJECTION_COST + _ENTRY_COST * gain.size * len(rule.points))
         by_element = self._by_element(gain)
-        values = product(by_element, rule.values)
-        self._ends_above = values[:, -1] > 0
+        self._ends_above = by_element[:, -1:] > 0
+        (doubtful,) = (np.abs(product(by_element, rule.series)).dot(rule.doubt) > 0).nonzero()
+        by_element = by_element.take(doubtful, 0)
 
-        self._rows, brackets, at_ends = _brackets(rule, by_element, values)
+        rows, brackets, at_ends = _brackets(rule, by_element, product(by_element, rule.values))
+        self._rows = doubtful[rows]
         self._is_rising = at_ends[1] > 0
-        self._z, slopes = _newton(rule, by_element[self._rows], brackets, at_ends)
-        lines, elements = np.divmod(self._rows, len(self._halves))
-        halves = self._halves[elements]
-        self.roots = Roots(lines, boundaries[elements] + halves * (self._z + 1), slopes / halves)
+        self._z, self._slopes = _newton(rule, by_element.take(rows, 0), brackets, at_ends)
+        self._at_roots = _polynomials(self._z, len(rule.integrals))
+
+    @property
+    def roots(self) -> Roots:
+        lines, elements = np.divmod(self._rows, len(self._line.halves))
+        halves = self._line.halves[elements]
+        return Roots(lines, np.take(self._line.boundaries, elements) + halves * (self._z + 1), self._slopes / halves)
 
     def at_roots(self, other: Array) -> Array:
         """Return the values at the roots of another function with the gain's axes."""
-        series = self._by_element(other)[self._rows] @ self._rule.series
-        return (series * _polynomials(self._z, self._line.order)).sum(axis=1)
+        return (self._by_element(other)[self._rows] * self._basis_at_roots()).sum(axis=1)
 
     def where_positive(self, tangents: Array) -> Array:
         """Return the projection of `tangents` (tangent, line, point), made 0 wherever the gain is not positive."""
-        rule, line = self._rule, self._line
-        weights = self._ends_above[:, None] * rule.integrals.sum(axis=0)  # every polynomial is 1 at the right end
-        up_to_roots = _polynomials(self._z, len(rule.integrals)) @ rule.integrals
-        np.add.at(weights, self._rows, np.where(self._is_rising[:, None], -up_to_roots, up_to_roots))
+        rule, order = self._rule, self._line.order
+        by_element = self._by_element(tangents)
+        moments = product(by_element, rule.masses).reshape(len(tangents), -1, order)
+        moments *= self._ends_above
+        if len(self._rows):
+            weights = product(self._at_roots, rule.integrals)
+            weights[self._is_rising] *= -1
+            crossed = by_element.reshape(moments.shape).take(self._rows, 1).reshape(-1, order)
+            weighted = product(crossed, rule.values).reshape(len(tangents), *weights.shape) * weights
+            up_to_roots = product(weighted.reshape(len(crossed), -1), rule.values.T)
+            add_at(moments, self._rows, up_to_roots.reshape(len(tangents), -1, order))
+        return self._assembled(moments)
 
-        weighted = product(self._by_element(tangents), rule.values).reshape(len(tangents), *weights.shape) * weights
-        moments = product(weighted.reshape(-1, len(rule.points)), rule.values.T)
-        moments = moments.reshape(*tangents.shape[:2], -1, line.order) * self._halves[:, None]
-        total = np.zeros(tangents.shape)
-        total[..., :-1] = moments[..., :-1].reshape(*tangents.shape[:2], -1)
-        total[..., line.by_element[:, -1]] += moments[..., -1]
-        return total / line.masses
+    def curvature(self, tangent: Array) -> Array:
+        """Return what the movement of the roots adds to the positive part's second derivative, as (line, point).
+
+        For a gain that moves at the rate `tangent`, each root has a point mass of `tangent² / |slope|`.
+        """
+        sizes = self.at_roots(tangent) ** 2 / (np.abs(self._slopes) + TINY)
+        moments = np.zeros((1, len(self._ends_above), self._line.order))
+        add_at(moments, self._rows, (sizes[:, None] * self._basis_at_roots())[None])
+        return self._assembled(moments)[0]
+
+    def _basis_at_roots(self) -> Array:
+        return product(self._at_roots[:, : self._line.order], self._rule.series.T)
 
     def _by_element(self, values: Array) -> Array:
         """Return the values with a row for each element of each line."""
-        return values[..., self._line.by_element].reshape(-1, self._line.order)
+        return values.take(self._line.by_element, -1).reshape(-1, self._line.order)
+
+    def _assembled(self, moments: Array) -> Array:
+        """Map moments on the reference element (tangent, element of each line, point) to (tangent, line, point)."""
+        line = self._line
+        moments = moments.reshape(len(moments), -1, len(line.halves), line.order) * line.halves[:, None]
+        total = np.zeros((*moments.shape[:2], len(line.masses)))
+        total[..., :-1] = moments[..., :-1].reshape(*moments.shape[:2], -1)
+        total[..., line.order - 1 :: line.order - 1] += moments[..., -1]
+        total /= line.masses
+        return total
 
 
 def _brackets(rule: _Rule, by_element: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -154,4 +186,7 @@ def _rule(order: int) -> _Rule:
     values = nodes.table(points)
     slopes = nodes.first.T @ values
     series, slope_series = (table @ to_series[:order].T for table in (values, slopes))
-    return _Rule(points, values, slopes, series, slope_series, chebyshev.chebint(to_series, lbnd=-1))
+    integrals = chebyshev.chebint(to_series, lbnd=-1)
+    masses = values * integrals.sum(axis=0) @ values.T  # every polynomial is 1 at the right end
+    doubt = np.append(-1.0, np.full(order - 1, _ROOT_MARGIN))
+    return _Rule(points, values, slopes, series, slope_series, integrals, masses, doubt)

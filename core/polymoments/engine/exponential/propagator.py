@@ -17,6 +17,7 @@ from ..matrices import in_tangents, side_by_side
 from .krylov import LEFT_OVER, by_krylov, krylov_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
 from .squaring import Squares
+from .steps import StepSquares
 
 # Up to the first size, or as much work with derivatives, squaring always wins.
 # Past the second, dense matrices take too much memory.
@@ -53,7 +54,7 @@ class Propagator:
     """`exp(t A)` for one generator.
 
     generators: A, and then its bumped copies, one for each further tangent. Any tangents beyond those have no bump.
-    steps: a row for each call to `apply` that is expected, with the times that it will ask for. Some must be above 0.
+    steps: a row of the times that `apply` will ask for, some above 0. For `step`, a row for each length of each call.
     shape: that of the blocks, which is (tangents, size, columns).
     prefers_squaring: whether to square even where that is slower. Krylov's method leaves the rounding of the largest
         value in every entry, where squaring keeps more digits of the small ones.
@@ -64,7 +65,7 @@ class Propagator:
     ) -> None:
         self._generators = generators
         self._steps = steps
-        self._squares: Squares | None = None
+        self._kept: StepSquares | None = None
         self._methods = [_Method(self._by_squaring)]
         largest_squared = _DENSE_IF_PREFERRED if prefers_squaring else ALWAYS_DENSE
         if len(generators) * generators[0].size ** 3 > largest_squared**3:
@@ -78,17 +79,37 @@ class Propagator:
 
     def apply(self, start: Array, times: Array) -> Array:
         """Map (tangents, size, columns) to (tangents, size, times, columns). A method that fails is not tried again."""
-        failure = Breakdown(f"the next matrix, of size {start.shape[1]}, is too large for how stiff it is")
+        return self._first_that_works(lambda method: method.run(start, times))
+
+    def step(self, block: Array, lengths: Array) -> Array:
+        """Return `block` (tangents, columns, size), with each column moved by its own entry of `lengths`."""
+
+        def run(method: _Method) -> Array:
+            if method.run == self._by_squaring:
+                self._kept = self._kept or StepSquares(self._squares(1), self._steps)
+                return self._kept.apply(block, lengths)
+            moved = np.empty(block.shape)
+            for length in np.unique(lengths):
+                own = lengths == length
+                start = np.ascontiguousarray(block[:, own].swapaxes(1, 2))
+                moved[:, own] = method.run(start, length[None])[:, :, 0].swapaxes(1, 2)
+            return moved
+
+        return self._first_that_works(run)
+
+    def _first_that_works(self, run: Callable[[_Method], Array]) -> Array:
+        failure = None
         while self._methods:
             method = self._methods[0]
             try:
-                if method.cost and self._squares is None:  # with squares at hand, most of the work is done
+                if method.cost and self._kept is None:  # with squares at hand, most of the work is done
                     work.require(method.cost)
-                return method.run(start, times)
+                return run(method)
             except Breakdown as breakdown:
                 failure = breakdown
                 del self._methods[0]
-        raise failure
+        size = self._generators[0].size
+        raise failure or Breakdown(f"the next matrix, of size {size}, is too large for how stiff it is")
 
     def _costed_methods(self, shape: tuple[int, ...]) -> list[_Method]:
         tangents, size, columns = shape
@@ -125,15 +146,17 @@ class Propagator:
             series = krylov
         return [*methods, _Method(series_within(longest_series), count * _SERIES_MARGIN * series, series)]
 
-    def _by_squaring(self, start: Array, times: Array) -> Array:
+    def _squares(self, columns: int) -> Squares:
         generator, *bumped = self._generators
-        if self._squares is None:
-            matrix = generator.dense()
-            if bumped:
-                matrix = np.array([matrix, *(tangent_of(own.dense()) for own in bumped)])
-            self._squares = Squares(matrix, self._steps, len(start) * start.shape[2], generator.row_sums)
+        matrix = generator.dense()
         if bumped:
-            return self._squares.apply(start, times)
+            matrix = np.array([matrix, *(tangent_of(own.dense()) for own in bumped)])
+        return Squares(matrix, self._steps, columns, generator.row_sums)
+
+    def _by_squaring(self, start: Array, times: Array) -> Array:
+        squares = self._squares(len(start) * start.shape[2])
+        if len(self._generators) > 1:
+            return squares.apply(start, times)
         if len(start) == 1:
-            return self._squares.apply(start[0], times)[None]
-        return in_tangents(self._squares.apply(side_by_side(start), times), len(start))
+            return squares.apply(start[0], times)[None]
+        return in_tangents(squares.apply(side_by_side(start), times), len(start))

@@ -22,12 +22,12 @@ from ..matrices import UNTHREADED, product
 
 Multiply = Callable[..., Array]
 # `exp(hA)` for some step h, and whether the identity has been taken from it.
-_Square = tuple[Array, bool]
+Square = tuple[Array, bool]
 
 # A Taylor polynomial of this degree is exact to rounding up to this norm.
-_TAYLOR_DEGREE = 16
+TAYLOR_DEGREE = 16
 _TAYLOR_RADIUS = 0.8
-_TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, _TAYLOR_DEGREE + 1)).reshape(4, 4)
+_TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, TAYLOR_DEGREE + 1)).reshape(4, 4)
 _TAYLOR_PRODUCTS = 6
 # Going once through an array costs this much work for each entry, beside the products.
 _PASS_COST = 60
@@ -40,9 +40,7 @@ _DECAYED = 0.1
 # A term of the Taylor series this small is left out.
 _NEGLIGIBLE_TERM = 1e-18
 # A product with a thin block waits on memory, and costs as much as this many columns more.
-_THIN_COLUMNS = 8
-# Squares that are kept have at most this many entries between them, which is 480 MB.
-_MOST_KEPT = 60_000_000
+THIN_COLUMNS = 8
 
 
 class _Expansion(NamedTuple):
@@ -60,43 +58,36 @@ class Squares:
     """`exp(t A)`, with each time written in binary and served by the squares that its digits call for.
 
     matrix: A, which may have a first axis for tangents.
-    steps: a row of times for each call to `apply`. If there are several, the squares are kept between them.
+    steps: a row of times for each use.
     columns: about how many a block has.
     row_sums: the exact sums of the rows of A, if they are known.
+
+    The first square is the exponential of `small`, which is A times `step`.
     """
 
     def __init__(self, matrix: Array, steps: Array, columns: int = 1, row_sums: Array | None = None) -> None:
         rows = steps.tolist()
         first_times = sorted([min(filter(None, times)) for times in rows])
-        self._step = _step(_value_part(matrix), first_times[len(steps) // 2])
-        if not max(map(max, rows)) / self._step < _MAX_STEPS:
+        self.step = _step(_value_part(matrix), first_times[len(steps) // 2])
+        if not max(map(max, rows)) / self.step < _MAX_STEPS:
             raise Breakdown("the matrix is too stiff for this horizon")
-        self._small = matrix * self._step
+        self.small = matrix * self.step
         self._multiply = _multiplication(matrix, columns * steps.shape[1])
-        self._row_sums = None if row_sums is None else row_sums * self._step
-        self._kept: dict[int, _Square] | None = None
-        if len(steps) > 1:
-            digits = int(np.bitwise_or.reduce(np.rint(steps / self._step).astype(np.int64), axis=None))
-            if digits.bit_count() * matrix.size > _MOST_KEPT:
-                raise Breakdown(f"the exponentials of a matrix of size {matrix.shape[-1]} would take too much memory")
-            self._kept = {bit: square for bit, square in self._first(digits.bit_length()) if digits >> bit & 1}
+        self._row_sums = None if row_sums is None else row_sums * self.step
 
     def apply(self, start: Array, times: Array) -> Array:
         """Map (..., size, columns) to (..., size, times, columns)."""
         columns = start.shape[-1]
-        weights, digits = _expansion(times.tobytes(), columns, self._step)
-        work.spend(
-            (len(weights) + len(digits)) * (work.CALL + self._small.size * (columns * len(times) + _THIN_COLUMNS))
-        )
+        weights, digits = _expansion(times.tobytes(), columns, self.step)
+        work.spend((len(weights) + len(digits)) * (work.CALL + self.small.size * (columns * len(times) + THIN_COLUMNS)))
         multiply = self._multiply
 
         block = initial = start[..., None, :].repeat(len(times), -2).reshape(*start.shape[:-1], -1)
         for weight in weights:
-            block = multiply(self._small, block)
+            block = multiply(self.small, block)
             block *= weight
             block += initial
-        squares = self._first(max(digits, default=-1) + 1) if self._kept is None else self._kept.items()
-        for bit, (square, lacks_identity) in squares:
+        for bit, (square, lacks_identity) in self.first(max(digits, default=-1) + 1):
             if bit in digits:
                 moved = multiply(square, block)
                 if lacks_identity:
@@ -105,11 +96,28 @@ class Squares:
                 block = moved if is_set is None else np.where(is_set, moved, block)
         return block.reshape(*start.shape[:-1], len(times), columns)
 
-    def _first(self, count: int) -> Iterable[tuple[int, _Square]]:
+    def first(self, count: int) -> Iterable[tuple[int, Square]]:
         """Return the first `count` squares, each with its number."""
-        products = 2 * len(self._small) - 1 if self._small.ndim == 3 else 1  # the value's, and two for each derivative
-        work.spend(products * _cost(self._small.shape[-1], count))
-        return zip(range(count), _squares(self._small, self._multiply, self._row_sums), strict=False)
+        products = 2 * len(self.small) - 1 if self.small.ndim == 3 else 1  # the value's, and two for each derivative
+        work.spend(products * _cost(self.small.shape[-1], count))
+        return zip(range(count), _squares(self.small, self._multiply, self._row_sums), strict=False)
+
+    def part_of_a_step(self, share: float) -> Square:
+        """Return the exponential for a share of `step`, which may be negative."""
+        work.spend(_cost(self.small.shape[-1], 0))
+        sums = None if self._row_sums is None else share * self._row_sums
+        return next(_squares(share * self.small, self._multiply, sums))
+
+    def joined(self, first: Square, second: Square) -> Square:
+        """Return the exponential for the sum of two times."""
+        (left, left_lacks), (right, right_lacks) = first, second
+        work.spend(self.small.size * len(_value_part(left)))
+        both = self._multiply(left, right)
+        if left_lacks:
+            both += right
+        if right_lacks:
+            both += left
+        return both, left_lacks and right_lacks
 
 
 def exponentials(matrices: Array, times: Array) -> Array:
@@ -132,7 +140,7 @@ def _less_identity(small: Array, multiply: Multiply, twice_identity: Array) -> I
         power = multiply(power, power + twice_identity)
 
 
-def _squares(small: Array, multiply: Multiply, row_sums: Array | None) -> Iterator[_Square]:
+def _squares(small: Array, multiply: Multiply, row_sums: Array | None) -> Iterator[Square]:
     """Yield the successive squares of `exp(small)`, in the form that keeps the most digits.
 
     In a stiff row, rounding acts as a false rate, which each squaring would double. So any exact `row_sums` are
@@ -161,7 +169,7 @@ def _first_row_sums(small: Array, row_sums: Array) -> Array:
     """Return the row sums of `exp(small) - I` from those of `small`. They are smooth, so a few terms mostly do."""
     sums = term = row_sums
     negligible = _NEGLIGIBLE_TERM**2 * row_sums.dot(row_sums)
-    for degree in range(2, _TAYLOR_DEGREE + 1):
+    for degree in range(2, TAYLOR_DEGREE + 1):
         term = small.dot(term) / degree
         sums = sums + term
         if term.dot(term) <= negligible:

@@ -1,0 +1,84 @@
+"""Carry columns between dates by `exp(t A_k)`, each for its own time, in whichever period and on whichever basis."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from .bases import Basis
+from .exponential import Propagator
+from .moving_mesh import MovingMesh
+from .periods import PeriodGenerators
+from .problem import Period
+from .rounds import Step
+
+
+class Stepper:
+    """Takes `steps` in turn, under the `periods` of a problem and of each of its bumped copies.
+
+    Blocks have the axes (tangent, column, basis function and chain state). Their tangents are the value, one for each
+    copy that is `bumped` during the step, and then any others.
+    """
+
+    def __init__(
+        self, periods: Sequence[Sequence[Period]], chain_size: int, steps: Sequence[Step], is_transposed: bool = False
+    ) -> None:
+        self._ends = [period.end for period in periods[0]]
+        self._by_period = list(zip(*periods, strict=True))
+        self._bumped = [[place for place, own in enumerate(same) if own.is_bumped] for same in self._by_period]
+        self._chain_size = chain_size
+        self._steps = steps
+        self._is_transposed = is_transposed
+        self._taken = 0
+        self._serves: tuple[Basis, int] | None = None  # the basis and period of the propagator
+        self._propagator: Propagator
+
+    def bumped(self, step: Step) -> list[int]:
+        return self._bumped[self._period_of(step)]
+
+    def forward(self, block: Array, step: Step, basis: Basis, motion: MovingMesh | None = None) -> Array:
+        """Take the next step in forward mode, on a block that has a tangent for every copy."""
+        bumped = self.bumped(step)
+        if len(block) == 1 + len(bumped):
+            return self.move(block, step, basis, motion)
+        in_use = np.flatnonzero(block.any(axis=(1, 2))).tolist()
+        tangents = [0, *bumped, *(tangent for tangent in in_use if tangent and tangent not in bumped)]
+        block[tangents] = self.move(block[tangents], step, basis, motion)
+        return block
+
+    def move(self, block: Array, step: Step, basis: Basis, motion: MovingMesh | None) -> Array:
+        """Take the next step. On a mesh with a `motion`, all of its columns have the same times."""
+        self._taken += 1
+        period = self._period_of(step)
+        if motion is not None:
+            return self._on_a_moving_mesh(block.swapaxes(1, 2), step, motion).swapaxes(1, 2)
+        if self._serves != (basis, period):
+            self._serves = basis, period
+            self._propagator = self._propagator_for(basis, period, block.shape)
+        return self._propagator.step(block, step.lengths)
+
+    def _period_of(self, step: Step) -> int:
+        return bisect.bisect_left(self._ends, step.latest)
+
+    def _in_force(self, period: int) -> list[Period]:
+        return [self._by_period[period][variant] for variant in (0, *self._bumped[period])]
+
+    def _on_a_moving_mesh(self, block: Array, step: Step, motion: MovingMesh) -> Array:
+        periods, begin = self._in_force(self._period_of(step)), step.earliest
+        if self._is_transposed:
+            return motion.transposed_step(periods[0], block, begin, step.latest)
+        return motion.step(periods, self._chain_size, block, begin, step.latest)
+
+    def _propagator_for(self, basis: Basis, period: int, shape: tuple[int, ...]) -> Propagator:
+        generators = PeriodGenerators(self._in_force(period), basis, self._chain_size)
+        if self._is_transposed:
+            generators.transpose()
+        ahead = list(itertools.takewhile(lambda step: self._period_of(step) == period, self._steps[self._taken - 1 :]))
+        lengths = [length for step in ahead for length in set(step.lengths.tolist())]
+        columns = round(sum(len(step.columns) for step in ahead) / len(lengths))
+        tangents, _, size = shape
+        return Propagator(generators.generators, np.array(lengths)[:, None], (tangents, size, columns))

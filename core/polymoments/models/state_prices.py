@@ -1,0 +1,136 @@
+"""Carry a lognormal model's state prices forward, and choose the scale of its rate so that bonds keep to a curve.
+
+This is forward induction with Strang's splitting. The factor moves for half a step, the rate `exp(x)` discounts by one
+weight, and the factor moves again. The error is in even powers of the step.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine import IMAGINARY_STEP, Basis, Function, Grid, Period, Term, exponentials, work
+from ..errors import Breakdown
+
+_ONE = Function.constant(1.0)
+_POSITION = Term(Function(lambda x: x[0]), ())
+# Halley's method stops after a step of this share of the weight, which leaves under its cube.
+_SMALL_STEP = 1e-4
+_MOST_STEPS = 40
+# The work of one step in time.
+_STEP_COST = 5 * work.CALL
+# Matrices are exponentiated together, up to this many entries at a time.
+_STACKED_ENTRIES = 2**18
+
+
+class Steps(NamedTuple):
+    """The pieces between `bounds`, each cut into its entry of `counts` even steps."""
+
+    bounds: Array
+    counts: Array
+
+    @property
+    def lengths(self) -> Array:
+        """The length of each piece's steps."""
+        return np.diff(self.bounds) / self.counts
+
+    @property
+    def times(self) -> Array:
+        """The ends of all the steps, from the first bound on."""
+        return np.interp(np.arange(self.counts.sum() + 1), np.append(0, self.counts.cumsum()), self.bounds)
+
+
+class StatePrices:
+    """The factor's generators on one basis, in a frame in which the rate is diagonal.
+
+    periods: those of the factor alone, and then of each bumped copy.
+    today: the state, as one point.
+    """
+
+    def __init__(self, periods: Sequence[Sequence[Period]], basis: Basis, today: Array) -> None:
+        if isinstance(basis, Grid):
+            points, frame = basis.grid[0], np.eye(basis.size)
+        else:  # Gauss's nodes, for orthonormal polynomials
+            points, frame = np.linalg.eigh(np.asarray(basis.matrix([_POSITION])))
+        self._ends = np.array([period.end for period in periods[0]])
+        self._generators = [frame.T @ np.array([basis.matrix(own.terms) for own in same]) @ frame for same in periods]
+        self._today = basis.rows(today)[0] @ frame
+        self._rates = np.exp(points)
+        self._moments = self._rates ** np.arange(3)[:, None] * (basis.project(_ONE) @ frame)
+
+    def weights_for(self, steps: Steps, falls: Array) -> tuple[Array, Array]:
+        """Return the weight by which each step lowers the log of the bond's price by `falls`, and the mean rates."""
+        work.spend(_STEP_COST * len(falls))
+        (halves,) = self._half_steps(steps, 1)
+        prices, minus_rates, moments = self._today, -self._rates, self._moments
+        weights = []
+        mean, trend = math.inf, 1.0
+        for piece, fall in zip(np.arange(len(halves)).repeat(steps.counts).tolist(), falls.tolist(), strict=True):
+            half = halves[piece]
+            prices = prices.dot(half)
+            weight, guess = fall / (mean * trend), mean
+            for _ in range(_MOST_STEPS):
+                mass, first, second = moments.dot(prices * np.exp(weight * minus_rates)).tolist()
+                if not (mass > 0 and first > 0):
+                    raise Breakdown("the state prices do not stay positive")
+                miss, slope = math.log(mass) + fall, first / mass
+                change = miss / slope / max(1 - miss * (second / mass / slope**2 - 1) / 2, 0.5)
+                weight += change
+                if abs(change) <= _SMALL_STEP * weight or abs(miss) < 1e-15:
+                    break
+            else:
+                raise Breakdown("no scale of the rate meets the curve")
+            mean = slope
+            trend = mean / guess or 1.0
+            weights.append((weight, mean))
+            prices = (prices * np.exp(weight * minus_rates + fall)).dot(half)
+        found, means = np.array(weights).T
+        return found, means
+
+    def moves_of(self, steps: Steps, weights: Array, log_moves: Array) -> tuple[Array, Array]:
+        """Return the derivatives of `weights` that keep bonds on a moving curve, and the mean rates.
+
+        log_moves: the derivatives of the log of the bond's price at each step's end, with a row for each move.
+        The result has a row for the second derivative in the first move, one for each move, and one for each bumped
+        copy, which holds the curve.
+        """
+        work.spend(_STEP_COST * len(weights) * (3 + len(log_moves) / 10))
+        halves, *bumped = self._half_steps(steps, len(self._generators))
+        derivatives = np.array([own.imag / IMAGINARY_STEP for own in bumped]).reshape(-1, *halves.shape)
+        wanted = np.vstack([log_moves[0] ** 2, log_moves, np.zeros((len(bumped), len(weights)))])
+        rows = np.zeros((1 + len(wanted), len(self._rates)))
+        rows[0] = self._today
+        rates, (ones, rate_moments, _) = self._rates, self._moments
+
+        def half_step(rows: Array, piece: int) -> Array:
+            moved = rows.dot(halves[piece])
+            moved[len(rows) - len(bumped) :] += rows[0] @ derivatives[:, piece]
+            return moved
+
+        found, means = np.empty(wanted.shape), np.empty(len(weights))
+        discounts = np.exp(-np.outer(weights, rates))
+        for step, piece in enumerate(np.arange(len(halves)).repeat(steps.counts).tolist()):
+            rows = half_step(rows, piece) * discounts[step]
+            rows /= rows[0].dot(ones)
+            means[step] = mean = rows[0].dot(rate_moments)
+            first = (rows[2].dot(ones) - wanted[1, step]) / mean * rates
+            rows[1] += first * (first * rows[0] - 2 * rows[2])
+            found[:, step] = moves = (rows[1:].dot(ones) - wanted[:, step]) / mean
+            rows[1:] -= moves[:, None] * (rates * rows[0])
+            rows = half_step(rows, piece)
+        return found, means
+
+    def _half_steps(self, steps: Steps, variants: int) -> list[Array]:
+        """Return the exponential for half a step of each piece, for the first so many variants."""
+        periods = self._ends.searchsorted(steps.bounds[1:])
+        distinct, places = np.unique(periods + 1j * steps.lengths / 2, return_inverse=True)
+        chunks = np.array_split(distinct, math.ceil(len(distinct) * len(self._rates) ** 2 / _STACKED_ENTRIES))
+        found = []
+        for generators in self._generators[:variants]:
+            parts = [exponentials(generators[own.real.astype(int)], own.imag) for own in chunks if len(own)]
+            found.append(np.concatenate(parts)[places])
+        return found
