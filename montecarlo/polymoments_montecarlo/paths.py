@@ -23,10 +23,11 @@ class Paths:
             self.matrix = np.repeat(np.eye(process.generators.shape[1])[:, :, None], count, axis=2)
 
     def begin(self, time: float, step: float) -> None:
-        """Start a run of equal steps, over which the coefficients do not change with time."""
+        """Start a run of equal steps, over which the coefficients do not jump."""
         self._time = time
         self._step = step
         self._evaluate()
+        self._time -= step / 2  # later states take the time within their step, clear of any jump at its end
         self.integral += step / 2 * self._rate
         self._rates = np.zeros(len(self.integral))
 
@@ -46,6 +47,7 @@ class Paths:
         self.state = self._free if process.low is None else np.maximum(self._free, process.low)
         if process.high is not None:
             self.state = np.minimum(self.state, process.high)
+        self._time += step
         self._evaluate()
         self._rates += self._rate
         if self.matrix is not None:

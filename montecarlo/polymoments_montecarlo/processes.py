@@ -17,7 +17,7 @@ Values = Array | float
 
 @dataclass(frozen=True)
 class Process:
-    """Callables take states (factors, paths) and a time, and change with time only at `breaks`.
+    """Callables take states (factors, paths) and a time, and jump with time only at `breaks`.
 
     coefficients: gives drift (factors, paths), diffusion and rate (paths,). The diffusion is
         (factors, paths) for independent noises, or loadings (factors, factors, paths).

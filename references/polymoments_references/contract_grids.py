@@ -68,6 +68,7 @@ def _march(
 
     ratings = generator(0).shape[0] // (cells + 1)
     alive = slice(ratings - 1 if equation.chain else 1)
+    points = axis.state(axis.nodes(cells))[0][:, None]
     values = np.zeros((cells + 1, ratings, len(columns)))
     for time, earlier in itertools.pairwise([*stops, 0.0]):
         for column, flows in enumerate(columns):
@@ -85,11 +86,15 @@ def _march(
         values[:, alive, 0] += sum(amount for due, amount in terms.flows if due == time)
 
         count = max(_FEWEST_STEPS, math.ceil(_STEPS_A_YEAR * (time - earlier))) << level
-        step = stepper(bisect.bisect_right(equation.breaks, earlier), float(f"{(time - earlier) / count:.14g}"))
+        length = float(f"{(time - earlier) / count:.14g}")
+        step = stepper(bisect.bisect_right(equation.breaks, earlier), length)
         in_use = values.any(axis=(0, 1))
         block = values[:, :, in_use].reshape((cells + 1) * ratings, -1)
-        for _ in range(count):
-            block = step(block)
+        half = np.ones((cells + 1, ratings))
+        for index in reversed(range(count)):
+            if equation.further_rate is not None:
+                half[:, alive] = equation.half_discounts(points, earlier + index * length, length)[:, None]
+            block = half.reshape(-1, 1) * step(half.reshape(-1, 1) * block)
         values[:, :, in_use] = block.reshape(cells + 1, ratings, -1)
 
     value, *offered = np.tensordot(axis.weights(np.array([state]), cells)[:, 0], values[:, alive], 1).T

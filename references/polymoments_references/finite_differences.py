@@ -136,7 +136,12 @@ def _march(
             count = math.ceil((stop - now) / horizon * steps - _STEP_SLACK) << level
             step = float(f"{(stop - now) / count:.15g}")  # steps that differ by rounding share one factorisation
             period = bisect.bisect_right(equation.breaks, now)
-            density = scheme(period).advance(density, step, count)
+            if equation.further_rate is None:
+                density = scheme(period).advance(density, step, count)
+            else:
+                for index in range(count):
+                    half = equation.half_discounts(points, now + index * step, step).repeat(ratings)[:, None]
+                    density = half * scheme(period).advance(half * density, step, 1)
             now = stop
         found[stop] = paid.dot(density.reshape(len(paid), -1))
     values = np.array([found[time] for time in times.tolist()])

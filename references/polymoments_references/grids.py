@@ -53,12 +53,19 @@ class Equation:
 
     coefficients: gives drift (n, factors), covariance (n, factors, factors) and rate (n,).
     chain: gives the generator (n, from, to) of a rating chain.
+    further_rate: likewise gives a rate (n,) that is added, and may change at any time. It is applied by splitting.
     """
 
     coefficients: Callable[[Array, float], tuple[Array, Array, Array]]
     domain: Sequence[tuple[float, float]]
     chain: Callable[[Array, float], Array] | None = None
     breaks: Sequence[float] = ()
+    further_rate: Callable[[Array, float], Array] | None = None
+
+    def half_discounts(self, points: Array, begin: float, step: float) -> Array:
+        """What the further rate discounts by in each half of a step, which keeps the error in even powers."""
+        assert self.further_rate is not None
+        return np.exp(-step / 2 * self.further_rate(points, begin + step / 2))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,13 +10,20 @@ from typing import TypedDict, cast
 
 import numpy as np
 
-from .models import Matrix, Model, Steps
+from .lognormal_fits import FittedScale
+from .models import Matrix, Model, ScaledRate, Steps
 
 _Formula = str | float
 # A number, or the `times` and `values` of one that changes.
 _Parameter = float | Mapping[str, Sequence[float]]
 
 _WHOLE_LINE, _HALF_LINE = (-math.inf, math.inf), (0.0, math.inf)
+
+
+class _Fit(TypedDict):
+    base: Table
+    state: float
+    curve: Mapping[str, Sequence[float]]
 
 
 class Table(TypedDict, total=False):
@@ -29,6 +37,7 @@ class Table(TypedDict, total=False):
     domain: Mapping[str, Sequence[float]]
     params: Mapping[str, _Parameter]
     shift: float
+    fit: _Fit
     factors: Table
     generators: Mapping[str, Sequence[Sequence[float]]]
 
@@ -64,7 +73,20 @@ def _black_karasinski(table: Table) -> Model:
     level = f"({state} + {shift})" if shift else state
     rate = f"{level}*exp(alpha) - {shift}" if "alpha" in params else state
     drift = f"{level}*(speed*(log_mean - log({level})) + vol*vol/2)"
-    return Model([state], [drift], [[f"vol*{level}"]], rate, [(0.0 - shift, math.inf)], params)
+    model = Model([state], [drift], [[f"vol*{level}"]], rate, [(0.0 - shift, math.inf)], params)
+    if "fit" not in table:
+        return model
+
+    fit = table["fit"]
+    speed, log_mean, vol, alpha = _named(fit["base"], "speed", "log_mean", "vol", "alpha").values()
+    forwards = Steps.forwards(**fit["curve"])
+    scale = FittedScale(speed, log_mean, vol, fit["state"], fit["base"].get("shift", 0.0), forwards)
+    scaled = ScaledRate(f"{level}*exp(alpha)", functools.partial(_over_alpha, scale, alpha), scale.times)
+    return replace(model, rate=f"0 - {shift}", scaled_rate=scaled)
+
+
+def _over_alpha(scale: FittedScale, alpha: Steps, time: float) -> float:
+    return scale(time) * math.exp(-alpha.at(time))
 
 
 def _multi_cir(table: Table) -> Model:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -25,10 +25,24 @@ class Steps(NamedTuple):
     def at(self, time: float) -> float:
         return self.values[sum(change <= time for change in self.times)]
 
+    @classmethod
+    def forwards(cls, times: Sequence[float], discounts: Sequence[float]) -> Steps:
+        """The rates that are constant between a curve's pillars. The last continues."""
+        rates = -np.diff(np.log(discounts), prepend=0.0) / np.diff(times, prepend=0.0)
+        return cls(list(times[:-1]), rates.tolist())
+
     def discount(self, time: float) -> float:
         """Of a rate: what it discounts by until `time`."""
         ends = np.minimum([0.0, *self.times, math.inf], time)
         return math.exp(-math.fsum(np.diff(ends) * self.values))
+
+
+class ScaledRate(NamedTuple):
+    """A rate that is `scale(time)` times a `formula`. The scale may jump at `times`, and is smooth between them."""
+
+    formula: str
+    scale: Callable[[float], float]
+    times: Sequence[float]
 
 
 @dataclass(frozen=True)
@@ -37,6 +51,7 @@ class Model:
 
     correlation: that of the Brownian motions, unless they are independent.
     weights, generators: a chain's `Q` is the sum of each weight times its matrix (from, to).
+    scaled_rate: what is added to `rate`, if anything.
     """
 
     states: Sequence[str]
@@ -48,10 +63,12 @@ class Model:
     correlation: Matrix | None = None
     weights: Sequence[str] = ()
     generators: Sequence[Array] = ()
+    scaled_rate: ScaledRate | None = None
 
     @property
     def breaks(self) -> list[float]:
-        return sorted({time for steps in self.params.values() for time in steps.times})
+        changing = [*self.params.values(), *filter(None, [self.scaled_rate])]
+        return sorted({time for own in changing for time in own.times})
 
     @property
     def ratings(self) -> int:
@@ -60,7 +77,8 @@ class Model:
 
     @property
     def equation(self) -> Equation:
-        return Equation(self.coefficients, self.domain, self.chain if self.weights else None, self.breaks)
+        chain, further = self.chain if self.weights else None, self._further_rate if self.scaled_rate else None
+        return Equation(replace(self, scaled_rate=None).coefficients, self.domain, chain, self.breaks, further)
 
     def numbers(self, time: float) -> dict[str, float]:
         """The parameters' values from `time` on."""
@@ -77,7 +95,7 @@ class Model:
             mixed = np.array(correlation) @ loadings
         covariance = (loadings[:, None] * mixed).sum(axis=2)
         drift_and_rate = _stacked([*self.drift, self.rate], values, len(x))
-        return drift_and_rate[:-1].T, covariance.transpose(2, 0, 1), drift_and_rate[-1]
+        return drift_and_rate[:-1].T, covariance.transpose(2, 0, 1), drift_and_rate[-1] + self._further_rate(x, time)
 
     @np.errstate(all="ignore")
     def weights_at(self, x: Array, time: float) -> Array:
@@ -89,7 +107,10 @@ class Model:
         return np.tensordot(self.weights_at(x, time).T, np.array(self.generators), 1)
 
     def undiscounted(self) -> Model:
-        return replace(self, rate="0")
+        return self.discounted_at("0")
+
+    def discounted_at(self, rate: str) -> Model:
+        return replace(self, rate=rate, scaled_rate=None)
 
     def with_rate_added(self, extra: Steps) -> Model:
         name = "added"
@@ -104,6 +125,11 @@ class Model:
             if domain[axis] == (-math.inf, math.inf) and start >= 0 and self._is_held_at_zero(axis):
                 domain[axis] = (0.0, math.inf)
         return replace(self, domain=domain)
+
+    def _further_rate(self, x: Array, time: float) -> Array:
+        if self.scaled_rate is None:
+            return np.zeros(len(x))
+        return self.scaled_rate.scale(time) * _stacked([self.scaled_rate.formula], self._values(x, time), len(x))[0]
 
     def _is_held_at_zero(self, axis: int) -> bool:
         """Whether its noise depends on itself alone and vanishes at 0, where its drift is not downward."""

@@ -32,8 +32,7 @@ def reference(model: pm.Model) -> models.Model:
 
 def forwards(curve: pm.Curve) -> models.Steps:
     """The rates that are constant between its pillars. The last continues."""
-    rates = -np.diff(np.log(curve.discounts), prepend=0.0) / np.diff(curve.times, prepend=0.0)
-    return models.Steps(curve.times[:-1].tolist(), rates.tolist())
+    return models.Steps.forwards(curve.times.tolist(), curve.discounts.tolist())
 
 
 def changes(model: pm.Model) -> bool:

@@ -185,7 +185,7 @@ def discounted_at(model: pm.Model, rate: Rate) -> models.Model:
     own = adapters.reference(model)
     if isinstance(rate, pm.Curve):
         return own.undiscounted().with_rate_added(adapters.forwards(rate))
-    return own if rate is None else replace(own, rate=str(rate))
+    return own if rate in (None, model.dynamics.named_rate) else own.discounted_at(str(rate))
 
 
 def shift_factors(solve: Solve, case: Case) -> Answer:

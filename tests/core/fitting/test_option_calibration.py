@@ -153,7 +153,7 @@ def test_a_search_that_is_stopped_claims_no_success(prices, monkeypatch):
 
 @pytest.mark.parametrize("progress", [True, False])
 def test_progress(prices, monkeypatch, capsys, progress):
-    monkeypatch.setattr(option_trials, "_PROGRESS_SECONDS", 0.0)
+    monkeypatch.setattr("polymoments.progress._QUIET_SECONDS", 0.0)
     pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.01), 0.03, CURVE, CO_TERMINALS, prices, progress=progress)
     out, err = capsys.readouterr()
     assert not out and ("calibrating: trial 2" in err) == progress

@@ -23,7 +23,7 @@ def test_models_survive_a_file(project, tmp_path):
     ("text", "cause"),
     [
         ('model = "CIR"', "has no version"),
-        ("version = 2", "has version 2"),
+        ("version = 3", "has version 3"),
         ('version = 1\nmodel = "Hull"', "model must be one of"),
         ('version = 1\nmodel = "CIR"\nspeed = 1', "needs mean, vol"),
         ('version = 1\nmodel = "CIR"\nsped = 1', "got 'sped'"),

@@ -51,12 +51,10 @@ def test_published_options(project):
             assert value == pytest.approx(case["value"], abs=case["tolerance"]), case["source"]
 
 
-def test_swaption_with_and_without_a_fit(within):
+def test_a_lognormal_swaption(within):
     case = cases.swaption()
     (truth,), error = case.truth(case)[:2]
-    curve = pm.Curve(cases.annual(10), pm.bond_price(case.model, 0.03, cases.annual(10), tol=1e-11).value)
     within(cases.swaption_price(case, case.model), truth, slack=error)
-    within(cases.swaption_price(case, pm.fit_curve(case.model, 0.03, curve)), truth, slack=1e-11)
 
 
 @pytest.mark.parametrize(("vol", "expiry"), [(0, 1), (0.01, 0)])
