@@ -14,13 +14,14 @@ from ..arrays import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+    from threadpoolctl import LibController
 
-# OpenBLAS starts threads above this many multiplications. Waking them costs more than it saves
-# until far larger sizes, so products in between are cut into strips that stay under it.
-UNTHREADED = 2**18
+# OpenBLAS starts a second thread above this many multiplications. Waking it costs more than it saves
+# until far larger sizes, so products in between are cut into tiles that stay under it.
+UNTHREADED = 2**19 - 1
 _WORTH_THREADS = 2**24
 # BLAS kernels work on this many rows or columns at once.
-_THINNEST_STRIP = 8
+_THINNEST_TILE = 8
 # For costing a product with a `GridMatrix`: the work for one term, that at each of its points, and how many times
 # quicker a dense product along one axis is than that.
 _TERM_WORK = 50_000
@@ -110,21 +111,38 @@ def product(left: Matrix, right: Array, out: Array | None = None) -> Array:
     """Return `left @ right`, kept on one thread while that is quicker. No BLAS setting is touched."""
     if not isinstance(left, np.ndarray):
         return left @ right
-    if not UNTHREADED < len(left) * right.size < _WORTH_THREADS:
+    if not UNTHREADED < len(left) * right.size < _WORTH_THREADS or not _has_threads():
         return left.dot(right, out)
     if out is None:
         out = np.empty((len(left), right.shape[1]), np.result_type(left, right))
-    if len(left) < right.shape[1]:
-        width = max(UNTHREADED // left.size, _THINNEST_STRIP)
-        for first in range(0, right.shape[1], width):
-            strip = slice(first, first + width)
-            np.matmul(left, right[:, strip], out=out[:, strip])
-    else:
-        height = max(UNTHREADED // right.size // _THINNEST_STRIP, 1) * _THINNEST_STRIP
-        for first in range(0, len(left), height):
-            strip = slice(first, first + height)
-            np.matmul(left[strip], right, out=out[strip])
+    height, width = _tile(len(left), *right.shape)
+    for column in range(0, right.shape[1], width):
+        columns = slice(column, column + width)
+        for row in range(0, len(left), height):
+            np.matmul(left[row : row + height], right[:, columns], out=out[row : row + height, columns])
     return out
+
+
+def _has_threads() -> bool:
+    """Return whether BLAS may use more than one thread just now. If not, whole products are a third quicker."""
+    return any(library.num_threads != 1 for library in _blas_libraries())
+
+
+@functools.cache
+def _blas_libraries() -> list[LibController]:
+    from threadpoolctl import ThreadpoolController
+
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+@functools.lru_cache(maxsize=1024)
+def _tile(rows: int, depth: int, columns: int) -> tuple[int, int]:
+    """Return the height and width of a product's tiles. BLAS copies both factors of each, so square ones are best."""
+    area = max(UNTHREADED // depth, _THINNEST_TILE**2)
+    across = max(round(columns / max(math.sqrt(area), area / rows)), 1)
+    width = min(_THINNEST_TILE * math.ceil(columns / across / _THINNEST_TILE), columns)
+    down = math.ceil(rows / max(area // width, 1))
+    return math.ceil(rows / down), width
 
 
 def along(axis: int, matrix: Array, values: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Array
@@ -23,6 +24,12 @@ class Pieces(NamedTuple):
         """Return the polynomials of these pieces at these times, along a new last axis."""
         begins, ends = self.bounds[pieces], self.bounds[pieces + 1]
         return chebyshev.chebvander(2 * (times - begins) / (ends - begins) - 1, self.coefficients.shape[-1] - 1)
+
+    def jumps(self, share: float) -> list[float]:
+        """Return the bounds at which one function changes by more than this share of its greater side."""
+        before = self.coefficients[:-1].sum(axis=1)
+        after = self.coefficients[1:] @ (-1.0) ** np.arange(self.coefficients.shape[1])
+        return self.bounds[1:-1][np.abs(after - before) > share * np.maximum(before, after)].tolist()
 
     def at(self, times: Array) -> Array:
         pieces = self.piece_at(times)

@@ -105,6 +105,7 @@ class ScaledRate(NamedTuple):
 
     live: for each state of the chain, whether the rate discounts there.
     error: what the error of the scale may leave in the price of a bond.
+    jumps: the times at which the rate jumps too far for a panel to hold that.
     moves: for an adjoint, the coefficients of the scale's first and second derivatives in one direction.
     panel, fineness: a step has so many panels in time for each `panel` of its length, or part of one.
     """
@@ -112,6 +113,7 @@ class ScaledRate(NamedTuple):
     scale: Pieces
     live: Array
     error: float = 0.0
+    jumps: Sequence[float] = ()
     moves: Sequence[Array] = ()
     panel: float = 1.0
     fineness: int = 1
@@ -133,6 +135,12 @@ class Problem:
     @functools.cached_property
     def horizon(self) -> float:
         return float(self.times.max())
+
+    @property
+    def breaks(self) -> list[float]:
+        """The times before the horizon at which a step must end."""
+        jumps = self.scaled_rate.jumps if self.scaled_rate else ()
+        return sorted(time for time in {*jumps, *(period.end for period in self.periods)} if 0 < time < self.horizon)
 
     @property
     def chain_size(self) -> int:

@@ -8,6 +8,7 @@ Arrays of values have the axes (tangent, column, point, chain state).
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -71,24 +72,32 @@ def _pay(cash: Events, values: Array, units: Array) -> None:
 
 def rounds_of(timeline: Timeline, barriers: Iterable[float] = ()) -> list[Round]:
     """Return the rounds, of which the last has every claim's events at time 0."""
-    stops = sorted({0.0, *(time for time in barriers if time < timeline.horizon)})
+    return _rounds(timeline, tuple(sorted({0.0, *(time for time in barriers if time < timeline.horizon)})))
+
+
+@functools.lru_cache(maxsize=4)
+def _rounds(timeline: Timeline, stops: tuple[float, ...]) -> list[Round]:
+    """Return the rounds with these barriers. They are kept, since a search prices one timeline at many spreads."""
     claims, times = timeline.date_claims, timeline.date_times
     passed = len(stops) - np.searchsorted(stops, times)  # the barriers that each date is at or before
     places = np.arange(len(times))
     is_first = np.append(True, (claims[1:] != claims[:-1]) | (passed[1:] != passed[:-1]))
     ranks = places - np.maximum.accumulate(places * is_first)
     keys, numbers = np.unique(passed * len(times) + ranks, return_inverse=True)
-    dates = _grouped(numbers, len(keys))
-    events = _grouped(numbers[timeline.events.dates] * len(KINDS) + timeline.events.kinds, len(keys) * len(KINDS))
-    none = timeline.events.only(slice(0))
-    tables = [timeline.events.only(own) if len(own) else none for own in events]
+    order, bounds = _grouped(numbers, len(keys))
+    dates = [order[first:stop] for first, stop in bounds]
+    order, bounds = _grouped(
+        numbers[timeline.events.dates] * len(KINDS) + timeline.events.kinds, len(keys) * len(KINDS)
+    )
+    events = timeline.events.only(order)
+    none = events.only(slice(0))
+    tables = [events.only(slice(first, stop)) if first < stop else none for first, stop in bounds]
 
     walk = _Walk(timeline)
     rounds = []
-    stops.reverse()
-    met = 0
+    met, latest_first = 0, stops[::-1]
     for number, (own, due) in enumerate(zip(dates, (keys // len(times)).tolist(), strict=True)):
-        steps = [walk.to(np.minimum(walk.now, barrier)) for barrier in stops[met:due]]
+        steps = [walk.to(np.minimum(walk.now, barrier)) for barrier in latest_first[met:due]]
         met = due
         reached = walk.now.copy()
         reached[claims[own]] = own_times = times[own]
@@ -99,11 +108,11 @@ def rounds_of(timeline: Timeline, barriers: Iterable[float] = ()) -> list[Round]
     return rounds
 
 
-def _grouped(keys: Array, count: int) -> list[Array]:
-    """Return the places at which each of the keys from 0 to `count` stands."""
+def _grouped(keys: Array, count: int) -> tuple[Array, list[tuple[int, int]]]:
+    """Return the order that sorts the keys, and where in it each of those from 0 to `count` begins and ends."""
     order = keys.argsort(kind="stable")
     bounds = keys[order].searchsorted(np.arange(count + 1)).tolist()
-    return [order[first:stop] for first, stop in itertools.pairwise(bounds)]
+    return order, list(itertools.pairwise(bounds))
 
 
 class _Walk:

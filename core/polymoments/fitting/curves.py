@@ -24,10 +24,7 @@ from ..engine import Approximation, Basis, Taylor
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
 from ..models import (
-    GRID_ORDERS,
-    HERMITE_ORDERS,
     MAX_PERIODS,
-    SPAN_TOL,
     Dynamics,
     Model,
     RateScaling,
@@ -37,10 +34,15 @@ from ..models import (
 from ..solver import ONE, Expectation, without_advice
 from .pillars import Pillars
 
-# The orders rise until the pillars' prices have an error below this, which leaves about 1e-11.
+# The orders to fit on, until the pillars' prices have an error below `_FIT_TOL`, which leaves about 1e-11.
+# Hermite's basis needs far fewer points than a grid, unless the rate spreads very widely.
+_HERMITE_ORDERS = (12, 16, 22, 30, 40, 52, 64, 82)
+_GRID_ORDERS = (48, 64, 88, 116, 152, 200, 264)
 _FIT_TOL = 1e-10
 # Each order gains several digits, so little of the change before last need stay in the error.
 _MEMORY = 0.01
+# The grid spans enough that what is cut off stays well below the fit's tolerance.
+_SPAN_TOL = 1e-13
 # The misses do not depend on the state, so they are compared on the basis of a single constant.
 _CONSTANT = Taylor(1, [0.0], [1.0])
 
@@ -96,8 +98,8 @@ class _Scaling:
         def grid(order: int) -> Basis:
             return family(self._analysis(self._model(pillars.alpha).dynamics), "chebyshev")(order)
 
-        hermite = Plan(quick_hermite_family(analysis), HERMITE_ORDERS, patience=2, memory=_MEMORY, is_expensive=True)
-        grids = Plan(grid, GRID_ORDERS, memory=_MEMORY)
+        hermite = Plan(quick_hermite_family(analysis), _HERMITE_ORDERS, patience=2, memory=_MEMORY, is_expensive=True)
+        grids = Plan(grid, _GRID_ORDERS, memory=_MEMORY)
         assessment = Controller().solve([hermite, grids], Job(run, Probes(analysis), Goal(_FIT_TOL)))
         if not assessment.met:
             raise Breakdown(assessment.obstacle)
@@ -115,7 +117,7 @@ class _Scaling:
 
     def _analysis(self, dynamics: Dynamics) -> Analysis:
         box = dynamics.space.read(self._state).box
-        return Analysis(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), SPAN_TOL)
+        return Analysis(Expectation(dynamics, ONE, self._curve.times).problem(), dynamics.region(box), _SPAN_TOL)
 
     def _model(self, alpha: Array) -> Model:
         return self._scaling.build(self._shift, self._curve.times, alpha)

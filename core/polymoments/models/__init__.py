@@ -15,15 +15,14 @@ from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, time_i
 from .payoffs import Payoff, Payoffs, read_payoffs
 from .ratings import RatingModel
 from .requirements import require_model, require_one_factor, require_rate, require_ratings
-from .scales import GRID_ORDERS, HERMITE_ORDERS, SPAN_TOL
 from .shifted import Shifted
 from .states import States, StateSpace
 from .unknowns import STATE, Bounds, Unknowns
 
 __all__ = [
-    "ALPHA", "CIR", "GRID_ORDERS", "HERMITE_ORDERS", "MAX_PERIODS", "SPAN_TOL", "STATE", "BlackKarasinski", "Bounds",
-    "Chain", "Coefficient", "Diffusion", "Dynamics", "Formula", "Model", "MovingScale", "MultiCIR", "Parameter",
-    "Payoff", "Payoffs", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace", "States",
-    "Unknowns", "Vasicek", "entries", "load_model", "model_table", "read_model_file", "read_payoffs", "require_model",
-    "require_one_factor", "require_rate", "require_ratings", "save_model", "time_in_force",
+    "ALPHA", "CIR", "MAX_PERIODS", "STATE", "BlackKarasinski", "Bounds", "Chain", "Coefficient", "Diffusion",
+    "Dynamics", "Formula", "Model", "MovingScale", "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise",
+    "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace", "States", "Unknowns", "Vasicek", "entries",
+    "load_model", "model_table", "read_model_file", "read_payoffs", "require_model", "require_one_factor",
+    "require_rate", "require_ratings", "save_model", "time_in_force",
 ]  # fmt: skip

@@ -9,26 +9,29 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ..accuracy import Analysis, Box, family, quick_hermite_family
-from ..arrays import EPS, TINY, Array
-from ..engine import Basis, Function, Pieces, Problem, work
+from ..accuracy import Analysis, Box, quick_hermite_family
+from ..arrays import EPS, TINY, WHOLE_LINE, Array
+from ..engine import LINEAR, Basis, Elements, Function, Legendre, Pieces, Problem, work
 from ..errors import Breakdown
 from ..market import Curve, forward_rates, log_discount
 from .dynamics import Dynamics
 from .parameters import Slot
 from .state_prices import StatePrices, Steps
 
-# Hermite's basis needs far fewer points than a grid, unless the rate spreads very widely.
-HERMITE_ORDERS = (12, 16, 22, 30, 40, 52, 64, 82)
-GRID_ORDERS = (48, 64, 88, 116, 152, 200, 264)
-# A grid spans enough that what is cut off stays below the error of a fit.
-SPAN_TOL = 1e-13
+# Hermite's basis needs far fewer points than a mesh, unless the rate spreads widely.
+_HERMITE_ORDERS = (12, 16, 22, 30, 40)
+_MESH_ORDERS = (10, 13, 16, 20, 25, 31)
+# A mesh spans enough that what is cut off stays below the error of a fit. Its elements have about this length in the
+# log of the rate, over which discounting takes a value from 1 to 0.
+_SPAN_TOL = 1e-14
+_ELEMENT_LENGTH, _FEWEST_ELEMENTS, _MOST_ELEMENTS = 3.0, 3, 16
 # What a fit, and its derivatives, may leave in a bond's price. Each stops short if it cannot get there.
 _FIT_TOL, _MOVE_TOL = 1e-12, 1e-9
 # A piece has this many steps at the coarsest level, or half as many up to the second number of years. The first pieces
@@ -57,7 +60,7 @@ def fitted_scale(dynamics: Dynamics, today: Array, curve: Curve, shift: float, h
 
     def solve(prices: StatePrices, steps: Steps) -> tuple[Array, Array]:
         forwards = forward_rates(curve, (steps.bounds[:-1] + steps.bounds[1:]) / 2) + shift
-        weights, means = prices.weights_for(steps, (forwards * steps.lengths).repeat(steps.counts))
+        weights, means = prices.weights_for(steps, forwards * steps.lengths)
         return weights[None], means
 
     pieces, error = _Refinement(dynamics, today, [], solve, _FIT_TOL).run(_first_bounds(dynamics, curve.times, horizon))
@@ -154,9 +157,12 @@ class _Refinement:
 
     def _families(self, horizon: float) -> Iterator[Iterator[Basis]]:
         problem = Problem(self._dynamics.periods(horizon), [Function.constant(1.0)], np.array([horizon]))
-        analysis = Analysis(problem, self._dynamics.region(Box.around(self._today)), SPAN_TOL)
-        yield map(quick_hermite_family(analysis), HERMITE_ORDERS)
-        yield map(family(analysis, "chebyshev"), GRID_ORDERS)
+        analysis = Analysis(problem, self._dynamics.region(Box.around(self._today)), _SPAN_TOL)
+        yield map(quick_hermite_family(analysis), _HERMITE_ORDERS)
+        low, high = analysis.truncations[0].states(analysis.tail_exponent).tolist()
+        count = min(max(math.ceil((high - low) / _ELEMENT_LENGTH), _FEWEST_ELEMENTS), _MOST_ELEMENTS)
+        boundaries = np.linspace(low, high, count + 1).tolist()
+        yield (Legendre([Elements(order, LINEAR, boundaries, WHOLE_LINE)]) for order in _MESH_ORDERS)
 
     def _extrapolated(self, prices: StatePrices, steps: Steps, coarsest: tuple[Array, Array]) -> tuple[Scale, Array]:
         """Return the functions on these pieces, and the error that each piece adds."""

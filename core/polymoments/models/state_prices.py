@@ -18,8 +18,9 @@ from ..errors import Breakdown
 
 _ONE = Function.constant(1.0)
 _POSITION = Term(Function(lambda x: x[0]), ())
-# Halley's method stops after a step of this share of the weight, which leaves under its cube.
-_SMALL_STEP = 1e-4
+# Halley's method stops after a step of this share of the weight, which leaves under its cube, or at rounding.
+_SMALL_STEP = 2e-4
+_ROUNDING = 1e-15
 _MOST_STEPS = 40
 # The work of one step in time.
 _STEP_COST = 5 * work.CALL
@@ -63,33 +64,39 @@ class StatePrices:
         self._moments = self._rates ** np.arange(3)[:, None] * (basis.project(_ONE) @ frame)
 
     def weights_for(self, steps: Steps, falls: Array) -> tuple[Array, Array]:
-        """Return the weight by which each step lowers the log of the bond's price by `falls`, and the mean rates."""
-        work.spend(_STEP_COST * len(falls))
+        """Return the weight of each step, and its mean rate. In each piece, a step lowers a bond's log by `falls`."""
+        work.spend(_STEP_COST * steps.counts.sum())
         (halves,) = self._half_steps(steps, 1)
-        prices, minus_rates, moments = self._today, -self._rates, self._moments
-        weights = []
+        prices, minus_rates = self._today, -self._rates
+        found = []
         mean, trend = math.inf, 1.0
-        for piece, fall in zip(np.arange(len(halves)).repeat(steps.counts).tolist(), falls.tolist(), strict=True):
-            half = halves[piece]
+        for half, count, fall in zip(halves, steps.counts.tolist(), falls.tolist(), strict=True):
+            half = half * math.exp(fall / 2)  # which keeps the state prices' sum at 1
+            whole = half.dot(half)
+            moments = self._moments * math.exp(fall / 2)
+            for step in range(count):
+                prices = prices.dot(whole if step else half)
+                guess = mean
+                weight, mean = self._weight(prices * moments, fall / (mean * trend))
+                trend = mean / guess or 1.0
+                found.append((weight, mean))
+                prices *= np.exp(minus_rates * weight)
             prices = prices.dot(half)
-            weight, guess = fall / (mean * trend), mean
-            for _ in range(_MOST_STEPS):
-                mass, first, second = moments.dot(prices * np.exp(weight * minus_rates)).tolist()
-                if not (mass > 0 and first > 0):
-                    raise Breakdown("the state prices do not stay positive")
-                miss, slope = math.log(mass) + fall, first / mass
-                change = miss / slope / max(1 - miss * (second / mass / slope**2 - 1) / 2, 0.5)
-                weight += change
-                if abs(change) <= _SMALL_STEP * weight or abs(miss) < 1e-15:
-                    break
-            else:
-                raise Breakdown("no scale of the rate meets the curve")
-            mean = slope
-            trend = mean / guess or 1.0
-            weights.append((weight, mean))
-            prices = (prices * np.exp(weight * minus_rates + fall)).dot(half)
-        found, means = np.array(weights).T
-        return found, means
+        weights, means = np.array(found).T
+        return weights, means
+
+    def _weight(self, moments: Array, weight: float) -> tuple[float, float]:
+        """Return the weight that discounts the first row of `moments` to a sum of 1, and the mean rate."""
+        for _ in range(_MOST_STEPS):
+            mass, first, second = moments.dot(np.exp(self._rates * -weight)).tolist()
+            if not (mass > 0 and first > 0):
+                raise Breakdown("the state prices do not stay positive")
+            miss, mean = math.log(mass), first / mass
+            change = miss / mean / max(1 - miss * (second / mass / mean**2 - 1) / 2, 0.5)
+            weight += change
+            if abs(change) <= _SMALL_STEP * weight or abs(miss) < _ROUNDING:
+                return weight, mean
+        raise Breakdown("no scale of the rate meets the curve")
 
     def moves_of(self, steps: Steps, weights: Array, log_moves: Array) -> tuple[Array, Array]:
         """Return the derivatives of `weights` that keep bonds on a moving curve, and the mean rates.

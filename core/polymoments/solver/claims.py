@@ -74,8 +74,7 @@ class Claims:
 
     def for_each_payment(self, settings: Settings) -> Settings:
         """Return the settings for the discount factors of the timeline's dates, whose errors add up."""
-        largest_cash = self.cash_bounds(self._known_discounts()).max()
-        tol = settings.controller.input_tol(settings.tol / max(largest_cash, 1.0))
+        tol = settings.controller.input_tol(settings.tol / max(self.cash_bounds(self._known_discounts()).max(), 1.0))
         return settings._replace(tol=tol, controller=Controller())
 
     def shift_factors(self, settings: Settings) -> Estimate:

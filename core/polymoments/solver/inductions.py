@@ -65,6 +65,7 @@ class Induction(NamedTuple):
     discounts: what multiplies the cash of each of the timeline's dates.
     cash_bounds, cash_errors: for each claim, the most cash that it can pay, and the error that the discounts leave.
     magnitudes: for each claim, the size that its rounding is relative to.
+    tol: what plans are placed for.
     """
 
     timeline: Timeline
@@ -75,6 +76,7 @@ class Induction(NamedTuple):
     cash_bounds: Array
     cash_errors: Array
     magnitudes: Array
+    tol: float
 
     @property
     def choices_today(self) -> tuple[Array, Array]:
@@ -84,8 +86,7 @@ class Induction(NamedTuple):
         return self.timeline.owners[choices.columns[is_today]], choices.amounts[is_today, 0]
 
     def plans(self) -> Iterator[Plan]:
-        breaks = [period.end for period in self.problem.periods]
-        return induction_plans(self.analysis, self.timeline, self.slopes, breaks)
+        return induction_plans(self.analysis, self.timeline, self.slopes, self.problem.breaks)
 
 
 def claims_at(claims: Claims, states: States, settings: Settings, splits: int = 0) -> Estimate:
@@ -156,7 +157,9 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
     require_rates(dynamics, analysis)
     if dynamics.chain is not None:
         problem = claims.discounted_while_live(problem)
-    return Induction(timeline, problem, analysis, slopes, discounts, cash_bounds, cash_errors, magnitudes)
+    return Induction(
+        timeline, problem, analysis, slopes, discounts, cash_bounds, cash_errors, magnitudes, settings.planning_tol
+    )
 
 
 def solve_induction(claims: Claims, induction: Induction, settings: Settings, run: Run | None = None) -> Surface:
@@ -196,10 +199,7 @@ def run_variants(
     """Return what `induct` does on the meshes of one order, with the errors that other orders may share."""
     assert isinstance(plan.family, MeshFamily)
     builder = plan.family.builder(order)
-    variants = [
-        with_panels(variants[0], plan.orders, order, math.exp(-induction.analysis.tail_exponent)),
-        *variants[1:],
-    ]
+    variants = [with_panels(variants[0], plan.orders, order, induction.tol), *variants[1:]]
     approximation = induct(variants, induction.timeline, scales, InductionMeshes(builder), tape)
 
     owners = np.append(np.arange(len(induction.cash_bounds)), induction.choices_today[0])

@@ -52,7 +52,7 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
         error = discretisation_error + rounding + approximation.truncation_error
         excess = goal.excess(error, history.allowed)
         if excess < best.excess:
-            has_spare = history.sizes[-2] < 1 and excess < REFINEMENT.room_to_spare
+            has_spare = history.sizes[-2] < 1 and excess < REFINEMENT.room_to_spare and not plan.starts_at_its_goal
             best = Assessment(approximation, error, excess, spare_levels=int(has_spare))
         if best.met:
             is_relatively_met = not goal.relative or (error <= goal.tol * history.magnitude).all()

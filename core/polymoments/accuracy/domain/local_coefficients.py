@@ -47,6 +47,11 @@ class LocalCoefficients:
         """How far the log of the solution rises at the ends of the cells."""
         return self._bond.growth_at(self.truncation.factor.state(self.u))
 
+    @functools.cached_property
+    def rise(self) -> Array:
+        """How far that log has risen or fallen in all, from the first of those ends to each."""
+        return np.concatenate([[0.0], np.abs(self.growth[1:] - self.growth[:-1]).cumsum()])
+
     def interval(self, exponent: float) -> Interval:
         """Return the interval, in u, outside which a price has less than about exp(-exponent)."""
         exponent += self._later_growth

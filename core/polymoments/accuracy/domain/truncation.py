@@ -98,7 +98,7 @@ class Truncation:
         lowest, highest = self.interval(exponent)
         if not self.growth.any():
             return lowest, highest
-        exponents = np.nan_to_num(self._nearest.hitting_exponent + self._prices[0], nan=np.inf, posinf=_HUGE_EXPONENT)
+        exponents = np.fmin(self._nearest.hitting_exponent + self._prices[0], _HUGE_EXPONENT)
         rising = np.fmax.accumulate(exponents, axis=1)
         low, high = (float(np.interp(exponent, own, u)) for own, u in zip(rising, self.grid, strict=True))
         return max(low - self.factor.padding, lowest), min(high + self.factor.padding, highest)
@@ -114,19 +114,22 @@ class Truncation:
 
     def hitting_exponent(self, u: Array) -> Array:
         """Return the tail exponent at u if the payoff were 1. It is 0 among the states."""
+        between = self._between(u, self._roots_of_exponents)
+        return between * np.abs(between)
+
+    @functools.cached_property
+    def _roots_of_exponents(self) -> Array:
+        """These are nearly linear in the distance, where the exponents themselves would be overstated."""
         priced = (found.unpaid + price for found, price in zip(self._profiles, self._prices, strict=True))
-        exponents = np.nan_to_num(functools.reduce(np.fmin, priced), nan=_HUGE_EXPONENT, posinf=_HUGE_EXPONENT)
+        exponents = np.fmin(functools.reduce(np.fmin, priced), _HUGE_EXPONENT).clip(-_HUGE_EXPONENT)
         for side, own, edge in zip(self.grid, exponents, self.edges, strict=True):
             on_edge = side == edge
             if on_edge.any():  # the last cell's exponent is not known
                 own[on_edge] = own[max(int(on_edge.argmax()) - 1, 0)]
-        # The root of an exponent is nearly linear in the distance, where the exponent itself would be overstated.
-        roots = np.sign(exponents) * np.sqrt(np.abs(exponents))
-        between = self._between(u, roots)
-        return between * np.abs(between)
+        return np.sign(exponents) * np.sqrt(np.abs(exponents))
 
     def _between(self, u: Array, values: Array) -> Array:
-        return np.interp(u, np.append(self.grid[0, ::-1], self.grid[1]), np.append(values[0, ::-1], values[1]))
+        return np.interp(u, _in_order(self.grid), _in_order(values))
 
     def _first_grid(self) -> Array:
         factor = self.factor
@@ -256,6 +259,10 @@ class Truncation:
             f"the expectation may not exist: the part from {'high' if side else 'low'} values of {self.factor.name} "
             "never becomes negligible (too heavy a tail, an exploding process, or a rate that falls without bound)"
         )
+
+
+def _in_order(sides: Array) -> Array:
+    return np.concatenate([sides[0, ::-1], sides[1]])
 
 
 def _leaps(near: float, far: float) -> bool:

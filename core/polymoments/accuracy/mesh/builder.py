@@ -55,11 +55,16 @@ class MeshBuilder:
         for axis, (local, count) in enumerate(zip(stage.factors, stage.elements, strict=True)):
             low, high = local.interval(self.exponent)
             boundaries = self._aligned(axis, low, high)
-            boundaries = divided(boundaries, np.diff(boundaries) * (count / (high - low)) - MESH.length_slack)
+            if stage.distances is not None and len(boundaries) == 2:
+                begin, end = stage.measured(boundaries).tolist()
+                places = [begin + (end - begin) * index / count for index in range(1, count)]
+                boundaries = [low, *np.interp(places, stage.distances, local.u).tolist(), high]
+            else:
+                boundaries = divided(boundaries, np.diff(boundaries) * (count / (high - low)) - MESH.length_slack)
             if self.plan.schedule is not None:  # an induction has no envelope to take out the growth
-                rise = np.append(0.0, np.abs(np.diff(local.growth)).cumsum())
-                parts = np.diff(np.interp(boundaries, local.u, rise)) / MESH.growth_per_element
-                boundaries = divided(boundaries, np.minimum(parts, len(local.u)))
+                if local.rise[-1] > MESH.growth_per_element:
+                    parts = np.diff(np.interp(boundaries, local.u, local.rise)) / MESH.growth_per_element
+                    boundaries = divided(boundaries, np.minimum(parts, len(local.u)))
                 boundaries = _clear_of_the_ends(boundaries, local)
             mesh.append(boundaries)
         return mesh

@@ -17,6 +17,9 @@ from .policy import MESH
 from .schedule import ChoiceTimes, Schedule, Stage, schedule_of
 from .transition_layers import DatedKinks, along_path
 
+# With no noise, no number of elements would do. Any count past this one is as good as another.
+_MOST_NEEDED = 129
+
 
 @dataclass(frozen=True)
 class MeshPlan:
@@ -99,8 +102,11 @@ def plan_for_timeline(
     for horizon, inside in _horizons(widest[across], times.born, MESH.shrinking_share[analysis.factors - 1]):
         if stages:
             factors = _narrowed(widest, analysis.until(horizon), coordinates)
-        counts = [MESH.fewest_with_a_middle] * analysis.factors
         read, born = times.read[inside], times.born[inside]
+        if analysis.factors == 1:
+            stages.append(_stage_on_a_line(plan, Stage(horizon, factors, []), read, born, timeline.count))
+            continue
+        counts = [MESH.fewest_with_a_middle] * analysis.factors
         counts[across], spanned = _elements(plan, factors[across], read, born, MESH.fewest_with_a_middle)
         stages.append(Stage(horizon, factors, counts, spanned))
     schedule = schedule_of(timeline, times, stages, across, breaks)
@@ -115,17 +121,41 @@ def _narrowed(
     return [LocalCoefficients(own, local.exponent, gaussian, local.truncation) for local, own, gaussian in parts]
 
 
+def _count(width: float, fewest: int, most: int) -> int:
+    needed = min(width / MESH.deviations_per_element, _MOST_NEEDED)
+    while needed > most:  # so that halving ends on just the length that is needed
+        needed /= 2
+    return max(math.ceil(needed), fewest)
+
+
 def _elements(plan: MeshPlan, local: LocalCoefficients, read: Array, born: Array, fewest: int) -> tuple[int, float]:
     """Return how many elements suit the median kink, and how many deviations of the sharpest one each then spans."""
     if not len(born):
         return fewest, 0.0
     low, high = local.interval(plan.exponent_at(MESH.usual_refinement))
     widths = (high - low) / np.sort(local.deviations(read, born) + TINY)  # the domain's, in deviations of each kink
-    needed = min(widths[len(born) // 2] / MESH.deviations_per_element, len(local.u))
-    while needed > MESH.most_first_elements:  # so that halving ends on just the length that is needed
-        needed /= 2
-    count = max(math.ceil(needed), fewest)
+    count = _count(widths[len(born) // 2], fewest, MESH.most_first_elements)
     return count, min(widths[0] / fewest, MESH.deviations_per_element)
+
+
+def _stage_on_a_line(plan: MeshPlan, stage: Stage, read: Array, born: Array, claims: int) -> Stage:
+    """Return an induction's stage in one factor, where a mesh that never has to change is far quicker.
+
+    A kink that the process seldom reaches needs fewer digits, so lengths there count for less.
+    """
+    if not len(born):
+        return stage._replace(elements=[MESH.fewest_with_a_middle], deviations_per_element=0.0)
+    (local,) = stage.factors
+    if local.truncation.edges == [-math.inf, math.inf] and local.growth.max() < MESH.growth_per_element:
+        digits_share = 1 - local.hitting_exponent_near(local.u[1:]) / plan.analysis.tail_exponent
+        lengths = np.sqrt(digits_share.clip(MESH.least_length_share**2, 1)) * (local.u[1] - local.u[0])
+        stage = stage._replace(distances=np.concatenate([[0.0], lengths.cumsum()]))
+    low, high = stage.measured(local.interval(plan.exponent_at(MESH.usual_refinement)))
+    widths = (high - low) / np.sort(local.deviations(read, born) + TINY)
+    usual = widths[widths <= MESH.alike_kinks * widths[len(born) // 2]][0]
+    most = MESH.most_first_elements if claims < MESH.many_claims else MESH.most_elements_for_many
+    count = _count(usual, MESH.fewest_with_a_middle, most)
+    return stage._replace(elements=[count], deviations_per_element=min(widths[0] / count, MESH.deviations_per_element))
 
 
 def _horizons(local: LocalCoefficients, times: Array, share: float) -> list[tuple[float, Array]]:

@@ -30,6 +30,13 @@ class MeshPolicy:
     fewest_elements: int = 2
     fewest_with_a_middle: int = 3
     most_first_elements: int = 5
+    # The kinks of a batch with this many claims are everywhere, so it may start with the second number of elements.
+    many_claims: int = 8
+    most_elements_for_many: int = 12
+    # In one factor, an induction's first elements also resolve kinks up to this many times as sharp as the median.
+    alike_kinks: float = 1.3
+    # Far out, a length may count for as little as this share of itself.
+    least_length_share: float = 0.5
     # Beside a kink, a first element may be longer than the others by this share, which saves one.
     length_slack: float = 0.2
     # A factor that runs along the kinks gets this share of the order, or for a payoff as much more as its width asks.

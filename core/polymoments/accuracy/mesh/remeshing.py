@@ -144,7 +144,8 @@ class InductionMeshes:
     def _set_first(self, first: Boundaries) -> None:
         """Keep the first elements, and each factor's deviation of the sharpest kink that they resolve anywhere."""
         self._first = first
-        longest = [max(right - left for left, right in itertools.pairwise(own)) for own in first]
+        measured = (self._stage.measured(own, axis).tolist() for axis, own in enumerate(first))
+        longest = [max(right - left for left, right in itertools.pairwise(own)) for own in measured]
         pairs = zip(longest, self._builder.plan.order_shares, strict=True)
         self._resolved = [length / (share * MESH.deviations_per_element) for length, share in pairs]
         self._too_sharp = 0.0  # the deviation below which a kink calls for a moving mesh

@@ -25,12 +25,18 @@ class Stage(NamedTuple):
     """The domain that serves from today until `horizon`, and the number of `elements` that each factor starts with.
 
     deviations_per_element: about how many deviations of the sharpest kink an element spans, after any halving.
+    distances: if given, the first elements are equal in this measure of length, which is at the ends of the cells.
     """
 
     horizon: float
     factors: Sequence[LocalCoefficients]
     elements: Sequence[int]
     deviations_per_element: float = math.inf
+    distances: Array | None = None
+
+    def measured(self, u: Sequence[float] | Array, axis: int = 0) -> Array:
+        """Return places along one factor in the measure of `distances`."""
+        return np.asarray(u) if self.distances is None else np.interp(u, self.factors[axis].u, self.distances)
 
 
 class ChoiceRound(NamedTuple):

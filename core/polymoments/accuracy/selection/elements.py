@@ -28,6 +28,13 @@ _FIRST_SHARE = (0.6, 0.48)
 # However smooth the kinks, the values between them need as many points as an element of this many deviations. One
 # factor at a tight tolerance mostly needs those of the second, and starting there saves a level.
 _LEAST_DEVIATIONS, _LEAST_WHEN_TIGHT = 7.0, 8.4
+# In an induction on one factor, each point to a deviation lowers the error by the first power of e. The second is what
+# the small size of a usual kink gives for nothing. Past the third, the error falls faster than that.
+_EXPONENT_A_POINT, _FREE_EXPONENT, _ROUNDING_EXPONENT = 7.6, 2.6, 26.0
+# Its first levels are a digit apart, and at least this share of their points.
+_LEAST_GROWTH = 0.13
+# Derivatives are checked between the second and third, and have about this many digits fewer than values.
+_DIGITS_FOR_DERIVATIVES = 2.3
 # A mesh that does not resolve its kinks starts from this order, for one factor and for two. Three levels must fit.
 _UNRESOLVED_START = (156, 64)
 # A kink's error swings with the order, and is much the same at every probe: for one factor, and for two. It falls
@@ -70,6 +77,9 @@ def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array, break
         extra_budget += _DATE_EXTRA_BUDGET * len(timeline.date_times)
         memory = _ROUGH_MEMORY if _is_rough(mesh) else _MEMORY[analysis.factors - 1]
         plan = _plan(mesh, _first_order(mesh), memory, extra_budget)
+        if analysis.factors == 1 and not _is_rough(mesh):
+            orders = _orders_on_a_line(mesh)
+            plan = plan._replace(family=MeshFamily(mesh, orders[0]), orders=orders, starts_at_its_goal=True)
         yield plan._replace(orders=[order for order in plan.orders if order <= _HIGHEST_IN_AN_INDUCTION])
 
 
@@ -94,15 +104,34 @@ def _in_each_coordinates(analysis: Analysis, planned: Callable[[Sequence[Coordin
                 raise
 
 
+def _orders_on_a_line(mesh: MeshPlan) -> list[int]:
+    """Return an induction's orders in one factor. The first has about the error asked for, and two more confirm it."""
+    deviations = _deviations(mesh, _LEAST_DEVIATIONS)
+    exponent = min(mesh.analysis.tail_exponent, _ROUNDING_EXPONENT) - _FREE_EXPONENT
+    first = max(math.ceil(deviations * exponent / _EXPONENT_A_POINT), _ORDERS[0])
+    points_a_digit = deviations * math.log(10) / _EXPONENT_A_POINT
+    step = max(round(points_a_digit), round(_LEAST_GROWTH * first), 2)
+    second = first + step
+    if mesh.analysis.problem.bumped:
+        second = max(second, first + round(_DIGITS_FOR_DERIVATIVES * points_a_digit))
+    third = second + step
+    return [first, second, third, *(order for order in _ORDERS if order >= third + step)]
+
+
 def _first_order(mesh: MeshPlan) -> int:
     analysis = mesh.analysis
     least = _LEAST_WHEN_TIGHT if analysis.factors == 1 and analysis.is_tight else _LEAST_DEVIATIONS
+    points = _FIRST_SHARE[analysis.factors - 1] * _deviations(mesh, least) * math.sqrt(analysis.tail_exponent / 2)
+    return _ORDERS[np.abs(np.subtract(_ORDERS, points)).argmin()]
+
+
+def _deviations(mesh: MeshPlan, least: float) -> float:
+    """Return how many deviations of a kink an element spans, or as many as would be equally hard to resolve."""
     deviations = max(least, *(stage.deviations_per_element for stage in mesh.stages))
     if mesh.schedule is not None:
         growth = min(mesh.stages[0].factors[mesh.order_shares.index(1.0)].growth.max() / MESH.growth_per_element, 1)
         deviations = max(deviations, growth * MESH.deviations_per_element)
-    points = _FIRST_SHARE[analysis.factors - 1] * deviations * math.sqrt(analysis.tail_exponent / 2)
-    return _ORDERS[np.abs(np.subtract(_ORDERS, points)).argmin()]
+    return deviations
 
 
 def _envelope_choices(mesh: MeshPlan) -> list[bool]:

@@ -21,6 +21,7 @@ class Plan(NamedTuple):
         that swing in sign can make two orders agree by chance.
     is_expensive: whether each level costs many times the last, so that too slow a convergence stops it too.
     extra_budget: how far past the work budget a refinement may go that is on course.
+    starts_at_its_goal: whether the first order is just enough for the values, and so too low to check derivatives.
     """
 
     family: Family
@@ -31,3 +32,4 @@ class Plan(NamedTuple):
     memory: float = 0.05
     is_expensive: bool = False
     extra_budget: float = math.inf
+    starts_at_its_goal: bool = False

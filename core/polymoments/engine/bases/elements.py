@@ -61,7 +61,8 @@ class Elements(Line):
     @functools.cached_property
     def halves(self) -> Array:
         """Half the length of each element, in u."""
-        return np.diff(self.boundaries) / 2
+        boundaries = np.array(self.boundaries)
+        return (boundaries[1:] - boundaries[:-1]) / 2
 
     @functools.cached_property
     def panels(self) -> Array:
@@ -75,6 +76,22 @@ class Elements(Line):
         for index, own in enumerate(by_element):
             total[self._points_of(index)] += product(from_moments, own)
         return (total / self.masses[:, None]).reshape(-1, *moments.shape[2:])
+
+    def assembled(self, moments: Array) -> Array:
+        """Map moments on the reference element (tangent, element of each line, point) to (tangent, line, point)."""
+        flat = moments.reshape(len(moments), -1, self.by_element.size) * self._moment_weights
+        total = flat.take(self._first_places, 2)
+        total[..., self.order - 1 : -1 : self.order - 1] += flat[..., self.order :: self.order]
+        return total
+
+    @functools.cached_property
+    def _moment_weights(self) -> Array:
+        return (self.halves[:, None] / self.masses[self.by_element]).ravel()
+
+    @functools.cached_property
+    def _first_places(self) -> Array:
+        """Where each point first stands among those of all the elements."""
+        return self.by_element.ravel().searchsorted(np.arange(len(self.masses)))
 
     def sampling(self, count: int, boundaries: Sequence[float] = ()) -> Sampling:
         """Return `count` Gauss points on each element, after adding any further `boundaries`. It has no envelope."""
@@ -107,19 +124,20 @@ class Elements(Line):
     def _on_each_element(self, points: Array) -> Array:
         """Return points from -1 to 1, repeated on each element. A shared boundary comes once."""
         boundaries = np.array(self.boundaries)
-        placed = boundaries[:-1, None] + np.diff(boundaries)[:, None] * (points[:-1] + 1) / 2
-        return np.append(placed, boundaries[-1])
+        placed = boundaries[:-1, None] + self.halves[:, None] * (points[:-1] + 1)
+        return np.concatenate([placed.ravel(), boundaries[-1:]])
 
     def _place(self) -> tuple[Array, Array, Array]:
         element = reference_element(self.order)
         u = self._on_each_element(element.nodes.points)
         self.masses = np.zeros(len(u))
         first, second = np.zeros((2, len(u), len(u)))
+        own_first, own_second = (element.masses[:, None] * matrix for matrix in element.nodes[2:])
         for index, half in enumerate(self.halves.tolist()):
             own = self._points_of(index)
             self.masses[own] += element.masses * half
-            first[own, own] += element.masses[:, None] * element.nodes.first
-            second[own, own] += element.masses[:, None] * element.nodes.second / half
+            first[own, own] += own_first
+            second[own, own] += own_second / half
         self._slopes = first / self.masses[:, None]
         return u, self._slopes, second / self.masses[:, None]
 
@@ -127,8 +145,8 @@ class Elements(Line):
         nodes = reference_element(self.order).nodes
         table = np.zeros((len(self.masses), len(u)))
         elements = np.searchsorted(self.boundaries[1:-1], u)
-        for index, width in enumerate(np.diff(self.boundaries)):
-            inside = elements == index
+        for index in set(elements.tolist()):
+            inside, width = elements == index, self.boundaries[index + 1] - self.boundaries[index]
             own = nodes.table((u[inside] - self.boundaries[index]) * (2 / width) - 1)
             table[self._points_of(index), inside] = product(nodes.first.T * (2 / width), own) if slope else own
         return table

@@ -17,9 +17,11 @@ from .. import work
 from ..matrices import add_at, product
 from .elements import Elements, reference_element
 
-# Newton's method stops after a step this small, on [-1, 1], which leaves about its square. Twin roots take the most.
-_SMALL_STEP = 1e-6
-_NEWTON_STEPS = 12
+# An element that may hold a root is sampled at this many places for each of its points.
+_SAMPLES_A_POINT = 4
+# Halley's method stops after a step, on [-1, 1], that differs this little from Newton's. Twin roots take the most.
+_SMALL_CORRECTION = 1e-7
+_MOST_STEPS = 12
 # The work of one projection, and that for each entry of its tables on each line.
 _PROJECTION_COST = 60 * work.CALL
 _ENTRY_COST = 6
@@ -28,22 +30,25 @@ _ROOT_MARGIN = 1 + 1e-9
 
 
 class _Rule(NamedTuple):
-    """For one element, on [-1, 1]: twice as many Chebyshev `points` as it has of its own.
+    """Matrices that act on a row of one element's coefficients, on [-1, 1].
 
-    `values` and `slopes` take a row of coefficients to those points, and `series` and `slope_series` to Chebyshev's.
-    `integrals` takes Chebyshev's polynomials at a place to the weights for integrating up to there.
-    `masses` takes a row of coefficients to its moments on the whole element.
-    `doubt` takes the sizes of Chebyshev's coefficients to a number that is positive if there may be a root.
+    series: gives Chebyshev's coefficients, and `derivatives` those of the value, the slope and half the bend.
+    doubt: takes the sizes of those coefficients to a number that is positive if there may be a root.
+    samples: gives the values at `places`, and then the slopes there.
+    masses: gives the moments on the whole element.
+    values: gives the values at twice as many Chebyshev points as the element has of its own.
+    integrals: takes Chebyshev's polynomials at a place to those points' weights for integrating up to there.
     """
 
-    points: Array
-    values: Array
-    slopes: Array
     series: Array
-    slope_series: Array
-    integrals: Array
-    masses: Array
+    derivatives: Array
     doubt: Array
+    places: Array
+    samples: Array
+    masses: Array
+    values: Array
+    integrals: Array
+    degrees: Array
 
 
 class Roots(NamedTuple):
@@ -54,23 +59,36 @@ class Roots(NamedTuple):
     slopes: Array
 
 
+class _Brackets(NamedTuple):
+    """For each root: its row, a place on each side of it, and the values there."""
+
+    rows: Array
+    left: Array
+    right: Array
+    at_left: Array
+    at_right: Array
+
+    def secant(self) -> Array:
+        return self.left + (self.right - self.left) * self.at_left / (self.at_left - self.at_right)
+
+
 class Crossings:
     """The roots of a gain (line, point) along `line`, which has no envelope."""
 
     def __init__(self, line: Elements, gain: Array) -> None:
         self._line = line
         self._rule = rule = _rule(line.order)
-        work.spend(_PROJECTION_COST + _ENTRY_COST * gain.size * len(rule.points))
+        work.spend(_PROJECTION_COST + _ENTRY_COST * gain.size * len(rule.integrals))
         by_element = self._by_element(gain)
         self._ends_above = by_element[:, -1:] > 0
         (doubtful,) = (np.abs(product(by_element, rule.series)).dot(rule.doubt) > 0).nonzero()
         by_element = by_element.take(doubtful, 0)
 
-        rows, brackets, at_ends = _brackets(rule, by_element, product(by_element, rule.values))
-        self._rows = doubtful[rows]
-        self._is_rising = at_ends[1] > 0
-        self._z, self._slopes = _newton(rule, by_element.take(rows, 0), brackets, at_ends)
-        self._at_roots = _polynomials(self._z, len(rule.integrals))
+        brackets = _brackets(rule, by_element)
+        self._rows = doubtful[brackets.rows]
+        self._signs = np.sign(brackets.at_left - brackets.at_right)  # 1 where the gain falls
+        self._z, self._slopes = _halley(rule, by_element.take(brackets.rows, 0), brackets)
+        self._at_roots = _polynomials(self._z, rule.degrees)
 
     @property
     def roots(self) -> Roots:
@@ -80,22 +98,21 @@ class Crossings:
 
     def at_roots(self, other: Array) -> Array:
         """Return the values at the roots of another function with the gain's axes."""
-        return (self._by_element(other)[self._rows] * self._basis_at_roots()).sum(axis=1)
+        return (self._by_element(other)[self._rows] * self._basis_at_roots).sum(axis=1)
 
     def where_positive(self, tangents: Array) -> Array:
         """Return the projection of `tangents` (tangent, line, point), made 0 wherever the gain is not positive."""
-        rule, order = self._rule, self._line.order
+        rule, count, order = self._rule, len(tangents), self._line.order
         by_element = self._by_element(tangents)
-        moments = product(by_element, rule.masses).reshape(len(tangents), -1, order)
+        moments = product(by_element, rule.masses).reshape(count, -1, order)
         moments *= self._ends_above
         if len(self._rows):
-            weights = product(self._at_roots, rule.integrals)
-            weights[self._is_rising] *= -1
+            weights = product(self._at_roots, rule.integrals) * self._signs[:, None]
             crossed = by_element.reshape(moments.shape).take(self._rows, 1).reshape(-1, order)
-            weighted = product(crossed, rule.values).reshape(len(tangents), *weights.shape) * weights
+            weighted = product(crossed, rule.values).reshape(count, *weights.shape) * weights
             up_to_roots = product(weighted.reshape(len(crossed), -1), rule.values.T)
-            add_at(moments, self._rows, up_to_roots.reshape(len(tangents), -1, order))
-        return self._assembled(moments)
+            add_at(moments, self._rows, up_to_roots.reshape(count, -1, order))
+        return self._line.assembled(moments)
 
     def curvature(self, tangent: Array) -> Array:
         """Return what the movement of the roots adds to the positive part's second derivative, as (line, point).
@@ -104,9 +121,10 @@ class Crossings:
         """
         sizes = self.at_roots(tangent) ** 2 / (np.abs(self._slopes) + TINY)
         moments = np.zeros((1, len(self._ends_above), self._line.order))
-        add_at(moments, self._rows, (sizes[:, None] * self._basis_at_roots())[None])
-        return self._assembled(moments)[0]
+        add_at(moments, self._rows, (sizes[:, None] * self._basis_at_roots)[None])
+        return self._line.assembled(moments)[0]
 
+    @functools.cached_property
     def _basis_at_roots(self) -> Array:
         return product(self._at_roots[:, : self._line.order], self._rule.series.T)
 
@@ -114,79 +132,69 @@ class Crossings:
         """Return the values with a row for each element of each line."""
         return values.take(self._line.by_element, -1).reshape(-1, self._line.order)
 
-    def _assembled(self, moments: Array) -> Array:
-        """Map moments on the reference element (tangent, element of each line, point) to (tangent, line, point)."""
-        line = self._line
-        moments = moments.reshape(len(moments), -1, len(line.halves), line.order) * line.halves[:, None]
-        total = np.zeros((*moments.shape[:2], len(line.masses)))
-        total[..., :-1] = moments[..., :-1].reshape(*moments.shape[:2], -1)
-        total[..., line.order - 1 :: line.order - 1] += moments[..., -1]
-        total /= line.masses
-        return total
 
-
-def _brackets(rule: _Rule, by_element: Array, values: Array) -> tuple[Array, Array, Array]:
-    """Return each root's row, and with a first axis of two, a place on each side and the values there."""
-    above = values > 0
-    crosses = above[:, :-1] != above[:, 1:]
-    rows, cells = np.nonzero(crosses)
-    sides = np.array([cells, cells + 1])
-    found = rows, rule.points[sides], values[rows, sides]
-
-    # A gain that turns between two points may cross 0 twice there.
-    slopes = product(by_element, rule.slopes)
-    towards_zero = (slopes > 0) != above
-    rows, cells = np.nonzero(towards_zero[:, :-1] & ~towards_zero[:, 1:] & ~crosses)
-    if not len(rows):
+def _brackets(rule: _Rule, by_element: Array) -> _Brackets:
+    count = len(rule.places)
+    table = product(by_element, rule.samples).reshape(-1, count)  # a row of values, and then one of slopes
+    above = table > 0
+    rows, cells = (above[:, :-1] != above[:, 1:]).nonzero()
+    found = _Brackets(
+        rows >> 1, rule.places[cells], rule.places[1:][cells], table[rows, cells], table[:, 1:][rows, cells]
+    )
+    is_turn = rows & 1
+    if not is_turn.any():
         return found
-    sides = np.array([cells, cells + 1])
-    left, right = rule.points[sides]
-    turn = _secant(rule.points[sides], slopes[rows, sides])
-    at_turn = (by_element[rows] @ rule.series * _polynomials(turn, len(rule.series))).sum(axis=1)
-    twice = (at_turn > 0) != above[rows, cells]
+
+    # A gain that turns towards 0 between two places may cross it twice there.
+    crossings = _Brackets(*(field[is_turn == 0] for field in found))
+    turns = _Brackets(*(field[is_turn == 1] for field in found))
+    rows, cells, turn = turns.rows, cells[is_turn == 1], turns.secant()
+    at_left, at_right = table[2 * rows, cells], table[2 * rows, cells + 1]
+    at_turn = (by_element[rows] @ rule.series * _polynomials(turn, rule.degrees[: len(rule.series)])).sum(axis=1)
+    twice = ((at_turn > 0) != (at_left > 0)) & ((at_turn > 0) != (at_right > 0))
     if not twice.any():
-        return found
-    at_left, at_right = values[rows, sides]
-    first = rows[twice], np.array([left, turn])[:, twice], np.array([at_left, at_turn])[:, twice]
-    second = rows[twice], np.array([turn, right])[:, twice], np.array([at_turn, at_right])[:, twice]
-    rows, brackets, at_ends = (np.hstack(parts) for parts in zip(found, first, second, strict=True))
-    return rows, brackets, at_ends
+        return crossings
+    first = _Brackets(rows, turns.left, turn, at_left, at_turn)
+    second = _Brackets(rows, turn, turns.right, at_turn, at_right)
+    fields = zip(crossings, first, second, strict=True)
+    return _Brackets(*(np.concatenate([own, one[twice], other[twice]]) for own, one, other in fields))
 
 
-def _secant(brackets: Array, at_ends: Array) -> Array:
-    sizes = np.abs(at_ends)
-    return brackets[0] + (brackets[1] - brackets[0]) * sizes[0] / (sizes[0] + sizes[1] + TINY)
-
-
-def _newton(rule: _Rule, coefficients: Array, brackets: Array, at_ends: Array) -> tuple[Array, Array]:
+def _halley(rule: _Rule, coefficients: Array, brackets: _Brackets) -> tuple[Array, Array]:
     """Return the root in each bracket, and the slope there."""
-    series = np.array([coefficients @ rule.series, coefficients @ rule.slope_series])
-    z = _secant(brackets, at_ends)
-    rise = at_ends[1] - at_ends[0]
-    for _ in range(_NEWTON_STEPS):
-        value, slope = np.einsum("ijk,jk->ij", series, _polynomials(z, len(rule.series)))
-        previous = z
-        step = value / np.copysign(slope, rise)  # past a turn of the gain, its own slope would lead away from the root
-        z = np.fmin(np.fmax(z - step, brackets[0]), brackets[1])
-        if not (np.abs(z - previous) > _SMALL_STEP).any():
+    order = len(rule.series)
+    series = product(coefficients, rule.derivatives).reshape(-1, 3, order)
+    z, rises = brackets.secant(), brackets.at_right - brackets.at_left
+    for _ in range(_MOST_STEPS):
+        value, slope, half_bend = (series @ _polynomials(z, rule.degrees[:order])[:, :, None]).T[0]
+        slope = np.copysign(slope, rises)  # past a turn of the gain, its own slope would lead away from the root
+        newton = value / slope
+        step = newton / np.fmax(1 - newton * half_bend / slope, 0.5)
+        before, z = z, np.fmin(np.fmax(z - step, brackets.left), brackets.right)
+        if not (np.abs(step - newton) > _SMALL_CORRECTION).any():
             break
-    return z, slope
+    return z, slope + 2 * half_bend * (z - before)
 
 
-def _polynomials(z: Array, count: int) -> Array:
+def _polynomials(z: Array, degrees: Array) -> Array:
     """Return Chebyshev's polynomials, with a row for each place."""
-    return np.cos(np.arccos(z)[:, None] * np.arange(count))
+    return np.cos(np.arccos(z)[:, None] * degrees)
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=64)
 def _rule(order: int) -> _Rule:
     nodes = reference_element(order).nodes
     points = -np.cos(np.linspace(0, np.pi, 2 * order))
     to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
     values = nodes.table(points)
-    slopes = nodes.first.T @ values
-    series, slope_series = (table @ to_series[:order].T for table in (values, slopes))
+    series = values @ to_series[:order].T
+    slope_series = nodes.first.T @ series
+    derivatives = np.hstack([series, slope_series, nodes.first.T @ slope_series / 2])
+    doubt = np.append(-1.0, np.full(order - 1, _ROOT_MARGIN))
+
+    places = -np.cos(np.linspace(0, np.pi, _SAMPLES_A_POINT * order))
+    samples = np.hstack([nodes.table(places), nodes.first.T @ nodes.table(places)])
     integrals = chebyshev.chebint(to_series, lbnd=-1)
     masses = values * integrals.sum(axis=0) @ values.T  # every polynomial is 1 at the right end
-    doubt = np.append(-1.0, np.full(order - 1, _ROOT_MARGIN))
-    return _Rule(points, values, slopes, series, slope_series, integrals, masses, doubt)
+    degrees = np.arange(len(integrals), dtype=float)
+    return _Rule(series, derivatives, doubt, places, samples, masses, values, integrals, degrees)

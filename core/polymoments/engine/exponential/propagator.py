@@ -65,6 +65,7 @@ class Propagator:
     ) -> None:
         self._generators = generators
         self._steps = steps
+        self._columns = shape[2]
         self._kept: StepSquares | None = None
         self._methods = [_Method(self._by_squaring)]
         largest_squared = _DENSE_IF_PREFERRED if prefers_squaring else ALWAYS_DENSE
@@ -86,7 +87,7 @@ class Propagator:
 
         def run(method: _Method) -> Array:
             if method.run == self._by_squaring:
-                self._kept = self._kept or StepSquares(self._squares(1), self._steps)
+                self._kept = self._kept or StepSquares(self._squares(1), self._steps, self._columns)
                 return self._kept.apply(block, lengths)
             moved = np.empty(block.shape)
             for length in np.unique(lengths):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,25 +21,36 @@ from .squaring import TAYLOR_DEGREE, THIN_COLUMNS, Square, Squares
 # Squares that are kept have at most this many entries between them, which is 480 MB. Shared times get a quarter more.
 _MOST_KEPT = 60_000_000
 _MOST_SHARED = _MOST_KEPT // 4
-# The differences of dates carry their rounding, so times that agree to this many binary digits are taken for one.
-_SAME_BITS = 44
+# The differences of dates carry their rounding, so times that agree to 44 binary digits are taken for one.
+# Veltkamp's splitting by this number rounds to those.
+_SPLITTER = 2.0 ** (53 - 44) + 1
+# Applying a square takes about this many calls to numpy.
+_CALLS_IN_A_USE = 2
 # The series stops at a term that is this small beside its row.
 _NEGLIGIBLE_TERM = EPS / 8
 
 
 class StepSquares:
-    """`squares` of A, of which those are kept that the `lengths` of all the steps to come call for."""
+    """`squares` of A, of which those are kept that the `lengths` of all the steps to come call for.
 
-    def __init__(self, squares: Squares, lengths: Array) -> None:
+    Each of those steps moves about so many `rows`.
+    """
+
+    def __init__(self, squares: Squares, lengths: Array, rows: int) -> None:
         self._squares = squares
         self._size = squares.small.shape[-1]
-        digits = int(np.bitwise_or.reduce(np.rint(lengths / squares.step).astype(np.int64), axis=None))
+        counts = np.rint(lengths / squares.step).astype(np.int64)
+        # Where few rows are to be moved, the last square is applied again and again, in place of being squared.
+        one_use = work.CALL * _CALLS_IN_A_USE + self._size**2 * (rows + THIN_COLUMNS)
+        repeats = max(int(self._size**3 / (len(lengths) * one_use)), 1)
+        self._last_bit = max(int(counts.max()).bit_length() - repeats.bit_length(), 0)
+        digits = int(np.bitwise_or.reduce(counts, axis=None)) & ((1 << self._last_bit) - 1) | 1 << self._last_bit
         if digits.bit_count() * squares.small.size > _MOST_KEPT:
             raise Breakdown(f"the exponentials of a matrix of size {self._size} would take too much memory")
         self._kept = {bit: square for bit, square in squares.first(digits.bit_length()) if digits >> bit & 1}
         self._shared: dict[float, Square] = {}
         self._spent: dict[float, float] = defaultdict(float)  # on each time so far, in rows
-        self._latest: tuple[Array, list[tuple[float, Array]]] | None = None  # as a splitting repeats its lengths
+        self._latest: tuple[Array, list[tuple[float, list[int]]]] | None = None  # as a splitting repeats its lengths
 
     def apply(self, block: Array, lengths: Array) -> Array:
         """Return `block` (tangents, rows, size), with each row moved by its entry of `lengths`."""
@@ -46,12 +58,12 @@ class StepSquares:
             self._latest = lengths, _groups(lengths)
         _, groups = self._latest
         if len(groups) == 1:
-            square = self._matrix_for(groups[0][0], lengths, 1)
+            square = self._matrix_for(*groups[0], lengths, 1)
             return self._by_digits(block, lengths) if square is None else _times(block, square)
         moved = np.empty(block.shape)
         is_left = np.ones(len(lengths), bool)
         for key, rows in groups:
-            square = self._matrix_for(key, lengths[rows], len(groups))
+            square = self._matrix_for(key, rows, lengths, len(groups))
             if square is not None:
                 moved[:, rows] = _times(block.take(rows, 1), square)
                 is_left[rows] = False
@@ -59,36 +71,46 @@ class StepSquares:
             moved[:, is_left] = self._by_digits(block[:, is_left], lengths[is_left])
         return moved
 
-    def _matrix_for(self, key: float, lengths: Array, groups: int) -> Square | None:
+    def _matrix_for(self, key: float, rows: list[int], lengths: Array, groups: int) -> Square | None:
         """Return the exponential for one time, once its digits have cost as much as forming it does."""
         if key not in self._shared:
-            self._spent[key] += len(lengths) + work.CALL / self._size**2 / groups
-            steps = lengths.item(0) / self._squares.step
+            self._spent[key] += len(rows) + work.CALL / self._size**2 / groups
+            steps = lengths.item(rows[0]) / self._squares.step
             whole = round(steps)
-            is_a_square = steps == whole and whole.bit_count() == 1
+            is_a_square = steps == whole and whole.bit_count() == 1 and whole >> self._last_bit <= 1
             has_room = len(self._shared) * self._squares.small.size < _MOST_SHARED
             if not is_a_square and not (has_room and self._spent[key] > self._size):
                 return None
-            factors = [square for bit, square in self._kept.items() if whole >> bit & 1]
+            factors = [square for square, _ in self._factors(np.array([whole]))]
             if steps != whole:
                 factors.append(self._squares.part_of_a_step(steps - whole))
             self._shared[key] = functools.reduce(self._squares.joined, factors)
         return self._shared[key]
 
+    def _factors(self, counts: Array) -> Iterator[tuple[Square, Array]]:
+        """Yield the squares whose product takes these numbers of steps, each with the rows that it applies to."""
+        in_any = int(np.bitwise_or.reduce(counts))
+        for bit, square in self._kept.items():
+            if bit < self._last_bit and in_any >> bit & 1:
+                yield square, counts & (1 << bit)
+        repeats = counts >> self._last_bit
+        for repeat in range(repeats.max()):
+            yield self._kept[self._last_bit], repeats > repeat
+
     def _by_digits(self, block: Array, lengths: Array) -> Array:
         steps = lengths / self._squares.step
         whole = np.rint(steps)
-        counts = whole.astype(np.int64)
-        in_any, in_all = int(np.bitwise_or.reduce(counts)), int(np.bitwise_and.reduce(counts))
         block = block.copy()
-        for bit, square in self._kept.items():
-            if in_all >> bit & 1:
+        for square, is_used in self._factors(whole.astype(np.int64)):
+            (rows,) = is_used.nonzero()
+            if len(rows) == len(lengths):
                 block = _times(block, square)
-            elif in_any >> bit & 1:
-                (rows,) = (counts & (1 << bit)).nonzero()
+            elif len(rows):
                 block[:, rows] = _times(block.take(rows, 1), square)
 
         remainders = (steps - whole)[:, None]
+        if not remainders.any():
+            return block
         negligible = _NEGLIGIBLE_TERM * np.abs(block).max(axis=2, keepdims=True)
         term = block
         for degree in range(1, TAYLOR_DEGREE + 1):
@@ -100,20 +122,19 @@ class StepSquares:
         return block
 
 
-def _groups(lengths: Array) -> list[tuple[float, Array]]:
+def _groups(lengths: Array) -> list[tuple[float, list[int]]]:
     """Return each distinct time as a rounded key, with its rows."""
-    mantissas, exponents = np.frexp(lengths)
-    keys = np.ldexp(np.rint(mantissas * 2.0**_SAME_BITS), exponents)
     rows = defaultdict(list)
-    for row, key in enumerate(keys.tolist()):
-        rows[key].append(row)
-    return [(key, np.array(own)) for key, own in rows.items()]
+    for row, length in enumerate(lengths.tolist()):
+        spread = length * _SPLITTER
+        rows[spread - (spread - length)].append(row)
+    return list(rows.items())
 
 
 def _times(block: Array, square: Square) -> Array:
     """Return a square applied to each row. Any tangents that it has go by the product rule."""
     matrix, lacks_identity = square
-    value, *derivatives = matrix if matrix.ndim == 3 else [matrix]
+    value, derivatives = (matrix[0], matrix[1:]) if matrix.ndim == 3 else (matrix, ())
     rows = block.reshape(-1, block.shape[2])
     work.spend(work.CALL + value.size * (len(rows) + len(derivatives) * block.shape[1] + THIN_COLUMNS))
     moved = product(rows, value.T).reshape(block.shape)

@@ -1,10 +1,10 @@
-"""The paper's formula where the rate has a scale that changes: each time is a column, carried back piece by piece."""
+"""The paper's formula where the rate has a scale that changes: each time is a column, which is carried back to today."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,30 +30,41 @@ def propagated_by_splitting(variants: Sequence[Problem], basis: Basis, payoffs: 
 
 
 def _carried(variants: Sequence[Problem], basis: Basis, block: Array, times: Array) -> Array:
-    """Carry each column back from its time. Where many cross a whole piece, the identity does so in their place."""
+    """Carry each column back from its time. Where many take the same step, the identity takes it in their place."""
     problem = variants[0]
-    assert problem.scaled_rate is not None
-    tangents, count, size = block.shape
-    changes = np.union1d(problem.scaled_rate.scale.bounds, [period.end for period in problem.periods])
-    stops = [0.0, *changes[(changes > 0) & (changes < times[-1])].tolist(), times.item(-1)]
-    steps, firsts = [], []
-    for end, begin in itertools.pairwise(reversed(stops)):
-        first, later = times.searchsorted([begin, end], side="right").tolist()
-        lengths = np.append(times[first:later], np.full(min(count - later, size), end)) - begin
-        steps.append(Step(np.arange(len(lengths)), np.full(len(lengths), begin), lengths, begin, end))
-        firsts.append((first, later))
-
-    splitting = Splitting(variants, steps)
+    tangents, _, size = block.shape
+    moves = list(_moves(problem, times, size))
+    splitting = Splitting(variants, [step for _, step in moves])
     stepper = Stepper([variant.periods for variant in variants], problem.chain_size, splitting.substeps)
-    identity = np.eye(size) * np.eye(tangents)[0, :, None, None]
-    for first, later in firsts:
-        is_by_identity = count - later > size
-        start = np.concatenate([block[:, first:later], identity if is_by_identity else block[:, later:]], axis=1)
-        moved = splitting.step(start, lambda own, substep: stepper.forward(own, substep, basis), basis)
-        block[:, first:later], crossed = np.split(moved, [later - first], axis=1)
-        if is_by_identity:
-            by_derivatives = block[0, later:] @ crossed[1:]
-            crossed = block[:, later:] @ crossed[0]
-            crossed[1:] += by_derivatives
-        block[:, later:] = crossed
+
+    def move(own: Array, substep: Step) -> Array:
+        return stepper.forward(own, substep, basis)
+
+    for columns, step in moves:
+        start = block[:, columns]
+        if start.shape[1] == len(step.lengths):
+            block[:, columns] = splitting.step(start, move, basis)
+            continue
+        value, *derivatives = splitting.step(np.eye(size) * np.eye(tangents)[0, :, None, None], move, basis)
+        moved = start @ value
+        for tangent, derivative in enumerate(derivatives, start=1):
+            moved[tangent] += start[0] @ derivative
+        block[:, columns] = moved
     return block
+
+
+def _moves(problem: Problem, times: Array, size: int) -> Iterator[tuple[slice, Step]]:
+    """Yield runs of the increasing `times`, with their steps. Each first joins a grid, and then shares its steps."""
+    assert problem.scaled_rate is not None
+    ends = [time for time in problem.breaks if time < times[-1]]
+    for end, begin in itertools.pairwise([times.item(-1), *reversed(ends), 0.0]):
+        grid = np.linspace(begin, end, math.ceil((end - begin) / problem.scaled_rate.panel) + 1)
+        inside = slice(*times.searchsorted([begin, end], side="right"))
+        begins = grid[grid.searchsorted(times[inside]) - 1]
+        if len(begins):
+            yield inside, Step(np.arange(len(begins)), begins, times[inside] - begins, begin, end)
+        for later, earlier in itertools.pairwise(grid[::-1].tolist()):
+            first = int(times.searchsorted(later, side="right"))
+            if rows := min(len(times) - first, size):
+                lengths = np.full(rows, later - earlier)
+                yield slice(first, None), Step(np.arange(rows), np.full(rows, earlier), lengths, earlier, later)
