@@ -21,9 +21,12 @@ from .models import Steps
 # A stencil reaches this many nodes to each side, or as many as there are.
 _REACH = 8
 # The grid spans this many deviations to each side, and at least the second number. Its nodes are the third apart.
-_DEVIATIONS, _LEAST_WIDTH, _SPACING = 8.5, 3.0, 0.1
+_DEVIATIONS, _LEAST_WIDTH, _SPACING = 8.5, 4.0, 0.1
 # Next to nothing survives a rate this high, and a higher one would only shorten the steps.
 _HIGHEST_RATE = 400.0
+# With little noise, central differences would carry the shortest waves in from the ends. They are damped at this many
+# times the drift over the spacing, by a difference of the stencil's highest order.
+_DAMPING = 5.0
 _TOLERANCE = 1e-13
 # The grid is placed for this many years, and again for twice as many if a later time is asked for.
 _FIRST_HORIZON = 16.0
@@ -68,7 +71,7 @@ class _Solution:
         half = math.ceil(max(_DEVIATIONS * math.sqrt(widest), _LEAST_WIDTH) / _SPACING)
         self._z = _SPACING * np.arange(-half, half + 1)
         self._levels = np.exp(self._z)
-        self._first, self._second = _differences(len(self._z))
+        self._first, self._second, self._damping = _differences(len(self._z))
         self._latest = np.append(self._z == 0, math.log(fit.state + fit.shift))
         self._pieces: list[Callable[[float], Array]] = []
 
@@ -84,6 +87,7 @@ class _Solution:
         fit = self._fit
         speed, log_mean, forward = fit.speed.at(begin), fit.log_mean.at(begin), fit.forwards.at(begin) + fit.shift
         generator = fit.vol.at(begin) ** 2 / 2 * self._second - speed * self._z[:, None] * self._first
+        generator += _DAMPING * np.abs(speed * self._z[:, None]) * self._damping
 
         def slope(time: float, found: Array) -> Array:
             prices = found[:-1]
@@ -96,9 +100,9 @@ class _Solution:
         self._pieces.append(solution.sol)
 
 
-def _differences(nodes: int) -> tuple[Array, Array]:
-    """The first and second derivatives. At each end only the first is kept, and it looks inwards."""
-    first, second = np.zeros((2, nodes, nodes))
+def _differences(nodes: int) -> tuple[Array, Array, Array]:
+    """The first and second derivatives, and the damping. At each end only the first is kept, and it looks inwards."""
+    first, second, damping = np.zeros((3, nodes, nodes))
     first[0, :2] = first[-1, -2:] = -1, 1
     for node in range(1, nodes - 1):
         reach = min(_REACH, node, nodes - 1 - node)
@@ -106,5 +110,6 @@ def _differences(nodes: int) -> tuple[Array, Array]:
             weight = (-1) ** (offset + 1) * math.comb(2 * reach, reach + offset) / math.comb(2 * reach, reach)
             first[node, [node - offset, node + offset]] = -weight / offset, weight / offset
             second[node, [node - offset, node + offset]] = 2 * weight / offset**2
-        second[node, node] = -second[node].sum()
-    return first / _SPACING, second / _SPACING**2
+            damping[node, [node - offset, node + offset]] = weight * math.comb(2 * reach, reach) / 4**reach
+        second[node, node], damping[node, node] = -second[node].sum(), -damping[node].sum()
+    return first / _SPACING, second / _SPACING**2, damping / _SPACING

@@ -67,8 +67,8 @@ class Model:
 
     @property
     def breaks(self) -> list[float]:
-        changing = [*self.params.values(), *filter(None, [self.scaled_rate])]
-        return sorted({time for own in changing for time in own.times})
+        times = {time for steps in self.params.values() for time in steps.times}
+        return sorted(times.union(self.scaled_rate.times if self.scaled_rate else ()))
 
     @property
     def ratings(self) -> int:

@@ -2,40 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
 
 import numpy as np
 
 from ..arrays import Array
 from .events import CASH_AFTER, CASH_BEFORE, CHOICE, DISCARD, MERGE, Timeline
-from .rounds import Round
+from .rounds import rounds_of
 
 
-def cash_flow_bounds(timeline: Timeline, rounds: Sequence[Round], weights: Array) -> Array:
-    """Map `weights` (..., date) to the most weighted cash that each claim pays, however it is exercised.
+def cash_flow_bounds(timeline: Timeline, weights: Array) -> Array:
+    """Map `weights`, by date, to the most weighted cash that each claim pays, however it is exercised.
 
     The cash of one date is netted, and is then added up without its signs. An exchange leaves one side or the other,
     and any other choice adds to its column.
     """
-    by_date = weights.T
-    totals = np.zeros((len(timeline.owners) + 1, *by_date.shape[1:]))
-    sizes = _netted_sizes(timeline).reshape(-1, *[1] * (by_date.ndim - 1))
-    cash = sizes * by_date[timeline.events.dates]
-    for turn in rounds:
-        np.add.at(totals, turn.cash_before.columns, cash[turn.cash_before.places])
-        if len(turn.merges.columns):
-            totals[turn.merges.columns] += totals[turn.merges.taken]
-            totals[turn.merges.taken] = 0
-        choices = turn.choices
+    totals = np.zeros(len(timeline.owners) + 1)
+    cash = _netted_sizes(timeline) * weights[timeline.events.dates]
+    is_added = ~timeline.events.is_exchange
+    for _, _, before, merges, choices, discards, after in rounds_of(timeline):
+        np.add.at(totals, before.columns, cash[before.places])
+        if len(merges.columns):
+            totals[merges.columns] += totals[merges.taken]
+            totals[merges.taken] = 0
         if len(choices.columns):
-            taken, given_up = totals[choices.taken].T, totals[choices.given_up].T
-            added = totals[choices.columns].T + taken + given_up
-            np.maximum.at(totals, choices.columns, np.where(choices.is_exchange, np.maximum(taken, given_up), added).T)
-        totals[turn.discards.columns] = 0
-        np.add.at(totals, turn.cash_after.columns, cash[turn.cash_after.places])
-    return totals[timeline.results].T
+            taken, given_up = totals[choices.taken], totals[choices.given_up]
+            added = (totals[choices.columns] + taken + given_up) * is_added[choices.places]
+            np.maximum.at(totals, choices.columns, np.maximum(np.maximum(taken, given_up), added))
+        totals[discards.columns] = 0
+        np.add.at(totals, after.columns, cash[after.places])
+    return totals[timeline.results]
 
 
+@functools.lru_cache(maxsize=1)
 def _netted_sizes(timeline: Timeline) -> Array:
     """Return what each event's cash adds to the size of all that its column gets on its date."""
     events = timeline.events

@@ -155,7 +155,9 @@ def add_at(values: Array, places: Array, added: Array) -> None:
     if len(places) == 1:
         values[:, places.item()] += added[:, 0]
     elif len(set(places.tolist())) == len(places):
-        values[:, places] += added
+        sums = values.take(places, 1)
+        sums += added
+        values[:, places] = sums
     else:
         np.add.at(values.swapaxes(0, 1), places, added.swapaxes(0, 1))
 

@@ -38,8 +38,8 @@ _FINE = (_Stage(5, Precision(3e-5, 5e-5, 6)), _Stage(3, Precision(3e-4, 1e-2, 1)
 # After a check the search goes on, this many times at most, unless less than this many bp are left to gain.
 _MAX_CHECKS = 4
 _EXACT_BP = 5e-5
-# The search keeps a square of them for each quote.
-MAX_UNKNOWNS = 100
+# The search keeps a square of the unknowns for each quote.
+MAX_UNKNOWNS, MAX_QUOTES = 100, 1000
 # A smaller price has too few digits beside the solver's rounding.
 _SMALLEST_PRICE = 1e-8
 # A speed or a correlation that starts near 0 still moves on this scale.
@@ -75,6 +75,7 @@ def calibrate_options(
     if model.dynamics.factors > 2:
         raise ValueError(f"options take one factor or two, and the model has {model.dynamics.factors}")
     terms = listed(contracts)
+    checks.integer("the number of contracts", len(terms), 0, MAX_QUOTES)
     market = _read_prices(prices, terms, curve)
     market_vols = vols_of(terms, market, curve)
     check_normal_vols("the normal vol of one of prices", market_vols)

@@ -22,6 +22,7 @@ def distinct_dates(dates: Sequence[float], *further: Iterable[float]) -> list[fl
     """Return the sorted `dates`, with each further time that is not the same date as one before it."""
     found = list(dates)
     for time in itertools.chain(*further):
-        if snapped(time, found) == time and time not in found:
-            bisect.insort(found, time)
+        place = bisect.bisect_left(found, time - SAME_DATE)
+        if place == len(found) or found[place] > time + SAME_DATE:
+            found.insert(place, time)
     return found

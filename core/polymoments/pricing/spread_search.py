@@ -31,20 +31,19 @@ from ..solver import (
 )
 from .contracts import MAX_SPREAD, Book
 from .issuers import Rate
+from .secants import Secants
 
 MAX_SPREADS_FOR_A_BOND = 1000
 # A search runs on single levels that are placed for this share of `tol`, within these limits. One that fails is made
 # again on prices that meet the upper limit.
 _PLACING_SHARE = 0.1
 _TIGHTEST_PLACING, _ROUGH_TOL = 1e-10, 1e-6
-# The first step assumes a duration of this share of the bond's life, and is at most the second number.
-# Each further one may be the third number of times as far from 0.
-_GUESSED_DURATION, _FIRST_STEP, _STEP_GROWTH = 0.5, 0.02, 4
-# A slope is taken only between prices that differ by this many times their tolerance.
-_CLEAR_CHANGE = 30
-# A search ends once it expects to be within this share of `tol`, if the slope changes by at most the second number of
-# times itself for each unit of spread.
-_CLOSE_SHARE, _CURVATURE = 0.1, 100
+# The first steps on single levels are placed for this tolerance. The very first assumes a duration of this share of
+# the bond's life.
+_COARSE_STEPS, _COARSE_TOL, _GUESSED_DURATION = 2, 1e-4, 0.5
+# A search ends once it expects to be within this share of `tol`. A smaller batch has to be set up again, so bonds that
+# have ended stay in it until under the second share are left.
+_CLOSE_SHARE, _WORTH_DROPPING = 0.1, 0.6
 _MOST_STEPS = 40
 # Then two spreads this share of `tol` to either side must have prices that are surely above and below.
 _BRACKET_SHARE = 0.45
@@ -132,7 +131,7 @@ def _targets(price: ArrayLike, shape: tuple[int, ...], book: Book) -> Array:
 
 
 class _Roots(NamedTuple):
-    """Where the rough prices meet their targets, and the slopes of their logs there. Both are NaN where they do not."""
+    """The spreads at which rough prices meet their targets, or else NaN, and the slopes of those prices' logs."""
 
     spreads: Array
     slopes: Array
@@ -178,41 +177,33 @@ class _Search:
         return prices[0, self._rating]
 
     def _roots(self, places: Array, settings: Settings) -> _Roots:
-        """Run the secant method on the log of each price over its target, which is nearly linear in the spread."""
-        count = len(places)
-        roots = _Roots(*np.full((2, count), math.nan))
-        slopes = -_GUESSED_DURATION * np.array([self._claims.members[place].horizon for place in places])
-        spreads, last_spreads, last_logs = np.zeros(count), np.zeros(count), np.full(count, math.nan)
-        low, high = np.full(count, -math.inf), np.full(count, math.inf)
-        own = np.arange(count)
-        for _ in range(_MOST_STEPS):
-            if not len(own):
+        """Return the spreads at which prices with these settings meet their targets."""
+        horizons = np.array([self._claims.members[place].horizon for place in places.tolist()])
+        secants = Secants(-_GUESSED_DURATION * horizons, MAX_SPREAD)
+        is_open = np.ones(len(places), bool)
+        own = np.arange(len(places))
+        for count in range(_MOST_STEPS):
+            if not is_open.any():
                 break
-            x, targets = spreads[own], self._targets[places[own]]
-            prices = self._prices(places[own], x, settings)
+            if is_open.sum() < _WORTH_DROPPING * len(own):
+                own = np.flatnonzero(is_open)
+            is_coarse = count < _COARSE_STEPS and not settings.controller.is_exhaustive
+            tol = _COARSE_TOL if is_coarse else settings.tol
+            spreads, targets = secants.points[own], self._targets[places[own]]
+            prices = self._prices(places[own], spreads, settings._replace(tol=tol))
             logs = np.log(np.maximum(prices.value, TINY) / targets)
-            low[own], high[own] = np.where(logs > 0, x, low[own]), np.where(logs > 0, high[own], x)
-            moved, change = x - last_spreads[own], logs - last_logs[own]
-            is_clear = np.abs(change) * np.minimum(targets, 1) > _CLEAR_CHANGE * settings.tol
-            is_steep = is_clear | (np.abs(change) < np.abs(slopes[own] * moved) / _STEP_GROWTH)
-            slopes[own] = np.where(is_steep & (moved != 0), np.minimum(change / moved, -TINY), slopes[own])
-            last_spreads[own], last_logs[own] = x, logs
+            left = secants.advance(own, logs, tol / np.minimum(targets, 1))
+            if is_coarse:
+                continue
 
-            reach = np.clip(_STEP_GROWTH * np.abs(x), _FIRST_STEP, MAX_SPREAD)
-            wanted = np.clip(x - logs / slopes[own], -reach, reach)
-            is_inside = (low[own] <= wanted) & (wanted <= high[own])
-            spreads[own] = np.where(is_inside, wanted, (low[own] + high[own]) / 2)
-            step = np.abs(spreads[own] - x)
-            noise = np.maximum(_CLOSE_SHARE * self._tol, settings.tol / np.maximum(-slopes[own] * targets, 1))
-            left = step * np.where(is_inside & is_clear, np.minimum(_CURVATURE * np.abs(moved), 1), 1)
-            is_at_the_limit = (np.abs(x) == MAX_SPREAD) & (logs * x > 0)
+            is_at_the_limit = (np.abs(spreads) == MAX_SPREAD) & (logs * spreads > 0)
             for place in np.flatnonzero(is_at_the_limit & (np.abs(prices.value - targets) > prices.error)):
-                self.refused[places.item(own[place])] = _unreachable(targets[place], x[place], prices.value[place])
-            is_done = (left <= noise) | is_at_the_limit | np.isnan(logs)
-            own = own[~is_done]
-        is_found = np.array([place not in self.refused for place in places.tolist()], bool)
-        roots.spreads[is_found], roots.slopes[is_found] = spreads[is_found], slopes[is_found]
-        return roots
+                reason = _unreachable(targets[place], spreads[place], prices.value[place])
+                self.refused[places.item(own[place])] = reason
+            noise = np.maximum(_CLOSE_SHARE * self._tol, tol / np.maximum(-secants.slopes[own] * targets, 1))
+            is_open[own[(left <= noise) | is_at_the_limit | np.isnan(logs)]] = False
+        is_refused = np.isin(places, list(self.refused))
+        return _Roots(np.where(is_refused, math.nan, secants.points), secants.slopes)
 
     def _enclose(self, places: Array, roots: _Roots, found: Estimate) -> None:
         """Write each spread into `found`, with its error once checked prices on either side enclose the target."""

@@ -16,15 +16,19 @@ from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import Claim
 from ..errors import ConvergenceError
+from ..models import Dynamics
 from ..progress import Progress
 from .answering import checked, without_advice
 from .checking import Settings
 from .claims import Claims
 
 # A batch has about this many events. Fewer would cost more in calls to numpy, and more would not stay in the cache.
-_EVENTS_IN_A_BATCH = 30_000
-# Claims are sorted by the usual time between their choices, in classes of this ratio, since that sets their mesh.
-_GAP_RATIO = 3
+_EVENTS_IN_A_BATCH = 50_000
+# A rate whose scale changes takes many substeps, all of which an adjoint has to keep.
+_EVENTS_WITH_A_SCALE = 20_000
+# The shortest time between a claim's choices sets its mesh. Those of a batch are in one class of this ratio, and one
+# class is centred on the second number of years.
+_GAP_RATIO, _USUAL_GAP = 4, 0.65
 # If this many have been refused alone and none has been answered, the fault is the call's, and the rest are not tried.
 _MOST_REFUSED_IN_VAIN = 8
 _NOT_TRIED = "it was not tried alone, as no contract before it could be priced"
@@ -44,29 +48,27 @@ class Outcome(NamedTuple):
 
 def batches_of(claims: Claims) -> list[Array]:
     """Return the places of the claims that are solved together. Those with no choice need no induction."""
-    last_choices = np.array([claim.last_choice for claim in claims.members])
-    has_chain = claims.dynamics.chain is not None
-    kinds = (last_choices > 0) | has_chain
-    if claims.dynamics.factors > 1:  # a mesh that suits several last choices costs more than one for each
-        kinds = last_choices
-    spreads = claims.spreads * has_chain
-    keys = list(zip(kinds.tolist(), spreads.tolist(), strict=True))
-    order = sorted(range(len(claims)), key=lambda place: (keys[place], _likeness(claims.members[place])))
-
+    keys = [_kind(claim, spread, claims.dynamics) for claim, spread in zip(claims.members, claims.spreads, strict=True)]
+    order = sorted(range(len(claims)), key=lambda place: (keys[place], claims.members[place].horizon))
     batches = []
     for _, group in itertools.groupby(order, keys.__getitem__):
         places = np.array(list(group))
         events = np.cumsum([len(claims.members[place].table) for place in places])
-        count = math.ceil(events[-1] / _EVENTS_IN_A_BATCH)
+        count = math.ceil(events[-1] / (_EVENTS_IN_A_BATCH if claims.dynamics.scale is None else _EVENTS_WITH_A_SCALE))
         cuts = events.searchsorted(events[-1] * np.arange(1, count) / count)
         batches += [np.sort(own) for own in np.split(places, cuts) if len(own)]
     return batches
 
 
-def _likeness(claim: Claim) -> tuple[int, float]:
-    times = claim.choice_times
-    gap = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 0.0
-    return -round(math.log(gap or 1.0, _GAP_RATIO)), claim.horizon
+def _kind(claim: Claim, spread: float, dynamics: Dynamics) -> tuple[float, ...]:
+    """Return what the claims of one batch have in common. With a chain, the spread is part of the generator."""
+    shared = 0.0 if dynamics.chain is None else spread
+    if dynamics.factors > 1:  # a mesh that suits several last choices costs more than one for each
+        return shared, claim.last_choice
+    if not claim.last_choice:
+        return shared, 0
+    gaps = [later - earlier for earlier, later in itertools.pairwise(claim.choice_times) if earlier < later]
+    return (shared, 2, round(math.log(min(gaps) / _USUAL_GAP, _GAP_RATIO))) if gaps else (shared, 1)
 
 
 def in_batches(
@@ -137,7 +139,7 @@ def refusal_of(refused: Mapping[int, str], name: str, total: int) -> str:
     places = list(refused)
     reasons = [f"{name}[{place}]: {refused[place]}" for place in places[:_MOST_REASONS]]
     if len(places) > _MOST_REASONS:
-        named = ", ".join(map(str, sorted(places[_MOST_REASONS:])[:_MOST_NAMED]))
+        named = ", ".join(f"{name}[{place}]" for place in sorted(places[_MOST_REASONS:])[:_MOST_NAMED])
         reasons.append(f"Also refused: {named}{', ...' if len(places) > _MOST_REASONS + _MOST_NAMED else ''}")
     opening = f"{len(places):,} of {total:,} {name} could not be answered. The exception's .result has all the others"
     return "\n".join([opening, *reasons])

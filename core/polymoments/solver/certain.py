@@ -9,7 +9,7 @@ import numpy as np
 
 from ..accuracy import Analysis, Estimate
 from ..arrays import Array
-from ..engine import Began, Chose, Ended, Round, Tape
+from ..engine import Began, Chose, Ended, Round, Tape, rounds_of
 from ..models import States
 from .checking import Settings
 from .claims import Claims
@@ -58,7 +58,7 @@ def followed(claims: Claims, units: Array, tape: Tape | None = None) -> tuple[Ar
     timeline = claims.timeline
     values = np.zeros((len(units), len(timeline.owners) + 1, units.shape[2], 1))
     exercises = []
-    for turn in claims.rounds:
+    for turn in rounds_of(timeline):
         turn.begin(values, units)
         gains = turn.gains(values)
         is_taken = gains[:1] > 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..accuracy import Controller, Estimate
 from ..arrays import Array
-from ..engine import Claim, Function, Problem, Round, Term, Timeline, cash_flow_bounds, rounds_of
+from ..engine import Claim, Function, Problem, Term, Timeline, cash_flow_bounds
 from ..market import NO_INTEREST, Curve, forward_rates
 from ..models import Dynamics
 from .checking import Settings
@@ -35,6 +35,7 @@ class Claims:
         self.spreads = np.zeros(len(members)) + spreads
         self.curve = curve
         self.live = dynamics.live
+        self._dates = _Dates(members, self.live)
         self._shift = _KeptShift()
 
     def __len__(self) -> int:
@@ -50,31 +51,32 @@ class Claims:
         part._shift = self._shift
         return part
 
-    @functools.cached_property
+    @property
     def timeline(self) -> Timeline:
-        return Timeline(self.members, self.live)
+        return self._dates.timeline
 
-    @functools.cached_property
-    def rounds(self) -> list[Round]:
-        """The timeline's rounds with no barriers."""
-        return rounds_of(self.timeline)
-
-    @functools.cached_property
+    @property
     def times(self) -> Array:
         """The distinct times of the timeline's dates, in increasing order."""
-        return np.unique(self.timeline.date_times)
+        return self._dates.distinct[0]
+
+    @property
+    def time_of_date(self) -> Array:
+        """The place among `times` of each of the timeline's dates."""
+        return self._dates.distinct[1]
 
     def by_date(self, by_time: Estimate) -> Estimate:
         """Map a last axis for `times` to one for the timeline's dates, and discount on the curve and at the spreads."""
-        return by_time[..., self.times.searchsorted(self.timeline.date_times)] * self._known_discounts()
+        return by_time[..., self.time_of_date] * self._known_discounts()
 
     def cash_bounds(self, weights: Array) -> Array:
-        """Map `weights` (..., date) to the most weighted cash that each claim can pay."""
-        return cash_flow_bounds(self.timeline, self.rounds, weights)
+        """Map `weights`, by date, to the most weighted cash that each claim can pay."""
+        return cash_flow_bounds(self.timeline, weights)
 
     def for_each_payment(self, settings: Settings) -> Settings:
         """Return the settings for the discount factors of the timeline's dates, whose errors add up."""
-        tol = settings.controller.input_tol(settings.tol / max(self.cash_bounds(self._known_discounts()).max(), 1.0))
+        largest_cash = self.cash_bounds(self._known_discounts()).max()
+        tol = settings.controller.input_tol(settings.tol / max(largest_cash, 1.0))
         return settings._replace(tol=tol, controller=Controller())
 
     def shift_factors(self, settings: Settings) -> Estimate:
@@ -104,7 +106,24 @@ class Claims:
         claims, times = self.timeline.date_claims, self.timeline.date_times
         if self.dynamics.chain is not None:
             return np.ones(len(times))
-        return self.curve.discount(times) * np.exp(-self.spreads[claims] * times)
+        at_spreads = np.exp(-self.spreads[claims] * times)
+        return at_spreads if self.curve is NO_INTEREST else at_spreads * self.curve.discount(times)
+
+
+class _Dates:
+    """The timeline of some claims, which is made only if they are solved together."""
+
+    def __init__(self, members: Sequence[Claim], live: Array) -> None:
+        self._members = members
+        self._live = live
+
+    @functools.cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self._members, self._live)
+
+    @functools.cached_property
+    def distinct(self) -> tuple[Array, Array]:
+        return np.unique(self.timeline.date_times, return_inverse=True)
 
 
 class _KeptShift:

@@ -144,10 +144,11 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
         time = timeline.date_times[~np.isfinite(discounts.value)].min()
         raise Breakdown(f"the discount factor at {time:g} years is beyond the range of a float; times are in years")
     analysis = Analysis(problem, region, settings.planning_tol)
-    weights = np.array([discounts.value, _CHOICE_MARGIN * discounts.error])
-    if analysis.grows:
-        weights *= _highest_prices(claims, states, shift)[claims.times.searchsorted(timeline.date_times)]
-    cash_bounds, cash_errors = claims.cash_bounds(weights)
+    prices = _highest_prices(claims, states, shift)[claims.time_of_date] if analysis.grows else 1.0
+    cash_bounds = claims.cash_bounds(discounts.value * prices)
+    cash_errors = np.zeros(len(claims))
+    if dynamics.shift is not None:
+        cash_errors = _CHOICE_MARGIN * claims.cash_bounds(discounts.error * prices)
     if problem.scaled_rate is not None:
         cash_errors += SCALE_MARGIN * problem.scaled_rate.error * cash_bounds
     # Options that are added up, as a cap's are, each carry their own cash, and their rounding adds in quadrature.

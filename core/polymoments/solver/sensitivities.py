@@ -32,6 +32,8 @@ _SLOPE_ALLOWANCE = 8
 # A choice with no noise before it is a kink in the price if a move of the curve by this much would change it.
 _AT_A_KINK = 1e-8
 _LEVELS_FOR_AN_ERROR = 3
+# Derivatives can settle far more slowly than the price, as beside an edge, so more of the change before last stays.
+_MEMORY = 0.75
 _KINK = "the price has a kink at this curve, as that of a right that is at the money and due today, and so no convexity"
 
 
@@ -184,7 +186,10 @@ class _Levels:
 def _error(plan: Plan, levels: list[Array]) -> Array:
     """Return each claim's error, from figures with the axes of `Probes.values`. They share their worst change."""
     sizes = np.abs(levels[-1]).max(axis=(0, 1, 2, 3))
-    history = History(plan, Goal(1.0, np.maximum(sizes, sizes.mean()) + np.finfo(float).tiny))
+    history = History(
+        plan._replace(memory=max(plan.memory, _MEMORY)),
+        Goal(1.0, np.maximum(sizes, sizes.mean()) + np.finfo(float).tiny),
+    )
     for figures in levels:
         history.add(figures)
     return history.discretisation_error().ravel()

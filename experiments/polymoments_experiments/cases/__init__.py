@@ -44,14 +44,23 @@ from .shared import (
     swaption_price,
     typed_cir,
 )
-from .sweep import CALLS_IN_A_ROUND, CONTRACTS_IN_A_ROUND, RANGES, random_call, random_case, random_contract
+from .sweep import (
+    BOOKS_IN_A_ROUND,
+    CALLS_IN_A_ROUND,
+    CONTRACTS_IN_A_ROUND,
+    RANGES,
+    random_book,
+    random_call,
+    random_case,
+    random_contract,
+)
 
 __all__ = [
-    "ASSUMPTIONS", "BERMUDAN", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "DOWNGRADES", "FLAT_CURVE", "FLAT_RATE",
-    "G2_CORRELATION", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES", "POSITIVE", "RANGES",
-    "RATINGS", "SEED", "UPGRADES", "annual", "bermudan", "bermudan_on_curves", "bermudan_risk", "callable_bond",
-    "cir_curve", "cir_series", "cir_sets", "ckls", "commuting_cases", "flat_curve", "hull_white", "last_row",
-    "non_commuting_cases", "notched_generator", "notched_model", "paper_table", "random_call", "random_case",
-    "random_contract", "swaption", "swaption_coupons", "swaption_price", "table_cases", "two_factor_bermudan",
-    "typed_cir",
+    "ASSUMPTIONS", "BERMUDAN", "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "DOWNGRADES",
+    "FLAT_CURVE", "FLAT_RATE", "G2_CORRELATION", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES",
+    "POSITIVE", "RANGES", "RATINGS", "SEED", "UPGRADES", "annual", "bermudan", "bermudan_on_curves", "bermudan_risk",
+    "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls", "commuting_cases", "flat_curve", "hull_white",
+    "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table", "random_book",
+    "random_call", "random_case", "random_contract", "swaption", "swaption_coupons", "swaption_price", "table_cases",
+    "two_factor_bermudan", "typed_cir",
 ]  # fmt: skip

@@ -17,7 +17,7 @@ from ..report import panels
 from ..rows import Rows
 from . import options as o
 from .file_options import Reader, discounting, reads
-from .output import emit, require_outputs, say_notes
+from .output import emit, naming_contracts, require_outputs, say_notes
 
 # A plot shows this many contracts, and this many decimals, so that a level boundary looks level.
 _MOST_PANELS = 9
@@ -63,14 +63,14 @@ def contracts(
     if price and spread:
         raise ValueError("give --price or --spread, not both")
     if price:
-        results = _spreads(loaded, states, named, price, tol, credit)
-        frames = [result.to_frame() for result in results]
-        for number, own in enumerate(frames):
-            own.insert(len(loaded.states), "contract", number, allow_duplicates=True)
-        frame = pd.concat(frames, ignore_index=True)
-        spreads = [float(np.ravel(result.value)[0]) for result in results]
+        found = _spreads(loaded, states, named, price, tol, credit)
+        frame = found.to_frame()
+        frame = frame.iloc[np.argsort(frame.iloc[:, len(loaded.states)].to_numpy(), kind="stable")]
+        frame = frame.reset_index(drop=True)
+        spreads = found.value.reshape(len(states), len(named), -1)[0, :, 0].tolist()
     else:
-        frame = pm.price(loaded, states, list(named.values()), tol=tol, spread=spread, **credit).to_frame()
+        with naming_contracts(named):
+            frame = pm.price(loaded, states, list(named.values()), tol=tol, spread=spread, **credit).to_frame()
         spreads = [spread] * len(named)
     column = len(loaded.states)
     frame.isetitem(column, np.array(list(named), object)[frame.iloc[:, column]])
@@ -88,7 +88,7 @@ def _spreads(
     prices: Sequence[float],
     tol: float,
     credit: _Credit,
-) -> list[pm.Result]:
+) -> pm.Result:
     bonds = {}
     for name, contract in named.items():
         if not isinstance(contract, pm.Bond):
@@ -98,13 +98,13 @@ def _spreads(
         bonds[name] = contract
     if len(prices) != len(bonds):
         raise ValueError(f"give one --price for each of the {len(bonds)} bonds, got {len(prices)}")
-    results = []
-    for (name, bond), price in zip(bonds.items(), prices, strict=True):
-        try:
-            results.append(pm.option_adjusted_spread(model, states, bond, price, tol=tol, **credit))
-        except ValueError as failure:
-            raise ValueError(f"contract {name!r}: {failure}") from None
-    return results
+    try:
+        with naming_contracts(named):
+            return pm.option_adjusted_spread(model, states, list(bonds.values()), prices, tol=tol, **credit)
+    except pm.ConvergenceError as refusal:
+        if "no spread reaches" in str(refusal):  # which is bad input
+            raise ValueError(str(refusal)) from None
+        raise
 
 
 def _draw(

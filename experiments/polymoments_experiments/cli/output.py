@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -143,3 +144,16 @@ def _print_file(text: str) -> None:
     sys.stdout.flush()
     sys.stdout.buffer.write(text.encode())
     sys.stdout.buffer.flush()
+
+
+@contextlib.contextmanager
+def naming_contracts(names: Iterable[str]) -> Iterator[None]:
+    """Put a file's names for its contracts into a refusal, which knows only their places."""
+    listed = list(names)
+    try:
+        yield
+    except pm.ConvergenceError as refusal:
+        text = re.sub(
+            r"(?:contracts|bonds)\[(\d+)\]", lambda found: f"contract {listed[int(found[1])]!r}", str(refusal)
+        )
+        raise pm.ConvergenceError(text.replace(" The exception's .result has all the others", "")) from None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import pandas as pd
 from typer import Option
 
@@ -14,8 +15,9 @@ from polymoments.support import read_contracts
 from ..report import panels
 from ..rows import Rows
 from . import options as o
-from .output import emit, require_outputs, say, show
+from .output import emit, naming_contracts, require_outputs, say, show
 
+_FIGURES = ("duration", "convexity", "vega")
 _KEY_RATE = "key rate "
 # A key rate below this many years is rounding, and its row is not printed.
 _LEAST_SHOWN = 5e-7
@@ -35,25 +37,24 @@ def risk(
     require_outputs([csv, json, plot], [model, file])
     loaded, states = o.load(model, state)
     at = o.one_state(states)
-    rows, key_rates = [], []
-    for name, contract in read_contracts(file).items():
-        try:
-            found = pm.sensitivities(loaded, at, contract, spread, tol=tol)
-        except pm.ConvergenceError as refusal:
-            raise pm.ConvergenceError(f"contract {name!r}: {refusal}") from None
-        row: dict[str, object] = {"contract": name, "value": found.price.value, "error": found.price.error}
-        row |= {"duration": found.duration, "convexity": found.convexity, "vega": found.vega}
-        by_pillar = zip(found.pillars, found.key_rates, strict=True)
-        rows.append(row | {f"{_KEY_RATE}{pillar:.8g}": duration for pillar, duration in by_pillar})
-        key_rates.append(pd.DataFrame({"contract": name, "pillar": found.pillars, "duration": found.key_rates}))
-    by_key = pd.concat(key_rates, ignore_index=True)
-    by_key = by_key[by_key.duration.abs() >= _LEAST_SHOWN]
+    named = read_contracts(file)
+    names = np.array(list(named), object)
+    with naming_contracts(named):
+        found = pm.sensitivities(loaded, at, list(named.values()), spread, tol=tol)
+    columns = {"contract": names, "value": found.price.value, "error": found.price.error}
+    columns |= {figure: getattr(found, figure) for figure in _FIGURES}
+    columns |= {f"{_KEY_RATE}{pillar:.8g}": own for pillar, own in zip(found.pillars, found.key_rates.T, strict=True)}
+    columns |= {f"{figure} error": getattr(found.errors, figure) for figure in _FIGURES}
+    frame = pd.DataFrame(columns | {"key-rate error": found.errors.key_rates.max(axis=1)})
 
-    frame = pd.DataFrame(rows)
+    places, pillars = np.nonzero(np.abs(found.key_rates) >= _LEAST_SHOWN)
+    durations = found.key_rates[places, pillars]
+    by_key = pd.DataFrame({"contract": names[places], "pillar": found.pillars[pillars], "duration": durations})
 
     def display() -> None:
         totals = [column for column in frame if not column.startswith(_KEY_RATE)]
-        show(frame[totals], duration=".6f", convexity=".3f", vega=".6f")
+        errors = {column: ".1e" for column in totals if column.endswith(" error")}
+        show(frame[totals], duration=".6f", convexity=".3f", vega=".6f", **errors)
         say("\nKey-rate durations, where they are not 0")
         show(by_key, pillar=".4f", duration=".6f")
 

@@ -96,6 +96,7 @@ def groups() -> list[Group | Topic]:
     sloped = [dataclasses.replace(case, truth=_exact_derivatives) for case in cases.cir_sets()[::3]]
     calls = [cases.random_call(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CALLS_IN_A_ROUND)]
     terms = [cases.random_contract(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CONTRACTS_IN_A_ROUND)]
+    books = [cases.random_book(cases.SEED, index) for index in range(cases.BOOKS_IN_A_ROUND - 1)]  # the last is slow
     table = cases.table_cases()
     known = dataclasses.replace(cases.bermudan(), name="Hull-White", truth=_own_parameters)
     return [
@@ -168,6 +169,13 @@ def groups() -> list[Group | Topic]:
         Group(
             "Error estimates of contracts",
             [trial for call in terms for trial in call.trials()],
+            measure=_share_of_estimate,
+            limit=1,
+            unit="of the estimate",
+        ),
+        Group(
+            "Error estimates of books and their risk",
+            [trial for call in books for trial in call.trials()],
             measure=_share_of_estimate,
             limit=1,
             unit="of the estimate",

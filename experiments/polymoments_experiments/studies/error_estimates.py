@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 
 # Constants are tuned on other seeds, so that this one stays a fair test.
 SEED = 22_360_679
-# Bond and migration cases, rounds of the other calls, and rounds of contracts: by default, and with `--full`.
+# Bond and migration cases, rounds of the other calls, of contracts and of books: by default, and with `--full`.
 _CASES = (300, 1500)
 _ROUNDS = (12, 170)
 _CONTRACT_ROUNDS = (4, 60)
+_BOOK_ROUNDS = (1, 30)
 _LIMITS = (1e-18, 1.0)
 # The panels, by the first word of a case's name.
-_GROUPS = {"call": "other calls", "contract": "contracts"}
+_GROUPS = {"call": "other calls", "contract": "contracts", "book": "contracts"}
 
 
 def trials(full: bool) -> list[Trial]:
@@ -32,6 +33,7 @@ def trials(full: bool) -> list[Trial]:
     calls = [cases.random_call(SEED, index) for index in range(_ROUNDS[full] * cases.CALLS_IN_A_ROUND)]
     contracts = range(_CONTRACT_ROUNDS[full] * cases.CONTRACTS_IN_A_ROUND)
     calls += [cases.random_contract(SEED, index) for index in contracts]
+    calls += [cases.random_book(SEED, index) for index in range(_BOOK_ROUNDS[full] * cases.BOOKS_IN_A_ROUND)]
     prices = [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
     return prices + [trial for call in calls for trial in call.trials()]
 
@@ -42,7 +44,7 @@ def _diagonal(axes: Axes, rows: pd.DataFrame) -> None:
 
 def present(frame: pd.DataFrame) -> Section:
     proven = frame.worst - frame.truth_error
-    allowed = frame.effort.astype(float).fillna(np.inf) * frame.truth.abs().clip(lower=1)  # a fixed order has no tol
+    allowed = frame.effort.astype(float).fillna(np.inf) * frame.truth.abs().clip(lower=1)  # some have no tol
     flags = {
         "not answered": frame.status != "ok",
         "outside tol": proven > allowed,
@@ -81,6 +83,9 @@ def present(frame: pd.DataFrame) -> Section:
         "Contracts have up to 40 periods, from monthly to yearly, on regular and irregular dates. Some have notice, "
         "calls with puts, or rights today, a day from now or a day apart. Their truths are exact transition densities "
         "for Hull-White, G2++ and CIR, and finite differences for Black-Karasinski, CKLS and rated bonds.",
+        "Books have ten such contracts, or six bonds for their spreads, each on its own dates and at its own spread. "
+        "Sensitivities are asked for at one of 1e-4, 1e-6 and 1e-9, and are judged by their own errors against seven "
+        "bumped prices. Where Black-Karasinski is fitted, the references fit the curve themselves.",
         f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "
         "large to confirm the tolerance.",

@@ -1,8 +1,8 @@
-"""A contract's true risk in Hull-White or G2++: its price by exact densities, moved and fitted again."""
+"""A contract's true risk, from a reference's prices after the model has been moved and fitted again."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,11 +23,26 @@ _BEND = np.array([-1, 16, -30, 16, -1]) / 12
 _RATE_STEP, _VOL_STEP = 1e-4, 2e-5
 _HIGHER_ORDER = 1e-3
 
+# Seven prices give them to sixth order.
+_FINER_SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
+_FINER_BEND = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
+
+
+def by_bumps(price: Callable[[float], Answer], unmoved: Answer, step: float) -> tuple[Answer, Answer]:
+    """The first and second derivatives of a price in its move. The errors are those of the fourth order."""
+    prices = [price(place * step) if place else unmoved for place in range(-3, 4)]
+    values, errors = np.array(prices).reshape(-1, 2).T
+    found = []
+    for power, finer, coarser in ((1, _FINER_SLOPE, _SLOPE), (2, _FINER_BEND, _BEND)):
+        error = abs(finer @ values - coarser @ values[1:-1]) + np.abs(finer) @ errors
+        found.append(Answer(finer @ values / step**power, error / step**power))
+    return found[0], found[1]
+
 
 def risk_by_bumps(
     periods: Sequence[Period], state: float | Sequence[float], curve: pm.Curve, contract: Contract
 ) -> Answer:
-    """Duration, convexity and vega."""
+    """Duration, convexity and vega in Hull-White or G2++, by exact densities."""
 
     def price(law: Gaussian, rate_move: float) -> Answer:
         moved = pm.Curve(curve.times, curve.discounts * np.exp(-rate_move * curve.times))

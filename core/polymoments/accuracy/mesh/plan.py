@@ -57,7 +57,7 @@ def plan_fewest_elements(analysis: Analysis, coordinates: Sequence[Coordinate], 
 def plan_for_payoffs(analysis: Analysis, coordinates: Sequence[Coordinate], extra_margin: float = 0.0) -> MeshPlan:
     """Return the mesh of a single expectation, whose kinks are those of its formulas."""
     plan = plan_fewest_elements(analysis, coordinates, MESH.payoff_margin + extra_margin)
-    features, (horizon, factors, _, _) = analysis.features, plan.stages[0]
+    features, (horizon, factors, *_) = analysis.features, plan.stages[0]
     first_time = max(analysis.problem.times.min(), 0.0 if features.payoffs else MESH.early_share * horizon)
 
     middle = [sum(local.truncation.start) / 2 for local in factors]

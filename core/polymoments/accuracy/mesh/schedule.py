@@ -17,8 +17,8 @@ from .policy import MESH
 # The first elements may be longer than planned, so claims keep in lockstep from this many times the noise at which a
 # mesh would move.
 _QUIET_MARGIN = 2
-# In lockstep every claim stops on every date. A batch with more such stops than this is quicker in parts.
-_MOST_IN_LOCKSTEP = 200_000
+# In lockstep every claim stops on every date. Claims are quicker apart if that is this many times the longest's own.
+_MOST_IN_LOCKSTEP = 1.5
 
 
 class Stage(NamedTuple):
@@ -95,9 +95,10 @@ def schedule_of(
     is_in_lockstep = len(stages[0].factors) == 1 and _may_need_motion(timeline, times, stages)
     barriers = [*breaks, *(stage.horizon for stage in stages)]
     if is_in_lockstep and timeline.count > 1:
-        barriers += set(timeline.date_times.tolist())
-        if len(barriers) * timeline.count > _MOST_IN_LOCKSTEP:
-            raise Breakdown("too many contracts on their own dates have next to no noise between two of them")
+        merged = set(timeline.date_times.tolist())
+        if len(merged) > _MOST_IN_LOCKSTEP * np.bincount(timeline.date_claims).max():
+            raise Breakdown("contracts on their own dates cannot share a mesh that moves")
+        barriers += merged
     rounds = rounds_of(timeline, barriers)
     numbers = [number for number, turn in enumerate(rounds[:-1]) if len(turn.choices.dates)]
     if not numbers:

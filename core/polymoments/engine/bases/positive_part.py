@@ -22,6 +22,8 @@ _SAMPLES_A_POINT = 4
 # Halley's method stops after a step, on [-1, 1], that differs this little from Newton's. Twin roots take the most.
 _SMALL_CORRECTION = 1e-7
 _MOST_STEPS = 12
+# From this many roots on, powers of a complex number are quicker than cosines.
+_MANY_ROOTS = 12
 # The work of one projection, and that for each entry of its tables on each line.
 _PROJECTION_COST = 60 * work.CALL
 _ENTRY_COST = 6
@@ -137,7 +139,7 @@ def _brackets(rule: _Rule, by_element: Array) -> _Brackets:
     count = len(rule.places)
     table = product(by_element, rule.samples).reshape(-1, count)  # a row of values, and then one of slopes
     above = table > 0
-    rows, cells = (above[:, :-1] != above[:, 1:]).nonzero()
+    rows, cells = np.divmod((above[:, :-1] != above[:, 1:]).ravel().nonzero()[0], count - 1)
     found = _Brackets(
         rows >> 1, rule.places[cells], rule.places[1:][cells], table[rows, cells], table[:, 1:][rows, cells]
     )
@@ -178,7 +180,12 @@ def _halley(rule: _Rule, coefficients: Array, brackets: _Brackets) -> tuple[Arra
 
 def _polynomials(z: Array, degrees: Array) -> Array:
     """Return Chebyshev's polynomials, with a row for each place."""
-    return np.cos(np.arccos(z)[:, None] * degrees)
+    angles = np.arccos(z)[:, None]
+    if len(z) < _MANY_ROOTS:
+        return np.cos(angles * degrees)
+    powers = np.exp(1j * angles).repeat(len(degrees), axis=1)
+    powers[:, 0] = 1
+    return powers.cumprod(axis=1).real.copy()
 
 
 @functools.lru_cache(maxsize=64)

@@ -160,7 +160,8 @@ class _Space:
         """Return the weights of the Krylov vectors at each time, with shape (times, size)."""
         identity = np.eye(self.size)
         generator = (identity - np.linalg.inv(self._small[: self.size, : self.size])) / self._resolvent.shift
-        return self._length * Squares(generator, times[None]).apply(identity[:, :1], times)[..., 0].T
+        squares = Squares(generator, min(filter(None, times.tolist())), times.max(), len(times), None)
+        return self._length * squares.apply(identity[:, :1], times)[..., 0].T
 
     def combined(self, weights: Array) -> Array:
         """Return a block for each row of weights."""

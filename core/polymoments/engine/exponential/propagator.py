@@ -17,7 +17,7 @@ from ..matrices import in_tangents, side_by_side
 from .krylov import LEFT_OVER, by_krylov, krylov_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
 from .squaring import Squares
-from .steps import StepSquares
+from .steps import StepSquares, usual_step
 
 # Up to the first size, or as much work with derivatives, squaring always wins.
 # Past the second, dense matrices take too much memory.
@@ -87,7 +87,9 @@ class Propagator:
 
         def run(method: _Method) -> Array:
             if method.run == self._by_squaring:
-                self._kept = self._kept or StepSquares(self._squares(1), self._steps, self._columns)
+                self._kept = self._kept or StepSquares(
+                    self._squares(1, usual_step(self._steps)), self._steps, self._columns
+                )
                 return self._kept.apply(block, lengths)
             moved = np.empty(block.shape)
             for length in np.unique(lengths):
@@ -147,15 +149,15 @@ class Propagator:
             series = krylov
         return [*methods, _Method(series_within(longest_series), count * _SERIES_MARGIN * series, series)]
 
-    def _squares(self, columns: int) -> Squares:
+    def _squares(self, columns: int, usual: float) -> Squares:
         generator, *bumped = self._generators
         matrix = generator.dense()
         if bumped:
             matrix = np.array([matrix, *(tangent_of(own.dense()) for own in bumped)])
-        return Squares(matrix, self._steps, columns, generator.row_sums)
+        return Squares(matrix, usual, float(self._steps.max()), columns, generator.row_sums)
 
     def _by_squaring(self, start: Array, times: Array) -> Array:
-        squares = self._squares(len(start) * start.shape[2])
+        squares = self._squares(start.size // start.shape[1] * len(times), min(filter(None, times.tolist())))
         if len(self._generators) > 1:
             return squares.apply(start, times)
         if len(start) == 1:

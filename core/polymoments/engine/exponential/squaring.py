@@ -58,21 +58,19 @@ class Squares:
     """`exp(t A)`, with each time written in binary and served by the squares that its digits call for.
 
     matrix: A, which may have a first axis for tangents.
-    steps: a row of times for each use.
-    columns: about how many a block has.
+    usual, longest: a time whose multiples are to take whole steps, and the longest time of all.
+    columns: about how many a block has, for all its times.
     row_sums: the exact sums of the rows of A, if they are known.
 
     The first square is the exponential of `small`, which is A times `step`.
     """
 
-    def __init__(self, matrix: Array, steps: Array, columns: int = 1, row_sums: Array | None = None) -> None:
-        rows = steps.tolist()
-        first_times = sorted([min(filter(None, times)) for times in rows])
-        self.step = _step(_value_part(matrix), first_times[len(steps) // 2])
-        if not max(map(max, rows)) / self.step < _MAX_STEPS:
+    def __init__(self, matrix: Array, usual: float, longest: float, columns: int, row_sums: Array | None) -> None:
+        self.step = _step(_value_part(matrix), usual)
+        if not longest / self.step < _MAX_STEPS:
             raise Breakdown("the matrix is too stiff for this horizon")
         self.small = matrix * self.step
-        self._multiply = _multiplication(matrix, columns * steps.shape[1])
+        self._multiply = _multiplication(matrix, columns)
         self._row_sums = None if row_sums is None else row_sums * self.step
 
     def apply(self, start: Array, times: Array) -> Array:

@@ -24,6 +24,8 @@ _MOST_SHARED = _MOST_KEPT // 4
 # The differences of dates carry their rounding, so times that agree to 44 binary digits are taken for one.
 # Veltkamp's splitting by this number rounds to those.
 _SPLITTER = 2.0 ** (53 - 44) + 1
+# Lengths are taken for multiples of a unit if there are this many, and each is within this share of the longest of one.
+_MANY_LENGTHS, _SAME_LENGTH = 8, 1e-11
 # Applying a square takes about this many calls to numpy.
 _CALLS_IN_A_USE = 2
 # The series stops at a term that is this small beside its row.
@@ -120,6 +122,18 @@ class StepSquares:
             if (np.abs(term) <= negligible).all():
                 break
         return block
+
+
+def usual_step(lengths: Array) -> float:
+    """Return a unit that all the lengths are multiples of, such as a day, or else their median."""
+    in_order = np.sort(lengths, axis=None)
+    gaps = in_order[1:] - in_order[:-1]
+    gaps = gaps[gaps > _SAME_LENGTH * in_order[-1]]
+    if len(gaps) >= _MANY_LENGTHS:
+        unit = in_order[-1] / round(in_order[-1] / gaps.min())
+        if np.abs(in_order - unit * np.rint(in_order / unit)).max() < _SAME_LENGTH * in_order[-1]:
+            return float(unit)
+    return float(in_order[len(in_order) // 2])
 
 
 def _groups(lengths: Array) -> list[tuple[float, list[int]]]:

@@ -1,4 +1,4 @@
-"""The paper's formula where the rate has a scale that changes: each time is a column, which is carried back to today."""
+"""The paper's formula where the rate has a scale that changes: each time is a column, carried back to today."""
 
 from __future__ import annotations
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from ... import checks
-from ...instruments import MAX_CONTRACTS, MAX_DATES, Bond, Cap, Contract, Swaption
+from ...instruments import MAX_DATES, Bond, Cap, Contract, Swaption
 from ...market import MAX_FREQUENCY
 from ...storage import FilePath, read_text
 
 VERSION = 1
 _MAX_BYTES = 5_000_000
+# A schedule is short to write and long to hold, so the contracts of a file have limits of their own.
+_MOST_CONTRACTS, _MOST_DATES = 10_000, 6_000_000
 _TYPES: dict[str, Callable[..., Contract]] = {"Swaption": Swaption, "Cap": Cap, "Bond": Bond}
 _TIMES = ("times", "exercise")
 # The terms that are amounts by time, and what a schedule of each calls its one amount.
@@ -39,9 +41,10 @@ def _contracts(document: Mapping[str, object]) -> dict[str, Contract]:
     if not isinstance(tables, list) or not tables:
         raise ValueError("the file has no [[contract]] table")
     checks.keys("the file", document, ("version", "contract"))
-    checks.integer("the number of contracts", len(tables), 1, MAX_CONTRACTS)
+    checks.integer("the number of contracts", len(tables), 1, _MOST_CONTRACTS)
 
     contracts: dict[str, Contract] = {}
+    dates = 0
     for number, table in enumerate(tables, start=1):
         if not isinstance(table, dict):
             raise ValueError(f"contract {number} must be a table, got {checks.shown(table)}")
@@ -52,6 +55,9 @@ def _contracts(document: Mapping[str, object]) -> dict[str, Contract]:
             contracts[name] = _contract(table)
         except ValueError as failure:
             raise ValueError(f"contract {checks.shown(name)}: {failure}") from None
+        dates += sum(len(getattr(contracts[name], term, ())) for term in (*_TIMES, *_AMOUNTS))
+        if dates > _MOST_DATES:
+            raise ValueError(f"the contracts have over {_MOST_DATES:,} dates between them")
     return contracts
 
 

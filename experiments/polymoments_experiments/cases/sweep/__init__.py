@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import contracts, credit, options, payoffs, two_factors
+from . import books, contracts, credit, options, payoffs, two_factors
 from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
@@ -44,6 +44,14 @@ _CONTRACT_KINDS: _Kinds = {
     "option-adjusted spreads": (contracts.spread, 1),
     "bonds at a later date": (contracts.later_bonds, 2),
 }
+_BOOK_KINDS: _Kinds = {
+    "books": (books.prices, 2),
+    "spreads of books": (books.spreads, 1),
+    "sensitivities": (books.sensitivities, 4),
+    "fitted Black-Karasinski bonds": (books.lognormal_bonds, 2),
+    "fitted Black-Karasinski contracts": (books.lognormal_contracts, 1),
+    "Black-Karasinski sensitivities": (books.lognormal_sensitivities, 1),
+}
 
 
 def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
@@ -52,8 +60,10 @@ def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
 
 _TURNS = _turns(_KINDS)
 _CONTRACT_TURNS = _turns(_CONTRACT_KINDS)
+_BOOK_TURNS = _turns(_BOOK_KINDS)
 CALLS_IN_A_ROUND = len(_TURNS)
 CONTRACTS_IN_A_ROUND = len(_CONTRACT_TURNS)
+BOOKS_IN_A_ROUND = len(_BOOK_TURNS)
 
 
 def random_call(seed: int, index: int) -> Call:
@@ -66,6 +76,12 @@ def random_contract(seed: int, index: int) -> Call:
     return draw(Draws(seed, index, stream=2)).named(f"contract {index}", kind)
 
 
+def random_book(seed: int, index: int) -> Call:
+    kind, draw = _BOOK_TURNS[index % len(_BOOK_TURNS)]
+    return draw(Draws(seed, index, stream=3)).named(f"book {index}", kind)
+
+
 __all__ = [
-    "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "RANGES", "Call", "random_call", "random_case", "random_contract",
+    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "RANGES", "Call", "random_book", "random_call",
+    "random_case", "random_contract",
 ]  # fmt: skip

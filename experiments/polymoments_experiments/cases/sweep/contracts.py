@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 import polymoments as pm
 from polymoments.support import Contract
 from polymoments_references.affine_laws import Gaussian, Law, SquareRoot
+from polymoments_references.richardson import Answer
 from polymoments_references.transitions import Period
 
 from ... import truths
@@ -33,7 +34,7 @@ _SLOPE_STEP = 1e-6
 _SLOPE_MARGIN = 2
 
 
-class _Affine(NamedTuple):
+class Affine(NamedTuple):
     """A model with its state, its exact law, and any curve that it is shifted to meet."""
 
     unfitted: pm.Model
@@ -54,27 +55,35 @@ class _Affine(NamedTuple):
         level, slopes = self.law.carry(start, end, np.zeros(1), np.zeros((1, len(x))))
         return math.exp(level[0] - slopes[0] @ x) * self.discount(0, end) / self.discount(0, start)
 
+    def price(self, contract: Contract, spread: float) -> Answer:
+        return truths.by_densities(self.law, self.state, contract, partial(self.discount, spread))
+
+    def error_in_spread(self, bond: pm.Bond, spread: float) -> float:
+        """Return the error that its `price` leaves in a bond's spread."""
+        (price, error), (moved, _) = self.price(bond, spread), self.price(bond, spread + _SLOPE_STEP)
+        return float(_SLOPE_MARGIN * error * _SLOPE_STEP / abs(moved - price))
+
     def usual_rate(self) -> float:
         return -math.log(self.bond(0.0, self.state, _USUAL_YEARS)) / _USUAL_YEARS
 
 
 def gaussian(draws: Draws) -> Call:
-    return _priced(draws, _hull_white(draws), 1)
+    return _priced(draws, hull_white_model(draws), 1)
 
 
 def square_root(draws: Draws) -> Call:
-    return _priced(draws, _square_root(draws), 1)
+    return _priced(draws, square_root_model(draws), 1)
 
 
 def listed(draws: Draws) -> Call:
     """Three contracts at once, from two states."""
-    affine = draws.one_of(_hull_white, _hull_white, _square_root)(draws)
+    affine = draws.one_of(hull_white_model, hull_white_model, square_root_model)(draws)
     return _priced(draws, affine, 3, [np.ravel(affine.state).item() * share for share in (1, draws.between(0.3, 3))])
 
 
 def two_factor(draws: Draws) -> Call:
     period, state = two_factors.random_period(draws), two_factors.random_state(draws)
-    affine = _Affine(two_factors.model_of(period), state, Gaussian([period]), _curve(draws))
+    affine = Affine(two_factors.model_of(period), state, Gaussian([period]), _curve(draws))
     contract = schedules.contract(draws, affine.usual_rate(), _MOST_IN_TWO_FACTORS, sharp=False)
     model = affine.model
     case = Case("", model, state, [0], partial(_exact_truth, affine, [state], [contract], 0.0))
@@ -118,7 +127,7 @@ def rated(draws: Draws) -> Call:
 
 def spread(draws: Draws) -> Call:
     """The price is the reference's at a known spread."""
-    affine = draws.one_of(_hull_white, _square_root)(draws)
+    affine = draws.one_of(hull_white_model, square_root_model)(draws)
     bond = schedules.bond(draws, affine.usual_rate(), _MOST_BY_GRIDS, sharp=False)
     known = draws.evenly(-0.02, 0.1)
     model = affine.model
@@ -127,31 +136,31 @@ def spread(draws: Draws) -> Call:
 
 
 def later_bonds(draws: Draws) -> Call:
-    affine = draws.one_of(_hull_white, _hull_white, _square_root)(draws)
+    affine = draws.one_of(hull_white_model, hull_white_model, square_root_model)(draws)
     start, state = draws.between(DAY, 20), np.ravel(affine.state).item() * draws.between(0.3, 2)
     model, times = affine.model, [start + life for life in draws.times(DAY, 20)]
     case = Case("", model, state, times, partial(_later_truth, affine, start))
     return Call(case, partial(pm.bond_price, model, state, times, start=start))
 
 
-def _hull_white(draws: Draws) -> _Affine:
+def hull_white_model(draws: Draws) -> Affine:
     process = processes.vasicek(draws, piecewise=draws.one_of(True, False, False))
-    return _Affine(process.model, process.state, Gaussian(process.periods), _curve(draws))
+    return Affine(process.model, process.state, Gaussian(process.periods), _curve(draws))
 
 
-def _square_root(draws: Draws) -> _Affine:
+def square_root_model(draws: Draws) -> Affine:
     """Draw a CIR model, which is often far outside Feller's condition."""
     speed, mean = draws.between(0.02, 2), draws.between(0.005, 0.12)
     vol = max(draws.between(0.02, 0.4), round(math.sqrt(2 * speed * mean / _LARGEST_SHAPE), 4))
     law = SquareRoot(Period([speed], [mean], [vol]))
-    return _Affine(pm.CIR(speed, mean, vol), draws.between(0.002, 0.15), law, _curve(draws))
+    return Affine(pm.CIR(speed, mean, vol), draws.between(0.002, 0.15), law, _curve(draws))
 
 
 def _curve(draws: Draws) -> pm.Curve | None:
     return draws.one_of(None, pm.Curve(options.PILLARS, options.random_discounts(draws)))
 
 
-def _priced(draws: Draws, affine: _Affine, count: int, several: Sequence[float] = ()) -> Call:
+def _priced(draws: Draws, affine: Affine, count: int, several: Sequence[float] = ()) -> Call:
     contracts = [schedules.contract(draws, affine.usual_rate(), _MOST_BY_DENSITIES // count) for _ in range(count)]
     states = list(several) or [np.ravel(affine.state).item()]
     extra = draws.one_of(0.0, 0.0, draws.evenly(-0.01, 0.03))
@@ -161,7 +170,7 @@ def _priced(draws: Draws, affine: _Affine, count: int, several: Sequence[float] 
 
 
 def _exact_truth(
-    affine: _Affine, states: Sequence[float | Sequence[float]], contracts: Sequence[Contract], spread: float, case: Case
+    affine: Affine, states: Sequence[float | Sequence[float]], contracts: Sequence[Contract], spread: float, case: Case
 ) -> Outcome:
     discount = partial(affine.discount, spread)
     answers = np.array([[truths.by_densities(affine.law, x, own, discount) for own in contracts] for x in states])
@@ -173,21 +182,16 @@ def _grid_truth(contract: Contract, recovery: float, forwards: pm.Piecewise | No
     return Outcome(value[None], error[None])
 
 
-def _price_at(affine: _Affine, bond: pm.Bond) -> Callable[[float], Sequence[np.ndarray]]:
-    return lambda spread: truths.by_densities(affine.law, affine.state, bond, partial(affine.discount, spread))
-
-
-def _spread_from_price(affine: _Affine, bond: pm.Bond, known: float, tol: float) -> pm.Result:
-    price, _ = _price_at(affine, bond)(known)
+def _spread_from_price(affine: Affine, bond: pm.Bond, known: float, tol: float) -> pm.Result:
+    price, _ = affine.price(bond, known)
     return pm.option_adjusted_spread(affine.model, affine.state, bond, price, tol=tol)
 
 
-def _spread_truth(affine: _Affine, bond: pm.Bond, known: float, case: Case) -> Outcome:
-    (price, error), (moved, _) = map(_price_at(affine, bond), (known, known + _SLOPE_STEP))
-    return Outcome([[known]], _SLOPE_MARGIN * error * _SLOPE_STEP / abs(moved - price))
+def _spread_truth(affine: Affine, bond: pm.Bond, known: float, case: Case) -> Outcome:
+    return Outcome([[known]], affine.error_in_spread(bond, known))
 
 
-def _later_truth(affine: _Affine, start: float, case: Case) -> Outcome:
+def _later_truth(affine: Affine, start: float, case: Case) -> Outcome:
     values = np.array([[affine.bond(start, case.start, time)] for time in case.points])
     # Three exponentials are taken in floats, and each rounds in proportion to its exponent.
     return Outcome(values, _LATER_ROUNDING * np.finfo(float).eps * values * (1 + np.abs(np.log(values))))
