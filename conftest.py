@@ -8,6 +8,8 @@ def pytest_addoption(parser):
     parser.addoption("--against", metavar="REVISION", help="time the everyday jobs at this git revision too")
     parser.addoption("--ratings", metavar="FILE", help="a migration table for those jobs")
     parser.addoption("--curve", metavar="FILE", help="par yields for those jobs")
+    parser.addoption("--discounts", metavar="FILE", help="dated discount factors for the timings of contracts")
+    parser.addoption("--date", help="the day that they count from")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -31,6 +33,8 @@ def pytest_terminal_summary(terminalreporter):
         _show_races(terminalreporter, rows)
     if jobs := [own["job"] for own in recorded if "job" in own]:
         _show_jobs(terminalreporter, jobs)
+    if contracts := [own["contracts"] for own in recorded if "contracts" in own]:
+        _show_contracts(terminalreporter, contracts)
 
 
 def _show_races(terminal, rows):
@@ -53,3 +57,12 @@ def _show_jobs(terminal, jobs):
         table["times faster"] = table["earlier (ms)"] / table["now (ms)"]
     terminal.section("Everyday jobs")
     terminal.line(table.to_string(float_format="{:.2f}".format))
+
+
+def _show_contracts(terminal, rows):
+    import pandas as pd
+
+    table = pd.DataFrame(rows, columns=["job", "against", "ours (ms)", "rival (ms)"])
+    table["times faster"] = table["rival (ms)"] / table["ours (ms)"]
+    terminal.section("Books and Bermudans")
+    terminal.line(table.to_string(index=False, float_format="{:.2f}".format))

@@ -3,13 +3,10 @@
 No timing is asserted. Every call has parameter values that no call had before.
 """
 
-import importlib.util
-import io
 import itertools
 import os
 import subprocess
 import sys
-import tarfile
 
 import numpy as np
 import pytest
@@ -18,7 +15,6 @@ from threadpoolctl import threadpool_limits
 import polymoments
 from polymoments_experiments import cases
 
-PACKAGES = ("core", "references", "montecarlo", "experiments")
 YEARS = np.arange(1.0, 31)
 NUDGES = itertools.count(1)
 
@@ -28,10 +24,10 @@ def fresh(number):
 
 
 class Jobs:
-    """On one version `pm` of the library, whose packages are under `root`."""
+    """On one version `pm` of the library, whose packages are in `folders`, or else are those installed."""
 
-    def __init__(self, pm, root, project, config):
-        self.pm, self.root, self.examples = pm, root, project / "examples"
+    def __init__(self, pm, folders, project, config):
+        self.pm, self.folders, self.examples = pm, folders, project / "examples"
         table = config.getoption("ratings")
         self.notched = pm.read_ratings(table).generator() if table else cases.notched_generator(18)
         self.curve = pm.read_curve(config.getoption("curve") or self.examples / "data/par_yields.csv", quote="par")
@@ -66,8 +62,11 @@ class Jobs:
     def lognormal_bonds(self):
         self.pm.bond_price(self.lognormal(), 0.03, YEARS)
 
+    def last_row_of_table_1(self):
+        self.pm.bond_price(self.pm.BlackKarasinski.from_stationary(fresh(0.1), 0.03, 0.12), 0.06, YEARS[:20])
+
     def price_command(self):
-        paths = os.pathsep.join(str(self.root / package) for package in PACKAGES)
+        paths = os.pathsep.join(map(str, self.folders))
         command = [sys.executable, "-m", "polymoments_experiments", "price", self.examples / "cir.toml"]
         command += ["--times", "1,5,10", "--state", str(fresh(0.03))]
         # An installed package has its bytecode.
@@ -85,30 +84,19 @@ class Jobs:
 
 JOBS = [
     "migration_matrices", "default_probabilities", "cds_spreads", "lognormal_fit", "lognormal_bonds", "price_command",
-    "ckls_calibration", "spread_calibration",
+    "last_row_of_table_1", "ckls_calibration", "spread_calibration",
 ]  # fmt: skip
 
 
-def checked_out(revision, project, folder):
-    """The library imports its own modules by relative names, so it can be loaded under another."""
-    archive = subprocess.run(["git", "archive", revision, *PACKAGES], cwd=project, capture_output=True)
-    if archive.returncode:
-        pytest.exit(f"--against {revision}: {archive.stderr.decode().strip()}", 2)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    spec = importlib.util.spec_from_file_location("earlier_polymoments", folder / "core/polymoments/__init__.py")
-    sys.modules[spec.name] = library = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(library)
-    return library
-
-
 @pytest.fixture(scope="module")
-def versions(pytestconfig, tmp_path_factory):
+def versions(pytestconfig, checked_out):
     project = pytestconfig.rootpath
-    found = {"now": Jobs(polymoments, project, project, pytestconfig)}
+    found = {"now": Jobs(polymoments, [], project, pytestconfig)}
     if revision := pytestconfig.getoption("against"):
-        folder = tmp_path_factory.mktemp("earlier")
-        found["earlier"] = Jobs(checked_out(revision, project, folder), folder, project, pytestconfig)
+        try:
+            found["earlier"] = Jobs(*checked_out(revision), project, pytestconfig)
+        except LookupError as missing:
+            pytest.exit(f"--against {missing}", 2)
     return found
 
 

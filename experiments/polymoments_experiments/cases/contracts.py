@@ -7,6 +7,8 @@ import math
 from collections.abc import Sequence
 from functools import cache, partial
 
+import numpy as np
+
 import polymoments as pm
 from polymoments.support import Contract
 from polymoments_references.affine_laws import Gaussian
@@ -14,6 +16,7 @@ from polymoments_references.transitions import Period
 
 from .. import truths
 from ..harness import Case, Outcome
+from .shared import SEED
 
 
 def flat_curve(rate: float) -> pm.Curve:
@@ -31,6 +34,28 @@ def callable_bond(calls: int) -> pm.Bond:
     """Thirty years at 4.5%, with this many coupons. It is callable at par on each but the last."""
     dates = [30 * (count + 1) / calls for count in range(calls)]
     return pm.Bond(30, dict.fromkeys(dates, 0.045 * 30 / calls), dict.fromkeys(dates[:-1], 1.0))
+
+
+def dated_curve() -> pm.Curve:
+    """Return a made-up curve with a swap market's 32 pillars, from a week to 50 years, each on a whole day."""
+    years = [1 / 52, 2 / 52, 3 / 52, *np.arange(1, 13) / 12, 1.5, *range(2, 11), 12, 15, 20, 25, 30, 40, 50]
+    times = np.round(np.array(years) * 365.25 + 2) / 365
+    zero_rates = 0.041 - 0.004 * np.exp(-times / 10) - 0.004 * times * np.exp(-times / 3)
+    return pm.Curve(times, np.exp(-zero_rates * times))
+
+
+@cache
+def dated_book(count: int) -> list[pm.Bond]:
+    """Return bonds of 3 to 30 years on their own days. Each pays twice a year, and is callable at par after a while."""
+    generator = np.random.default_rng(SEED)
+    bonds = []
+    for _ in range(count):
+        days = np.round(np.arange(generator.integers(3 * 365, 30 * 365), 0.5, -365.25 / 2))
+        dates = (days[::-1] / 365).tolist()
+        coupon, first_call = generator.uniform(0.03, 0.06), generator.uniform(0, min(dates[-1] / 2, 10))
+        calls = {date: 1.0 for date in dates[:-1] if date > first_call}
+        bonds.append(pm.Bond(dates[-1], dict.fromkeys(dates, coupon / 2), calls))
+    return bonds
 
 
 @cache

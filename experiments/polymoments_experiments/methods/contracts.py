@@ -1,4 +1,4 @@
-"""Ways to price a contract in Hull-White or G2++ on the flat curve. Each fits the curve within its own time."""
+"""Ways to price a contract in Hull-White or G2++ on the flat curve, and a book. Each fits the curve within its own time."""
 
 from __future__ import annotations
 
@@ -23,6 +23,13 @@ def library(contract: Contract) -> Method:
 def _price(contract: Contract, case: Case, tol: float) -> Outcome:
     result = pm.price(pm.fit_curve(case.model, case.state, cases.FLAT_CURVE), case.state, contract, tol=tol)
     return Outcome([result.value], result.error, {"order": result.order})
+
+
+def _book(case: Case, count: int) -> Outcome:
+    """The prices and all the risk of so many dated bonds, at 1e-6. The first price is the one that is recorded."""
+    model = pm.fit_curve(case.model, case.state, cases.dated_curve())
+    found = pm.sensitivities(model, case.state, cases.dated_book(count), tol=1e-6, progress=False)
+    return Outcome(found.price.value[:1], found.price.error[:1])
 
 
 def _own_grid(case: Case, grid: tuple[int, int]) -> Outcome:
@@ -73,6 +80,7 @@ def _financepy_tree(case: Case, steps: int) -> Prepared:
     return price
 
 
+BOOK = Method("polymoments", _book)
 OWN_GRID = Method("our extrapolated finite differences", _own_grid)
 QUANTLIB_TREE = Method("QuantLib tree", run_prepared, prepare=partial(_quantlib, "TreeSwaptionEngine"))
 QUANTLIB_GRID = Method(

@@ -1,4 +1,4 @@
-"""Time and memory at ten times the states, times, ratings, exercise dates and paths."""
+"""Time and memory at ten times the states, times, ratings, exercise dates, bonds and paths."""
 
 from __future__ import annotations
 
@@ -13,7 +13,14 @@ from ..methods import contracts, jobs
 from ..report import Section, Table
 
 # Each is run at this size, and at ten times it.
-_SIZES = {"states": 100_000, "irregular times": 20, "ratings": 4, "exercise dates": 36, "paths": 20_000}
+_SIZES = {
+    "states": 100_000,
+    "irregular times": 20,
+    "ratings": 4,
+    "exercise dates": 36,
+    "bonds in a book": 100,
+    "paths": 20_000,
+}
 
 
 def _job(axis: str, size: int) -> Trial:
@@ -30,6 +37,8 @@ def _job(axis: str, size: int) -> Trial:
     if axis == "exercise dates":
         bond = cases.callable_bond(size)
         return Trial(dataclasses.replace(cases.hull_white(name, bond), tags=tags), contracts.library(bond), 1e-9)
+    if axis == "bonds in a book":
+        return Trial(Case(name, cases.bermudan().model, 0.03, (0,), tags=tags), contracts.BOOK, size)
     case = Case(name, model, 0.06, cases.annual(5), tags=tags)
     return Trial(case, methods.TIMED_MONTE_CARLO, methods.Paths(size, 12))
 
@@ -54,6 +63,7 @@ def present(frame: pd.DataFrame) -> Section:
     verdict = f"The steepest growth is in {worst.index[-1]}, at {worst.iloc[-1]:.2f} times that of the job."
     caption = (
         "Ten times the ratings is a hundred times the probabilities. The exercise dates are those of a 30-year "
-        "callable bond in Hull-White at 1e-9, so 360 is monthly. Memory is the peak held by Python and numpy."
+        "callable bond in Hull-White at 1e-9, so 360 is monthly. The book is of callable bonds on their own dates, "
+        "with all their risk at 1e-6. Memory is the peak held by Python and numpy."
     )
     return Section("Scaling", verdict, [Table(table.reset_index(), caption)])

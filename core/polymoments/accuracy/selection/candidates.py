@@ -19,6 +19,8 @@ from .plan import Plan
 _POWERS = (8, 12, 16, 21, 27, 34, 42, 52, 64, 82, 106, 140)
 _TOTAL_DEGREES = (6, 8, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44, 52, 60)
 _POINTS = (12, 16, 22, 30, 40, 52, 64, 82, 106, 140, 184, 248, 340)
+# A rate that is no polynomial mostly just misses a tight tolerance from 40 points. These save it a fourth level.
+_USUAL_TIGHT_START, _POINTS_FOR_STEEP_RATES = 40, (44, 54, 66)
 # Where a grid is cheap, Hermite's basis is cheaper still up to these orders.
 _QUICK_POINTS = (12, 16, 22, 28, 36, 46, 60)
 # The rate is looked at these many deviations out. A lopsided one moves this many times as far over one half of them as
@@ -172,6 +174,8 @@ def _grids(analysis: Analysis) -> Iterator[Plan]:
 def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
     """Yield a Chebyshev collocation plan for each choice of coordinates."""
     orders = allowed_orders(analysis, "chebyshev", _POINTS[_first_chebyshev_level(analysis) :])
+    if orders[0] == _USUAL_TIGHT_START and analysis.factors == 1 and analysis.problem.degree(0) == math.inf:
+        orders = [*_POINTS_FOR_STEEP_RATES, *(order for order in orders if order > _POINTS_FOR_STEEP_RATES[-1])]
     tails = None if analysis.problem.payoff_sum.smooth else analysis.payoff_tails  # for a kink that was not found
     for coordinates in analysis.coordinates:
         plain = Plan(chebyshev_family(analysis, coordinates), orders, tails, is_expensive=analysis.factors > 1)
