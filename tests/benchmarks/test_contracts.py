@@ -130,7 +130,8 @@ def test_a_book(race, curve, name, fitted, speed, vol):
     (found, durations), theirs = race(job, ours, f"QuantLib's {TREE_STEPS}-step tree", rival, 3, SAMPLED)
     np.testing.assert_allclose(found, spreads, rtol=0, atol=1e-6)
     np.testing.assert_allclose(theirs[0], spreads[::SAMPLED], rtol=0, atol=5e-4)
-    np.testing.assert_allclose(theirs[1], durations[::SAMPLED], rtol=0.1)
+    if name == "HullWhite":  # QuantLib moves the spread, which only there is the same as moving the curve
+        np.testing.assert_allclose(theirs[1], durations[::SAMPLED], rtol=0.1)
 
 
 @pytest.mark.parametrize(("tol", "grid"), [(1e-9, (500, 1000, 1e-5)), (1e-6, (40, 50, 1e-5))])

@@ -23,7 +23,7 @@ class Claim:
         self.width = 1
         self.horizon = 0.0
         self.choice_times: list[float] = []
-        self._rows: list[tuple[float, ...]] = []
+        self._rows: list[float] = []  # seven numbers for each event
 
     def column(self) -> int:
         """Return one more column to work in."""
@@ -32,31 +32,31 @@ class Claim:
 
     def offer(self, time: float, column: int, amount: float, if_stopped: float = 0.0) -> None:
         """Add cash that the date's choices compare. The states of a chain that have stopped get `if_stopped`."""
-        self._rows.append((CASH_BEFORE, time, column, NO_COLUMN, NO_COLUMN, amount, if_stopped))
+        self._rows.extend((CASH_BEFORE, time, column, NO_COLUMN, NO_COLUMN, amount, if_stopped))
 
     def merge(self, time: float, source: int, target: int) -> None:
         """Empty one column into another, before the date's choices."""
-        self._rows.append((MERGE, time, target, source, NO_COLUMN, 0.0, 0.0))
+        self._rows.extend((MERGE, time, target, source, NO_COLUMN, 0.0, 0.0))
 
     def choose(self, time: float, target: int, sign: float, taken: int, given_up: int = NO_COLUMN) -> None:
         """Add `sign * max(gain, 0)` to `target`, where the gain is the column `taken` less any that is `given_up`.
 
         So `choose(t, v, 1, u, v)` makes v the greater of u and v, and `choose(t, v, -1, v, u)` the lesser.
         """
-        self._rows.append((CHOICE, time, target, taken, given_up, sign, 0.0))
+        self._rows.extend((CHOICE, time, target, taken, given_up, sign, 0.0))
         self.choice_times.append(time)
 
     def discard(self, time: float, column: int) -> None:
         """Empty a column, after the date's choices."""
-        self._rows.append((DISCARD, time, column, NO_COLUMN, NO_COLUMN, 0.0, 0.0))
+        self._rows.extend((DISCARD, time, column, NO_COLUMN, NO_COLUMN, 0.0, 0.0))
 
     def pay(self, time: float, column: int, amount: float) -> None:
         """Add cash that is paid whatever is chosen on its date."""
-        self._rows.append((CASH_AFTER, time, column, NO_COLUMN, NO_COLUMN, amount, 0.0))
+        self._rows.extend((CASH_AFTER, time, column, NO_COLUMN, NO_COLUMN, amount, 0.0))
 
     def close(self) -> Claim:
         """Return the claim with its events in a `table`, which takes far less memory. No more can be added."""
-        self.table = np.array(self._rows, float)
+        self.table = np.array(self._rows, float).reshape(-1, 7)
         self.horizon = float(self.table[:, 1].max())
         self.choice_times.sort()
         del self._rows

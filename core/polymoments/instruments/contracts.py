@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import bisect
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import ItemsView, Iterable, Iterator, Mapping, Sequence, Sized, ValuesView
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..market import SAME_DATE, check_accruals, check_prices, check_rates, distinct_dates, snapped
+from ..market import SAME_DATE, check_accruals, check_prices, check_rates, same_dates, snapped
 from .legs import fixed_leg, floating_leg, payments
 from .rights import Option, Redemption, Structure
 
@@ -130,14 +130,13 @@ class Bond:
         check_prices("a call or put price", [*self.calls.values(), *self.puts.values()])
 
     def _structure(self) -> Structure:
-        dates = distinct_dates([0.0, self.maturity], self.coupons, self.calls, self.puts)
-        dates = distinct_dates(dates, [time - self.notice for time in [*self.calls, *self.puts]])
-        coupons = payments([snapped(time, dates) for time in self.coupons], self.coupons.values())
+        due = [*self.calls, *self.puts]
+        times = same_dates([0.0, self.maturity, *self.coupons, *due, *(time - self.notice for time in due)])
+        coupons = payments([times[time] for time in self.coupons], self.coupons.values())
         redemptions = []
         for name, sign, prices in (("call", -1, self.calls), ("put", 1, self.puts)):
-            for given_time, price in prices.items():
-                time = snapped(given_time, dates)
-                redemptions.append(Redemption(name, sign, time, snapped(time - self.notice, dates), price))
+            for time, price in prices.items():
+                redemptions.append(Redemption(name, sign, times[time], times[time - self.notice], price))
         return Structure(legs=[coupons], maturity=self.maturity, redemptions=redemptions)
 
     def _require_choices(self, name: str, prices: Mapping[float, float]) -> None:
@@ -198,6 +197,12 @@ class _ByTime(Mapping[float, float]):
 
     def __len__(self) -> int:
         return len(self._amounts)
+
+    def items(self) -> ItemsView[float, float]:
+        return self._amounts.items()
+
+    def values(self) -> ValuesView[float]:
+        return self._amounts.values()
 
     def __hash__(self) -> int:
         return hash(tuple(self._amounts.items()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import operator
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -75,7 +76,7 @@ def _add_redemptions(claim: Claim, rights: Sequence[Redemption], flows: Sequence
     """Add calls and puts. From its date back to its notice, each has a column for the bond that is `redeemed` then."""
     due = [flow.time for flow in flows]
     free_from: dict[int, float] = {}
-    for right in sorted(rights, key=lambda right: right.time, reverse=True):
+    for right in sorted(rights, key=operator.attrgetter("time"), reverse=True):
         redeemed = next((column for column, since in free_from.items() if since > right.time), None)
         if redeemed is None:
             if len(free_from) == MAX_WAITING:
@@ -86,8 +87,9 @@ def _add_redemptions(claim: Claim, rights: Sequence[Redemption], flows: Sequence
         free_from[redeemed] = right.notice
 
         claim.offer(right.time, redeemed, right.price, recovery)
-        during_notice = slice(bisect.bisect(due, right.notice), bisect.bisect(due, right.time))
-        _add_flows(claim, flows[during_notice], redeemed)
+        if right.notice < right.time:
+            during_notice = slice(bisect.bisect(due, right.notice), bisect.bisect(due, right.time))
+            _add_flows(claim, flows[during_notice], redeemed)
         taken, given_up = (redeemed, _VALUE) if right.sign > 0 else (_VALUE, redeemed)
         claim.choose(right.notice, _VALUE, right.sign, taken, given_up)
         claim.discard(right.notice, redeemed)

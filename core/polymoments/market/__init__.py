@@ -13,7 +13,7 @@ from .curve import (
     pillar_slopes,
     require_curve,
 )
-from .dates import SAME_DATE, distinct_dates, snapped
+from .dates import SAME_DATE, same_dates, snapped
 from .rating_names import is_default, is_withdrawn, key_of
 from .ratings import MAX_RATINGS, RatingTable, default_risk, generator_of, off_diagonal, out_of_order, split_generator
 from .time_values import bachelier, black
@@ -22,7 +22,7 @@ from .units import HIGHEST_PRICE, check_accruals, check_normal_vols, check_price
 __all__ = [
     "HIGHEST_PRICE", "MAX_FREQUENCY", "MAX_PILLARS", "MAX_RATINGS", "NO_INTEREST", "SAME_DATE", "Curve", "RatingTable",
     "bachelier", "black", "bootstrap", "check_accruals", "check_normal_vols", "check_prices", "check_rates",
-    "default_risk", "distinct_dates", "forward_rates", "generator_of", "is_default", "is_withdrawn", "key_of",
-    "log_discount", "off_diagonal", "out_of_order", "payment_count", "payment_dates", "pillar_slopes", "require_curve",
+    "default_risk", "forward_rates", "generator_of", "is_default", "is_withdrawn", "key_of", "log_discount",
+    "off_diagonal", "out_of_order", "payment_count", "payment_dates", "pillar_slopes", "require_curve", "same_dates",
     "snapped", "split_generator",
 ]  # fmt: skip

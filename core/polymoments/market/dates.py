@@ -18,11 +18,14 @@ def snapped(time: float, dates: Sequence[float], within: float = SAME_DATE) -> f
     return time
 
 
-def distinct_dates(dates: Sequence[float], *further: Iterable[float]) -> list[float]:
-    """Return the sorted `dates`, with each further time that is not the same date as one before it."""
-    found = list(dates)
-    for time in itertools.chain(*further):
-        place = bisect.bisect_left(found, time - SAME_DATE)
-        if place == len(found) or found[place] > time + SAME_DATE:
-            found.insert(place, time)
+def same_dates(times: Iterable[float]) -> dict[float, float]:
+    """Map each time to the date that it stands for, which is itself unless it is the same date as one before it."""
+    found = {time: time for time in times}
+    if all(later - earlier > SAME_DATE for earlier, later in itertools.pairwise(sorted(found))):
+        return found
+    dates: list[float] = []
+    for time in found:
+        found[time] = date = snapped(time, dates)
+        if date not in dates:
+            bisect.insort(dates, date)
     return found

@@ -23,7 +23,7 @@ from .checking import Settings
 from .claims import Claims
 
 # A batch has about this many events. Fewer would cost more in calls to numpy, and more would not stay in the cache.
-_EVENTS_IN_A_BATCH = 50_000
+_EVENTS_IN_A_BATCH = 120_000
 # A rate whose scale changes takes many substeps, all of which an adjoint has to keep.
 _EVENTS_WITH_A_SCALE = 20_000
 # The shortest time between a claim's choices sets its mesh. Those of a batch are in one class of this ratio, and one

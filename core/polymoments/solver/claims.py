@@ -15,7 +15,7 @@ from ..engine import Claim, Function, Problem, Term, Timeline, cash_flow_bounds
 from ..market import NO_INTEREST, Curve, forward_rates
 from ..models import Dynamics
 from .checking import Settings
-from .expectations import shift_factors
+from .expectations import SHIFT_SHARE, shift_factors
 
 # At a fixed order, a fitted shift is solved to this tolerance.
 _FIXED_ORDER_TOL = 1e-10
@@ -135,9 +135,11 @@ class _KeptShift:
     def factors(self, dynamics: Dynamics, times: Array, settings: Settings) -> Estimate:
         if self._kept is not None:
             kept_times, kept_settings, kept = self._kept
-            is_as_good = kept_settings.tol <= settings.tol and kept_settings.gradient == settings.gradient
-            if is_as_good and not kept.obstacle and np.isin(times, kept_times).all():
-                return kept[kept_times.searchsorted(times)]
+            places = kept_times[:-1].searchsorted(times)
+            is_as_good = kept_settings.tol <= settings.tol and not kept.obstacle
+            is_as_good |= not settings.gradient and bool((kept.error <= SHIFT_SHARE * settings.tol * kept.value).all())
+            if is_as_good and kept_settings.gradient == settings.gradient and (kept_times[places] == times).all():
+                return kept[places]
         found = shift_factors(dynamics, times, settings)
         self._kept = times, settings, found
         return found

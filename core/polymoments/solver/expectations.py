@@ -42,7 +42,7 @@ _INSTANT = 1e-9
 # At a fixed order, a rate that changes all the time has its panels placed for this tolerance.
 _FIXED_ORDER_PANEL_TOL = 1e-11
 # The shift's factor multiplies every value, so it gets only a small share of the tolerance.
-_SHIFT_SHARE = 1 / 8
+SHIFT_SHARE = 1 / 8
 # A cross-check is solved this much tighter than what it checks, and their gap, seen only at the probes, is widened.
 _CROSS_CHECK_SHARE = 1 / 2
 _GAP_MARGIN = 1.5
@@ -153,7 +153,7 @@ def shift_factors(dynamics: Dynamics, times: Array, settings: Settings) -> Estim
         return from_today[1:] / from_today[:1]
     state, curve = dynamics.shift
     bonds = Expectation(dynamics.unshifted(), ONE, times)
-    tighter = settings._replace(tol=settings.tol * _SHIFT_SHARE)
+    tighter = settings._replace(tol=settings.tol * SHIFT_SHARE)
     prices = estimate_at(bonds, dynamics.space.read(state), tighter)[0, :, 0, 0]
     if prices.slopes is not None:
         prices.slopes[-dynamics.factors :] = 0  # the state of the fit stays where it is

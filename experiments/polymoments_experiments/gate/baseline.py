@@ -27,7 +27,7 @@ class Record(NamedTuple):
         """The change, if rounding cannot explain it, or else 0."""
         change = max(abs(self.value - before.value), abs(self.error - before.error))
         allowed = _ROUNDING * max(abs(self.value), 1)
-        if self.order != before.order:
+        if self.order != before.order or not before.estimate:  # the second was saved before the call had an error
             allowed += self.estimate + before.estimate
         return 0.0 if change <= allowed else change
 

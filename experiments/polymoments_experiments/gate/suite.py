@@ -26,6 +26,8 @@ _RANDOM_CASES = 45
 _RANDOM_ROUNDS = 2
 # The swaps of the calibration end in this year.
 _LAST_YEAR = 6
+# That search stops within this distance of the parameters.
+_SEARCH_ERROR = 1e-7
 # The library takes its tolerance relative to its own value, which is a hair from the truth.
 _TOL_ROUNDING = 1.001
 
@@ -64,7 +66,7 @@ def _calibrated(case: Case, effort: None) -> Outcome:
     prices = np.array([own.truth(own).value for own in priced if own.truth]).ravel()
     start = case.model.replace(speed=2 * case.numbers["speed"], vol=case.numbers["vol"] / 2)
     fit = pm.calibrate_options(start, case.state, cases.FLAT_CURVE, swaptions, prices, progress=False)
-    return Outcome(np.array([list(fit.params.values())]))
+    return Outcome(np.array([list(fit.params.values())]), _SEARCH_ERROR)
 
 
 def _own_parameters(case: Case) -> Outcome:
@@ -191,6 +193,6 @@ def groups() -> list[Group | Topic]:
             "Calibration to options",
             _each([known], Method("calibrate_options", _calibrated), None),
             measure=lambda rows: rows.worst,
-            limit=1e-7,
+            limit=_SEARCH_ERROR,
         ),
     ]

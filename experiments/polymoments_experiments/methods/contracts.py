@@ -1,4 +1,4 @@
-"""Ways to price a contract in Hull-White or G2++ on the flat curve, and a book. Each fits the curve within its own time."""
+"""Ways to price a contract or a book in Hull-White or G2++. Each fits the curve within its own time."""
 
 from __future__ import annotations
 

@@ -23,12 +23,13 @@ _VOL_SHARE = 0.2
 
 
 def _library(case: Case, tol: float) -> Outcome:
-    rows = []
+    rows, errors = [], []
     for rate in case.points:
         model = pm.fit_curve(case.model, case.state, cases.flat_curve(rate))
         found = pm.sensitivities(model, case.state, cases.BERMUDAN, tol=tol)
-        rows.append([float(found.duration), float(found.convexity), float(found.vega)])
-    return Outcome(rows)
+        rows.append([getattr(found, name) for name in cases.MEASURES])
+        errors.append([getattr(found.errors, name) for name in cases.MEASURES])
+    return Outcome(rows, errors)
 
 
 def _bumped(pricer_for: Callable[[Case, Size], Pricer], case: Case, effort: tuple[Size, int]) -> Outcome:

@@ -31,6 +31,8 @@ _LEAST_DEVIATIONS, _LEAST_WHEN_TIGHT = 7.0, 8.4
 # In an induction on one factor, each point to a deviation lowers the error by the first power of e. The second is what
 # the small size of a usual kink gives for nothing. Past the third, the error falls faster than that.
 _EXPONENT_A_POINT, _FREE_EXPONENT, _ROUNDING_EXPONENT = 7.6, 2.6, 26.0
+# A batch starts this much lower, as the few of its claims that need more are solved again apart.
+_BATCH_EXPONENT = 2.5
 # Its first levels are a digit apart, and at least this share of their points.
 _LEAST_GROWTH = 0.13
 # Derivatives are checked between the second and third, and have about this many digits fewer than values.
@@ -108,6 +110,8 @@ def _orders_on_a_line(mesh: MeshPlan) -> list[int]:
     """Return an induction's orders in one factor. The first has about the error asked for, and two more confirm it."""
     deviations = _deviations(mesh, _LEAST_DEVIATIONS)
     exponent = min(mesh.analysis.tail_exponent, _ROUNDING_EXPONENT) - _FREE_EXPONENT
+    if mesh.schedule is not None and mesh.schedule.claims >= MESH.many_claims:
+        exponent -= _BATCH_EXPONENT
     first = max(math.ceil(deviations * exponent / _EXPONENT_A_POINT), _ORDERS[0])
     points_a_digit = deviations * math.log(10) / _EXPONENT_A_POINT
     step = max(round(points_a_digit), round(_LEAST_GROWTH * first), 2)

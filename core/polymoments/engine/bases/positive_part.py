@@ -89,7 +89,8 @@ class Crossings:
         brackets = _brackets(rule, by_element)
         self._rows = doubtful[brackets.rows]
         self._signs = np.sign(brackets.at_left - brackets.at_right)  # 1 where the gain falls
-        self._z, self._slopes = _halley(rule, by_element.take(brackets.rows, 0), brackets)
+        self._series = product(by_element.take(brackets.rows, 0), rule.derivatives).reshape(-1, 3, line.order)
+        self._z = _halley(self._series, rule.degrees[: line.order], brackets)
         self._at_roots = _polynomials(self._z, rule.degrees)
 
     @property
@@ -127,6 +128,10 @@ class Crossings:
         return self._line.assembled(moments)[0]
 
     @functools.cached_property
+    def _slopes(self) -> Array:
+        return (self._series[:, 1] * self._at_roots[:, : self._line.order]).sum(axis=1)
+
+    @functools.cached_property
     def _basis_at_roots(self) -> Array:
         return product(self._at_roots[:, : self._line.order], self._rule.series.T)
 
@@ -162,20 +167,18 @@ def _brackets(rule: _Rule, by_element: Array) -> _Brackets:
     return _Brackets(*(np.concatenate([own, one[twice], other[twice]]) for own, one, other in fields))
 
 
-def _halley(rule: _Rule, coefficients: Array, brackets: _Brackets) -> tuple[Array, Array]:
-    """Return the root in each bracket, and the slope there."""
-    order = len(rule.series)
-    series = product(coefficients, rule.derivatives).reshape(-1, 3, order)
+def _halley(series: Array, degrees: Array, brackets: _Brackets) -> Array:
+    """Return the root in each bracket, given the `series` of each one's value, slope and half its bend."""
     z, rises = brackets.secant(), brackets.at_right - brackets.at_left
     for _ in range(_MOST_STEPS):
-        value, slope, half_bend = (series @ _polynomials(z, rule.degrees[:order])[:, :, None]).T[0]
+        value, slope, half_bend = (series @ _polynomials(z, degrees)[:, :, None]).T[0]
         slope = np.copysign(slope, rises)  # past a turn of the gain, its own slope would lead away from the root
         newton = value / slope
         step = newton / np.fmax(1 - newton * half_bend / slope, 0.5)
-        before, z = z, np.fmin(np.fmax(z - step, brackets.left), brackets.right)
+        z = np.fmin(np.fmax(z - step, brackets.left), brackets.right)
         if not (np.abs(step - newton) > _SMALL_CORRECTION).any():
             break
-    return z, slope + 2 * half_bend * (z - before)
+    return z
 
 
 def _polynomials(z: Array, degrees: Array) -> Array:

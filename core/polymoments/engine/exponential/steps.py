@@ -7,6 +7,7 @@ the rest. The series comes last, when the stiff modes have decayed, so a few ter
 from __future__ import annotations
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -52,7 +53,7 @@ class StepSquares:
         self._kept = {bit: square for bit, square in squares.first(digits.bit_length()) if digits >> bit & 1}
         self._shared: dict[float, Square] = {}
         self._spent: dict[float, float] = defaultdict(float)  # on each time so far, in rows
-        self._latest: tuple[Array, list[tuple[float, list[int]]]] | None = None  # as a splitting repeats its lengths
+        self._latest: tuple[Array, list[tuple[float, Array]]] | None = None  # as a splitting repeats its lengths
 
     def apply(self, block: Array, lengths: Array) -> Array:
         """Return `block` (tangents, rows, size), with each row moved by its entry of `lengths`."""
@@ -73,7 +74,7 @@ class StepSquares:
             moved[:, is_left] = self._by_digits(block[:, is_left], lengths[is_left])
         return moved
 
-    def _matrix_for(self, key: float, rows: list[int], lengths: Array, groups: int) -> Square | None:
+    def _matrix_for(self, key: float, rows: Array, lengths: Array, groups: int) -> Square | None:
         """Return the exponential for one time, once its digits have cost as much as forming it does."""
         if key not in self._shared:
             self._spent[key] += len(rows) + work.CALL / self._size**2 / groups
@@ -136,13 +137,16 @@ def usual_step(lengths: Array) -> float:
     return float(in_order[len(in_order) // 2])
 
 
-def _groups(lengths: Array) -> list[tuple[float, list[int]]]:
+def _groups(lengths: Array) -> list[tuple[float, Array]]:
     """Return each distinct time as a rounded key, with its rows."""
-    rows = defaultdict(list)
-    for row, length in enumerate(lengths.tolist()):
-        spread = length * _SPLITTER
-        rows[spread - (spread - length)].append(row)
-    return list(rows.items())
+    spread = lengths * _SPLITTER
+    keys = spread - (spread - lengths)
+    order = keys.argsort()
+    keys = keys[order]
+    if keys[0] == keys[-1]:
+        return [(keys.item(0), order)]
+    bounds = [0, *((keys[1:] != keys[:-1]).nonzero()[0] + 1).tolist(), len(keys)]
+    return [(keys.item(first), order[first:stop]) for first, stop in itertools.pairwise(bounds)]
 
 
 def _times(block: Array, square: Square) -> Array:

@@ -108,7 +108,8 @@ class Splitting:
         key = basis, period, variant
         if key not in self._tables:
             self._tables = {own: table for own, table in self._tables.items() if own[:2] == key[:2]}
-            self._tables[key] = _Discounting(basis, self._variants[variant].periods[period], self._live)
+            own = [self._variants[place].periods[period] for place in (0, variant)]
+            self._tables[key] = _Discounting(basis, own[0], own[1], self._live)
         return self._tables[key]
 
 
@@ -118,18 +119,22 @@ class _Discounting:
     powers: on a grid, what the node's two factors multiply in its exponent, for each point and chain state.
     """
 
-    def __init__(self, basis: Basis, period: Period, live: Array) -> None:
+    def __init__(self, basis: Basis, period: Period, bumped: Period, live: Array) -> None:
         self._basis = basis
         self._live = live
         self._variance = _variance(period)
+        if bumped.is_bumped:  # only the imaginary parts of a bumped period can be read
+            self._variance += 1j * _variance(bumped).imag
         if not isinstance(basis, Grid):
             return
         self.rates = np.outer(np.exp(basis.grid[0]), live).ravel()
         self.powers = np.array([-self.rates, self._variance * self.rates**2])
         self._exits: Array | None = None  # the rates of moving to each stopped state, with axes (point, from, to)
         if not live.all():
-            moves = (term.coefficient.on(basis.grid)[:, None, None] * term.chain for term in _chain_terms(period))
-            self._exits = sum(moves) * np.outer(live, ~live)
+            moves = _chain_rates(period, basis)
+            if bumped.is_bumped:
+                moves = moves + 1j * _chain_rates(bumped, basis).imag
+            self._exits = moves * np.outer(live, ~live)
 
     def exponential(self, factors: Array) -> Array:
         exponents = factors.dot(self.powers)
@@ -168,8 +173,9 @@ def _variance(period: Period) -> complex:
     return 2 * period.coefficient(0, 0).at([0.0])
 
 
-def _chain_terms(period: Period) -> list[Term]:
-    return [term for term in period.terms if term.chain is not None]
+def _chain_rates(period: Period, basis: Grid) -> Array:
+    terms = [term for term in period.terms if term.chain is not None]
+    return np.sum([np.multiply.outer(term.coefficient.on(basis.grid), term.chain) for term in terms], axis=0)
 
 
 class _Discounted(NamedTuple):
