@@ -26,13 +26,13 @@ from .mesh.remeshing import InductionMeshes
 from .selection.candidates import expectation_plans, trusts
 from .selection.elements import induction_plans, orders_down_from
 from .selection.families import BASES, MAX_ORDER, MeshFamily, chebyshev_family, family, quick_hermite_family
-from .selection.panels import SCALE_MARGIN, with_panels
+from .selection.panels import at_level_of, with_panels
 from .selection.plan import Plan
 
 __all__ = [
-    "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "SCALE_MARGIN",
-    "Analysis", "Assessment", "Box", "Controller", "Estimate", "Goal", "History", "InductionMeshes", "Job",
-    "LocalCoefficients", "Log", "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Run", "SingleLevel",
-    "bond_slopes", "chebyshev_family", "equilibrium", "expectation_plans", "family", "induction_plans",
-    "orders_down_from", "quick_hermite_family", "rotated", "trusts", "with_likely_cause", "with_panels",
+    "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Analysis",
+    "Assessment", "Box", "Controller", "Estimate", "Goal", "History", "InductionMeshes", "Job", "LocalCoefficients",
+    "Log", "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Run", "SingleLevel", "at_level_of", "bond_slopes",
+    "chebyshev_family", "equilibrium", "expectation_plans", "family", "induction_plans", "orders_down_from",
+    "quick_hermite_family", "rotated", "trusts", "with_likely_cause", "with_panels",
 ]  # fmt: skip

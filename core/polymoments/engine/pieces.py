@@ -25,11 +25,10 @@ class Pieces(NamedTuple):
         begins, ends = self.bounds[pieces], self.bounds[pieces + 1]
         return chebyshev.chebvander(2 * (times - begins) / (ends - begins) - 1, self.coefficients.shape[-1] - 1)
 
-    def jumps(self, share: float) -> list[float]:
-        """Return the bounds at which one function changes by more than this share of its greater side."""
-        before = self.coefficients[:-1].sum(axis=1)
-        after = self.coefficients[1:] @ (-1.0) ** np.arange(self.coefficients.shape[1])
-        return self.bounds[1:-1][np.abs(after - before) > share * np.maximum(before, after)].tolist()
+    def beside_the_bounds(self) -> tuple[Array, Array]:
+        """Return one function's values just before each inner bound, and just after it."""
+        signs = (-1.0) ** np.arange(self.coefficients.shape[1])
+        return self.coefficients[:-1].sum(axis=1), self.coefficients[1:] @ signs
 
     def at(self, times: Array) -> Array:
         pieces = self.piece_at(times)

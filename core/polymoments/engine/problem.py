@@ -103,6 +103,7 @@ class Period(NamedTuple):
 class ScaledRate(NamedTuple):
     """A rate `scale(t) exp(x)` in one factor with a constant variance, on top of that in a generator's periods.
 
+    in_periods: the constant scale that those already have.
     live: for each state of the chain, whether the rate discounts there.
     error: what the error of the scale may leave in the price of a bond.
     jumps: the times at which the rate jumps too far for a panel to hold that.
@@ -111,6 +112,7 @@ class ScaledRate(NamedTuple):
     """
 
     scale: Pieces
+    in_periods: float
     live: Array
     error: float = 0.0
     jumps: Sequence[float] = ()

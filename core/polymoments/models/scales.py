@@ -33,7 +33,7 @@ _MESH_ORDERS = (10, 13, 16, 20, 25, 31)
 _SPAN_TOL = 1e-14
 _ELEMENT_LENGTH, _FEWEST_ELEMENTS, _MOST_ELEMENTS = 3.0, 3, 16
 # What a fit, and its derivatives, may leave in a bond's price. Each stops short if it cannot get there.
-_FIT_TOL, _MOVE_TOL = 1e-12, 1e-9
+_FIT_TOL, _MOVE_TOL = 2e-13, 1e-9
 # A piece has this many steps at the coarsest level, or half as many up to the second number of years. The first pieces
 # are no longer than the third, or than the time before them.
 _STEPS, _SHORT, _FIRST_LENGTH = 8, 0.15, 2.0

@@ -152,11 +152,12 @@ class _Search:
     def run(self, targets: Array) -> Estimate:
         """Return the spreads. An error is infinite unless two prices have been seen to enclose the target."""
         self._targets = targets
+        self._is_hopeless = targets <= 0
         found = Estimate(np.full(len(targets), math.nan), np.full(len(targets), math.inf))
         placing = min(max(_PLACING_SHARE * self._tol, _TIGHTEST_PLACING), _ROUGH_TOL)
         for settings in (Settings(placing, controller=SingleLevel()), Settings(_ROUGH_TOL, controller=Controller())):
             self.refused = {}
-            (places,) = ((found.error > self._tol) & (targets > 0)).nonzero()
+            (places,) = ((found.error > self._tol) & ~self._is_hopeless).nonzero()
             self._enclose(places, self._roots(places, settings), found)
         for place in np.flatnonzero(found.error > self._tol).tolist():
             if targets[place] <= 0:
@@ -230,7 +231,9 @@ class _Search:
             spreads = np.where(np.isfinite(above + below), (low + high - (above + below) / slopes) / 2, spreads)
             found.value[places[own]] = spreads[own]
             found.error[places[is_enclosed]] = np.maximum(spreads - low, high - spreads)[is_enclosed]
-            own = own[~is_enclosed[own] & np.isfinite(above + below)[own]]
+            # Closer spreads cannot help where a price has missed its own tolerance.
+            self._is_hopeless[places] |= (errors > tols * np.maximum(prices, 1)).any(axis=0) & ~is_sure
+            own = own[~is_enclosed[own] & np.isfinite(above + below)[own] & ~self._is_hopeless[places[own]]]
 
 
 def _unreachable(target: float, spread: float, price: float) -> ValueError:

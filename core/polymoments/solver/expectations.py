@@ -10,13 +10,13 @@ import numpy as np
 
 from .. import checks
 from ..accuracy import (
-    SCALE_MARGIN,
     Analysis,
     Assessment,
     Estimate,
     Job,
     Plan,
     Probes,
+    at_level_of,
     chebyshev_family,
     expectation_plans,
     family,
@@ -39,10 +39,10 @@ from .surface import Surface
 _GRIDS = ("auto", "chebyshev", "legendre")
 # The engine needs a positive time even if only time 0 is asked for. Its answer there is not used.
 _INSTANT = 1e-9
-# At a fixed order, a rate that changes all the time has its panels placed for this tolerance.
-_FIXED_ORDER_PANEL_TOL = 1e-11
 # The shift's factor multiplies every value, so it gets only a small share of the tolerance.
 SHIFT_SHARE = 1 / 8
+# The error that a fitted scale leaves in a bond counts this many times, as other states have higher rates.
+_SCALE_MARGIN = 2
 # A cross-check is solved this much tighter than what it checks, and their gap, seen only at the probes, is widened.
 _CROSS_CHECK_SHARE = 1 / 2
 _GAP_MARGIN = 1.5
@@ -93,7 +93,7 @@ def analysed(expectation: Expectation, states: States, settings: Settings) -> An
 
 def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Settings) -> Surface:
     """Return the best that one basis can do. With no approximation at all, raise `Breakdown`."""
-    problem = analysis.problem
+    problem = with_panels(analysis.problem, settings.planning_tol)
     directions = settings.directions(problem)
     require_rates(expectation.dynamics, analysis, nearby=bool(settings.order))
     if settings.order or not expectation.times.any():
@@ -101,11 +101,10 @@ def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Se
             basis = family(analysis, settings.basis, settings.center)(settings.order)
         else:  # nothing is read from the engine, so its smallest grid will do
             basis = chebyshev_family(analysis, analysis.coordinates[0])(2)
-        in_panels = with_panels(problem, [], 0, _FIXED_ORDER_PANEL_TOL)
-        surface = Surface(expectation, analysis.region, Assessment(approximate(in_panels, basis, directions)))
+        surface = Surface(expectation, analysis.region, Assessment(approximate(problem, basis, directions)))
     else:
         goal = goal_for(expectation, analysis, settings.tol)
-        job = Job(functools.partial(_run, problem, settings.planning_tol), Probes(analysis), goal, directions)
+        job = Job(functools.partial(_run, problem), Probes(analysis), goal, directions)
         assessment = with_likely_cause(_refined(analysis, job, settings), analysis)
         surface = Surface(expectation, analysis.region, assessment, job.probes, goal.floor)
     if expectation.dynamics.shift:
@@ -113,9 +112,9 @@ def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Se
     return surface
 
 
-def _run(problem: Problem, tol: float, plan: Plan, order: int, directions: Array | None) -> Approximation:
+def _run(problem: Problem, plan: Plan, order: int, directions: Array | None) -> Approximation:
     basis = plan.family(order)
-    problem = with_panels(problem, plan.orders, order, tol)
+    problem = at_level_of(problem, plan.orders, order)
     approximation = approximate(problem, basis, directions)
     if isinstance(basis, Taylor) and len(basis.center) > 1 and problem.polynomial_degree:
         # Powers of a factor that drives the noise can be far larger on the way than the payoff or its value.
@@ -127,7 +126,7 @@ def _run(problem: Problem, tol: float, plan: Plan, order: int, directions: Array
         approximation.magnitude = plan.tails.magnitudes.repeat(choices)
     if problem.scaled_rate is not None:
         sizes = np.abs(approximation.coefficients[0]).max() if isinstance(basis, Grid) else 1.0
-        approximation.truncation_error += SCALE_MARGIN * problem.scaled_rate.error * min(sizes, 1.0)
+        approximation.truncation_error += _SCALE_MARGIN * problem.scaled_rate.error * min(sizes, 1.0)
     return approximation
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from .. import checks
 from ..accuracy import (
     FULL_PRECISION,
-    SCALE_MARGIN,
     Analysis,
     Assessment,
     Estimate,
@@ -26,6 +25,7 @@ from ..accuracy import (
     Plan,
     Probes,
     Run,
+    at_level_of,
     bond_slopes,
     induction_plans,
     orders_down_from,
@@ -45,8 +45,8 @@ from .posing import ONE, Expectation
 from .splitting import STATES, halves, has_failed, in_parts, most_splits
 from .surface import Surface
 
-# Refinement gets this share of the tolerance. In a shifted model, the rest is for the shift's discount factors.
-_REFINEMENT_SHARE_WITH_SHIFT = 0.8
+# Refinement gets this share of the tolerance. In a fitted model, the rest is for the error of the fit.
+_REFINEMENT_SHARE_WITH_A_FIT = 0.8
 # Today's bond prices only weigh the errors of the cash, so this tolerance does for them.
 _WEIGHING_TOL = 1e-3
 # An error in the cash of a date that is chosen is weighed by that choice's chance, and those sum to about 1.
@@ -55,6 +55,8 @@ _CHOICE_MARGIN = 1.5
 _TAIL_MARGIN = 2
 # A batch is refined no further once all but this share of its claims meet the tolerance.
 _SPARED_SHARE = 0.2
+# A rate whose scale changes takes substeps, and on a mesh that moves each has exponentials of its own.
+_SPLITTING_EFFORT = 3
 
 
 class Induction(NamedTuple):
@@ -65,7 +67,7 @@ class Induction(NamedTuple):
     discounts: what multiplies the cash of each of the timeline's dates.
     cash_bounds, cash_errors: for each claim, the most cash that it can pay, and the error that the discounts leave.
     magnitudes: for each claim, the size that its rounding is relative to.
-    tol: what plans are placed for.
+    effort: how many times the work of a plain price each run takes.
     """
 
     timeline: Timeline
@@ -76,7 +78,7 @@ class Induction(NamedTuple):
     cash_bounds: Array
     cash_errors: Array
     magnitudes: Array
-    tol: float
+    effort: float = 1.0
 
     @property
     def choices_today(self) -> tuple[Array, Array]:
@@ -86,7 +88,9 @@ class Induction(NamedTuple):
         return self.timeline.owners[choices.columns[is_today]], choices.amounts[is_today, 0]
 
     def plans(self) -> Iterator[Plan]:
-        return induction_plans(self.analysis, self.timeline, self.slopes, self.problem.breaks)
+        effort = self.effort * (1 if self.problem.scaled_rate is None else _SPLITTING_EFFORT)
+        for plan in induction_plans(self.analysis, self.timeline, self.slopes, self.problem.breaks):
+            yield plan._replace(extra_budget=effort * plan.extra_budget)
 
 
 def claims_at(claims: Claims, states: States, settings: Settings, splits: int = 0) -> Estimate:
@@ -128,7 +132,7 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
     dynamics, timeline = claims.dynamics, claims.timeline
     if dynamics.factors > 2:
         raise ValueError(f"options and rated bonds take one factor or two, and the model has {dynamics.factors}")
-    problem = _longest_bond(claims).problem(settings.gradient)
+    problem = with_panels(_longest_bond(claims).problem(settings.gradient), settings.planning_tol)
     region = dynamics.region(states.box)
     slopes = np.ones(1)
     if dynamics.factors > 1:
@@ -149,18 +153,16 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
     cash_errors = np.zeros(len(claims))
     if dynamics.shift is not None:
         cash_errors = _CHOICE_MARGIN * claims.cash_bounds(discounts.error * prices)
-    if problem.scaled_rate is not None:
-        cash_errors += SCALE_MARGIN * problem.scaled_rate.error * cash_bounds
     # Options that are added up, as a cap's are, each carry their own cash, and their rounding adds in quadrature.
     added = timeline.owners[timeline.choices.columns[~timeline.choices.is_exchange]]
     magnitudes = cash_bounds / np.sqrt(np.bincount(added, minlength=len(cash_bounds)).clip(1))
+    if problem.scaled_rate is not None:
+        cash_errors += problem.scaled_rate.error * magnitudes
     analysis.aim_at(max(settings.planning_tol / max(cash_bounds.max(), 1.0), FULL_PRECISION))
     require_rates(dynamics, analysis)
     if dynamics.chain is not None:
         problem = claims.discounted_while_live(problem)
-    return Induction(
-        timeline, problem, analysis, slopes, discounts, cash_bounds, cash_errors, magnitudes, settings.planning_tol
-    )
+    return Induction(timeline, problem, analysis, slopes, discounts, cash_bounds, cash_errors, magnitudes)
 
 
 def solve_induction(claims: Claims, induction: Induction, settings: Settings, run: Run | None = None) -> Surface:
@@ -174,7 +176,7 @@ def solve_induction(claims: Claims, induction: Induction, settings: Settings, ru
         assessment, probes = Assessment(approximation), None
     else:
         probes = Probes(analysis, first.family.mesh.stages[-1].factors)
-        tol = settings.tol * (_REFINEMENT_SHARE_WITH_SHIFT if claims.dynamics.shift else 1.0)
+        tol = settings.tol * (_REFINEMENT_SHARE_WITH_A_FIT if induction.cash_errors.any() else 1.0)
         goal = Goal(tol, spared=int(_SPARED_SHARE * len(claims)))
         job = Job(run or functools.partial(run_induction, induction), probes, goal, directions)
         assessment = with_likely_cause(settings.controller.solve(itertools.chain([first], plans), job), analysis)
@@ -200,7 +202,7 @@ def run_variants(
     """Return what `induct` does on the meshes of one order, with the errors that other orders may share."""
     assert isinstance(plan.family, MeshFamily)
     builder = plan.family.builder(order)
-    variants = [with_panels(variants[0], plan.orders, order, induction.tol), *variants[1:]]
+    variants = [at_level_of(variants[0], plan.orders, order), *variants[1:]]
     approximation = induct(variants, induction.timeline, scales, InductionMeshes(builder), tape)
 
     owners = np.append(np.arange(len(induction.cash_bounds)), induction.choices_today[0])

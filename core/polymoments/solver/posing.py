@@ -20,8 +20,6 @@ ONE: Sequence[Payoff] = (compiled(1.0, ()),)
 # A rate's scale is sampled at these shares of each piece. Rounding may leave a tiny one below 0.
 _PLACES_IN_A_PIECE = np.array([0.01, 0.5, 0.99])
 _LEAST_SCALE = 1e-100
-# A panel's error grows with the square of any jump in it, so steps end where the scale jumps by this share.
-_LARGE_JUMP = 0.3
 
 
 class Expectation(NamedTuple):
@@ -84,8 +82,7 @@ class Expectation(NamedTuple):
         if lowest_scale:
             (bounds, coefficients), error = self._scale(problem.horizon, bump)
             excess = coefficients - lowest_scale * np.eye(coefficients.shape[1])[0]
-            jumps = Pieces(bounds, coefficients.real).jumps(_LARGE_JUMP)
-            problem.scaled_rate = ScaledRate(Pieces(bounds, excess), self.dynamics.live, error, jumps)
+            problem.scaled_rate = ScaledRate(Pieces(bounds, excess), lowest_scale, self.dynamics.live, error)
         return problem
 
     def _scale(self, horizon: float, bump: Slot | None = None) -> tuple[Pieces, float]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
-from ..accuracy import Estimate, Goal, History, Plan, Probes
+from ..accuracy import Assessment, Estimate, Goal, History, Plan, Probes
 from ..arrays import Array
 from ..engine import Adjoint, Approximation, Tape
 from ..errors import Breakdown
@@ -32,6 +32,8 @@ _SLOPE_ALLOWANCE = 8
 # A choice with no noise before it is a kink in the price if a move of the curve by this much would change it.
 _AT_A_KINK = 1e-8
 _LEVELS_FOR_AN_ERROR = 3
+# A level with its tangents and its adjoint takes about this many times the work of a price.
+_EFFORT = 5
 # Derivatives can settle far more slowly than the price, as beside an edge, so more of the change before last stays.
 _MEMORY = 0.75
 _KINK = "the price has a kink at this curve, as that of a right that is at the money and due today, and so no convexity"
@@ -107,12 +109,13 @@ def _from_bond_prices(claims: Claims, state: States, pillars: Array, settings: S
 
 def _by_induction(claims: Claims, state: States, pillars: Array, settings: Settings) -> _Found:
     induction = pose_induction(claims, state, settings._replace(gradient=bool(claims.dynamics.slots)))
+    induction = induction._replace(effort=_EFFORT)
     levels = _Levels(claims, induction, state, pillars)
     surface = solve_induction(claims, induction, settings, levels.run)
     assert surface.probes is not None
     approximation = surface.assessment.approximation
     price = read_induction(induction, surface, state, settings)[0, 0]
-    derivatives, errors = levels.figures(approximation, surface.probes)
+    derivatives, errors = levels.figures(surface.assessment, surface.probes)
     gains = [approximation.at(levels.point, tangent)[0, 0, 0, len(claims) :] for tangent in (PRICE, FIRST)]
     choices = list(zip(induction.choices_today[0], *gains, strict=True))
     return _Found(price, induction.discounts, derivatives, errors, choices)
@@ -156,13 +159,14 @@ class _Levels:
         self._levels.append(_Level(plan, approximation, by_adjoint))
         return approximation
 
-    def figures(self, approximation: Approximation, probes: Probes) -> tuple[Array, Array]:
-        """Return the derivatives of the level that gave this approximation, and their errors."""
+    def figures(self, assessment: Assessment, probes: Probes) -> tuple[Array, Array]:
+        """Return the derivatives of the level that was assessed, and their errors."""
+        approximation = assessment.approximation
         last = next(place for place, level in enumerate(self._levels) if level.approximation is approximation)
         plan, _, by_adjoint = self._levels[last]
         levels = [level for level in self._levels[: last + 1] if level.plan is plan]
         if len(levels) < _LEVELS_FOR_AN_ERROR:
-            raise Breakdown("too few orders could be run to give an error")
+            raise Breakdown(assessment.obstacle)
         choose = self._with_choices_today(approximation)
         in_parallel = [approximation.at(self.point, tangent)[0, 0, 0] @ choose for tangent in (FIRST, SECOND)]
 

@@ -22,7 +22,7 @@ SEED = 22_360_679
 _CASES = (300, 1500)
 _ROUNDS = (12, 170)
 _CONTRACT_ROUNDS = (4, 60)
-_BOOK_ROUNDS = (1, 30)
+_BOOK_ROUNDS = (1, 12)
 _LIMITS = (1e-18, 1.0)
 # The panels, by the first word of a case's name.
 _GROUPS = {"call": "other calls", "contract": "contracts", "book": "contracts"}

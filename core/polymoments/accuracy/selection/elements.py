@@ -81,7 +81,9 @@ def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array, break
         plan = _plan(mesh, _first_order(mesh), memory, extra_budget)
         if analysis.factors == 1 and not _is_rough(mesh):
             orders = _orders_on_a_line(mesh)
-            plan = plan._replace(family=MeshFamily(mesh, orders[0]), orders=orders, starts_at_its_goal=True)
+            # A mesh that will be refined has room for only so many points on each element, so it starts no higher.
+            if orders[0] <= plan.orders[0] or _deviations(mesh, 0.0) < MESH.deviations_per_element:
+                plan = plan._replace(family=MeshFamily(mesh, orders[0]), orders=orders, starts_at_its_goal=True)
         yield plan._replace(orders=[order for order in plan.orders if order <= _HIGHEST_IN_AN_INDUCTION])
 
 
