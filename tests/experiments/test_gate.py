@@ -53,8 +53,8 @@ def refusal(monkeypatch):
 
 
 def misplaced_roots(monkeypatch):
-    newton = positive_part._newton
-    monkeypatch.setattr(positive_part, "_newton", lambda *given: (0.999 * newton(*given)[0], newton(*given)[1]))
+    halley = positive_part._halley
+    monkeypatch.setattr(positive_part, "_halley", lambda *given: 0.999 * halley(*given))
 
 
 @pytest.mark.parametrize(

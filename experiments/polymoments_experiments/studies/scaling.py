@@ -18,7 +18,7 @@ _SIZES = {
     "irregular times": 20,
     "ratings": 4,
     "exercise dates": 36,
-    "bonds in a book": 100,
+    "bonds in a book": 50,
     "paths": 20_000,
 }
 

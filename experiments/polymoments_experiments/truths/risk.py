@@ -31,7 +31,7 @@ _FINER_BEND = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
 def by_bumps(price: Callable[[float], Answer], unmoved: Answer, step: float) -> tuple[Answer, Answer]:
     """The first and second derivatives of a price in its move. The errors are those of the fourth order."""
     prices = [price(place * step) if place else unmoved for place in range(-3, 4)]
-    values, errors = np.array(prices).reshape(-1, 2).T
+    values, errors = np.ravel([own.value for own in prices]), np.ravel([own.error for own in prices])
     found = []
     for power, finer, coarser in ((1, _FINER_SLOPE, _SLOPE), (2, _FINER_BEND, _BEND)):
         error = abs(finer @ values - coarser @ values[1:-1]) + np.abs(finer) @ errors

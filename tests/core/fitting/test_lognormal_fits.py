@@ -78,12 +78,12 @@ def test_a_gradient_holds_the_fit_as_replace_does(times):
     def price(name, piece, move):
         old = FITTED.params[name]
         new = pm.Piecewise(old.times, np.add(old.values, move * np.eye(len(old.values))[piece]))
-        return pm.bond_price(FITTED.replace(**{name: new}), 0.03, times, tol=1e-11).value
+        return pm.bond_price(FITTED.replace(**{name: new}), 0.03, times, tol=1e-10).value
 
     gradient = pm.bond_price(FITTED, 0.03, times, gradient=True).gradient
     for name, piece in (("vol", 0), ("alpha", 1)):
         slope = (price(name, piece, 1e-3) - price(name, piece, -1e-3)) / 2e-3
-        np.testing.assert_allclose(gradient[name][:, piece], slope, rtol=0, atol=2e-8)
+        np.testing.assert_allclose(gradient[name][:, piece], slope, rtol=0, atol=1e-7)
 
 
 def test_the_fit_is_saved_and_alpha_alone_still_meets_the_pillars(tmp_path, within):

@@ -174,8 +174,8 @@ def _variance(period: Period) -> complex:
 
 
 def _chain_rates(period: Period, basis: Grid) -> Array:
-    terms = [term for term in period.terms if term.chain is not None]
-    return np.sum([np.multiply.outer(term.coefficient.on(basis.grid), term.chain) for term in terms], axis=0)
+    rates = [np.multiply.outer(weight.on(basis.grid), chain) for weight, _, chain in period.terms if chain is not None]
+    return np.sum(rates, axis=0)
 
 
 class _Discounted(NamedTuple):

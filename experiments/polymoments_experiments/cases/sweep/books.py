@@ -58,7 +58,8 @@ def sensitivities(draws: Draws) -> Call:
     kind = draws.one_of(pm.Vasicek, pm.Vasicek, pm.CIR)
     speed, mean, state = draws.between(0.02, 1), draws.between(0.02, 0.08), draws.between(0.01, 0.08)
     vol = draws.between(0.002, 0.02) if kind is pm.Vasicek else draws.evenly(0.2, 1.3) * math.sqrt(2 * speed * mean)
-    risk = _Risk.drawn(draws, kind(speed, mean, vol), state, sharp=True)
+    # CIR's densities over a day take seconds each, and the bumps need nineteen prices.
+    risk = _Risk.drawn(draws, kind(speed, mean, vol), state, sharp=kind is pm.Vasicek)
     return risk.call(partial(_by_densities, kind, Period([speed], [mean], [vol]), risk))
 
 

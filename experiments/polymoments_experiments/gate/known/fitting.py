@@ -27,13 +27,15 @@ _BUMP = 1e-5
 def lognormal_fit() -> Iterator[Compared]:
     curve = pm.Curve([1, 3, 6], [1.002, 0.98, 0.9])
     fitted = pm.fit_curve(pm.BlackKarasinski(0.1, -3.5, pm.Piecewise([2], [0.3, 0.2])), 0.0, curve, shift=0.02)
-    truth = finite_differences.refined(adapters.equation(fitted), 0.0, curve.times, TOL)
-    yield Compared("repriced by finite differences", truth.value[0], [1.002, 0.98, 0.9], TOL)
+    at_pillars = adapters.equation(fitted.replace(alpha=0.0).replace(alpha=fitted.params["alpha"]))
+    truth = finite_differences.refined(at_pillars, 0.0, curve.times, TOL)
+    yield Compared("alpha alone, repriced by finite differences", truth.value[0], [1.002, 0.98, 0.9], TOL)
+    yield Compared("between the pillars", pm.bond_price(fitted, 0.0, 2).value, math.sqrt(1.002 * 0.98), TOL)
 
-    # A zero on a pillar moves with that pillar alone, and with no vol.
-    risk = pm.sensitivities(fitted, 0.0, pm.Bond(3))
-    found = [*risk.key_rates, risk.duration, risk.convexity, risk.vega]
-    yield Compared("the risk of a zero", found, [0, 3, 0, 3, 9, 0], _RISK_LIMIT)
+    # A zero on a pillar moves with that pillar alone, and with no vol. So does a bond that is sure to be put then.
+    risk = pm.sensitivities(fitted, 0.0, [pm.Bond(3), pm.Bond(3.5, puts={3.0: 1.5})])
+    found = np.column_stack([risk.key_rates, risk.duration, risk.convexity, risk.vega])
+    yield Compared("the risk of a zero", found, [[0, 3, 0, 3, 9, 0]] * 2, _RISK_LIMIT)
 
 
 def to_a_curve() -> Iterator[Compared]:

@@ -77,6 +77,9 @@ def option_calibration() -> Iterator[Compared]:
 def risk() -> Iterator[Compared]:
     found = pm.sensitivities(pm.fit_curve(pm.CIR(0.3, 0.04, 0.1), 0.02, pm.Curve([2, 5], [0.9, 0.8])), 0.02, pm.Bond(5))
     yield Compared("price and pillars", [found.price.value, *found.pillars], [0.8, 2, 5], TOL)
+    (row,) = found.to_frame().itertuples()
+    yield Compared("to_frame", [row.price, row.duration, row.convexity], [0.8, 5, 25], PARAMETER_LIMIT)
+    yield Compared("errors", [0 < found.errors.duration == row.duration_error < PARAMETER_LIMIT], [True])
 
 
 def solutions() -> Iterator[Compared]:
