@@ -39,10 +39,12 @@ from .shared import (
     SEED,
     cir_series,
     ckls,
+    fitted_swaption,
     notched_generator,
     notched_model,
     swaption,
     swaption_coupons,
+    swaption_curve,
     swaption_price,
     typed_cir,
 )
@@ -62,7 +64,7 @@ __all__ = [
     "FLAT_CURVE", "FLAT_RATE", "G2_CORRELATION", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES",
     "POSITIVE", "RANGES", "RATINGS", "SEED", "UPGRADES", "annual", "bermudan", "bermudan_on_curves", "bermudan_risk",
     "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls", "commuting_cases", "dated_book", "dated_curve",
-    "flat_curve", "hull_white", "last_row", "non_commuting_cases", "notched_generator", "notched_model", "paper_table",
-    "random_book", "random_call", "random_case", "random_contract", "swaption", "swaption_coupons", "swaption_price",
-    "table_cases", "two_factor_bermudan", "typed_cir",
+    "fitted_swaption", "flat_curve", "hull_white", "last_row", "non_commuting_cases", "notched_generator",
+    "notched_model", "paper_table", "random_book", "random_call", "random_case", "random_contract", "swaption",
+    "swaption_coupons", "swaption_curve", "swaption_price", "table_cases", "two_factor_bermudan", "typed_cir",
 ]  # fmt: skip

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from functools import cache
 
@@ -11,12 +12,15 @@ import polymoments as pm
 from polymoments_references import splitting
 from polymoments_references.closed_forms import Array
 
+from .. import truths
 from ..harness import Case, Outcome
 from ..truths import adapters
 
 # For every simulation, and the gate's random cases.
 SEED = 2021
 POSITIVE = {"r": (0, None)}
+# A swaption's curve is the model's own, far more accurate at its pillars than the price that is asked for.
+_PILLARS_A_YEAR, _CURVE_TOL = 5, 1e-11
 
 
 def typed_cir(speed: float, mean: float, vol: float) -> pm.Diffusion:
@@ -65,6 +69,17 @@ def swaption() -> Case:
     return Case("5-into-5 payer swaption", model, 0.03, (5,), _swaption_truth, {"maturity": 10, "coupon": 0.035})
 
 
+def fitted_swaption() -> Case:
+    """That swaption once its model is fitted to `swaption_curve`, whose flat forwards move the price by about 1e-7."""
+    return dataclasses.replace(swaption(), truth=_fitted_swaption_truth)
+
+
+def swaption_curve(case: Case) -> pm.Curve:
+    """Return the model's own curve, on the pillars that QuantLib's tree gets."""
+    pillars = np.arange(1, _PILLARS_A_YEAR * case.number("maturity") + 1) / _PILLARS_A_YEAR
+    return pm.Curve(pillars, pm.bond_price(case.model, case.state, pillars, tol=_CURVE_TOL).value)
+
+
 def swaption_coupons(case: Case) -> dict[float, float]:
     (expiry,) = case.points
     years = range(int(expiry) + 1, int(case.number("maturity")) + 1)
@@ -84,6 +99,13 @@ def swaption_price(case: Case, model: pm.Model, tol: float = 1e-9) -> pm.Result:
         coupons=swaption_coupons(case),
         tol=tol,
     )
+
+
+def _fitted_swaption_truth(case: Case) -> Outcome:
+    """The reference takes only the curve and the parameters from the fitted model, and fits it itself."""
+    model = pm.fit_curve(case.model, case.state, swaption_curve(case))
+    contract = pm.Swaption([*case.points, *swaption_coupons(case)], case.number("coupon"))
+    return Outcome(*truths.by_grid(model, case.start, contract))
 
 
 def _swaption_truth(case: Case) -> Outcome:

@@ -18,9 +18,6 @@ from .library import AUTO, price
 
 # The states at which a solution is evaluated.
 _RATES = (0.001, 0.15)
-# A swaption's curve is the model's own, far more accurate than the price that is asked for.
-_PILLARS_A_YEAR = 5
-_CURVE_TOL = 1e-11
 _BUSINESS_DAY = 1 / 252
 
 
@@ -46,9 +43,7 @@ def _option(case: Case, tol: float) -> Outcome:
 
 
 def _own_curve(case: Case, tol: float) -> tuple[pm.Curve, float]:
-    """Return the model's curve on the pillars that QuantLib's tree gets. Flat forwards between them cost about 1e-7."""
-    pillars = np.arange(1, _PILLARS_A_YEAR * case.number("maturity") + 1) / _PILLARS_A_YEAR
-    return pm.Curve(pillars, pm.bond_price(case.model, case.state, pillars, tol=_CURVE_TOL).value), tol
+    return cases.swaption_curve(case), tol
 
 
 def _fit_and_option(case: Case, ready: tuple[pm.Curve, float]) -> Outcome:

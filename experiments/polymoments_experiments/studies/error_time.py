@@ -44,10 +44,10 @@ def trials(full: bool) -> list[Trial]:
         },
         cases.swaption(): {
             jobs.OPTION: tolerances,
-            jobs.FIT_AND_OPTION: tolerances,
             peers.QUANTLIB_TREE: _steps("QuantLib's lognormal tree"),
             peers.FINANCEPY_TREE: _steps("FinancePy's lognormal tree"),
         },
+        cases.fitted_swaption(): {jobs.FIT_AND_OPTION: tolerances},
     }
     listed = []
     for case, by_method in plan.items():
@@ -64,7 +64,8 @@ def present(frame: pd.DataFrame) -> Section:
         "migration": "Two non-commuting factors, the small set. Finite differences are ADI here, "
         "and a finer ADI is the truth, so gaps below its own error say little.",
         "swaption": "A 5-into-5 payer swaption at 3.5% in Black-Karasinski "
-        "(speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve.",
+        "(speed 0.1, log mean ln 0.04, vol 0.3, r 0.03). The trees are fitted to the model's own curve. "
+        "With the fit, we get QuantLib's five pillars a year, and are judged by a reference that is fitted to those.",
     }
     parts = zip(captions.items(), frame.groupby("case", sort=False), strict=True)
     blocks: list[Block] = ["A call with a tolerance is drawn at its tol, though its real error is mostly far smaller."]
