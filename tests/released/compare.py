@@ -1,7 +1,7 @@
 """Run random calls on each release and on the working tree, and list those that were lost or have moved.
 
 A call is lost if a release answered it and the tree does not. It has moved if the two answers differ by more than
-the sum of their errors. The exit code is 1 if there is a call of either kind.
+the sum of their errors. The exit code is 1 if there is a call of either kind, unless the move corrects a known fault.
 """
 
 import argparse
@@ -23,6 +23,8 @@ from calls import random_call
 
 PROJECT = Path(__file__).resolve().parents[2]
 RELEASES = ("584db94", "facf38c")
+# These releases met Black-Karasinski's curve only at its pillars. The sweep judges such calls by a reference.
+CORRECTED = dict.fromkeys(("584db94", "facf38c"), "pm.fit_curve(pm.BlackKarasinski(")
 # An error estimate does not cover the rounding of the value itself.
 ROUNDING = 1e-14
 
@@ -104,13 +106,16 @@ def change(before, now):
 def report(revision, calls, released, current):
     """Print the changes since one release, and return their number."""
     changes = [change(before, now) for before, now in zip(released, current, strict=True)]
-    for call, text in zip(calls, changes, strict=True):
-        if text:
-            print(f"{revision}: {text}\n    {call}")
+    for place, call in enumerate(calls):
+        if changes[place].startswith("moved by") and revision in CORRECTED and CORRECTED[revision] in call:
+            changes[place] = changes[place].replace("moved", "corrected")
+        if changes[place]:
+            print(f"{revision}: {changes[place]}\n    {call}")
     answered = sum(outcome.value is not None for outcome in released)
     lost = sum(text.startswith("lost") for text in changes)
     moved = sum(text.startswith("moved") for text in changes)
-    print(f"{revision} answered {answered} of {len(calls)} calls: {lost} lost, {moved} moved")
+    corrected = sum(text.startswith("corrected") for text in changes)
+    print(f"{revision} answered {answered} of {len(calls)} calls: {lost} lost, {moved} moved, {corrected} corrected")
     return lost + moved
 
 
