@@ -79,7 +79,7 @@ def race(benchmark, record_property):
 
 
 def quantlib_bond(ql, today, bond):
-    """The same dates and amounts. A clean call price of 100 on a coupon date is our price of 1."""
+    """Return QuantLib's copy of the bond. A clean call price of 100 on a coupon date is our price of 1."""
     dates = [today + round(365 * due) for due in bond.coupons]
     dates.insert(0, dates[0] - 183)
     rates = [

@@ -23,14 +23,7 @@ from ..arrays import Array
 from ..engine import Approximation, Basis, Taylor
 from ..errors import Breakdown, ConvergenceError
 from ..market import Curve, forward_rates, require_curve
-from ..models import (
-    MAX_PERIODS,
-    Dynamics,
-    Model,
-    RateScaling,
-    Shifted,
-    require_rate,
-)
+from ..models import MAX_PERIODS, Dynamics, Model, RateScaling, Shifted, require_rate
 from ..solver import ONE, Expectation, without_advice
 from .pillars import Pillars
 

@@ -70,7 +70,7 @@ def swaption() -> Case:
 
 
 def fitted_swaption() -> Case:
-    """That swaption once its model is fitted to `swaption_curve`, whose flat forwards move the price by about 1e-7."""
+    """Return `swaption` with its truth on `swaption_curve`, whose flat forwards move the price by about 1e-7."""
     return dataclasses.replace(swaption(), truth=_fitted_swaption_truth)
 
 

@@ -13,6 +13,7 @@ import polymoments as pm
 from polymoments_references import exact
 
 from .. import cases, methods
+from ..cases.sweep.draws import Call
 from ..harness import Case, Method, Outcome, Trial
 from ..methods import contracts, jobs, risk
 from ..studies.cir_order import EPS
@@ -91,6 +92,12 @@ def _each(chosen: Sequence[Case], method: Method, *efforts: object) -> list[Tria
     return [Trial(case, method, effort) for case in chosen for effort in efforts]
 
 
+def _within_estimates(name: str, calls: Sequence[Call]) -> Group:
+    """Return the group that holds each of these random calls to its own error estimate."""
+    trials = [trial for call in calls for trial in call.trials()]
+    return Group(name, trials, measure=_share_of_estimate, limit=1, unit="of the estimate")
+
+
 def groups() -> list[Group | Topic]:
     commuting = [*cases.commuting_cases(1), *cases.commuting_cases(2)[::7]]
     small = dataclasses.replace(cases.non_commuting_cases()[1], points=(1, 5))
@@ -155,33 +162,15 @@ def groups() -> list[Group | Topic]:
             measure=lambda rows: rows.worst,
             limit=1e-9,
         ),
-        Group(
-            "Error estimates of every other call",
-            [trial for call in calls for trial in call.trials()],
-            measure=_share_of_estimate,
-            limit=1,
-            unit="of the estimate",
-        ),
+        _within_estimates("Error estimates of every other call", calls),
         Group(
             "Bermudan swaption",
             _each([cases.bermudan()], contracts.library(cases.BERMUDAN), 1e-11),
             measure=lambda rows: rows.worst + rows.truth_error,
             limit=1e-11,
         ),
-        Group(
-            "Error estimates of contracts",
-            [trial for call in terms for trial in call.trials()],
-            measure=_share_of_estimate,
-            limit=1,
-            unit="of the estimate",
-        ),
-        Group(
-            "Error estimates of books and their risk",
-            [trial for call in books for trial in call.trials()],
-            measure=_share_of_estimate,
-            limit=1,
-            unit="of the estimate",
-        ),
+        _within_estimates("Error estimates of contracts", terms),
+        _within_estimates("Error estimates of books and their risk", books),
         Group(
             "Sensitivities",
             _each([cases.bermudan_risk([cases.FLAT_RATE])], risk.LIBRARY, 1e-9),

@@ -119,7 +119,7 @@ class Truncation:
 
     @functools.cached_property
     def _roots_of_exponents(self) -> Array:
-        """These are nearly linear in the distance, where the exponents themselves would be overstated."""
+        """The exponents' signed square roots are nearly linear in the distance, and so interpolate well."""
         priced = (found.unpaid + price for found, price in zip(self._profiles, self._prices, strict=True))
         exponents = np.fmin(functools.reduce(np.fmin, priced), _HUGE_EXPONENT).clip(-_HUGE_EXPONENT)
         for side, own, edge in zip(self.grid, exponents, self.edges, strict=True):

@@ -50,7 +50,7 @@ _SHARES = _WEIGHTS @ _lagrange(_POINTS)
 
 
 class Part(NamedTuple):
-    """Those `rows` of a step's block with equally many panels, and their `nodes` (row, node), the latest first."""
+    """A part is the `rows` of a step's block that have equally many panels. `nodes` (row, node) run latest first."""
 
     rows: Array
     nodes: Array

@@ -87,10 +87,13 @@ class Splitting:
                 discounted[variant] += tangent_of(bumped.apply(block[:1], factors[variant])[0])
             return discounted
 
-        value, first, second = block = discounting.apply(block, factors[0])
-        rise, bend = factors[1] @ discounting.powers, factors[2] @ discounting.powers
-        second += rise * (2 * first + rise * value) + bend * value
-        first += rise * value
+        block = discounting.apply(block, factors[0])
+        value, first, second = block
+        # The product rule, with the first two derivatives of the node's exponent.
+        slope = factors[1] @ discounting.powers
+        curvature = factors[2] @ discounting.powers
+        second += slope * (2 * first + slope * value) + curvature * value
+        first += slope * value
         variances = np.array([_variance(variant.periods[period]) for variant in self._variants[1:]])
         discounted_at = _Discounted(
             part.substeps[0].columns,
