@@ -94,6 +94,28 @@ def test_a_step_that_many_columns_share_is_as_exact_as_one_that_is_alone(monkeyp
         np.testing.assert_allclose(moved[0, own], block[own] @ linalg.expm(length * DENSE).T, rtol=0, atol=1e-11)
 
 
+@pytest.mark.parametrize("lengths", [[1.0], [1e-4], [0.004, 0.5], [1.0, 1.37]])
+@pytest.mark.parametrize("stiffness", [1, 150, 600, 1e6])
+def test_a_step_is_exact_for_modes_that_decay_at_any_rate(stiffness, lengths):
+    """The matrix is diagonal, so the exponential and its derivative are known mode by mode."""
+    rates, lengths = -np.geomspace(1e-3, 1, 8) * stiffness, np.array(lengths)
+    coupling = np.cos(np.arange(64.0)).reshape(8, 8) * (1 - np.eye(8))
+    generators = [Generator([KroneckerTerm(np.diag(rates) + bump * coupling)]) for bump in (0, 1j * IMAGINARY_STEP)]
+    start = np.array([np.ones((len(lengths), 8)), np.zeros((len(lengths), 8))])
+    value, derivative = Propagator(generators, lengths[:, None], (2, 8, 1)).step(start, lengths)
+    exact_value = np.exp(np.outer(lengths, rates))
+    np.testing.assert_allclose(value, exact_value, rtol=0, atol=3e-15)
+    less_one = np.expm1(np.outer(lengths, rates))
+    slopes = (less_one[:, :, None] - less_one[:, None]) / (rates[:, None] - rates + np.eye(8))
+    np.testing.assert_allclose(derivative, (slopes * coupling).sum(axis=2), rtol=0, atol=1e-13)
+
+
+def test_a_step_is_exact_for_a_mode_that_grows_fast():
+    rates = np.array([100.0, -1, -300])
+    stepper = Propagator([Generator([KroneckerTerm(np.diag(rates))])], np.ones((1, 1)), (1, 3, 1))
+    np.testing.assert_allclose(stepper.step(np.ones((1, 1, 3)), np.ones(1))[0, 0], np.exp(rates), 1e-12, 1e-15)
+
+
 def test_known_row_sums_keep_a_stiff_matrix_from_losing_probability():
     rates = np.geomspace(1, 1e12, SIZE) * (1 + np.cos(np.arange(SIZE)) / 3)
     matrix = rates[:, None] * (SHIFT / 3 + SHIFT.T / 7)

@@ -87,9 +87,9 @@ class Propagator:
 
         def run(method: _Method) -> Array:
             if method.run == self._by_squaring:
-                self._kept = self._kept or StepSquares(
-                    self._squares(1, usual_step(self._steps)), self._steps, self._columns
-                )
+                if self._kept is None:
+                    squares = self._squares(1, usual_step(self._steps), float(self._steps.min()))
+                    self._kept = StepSquares(squares, self._steps, self._columns)
                 return self._kept.apply(block, lengths)
             moved = np.empty(block.shape)
             for length in np.unique(lengths):
@@ -149,12 +149,12 @@ class Propagator:
             series = krylov
         return [*methods, _Method(series_within(longest_series), count * _SERIES_MARGIN * series, series)]
 
-    def _squares(self, columns: int, usual: float) -> Squares:
+    def _squares(self, columns: int, usual: float, shortest: float = 0.0) -> Squares:
         generator, *bumped = self._generators
         matrix = generator.dense()
         if bumped:
             matrix = np.array([matrix, *(tangent_of(own.dense()) for own in bumped)])
-        return Squares(matrix, usual, float(self._steps.max()), columns, generator.row_sums)
+        return Squares(matrix, usual, float(self._steps.max()), columns, generator.row_sums, shortest)
 
     def _by_squaring(self, start: Array, times: Array) -> Array:
         squares = self._squares(start.size // start.shape[1] * len(times), min(filter(None, times.tolist())))

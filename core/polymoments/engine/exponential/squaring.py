@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,20 +19,18 @@ from ...errors import Breakdown
 from .. import work
 from ..generator import require_finite
 from ..matrices import UNTHREADED, product
+from .taylor import DEGREE_8, DEGREE_16, Multiply, Polynomial
 
-Multiply = Callable[..., Array]
 # `exp(hA)` for some step h, and whether the identity has been taken from it.
 Square = tuple[Array, bool]
 
-# A Taylor polynomial of this degree is exact to rounding up to this norm.
-TAYLOR_DEGREE = 16
-_TAYLOR_RADIUS = 0.8
-_TAYLOR_WEIGHTS = 1 / np.cumprod(np.arange(1.0, TAYLOR_DEGREE + 1)).reshape(4, 4)
-_TAYLOR_PRODUCTS = 6
+# After N steps of the polynomial of degree 8, a mode that decays is off by at most 0.14 / N**8, however stiff it is.
+# That is far below rounding from this many steps on, for as long as the polynomial is stable, which is up to 3.39.
+_MANY_STEPS, _STABLE_NORM = 200, 3.2
 # Going once through an array costs this much work for each entry, beside the products.
 _PASS_COST = 60
 # Keeps the step finite for a matrix of zeros.
-_SMALLEST_NORM = 1e-9
+_FEWEST_STEPS = 1e-9
 # The number of steps must fit a signed 64-bit integer.
 _MAX_STEPS = 2.0**62
 # Modes count as decayed once less than this is left of them.
@@ -61,22 +59,33 @@ class Squares:
     usual, longest: a time whose multiples are to take whole steps, and the longest time of all.
     columns: about how many a block has, for all its times.
     row_sums: the exact sums of the rows of A, if they are known.
+    shortest: the shortest time of all, if A is on a grid whose errors are judged beside its largest values. Stiff
+        modes then only have to decay, which takes fewer products than following them exactly.
 
     The first square is the exponential of `small`, which is A times `step`.
     """
 
-    def __init__(self, matrix: Array, usual: float, longest: float, columns: int, row_sums: Array | None) -> None:
-        self.step = _step(_value_part(matrix), usual)
+    def __init__(
+        self, matrix: Array, usual: float, longest: float, columns: int, row_sums: Array | None, shortest: float = 0.0
+    ) -> None:
+        value = _value_part(matrix)
+        norm = require_finite(math.sqrt(np.einsum("ij,ij", value, value)))
+        self._polynomial, self._step_norm = DEGREE_16, DEGREE_16.norm
+        if shortest:
+            self._polynomial, self._step_norm = DEGREE_8, _norm_for_decay(value, norm, shortest)
+        self.step = _step(usual, norm / self._step_norm)
         if not longest / self.step < _MAX_STEPS:
             raise Breakdown("the matrix is too stiff for this horizon")
         self.small = matrix * self.step
+        self.tangents = len(matrix) if matrix.ndim == 3 else 1
+        self.products = 2 * self.tangents - 1  # in a squaring: the value's, and two for each derivative
         self._multiply = _multiplication(matrix, columns)
         self._row_sums = None if row_sums is None else row_sums * self.step
 
     def apply(self, start: Array, times: Array) -> Array:
         """Map (..., size, columns) to (..., size, times, columns)."""
         columns = start.shape[-1]
-        weights, digits = _expansion(times.tobytes(), columns, self.step)
+        weights, digits = _expansion(times.tobytes(), columns, self.step, self._step_norm)
         work.spend((len(weights) + len(digits)) * (work.CALL + self.small.size * (columns * len(times) + THIN_COLUMNS)))
         multiply = self._multiply
 
@@ -96,15 +105,14 @@ class Squares:
 
     def first(self, count: int) -> Iterable[tuple[int, Square]]:
         """Return the first `count` squares, each with its number."""
-        products = 2 * len(self.small) - 1 if self.small.ndim == 3 else 1  # the value's, and two for each derivative
-        work.spend(products * _cost(self.small.shape[-1], count))
-        return zip(range(count), _squares(self.small, self._multiply, self._row_sums), strict=False)
+        work.spend(self.products * _cost(self.small.shape[-1], self._polynomial.products + count))
+        return zip(range(count), _squares(self.small, self._polynomial, self._multiply, self._row_sums), strict=False)
 
     def part_of_a_step(self, share: float) -> Square:
         """Return the exponential for a share of `step`, which may be negative."""
-        work.spend(_cost(self.small.shape[-1], 0))
+        work.spend(_cost(self.small.shape[-1], self._polynomial.products))
         sums = None if self._row_sums is None else share * self._row_sums
-        return next(_squares(share * self.small, self._multiply, sums))
+        return next(_squares(share * self.small, self._polynomial, self._multiply, sums))
 
     def joined(self, first: Square, second: Square) -> Square:
         """Return the exponential for the sum of two times."""
@@ -122,32 +130,32 @@ def exponentials(matrices: Array, times: Array) -> Array:
     """Return the whole of `exp(time * matrix)` for a stack of small matrices, which share each call to numpy."""
     scaled = matrices * times[:, None, None]
     norm = require_finite(math.sqrt(np.square(scaled.real).sum(axis=(1, 2)).max()))
-    squarings = max(math.frexp(norm / _TAYLOR_RADIUS)[1], 0)
+    squarings = max(math.frexp(norm / DEGREE_16.norm)[1], 0)
     size = matrices.shape[-1]
-    work.spend(len(matrices) * _cost(size, squarings))
+    work.spend(len(matrices) * _cost(size, DEGREE_16.products + squarings))
     twice_identity = _twice_identity((size, size))
-    powers = _less_identity(scaled * 0.5**squarings, np.matmul, twice_identity)
+    powers = _less_identity(scaled * 0.5**squarings, DEGREE_16, np.matmul, twice_identity)
     return next(itertools.islice(powers, squarings, None)) + twice_identity / 2
 
 
-def _less_identity(small: Array, multiply: Multiply, twice_identity: Array) -> Iterator[Array]:
+def _less_identity(small: Array, polynomial: Polynomial, multiply: Multiply, twice_identity: Array) -> Iterator[Array]:
     """Yield `exp(small) - I`, then the same for twice `small`, and so on. Each is squared as the caller leaves it."""
-    power = _expm1(small, multiply)
+    power = polynomial.expm1(small, multiply)
     while True:
         yield power
         power = multiply(power, power + twice_identity)
 
 
-def _squares(small: Array, multiply: Multiply, row_sums: Array | None) -> Iterator[Square]:
+def _squares(small: Array, polynomial: Polynomial, multiply: Multiply, row_sums: Array | None) -> Iterator[Square]:
     """Yield the successive squares of `exp(small)`, in the form that keeps the most digits.
 
     In a stiff row, rounding acts as a false rate, which each squaring would double. So any exact `row_sums` are
     carried along, and each square's diagonal is corrected to meet them.
     """
     twice_identity = _twice_identity(small.shape)
-    sums = None if row_sums is None else _first_row_sums(_value_part(small), row_sums)
+    sums = None if row_sums is None else _first_row_sums(_value_part(small), polynomial, row_sums)
     ones = np.ones(small.shape[-1])
-    for bit, power in enumerate(_less_identity(small, multiply, twice_identity)):
+    for bit, power in enumerate(_less_identity(small, polynomial, multiply, twice_identity)):
         value = _value_part(power)
         if sums is not None:
             value.flat[:: len(value) + 1] += sums - value.dot(ones)
@@ -163,11 +171,11 @@ def _squares(small: Array, multiply: Multiply, row_sums: Array | None) -> Iterat
         power = multiply(power, power)
 
 
-def _first_row_sums(small: Array, row_sums: Array) -> Array:
+def _first_row_sums(small: Array, polynomial: Polynomial, row_sums: Array) -> Array:
     """Return the row sums of `exp(small) - I` from those of `small`. They are smooth, so a few terms mostly do."""
     sums = term = row_sums
     negligible = _NEGLIGIBLE_TERM**2 * row_sums.dot(row_sums)
-    for degree in range(2, TAYLOR_DEGREE + 1):
+    for degree in range(2, polynomial.degree + 1):
         term = small.dot(term) / degree
         sums = sums + term
         if term.dot(term) <= negligible:
@@ -185,8 +193,8 @@ def _degree_for(norm: float) -> int:
     return degree
 
 
-def _cost(size: int, squarings: int) -> float:
-    return (_TAYLOR_PRODUCTS + squarings) * (size**3 + _PASS_COST * size**2 + work.CALL)
+def _cost(size: int, products: int) -> float:
+    return products * (size**3 + _PASS_COST * size**2 + work.CALL)
 
 
 def _value_part(matrix: Array) -> Array:
@@ -223,20 +231,27 @@ def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
     return result
 
 
-def _step(matrix: Array, time: float) -> float:
-    """Return `time` over a power of two, so that its multiples are whole steps, and short enough for `_expm1`."""
-    norm = require_finite(math.sqrt(np.einsum("ij,ij", matrix, matrix)))
+def _norm_for_decay(matrix: Array, norm: float, shortest: float) -> float:
+    """Return the norm that a step of degree 8 may have, so that modes which grow are exact and stiff ones decay."""
+    ones = np.ones(len(matrix))
+    growth = min(matrix.dot(ones).max(), ones.dot(matrix).max())  # the second is for a generator's transpose
+    steps_a_year = max(_MANY_STEPS / shortest, growth / DEGREE_8.norm)
+    return min(max(norm / steps_a_year, DEGREE_8.norm), _STABLE_NORM)
+
+
+def _step(time: float, steps_a_year: float) -> float:
+    """Return `time` over a power of two, so that its multiples are whole steps, and there are enough in a year."""
     mantissa, _ = math.frexp(time)
-    _, halvings = math.frexp(mantissa * norm / _TAYLOR_RADIUS + _SMALLEST_NORM)
+    _, halvings = math.frexp(mantissa * steps_a_year + _FEWEST_STEPS)
     return math.ldexp(mantissa, -halvings)
 
 
 @functools.lru_cache(maxsize=16)
-def _expansion(times: bytes, columns: int, step: float) -> _Expansion:
+def _expansion(times: bytes, columns: int, step: float, step_norm: float) -> _Expansion:
     steps = np.frombuffer(times).repeat(columns) / step
     whole = np.rint(steps)
     remainders = steps - whole
-    degree = _degree_for(float(np.abs(remainders).max()) * _TAYLOR_RADIUS)
+    degree = _degree_for(float(np.abs(remainders).max()) * step_norm)
     weights = list(remainders / np.arange(degree, 0, -1)[:, None])
 
     counts = whole.astype(np.int64)
@@ -253,18 +268,3 @@ def _twice_identity(shape: tuple[int, ...]) -> Array:
     tangents = np.zeros(shape)
     np.fill_diagonal(_value_part(tangents), 2.0)
     return tangents
-
-
-def _expm1(small: Array, multiply: Multiply) -> Array:
-    """Return `exp(small) - I` as a Taylor polynomial in six products, by Paterson and Stockmeyer's grouping."""
-    powers = np.empty((4, *small.shape), small.dtype)
-    powers[0] = small
-    square = multiply(small, small, powers[1])
-    multiply(square, small, powers[2])
-    fourth = multiply(square, square, powers[3])
-    groups = product(_TAYLOR_WEIGHTS, powers.reshape(4, -1)).reshape(powers.shape)
-    total = groups[3]
-    for index in (2, 1, 0):
-        total = multiply(fourth, total)
-        total += groups[index]
-    return total

@@ -17,7 +17,8 @@ from ...arrays import EPS, Array
 from ...errors import Breakdown
 from .. import work
 from ..matrices import product
-from .squaring import TAYLOR_DEGREE, THIN_COLUMNS, Square, Squares
+from .squaring import THIN_COLUMNS, Square, Squares
+from .taylor import DEGREE_16
 
 # Squares that are kept have at most this many entries between them, which is 480 MB. Shared times get a quarter more.
 _MOST_KEPT = 60_000_000
@@ -27,8 +28,8 @@ _MOST_SHARED = _MOST_KEPT // 4
 _SPLITTER = 2.0 ** (53 - 44) + 1
 # Lengths are taken for multiples of a unit if there are this many, and each is within this share of the longest of one.
 _MANY_LENGTHS, _SAME_LENGTH = 8, 1e-11
-# Applying a square takes about this many calls to numpy.
-_CALLS_IN_A_USE = 2
+# A squaring saves half of the repeats, so it pays only once they cost as much as this many squarings.
+_REPEATS_FOR_A_SQUARING = 2
 # The series stops at a term that is this small beside its row.
 _NEGLIGIBLE_TERM = EPS / 8
 
@@ -44,8 +45,9 @@ class StepSquares:
         self._size = squares.small.shape[-1]
         counts = np.rint(lengths / squares.step).astype(np.int64)
         # Where few rows are to be moved, the last square is applied again and again, in place of being squared.
-        one_use = work.CALL * _CALLS_IN_A_USE + self._size**2 * (rows + THIN_COLUMNS)
-        repeats = max(int(self._size**3 / (len(lengths) * one_use)), 1)
+        one_use = work.CALL + self._size**2 * (rows + THIN_COLUMNS)
+        one_squaring = squares.products * self._size**3
+        repeats = max(int(_REPEATS_FOR_A_SQUARING * one_squaring / (len(lengths) * squares.tangents * one_use)), 1)
         self._last_bit = max(int(counts.max()).bit_length() - repeats.bit_length(), 0)
         digits = int(np.bitwise_or.reduce(counts, axis=None)) & ((1 << self._last_bit) - 1) | 1 << self._last_bit
         if digits.bit_count() * squares.small.size > _MOST_KEPT:
@@ -116,7 +118,7 @@ class StepSquares:
             return block
         negligible = _NEGLIGIBLE_TERM * np.abs(block).max(axis=2, keepdims=True)
         term = block
-        for degree in range(1, TAYLOR_DEGREE + 1):
+        for degree in range(1, DEGREE_16.degree + 1):
             term = _times(term, (self._squares.small, False))
             term *= remainders / degree
             block += term
