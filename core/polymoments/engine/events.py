@@ -56,7 +56,7 @@ class Claim:
 
     def close(self) -> Claim:
         """Return the claim with its events in a `table`, which takes far less memory. No more can be added."""
-        self.table = np.array(self._rows, float).reshape(-1, 7)
+        self.table = np.fromiter(self._rows, float, len(self._rows)).reshape(-1, 7)
         self.horizon = float(self.table[:, 1].max())
         self.choice_times.sort()
         del self._rows

@@ -154,7 +154,7 @@ def add_at(values: Array, places: Array, added: Array) -> None:
     """Add to `values` at some places along its second axis. A place may be listed more than once."""
     if len(places) == 1:
         values[:, places.item()] += added[:, 0]
-    elif len(set(places.tolist())) == len(places):
+    elif (places[1:] > places[:-1]).all() or len(set(places.tolist())) == len(places):  # the first test is quicker
         sums = values.take(places, 1)
         sums += added
         values[:, places] = sums

@@ -23,7 +23,7 @@ _SAMPLES_A_POINT = 4
 _SMALL_CORRECTION = 1e-7
 _MOST_STEPS = 12
 # From this many roots on, powers of a complex number are quicker than cosines.
-_MANY_ROOTS = 12
+_MANY_ROOTS = 20
 # The work of one projection, and that for each entry of its tables on each line.
 _PROJECTION_COST = 60 * work.CALL
 _ENTRY_COST = 6
@@ -82,7 +82,7 @@ class Crossings:
         self._rule = rule = _rule(line.order)
         work.spend(_PROJECTION_COST + _ENTRY_COST * gain.size * len(rule.integrals))
         by_element = self._by_element(gain)
-        self._ends_above = by_element[:, -1:] > 0
+        self._ends_below = by_element[:, -1] <= 0
         (doubtful,) = (np.abs(product(by_element, rule.series)).dot(rule.doubt) > 0).nonzero()
         by_element = by_element.take(doubtful, 0)
 
@@ -108,7 +108,7 @@ class Crossings:
         rule, count, order = self._rule, len(tangents), self._line.order
         by_element = self._by_element(tangents)
         moments = product(by_element, rule.masses).reshape(count, -1, order)
-        moments *= self._ends_above
+        moments[:, self._ends_below] = 0
         if len(self._rows):
             weights = product(self._at_roots, rule.integrals) * self._signs[:, None]
             crossed = by_element.reshape(moments.shape).take(self._rows, 1).reshape(-1, order)
@@ -123,7 +123,7 @@ class Crossings:
         For a gain that moves at the rate `tangent`, each root has a point mass of `tangent² / |slope|`.
         """
         sizes = self.at_roots(tangent) ** 2 / (np.abs(self._slopes) + TINY)
-        moments = np.zeros((1, len(self._ends_above), self._line.order))
+        moments = np.zeros((1, len(self._ends_below), self._line.order))
         add_at(moments, self._rows, (sizes[:, None] * self._basis_at_roots)[None])
         return self._line.assembled(moments)[0]
 
@@ -183,12 +183,16 @@ def _halley(series: Array, degrees: Array, brackets: _Brackets) -> Array:
 
 def _polynomials(z: Array, degrees: Array) -> Array:
     """Return Chebyshev's polynomials, with a row for each place."""
-    angles = np.arccos(z)[:, None]
+    angles = np.arccos(z)
     if len(z) < _MANY_ROOTS:
-        return np.cos(angles * degrees)
-    powers = np.exp(1j * angles).repeat(len(degrees), axis=1)
-    powers[:, 0] = 1
-    return powers.cumprod(axis=1).real.copy()
+        return np.cos(angles[:, None] * degrees)
+    powers = np.ones((len(degrees), len(z)), complex)
+    factor, known = np.exp(1j * angles), 1
+    while known < len(powers):
+        further = powers[known : 2 * known]
+        np.multiply(powers[: len(further)], factor, out=further)
+        factor, known = factor * factor, 2 * known
+    return powers.real.T.copy()
 
 
 @functools.lru_cache(maxsize=64)
