@@ -8,9 +8,10 @@ Arrays of values have the axes (tangent, column, point, chain state).
 
 from __future__ import annotations
 
+import bisect
 import functools
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,10 @@ class Step(NamedTuple):
     lengths: Array
     earliest: float
     latest: float
+
+    def period(self, ends: Sequence[float]) -> int:
+        """Return the number of the period that the step lies in, given the times at which the periods end."""
+        return bisect.bisect_left(ends, self.latest)
 
 
 class Round(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import itertools
 from collections.abc import Sequence
 
@@ -38,7 +37,7 @@ class Stepper:
         self._propagator: Propagator
 
     def bumped(self, step: Step) -> list[int]:
-        return self._bumped[self._period_of(step)]
+        return self._bumped[step.period(self._ends)]
 
     def forward(self, block: Array, step: Step, basis: Basis, motion: MovingMesh | None = None) -> Array:
         """Take the next step in forward mode, on a block that has a tangent for every copy."""
@@ -53,7 +52,7 @@ class Stepper:
     def move(self, block: Array, step: Step, basis: Basis, motion: MovingMesh | None) -> Array:
         """Take the next step. On a mesh with a `motion`, all of its columns have the same times."""
         self._taken += 1
-        period = self._period_of(step)
+        period = step.period(self._ends)
         if motion is not None:
             return self._on_a_moving_mesh(block.swapaxes(1, 2), step, motion).swapaxes(1, 2)
         if self._serves != (basis, period):
@@ -61,14 +60,11 @@ class Stepper:
             self._propagator = self._propagator_for(basis, period, block.shape)
         return self._propagator.step(block, step.lengths)
 
-    def _period_of(self, step: Step) -> int:
-        return bisect.bisect_left(self._ends, step.latest)
-
     def _in_force(self, period: int) -> list[Period]:
         return [self._by_period[period][variant] for variant in (0, *self._bumped[period])]
 
     def _on_a_moving_mesh(self, block: Array, step: Step, motion: MovingMesh) -> Array:
-        periods, begin = self._in_force(self._period_of(step)), step.earliest
+        periods, begin = self._in_force(step.period(self._ends)), step.earliest
         if self._is_transposed:
             return motion.transposed_step(periods[0], block, begin, step.latest)
         return motion.step(periods, self._chain_size, block, begin, step.latest)
@@ -77,7 +73,9 @@ class Stepper:
         generators = PeriodGenerators(self._in_force(period), basis, self._chain_size)
         if self._is_transposed:
             generators.transpose()
-        ahead = list(itertools.takewhile(lambda step: self._period_of(step) == period, self._steps[self._taken - 1 :]))
+        ahead = list(
+            itertools.takewhile(lambda step: step.period(self._ends) == period, self._steps[self._taken - 1 :])
+        )
         lengths = [length for step in ahead for length in set(step.lengths.tolist())]
         columns = round(sum(len(step.columns) for step in ahead) / len(lengths))
         tangents, _, size = shape

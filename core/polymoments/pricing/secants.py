@@ -43,6 +43,10 @@ class Secants:
         wanted = np.clip(points - values / self.slopes[own], -reach, reach)
         bracketed = np.clip(wanted, self._low[own], self._high[own])
         is_inside = bracketed == wanted
-        self.points[own] = np.where(is_inside, wanted, np.where(np.isnan(values), points, (points + bracketed) / 2))
+        bisected = np.where(np.isnan(values), points, (points + bracketed) / 2)
+        self.points[own] = np.where(is_inside, wanted, bisected)
+
+        # A secant step is off by the relative error of its slope. Any other may be off by its whole length.
         slope_errors = np.minimum(_CURVATURE * np.abs(moved) + both_noises / np.abs(change), 1)
-        return np.abs(self.points[own] - points) * np.where(is_inside & is_clear, slope_errors, 1)
+        shares = np.where(is_inside & is_clear, slope_errors, 1)
+        return shares * np.abs(self.points[own] - points)

@@ -100,7 +100,8 @@ def option_adjusted_spread(
         return result
     if book.is_list:
         reasons = {place: str(reason) for place, reason in refused.items()}
-        raise ConvergenceError(refusal_of(reasons, "bonds", len(book.claims)), result)
+        bad_price = next((reason for reason in refused.values() if isinstance(reason, ValueError)), None)
+        raise ConvergenceError(refusal_of(reasons, "bonds", len(book.claims)), result) from bad_price
     if isinstance(refused[0], ValueError):
         raise refused[0]
     raise ConvergenceError(f"{refused[0]}. The best attempt is in the exception's .result", result)
@@ -219,21 +220,35 @@ class _Search:
             if not len(own):
                 return
             prices, errors = np.full((2, 2, len(places)), math.nan)
-            classes = np.floor(np.log(tols[own].max() / tols[own]) / math.log(_TOLERANCE_RATIO))
-            for group in (own[classes == value] for value in np.unique(classes)):
-                both = self._prices(np.tile(places[group], 2), ends[:, group].ravel(), Settings(tols[group].min()))
-                prices[:, group], errors[:, group] = both.value.reshape(2, -1), both.error.reshape(2, -1)
+            prices[:, own], errors[:, own] = self._prices_at_ends(places[own], ends[:, own], tols[own])
 
-            (above, below), (low, high) = prices - self._targets[places], ends
+            low, high = ends
+            above, below = prices - self._targets[places]
+            is_priced = np.isfinite(above + below)
             is_enclosed = (above > errors[0]) & (below < -errors[1])
             is_sure = above - below > errors.sum(axis=0)
             slopes = np.where(is_sure, (below - above) / (high - low), slopes)
-            spreads = np.where(np.isfinite(above + below), (low + high - (above + below) / slopes) / 2, spreads)
+            interpolated = (low + high - (above + below) / slopes) / 2
+            spreads = np.where(is_priced, interpolated, spreads)
             found.value[places[own]] = spreads[own]
             found.error[places[is_enclosed]] = np.maximum(spreads - low, high - spreads)[is_enclosed]
+
             # Closer spreads cannot help where a price has missed its own tolerance.
-            self._is_hopeless[places] |= (errors > tols * np.maximum(prices, 1)).any(axis=0) & ~is_sure
-            own = own[~is_enclosed[own] & np.isfinite(above + below)[own] & ~self._is_hopeless[places[own]]]
+            has_missed = (errors > tols * np.maximum(prices, 1)).any(axis=0)
+            self._is_hopeless[places] |= has_missed & ~is_sure
+            is_open = is_priced & ~is_enclosed & ~self._is_hopeless[places]
+            own = own[is_open[own]]
+
+    def _prices_at_ends(self, places: Array, ends: Array, tols: Array) -> tuple[Array, Array]:
+        """Return the prices and their errors at two rows of spreads. Bonds with like tolerances are solved together."""
+        prices, errors = np.empty((2, *ends.shape))
+        classes = np.floor(np.log(tols.max() / tols) / math.log(_TOLERANCE_RATIO))
+        for value in np.unique(classes):
+            own = classes == value
+            both = self._prices(np.tile(places[own], 2), ends[:, own].ravel(), Settings(tols[own].min()))
+            prices[:, own] = both.value.reshape(2, -1)
+            errors[:, own] = both.error.reshape(2, -1)
+        return prices, errors
 
 
 def _unreachable(target: float, spread: float, price: float) -> ValueError:

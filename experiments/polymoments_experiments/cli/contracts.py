@@ -98,13 +98,8 @@ def _spreads(
         bonds[name] = contract
     if len(prices) != len(bonds):
         raise ValueError(f"give one --price for each of the {len(bonds)} bonds, got {len(prices)}")
-    try:
-        with naming_contracts(named):
-            return pm.option_adjusted_spread(model, states, list(bonds.values()), prices, tol=tol, **credit)
-    except pm.ConvergenceError as refusal:
-        if "no spread reaches" in str(refusal):  # which is bad input
-            raise ValueError(str(refusal)) from None
-        raise
+    with naming_contracts(named):
+        return pm.option_adjusted_spread(model, states, list(bonds.values()), prices, tol=tol, **credit)
 
 
 def _draw(

@@ -156,4 +156,7 @@ def naming_contracts(names: Iterable[str]) -> Iterator[None]:
         text = re.sub(
             r"(?:contracts|bonds)\[(\d+)\]", lambda found: f"contract {listed[int(found[1])]!r}", str(refusal)
         )
-        raise pm.ConvergenceError(text.replace(" The exception's .result has all the others", "")) from None
+        text = text.replace(" The exception's .result has all the others", "")
+        if isinstance(refusal.__cause__, ValueError):  # such as a price that no spread reaches
+            raise ValueError(text) from None
+        raise pm.ConvergenceError(text) from None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
@@ -63,7 +62,8 @@ class Splitting:
     def step(self, block: Array, move: Move, basis: Basis, motion: MovingMesh | None = None) -> Array:
         """Take the next step, on a block with the axes (tangent, column, basis function and chain state)."""
         for part in next(self._parts):
-            period = bisect.bisect_left(self._ends, part.substeps[0].latest)
+            period = part.substeps[0].period(self._ends)
+            variances = np.array([_variance(variant.periods[period]) for variant in self._variants[1:]])
             own = block[:, part.rows]
             work.spend(part.nodes.shape[1] * (_NODE_COST + _VALUE_COST * own.size))
             factors = [table[part.nodes.T] for table in self._factors]
@@ -72,40 +72,24 @@ class Splitting:
                 if node:
                     own = move(own, part.substeps[node - 1])
                 here = basis if motion is None else motion.basis_at(time)
-                own = self._discounted(own, [table[node] for table in factors], here, period, part, node)
+                at_node = [table[node] for table in factors]
+                if self._tape is None:
+                    own = self._in_forward_mode(own, at_node, here, period)
+                else:
+                    discounting = self._discounting(here, period, 0)
+                    own = discounting.to_second_order(own, *at_node)
+                    taped = _Discounted(part, node, discounting, at_node[0], own[0].copy(), variances, self._by_factor)
+                    self._tape.add(taped, own[0].size)
             block[:, part.rows] = own
         return block
 
-    def _discounted(
-        self, block: Array, factors: list[Array], basis: Basis, period: int, part: Part, node: int
-    ) -> Array:
-        discounting = self._discounting(basis, period, 0)
-        if self._tape is None:
-            discounted = discounting.apply(block, factors[0])
-            for variant in range(1, len(block)):
-                bumped = self._discounting(basis, period, variant)
-                discounted[variant] += tangent_of(bumped.apply(block[:1], factors[variant])[0])
-            return discounted
-
-        block = discounting.apply(block, factors[0])
-        value, first, second = block
-        # The product rule, with the first two derivatives of the node's exponent.
-        slope = factors[1] @ discounting.powers
-        curvature = factors[2] @ discounting.powers
-        second += slope * (2 * first + slope * value) + curvature * value
-        first += slope * value
-        variances = np.array([_variance(variant.periods[period]) for variant in self._variants[1:]])
-        discounted_at = _Discounted(
-            part.substeps[0].columns,
-            discounting,
-            factors[0],
-            value.copy(),
-            variances,
-            self._by_factor,
-            part.nodes[:, node],
-        )
-        self._tape.add(discounted_at, value.size)
-        return block
+    def _in_forward_mode(self, block: Array, factors: list[Array], basis: Basis, period: int) -> Array:
+        """Discount at one node a block that has a tangent for each variant."""
+        discounted = self._discounting(basis, period, 0).apply(block, factors[0])
+        for variant in range(1, len(block)):
+            bumped = self._discounting(basis, period, variant)
+            discounted[variant] += tangent_of(bumped.apply(block[:1], factors[variant])[0])
+        return discounted
 
     def _discounting(self, basis: Basis, period: int, variant: int) -> _Discounting:
         key = basis, period, variant
@@ -155,6 +139,16 @@ class _Discounting:
         arrivals = np.einsum("pij,tcpj->tcpi", self._exits, by_state).reshape(block.shape)
         return block * exponential + arrivals * (np.sqrt(exponential) * np.outer(factors[:, 1], self.rates**2))
 
+    def to_second_order(self, block: Array, factors: Array, first_factors: Array, second_factors: Array) -> Array:
+        """Discount a value and its first two derivatives by the product rule, given those of the node's factors."""
+        block = self.apply(block, factors)
+        value, first, second = block
+        slope = first_factors @ self.powers
+        curvature = second_factors @ self.powers
+        second += slope * (2 * first + slope * value) + curvature * value
+        first += slope * value
+        return block
+
     def _by_matrices(self, block: Array, factors: Array) -> Array:
         """Project the multiplication on a basis that has no points. Only the live states of a chain are discounted."""
         distinct, places = np.unique(factors, axis=0, return_inverse=True)
@@ -182,25 +176,26 @@ def _chain_rates(period: Period, basis: Grid) -> Array:
 
 
 class _Discounted(NamedTuple):
-    """One node on a tape. `values` are those after it, and `variances` are those of the bumped variants."""
+    """One node of a part, on a tape. `values` are those after it, and `variances` are those of the bumped variants."""
 
-    columns: Array
+    part: Part
+    node: int
     discounting: _Discounting
     factors: Array
     values: Array
     variances: Array
     by_factor: Array
-    nodes: Array
 
     def transpose(self, adjoint: Adjoint) -> None:
-        weights = adjoint.weights[0, self.columns, :, 0]
+        columns = self.part.substeps[0].columns
+        weights = adjoint.weights[0, columns, :, 0]
         worth = weights * self.values
-        self.by_factor[self.nodes] = worth @ self.discounting.powers.T
+        self.by_factor[self.part.nodes[:, self.node]] = worth @ self.discounting.powers.T
         by_variance = worth @ self.discounting.rates**2 * self.factors[:, 1]
         for variant, variance in enumerate(self.variances, start=1):
             if variance.imag:
-                np.add.at(adjoint.by_variant[variant], adjoint.owners[self.columns], by_variance * tangent_of(variance))
-        adjoint.weights[0, self.columns, :, 0] = weights * self.discounting.exponential(self.factors)
+                np.add.at(adjoint.by_variant[variant], adjoint.owners[columns], by_variance * tangent_of(variance))
+        adjoint.weights[0, columns, :, 0] = weights * self.discounting.exponential(self.factors)
 
 
 class _Weighed(NamedTuple):
