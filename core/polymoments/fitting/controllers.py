@@ -38,7 +38,7 @@ class WarmStart(Controller):
         end = min(bisect.bisect_left(plan.orders, self.order), len(plan.orders) - 1)
         if self.excess < _ROOM_TO_DESCEND:
             end -= 1
-        return plan._replace(orders=plan.orders[max(end - _LEVELS_BACK, 0) :])
+        return plan._replace(orders=plan.orders[max(end - _LEVELS_BACK, 0) :], starts_at_its_goal=False)
 
     def _finished(self, plan: Plan, job: Job, found: Assessment) -> Assessment:
         self.place, self.order, self.excess = self._latest_place, found.approximation.basis.order, found.excess

@@ -37,7 +37,9 @@ def with_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
     level = plan.orders.index(settled.approximation.basis.order) - settled.spare_levels
     for coarse_order, order in itertools.pairwise(plan.orders[level - 1 : level + 1 + _EXTRA_LEVELS]):
         try:
-            fine = run(plan, order, directions)
+            fine = settled.approximation
+            if fine.basis.order != order or len(fine.coefficients) <= parameters:
+                fine = run(plan, order, directions)
             tangents = np.array([probes.values(fine, tangent) for tangent in range(1 + parameters)])
             mix = _mix(tangents[1:], goal)
             coarse = run(plan, coarse_order, (mix / mix.sum())[None] if parameters else None)

@@ -20,6 +20,8 @@ class RefinementPolicy:
     relative_levels: int = 2
     # An error this far inside the goal shows that the order before would have done.
     room_to_spare: float = 0.3
+    # After a first change that is below this many times the goal, the next level nearly always meets it.
+    last_change: float = 2.0
     # A change that falls below this share of the goal is progress, however slowly it got there.
     well_inside: float = 0.1
     # A rate of convergence is judged only after this many changes, and is given the chance to double.

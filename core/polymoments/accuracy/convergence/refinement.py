@@ -24,7 +24,7 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
 
     Those that only rounding keeps from the goal are added to `near_misses`.
     """
-    run, probes, goal, _ = job
+    run, probes, goal, directions = job
     history = History(plan, goal)
     best: Assessment | None = None
     levels_since_met = 0
@@ -33,9 +33,12 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
     # However large the job, its first plan gets as far as an error, unless that could take minutes.
     gets_an_error = is_first and (not plan.is_expensive or plan.extra_budget < math.inf)
     for level, order in enumerate(plan.orders):
+        budget = plan.extra_budget if gets_an_error and level < _OPENING_LEVELS else extra_budget
+        # The last level carries any derivatives if it can be foreseen, which saves running it twice.
+        has_derivatives = directions is not None and _is_about_to_end(plan, history)
         try:
-            with work.extra_budget(plan.extra_budget if gets_an_error and level < _OPENING_LEVELS else extra_budget):
-                approximation = run(plan, order, None)
+            with work.extra_budget(math.inf if has_derivatives else budget):
+                approximation = run(plan, order, directions if has_derivatives else None)
                 work.spend(REFINEMENT.level_cost + REFINEMENT.function_cost * approximation.basis.size)
         except Breakdown as breakdown:
             obstacle = str(breakdown)
@@ -85,3 +88,8 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
         best.obstacle = ROUNDING_OBSTACLE if is_rounding else obstacle
         best.is_limited_by_rounding = is_rounding
     return best
+
+
+def _is_about_to_end(plan: Plan, history: History) -> bool:
+    """Return whether the next level is the first with an error, and is all but sure to meet the goal."""
+    return plan.starts_at_its_goal and len(history.sizes) == 1 and history.sizes[0] < REFINEMENT.last_change

@@ -226,8 +226,8 @@ def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
         return result
     for tangent in range(len(right)):
         product(left[0], right[tangent], result[tangent])
-        if 0 < tangent < len(left):
-            result[tangent] += product(left[tangent], right[0])
+    derivatives = left[1:].reshape(-1, left.shape[2])
+    result[1 : len(left)] += product(derivatives, right[0]).reshape(-1, *right.shape[1:])
     return result
 
 

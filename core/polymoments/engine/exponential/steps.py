@@ -24,8 +24,9 @@ from .taylor import DEGREE_16
 _MOST_KEPT = 60_000_000
 _MOST_SHARED = _MOST_KEPT // 4
 # The differences of dates carry their rounding, so times that agree to 44 binary digits are taken for one.
-# Veltkamp's splitting by this number rounds to those.
-_SPLITTER = 2.0 ** (53 - 44) + 1
+# Veltkamp's splitting by the second number rounds to those.
+_SAME_TIME = 2.0**-44
+_SPLITTER = 2.0**53 * _SAME_TIME + 1
 # Lengths are taken for multiples of a unit if there are this many, and each is within this share of the longest of one.
 _MANY_LENGTHS, _SAME_LENGTH = 8, 1e-11
 # A squaring saves half of the repeats, so it pays only once they cost as much as this many squarings.
@@ -45,9 +46,9 @@ class StepSquares:
         self._size = squares.small.shape[-1]
         counts = np.rint(lengths / squares.step).astype(np.int64)
         # Where few rows are to be moved, the last square is applied again and again, in place of being squared.
-        one_use = work.CALL + self._size**2 * (rows + THIN_COLUMNS)
+        one_use = work.CALL + squares.tangents * self._size**2 * (rows + THIN_COLUMNS)
         one_squaring = squares.products * self._size**3
-        repeats = max(int(_REPEATS_FOR_A_SQUARING * one_squaring / (len(lengths) * squares.tangents * one_use)), 1)
+        repeats = max(int(_REPEATS_FOR_A_SQUARING * one_squaring / (len(lengths) * one_use)), 1)
         self._last_bit = max(int(counts.max()).bit_length() - repeats.bit_length(), 0)
         digits = int(np.bitwise_or.reduce(counts, axis=None)) & ((1 << self._last_bit) - 1) | 1 << self._last_bit
         if digits.bit_count() * squares.small.size > _MOST_KEPT:
@@ -87,7 +88,7 @@ class StepSquares:
             if not is_a_square and not (has_room and self._spent[key] > self._size):
                 return None
             factors = [square for square, _ in self._factors(np.array([whole]))]
-            if steps != whole:
+            if abs(steps - whole) > _SAME_TIME * steps:
                 factors.append(self._squares.part_of_a_step(steps - whole))
             self._shared[key] = functools.reduce(self._squares.joined, factors)
         return self._shared[key]
@@ -113,14 +114,19 @@ class StepSquares:
             elif len(rows):
                 block[:, rows] = _times(block.take(rows, 1), square)
 
-        remainders = (steps - whole)[:, None]
-        if not remainders.any():
-            return block
+        remainders = steps - whole
+        (rows,) = (np.abs(remainders) > _SAME_TIME * steps).nonzero()
+        if len(rows):
+            block[:, rows] = self._by_series(block.take(rows, 1), remainders[rows, None])
+        return block
+
+    def _by_series(self, block: Array, shares: Array) -> Array:
+        """Move each row of the block, in place, by its own share of a step."""
         negligible = _NEGLIGIBLE_TERM * np.abs(block).max(axis=2, keepdims=True)
         term = block
         for degree in range(1, DEGREE_16.degree + 1):
             term = _times(term, (self._squares.small, False))
-            term *= remainders / degree
+            term *= shares / degree
             block += term
             if (np.abs(term) <= negligible).all():
                 break
@@ -154,12 +160,13 @@ def _groups(lengths: Array) -> list[tuple[float, Array]]:
 def _times(block: Array, square: Square) -> Array:
     """Return a square applied to each row. Any tangents that it has go by the product rule."""
     matrix, lacks_identity = square
-    value, derivatives = (matrix[0], matrix[1:]) if matrix.ndim == 3 else (matrix, ())
-    rows = block.reshape(-1, block.shape[2])
-    work.spend(work.CALL + value.size * (len(rows) + len(derivatives) * block.shape[1] + THIN_COLUMNS))
-    moved = product(rows, value.T).reshape(block.shape)
-    for tangent, derivative in enumerate(derivatives, start=1):
-        moved[tangent] += product(block[0], derivative.T)
+    _, count, size = block.shape
+    stacked = matrix.reshape(-1, size)
+    derivatives = len(stacked) // size - 1
+    work.spend(work.CALL + size**2 * ((len(block) + derivatives) * count + THIN_COLUMNS))
+    moved = product(block.reshape(-1, size), stacked[:size].T).reshape(block.shape)
+    if derivatives:
+        moved[1 : 1 + derivatives] += product(block[0], stacked[size:].T).reshape(count, -1, size).swapaxes(0, 1)
     if lacks_identity:
         moved += block
     return moved
