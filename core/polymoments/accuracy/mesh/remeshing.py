@@ -32,6 +32,7 @@ class InductionMeshes:
         self._set_first(self._mesh)
         self._basis = builder.basis(self._mesh)
         self._sharp: DatedKinks | None = None  # the kinks that the stage's first elements do not resolve yet
+        self._outermost = np.zeros(0)  # in a batch, the lowest and the highest likely kink so far
         self._gap = math.inf  # the time to the next choice when a fresh mesh was last tried, or 0 to insist on one
 
     def start(self) -> Remeshing:
@@ -80,6 +81,8 @@ class InductionMeshes:
 
     def _fixed(self, layers: list[TransitionLayers], gap: float) -> Remeshing:
         before, mesh = self._mesh, self._in_use.refined(self._mesh, layers)
+        if len(self._read) > 1 and any(self._basis.lines[self.across].on_edge):
+            mesh = self._clear_for_a_batch(mesh, layers)
         for_choices = self._use(mesh, self._in_use)
         if mesh != before or gap > MESH.longer_gap * self._gap:
             # Projecting a kink leaves ripples on its element and both neighbours, which must keep off an edge too.
@@ -92,6 +95,24 @@ class InductionMeshes:
                 self._use(afresh, self._builder)
             self._gap = gap
         return Remeshing(for_choices, self._basis)
+
+    def _clear_for_a_batch(self, mesh: Boundaries, layers: list[TransitionLayers]) -> Boundaries:
+        """Return the mesh with an element between an edge's own and every kink so far, and add those kinks to `layers`.
+
+        A claim may not have been moved since its choice when the mesh changes for another. The ripples that its
+        projection left on the neighbouring elements would then spoil an edge's element that is divided.
+        """
+        across, boundaries = layers[self.across], np.array(mesh[self.across])
+        likely = np.append(across.likely, self._outermost)
+        if not len(likely):
+            return mesh
+        self._outermost = np.array([likely.min(), likely.max()])
+        layers[self.across] = across._replace(likely=likely)
+        middles = (boundaries[:-1] + boundaries[1:]) / 2
+        elements = boundaries[1:-1].searchsorted(self._outermost)
+        in_neighbours = list(layers)
+        in_neighbours[self.across] = across._replace(likely=middles.take(elements + [-1, 1], mode="clip"))
+        return self._in_use.refined(mesh, in_neighbours)
 
     def _moving(self, followed: DatedKinks, others: DatedKinks, until: float, time: float) -> Remeshing:
         """Give each of the `followed` kinks one short element, and let all boundaries move with the drift."""
