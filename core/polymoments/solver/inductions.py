@@ -53,6 +53,8 @@ _WEIGHING_TOL = 1e-3
 _CHOICE_MARGIN = 1.5
 # The chance of reaching an end of the domain is an estimate.
 _TAIL_MARGIN = 2
+# What a kink beside an edge costs is a loose bound. On random contracts the error stayed under a third of this share.
+_EDGE_SHARE = 0.1
 # A batch is refined no further once all but this share of its claims meet the tolerance.
 _SPARED_SHARE = 0.2
 # A rate whose scale changes takes substeps, and on a mesh that moves each has exponentials of its own.
@@ -203,11 +205,13 @@ def run_variants(
     assert isinstance(plan.family, MeshFamily)
     builder = plan.family.builder(order)
     variants = [at_level_of(variants[0], plan.orders, order), *variants[1:]]
-    approximation = induct(variants, induction.timeline, scales, InductionMeshes(builder), tape)
+    meshes = InductionMeshes(builder)
+    approximation = induct(variants, induction.timeline, scales, meshes, tape)
 
     owners = np.append(np.arange(len(induction.cash_bounds)), induction.choices_today[0])
     beyond = sum(local.share_beyond(builder.exponent) for stage in builder.plan.stages for local in stage.factors)
-    approximation.truncation_error = _TAIL_MARGIN * beyond * induction.cash_bounds[owners]
+    shared = _TAIL_MARGIN * beyond + _EDGE_SHARE * meshes.edge_error
+    approximation.truncation_error = shared * induction.cash_bounds[owners]
     approximation.magnitude = induction.magnitudes[owners]
     return approximation
 

@@ -77,6 +77,17 @@ class MeshBuilder:
                 mesh[axis] = self._clear_of_the_edges(axis, mesh[axis], layers[axis].likely)
         return mesh
 
+    def error_at_the_edges(self, boundaries: Sequence[float], kinks: Array) -> float:
+        """Return what one factor's kinks may cost, for cash of 1, where they have been left in an edge's element."""
+        error = 0.0
+        for edge in self._edges(0, boundaries):
+            side = int(edge == boundaries[-1])
+            length = abs(boundaries[-2 if side else 1] - edge)
+            if (np.abs(kinks - edge) < length).any():
+                log_of_cost, power = self._edge_cost(0, side)
+                error += math.exp(log_of_cost) * (length / (boundaries[-1] - boundaries[0])) ** power
+        return error
+
     def basis(self, mesh: Boundaries, envelope: Envelope | None = None) -> Legendre:
         lines = []
         for axis, boundaries in enumerate(mesh):
@@ -121,10 +132,8 @@ class MeshBuilder:
         """Add boundaries towards an edge, until the element there holds no kink, or is too short to matter."""
         for edge in self._edges(axis, boundaries):
             side = int(edge == boundaries[-1])
-            power = self.plan.stages[0].factors[axis].edge_power(side)
-            # The error is at most the cost below, times the element's share of the domain to the power `1 + power`.
-            log_of_cost = math.log(MESH.edge_error) + power * math.log(MESH.first_cell)
-            share = math.exp(-(self._tail_exponent + log_of_cost) / (1 + power))
+            log_of_cost, power = self._edge_cost(axis, side)
+            share = math.exp(-(self._tail_exponent + log_of_cost) / power)
             harmless = max(share, MESH.shortest_element) * (boundaries[-1] - boundaries[0])
             nearest = max(np.abs(kinks - edge).min(initial=np.inf), harmless)
             length = boundaries[-2 if side else 1] - edge
@@ -132,6 +141,11 @@ class MeshBuilder:
                 length /= MESH.edge_ratio
                 boundaries = sorted([*boundaries, edge + length])
         return boundaries
+
+    def _edge_cost(self, axis: int, side: int) -> tuple[float, float]:
+        """Return the log of c, and p, where a kink in an edge's element costs at most `c * share_of_the_domain**p`."""
+        power = self.plan.stages[0].factors[axis].edge_power(side)
+        return math.log(MESH.edge_error) + power * math.log(MESH.first_cell), 1 + power
 
     def _in_u(self, kinks: KinkStates, axis: int) -> list[float]:
         return self._truncations[axis].coordinate.of(np.array(kinks.straight[axis])).tolist()

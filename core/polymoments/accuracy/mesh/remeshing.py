@@ -18,10 +18,15 @@ from .transition_layers import DatedKinks, TransitionLayers, transition_layers
 
 
 class InductionMeshes:
-    """The `Meshes` of one induction, which asks for them from its first round to its last."""
+    """The `Meshes` of one induction, which asks for them from its first round to its last.
+
+    edge_error: in one factor, what kinks that were left beside an edge may have cost, for cash of 1. That falls so
+        slowly with the order that neighbouring orders can hide it from each other.
+    """
 
     def __init__(self, builder: MeshBuilder) -> None:
         self.across = builder.plan.order_shares.index(1.0)
+        self.edge_error = 0.0
         self._builder = self._in_use = builder
         self._analysis = builder.plan.analysis
         assert builder.plan.schedule is not None
@@ -83,6 +88,8 @@ class InductionMeshes:
         before, mesh = self._mesh, self._in_use.refined(self._mesh, layers)
         if len(self._read) > 1 and any(self._basis.lines[self.across].on_edge):
             mesh = self._clear_for_a_batch(mesh, layers)
+        if len(mesh) == 1:
+            self.edge_error = max(self.edge_error, self._in_use.error_at_the_edges(mesh[0], layers[0].likely))
         for_choices = self._use(mesh, self._in_use)
         if mesh != before or gap > MESH.longer_gap * self._gap:
             # Projecting a kink leaves ripples on its element and both neighbours, which must keep off an edge too.
