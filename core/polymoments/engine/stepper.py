@@ -8,12 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from .bases import Basis
+from .bases import Basis, Legendre
 from .exponential import Propagator
 from .moving_mesh import MovingMesh
 from .periods import PeriodGenerators
 from .problem import Period
 from .rounds import Step
+
+# The process can linger at an edge, where the elements are stiffest. Rounding there acts as a false rate, which costs
+# Krylov's method three digits. Squaring keeps the row sums exact, and is worth this many times the work, unless
+# a chain makes the matrix large.
+_MARGIN_AT_AN_EDGE = 10
 
 
 class Stepper:
@@ -79,4 +84,7 @@ class Stepper:
         lengths = [length for step in ahead for length in set(step.lengths.tolist())]
         columns = round(sum(len(step.columns) for step in ahead) / len(lengths))
         tangents, _, size = shape
-        return Propagator(generators.generators, np.array(lengths)[:, None], (tangents, size, columns))
+        has_edge = isinstance(basis, Legendre) and len(basis.lines) == 1 and any(basis.lines[0].on_edge)
+        margin = _MARGIN_AT_AN_EDGE if has_edge and self._chain_size == 1 else 1
+        steps = np.array(lengths)[:, None]
+        return Propagator(generators.generators, steps, (tangents, size, columns), squaring_margin=margin)

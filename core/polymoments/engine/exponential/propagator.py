@@ -58,11 +58,18 @@ class Propagator:
     shape: that of the blocks, which is (tangents, size, columns).
     prefers_squaring: whether to square even where that is slower. Krylov's method leaves the rounding of the largest
         value in every entry, where squaring keeps more digits of the small ones.
+    squaring_margin: how many times cheaper than squaring any other method must promise to be.
     """
 
     def __init__(
-        self, generators: Sequence[Generator], steps: Array, shape: tuple[int, ...], prefers_squaring: bool = False
+        self,
+        generators: Sequence[Generator],
+        steps: Array,
+        shape: tuple[int, ...],
+        prefers_squaring: bool = False,
+        squaring_margin: float = 1.0,
     ) -> None:
+        self._squaring_margin = squaring_margin
         self._generators = generators
         self._steps = steps
         self._columns = shape[2]
@@ -137,8 +144,9 @@ class Propagator:
                 by_series, self._generators, radius=radius, most_terms=limit / term, term_cost=term
             )
 
+        all_by_squaring = squaring + (count - 1) * _REUSE_COST * size**2
         methods = [
-            _Method(self._by_squaring, squaring + (count - 1) * _REUSE_COST * size**2, squaring),
+            _Method(self._by_squaring, all_by_squaring / self._squaring_margin, squaring),
             _Method(functools.partial(by_krylov, self._generators), count * krylov, krylov, LEFT_OVER),
         ]
         # Far from normal, a series takes many times its promise. It gives way to Krylov's method, unless that fails.
