@@ -362,3 +362,13 @@ def test_contracts_are_frozen_data():
         bond.maturity = 5
     with pytest.raises(TypeError):
         bond.calls[5] = 1.0
+
+
+def test_short_caplets_on_a_shadow_rate(within):
+    """Each caplet's bond bends sharply where the rate has its kink, so neighbouring orders can share an error."""
+    model = pm.Diffusion({"x": "0.0444156*(0.022828 - x)"}, {"x": 0.0127847}, rate="max(x, 0)")
+    cap = pm.Cap(7.0676 + 0.05 * np.arange(6), 0.006112)
+    truth = truths.by_grid(model, 0.08606, cap)
+    result = pm.price(model, 0.08606, cap)
+    within(result, truth.value.item(), slack=truth.error.item())
+    assert result.value == pytest.approx(truth.value.item(), abs=1e-10)

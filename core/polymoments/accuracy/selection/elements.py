@@ -156,9 +156,10 @@ def _is_unresolved(mesh: MeshPlan) -> bool:
 
 
 def _is_rough(mesh: MeshPlan) -> bool:
-    """Return whether a kink may meet a jump in the noise, or with two factors, an edge or any other kink."""
+    """Return whether a kink may meet one in a coefficient, a jump in the noise, or with two factors, an edge."""
     analysis = mesh.analysis
+    if analysis.features.coefficients:
+        return True
     if analysis.factors == 1:
         return not all(period.coefficient(0, 0).smooth for period in analysis.problem.periods)
-    has_edges = any(local.u[end] == local.truncation.edges[end] for local in mesh.stages[0].factors for end in (0, -1))
-    return has_edges or bool(analysis.features.coefficients)
+    return any(local.u[end] == local.truncation.edges[end] for local in mesh.stages[0].factors for end in (0, -1))
