@@ -372,3 +372,13 @@ def test_short_caplets_on_a_shadow_rate(within):
     result = pm.price(model, 0.08606, cap)
     within(result, truth.value.item(), slack=truth.error.item())
     assert result.value == pytest.approx(truth.value.item(), abs=1e-10)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4, 1e-6])
+def test_a_noise_that_is_far_lower_in_the_middle_of_the_domain(within, tol):
+    """The density then has a sharp peak there, which equal elements would miss at every low order."""
+    model = pm.Diffusion({"x": "0.022*(0.077 - x)"}, {"x": "0.022*sqrt(1 + (45*x)**2)"}, rate="x*x/0.05")
+    cap = pm.Cap([9.36, 9.44], 0.0043)
+    truth = truths.by_grid(model, 0.012, cap)
+    assert truth.error < 1e-6
+    within(pm.price(model, 0.012, cap, tol=tol), truth.value.item(), tol, slack=truth.error.item())

@@ -52,6 +52,12 @@ class LocalCoefficients:
         """How far that log has risen or fallen in all, from the first of those ends to each."""
         return np.concatenate([[0.0], np.abs(self.growth[1:] - self.growth[:-1]).cumsum()])
 
+    @functools.cached_property
+    def noise_changes(self) -> Array:
+        """How far the log of the noise's variance moves from each cell to the next, in the period where that is most."""
+        (noise, _, _), _ = self._table
+        return np.abs(np.diff(np.log(noise + TINY))).max(axis=0)
+
     def interval(self, exponent: float) -> Interval:
         """Return the interval, in u, outside which a price has less than about exp(-exponent)."""
         exponent += self._later_growth

@@ -65,6 +65,9 @@ class MeshBuilder:
                 if local.rise[-1] > MESH.growth_per_element:
                     parts = np.diff(np.interp(boundaries, local.u, local.rise)) / MESH.growth_per_element
                     boundaries = divided(boundaries, np.minimum(parts, len(local.u)))
+                is_whole_line = len(stage.factors) == 1 and local.truncation.edges == [-math.inf, math.inf]
+                if is_whole_line and not self._features.coefficients:
+                    boundaries = _following_the_noise(boundaries, local)
                 boundaries = _clear_of_the_ends(boundaries, local)
             mesh.append(boundaries)
         return mesh
@@ -160,6 +163,18 @@ class MeshBuilder:
         if self._orders[axis] * (len(boundaries) - 1) > most:
             name = self._truncations[axis].factor.name
             raise Breakdown(f"more than {most} points would be needed along {name}{cause}")
+
+
+def _following_the_noise(boundaries: list[float], local: LocalCoefficients) -> list[float]:
+    """Divide each element over which the noise changes much, into parts over which it changes alike."""
+    if not local.noise_changes.sum() > MESH.noise_change_per_element:
+        return boundaries
+    changes = np.minimum(local.noise_changes, MESH.noise_change_per_element)  # so that no part is shorter than a cell
+    totals = np.concatenate([[0.0, 0.0], changes.cumsum()])
+    at_ends = np.interp(boundaries, local.u, totals)
+    allowed = max(MESH.noise_change_per_element, totals[-1] / MESH.most_for_the_noise)
+    added = set(divided(at_ends.tolist(), np.diff(at_ends) / allowed)).difference(at_ends.tolist())
+    return with_boundaries(boundaries, np.interp(sorted(added), totals, local.u).tolist())
 
 
 def _clear_of_the_ends(boundaries: list[float], local: LocalCoefficients) -> list[float]:
