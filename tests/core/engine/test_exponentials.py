@@ -116,6 +116,10 @@ def test_a_step_is_exact_for_a_mode_that_grows_fast():
     np.testing.assert_allclose(stepper.step(np.ones((1, 1, 3)), np.ones(1))[0, 0], np.exp(rates), 1e-12, 1e-15)
 
 
+def test_the_radius_of_a_huge_matrix_does_not_overflow():
+    assert spectral_radius(Generator([KroneckerTerm(np.diag([-1e100, -1.0]))])) == pytest.approx(1e100, rel=0.2)
+
+
 def test_known_row_sums_keep_a_stiff_matrix_from_losing_probability():
     rates = np.geomspace(1, 1e12, SIZE) * (1 + np.cos(np.arange(SIZE)) / 3)
     matrix = rates[:, None] * (SHIFT / 3 + SHIFT.T / 7)

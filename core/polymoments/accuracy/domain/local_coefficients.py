@@ -54,7 +54,7 @@ class LocalCoefficients:
 
     @functools.cached_property
     def noise_changes(self) -> Array:
-        """How far the log of the noise's variance moves from each cell to the next, in the period where that is most."""
+        """How far the log of the noise's variance moves from each cell to the next, at most over the periods."""
         (noise, _, _), _ = self._table
         return np.abs(np.diff(np.log(noise + TINY))).max(axis=0)
 

@@ -43,8 +43,8 @@ class MeshPolicy:
     sideways_share: float = 0.5
     # The log of a bond's price may rise this far across an element. Beyond, its small end would be lost in rounding.
     growth_per_element: float = 8.0
-    # The density of the process has detail wherever its noise changes. In an induction on the whole line, the log of the
-    # noise's variance may move this far across an element, for as long as that adds at most the second number of them.
+    # The density of the process has detail wherever its noise changes. In an induction on the whole line, the log of
+    # the variance may move this far across an element, as long as that adds at most the second number of them.
     noise_change_per_element: float = 2.0
     most_for_the_noise: int = 12
     # A layer ends at this share of the distance at which a Gaussian falls to the tolerance. Beyond, an element may be

@@ -45,7 +45,7 @@ def spectral_radius(generator: Generator) -> float:
         growths.append(require_finite(float(np.abs(vector).max())) + _LEAST_GROWTH)
         vector /= growths[-1]
     # Complex eigenvalues make the growth swing, so the last four are averaged.
-    return _RADIUS_MARGIN * math.prod(growths[-4:]) ** 0.25 + _LEAST_RADIUS
+    return _RADIUS_MARGIN * math.prod(growth**0.25 for growth in growths[-4:]) + _LEAST_RADIUS
 
 
 def series_length(stiffness: float) -> int:
