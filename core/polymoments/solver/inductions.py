@@ -249,4 +249,6 @@ def _highest_prices(claims: Claims, states: States, shift: Estimate) -> Array:
         return np.maximum(dynamics.shift.curve.discount(claims.times) / shift.value, 1.0)
     riskless = dynamics._replace(shift=None, chain=None, stopped=None, scale=None)
     bonds = estimate_at(Expectation(riskless, ONE, claims.times), states, Settings(_WEIGHING_TOL))
+    if not np.isfinite(bonds.error).all():
+        raise Breakdown(bonds.obstacle or "the model's bond prices cannot be found")
     return np.asarray((bonds.value + bonds.error).max(axis=(0, 2, 3), initial=1.0))

@@ -382,3 +382,18 @@ def test_a_noise_that_is_far_lower_in_the_middle_of_the_domain(within, tol):
     truth = truths.by_grid(model, 0.012, cap)
     assert truth.error < 1e-6
     within(pm.price(model, 0.012, cap, tol=tol), truth.value.item(), tol, slack=truth.error.item())
+
+
+def test_a_contract_is_refused_with_the_cause_where_the_bond_prices_cannot_be_found():
+    model = pm.Diffusion({"x": "0.133*(0.056 - x)"}, {"x": "0.0073*exp(8.1*x)"}, rate="x")
+    swaption = pm.Swaption([5.81, 6.81, 7.81, 8.81], 0.0554, exercise=[5.81, 6.81, 7.81])
+    with pytest.raises(pm.ConvergenceError, match=r"no approximation could be made: .*tail"):
+        pm.price(model, 0.0193, swaption, tol=1e-6)
+
+
+def test_a_heavy_tail_that_takes_more_steps_than_64_bits_hold(within):
+    model = pm.Diffusion({"x": "0.91*(0.064 - x)"}, {"x": "0.0961*sqrt(x)*(1 + 90.6*x*x)"}, rate="x")
+    cap = pm.Cap([6.08, 6.58, 7.08], 0.0417)
+    equation = truths.adapters.reference(model).started_at([0.0273]).equation
+    truth = truths.on_grids(equation, 0.0273, cap, recovery=0.0)
+    within(pm.price(model, 0.0273, cap, tol=1e-4), truth.value.item(), 1e-4, slack=truth.error.item())

@@ -31,8 +31,10 @@ _MANY_STEPS, _STABLE_NORM = 200, 3.2
 _PASS_COST = 60
 # Keeps the step finite for a matrix of zeros.
 _FEWEST_STEPS = 1e-9
-# The number of steps must fit a signed 64-bit integer.
-_MAX_STEPS = 2.0**62
+# This many steps fit a signed 64-bit integer.
+MOST_IN_64_BITS = 2.0**62
+# An induction counts its steps in integers of any size. Heavy tails need more than 64 bits, and this bounds the work.
+_MOST_IN_AN_INDUCTION = 2.0**72
 # Modes count as decayed once less than this is left of them.
 _DECAYED = 0.1
 # A term of the Taylor series this small is left out.
@@ -74,7 +76,7 @@ class Squares:
         if shortest:
             self._polynomial, self._step_norm = DEGREE_8, _norm_for_decay(value, norm, shortest)
         self.step = _step(usual, norm / self._step_norm)
-        if not longest / self.step < _MAX_STEPS:
+        if not longest / self.step < (_MOST_IN_AN_INDUCTION if shortest else MOST_IN_64_BITS):
             raise Breakdown("the matrix is too stiff for this horizon")
         self.small = matrix * self.step
         self.tangents = len(matrix) if matrix.ndim == 3 else 1

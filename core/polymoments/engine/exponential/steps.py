@@ -17,7 +17,7 @@ from ...arrays import EPS, Array
 from ...errors import Breakdown
 from .. import work
 from ..matrices import product
-from .squaring import THIN_COLUMNS, Square, Squares
+from .squaring import MOST_IN_64_BITS, THIN_COLUMNS, Square, Squares
 from .taylor import DEGREE_16
 
 # Squares that are kept have at most this many entries between them, which is 480 MB. Shared times get a quarter more.
@@ -44,7 +44,7 @@ class StepSquares:
     def __init__(self, squares: Squares, lengths: Array, rows: int) -> None:
         self._squares = squares
         self._size = squares.small.shape[-1]
-        counts = np.rint(lengths / squares.step).astype(np.int64)
+        counts = _as_integers(np.rint(lengths / squares.step))
         # Where few rows are to be moved, the last square is applied again and again, in place of being squared.
         one_use = work.CALL + squares.tangents * self._size**2 * (rows + THIN_COLUMNS)
         one_squaring = squares.products * self._size**3
@@ -87,7 +87,7 @@ class StepSquares:
             has_room = len(self._shared) * self._squares.small.size < _MOST_SHARED
             if not is_a_square and not (has_room and self._spent[key] > self._size):
                 return None
-            factors = [square for square, _ in self._factors(np.array([whole]))]
+            factors = [square for square, _ in self._factors(_as_integers(np.array([float(whole)])))]
             if abs(steps - whole) > _SAME_TIME * steps:
                 factors.append(self._squares.part_of_a_step(steps - whole))
             self._shared[key] = functools.reduce(self._squares.joined, factors)
@@ -107,7 +107,7 @@ class StepSquares:
         steps = lengths / self._squares.step
         whole = np.rint(steps)
         block = block.copy()
-        for square, is_used in self._factors(whole.astype(np.int64)):
+        for square, is_used in self._factors(_as_integers(whole)):
             (rows,) = is_used.nonzero()
             if len(rows) == len(lengths):
                 block = _times(block, square)
@@ -143,6 +143,13 @@ def usual_step(lengths: Array) -> float:
         if np.abs(in_order - unit * np.rint(in_order / unit)).max() < _SAME_LENGTH * in_order[-1]:
             return float(unit)
     return float(in_order[len(in_order) // 2])
+
+
+def _as_integers(whole: Array) -> Array:
+    """Return whole numbers as 64-bit integers, or as Python's own where they are too large for that."""
+    if whole.max() < MOST_IN_64_BITS:
+        return whole.astype(np.int64)
+    return np.vectorize(int, otypes=[object])(whole)
 
 
 def _groups(lengths: Array) -> list[tuple[float, Array]]:
