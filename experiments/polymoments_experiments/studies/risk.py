@@ -15,7 +15,7 @@ _LEVELS = (7, 30)
 _LOWEST, _HIGHEST = 0.03, 0.05
 # A small bump sees a lattice's kinks, and a large one is biased, so each rival is tried with several, in basis points.
 _BUMPS = (1, 5, 25, 50)
-# At these sizes, each rival takes about as long as we do, or longer.
+# At these sizes, each rival takes several times as long as we do.
 _OWN_STEPS, _QUANTLIB_STEPS = 2500, 500
 _QUANTLIB_GRID = (400, 800, 1e-5)
 _LIMITS = (1e-11, 10.0)
