@@ -397,3 +397,12 @@ def test_a_heavy_tail_that_takes_more_steps_than_64_bits_hold(within):
     equation = truths.adapters.reference(model).started_at([0.0273]).equation
     truth = truths.on_grids(equation, 0.0273, cap, recovery=0.0)
     within(pm.price(model, 0.0273, cap, tol=1e-4), truth.value.item(), 1e-4, slack=truth.error.item())
+
+
+def test_a_fixed_mesh_answers_where_a_moving_one_runs_out_of_work(within):
+    """The rate stays hundreds of deviations above the strike, so the cap is worth its swap."""
+    speed, mean, vol, state, strike = 0.035, 0.031, 0.000145, 0.1178, 0.03
+    times = [5.68, 6.18, 6.68, 7.18, 7.68]
+    bonds = np.array([float(closed_forms.cir_bond(speed, mean, vol, state, time)) for time in times])
+    swap = bonds[0] - bonds[-1] - strike * np.diff(times) @ bonds[1:]
+    within(pm.price(pm.CIR(speed, mean, vol), state, pm.Cap(times, strike)), swap, 1e-9, slack=1e-13)

@@ -68,6 +68,11 @@ class Schedule(NamedTuple):
     claims: int
     is_in_lockstep: bool
 
+    def on_a_fixed_mesh(self) -> Schedule:
+        """Return the same rounds, with none of them marked as quiet enough for the mesh to move."""
+        choices = {number: own._replace(noise=math.inf) for number, own in self.choices.items()}
+        return self._replace(choices=choices, is_in_lockstep=False)
+
 
 class ChoiceTimes(NamedTuple):
     """Each of a timeline's `dates` that has choices after today, with the times of `ChoiceRound`.

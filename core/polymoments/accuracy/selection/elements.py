@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,24 +74,39 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
 def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array, breaks: Sequence[float]) -> Iterator[Plan]:
     """Yield a plan in each choice of coordinates. `analysis` is of a bond that ends on the timeline's last date."""
     analysis.require_existence()
+    moving = None
     for mesh in _in_each_coordinates(analysis, lambda own: plan_for_timeline(analysis, own, timeline, slopes, breaks)):
         assert mesh.schedule is not None
-        extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * (len(mesh.schedule.rounds) + len(breaks))
-        extra_budget += _DATE_EXTRA_BUDGET * len(timeline.date_times)
-        memory = _ROUGH_MEMORY if _is_rough(mesh) else _MEMORY[analysis.factors - 1]
-        plan = _plan(mesh, _first_order(mesh), memory, extra_budget)
-        if analysis.factors == 1 and not _is_rough(mesh):
-            orders = _orders_on_a_line(mesh)
-            # A mesh that will be refined has room for only so many points on each element, so it starts no higher.
-            if orders[0] <= plan.orders[0] or _deviations(mesh, 0.0) < MESH.deviations_per_element:
-                plan = plan._replace(family=MeshFamily(mesh, orders[0]), orders=orders, starts_at_its_goal=True)
-        yield plan._replace(orders=[order for order in plan.orders if order <= _HIGHEST_IN_AN_INDUCTION])
+        if moving is None and mesh.schedule.is_in_lockstep:
+            moving = mesh
+        yield _induction_plan(mesh, timeline, breaks)
+    if moving is not None:
+        # A moving mesh takes many exponentials. With a little noise, a fixed one may do where that runs out of work.
+        assert moving.schedule is not None
+        work.renew_for_last_resort()
+        fixed = replace(moving, schedule=moving.schedule.on_a_fixed_mesh())
+        yield _induction_plan(fixed, timeline, breaks)._replace(memory=_UNRESOLVED_MEMORY)
 
 
 def orders_down_from(order: int) -> list[int]:
     """Return the orders to try for an induction at a given order, in case there is no room for that."""
     highest = min(order, _HIGHEST_IN_AN_INDUCTION)
     return [highest, *(lower for lower in reversed(_ORDERS) if lower < highest)]
+
+
+def _induction_plan(mesh: MeshPlan, timeline: Timeline, breaks: Sequence[float]) -> Plan:
+    assert mesh.schedule is not None
+    factors = mesh.analysis.factors
+    extra_budget = _EXTRA_BUDGET + _STEP_EXTRA_BUDGET * (len(mesh.schedule.rounds) + len(breaks))
+    extra_budget += _DATE_EXTRA_BUDGET * len(timeline.date_times)
+    memory = _ROUGH_MEMORY if _is_rough(mesh) else _MEMORY[factors - 1]
+    plan = _plan(mesh, _first_order(mesh), memory, extra_budget)
+    if factors == 1 and not _is_rough(mesh):
+        orders = _orders_on_a_line(mesh)
+        # A mesh that will be refined has room for only so many points on each element, so it starts no higher.
+        if orders[0] <= plan.orders[0] or _deviations(mesh, 0.0) < MESH.deviations_per_element:
+            plan = plan._replace(family=MeshFamily(mesh, orders[0]), orders=orders, starts_at_its_goal=True)
+    return plan._replace(orders=[order for order in plan.orders if order <= _HIGHEST_IN_AN_INDUCTION])
 
 
 def _plan(mesh: MeshPlan, first_order: int, memory: float, extra_budget: float, is_enveloped: bool = False) -> Plan:
