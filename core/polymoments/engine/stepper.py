@@ -78,9 +78,8 @@ class Stepper:
         generators = PeriodGenerators(self._in_force(period), basis, self._chain_size)
         if self._is_transposed:
             generators.transpose()
-        ahead = list(
-            itertools.takewhile(lambda step: step.period(self._ends) == period, self._steps[self._taken - 1 :])
-        )
+        remaining = self._steps[self._taken - 1 :]
+        ahead = list(itertools.takewhile(lambda step: step.period(self._ends) == period, remaining))
         lengths = [length for step in ahead for length in set(step.lengths.tolist())]
         columns = round(sum(len(step.columns) for step in ahead) / len(lengths))
         tangents, _, size = shape

@@ -38,7 +38,8 @@ def with_derivatives(plan: Plan, job: Job, settled: Assessment) -> Assessment:
     for coarse_order, order in itertools.pairwise(plan.orders[level - 1 : level + 1 + _EXTRA_LEVELS]):
         try:
             fine = settled.approximation
-            if fine.basis.order != order or len(fine.coefficients) <= parameters:
+            has_derivatives = len(fine.coefficients) > parameters
+            if fine.basis.order != order or not has_derivatives:
                 fine = run(plan, order, directions)
             tangents = np.array([probes.values(fine, tangent) for tangent in range(1 + parameters)])
             mix = _mix(tangents[1:], goal)

@@ -173,8 +173,9 @@ def _following_the_noise(boundaries: list[float], local: LocalCoefficients) -> l
     totals = np.concatenate([[0.0, 0.0], changes.cumsum()])
     at_ends = np.interp(boundaries, local.u, totals)
     allowed = max(MESH.noise_change_per_element, totals[-1] / MESH.most_for_the_noise)
-    added = set(divided(at_ends.tolist(), np.diff(at_ends) / allowed)).difference(at_ends.tolist())
-    return with_boundaries(boundaries, np.interp(sorted(added), totals, local.u).tolist())
+    at_all_ends = divided(at_ends.tolist(), np.diff(at_ends) / allowed)
+    at_new_ends = np.setdiff1d(at_all_ends, at_ends)
+    return with_boundaries(boundaries, np.interp(at_new_ends, totals, local.u).tolist())
 
 
 def _clear_of_the_ends(boundaries: list[float], local: LocalCoefficients) -> list[float]:

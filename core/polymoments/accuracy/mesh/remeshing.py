@@ -87,6 +87,7 @@ class InductionMeshes:
     def _fixed(self, layers: list[TransitionLayers], gap: float) -> Remeshing:
         before, mesh = self._mesh, self._in_use.refined(self._mesh, layers)
         if len(self._read) > 1 and any(self._basis.lines[self.across].on_edge):
+            layers[self.across] = self._with_earlier_kinks(layers[self.across])
             mesh = self._clear_for_a_batch(mesh, layers)
         if len(mesh) == 1:
             self.edge_error = max(self.edge_error, self._in_use.error_at_the_edges(mesh[0], layers[0].likely))
@@ -103,22 +104,27 @@ class InductionMeshes:
             self._gap = gap
         return Remeshing(for_choices, self._basis)
 
+    def _with_earlier_kinks(self, layers: TransitionLayers) -> TransitionLayers:
+        """Return the layers with the outermost kinks of earlier rounds, and keep the new outermost for later ones."""
+        likely = np.append(layers.likely, self._outermost)
+        if len(likely):
+            self._outermost = np.array([likely.min(), likely.max()])
+        return layers._replace(likely=likely)
+
     def _clear_for_a_batch(self, mesh: Boundaries, layers: list[TransitionLayers]) -> Boundaries:
-        """Return the mesh with an element between an edge's own and every kink so far, and add those kinks to `layers`.
+        """Return the mesh with an element between an edge's own and every kink so far.
 
         A claim may not have been moved since its choice when the mesh changes for another. The ripples that its
         projection left on the neighbouring elements would then spoil an edge's element that is divided.
         """
-        across, boundaries = layers[self.across], np.array(mesh[self.across])
-        likely = np.append(across.likely, self._outermost)
-        if not len(likely):
+        if not len(self._outermost):
             return mesh
-        self._outermost = np.array([likely.min(), likely.max()])
-        layers[self.across] = across._replace(likely=likely)
+        boundaries = np.array(mesh[self.across])
         middles = (boundaries[:-1] + boundaries[1:]) / 2
-        elements = boundaries[1:-1].searchsorted(self._outermost)
+        lowest, highest = boundaries[1:-1].searchsorted(self._outermost)
+        next_outwards = middles.take([lowest - 1, highest + 1], mode="clip")
         in_neighbours = list(layers)
-        in_neighbours[self.across] = across._replace(likely=middles.take(elements + [-1, 1], mode="clip"))
+        in_neighbours[self.across] = layers[self.across]._replace(likely=next_outwards)
         return self._in_use.refined(mesh, in_neighbours)
 
     def _moving(self, followed: DatedKinks, others: DatedKinks, until: float, time: float) -> Remeshing:

@@ -72,7 +72,10 @@ def kinked_plans(analysis: Analysis) -> Iterator[Plan]:
 
 
 def induction_plans(analysis: Analysis, timeline: Timeline, slopes: Array, breaks: Sequence[float]) -> Iterator[Plan]:
-    """Yield a plan in each choice of coordinates. `analysis` is of a bond that ends on the timeline's last date."""
+    """Yield a plan in each choice of coordinates, and then one on a fixed mesh if any of them may move.
+
+    `analysis` is of a bond that ends on the timeline's last date.
+    """
     analysis.require_existence()
     moving = None
     for mesh in _in_each_coordinates(analysis, lambda own: plan_for_timeline(analysis, own, timeline, slopes, breaks)):

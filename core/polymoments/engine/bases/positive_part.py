@@ -186,6 +186,7 @@ def _polynomials(z: Array, degrees: Array) -> Array:
     angles = np.arccos(z)
     if len(z) < _MANY_ROOTS:
         return np.cos(angles[:, None] * degrees)
+    # The polynomials are the real parts of the powers of exp(i angle). Each pass doubles the number that are known.
     powers = np.ones((len(degrees), len(z)), complex)
     factor, known = np.exp(1j * angles), 1
     while known < len(powers):

@@ -72,11 +72,16 @@ class Squares:
     ) -> None:
         value = _value_part(matrix)
         norm = require_finite(math.sqrt(np.einsum("ij,ij", value, value)))
-        self._polynomial, self._step_norm = DEGREE_16, DEGREE_16.norm
         if shortest:
-            self._polynomial, self._step_norm = DEGREE_8, _norm_for_decay(value, norm, shortest)
+            self._polynomial = DEGREE_8
+            self._step_norm = _norm_for_decay(value, norm, shortest)
+            most_steps = _MOST_IN_AN_INDUCTION
+        else:
+            self._polynomial = DEGREE_16
+            self._step_norm = DEGREE_16.norm
+            most_steps = MOST_IN_64_BITS
         self.step = _step(usual, norm / self._step_norm)
-        if not longest / self.step < (_MOST_IN_AN_INDUCTION if shortest else MOST_IN_64_BITS):
+        if not longest / self.step < most_steps:
             raise Breakdown("the matrix is too stiff for this horizon")
         self.small = matrix * self.step
         self.tangents = len(matrix) if matrix.ndim == 3 else 1

@@ -87,7 +87,8 @@ class StepSquares:
             has_room = len(self._shared) * self._squares.small.size < _MOST_SHARED
             if not is_a_square and not (has_room and self._spent[key] > self._size):
                 return None
-            factors = [square for square, _ in self._factors(_as_integers(np.array([float(whole)])))]
+            counts = _as_integers(np.rint([steps]))
+            factors = [square for square, _ in self._factors(counts)]
             if abs(steps - whole) > _SAME_TIME * steps:
                 factors.append(self._squares.part_of_a_step(steps - whole))
             self._shared[key] = functools.reduce(self._squares.joined, factors)

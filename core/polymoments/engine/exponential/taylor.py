@@ -53,6 +53,7 @@ def _of_degree_16(small: Array, multiply: Multiply) -> Array:
 
 
 def _of_degree_8(small: Array, multiply: Multiply) -> Array:
+    """Return `exp(small) - I` by Bader, Blanes and Casas's grouping."""
     terms = np.empty((3, *small.shape), small.dtype)
     terms[0] = small
     square = multiply(small, small, terms[1])
