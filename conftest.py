@@ -9,6 +9,7 @@ def pytest_addoption(parser):
     parser.addoption("--ratings", metavar="FILE", help="a migration table for those jobs")
     parser.addoption("--curve", metavar="FILE", help="par yields for those jobs")
     parser.addoption("--discounts", metavar="FILE", help="dated discount factors for the timings of contracts")
+    parser.addoption("--vols", metavar="FILE", help="normal swaption vols in bp, for the timings of calibrations")
     parser.addoption("--date", help="the day that they count from")
 
 

@@ -8,6 +8,7 @@ from .loading import on_demand
 from .market import Curve, split_generator
 from .models import (
     CIR,
+    G2,
     BlackKarasinski,
     Diffusion,
     Model,
@@ -51,7 +52,7 @@ else:
     )
 
 __all__ = [
-    "CIR", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion", "Model",
+    "CIR", "G2", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion", "Model",
     "MultiCIR", "Piecewise", "RatingModel", "Result", "Solution", "Swaption", "Vasicek", "bond_option", "bond_price",
     "calibrate", "calibrate_options", "calibrate_spreads", "cds_spread", "central_moments", "credit_spread",
     "cumulants", "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",

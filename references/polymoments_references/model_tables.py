@@ -48,6 +48,7 @@ def from_table(table: Table) -> Model:
         "CIR": _cir,
         "Vasicek": _vasicek,
         "BlackKarasinski": _black_karasinski,
+        "G2": _two_gaussian_factors,
         "MultiCIR": _multi_cir,
         "Diffusion": _typed_in,
         "RatingModel": _with_ratings,
@@ -87,6 +88,17 @@ def _black_karasinski(table: Table) -> Model:
 
 def _over_alpha(scale: FittedScale, alpha: Steps, time: float) -> float:
     return scale(time) * math.exp(-alpha.at(time))
+
+
+def _two_gaussian_factors(table: Table) -> Model:
+    arrays = cast("Mapping[str, list]", table)
+    states = ["x", "y"]
+    drift = [f"0 - ({speed})*{state}" for speed, state in zip(arrays["speed"], states, strict=True)]
+    loadings = [_own_noise(str(vol), axis, 2) for axis, vol in enumerate(arrays["vol"])]
+    params = _named(table, "correlation")
+    return Model(
+        states, drift, loadings, "x + y", [_WHOLE_LINE] * 2, params, [["1", "correlation"], ["correlation", "1"]]
+    )
 
 
 def _multi_cir(table: Table) -> Model:

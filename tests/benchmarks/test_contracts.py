@@ -4,11 +4,9 @@ Every call of ours fits its curve and estimates its error, with parameter values
 """
 
 import itertools
-import time
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 import polymoments as pm
 from polymoments_experiments import cases
@@ -40,42 +38,6 @@ def black_karasinski(library, curve):
 
 def bermudan(library):
     return library.Swaption(**vars(cases.BERMUDAN))
-
-
-@pytest.fixture(scope="module")
-def curve(pytestconfig):
-    if file := pytestconfig.getoption("discounts"):
-        return pm.read_curve(file, quote="discount", date=pytestconfig.getoption("date"))
-    return cases.dated_curve()
-
-
-@pytest.fixture
-def release(checked_out):
-    try:
-        return checked_out(RELEASE)[0]
-    except LookupError as missing:
-        pytest.skip(str(missing))
-
-
-@pytest.fixture
-def race(benchmark, record_property):
-    """Times two calls by turns, records the quickest of each, and gives their results."""
-
-    def run(job, ours, against, rival, rounds, scale=1):
-        seconds, results = [], []
-
-        def rival_first():
-            start = time.perf_counter()
-            results.append(rival())
-            seconds.append(scale * (time.perf_counter() - start))
-
-        with threadpool_limits(1):
-            found = benchmark.pedantic(ours, setup=rival_first, rounds=rounds)
-        if benchmark.stats:
-            record_property("contracts", (job, against, 1e3 * benchmark.stats.stats.min, 1e3 * min(seconds)))
-        return found, results[-1]
-
-    return run
 
 
 def quantlib_bond(ql, today, bond):

@@ -16,6 +16,7 @@ from .convergence.refinement import ROUNDING_OBSTACLE
 from .domain.analysis import FOUR_DEVIATIONS, FULL_PRECISION, ONE_DEVIATION
 from .domain.coordinates import Log
 from .domain.equilibrium import equilibrium
+from .domain.frames import suits_frames
 from .domain.gaussian import bond_slopes
 from .domain.local_coefficients import LocalCoefficients
 from .domain.region import Box, Region
@@ -26,13 +27,16 @@ from .mesh.remeshing import InductionMeshes
 from .selection.candidates import expectation_plans, trusts
 from .selection.elements import induction_plans, orders_down_from
 from .selection.families import BASES, MAX_ORDER, MeshFamily, chebyshev_family, family, quick_hermite_family
+from .selection.forward import ForwardFamily, forward_plan
 from .selection.panels import at_level_of, with_panels
 from .selection.plan import Plan
+from .selection.whitened import WhitenedFamily, WhitenedStages, whitened_plan
 
 __all__ = [
     "BASES", "FOUR_DEVIATIONS", "FULL_PRECISION", "MAX_ORDER", "ONE_DEVIATION", "ROUNDING_OBSTACLE", "Analysis",
-    "Assessment", "Box", "Controller", "Estimate", "Goal", "History", "InductionMeshes", "Job", "LocalCoefficients",
-    "Log", "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Run", "SingleLevel", "at_level_of", "bond_slopes",
-    "chebyshev_family", "equilibrium", "expectation_plans", "family", "induction_plans", "orders_down_from",
-    "quick_hermite_family", "rotated", "trusts", "with_likely_cause", "with_panels",
+    "Assessment", "Box", "Controller", "Estimate", "ForwardFamily", "Goal", "History", "InductionMeshes", "Job",
+    "LocalCoefficients", "Log", "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Run", "SingleLevel",
+    "WhitenedFamily", "WhitenedStages", "at_level_of", "bond_slopes", "chebyshev_family", "equilibrium",
+    "expectation_plans", "family", "forward_plan", "induction_plans", "orders_down_from", "quick_hermite_family",
+    "rotated", "suits_frames", "trusts", "whitened_plan", "with_likely_cause", "with_panels",
 ]  # fmt: skip

@@ -2,6 +2,7 @@
 
 `method.py` has the formula. It takes a `Problem` and a `Basis`, and gives coefficients.
 `induction.py` applies it from date to date, through a `Timeline` of cash and choices, and `adjoint.py` transposes that.
+`forward/` applies its transpose once for all the `Europeans` of a timeline.
 """
 
 from . import work
@@ -11,8 +12,10 @@ from .bases import (
     Basis,
     Chebyshev,
     Coordinate,
+    Degrees,
     Elements,
     Envelope,
+    Frame,
     Gains,
     Grid,
     Hermite,
@@ -21,11 +24,15 @@ from .bases import (
     Line,
     Majorant,
     Taylor,
+    WhitenedGains,
+    WhitenedTensor,
+    WhitenedTotalDegree,
     total_degree,
 )
 from .cash_flow_bounds import cash_flow_bounds
 from .events import NO_COLUMN, Claim, Timeline
 from .exponential import exponentials
+from .forward import Europeans, ForwardBases, Stops, by_forward_pass
 from .induction import Remeshing, induct
 from .matrices import product
 from .method import Approximation, approximate
@@ -34,13 +41,14 @@ from .pieces import Pieces
 from .power_series import MAX_FACTORS, Series
 from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, ScaledRate, Term, Value, weighted_sum
 from .roots import crossings, sign_changes
-from .rounds import Round, rounds_of
+from .rounds import Round, Step, rounds_of
 
 __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "NO_COLUMN", "Adjoint", "Approximation", "Basis", "Began",
-    "Chebyshev", "Chose", "Claim", "Coordinate", "Elements", "Ended", "Envelope", "Function", "Gains", "Grid",
-    "Hermite", "Kinks", "Legendre", "Line", "Majorant", "MovingMesh", "Period", "Pieces", "Problem", "Remeshing",
-    "Round", "ScaledRate", "Series", "Tape", "Taylor", "Term", "Timeline", "Value", "approximate", "cash_flow_bounds",
-    "characteristics", "crossings", "exponentials", "induct", "product", "rounds_of", "sign_changes", "total_degree",
-    "weighted_sum", "work",
+    "Chebyshev", "Chose", "Claim", "Coordinate", "Degrees", "Elements", "Ended", "Envelope", "Europeans",
+    "ForwardBases", "Frame", "Function", "Gains", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Majorant",
+    "MovingMesh", "Period", "Pieces", "Problem", "Remeshing", "Round", "ScaledRate", "Series", "Step", "Stops", "Tape",
+    "Taylor", "Term", "Timeline", "Value", "WhitenedGains", "WhitenedTensor", "WhitenedTotalDegree", "approximate",
+    "by_forward_pass", "cash_flow_bounds", "characteristics", "crossings", "exponentials", "induct", "product",
+    "rounds_of", "sign_changes", "total_degree", "weighted_sum", "work",
 ]  # fmt: skip

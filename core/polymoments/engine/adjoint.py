@@ -15,12 +15,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Breakdown
-from .bases import Basis, Legendre
+from .bases import Basis
 from .events import Events, Timeline
 from .matrices import add_at
 from .moving_mesh import MovingMesh
 from .problem import Period
-from .rounds import Round, Step
+from .rounds import EVERY_POINT, Round, Step
 from .stepper import Stepper
 
 # The most values that a tape may hold, which is 400 MB.
@@ -45,8 +45,8 @@ class Adjoint:
         self.by_scale: Array | None = None
         self.stepper = stepper
 
-    def weigh(self, cash: Events) -> None:
-        chances = self.weights[0, cash.columns].sum(axis=(1, 2))
+    def weigh(self, cash: Events, constant: slice) -> None:
+        chances = self.weights[0, cash.columns, constant].sum(axis=(1, 2))
         np.add.at(self.by_cash, cash.dates, chances * cash.amounts[:, 0])
 
 
@@ -57,11 +57,12 @@ class Operation(Protocol):
 
 class Began(NamedTuple):
     turn: Round
+    constant: slice = EVERY_POINT
 
     def transpose(self, adjoint: Adjoint) -> None:
         merges = self.turn.merges
         adjoint.weights[:, merges.taken] = adjoint.weights[:, merges.columns]
-        adjoint.weigh(self.turn.cash_before)
+        adjoint.weigh(self.turn.cash_before, self.constant)
 
 
 class Chose(NamedTuple):
@@ -79,18 +80,20 @@ class Chose(NamedTuple):
 
 class Ended(NamedTuple):
     turn: Round
+    constant: slice = EVERY_POINT
 
     def transpose(self, adjoint: Adjoint) -> None:
-        adjoint.weigh(self.turn.cash_after)
+        adjoint.weigh(self.turn.cash_after, self.constant)
         adjoint.weights[:, self.turn.discards.columns] = 0
 
 
 class Projected(NamedTuple):
-    old: Legendre
-    new: Legendre
+    """`transposed` takes weights on the new basis to those on the old."""
+
+    transposed: Callable[[Array], Array]
 
     def transpose(self, adjoint: Adjoint) -> None:
-        adjoint.weights = self.new.projected(adjoint.weights, self.old, is_transposed=True)
+        adjoint.weights = self.transposed(adjoint.weights)
 
 
 class Stepped(NamedTuple):

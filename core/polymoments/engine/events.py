@@ -66,6 +66,15 @@ class Claim:
     def last_choice(self) -> float:
         return self.choice_times[-1] if self.choice_times else 0.0
 
+    @functools.cached_property
+    def is_european(self) -> bool:
+        """Whether it is nothing but options that expire after today, each on cash alone."""
+        kinds, times, columns, taken, given_up = self.table[:, :5].T
+        is_option = (columns == 0) & (given_up == NO_COLUMN) & (times > 0)
+        return bool(self.choice_times) and bool(
+            (np.where(kinds == CHOICE, is_option, columns > 0) & (taken != 0)).all()
+        )
+
 
 class Events(NamedTuple):
     """A table of events, each on one of a timeline's `dates`.

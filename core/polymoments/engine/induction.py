@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..errors import Breakdown
 from . import work
 from .adjoint import Began, Chose, Ended, Projected, Stepped, Tape
-from .bases import Gains, Legendre
+from .bases import Gains, Legendre, WhitenedGains, WhitenedTensor
 from .events import Timeline
 from .method import Approximation
 from .moving_mesh import MovingMesh
@@ -32,33 +32,46 @@ _VALUE_COST = 200
 # The most values that are carried. A choice makes several copies of its own, on a finer grid.
 _MOST_VALUES = 5_000_000
 
+# An induction keeps to one kind of basis, which has its own kind of gains.
+AnyBasis = TypeVar("AnyBasis", Legendre, WhitenedTensor)
+AnyGains = TypeVar("AnyGains", Gains, WhitenedGains)
 
-class Remeshing(NamedTuple):
+
+class Remeshing(NamedTuple, Generic[AnyBasis]):
     """The basis for one round's choices, the one to go on with, and any motion of that until the next choice."""
 
-    for_choices: Legendre
-    onwards: Legendre
+    for_choices: AnyBasis
+    onwards: AnyBasis
     motion: MovingMesh | None = None
 
 
-class Meshes(Protocol):
-    """The source of an induction's bases, for the `rounds` that it suits. `across` is the factor that crosses kinks."""
+class Meshes(Protocol[AnyBasis, AnyGains]):
+    """The source of an induction's bases, for the `rounds` that it suits."""
 
     rounds: Sequence[Round]
-    across: int
 
-    def start(self) -> Remeshing:
+    def start(self) -> Remeshing[AnyBasis]:
         """Return the basis of the last date, with any motion."""
 
-    def at(self, time: float) -> Legendre:
+    def for_step(self, step: Step, basis: AnyBasis) -> AnyBasis:
+        """Return the basis on which to take a step, given the one that the values are on."""
+
+    def at(self, time: float) -> AnyBasis:
         """Return the basis on which to look for kinks, once no claim that chooses is later than this time."""
 
-    def around(self, number: int, gains: Gains) -> Remeshing:
+    def gains(self, basis: AnyBasis, values: Array) -> AnyGains:
+        """Return the gains that have these values, with the axes (choice, basis function, chain state)."""
+
+    def around(self, number: int, gains: AnyGains) -> Remeshing[AnyBasis]:
         """Return bases that resolve the kinks of this round's choices."""
 
 
 def induct(
-    variants: Sequence[Problem], timeline: Timeline, scales: Array, meshes: Meshes, tape: Tape | None = None
+    variants: Sequence[Problem],
+    timeline: Timeline,
+    scales: Array,
+    meshes: Meshes[AnyBasis, AnyGains],
+    tape: Tape | None = None,
 ) -> Approximation:
     """Carry the columns from their last dates back to time 0, for a problem and its bumped copies.
 
@@ -71,34 +84,41 @@ def induct(
     """
     carried = _Carried(variants, timeline, len(scales), meshes, tape)
     units = scales[:, :, None]
+    constant = carried.basis.constant
     exercises = []
     for number, turn in enumerate(meshes.rounds):
         work.spend(_ROUND_COST)
         carried.go_back(turn)
-        turn.begin(carried.values, units)
-        carried.record(Began(turn))
+        turn.begin(carried.values, units, constant)
+        carried.record(Began(turn, constant))
         if not turn.latest:
             gains_today = carried.gains_today(turn)
         elif len(turn.choices.columns):
             exercises.append((turn, carried.choose(turn, number)))
-        turn.end(carried.values, units)
-        carried.record(Ended(turn))
+        turn.end(carried.values, units, constant)
+        carried.record(Ended(turn, constant))
     columns = np.concatenate([carried.values[:, timeline.results], gains_today], axis=1)
     return Approximation(carried.basis, np.moveaxis(columns, 1, 3)[:, :, None].copy(), exercises=exercises)
 
 
-class _Carried:
+class _Carried(Generic[AnyBasis, AnyGains]):
     """`values` (tangent, column, basis function, chain state) on a `basis`, on their way back to today."""
 
     def __init__(
-        self, variants: Sequence[Problem], timeline: Timeline, tangents: int, meshes: Meshes, tape: Tape | None
+        self,
+        variants: Sequence[Problem],
+        timeline: Timeline,
+        tangents: int,
+        meshes: Meshes[AnyBasis, AnyGains],
+        tape: Tape | None,
     ) -> None:
-        _, self.basis, self._motion = meshes.start()
+        _, basis, self._motion = meshes.start()
+        self.basis: AnyBasis = basis
         shape = tangents, len(timeline.owners) + 1, self.basis.size, len(timeline.live)
         _require_room(math.prod(shape))
-        self.values = np.zeros(shape)
+        self.values: Array = np.zeros(shape)
         self._live = timeline.live
-        self._meshes = meshes
+        self._meshes: Meshes[AnyBasis, AnyGains] = meshes
         self._tape = tape
         self.record = (lambda operation: None) if tape is None else tape.add
         steps = [step for turn in meshes.rounds for step in turn.steps]
@@ -110,6 +130,7 @@ class _Carried:
 
     def go_back(self, turn: Round) -> None:
         for step in turn.steps:
+            self._project_on(self._meshes.for_step(step, self.basis))
             block = self.values.take(step.columns, 1)
             work.spend(_VALUE_COST * block.size)
             flat = block.reshape(*block.shape[:2], -1)
@@ -119,9 +140,9 @@ class _Carried:
                 moved = self._splitting.step(flat, self._moved, self.basis, self._motion)
             self.values[:, step.columns] = moved.reshape(block.shape)
         if self._motion is not None and turn.latest == self._motion.begin:
-            self.basis = self._motion.basis_at(turn.latest)
+            self.basis = cast(AnyBasis, self._motion.basis_at(turn.latest))
 
-    def choose(self, turn: Round, number: int) -> Gains:
+    def choose(self, turn: Round, number: int) -> AnyGains:
         """Make one round's choices, and return their gains."""
         self._project_on(self._meshes.at(turn.latest))
         tangents, gains = self._gains(turn)
@@ -145,17 +166,17 @@ class _Carried:
             self._tape.add(Chose(turn, functools.partial(np.multiply, is_taken)))
         return gains
 
-    def _gains(self, turn: Round) -> tuple[Array, Gains]:
+    def _gains(self, turn: Round) -> tuple[Array, AnyGains]:
         tangents = turn.gains(self.values)
         if len(self._live) > 1:
             tangents *= self._live
-        return tangents, Gains(self.basis, self._meshes.across, tangents[0])
+        return tangents, self._meshes.gains(self.basis, tangents[0])
 
-    def _project_on(self, basis: Legendre) -> None:
+    def _project_on(self, basis: AnyBasis) -> None:
         if basis is not self.basis:
             _require_room(self.values.size // self.basis.size * basis.size)
             self.values = basis.projected(self.values, self.basis)
-            self.record(Projected(self.basis, basis))
+            self.record(Projected(functools.partial(basis.projected, old=self.basis, is_transposed=True)))
             self.basis = basis
 
     def _moved(self, block: Array, step: Step) -> Array:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import EPS, Array
+from .kronecker import KroneckerSum
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -27,6 +28,8 @@ _THINNEST_TILE = 8
 _TERM_WORK = 50_000
 _POINTWISE_WORK = 4
 _DENSE_SPEEDUP = 4
+# A coefficient is taken for a sum of one in each factor if it is within this share of that.
+_SUM_ROUNDING = 8 * EPS
 
 
 class GridTerm(NamedTuple):
@@ -78,6 +81,30 @@ class GridMatrix:
         terms = [GridTerm(weights.imag.copy(), matrices) for weights, matrices in self.terms]
         return replace(GridMatrix.sum_of(terms), is_transposed=self.is_transposed)
 
+    def by_factor(self) -> list[tuple[Array, Array | None]] | None:
+        """Return A and B if the matrix is `A ⊗ I + I ⊗ B` to within rounding, as it is for two independent factors.
+
+        Each comes with the exact sums of its rows, unless it is transposed.
+        """
+        shape = self.terms[0].weights.shape
+        if len(shape) != 2 or any(len(matrices) > 1 for _, matrices in self.terms):
+            return None
+        derivatives = [np.zeros((count, count)) for count in shape]
+        rates = [np.zeros(count) for count in shape]
+        for weights, matrices in self.terms:
+            if matrices:
+                ((axis, matrix),) = matrices.items()
+                separable = weights.take([0], 1 - axis)
+                derivatives[axis] = derivatives[axis] + separable.reshape(-1, 1) * matrix
+            else:
+                first, second = weights[:, 0], weights[0] - weights[0, 0]
+                separable = first[:, None] + second
+                rates = [rates[0] + first, rates[1] + second]
+            if not _agree(weights, separable):
+                return None
+        whole = [(matrix + np.diag(own), own.real) for matrix, own in zip(derivatives, rates, strict=True)]
+        return [(matrix.T, None) if self.is_transposed else (matrix, sums) for matrix, sums in whole]
+
     def __matmul__(self, block: Array) -> Array:
         grids = np.ascontiguousarray(block.T).reshape(-1, *self.terms[0].weights.shape)  # one for each column
         images = (self._image(term, grids) for term in self.terms)
@@ -92,6 +119,12 @@ class GridMatrix:
         return term.weights * _along_axes(term.matrices, grids)
 
 
+def _agree(values: Array, others: Array) -> bool:
+    """Return whether two arrays agree to within rounding, in their real parts and in their tiny imaginary ones."""
+    pairs = (values.real, others.real), (values.imag, others.imag)
+    return all(np.abs(own - other).max() <= _SUM_ROUNDING * np.abs(own).max() for own, other in pairs)
+
+
 def _along_axes(matrices: Mapping[int, Array], grids: Array) -> Array:
     """Return the Kronecker product of `matrices` applied to each of a stack of grids."""
     shape = grids.shape[1:]
@@ -104,7 +137,7 @@ def _along_axes(matrices: Mapping[int, Array], grids: Array) -> Array:
     return image.reshape(grids.shape)
 
 
-Matrix: TypeAlias = "Array | csr_array | GridMatrix"
+Matrix: TypeAlias = "Array | csr_array | GridMatrix | KroneckerSum"
 
 
 def product(left: Matrix, right: Array, out: Array | None = None) -> Array:

@@ -22,7 +22,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Breakdown
-from .bases import Basis, Gains
+from .bases import Basis, Gains, WhitenedGains
 from .generator import tangent_of
 from .matrices import product
 from .periods import PeriodGenerators
@@ -51,7 +51,7 @@ class Approximation:
     # For each column, an error that the exponential may have left in every coefficient.
     krylov_error: Array | None = None
     # After an induction, the gains of each round's choices, whose kinks are the exercise boundary.
-    exercises: Sequence[tuple[Round, Gains]] = ()
+    exercises: Sequence[tuple[Round, Gains | WhitenedGains]] = ()
 
     def at(self, points: Array, tangent: int = 0, slope: int | None = None) -> Array:
         """Return `<coefficients, b(x)>` at `points` (n, factors), with axes (point, time, chain state, column).

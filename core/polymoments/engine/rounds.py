@@ -20,6 +20,8 @@ from ..arrays import Array
 from .events import KINDS, Events, Timeline
 from .matrices import add_at
 
+EVERY_POINT = slice(None)
+
 
 class Step(NamedTuple):
     """Some `columns`, each carried back by one of `lengths` to one of `begins`, all from `earliest` to `latest`."""
@@ -49,9 +51,13 @@ class Round(NamedTuple):
     discards: Events
     cash_after: Events
 
-    def begin(self, values: Array, units: Array) -> None:
-        """Apply the events before the choices. `units` (tangent, date, point or 1) is what 1 in cash is worth."""
-        _pay(self.cash_before, values, units)
+    def begin(self, values: Array, units: Array, constant: slice = EVERY_POINT) -> None:
+        """Apply the events before the choices.
+
+        units: what 1 in cash is worth, with the axes (tangent, date, point or 1).
+        constant: the points or coefficients that cash is added to.
+        """
+        _pay(self.cash_before, values[:, :, constant], units)
         if len(self.merges.columns):
             values[:, self.merges.columns] += values[:, self.merges.taken]
             values[:, self.merges.taken] = 0
@@ -63,11 +69,11 @@ class Round(NamedTuple):
     def choose(self, values: Array, positive_parts: Array) -> None:
         add_at(values, self.choices.columns, self.choices.amounts[:, :1, None] * positive_parts)
 
-    def end(self, values: Array, units: Array) -> None:
+    def end(self, values: Array, units: Array, constant: slice = EVERY_POINT) -> None:
         """Apply the events after the choices."""
         if len(self.discards.columns):
             values[:, self.discards.columns] = 0
-        _pay(self.cash_after, values, units)
+        _pay(self.cash_after, values[:, :, constant], units)
 
 
 def _pay(cash: Events, values: Array, units: Array) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from .bases import Basis, Legendre
-from .exponential import Propagator
+from .exponential import FactorPropagators, Propagator
 from .moving_mesh import MovingMesh
 from .periods import PeriodGenerators
 from .problem import Period
@@ -39,7 +39,7 @@ class Stepper:
         self._is_transposed = is_transposed
         self._taken = 0
         self._serves: tuple[Basis, int] | None = None  # the basis and period of the propagator
-        self._propagator: Propagator
+        self._propagator: Propagator | FactorPropagators
 
     def bumped(self, step: Step) -> list[int]:
         return self._bumped[step.period(self._ends)]
@@ -74,7 +74,7 @@ class Stepper:
             return motion.transposed_step(periods[0], block, begin, step.latest)
         return motion.step(periods, self._chain_size, block, begin, step.latest)
 
-    def _propagator_for(self, basis: Basis, period: int, shape: tuple[int, ...]) -> Propagator:
+    def _propagator_for(self, basis: Basis, period: int, shape: tuple[int, ...]) -> Propagator | FactorPropagators:
         generators = PeriodGenerators(self._in_force(period), basis, self._chain_size)
         if self._is_transposed:
             generators.transpose()
@@ -86,4 +86,6 @@ class Stepper:
         has_edge = isinstance(basis, Legendre) and len(basis.lines) == 1 and any(basis.lines[0].on_edge)
         margin = _MARGIN_AT_AN_EDGE if has_edge and self._chain_size == 1 else 1
         steps = np.array(lengths)[:, None]
-        return Propagator(generators.generators, steps, (tangents, size, columns), squaring_margin=margin)
+        block_shape = tangents, size, columns
+        by_factor = FactorPropagators.of(generators.generators, steps, block_shape)
+        return by_factor or Propagator(generators.generators, steps, block_shape, squaring_margin=margin)

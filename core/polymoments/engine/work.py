@@ -37,7 +37,27 @@ class Budget:
     has_last_resort: bool = True
 
 
+@dataclass
+class Meter:
+    """The work that has been `spent` under any number of budgets, and a `limit` that no budget can lift."""
+
+    limit: float
+    spent: float = 0.0
+
+
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
+_meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
+
+
+@contextlib.contextmanager
+def metered(limit: float) -> Iterator[Meter]:
+    """Count all work, and raise `Breakdown` for any beyond `limit`."""
+    meter = Meter(limit)
+    token = _meter.set(meter)
+    try:
+        yield meter
+    finally:
+        _meter.reset(token)
 
 
 @contextlib.contextmanager
@@ -108,6 +128,10 @@ def require(cost: float) -> None:
 
 def spend(cost: float) -> None:
     require(cost)
+    if (meter := _meter.get()) is not None:
+        meter.spent += cost
+        if meter.spent > meter.limit:
+            raise Breakdown("this would take far more work than the trials before it")
     budget = _budget.get()
     if budget is not None:
         budget.left -= cost

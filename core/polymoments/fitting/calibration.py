@@ -13,7 +13,7 @@ from ..market import Curve, require_curve
 from ..models import Bounds, Model, RatingModel, Unknowns, require_rate
 from ..pricing import Issuer, Rate, spreads_by_rating
 from ..solver import Settings, solve_at
-from .search import Market, Quotes, least_squares
+from .quote_trials import Market, Quotes, fitted_to_quotes
 from .verdicts import Calibration
 
 # Spreads outside these were surely given in percent or in basis points.
@@ -45,7 +45,7 @@ def calibrate(
         return Quotes(-np.log(prices.value) / curve.times, prices, -1 / (prices.value * curve.times))
 
     market = Market(curve.times, -np.log(curve.discounts) / curve.times)
-    return least_squares(Unknowns(model, fixed, bounds, state, fit_state), zero_yields, market)
+    return fitted_to_quotes(Unknowns(model, fixed, bounds, state, fit_state), zero_yields, market)
 
 
 def calibrate_spreads(
@@ -73,7 +73,7 @@ def calibrate_spreads(
         found = spreads_by_rating(trial, at, market.times, recovery, issuer.rate, issuer.default, settings)
         return Quotes(found.value, found, np.ones(found.value.shape))
 
-    return least_squares(Unknowns(model, fixed, bounds, state, fit_state), credit_spreads, market)
+    return fitted_to_quotes(Unknowns(model, fixed, bounds, state, fit_state), credit_spreads, market)
 
 
 def _read_spreads(times: Array, spreads: Mapping[str, ArrayLike], ratings: Sequence[str]) -> Market:

@@ -32,6 +32,8 @@ from .pillars import Pillars
 _HERMITE_ORDERS = (12, 16, 22, 30, 40, 52, 64, 82)
 _GRID_ORDERS = (48, 64, 88, 116, 152, 200, 264)
 _FIT_TOL = 1e-10
+# In a search alpha is only the first guess for the rate's scale, and this does for it.
+_GUESS_TOL = 1e-4
 # Each order gains several digits, so little of the change before last need stay in the error.
 _MEMORY = 0.01
 # The grid spans enough that what is cut off stays well below the fit's tolerance.
@@ -58,6 +60,14 @@ def fit_curve(model: Model, state: ArrayLike, curve: Curve, *, shift: float | No
     return Shifted(model.underlying, state, curve)
 
 
+def fitted_for_a_search(model: Model, state: ArrayLike, curve: Curve, tol: float) -> Model:
+    """Return what `fit_curve` does, but sooner: a lognormal model's bonds are only within `tol` of the curve."""
+    scaling = model.rate_scaling
+    if scaling is None:
+        return fit_curve(model, state, curve)
+    return _Scaling(scaling, state, curve, scaling.shift).fitted(_GUESS_TOL, tol)
+
+
 class _Scaling:
     """The search for the `alpha` of one model and curve."""
 
@@ -71,15 +81,15 @@ class _Scaling:
 
     @without_advice()
     @np.errstate(all="ignore")
-    def fitted(self) -> Model:
+    def fitted(self, alpha_tol: float = _FIT_TOL, scale_tol: float = 0.0) -> Model:
         try:
-            at_pillars = self._model(self._refined_alpha()).rate_scaling
+            at_pillars = self._model(self._refined_alpha(alpha_tol)).rate_scaling
         except Breakdown as breakdown:
             raise ConvergenceError(f"the curve could not be fitted ({breakdown})") from None
         assert at_pillars is not None
-        return at_pillars.with_fit(self._state, self._curve)
+        return at_pillars.with_fit(self._state, self._curve, scale_tol)
 
-    def _refined_alpha(self) -> Array:
+    def _refined_alpha(self, tol: float) -> Array:
         """Fit at successive orders. Each first prices the fit of the one before, and what it misses is their change."""
         analysis, pillars = self._start()
         misses = [np.zeros(len(self._curve.times))]
@@ -93,7 +103,7 @@ class _Scaling:
 
         hermite = Plan(quick_hermite_family(analysis), _HERMITE_ORDERS, patience=2, memory=_MEMORY, is_expensive=True)
         grids = Plan(grid, _GRID_ORDERS, memory=_MEMORY)
-        assessment = Controller().solve([hermite, grids], Job(run, Probes(analysis), Goal(_FIT_TOL)))
+        assessment = Controller().solve([hermite, grids], Job(run, Probes.inside(analysis), Goal(tol)))
         if not assessment.met:
             raise Breakdown(assessment.obstacle)
         return pillars.alpha

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..instruments import Contract, Quote, check_convention, last_choice, last_payment
 from ..market import Curve
-from .verdicts import BP, Calibration
+from .verdicts import BP, Calibration, Point
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,7 @@ class OptionCalibration(Calibration):
     market, fitted: normal vols in decimals, and NaN for a contract that has none, such as a Bermudan.
     market_prices, fitted_prices: for a notional of 1.
     unreachable: the places among `contracts` of quotes that no vol of the model can reach.
+    weights: those of the squared errors.
     """
 
     curve: Curve
@@ -34,14 +35,17 @@ class OptionCalibration(Calibration):
     market_prices: Array
     fitted_prices: Array
     unreachable: tuple[int, ...]
+    weights: Array
+    # Where the search ended and within which bounds, for the vegas to the quotes. It is no part of the interface.
+    _optimum: Point = field(repr=False, compare=False)
 
     def to_frame(self, kind: str = "normal", shift: float = 0) -> pd.DataFrame:
         """Return a row for each contract, with its prices, and its vols as `implied_vol` gives them."""
         import pandas as pd
 
         check_convention(kind, shift)
-        market = vols_of(self.contracts, self.market_prices, self.curve, kind, shift)
-        fitted = vols_of(self.contracts, self.fitted_prices, self.curve, kind, shift)
+        quotes = quotes_of(self.contracts, self.curve, kind, shift)
+        market, fitted = vols_of(quotes, self.market_prices), vols_of(quotes, self.fitted_prices)
         columns = {
             "expiry": self.times,
             "tenor": [last_payment(contract) - last_choice(contract) for contract in self.contracts],
@@ -54,12 +58,22 @@ class OptionCalibration(Calibration):
         return pd.DataFrame(columns)
 
 
-def vols_of(
-    contracts: Sequence[Contract], prices: Array, curve: Curve, kind: str = "normal", shift: float = 0
-) -> Array:
-    """Return each contract's implied vol, or NaN where there is none."""
-    vols = np.full(len(contracts), math.nan)
-    for place, (contract, price) in enumerate(zip(contracts, prices.tolist(), strict=True)):
+def quotes_of(
+    contracts: Sequence[Contract], curve: Curve, kind: str = "normal", shift: float = 0
+) -> list[Quote | None]:
+    """Return each contract's quote, or None where no vol of this kind stands for its price."""
+    quotes: list[Quote | None] = [None] * len(contracts)
+    for place, contract in enumerate(contracts):
         with contextlib.suppress(ValueError):
-            vols[place] = Quote(contract, curve, kind, shift).vol(price)
+            quotes[place] = Quote(contract, curve, kind, shift)
+    return quotes
+
+
+def vols_of(quotes: Sequence[Quote | None], prices: Array) -> Array:
+    """Return each price's implied vol, or NaN where there is none."""
+    vols = np.full(len(quotes), math.nan)
+    for place, (quote, price) in enumerate(zip(quotes, prices.tolist(), strict=True)):
+        if quote is not None:
+            with contextlib.suppress(ValueError):
+                vols[place] = quote.vol(price)
     return vols

@@ -1,113 +1,159 @@
-"""The prices of a calibration's contracts at trial parameters: roughly with their derivatives, or checked."""
+"""The prices of a calibration's contracts at trial parameters: at one level with their derivatives, or checked."""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..accuracy import Estimate
 from ..arrays import Array
-from ..errors import Breakdown, ConvergenceError
-from ..instruments import Contract, last_payment
+from ..engine import work
+from ..errors import ConvergenceError
+from ..instruments import Contract
 from ..market import Curve
 from ..models import Model, Unknowns
+from ..pricing import Book
 from ..progress import Progress
-from .curves import fit_curve
+from ..solver import Claims, may_take_one_pass
+from .curves import fit_curve, fitted_for_a_search
 from .refits import refitted_prices, up_to
+from .search import Rule, power_of_ten_below
 from .verdicts import BP, Point, rms
 
-# Rough prices are placed for this tolerance, or for this share of the smallest price. Their level sets their error.
-_PLACING_TOL, _PLACING_SHARE = 1e-4, 0.05
+# Trials are priced at this level of refinement, which mostly meets the tolerance that it is planned for.
+LEVEL = 1
+# That tolerance is at most the first number, and the second share of the smallest price.
+_LOOSEST_TOL, _SMALLEST_SHARE = 1e-4, 0.05
+# The fit to the curve takes this share of it.
+_FIT_SHARE = 0.1
 # Checked prices meet this tolerance, for one factor and for two, or this share of the smallest price, down to the last.
-_CHECK_TOL, _CHECK_SHARE, _TIGHTEST_CHECK = (1e-9, 1e-6), 1e-3, 1e-11
-# Those that miss it still serve if their errors are under this share of the fit's own.
-_DOUBT_SHARE = 0.01
+CHECK_TOL, _CHECK_SHARE, _TIGHTEST_CHECK = (1e-9, 1e-6), 1e-3, 1e-11
+# Where that is out of reach, this share of the misfit in a typical price will do.
+_DOUBT_SHARE = 0.02
 # An unknown has no effect but rounding if a move by its size changes no price by this many bp of itself.
 _NO_EFFECT_BP = 2e-3
-# A search that keeps meeting models that cannot be priced is given up.
-_MAX_REFUSALS = 8
+
+
+class _Precision(NamedTuple):
+    """Trials are priced to this `share` of the misfit in a typical price, down to the `tightest` tolerance."""
+
+    share: float
+    tightest: float
+    rule: Rule
+
+
+# Digits cost little in one factor, and in two where one forward pass serves a linear rate. The search then goes on to
+# the bottom of a flat valley, where alone a vega to a quote is right.
+_THOROUGH = Rule(cost_tol=1e-11, idle_share=1e-5)
+_FOR_ONE, _FOR_A_LINEAR_PASS = _Precision(1e-4, 1e-11, _THOROUGH), _Precision(1e-4, 1e-8, _THOROUGH)
+_FOR_TWO = _Precision(1e-2, 1e-6, Rule(cost_tol=1e-7, idle_share=1e-3))
 
 
 class Checked(NamedTuple):
-    """A model that reprices the whole curve, and its prices. `refusal` says why, if those cannot be trusted."""
+    """A model that reprices the whole curve, and its prices.
+
+    residuals: the search's own, moved as far as needed to agree with those prices within their errors.
+    refusal: why those cannot be trusted, if they cannot.
+    caveat: how good they are, if they miss the usual tolerance.
+    """
 
     model: Model
     prices: Array
+    residuals: Array
     refusal: str
+    caveat: str = ""
 
 
-class Trials:
-    """Residuals are in bp of each market price.
-
-    level: that of the rough prices.
-    offsets: what is added to their residuals, to agree with checked prices at some point.
-    refusals: how many trials could not be priced.
-    """
+class OptionTrials:
+    """Residuals are in bp of each market price, times the root of its weight over the mean weight."""
 
     def __init__(
-        self, unknowns: Unknowns, curve: Curve, contracts: Sequence[Contract], prices: Array, progress: bool
+        self,
+        unknowns: Unknowns,
+        curve: Curve,
+        contracts: Sequence[Contract],
+        prices: Array,
+        weights: Array,
+        progress: bool = False,
     ) -> None:
-        self.level = 0
-        self.offsets = np.zeros(len(prices))
-        self.refusals = 0
-        self._unknowns = unknowns
+        self.roots = np.sqrt(weights / weights.mean())
+        self.unknowns = unknowns
         self._state = unknowns.state_at(unknowns.start)
         self._curve = curve
-        self._needed = up_to(curve, max(map(last_payment, contracts)))
-        self._prices = prices
-        self._factors = unknowns.model_at(unknowns.start).dynamics.factors
-        self._contracts = contracts
+        self.market = prices
+        self._claims = claims = Book(unknowns.model_at(unknowns.start), contracts, 0.0).claims
+        self._needed = up_to(curve, max(claim.horizon for claim in claims.members))
         self._progress = Progress("calibrating", progress)
         self._count = 0
 
+        self._factors = claims.dynamics.factors
+        self._precision = _precision_for(claims)
+        self.rule = self._precision.rule
+        self._tol = power_of_ten_below(min(_LOOSEST_TOL, _SMALLEST_SHARE * prices.min()))
+
     def residuals(self, prices: Array) -> Array:
-        return BP * (prices / self._prices - 1)
+        return BP * self.roots * (prices / self.market - 1)
+
+    def ratios(self, point: Point) -> Array:
+        """Return each price at a point over the market's."""
+        return 1 + point.residuals / (BP * self.roots)
 
     def at(self, x: Array) -> Point:
-        """Return the residuals and their derivatives at `x`, or raise what the model or the solver does."""
-        model = self._fitted_as_needed(x)
-        tol = min(_PLACING_TOL, _PLACING_SHARE * self._prices.min())
-        found = refitted_prices(model, self._state, self._contracts, self._unknowns.slots, tol, self.level)
+        found = self.prices(x, LEVEL)
         assert found.slopes is not None
-        jacobian = BP * found.slopes.T / self._prices[:, None]
-        jacobian[:, np.abs(jacobian).max(axis=0) * self._unknowns.sizes(x) < _NO_EFFECT_BP] = 0
-        point = Point(self._unknowns, x, self.residuals(found.value) + self.offsets, jacobian)
+        jacobian = BP * (found.slopes / self.market).T
+        jacobian[:, np.abs(jacobian).max(axis=0) * self.unknowns.sizes(x) < _NO_EFFECT_BP] = 0
+        point = Point(self.unknowns, x, self.residuals(found.value), self.roots[:, None] * jacobian)
         self._count += 1
         self._progress.show(f"trial {self._count}, prices off by {rms(point.residuals) / BP:.3%} (rms)")
         return point
 
-    def tried(self, x: Array) -> Point | None:
-        if self.refusals == _MAX_REFUSALS:
-            return None
-        try:
-            return self.at(x)
-        except (Breakdown, ConvergenceError, ValueError):
-            self.refusals += 1
-            return None
+    def prices(self, x: Array, level: int) -> Estimate:
+        """Return the prices at one level of refinement, with their slopes in the unknowns."""
+        model = self._fitted_as_needed(x)
+        return refitted_prices(model, self._state, self._claims, self.unknowns.slots, self._tol, level)
 
-    def checked(self, point: Point) -> Checked:
-        """Return the model at a point and its prices to a tolerance, or the search's own if there are no others."""
+    def tighten(self, residuals: Array) -> bool:
+        wanted = self._precision.share * rms(residuals) / BP * float(np.median(self.market))
+        tol = power_of_ten_below(max(wanted, self._precision.tightest))
+        if tol >= self._tol:
+            return False
+        self._tol = tol
+        return True
+
+    def checked(self, point: Point, most_work: float) -> Checked:
+        """Return the model at a point and its prices to a tolerance, or the search's own if there are no others.
+
+        If the usual tolerance takes more than `most_work`, one that is small beside the misfit will do.
+        """
         try:
-            model = fit_curve(self._unknowns.model_at(point.x), self._state, self._curve)
+            model = fit_curve(self.unknowns.model_at(point.x), self._state, self._curve)
         except ConvergenceError:
             return self._unconfirmed(point, "the curve could not be fitted")
-        tol = max(min(_CHECK_TOL[self._factors - 1], _CHECK_SHARE * self._prices.min()), _TIGHTEST_CHECK)
-        try:
-            found = refitted_prices(model, self._state, self._contracts, [], tol)
-        except ConvergenceError as failure:  # its error is still a bound, and may do
-            if failure.result is None:
-                return self._unconfirmed(point, "the contracts could not be priced")
-            found = failure.result
-        prices, errors = found.value, found.error
-        misfit = rms(prices / self._prices - 1)
-        allowed = np.maximum(tol * np.maximum(prices, 1), _DOUBT_SHARE * misfit * self._prices)
-        refusal = "" if (errors <= allowed).all() else f"the fitted prices are known only to {errors.max():.1e}"
-        return Checked(model, prices, refusal)
+        usual = max(min(CHECK_TOL[self._factors - 1], _CHECK_SHARE * self.market.min()), _TIGHTEST_CHECK)
+        looser = _DOUBT_SHARE * rms(self.ratios(point) - 1) * float(np.median(self.market))
+        for tol in [usual, looser] if looser > usual else [usual]:
+            with contextlib.suppress(ConvergenceError), work.metered(most_work):
+                found = refitted_prices(model, self._state, self._claims, [], tol)
+                caveat = "" if tol == usual else f"the fitted prices are known only to {found.error.max():.1e}"
+                limits = (self.residuals(found.value + sign * found.error) for sign in (-1, 1))
+                return Checked(model, found.value, point.residuals.clip(*limits), "", caveat)
+        return self._unconfirmed(point, "the contracts could not be priced")
 
     def _unconfirmed(self, point: Point, reason: str) -> Checked:
         refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
-        return Checked(self._fitted_as_needed(point.x), self._prices * (1 + point.residuals / BP), refusal)
+        return Checked(self._fitted_as_needed(point.x), self.market * self.ratios(point), point.residuals, refusal)
 
     def _fitted_as_needed(self, x: Array) -> Model:
-        return fit_curve(self._unknowns.model_at(x), self._state, self._needed)
+        return fitted_for_a_search(self.unknowns.model_at(x), self._state, self._needed, _FIT_SHARE * self._tol)
+
+
+def _precision_for(claims: Claims) -> _Precision:
+    dynamics = claims.dynamics
+    if dynamics.factors == 1:
+        return _FOR_ONE
+    is_one_pass = may_take_one_pass(dynamics) and all(claim.is_european for claim in claims.members)
+    return _FOR_A_LINEAR_PASS if is_one_pass and dynamics.killing and dynamics.killing.degree <= 1 else _FOR_TWO

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,6 +30,8 @@ from ..solver import (
     figures_at,
     in_batches,
 )
+from .option_results import OptionCalibration
+from .quote_vegas import calibrated_slots, quote_vegas
 from .refits import kept_on_its_curve
 
 if TYPE_CHECKING:
@@ -50,6 +52,7 @@ class SensitivityErrors:
     key_rates: Array
     vega: Array | float
     vegas: Mapping[str, Array | float]
+    quote_vegas: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Sensitivities:
     vega: the price's derivative when every vol of the model rises alike. It is NaN if no parameter is a vol.
     vegas: its parts, by parameter. A `Piecewise` has one for each piece.
     errors: those of the figures, by the same names.
+    quote_vegas: given a calibration, the price's derivative in each of its normal vols, after calibrating again.
     """
 
     price: Result
@@ -74,6 +78,7 @@ class Sensitivities:
     vega: Array | float
     vegas: Mapping[str, Array | float]
     errors: SensitivityErrors
+    quote_vegas: Array | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each contract, with a column for each figure, and then one for the error of each."""
@@ -92,11 +97,14 @@ class Sensitivities:
             for index in np.ndindex(np.shape(parts)[np.ndim(self.duration) :]):
                 label = "".join(f"[{position}]" for position in index)
                 columns[f"vega[{name}]{label}"] = np.ravel(np.asarray(parts)[..., *index])
+        if fields.quote_vegas is not None:
+            for place in range(fields.quote_vegas.shape[-1]):
+                columns[f"quote_vega[{place}]"] = np.ravel(fields.quote_vegas[..., place])
         return columns
 
 
 def sensitivities(
-    model: Model,
+    model: Model | OptionCalibration,
     state: ArrayLike,
     contract: Contract | Sequence[Contract],
     spread: ArrayLike = 0,
@@ -106,10 +114,14 @@ def sensitivities(
 ) -> Sensitivities:
     """Return effective duration and convexity, key-rate durations and vega, for a model that is fitted to a curve.
 
+    model: or a result of `calibrate_options`, which adds `.quote_vegas`.
     contract, spread, progress: as in `price`. The spread is held on top of the short rate.
     tol: that of each price. The default is 1e-9 for one factor, and 1e-6 for more. `.errors` has those of the figures.
     A price that cannot be told from 0 has no duration: those figures are then NaN, with an `AccuracyWarning`.
     """
+    fit = None
+    if isinstance(model, OptionCalibration):
+        fit, model = model, model.model
     require_rate(model, "sensitivities")
     dynamics = model.dynamics
     today = dynamics.space.read_one(state)
@@ -117,7 +129,9 @@ def sensitivities(
         tol = _TOL_FOR_ONE if dynamics.factors == 1 else _TOL_FOR_SEVERAL
     settings = check_settings(model, tol)
     vols = [slot for slot in dynamics.slots if slot[0] in dynamics.vols]
-    book = Book(model, contract, spread, varied=vols)
+    calibrated = [] if fit is None else calibrated_slots(fit)
+    varied = [*vols, *(slot for slot in calibrated if slot not in vols)]
+    book = Book(model, contract, spread, varied=varied)
     pillars = _pillars_of(model, max((claim.horizon for claim in book.claims.members), default=0.0))
 
     if model.rate_scaling is not None and len(book.claims):
@@ -138,6 +152,10 @@ def sensitivities(
     duration, convexity, key_rates, vega, vegas = _fields(values, len(pillars), model, vols, book.is_list)
     errors_by_name = SensitivityErrors(*_fields(errors, len(pillars), model, vols, book.is_list))
     found = Sensitivities(price, duration, convexity, pillars, key_rates, vega, vegas, errors_by_name)
+    if fit is not None:
+        rows = np.array([SECOND + 1 + len(pillars) + varied.index(slot) for slot in calibrated])
+        by_quote = quote_vegas(fit, figures[rows].swapaxes(0, 1))[slice(None) if book.is_list else 0]
+        found = replace(found, quote_vegas=by_quote.value, errors=replace(found.errors, quote_vegas=by_quote.error))
     if refused:
         raise ConvergenceError(book.refusal(refused), found)
     return found
@@ -186,7 +204,7 @@ def _fields(
 ) -> tuple[Array | float, Array | float, Array, Array | float, dict[str, Array | float]]:
     """Return the duration, convexity, key rates, vega and vegas, each with a first axis for a list."""
     by_claim = figures.T if is_list else figures[:, 0]
-    key_rates, by_vol = np.split(by_claim[..., SECOND + 1 :], [pillars], axis=-1)
+    key_rates, by_vol, _ = np.split(by_claim[..., SECOND + 1 :], [pillars, pillars + len(vols)], axis=-1)
     names = np.array([name for name, _ in vols])
     vegas: dict[str, Array | float] = {}
     for name in model.dynamics.vols:

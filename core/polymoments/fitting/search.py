@@ -1,246 +1,275 @@
-"""Least squares on exact gradients, for yields and spreads."""
+"""The one calibration driver: scipy's trust-region least squares on exact derivatives, with restarts.
+
+It also ends a search that is going nowhere, and keeps a trial that is hard to price from taking long.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from types import EllipsisType
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import ConvergenceError
-from ..models import STATE, Model, Unknowns
-from ..solver import Result, Settings, without_advice
-from .controllers import WarmStart
-from .restarts import mirrored, unstuck
-from .verdicts import BP, Calibration, Point, failure, is_worthwhile, rms, verdict
+from ..engine import work
+from ..errors import Breakdown, ConvergenceError
+from .restarts import Tried, mirrored, parted, raised
+from .verdicts import Point, is_worthwhile, rms
 
-# Prices are solved to a thousandth of a basis point. On the way, this share of the misfit will do, up to the limit.
-_TOL = 1e-7
-_MISFIT_SHARE = 1e-2
-_LOOSEST_TOL = 1e-4
-# The search ends when a step changes the squared error, or the parameters, by less than these shares.
-_COST_TOL = 1e-7
-_STEP_TOL = 1e-9
-_MAX_STEPS = 300
-# It also ends once this many trials in a row have not lowered the rms error by this share between them, as in a bent
-# valley or along a region that cannot be priced. A refusal is expensive, and counts as several.
-_MOST_IDLE = 16
-_IDLE_SHARE = 1e-3
-_REFUSAL_WEIGHT = 4
+# The search ends when a step would move no unknown by the first share of its size. It also ends when a step under the
+# second share fails, since what is left to gain is then within the prices' own errors.
+_STEP_TOL, _NOISY_STEP = 2e-8, 1e-5
+_MAX_STEPS = 400
+# An unknown that is no vol moves on at least this scale.
+_LEAST_SCALE = 0.02
+# Where a Jacobian lacks rank, scipy always steps to the edge of its trust region. A ridge of this share prevents that.
+_RIDGE = 1e-8
+_SAME_POWER = 1e-9
+# It also ends once this many trials in a row have gained next to nothing between them, as in a bent valley or along a
+# region that cannot be priced. A refusal is expensive, and counts as several.
+_MOST_IDLE, _REFUSAL_WEIGHT = 16, 4
 # A parameter that has moved by this share in those trials is not determined.
 _DRIFT = 0.02
 # A search that keeps meeting models that cannot be priced is given up.
 _MAX_REFUSALS = 12
-# A trial may use twice the order of the start, or with one factor a grid of this size, which is still quick.
-_ORDER_GROWTH = 2
-_QUICK_GRID = 150
-# Where the search stops on a slope, it starts afresh, this many times at most.
+# A trial is refused once it takes this many times the work of the first at its tolerance, and the second amount more.
+_WORK_GROWTH, _FREE_WORK = 10, 0.5 * work.SECOND
+# A trial is slow beyond this share of that limit. The search is given up once those have used so many limits more.
+_SLOW_SHARE, _MOST_SLOW_TRIALS = 0.3, 3
+# Where the search stops on a slope or with a vol at 0, it starts afresh, this many times at most.
 _RESTARTS = 3
+# A vol that is moved to 0 keeps this share of itself, since with no noise at all a price is harder to find.
+_ALL_BUT_ZERO = 1e-4
+# A fit that is this close, in bp, needs no new start.
+_EXACT_BP = 1e-3
+
+# Gives a point with other residuals.
+View = Callable[[Point], Point]
 
 
-class Market(NamedTuple):
-    """The quotes to fit, with NaN where there is none. `columns` picks those of `ratings` from a model's."""
+class Rule(NamedTuple):
+    """How boldly a descent begins, and when it has gained all that is worth having.
 
-    times: Array
-    values: Array
-    ratings: tuple[str, ...] = ()
-    columns: list[int] | EllipsisType = ...
+    cost_tol: it ends once a step lowers the squared error by less than this share.
+    idle_share: a trial is idle unless the rms error has fallen by this share since the last that was not.
+    first_step: about the share of their sizes by which it first moves the unknowns.
+    enough_bp: an rms error that needs no further step.
+    """
 
-
-class Quotes(NamedTuple):
-    """A model's quotes, the result that they were made from, and their derivative in that result."""
-
-    values: Array
-    result: Result
-    slope: Array
+    cost_tol: float
+    idle_share: float
+    first_step: float = 0.4
+    enough_bp: float = 0.0
 
 
-class _Seen(NamedTuple):
-    """A model's quotes. Then in bp: the residuals, their derivatives (quotes, unknowns), and their largest error."""
+class Trials(Protocol):
+    """The residuals of one calibration, and its `rule`."""
 
-    quotes: Array
-    residuals: Array
-    jacobian: Array
-    error_bp: float
+    rule: Rule
+
+    def at(self, x: Array) -> Point:
+        """Return the residuals and their derivatives, or raise what the model or the solver does."""
+
+    def tighten(self, residuals: Array) -> bool:
+        """Price as finely from now on as this misfit calls for, and return whether that is a change."""
 
 
-@dataclass
-class _Watch:
-    """Where a search last gained something, its error there, and how many trials it has made since."""
+class Found(NamedTuple):
+    """The best `point`, whether the steps came to an end there, and how many trials could not be priced.
 
-    x: Array
-    rms_bp: float = math.inf
-    idle: int = 0
+    drifting: whether each unknown was still on the move, to no gain, when the search was ended for that.
+    """
+
+    point: Point
+    converged: bool
+    refusals: int
+    drifting: Array
+
+
+class Search:
+    """Minimises the squared residuals of `trials`. If its `start` cannot be priced, that error is raised."""
+
+    def __init__(self, trials: Trials, start: Array) -> None:
+        self._trials = trials
+        self._refusals = 0
+        self._excess_work = 0.0
+        with work.metered(math.inf) as meter:
+            self.start = self._at(start)
+        self._usual_work = meter.spent
 
     @property
-    def is_over(self) -> bool:
-        return self.idle >= _MOST_IDLE
+    def most_work(self) -> float:
+        """The work beyond which a trial is refused."""
+        return _WORK_GROWTH * self._usual_work + _FREE_WORK
+
+    def run(self, start: Point) -> Found:
+        """Return the best of a descent from a point, and of any restarts."""
+        best = self.descend(raised(start, self.tried) or start)
+        for _ in range(_RESTARTS):
+            better = self._restarted(best)
+            if better is None:
+                break
+            best = better
+        return best._replace(point=self._on_its_bounds(best.point))
+
+    def descend(self, start: Point, view: View = lambda point: point, rule: Rule | None = None) -> Found:
+        """Return where scipy's steps lead from a point. They begin again whenever the prices become finer.
+
+        view, rule: other residuals to minimise, and when to stop for them.
+        """
+        point, is_finer = start, self._trials.tighten(start.residuals)
+        while True:
+            if is_finer:
+                point = self._as_usual(point.x) or point
+            descent = _Descent(self.tried, self._trials.tighten, point, view, rule or self._trials.rule)
+            converged = descent.run()
+            point, is_finer = descent.best, descent.is_finer
+            if not is_finer:
+                return Found(point, converged, self._refusals, descent.drifting())
+
+    def tried(self, x: Array) -> Point | None:
+        """Return the point at `x`, or None if the model cannot be priced there or the search has been given up."""
+        if self._refusals >= _MAX_REFUSALS or self._excess_work > _MOST_SLOW_TRIALS * self.most_work:
+            self._refusals += 1
+            return None
+        return self.tried_anyway(x)
+
+    def tried_anyway(self, x: Array) -> Point | None:
+        """Return the point at `x`, or None if the model cannot be priced there."""
+        point, spent = self._within(x, self.most_work)
+        self._excess_work += max(spent - _SLOW_SHARE * self.most_work, 0.0)
+        return point
+
+    def _restarted(self, best: Found) -> Found | None:
+        """Return the first descent from a new start that does better by enough to matter, if any does."""
+        point = best.point
+        if rms(point.residuals) < _EXACT_BP:
+            return None
+        starts = (restart(point, self.tried) for restart in (mirrored, raised, parted))
+        for start in itertools.chain(starts, [point] if best.converged and point.is_on_a_slope() else []):
+            if start is not None:
+                found = self.descend(start)
+                if is_worthwhile(point.residuals, found.point.residuals):
+                    return found
+        return None
+
+    def _on_its_bounds(self, point: Point) -> Point:
+        """Return the point with any vols that the descent has held just above 0 moved there, if that is no worse."""
+        is_held = point.pressed_to_zero() & ~point.unknowns.pinned(point.x)
+        lowered = self.tried(np.where(is_held, _ALL_BUT_ZERO * point.x, point.x)) if is_held.any() else None
+        return lowered if lowered is not None and rms(lowered.residuals) <= rms(point.residuals) else point
+
+    def _as_usual(self, x: Array) -> Point | None:
+        """Return what `tried` does at a new tolerance, and take its work for the usual one."""
+        point, spent = self._within(x, _WORK_GROWTH * self.most_work)
+        if point is not None:
+            self._usual_work, self._excess_work = spent, 0.0
+        return point
+
+    def _within(self, x: Array, limit: float) -> tuple[Point | None, float]:
+        """Return the point unless it cannot be priced with so much work, and the work that was spent."""
+        with work.metered(limit) as meter, contextlib.suppress(Breakdown, ConvergenceError, ValueError):
+            return self._at(x), meter.spent
+        self._refusals += 1
+        return None, meter.spent
+
+    @np.errstate(all="ignore")
+    def _at(self, x: Array) -> Point:
+        point = self._trials.at(x.copy())
+        if not np.isfinite(point.residuals.sum() + point.jacobian.sum()):
+            raise ConvergenceError("a price or its derivative is not finite")
+        return point
 
 
-Quoter = Callable[[Model, ArrayLike, Settings], Quotes]
+class _Descent:
+    """One run of scipy's least squares from the `best` point, which it moves.
 
+    is_finer: whether it was ended because the prices are now to be finer.
+    """
 
-@without_advice()
-def least_squares(unknowns: Unknowns, quoter: Quoter, market: Market) -> Calibration:
-    search = _Search(unknowns, quoter, market)
-    converged = search.run()
-    x = search.best
-    point = search.point(x)
-    fitted, caveat = search.finished()
-    return Calibration(
-        model=unknowns.model_at(x),
-        state=unknowns.state_at(x),
-        times=market.times,
-        market=market.values,
-        fitted=fitted,
-        ratings=market.ratings,
-        **verdict(point, failure(point, converged, search.refusals), caveat, search.drifting()),
-    )
-
-
-class _Search:
-    """Residuals in bp and their derivatives for scipy, with a watch for a search that is going nowhere."""
-
-    def __init__(self, unknowns: Unknowns, quoter: Quoter, market: Market) -> None:
-        self._unknowns = unknowns
-        self._quoter = quoter
-        self._market = market
-        self._quoted = ~np.isnan(market.values)
-        self._seen: dict[bytes, _Seen] = {}
-        self._watch = _Watch(unknowns.start)
-        self.refusals = 0
-        self.best = unknowns.start
-        # A start that cannot be priced is the caller's error, so nothing is caught here.
-        model = unknowns.model_at(self.best)
-        first = quoter(model, unknowns.state_at(self.best), Settings(_TOL))
-        warm_start = WarmStart(_highest_order(model, first.result.order))
-        self._settings = Settings(_LOOSEST_TOL, gradient=True, controller=warm_start)
-        self._tighten(self._misfit(first.values))
-        self.evaluate(self.best)
+    def __init__(self, tried: Tried, tighten: Callable[[Array], bool], start: Point, view: View, rule: Rule) -> None:
+        self.best = self._last_gain = start
+        self._latest: Point | None = start
+        self.is_finer = False
+        self._tried = tried
+        self._tighten = tighten
+        self._view = view
+        self._rule = rule
+        self._steps = self._idle = 0
+        self._has_converged = False
 
     def run(self) -> bool:
-        """Move `best` to the minimum, and say whether that converged."""
-        converged = self._descend(unstuck(self.best, self._unknowns, self._in_bp))
-        for _ in range(_RESTARTS):
-            before = self.best
-            start = mirrored(before, self._unknowns, self._in_bp)
-            if start is before and converged:
-                start = unstuck(before, self._unknowns, self._in_bp)
-            if start is before and not (converged and self.point(before).is_on_a_slope()):
-                break
-            refusals, watch = self.refusals, self._watch
-            again = self._descend(start)
-            if not is_worthwhile(self.evaluate(before).residuals, self.evaluate(self.best).residuals):
-                self.best, self.refusals, self._watch = before, refusals, watch
-                break
-            converged = again
-        return converged
+        """Return whether the steps came to an end."""
+        from scipy.optimize import least_squares
 
-    def finished(self) -> tuple[Array, str]:
-        """Return the quotes at `best` to the full tolerance.
+        unknowns, start = self.best.unknowns, self.best.x
+        # scipy's first trust region is as large as its start, so that is 1 in every entry.
+        scales = self._rule.first_step * np.maximum(
+            unknowns.usual_sizes(start), np.where(unknowns.is_vol, 0, _LEAST_SCALE)
+        )
+        origin = start - scales
 
-        Failing that, those of the search, with a note of theirs.
-        """
-        x, warm_start = self.best, self._settings.controller
-        full = Settings(_TOL, controller=replace(warm_start, highest_order=_ORDER_GROWTH * warm_start.highest_order))
-        try:
-            quotes = self._quoter(self._unknowns.model_at(x), self._unknowns.state_at(x), full)
-        except ConvergenceError:
-            rough = self.evaluate(x)
-            return rough.quotes, f"the model is hard to price, and its quotes are good only to {rough.error_bp:.2g} bp"
-        return quotes.values[:, self._market.columns], ""
+        def residuals(shares: Array) -> Array:
+            x = (origin + scales * shares).clip(unknowns.low, unknowns.high)
+            return np.append(self._residuals(x), np.zeros(len(x)))
 
-    def drifting(self) -> Array:
-        """Return whether each unknown was still on the move, to no gain, when the search was ended for that."""
-        moves = np.abs(self.best - self._watch.x) / self._unknowns.sizes(self.best)
-        return self._watch.is_over & (moves > _DRIFT)
+        def jacobian(shares: Array) -> Array:
+            slopes = self._accept() * scales
+            return np.vstack([slopes, _RIDGE * np.abs(slopes).max() * np.eye(len(shares))])
 
-    def _tighten(self, residuals: Array) -> None:
-        """Tighten the tolerance to suit the misfit, in powers of ten, since each change moves the quotes a little."""
-        wanted = max(_MISFIT_SHARE * rms(residuals) / BP, _TOL)
-        self._settings = self._settings._replace(tol=min(10.0 ** math.floor(math.log10(wanted)), self._settings.tol))
-
-    def _descend(self, start: Array) -> bool:
-        from scipy import optimize
-
-        self._watch = _Watch(start)
-        with contextlib.suppress(StopIteration):
-            found = optimize.least_squares(
-                self._residuals,
-                start,
-                self._accept,
-                (self._unknowns.low, self._unknowns.high),
-                x_scale="jac",
-                ftol=_COST_TOL,
-                xtol=_STEP_TOL,
+        with contextlib.suppress(StopIteration), np.errstate(all="ignore"):
+            found = least_squares(
+                residuals,
+                np.ones(len(start)),
+                jacobian,
+                ((unknowns.low - origin) / scales, (unknowns.high - origin) / scales),
+                ftol=self._rule.cost_tol,
+                xtol=None,
                 gtol=None,
                 max_nfev=_MAX_STEPS,
             )
             return bool(found.success)
-        return self._watch.is_over and not self.point(self.best).is_on_a_slope()
+        return self._has_converged or (self._idle >= _MOST_IDLE and not self.best.is_on_a_slope())
 
-    @np.errstate(all="ignore")
-    def evaluate(self, x: Array) -> _Seen:
-        key = x.tobytes()
-        if key not in self._seen:
-            unknowns, columns = self._unknowns, self._market.columns
-            values, result, slope = self._quoter(unknowns.model_at(x), unknowns.state_at(x), self._settings)
-            assert result.gradient is not None and result.state_gradient is not None
-            gradient = {STATE: result.state_gradient, **result.gradient}
-            parts = [np.reshape(gradient[name], (*values.shape, -1)) for name in unknowns.names]
-            jacobian = np.concatenate(parts, axis=-1) * slope[..., None]
-            error = np.abs(result.error * slope).max()
-            in_bp = self._misfit(values), BP * jacobian[:, columns][self._quoted], BP * float(error)
-            self._seen[key] = _Seen(values[:, columns], *in_bp)
-        return self._seen[key]
-
-    def point(self, x: Array) -> Point:
-        seen = self.evaluate(x)
-        return Point(self._unknowns, x, seen.residuals, seen.jacobian)
-
-    def _misfit(self, quotes: Array) -> Array:
-        return BP * (quotes[:, self._market.columns] - self._market.values)[self._quoted]
-
-    def _in_bp(self, x: Array) -> tuple[Array, Array] | None:
-        try:
-            seen = self.evaluate(x)
-        except (ConvergenceError, ValueError):
-            return None
-        return seen.residuals, seen.jacobian
+    def drifting(self) -> Array:
+        return (self._idle >= _MOST_IDLE) & (_moves(self.best, self._last_gain.x) > _DRIFT)
 
     def _residuals(self, x: Array) -> Array:
-        if self._watch.is_over:
+        step = _moves(self.best, x).max()
+        if not self._steps:  # scipy's own start, which it moves off a bound by a hair
+            return self._view(self.best).residuals
+        has_failed = self._latest is not self.best
+        self._has_converged = step < (_NOISY_STEP if has_failed else _STEP_TOL) or not np.isfinite(step)
+        if self._has_converged or self._idle >= _MOST_IDLE:
             raise StopIteration
-        self._watch.idle += 1
-        try:
-            return self.evaluate(x).residuals
-        except (ConvergenceError, ValueError):  # the search takes a shorter step
-            self.refusals += 1
-            self._watch.idle += _REFUSAL_WEIGHT - 1
-            if self.refusals > _MAX_REFUSALS:
-                raise StopIteration from None
-            return np.full(self._quoted.sum(), np.inf)
+        found = self._tried(x)
+        self._idle += _REFUSAL_WEIGHT if found is None else 1
+        self._latest = found
+        if found is None:  # scipy then takes a shorter step
+            return np.full(len(self.best.residuals), np.inf)
+        return self._view(found).residuals
 
-    def _accept(self, x: Array) -> Array:
-        """Record a step and return its Jacobian, which scipy asks for once it has moved to `x`."""
-        self.best = x.copy()
-        point = self.point(x)
-        if point.runaways().any():
+    def _accept(self) -> Array:
+        """Record a step and return its Jacobian, which scipy asks for once it has moved to the latest trial."""
+        self._steps += 1
+        self.best = point = self._latest or self.best
+        if rms(self._view(point).residuals) < (1 - self._rule.idle_share) * rms(self._view(self._last_gain).residuals):
+            self._last_gain, self._idle = point, 0
+        self.is_finer = self._tighten(point.residuals)
+        if self.is_finer or point.runaways().any() or rms(self._view(point).residuals) < self._rule.enough_bp:
             raise StopIteration
-        if rms(point.residuals) < (1 - _IDLE_SHARE) * self._watch.rms_bp:
-            self._watch = _Watch(self.best, rms(point.residuals))
-        self._tighten(point.residuals)
-        return point.jacobian
+        # The slope in a vol vanishes at 0, and a linear model would take that for leave to move it far.
+        return self._view(point).jacobian * ~point.pressed_to_zero()
 
 
-def _highest_order(model: Model, first_order: int) -> int:
-    highest = _ORDER_GROWTH * first_order
-    if model.dynamics.factors > 1:
-        return highest
-    return max(highest, int(_QUICK_GRID / model.dynamics.chain_size**0.5))
+def power_of_ten_below(tol: float) -> float:
+    """Return a tolerance rounded down, so that it seldom changes. Each change moves the prices a little."""
+    return float(f"1e{math.floor(math.log10(tol) + _SAME_POWER)}")
+
+
+def _moves(point: Point, x: Array) -> Array:
+    """Return how far `x` is from a point, in each unknown's size."""
+    return np.abs(x - point.x) / point.unknowns.sizes(point.x)

@@ -17,7 +17,7 @@ BP = 1e4
 # A parameter is running away once it is this many times its start, or this large if that was below 1.
 _RUNAWAY = 30
 # A direction is undetermined if crossing it by the parameters' own size moves no quote by this much.
-_INVISIBLE_BP = 0.02
+INVISIBLE_BP = 0.02
 # Other parameters undo an effect only through directions at least this strong, relative to their strongest.
 _RANK_CUTOFF = 1e-9
 # A point is no minimum if a step of this share of each parameter's size promises to lower the rms error by the
@@ -81,7 +81,13 @@ class Point(NamedTuple):
         unbounded = np.isinf(np.where(self.x > 0, unknowns.high, unknowns.low))
         return unbounded & (np.abs(self.x) > _RUNAWAY * np.maximum(np.abs(unknowns.start), 1))
 
-    def is_on_a_slope(self, least_bp: float = _WORTHWHILE_BP) -> bool:
+    def pressed_to_zero(self) -> Array:
+        """Return whether each unknown is a vol that has sunk, and whose square the quotes would have below 0."""
+        # Newton's step in the square of a vol goes twice as far as its step in the vol.
+        is_pressed = 2 * self.residuals @ self.jacobian > self.x * np.square(self.jacobian).sum(axis=0)
+        return self.unknowns.has_sunk(self.x) & is_pressed & (self.unknowns.low == 0)
+
+    def is_on_a_slope(self) -> bool:
         """Return whether the quotes, taken as linear, have a better fit nearby. It may need all parameters to move."""
         from scipy import optimize
 
@@ -89,7 +95,7 @@ class Point(NamedTuple):
         reach = _TRUSTED_STEP * unknowns.sizes(x)
         limits = np.maximum((unknowns.low - x) / reach, -1), np.minimum((unknowns.high - x) / reach, 1)
         step = optimize.lsq_linear(self.jacobian * reach, -self.residuals, limits, method="bvls")
-        return is_worthwhile(self.residuals, step.fun, least_bp)
+        return is_worthwhile(self.residuals, step.fun)
 
 
 class Verdict(TypedDict):
@@ -141,9 +147,9 @@ def rms(residuals: Array) -> float:
     return float(np.sqrt(np.mean(residuals**2)))
 
 
-def is_worthwhile(before: Array, after: Array, least_bp: float = _WORTHWHILE_BP) -> bool:
+def is_worthwhile(before: Array, after: Array) -> bool:
     """Return whether the second residuals are better by enough to matter."""
-    return rms(before) - rms(after) > _WORTHWHILE_SHARE * rms(before) + least_bp
+    return rms(before) - rms(after) > _WORTHWHILE_SHARE * rms(before) + _WORTHWHILE_BP
 
 
 def _undetermined(jacobian: Array, pinned: Array) -> Array:
@@ -154,5 +160,5 @@ def _undetermined(jacobian: Array, pinned: Array) -> Array:
         is_other[index] = False
         own, others = jacobian[:, index], jacobian[:, is_other]
         undone = others @ np.linalg.lstsq(others, own, rcond=_RANK_CUTOFF)[0]
-        flags[index] = np.abs(own - undone).max() < _INVISIBLE_BP
+        flags[index] = np.abs(own - undone).max() < INVISIBLE_BP
     return flags

@@ -22,6 +22,8 @@ MAX_SHIFT = 0.5
 _ROUNDING = 8 * EPS
 # A vol that this rounding could move by more than this share comes with a warning.
 _DOUBTFUL = 1e-3
+# A difference across this share of a vol gives about ten digits of the vega.
+_VEGA_STEP = 3e-6
 # The logarithm of a vol is sought between these. At the second, Black's price is its upper bound to every digit.
 _LOWEST_LOG, _HIGHEST_LOG = -200.0, 30.0
 
@@ -76,6 +78,11 @@ class Quote:
         if surplus(_LOWEST_LOG) >= 0:
             return 0.0
         return math.exp(brentq(surplus, _LOWEST_LOG, _HIGHEST_LOG, xtol=EPS, rtol=ROOT_TOLERANCE, maxiter=500))
+
+    def vega(self, vol: float) -> float:
+        """Return the price's derivative in the vol."""
+        step = _VEGA_STEP * vol
+        return (self._time_value(vol + step) - self._time_value(vol - step)) / (2 * step) if vol > 0 else vol
 
     def is_doubtful(self, price: float, vol: float) -> bool:
         """Return whether the price's own rounding leaves few digits of the vol."""

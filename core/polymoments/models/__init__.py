@@ -3,7 +3,7 @@
 Other folders know a model through its `Dynamics`, and never by its class.
 """
 
-from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
+from .builtin import CIR, G2, BlackKarasinski, MultiCIR, Vasicek
 from .chain import Chain
 from .coefficients import Coefficient, Formula
 from .diffusion import Diffusion
@@ -11,7 +11,7 @@ from .dynamics import ALPHA, Dynamics, Shift
 from .files import load_model, model_table, read_model_file, save_model
 from .lognormal_fits import MovingScale
 from .model import Model, RateScaling
-from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, time_in_force
+from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, scalar_name, time_in_force
 from .payoffs import Payoff, Payoffs, read_payoffs
 from .ratings import RatingModel
 from .requirements import require_model, require_one_factor, require_rate, require_ratings
@@ -20,9 +20,9 @@ from .states import States, StateSpace
 from .unknowns import STATE, Bounds, Unknowns
 
 __all__ = [
-    "ALPHA", "CIR", "MAX_PERIODS", "STATE", "BlackKarasinski", "Bounds", "Chain", "Coefficient", "Diffusion",
+    "ALPHA", "CIR", "G2", "MAX_PERIODS", "STATE", "BlackKarasinski", "Bounds", "Chain", "Coefficient", "Diffusion",
     "Dynamics", "Formula", "Model", "MovingScale", "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise",
     "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace", "States", "Unknowns", "Vasicek", "entries",
     "load_model", "model_table", "read_model_file", "read_payoffs", "require_model", "require_one_factor",
-    "require_rate", "require_ratings", "save_model", "time_in_force",
+    "require_rate", "require_ratings", "save_model", "scalar_name", "time_in_force",
 ]  # fmt: skip

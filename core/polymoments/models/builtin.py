@@ -18,7 +18,7 @@ from .coefficients import Coefficient, Formula, diagonal, generator_of_factors, 
 from .dynamics import ALPHA, Dynamics
 from .lognormal_fits import CurveFit
 from .model import Arguments, Model, RateScaling
-from .parameters import Piecewise, parameter, scalar_name
+from .parameters import Parameter, Piecewise, parameter, scalar_name
 from .states import Logarithm, StateSpace
 
 
@@ -132,8 +132,9 @@ class BlackKarasinski(_ShortRate):
     def _with_alpha(self, shift: float, pillars: Array, alpha: Array) -> Model:
         return self._unfitted(shift=shift, alpha=Piecewise(pillars[:-1], alpha), last_pillar=pillars[-1])
 
-    def _with_fit(self, state: ArrayLike, curve: Curve) -> Model:
+    def _with_fit(self, state: ArrayLike, curve: Curve, tol: float) -> Model:
         fit = CurveFit(self, state, curve)
+        fit.tol = tol
         return self._unfitted(shift=self.shift, alpha=fit.alpha, last_pillar=self._last_pillar, fit=fit)
 
     def _arguments_with(self, params: Mapping[str, ArrayLike | Piecewise]) -> Arguments:
@@ -164,6 +165,42 @@ class BlackKarasinski(_ShortRate):
 
 def _has_pieces_of(alpha: object, fit: CurveFit) -> bool:
     return isinstance(alpha, Piecewise) and alpha.times == fit.alpha.times
+
+
+class G2(Model):
+    """Two Gaussian factors with the short rate `x + y`, which `fit_curve` makes into G2++. Time is in years.
+
+    `dx = -speed[0] x dt + vol[0] dW` and `dy = -speed[1] y dt + vol[1] dZ`, where W and Z have the `correlation`.
+    `speed` and `vol` are pairs, and the vols are at least 0. The usual state is `[0, 0]`.
+    """
+
+    states = ("x", "y")
+    _bounds = {"vol": HALF_LINE, "correlation": (-1.0, 1.0)}
+
+    def __init__(self, speed: ArrayLike, vol: ArrayLike, correlation: float = 0.0) -> None:
+        params: dict[str, Parameter] = {"speed": _pair("speed", speed, -math.inf), "vol": _pair("vol", vol, 0.0)}
+        params["correlation"] = checks.number("correlation", correlation, -1.0, 1.0)
+        self.dynamics = _two_gaussian_factors()._replace(params=params)
+
+
+def _pair(name: str, value: ArrayLike, low: float) -> Array:
+    entries = value if checks.is_list(value) else [value]
+    if any(isinstance(entry, Piecewise) for entry in entries):
+        raise ValueError(f"G2 takes numbers for {name}; for a Piecewise, type the model in as a Diffusion")
+    pair = checks.array(name, value, low)
+    if pair.shape != (2,):
+        raise ValueError(f"{name} must have a number for each of the two factors, got {checks.shown(value)}")
+    return frozen(pair)
+
+
+@functools.cache
+def _two_gaussian_factors() -> Dynamics:
+    states = G2.states
+    drifts = tuple(("*", -1.0, ("*", scalar_name("speed", (axis,)), state)) for axis, state in enumerate(states))
+    loadings = diagonal([scalar_name("vol", (axis,)) for axis in range(2)])
+    coefficients = generator_of_factors(states, drifts, loadings, ((1.0, "correlation"), ("correlation", 1.0)))
+    space = StateSpace(states, states, (WHOLE_LINE, WHOLE_LINE))
+    return Dynamics(space, {}, coefficients, killing_at(plus(*states), states), ("vol",), "x + y")
 
 
 class MultiCIR(Model):

@@ -18,7 +18,7 @@ from ..market import Curve
 from .chain import Chain
 from .coefficients import Coefficient, Formula, killing_at
 from .parameters import Parameter, Piecewise, Slot, breaks, entries, scalars_at, schedule, time_in_force
-from .states import StateSpace
+from .states import States, StateSpace
 
 # The parameter that scales a lognormal rate.
 ALPHA = "alpha"
@@ -124,6 +124,10 @@ class Dynamics(NamedTuple):
         lines = [np.clip(np.append(-sizes, sizes), *ends) for ends in self.space.domain]
         x = list(np.array(list(itertools.product(*lines))).T)
         return any((self.killing.bind(scalars).on(x) > 0).any() for _, scalars in self.schedule())
+
+    def is_fitted_at(self, states: States) -> bool:
+        """Return whether there is a shift, and these are the one state from which it meets its curve."""
+        return self.shift is not None and np.array_equal(self.space.read(self.shift.state).points, states.points)
 
     def schedule(self, horizon: float = math.inf) -> Iterator[tuple[float, Scalars]]:
         """Yield the end of each period that begins before the horizon, with the parameters' values until then."""

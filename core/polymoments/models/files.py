@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..market import Curve
 from ..storage import FilePath, read_text, write_whole
-from .builtin import CIR, BlackKarasinski, MultiCIR, Vasicek
+from .builtin import CIR, G2, BlackKarasinski, MultiCIR, Vasicek
 from .diffusion import Diffusion
 from .lognormal_fits import CurveFit
 from .model import Model
@@ -21,10 +21,11 @@ from .ratings import RatingModel
 from .requirements import require_model
 from .shifted import Shifted
 
-# Version 2 adds Black-Karasinski's `fit`. A model without one is written as version 1, which every release reads.
+# Version 2 adds G2, and Black-Karasinski's `fit`. Any other model is written as version 1, which every release reads.
 VERSION = 2
 _MAX_BYTES = 20_000_000
-_KINDS = {kind.__name__: kind for kind in (CIR, Vasicek, BlackKarasinski, MultiCIR, Diffusion, RatingModel, Shifted)}
+_CLASSES = (CIR, Vasicek, BlackKarasinski, G2, MultiCIR, Diffusion, RatingModel, Shifted)
+_KINDS = {kind.__name__: kind for kind in _CLASSES}
 # Their parameters are their arguments, so a table there is a `Piecewise`.
 _NAMED_SHORT_RATES = (CIR, Vasicek, BlackKarasinski)
 
@@ -58,7 +59,8 @@ def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) 
     import tomli_w
 
     require_model(model)
-    table = {"version": 1 if model.underlying.dynamics.scale is None else VERSION, **model_table(model)}
+    is_new = isinstance(model.underlying, G2) or model.underlying.dynamics.scale is not None
+    table = {"version": VERSION if is_new else 1, **model_table(model)}
     if state is not None and model.dynamics.shift is None:
         model.dynamics.space.read(state)
         table["state"] = np.asarray(state, float).tolist()

@@ -22,6 +22,8 @@ class CurveFit:
 
     `base` is a Black-Karasinski model whose `alpha` meets the pillars. The scale is solved for when it is first needed.
     A model whose `alpha` differs from that of `base` has its rate scaled by the difference too.
+
+    tol: what the scale may leave in a bond's price. Only a search raises it from 0, and it is never stored.
     """
 
     def __init__(self, base: Model, state: ArrayLike, curve: Curve) -> None:
@@ -34,6 +36,7 @@ class CurveFit:
         self.state: float = np.asarray(state, float).item()
         self.curve = curve
         self.alpha = alpha
+        self.tol = 0.0
         self._solved: dict[float, Scale | Breakdown] = {}
 
     def until(self, dynamics: Dynamics, horizon: float, bump: Slot | None = None) -> tuple[Pieces, float]:
@@ -54,7 +57,8 @@ class CurveFit:
         dynamics, scaling = self.base.dynamics, self.base.rate_scaling
         assert scaling is not None
         try:
-            return fitted_scale(dynamics, dynamics.space.read(self.state).points, self.curve, scaling.shift, horizon)
+            today = dynamics.space.read(self.state).points
+            return fitted_scale(dynamics, today, self.curve, scaling.shift, horizon, self.tol)
         except Breakdown as breakdown:
             return breakdown
 
@@ -71,16 +75,16 @@ class MovingScale:
     A bump in one of its slots holds that curve.
     in_parallel: the coefficients of the first and second derivatives in a parallel move of the zero rates.
     by_pillar: those of the derivative in the zero rate of each of `pillars`.
-    move_error: what the derivatives may leave in those of a bond's price.
+    move_error: what the derivatives may leave in those of a bond's price, which is about `tol` or less.
     """
 
-    def __init__(self, dynamics: Dynamics, today: Array, pillars: Array, horizon: float) -> None:
+    def __init__(self, dynamics: Dynamics, today: Array, pillars: Array, horizon: float, tol: float = 0.0) -> None:
         if dynamics.scale is None:
             scale, self._error = _constant_between_changes(dynamics, horizon), 0.0
         else:
             scale, self._error = dynamics.scale.until(dynamics, horizon)
         plain = dynamics._replace(scale=None)
-        (self._bounds, functions), self.move_error = moves_of_scale(plain, today, scale, pillars, dynamics.slots)
+        (self._bounds, functions), self.move_error = moves_of_scale(plain, today, scale, pillars, dynamics.slots, tol)
         self._value, second, first, *others = functions
         self.in_parallel = first, second
         self.by_pillar = np.array(others[: len(pillars)])

@@ -24,14 +24,14 @@ class RateScaling(NamedTuple):
     """How a lognormal model meets a curve: `build(shift, pillars, alpha)` has the short rate `exp(x + alpha) - shift`.
 
     `x` is the engine's variable, and `alpha` has a value up to each pillar. `shift` and `last_pillar` are the model's
-    own. The last is None if it is not known. `with_fit(state, curve)` is the model that also meets the curve between
-    the pillars, if this one meets those.
+    own. The last is None if it is not known. `with_fit(state, curve, tol)` is the model that also meets the curve
+    between the pillars, if this one meets those. A `tol` of 0 is as close as can be.
     """
 
     shift: float
     last_pillar: float | None
     build: Callable[[float, Array, Array], Model]
-    with_fit: Callable[[ArrayLike, Curve], Model]
+    with_fit: Callable[[ArrayLike, Curve, float], Model]
 
 
 class Model:

@@ -32,7 +32,7 @@ _MESH_ORDERS = (10, 13, 16, 20, 25, 31)
 # log of the rate, over which discounting takes a value from 1 to 0.
 _SPAN_TOL = 1e-14
 _ELEMENT_LENGTH, _FEWEST_ELEMENTS, _MOST_ELEMENTS = 3.0, 3, 16
-# What a fit, and its derivatives, may leave in a bond's price. Each stops short if it cannot get there.
+# The least that a fit, and its derivatives, aim to leave in a bond's price. Each stops short if it cannot get there.
 _FIT_TOL, _MOVE_TOL = 2e-13, 1e-9
 # A piece has this many steps at the coarsest level, or half as many up to the second number of years. The first pieces
 # are no longer than the third, or than the time before them.
@@ -55,7 +55,7 @@ class Scale(NamedTuple):
     error: float
 
 
-def fitted_scale(dynamics: Dynamics, today: Array, curve: Curve, shift: float, horizon: float) -> Scale:
+def fitted_scale(dynamics: Dynamics, today: Array, curve: Curve, shift: float, horizon: float, tol: float) -> Scale:
     """Return the scale until `horizon`. `dynamics` has an `alpha` that meets the curve roughly."""
 
     def solve(prices: StatePrices, steps: Steps) -> tuple[Array, Array]:
@@ -63,15 +63,18 @@ def fitted_scale(dynamics: Dynamics, today: Array, curve: Curve, shift: float, h
         weights, means = prices.weights_for(steps, forwards * steps.lengths)
         return weights[None], means
 
-    pieces, error = _Refinement(dynamics, today, [], solve, _FIT_TOL).run(_first_bounds(dynamics, curve.times, horizon))
+    bounds = _first_bounds(dynamics, curve.times, horizon)
+    pieces, error = _Refinement(dynamics, today, [], solve, max(tol, _FIT_TOL)).run(bounds)
     return Scale(pieces._replace(coefficients=pieces.coefficients[0]), error)
 
 
-def moves_of_scale(dynamics: Dynamics, today: Array, scale: Pieces, pillars: Array, slots: Sequence[Slot]) -> Scale:
+def moves_of_scale(
+    dynamics: Dynamics, today: Array, scale: Pieces, pillars: Array, slots: Sequence[Slot], tol: float
+) -> Scale:
     """Return `scale` with the derivatives that keep every bond's price from `today` on a curve that moves.
 
     The functions are the scale, its second and first derivatives in a parallel move, its derivative in the zero rate of
-    each pillar, and then that in each slot with the curve held.
+    each pillar, and then that in each slot with the curve held. Each may leave `tol` in that of a bond's price.
     """
     bumps = [-pillars, *(-pillars * np.eye(len(pillars)))]
 
@@ -82,7 +85,7 @@ def moves_of_scale(dynamics: Dynamics, today: Array, scale: Pieces, pillars: Arr
         return prices.moves_of(steps, weights, np.array([log_discount(pillars, own, times[1:]) for own in bumps]))
 
     bounds = np.union1d(scale.bounds, _first_bounds(dynamics, pillars, scale.bounds[-1]))
-    (bounds, moves), error = _Refinement(dynamics, today, slots, solve, _MOVE_TOL).run(bounds)
+    (bounds, moves), error = _Refinement(dynamics, today, slots, solve, max(tol, _MOVE_TOL)).run(bounds)
     places = chebyshev.chebpts1(_STEPS)
     values = scale.at(bounds[:-1, None] + np.diff(bounds)[:, None] * (places + 1) / 2)
     resampled = np.linalg.solve(chebyshev.chebvander(places, _STEPS - 1), values.T).T

@@ -59,6 +59,7 @@ class StatePrices:
             points, frame = np.linalg.eigh(np.asarray(basis.matrix([_POSITION])))
         self._ends = np.array([period.end for period in periods[0]])
         self._generators = [frame.T @ np.array([basis.matrix(own.terms) for own in same]) @ frame for same in periods]
+        self._is_bumped = np.array([[own.is_bumped for own in same] for same in periods])
         self._today = basis.rows(today)[0] @ frame
         self._rates = np.exp(points)
         self._moments = self._rates ** np.arange(3)[:, None] * (basis.project(_ONE) @ frame)
@@ -66,7 +67,7 @@ class StatePrices:
     def weights_for(self, steps: Steps, falls: Array) -> tuple[Array, Array]:
         """Return the weight of each step, and its mean rate. In each piece, a step lowers a bond's log by `falls`."""
         work.spend(_STEP_COST * steps.counts.sum())
-        (halves,) = self._half_steps(steps, 1)
+        halves = self._half_steps(steps, 0)
         prices, minus_rates = self._today, -self._rates
         found = []
         mean, trend = math.inf, 1.0
@@ -106,7 +107,7 @@ class StatePrices:
         copy, which holds the curve.
         """
         work.spend(_STEP_COST * len(weights) * (3 + len(log_moves) / 10))
-        halves, *bumped = self._half_steps(steps, len(self._generators))
+        halves, *bumped = (self._half_steps(steps, variant) for variant in range(len(self._generators)))
         derivatives = np.array([own.imag / IMAGINARY_STEP for own in bumped]).reshape(-1, *halves.shape)
         wanted = np.vstack([log_moves[0] ** 2, log_moves, np.zeros((len(bumped), len(weights)))])
         rows = np.zeros((1 + len(wanted), len(self._rates)))
@@ -131,13 +132,17 @@ class StatePrices:
             rows = half_step(rows, piece)
         return found, means
 
-    def _half_steps(self, steps: Steps, variants: int) -> list[Array]:
-        """Return the exponential for half a step of each piece, for the first so many variants."""
-        periods = self._ends.searchsorted(steps.bounds[1:])
-        distinct, places = np.unique(periods + 1j * steps.lengths / 2, return_inverse=True)
-        chunks = np.array_split(distinct, math.ceil(len(distinct) * len(self._rates) ** 2 / _STACKED_ENTRIES))
-        found = []
-        for generators in self._generators[:variants]:
-            parts = [exponentials(generators[own.real.astype(int)], own.imag) for own in chunks if len(own)]
-            found.append(np.concatenate(parts)[places])
-        return found
+    def _half_steps(self, steps: Steps, variant: int) -> Array:
+        """Return the exponential for half a step of each piece. A bumped copy has 0 where its bump is not in force."""
+        generators = self._generators[variant]
+        distinct, places = np.unique(
+            self._ends.searchsorted(steps.bounds[1:]) + 0.5j * steps.lengths, return_inverse=True
+        )
+        periods, lengths = distinct.real.astype(int), distinct.imag
+        needed = np.flatnonzero(self._is_bumped[variant, periods] | (variant == 0))
+        halves = np.zeros((len(distinct), *generators.shape[1:]), generators.dtype)
+        count = max(_STACKED_ENTRIES // len(self._rates) ** 2, 1)
+        for first in range(0, len(needed), count):
+            own = needed[first : first + count]
+            halves[own] = exponentials(generators[periods[own]], lengths[own])
+        return halves[places]

@@ -20,6 +20,8 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 _SMALLEST_SIZE = 1e-3
 # Optimisers stop just short of a bound: within this share of the parameter's size.
 _PINNED_GAP = 1e-4
+# A vol under this share of its usual size adds next to no variance.
+_SUNK_SHARE = 0.02
 
 
 class Unknowns:
@@ -27,6 +29,7 @@ class Unknowns:
 
     names: the free parameters.
     owners: the one that each entry belongs to.
+    is_vol, is_piece: whether each entry scales a factor's noise, and whether it is a piece of a `Piecewise`.
     """
 
     def __init__(
@@ -66,6 +69,8 @@ class Unknowns:
             self.slots += [(name, index) for index in np.ndindex(entries(self._values[name]).shape)]
         self.start, self.low, self.high = np.concatenate(columns, axis=1)
         self.owners = np.array([name for name, _ in self.slots])
+        self.is_vol = np.isin(self.owners, model.dynamics.vols)
+        self.is_piece = np.array([isinstance(self._values[name], Piecewise) for name in self.owners])
 
     def model_at(self, x: Array) -> Model:
         values = {}
@@ -84,6 +89,15 @@ class Unknowns:
     def sizes(self, x: Array) -> Array:
         """Return the scale on which each entry moves."""
         return np.maximum(np.maximum(np.abs(x), np.abs(self.start)), _SMALLEST_SIZE)
+
+    def usual_sizes(self, x: Array) -> Array:
+        """Return the `sizes`, where the entries of a vol share that of the largest."""
+        sizes = self.sizes(x)
+        return np.where(self.is_vol, [sizes[self.owners == name].max() for name in self.owners], sizes)
+
+    def has_sunk(self, x: Array) -> Array:
+        """Return whether each entry is a vol that is all but 0 beside its usual size."""
+        return self.is_vol & (np.abs(x) < _SUNK_SHARE * self.usual_sizes(x))
 
     def near_zero(self, x: Array) -> Array:
         return np.abs(x) < _SMALLEST_SIZE

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..accuracy import Analysis, LocalCoefficients
 from ..arrays import Array
-from ..engine import Basis, Grid, Kinks
+from ..engine import Basis, Gains, Grid, Kinks
 from ..errors import Breakdown, ConvergenceError
 from ..instruments import Contract, structure_of
 from ..models import Model
@@ -50,7 +50,7 @@ def exercise_boundary(
     columns = [*range(model.dynamics.factors), "time", "right", "rating", "side"]
     if not book.claims.members[0].last_choice or is_certain(book.claims, states):
         return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
-    settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO)
+    settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO, basis="legendre")
     try:
         induction = pose_induction(book.claims, states, settings)
         assessment = solve_induction(book.claims, induction, settings).assessment
@@ -63,6 +63,7 @@ def exercise_boundary(
     ratings = model.dynamics.chain.ratings if model.dynamics.chain else [""]
     structure = structure_of(contract)
     for turn, gains in assessment.approximation.exercises:
+        assert isinstance(gains, Gains)
         kinks = gains.kinks()
         points = _states_of(kinks, assessment.approximation.basis)
         likely = np.flatnonzero(_hitting_exponents(points, induction.analysis) < _LIKELY_EXPONENT)

@@ -14,6 +14,7 @@ from .batches import all_or_none, batches_of, in_batches, refusal_of
 from .certain import is_certain
 from .checking import Axes, Settings, check_axes, check_settings
 from .claims import Claims
+from .europeans import may_take_one_pass
 from .expectations import estimate_at
 from .inductions import blank_estimate, claims_at, pose_induction, solve_induction
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
@@ -28,6 +29,6 @@ __all__ = [
     "ANY_VALUE", "FIRST", "NOT_NEGATIVE", "ONE", "PRICE", "PROBABILITY", "SECOND", "Attempt", "Axes", "Claims",
     "Expectation", "Labels", "Limits", "Result", "Settings", "Solution", "all_or_none", "answer", "batches_of",
     "blank_estimate", "blank_figures", "check_axes", "check_settings", "checked", "claims_at", "columns_of",
-    "estimate_at", "figures_at", "in_batches", "is_certain", "pose_induction", "refusal_of", "solve_at",
-    "solve_between", "solve_induction", "usual_analysis", "without_advice",
+    "estimate_at", "figures_at", "in_batches", "is_certain", "may_take_one_pass", "pose_induction", "refusal_of",
+    "solve_at", "solve_between", "solve_induction", "usual_analysis", "without_advice",
 ]  # fmt: skip

@@ -21,6 +21,7 @@ from ..progress import Progress
 from .answering import checked, without_advice
 from .checking import Settings
 from .claims import Claims
+from .europeans import may_take_one_pass
 
 # A batch has about this many events. Fewer would cost more in calls to numpy, and more would not stay in the cache.
 _EVENTS_IN_A_BATCH = 120_000
@@ -29,6 +30,8 @@ _EVENTS_WITH_A_SCALE = 20_000
 # The shortest time between a claim's choices sets its mesh. Those of a batch are in one class of this ratio, and one
 # class is centred on the second number of years.
 _GAP_RATIO, _USUAL_GAP = 4, 0.65
+# The kind of all the claims that one forward pass can serve.
+_EUROPEAN = (math.inf,)
 # If this many have been refused alone and none has been answered, the fault is the call's, and the rest are not tried.
 _MOST_REFUSED_IN_VAIN = 8
 _NOT_TRIED = "it was not tried alone, as no contract before it could be priced"
@@ -48,7 +51,9 @@ class Outcome(NamedTuple):
 
 def batches_of(claims: Claims) -> list[Array]:
     """Return the places of the claims that are solved together. Those with no choice need no induction."""
-    keys = [_kind(claim, spread, claims.dynamics) for claim, spread in zip(claims.members, claims.spreads, strict=True)]
+    is_one_pass = may_take_one_pass(claims.dynamics)
+    pairs = zip(claims.members, claims.spreads.tolist(), strict=True)
+    keys = [_kind(claim, spread, claims.dynamics, is_one_pass) for claim, spread in pairs]
     order = sorted(range(len(claims)), key=lambda place: (keys[place], claims.members[place].horizon))
     batches = []
     for _, group in itertools.groupby(order, keys.__getitem__):
@@ -60,11 +65,13 @@ def batches_of(claims: Claims) -> list[Array]:
     return batches
 
 
-def _kind(claim: Claim, spread: float, dynamics: Dynamics) -> tuple[float, ...]:
+def _kind(claim: Claim, spread: float, dynamics: Dynamics, is_one_pass: bool) -> tuple[float, ...]:
     """Return what the claims of one batch have in common. With a chain, the spread is part of the generator."""
     shared = 0.0 if dynamics.chain is None else spread
-    if dynamics.factors > 1:  # a mesh that suits several last choices costs more than one for each
-        return shared, claim.last_choice
+    if is_one_pass and claim.is_european:
+        return _EUROPEAN
+    if dynamics.factors > 1:  # bases that suit several schedules cost more than those for each
+        return shared, *sorted(set(claim.choice_times))
     if not claim.last_choice:
         return shared, 0
     gaps = [later - earlier for earlier, later in itertools.pairwise(claim.choice_times) if earlier < later]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..accuracy import Controller, Estimate
 from ..arrays import Array
-from ..engine import Claim, Function, Problem, Term, Timeline, cash_flow_bounds
+from ..engine import Claim, Europeans, Function, Problem, Term, Timeline, cash_flow_bounds
 from ..market import NO_INTEREST, Curve, forward_rates
 from ..models import Dynamics
 from .checking import Settings
@@ -51,9 +51,20 @@ class Claims:
         part._shift = self._shift
         return part
 
+    def under(self, dynamics: Dynamics) -> Claims:
+        """Return the same claims under other dynamics, with the same states of any chain."""
+        other = copy.copy(self)
+        other.dynamics, other._shift = dynamics, _KeptShift()
+        return other
+
     @property
     def timeline(self) -> Timeline:
         return self._dates.timeline
+
+    @property
+    def europeans(self) -> Europeans:
+        """The options that the claims are made of, if all are European."""
+        return self._dates.europeans
 
     @property
     def times(self) -> Array:
@@ -120,6 +131,10 @@ class _Dates:
     @functools.cached_property
     def timeline(self) -> Timeline:
         return Timeline(self._members, self._live)
+
+    @functools.cached_property
+    def europeans(self) -> Europeans:
+        return Europeans.of(self._members)
 
     @functools.cached_property
     def distinct(self) -> tuple[Array, Array]:

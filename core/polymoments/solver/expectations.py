@@ -104,7 +104,7 @@ def solve_expectation(expectation: Expectation, analysis: Analysis, settings: Se
         surface = Surface(expectation, analysis.region, Assessment(approximate(problem, basis, directions)))
     else:
         goal = goal_for(expectation, analysis, settings.tol)
-        job = Job(functools.partial(_run, problem), Probes(analysis), goal, directions)
+        job = Job(functools.partial(_run, problem), Probes.inside(analysis), goal, directions)
         assessment = with_likely_cause(_refined(analysis, job, settings), analysis)
         surface = Surface(expectation, analysis.region, assessment, job.probes, goal.floor)
     if expectation.dynamics.shift:

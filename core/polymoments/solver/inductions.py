@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +25,14 @@ from ..accuracy import (
     Plan,
     Probes,
     Run,
+    WhitenedFamily,
+    WhitenedStages,
     at_level_of,
     bond_slopes,
     induction_plans,
     orders_down_from,
     rotated,
+    whitened_plan,
     with_likely_cause,
     with_panels,
 )
@@ -40,6 +43,7 @@ from ..models import States
 from .certain import from_bond_prices, is_certain
 from .checking import Settings
 from .claims import Claims
+from .europeans import in_one_pass
 from .expectations import derivative_count, empty_estimate, estimate_at, require_rates
 from .posing import ONE, Expectation
 from .splitting import STATES, halves, has_failed, in_parts, most_splits
@@ -51,10 +55,6 @@ _REFINEMENT_SHARE_WITH_A_FIT = 0.8
 _WEIGHING_TOL = 1e-3
 # An error in the cash of a date that is chosen is weighed by that choice's chance, and those sum to about 1.
 _CHOICE_MARGIN = 1.5
-# The chance of reaching an end of the domain is an estimate.
-_TAIL_MARGIN = 2
-# What a kink beside an edge costs is a loose bound. On random contracts the error stayed under a third of this share.
-_EDGE_SHARE = 0.1
 # A batch is refined no further once all but this share of its claims meet the tolerance.
 _SPARED_SHARE = 0.2
 # A rate whose scale changes takes substeps, and on a mesh that moves each has exponentials of its own.
@@ -90,9 +90,12 @@ class Induction(NamedTuple):
         return self.timeline.owners[choices.columns[is_today]], choices.amounts[is_today, 0]
 
     def plans(self) -> Iterator[Plan]:
+        """Yield the plans on spectral elements."""
+        return map(self.with_effort, induction_plans(self.analysis, self.timeline, self.slopes, self.problem.breaks))
+
+    def with_effort(self, plan: Plan) -> Plan:
         effort = self.effort * (1 if self.problem.scaled_rate is None else _SPLITTING_EFFORT)
-        for plan in induction_plans(self.analysis, self.timeline, self.slopes, self.problem.breaks):
-            yield plan._replace(extra_budget=effort * plan.extra_budget)
+        return plan._replace(extra_budget=effort * plan.extra_budget)
 
 
 def claims_at(claims: Claims, states: States, settings: Settings, splits: int = 0) -> Estimate:
@@ -102,6 +105,8 @@ def claims_at(claims: Claims, states: States, settings: Settings, splits: int = 
         return blank_estimate(claims, states, settings)
     if is_certain(claims, states):
         return from_bond_prices(claims, states, settings)
+    if (estimate := in_one_pass(claims, states, settings)) is not None:
+        return estimate
     may_split = splits < most_splits(dynamics, settings) and len(claims) == 1 and not states.box.is_point
 
     def part(places: Array) -> Estimate:
@@ -150,7 +155,7 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
         time = timeline.date_times[~np.isfinite(discounts.value)].min()
         raise Breakdown(f"the discount factor at {time:g} years is beyond the range of a float; times are in years")
     analysis = Analysis(problem, region, settings.planning_tol)
-    prices = _highest_prices(claims, states, shift)[claims.time_of_date] if analysis.grows else 1.0
+    prices = _highest_prices(claims, states, shift, analysis)[claims.time_of_date]
     cash_bounds = claims.cash_bounds(discounts.value * prices)
     cash_errors = np.zeros(len(claims))
     if dynamics.shift is not None:
@@ -168,23 +173,40 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
 
 
 def solve_induction(claims: Claims, induction: Induction, settings: Settings, run: Run | None = None) -> Surface:
-    """Plan the mesh, and `run` the induction on it until it meets the tolerance, or at the order that was asked for."""
+    """Plan the bases, and `run` the induction on them until it meets the tolerance, or at the order that was asked for.
+
+    Hermite's basis is tried first where it serves, and spectral elements otherwise.
+    """
     analysis, directions = induction.analysis, settings.directions(induction.problem)
+    tol = settings.tol * (_REFINEMENT_SHARE_WITH_A_FIT if induction.cash_errors.any() else 1.0)
+    goal = Goal(tol, spared=int(_SPARED_SHARE * len(claims)))
+
+    def refined(plans: Iterable[Plan], probes: Probes) -> Surface:
+        job = Job(run or functools.partial(run_induction, induction), probes, goal, directions)
+        assessment = with_likely_cause(settings.controller.solve(plans, job), analysis)
+        if goal.spared and not assessment.obstacle:  # which keeps the whole batch from being tightened for a few
+            assessment.obstacle = "some contracts need a finer mesh than the rest"
+        return Surface(_longest_bond(claims), analysis.region, assessment, probes)
+
+    whitened = whitened_plan(analysis, induction.timeline) if settings.basis == "auto" else None
+    if whitened is not None:
+        assert isinstance(whitened.family, WhitenedFamily)
+        probes = Probes.beside(
+            np.array(analysis.region.box.middle), whitened.family.laws.frames.axes[0], analysis.problem.times
+        )
+        with contextlib.suppress(Breakdown):
+            surface = refined([induction.with_effort(whitened)], probes)
+            if surface.assessment.met:
+                return surface
+        work.renew()
+
     plans = induction.plans()
     first = next(plans)
     assert isinstance(first.family, MeshFamily)
     if settings.order:
         approximation = _at_order(induction, first.family.mesh, settings.order, directions)
-        assessment, probes = Assessment(approximation), None
-    else:
-        probes = Probes(analysis, first.family.mesh.stages[-1].factors)
-        tol = settings.tol * (_REFINEMENT_SHARE_WITH_A_FIT if induction.cash_errors.any() else 1.0)
-        goal = Goal(tol, spared=int(_SPARED_SHARE * len(claims)))
-        job = Job(run or functools.partial(run_induction, induction), probes, goal, directions)
-        assessment = with_likely_cause(settings.controller.solve(itertools.chain([first], plans), job), analysis)
-        if goal.spared and not assessment.obstacle:  # which keeps the whole batch from being tightened for a few
-            assessment.obstacle = "some contracts need a finer mesh than the rest"
-    return Surface(_longest_bond(claims), analysis.region, assessment, probes)
+        return Surface(_longest_bond(claims), analysis.region, Assessment(approximation))
+    return refined(itertools.chain([first], plans), Probes.inside(analysis, first.family.mesh.stages[-1].factors))
 
 
 def run_induction(induction: Induction, plan: Plan, order: int, directions: Array | None) -> Approximation:
@@ -202,15 +224,18 @@ def run_variants(
     induction: Induction, plan: Plan, order: int, variants: Sequence[Problem], scales: Array, tape: Tape | None = None
 ) -> Approximation:
     """Return what `induct` does on the meshes of one order, with the errors that other orders may share."""
-    assert isinstance(plan.family, MeshFamily)
-    builder = plan.family.builder(order)
     variants = [at_level_of(variants[0], plan.orders, order), *variants[1:]]
-    meshes = InductionMeshes(builder)
-    approximation = induct(variants, induction.timeline, scales, meshes, tape)
+    if isinstance(plan.family, WhitenedFamily):
+        stages = WhitenedStages(plan.family, order)
+        approximation = induct(variants, induction.timeline, scales, stages, tape)
+        shared = stages.shared_error
+    else:
+        assert isinstance(plan.family, MeshFamily)
+        meshes = InductionMeshes(plan.family.builder(order))
+        approximation = induct(variants, induction.timeline, scales, meshes, tape)
+        shared = meshes.shared_error
 
     owners = np.append(np.arange(len(induction.cash_bounds)), induction.choices_today[0])
-    beyond = sum(local.share_beyond(builder.exponent) for stage in builder.plan.stages for local in stage.factors)
-    shared = _TAIL_MARGIN * beyond + _EDGE_SHARE * meshes.edge_error
     approximation.truncation_error = shared * induction.cash_bounds[owners]
     approximation.magnitude = induction.magnitudes[owners]
     return approximation
@@ -242,11 +267,13 @@ def _longest_bond(claims: Claims) -> Expectation:
     return Expectation(claims.dynamics.unshifted(), ONE, last_time, np.ones((claims.dynamics.chain_size, 1)))
 
 
-def _highest_prices(claims: Claims, states: States, shift: Estimate) -> Array:
+def _highest_prices(claims: Claims, states: States, shift: Estimate, analysis: Analysis) -> Array:
     """Return a bound of at least 1 on the riskless bond's price before the shift, at each time and from any state."""
     dynamics = claims.dynamics
-    if dynamics.shift is not None and np.array_equal(dynamics.space.read(dynamics.shift.state).points, states.points):
+    if dynamics.shift is not None and dynamics.is_fitted_at(states):
         return np.maximum(dynamics.shift.curve.discount(claims.times) / shift.value, 1.0)
+    if not analysis.grows:
+        return np.ones(len(claims.times))
     riskless = dynamics._replace(shift=None, chain=None, stopped=None, scale=None)
     bonds = estimate_at(Expectation(riskless, ONE, claims.times), states, Settings(_WEIGHING_TOL))
     if not np.isfinite(bonds.error).all():

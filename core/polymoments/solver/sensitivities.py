@@ -1,4 +1,4 @@
-"""The derivatives of one batch's values in the curve and in the vols, while the model stays on its curve.
+"""The derivatives of one batch's values in the curve and in some parameters, while the model stays on its curve.
 
 A parallel move of the curve is carried backwards to second order. All else comes from one transposed pass. Each level
 of the refinement gives every figure, and the changes between levels give their errors, as for a price.
@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..engine import Adjoint, Approximation, Tape
 from ..errors import Breakdown
 from ..market import pillar_slopes
-from ..models import MovingScale, States, entries
+from ..models import Dynamics, MovingScale, Slot, States, entries
 from .certain import bond_prices, followed, is_certain
 from .checking import Settings
 from .claims import Claims
@@ -31,6 +31,8 @@ _ROUNDING = 1e-10
 _SLOPE_ALLOWANCE = 8
 # A choice with no noise before it is a kink in the price if a move of the curve by this much would change it.
 _AT_A_KINK = 1e-8
+# A speed or a correlation near 0 still moves a price on this scale.
+_LEAST_SIZE = 0.02
 _LEVELS_FOR_AN_ERROR = 3
 # A level with its tangents and its adjoint takes about this many times the work of a price.
 _EFFORT = 5
@@ -53,18 +55,18 @@ def figures_at(claims: Claims, state: States, pillars: Array, settings: Settings
 
     # What orders share is in the price's own error. Each derivative takes it on the scale of what is moved.
     horizons = np.array([claim.horizon for claim in claims.members])
-    vols = [abs(entries(claims.dynamics.params[name])[place]) for name, place in claims.dynamics.slots]
+    sizes = [_size_of(slot, claims.dynamics) for slot in claims.dynamics.slots]
     scales = [
         horizons,
         horizons**2,
         *[horizons] * len(pillars),
-        *(np.full(len(claims), 1 / (vol or 1)) for vol in vols),
+        *(np.full(len(claims), 1 / size) for size in sizes),
     ]
     errors = errors + price.error * np.array(scales) + _ROUNDING * np.abs(derivatives)
-    if discounts.slopes is not None and vols:
-        largest = np.abs(discounts.slopes[: len(vols)] / discounts.value).max(axis=1, initial=1.0)
+    if discounts.slopes is not None and sizes:
+        largest = np.abs(discounts.slopes[: len(sizes)] / discounts.value).max(axis=1, initial=1.0)
         allowance = max(_SLOPE_ALLOWANCE * claims.for_each_payment(settings).tol, _ROUNDING)
-        errors[-len(vols) :] += allowance * np.outer(largest, claims.cash_bounds(discounts.value))
+        errors[-len(sizes) :] += allowance * np.outer(largest, claims.cash_bounds(discounts.value))
     if isinstance(claims.dynamics.scale, MovingScale):
         errors += claims.dynamics.scale.move_error * claims.cash_bounds(discounts.value)
 
@@ -78,6 +80,13 @@ def figures_at(claims: Claims, state: States, pillars: Array, settings: Settings
         elif abs(gain) <= 2 * price.error[claim] and slope:  # it may be on either side of one
             figures.error[FIRST:, claim] += np.abs(figures.value[FIRST:, claim]) + abs(slope) * horizons[claim]
     return figures
+
+
+def _size_of(slot: Slot, dynamics: Dynamics) -> float:
+    """Return the scale on which a parameter moves a price."""
+    name, place = slot
+    size = abs(float(entries(dynamics.params[name])[place]))
+    return (size or 1.0) if name in dynamics.vols else max(size, _LEAST_SIZE)
 
 
 class _Found(NamedTuple):
@@ -173,11 +182,17 @@ class _Levels:
         errors = []
         for tangent in (FIRST, SECOND):
             errors.append(_error(plan, [probes.values(level.approximation, tangent) @ choose for level in levels]))
-        for own in (slice(len(self._pillars)), slice(len(self._pillars), None)):
-            if len(by_adjoint[own]):
-                shared = _error(plan, [level.by_adjoint[None, None, None, own] for level in levels])
-                errors += [shared] * len(by_adjoint[own])
-        return np.vstack([*in_parallel, by_adjoint]), np.array(errors)
+        # Key rates, vegas and any other derivatives each have units of their own, and share their errors among them.
+        dynamics = self._claims.dynamics
+        kinds = np.array(
+            ["rate"] * len(self._pillars) + ["vol" if name in dynamics.vols else "" for name, _ in dynamics.slots]
+        )
+        of_adjoint = np.zeros(by_adjoint.shape)
+        for kind in set(kinds.tolist()):
+            of_adjoint[kinds == kind] = _error(
+                plan, [level.by_adjoint[None, None, None, kinds == kind] for level in levels]
+            )
+        return np.vstack([*in_parallel, by_adjoint]), np.vstack([*errors, of_adjoint])
 
     def _with_choices_today(self, approximation: Approximation) -> Array:
         """Return the matrix that takes the columns to the claims, once today's choices are made at the state."""

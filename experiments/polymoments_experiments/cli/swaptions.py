@@ -38,6 +38,8 @@ _NAMED: dict[str, Callable[[], pm.Model]] = {
 _VOL_OPTIONS = ("kind", "unit", "shift", "column", "tenor_unit", "sheet", "decimal", "cells", "tenors", "missing")
 # A swap ends in the year that was asked for if it is this close, in years.
 _SAME_END = 1e-6
+# A calibration takes a piece of the vol for each year, up to this many.
+_LONGEST_CO_TERMINAL = 100
 # An expiry or tenor may be typed to four digits, as the message lists them.
 _SAME_TERM = 5e-4
 # How vols of each kind are shown: the multiple of a decimal, and its name.
@@ -55,6 +57,9 @@ def calibrate_options(
         float | None,
         Option(help="Reprice the swaptions that end in this year, by a piecewise vol. The other parameters are held."),
     ] = None,
+    interpolate: Annotated[
+        bool, Option("--interpolate", help="With --co-terminal, interpolate the yearly expiries that have no quote.")
+    ] = False,
     expiries: Annotated[str | None, Option(help="Fit only these, such as 6M,1,5. Default: all.")] = None,
     tenors: Annotated[str | None, Option(help="Likewise.")] = None,
     start: Annotated[list[str] | None, Option("--set", help="NAME=VALUE, to start from or to hold.")] = None,
@@ -73,10 +78,18 @@ def calibrate_options(
     plot = plot or out.with_suffix(".png")
     require_outputs([out, plot], [curve, vols, None if model in _NAMED else Path(model)])
     market, matrix = read_curve(curve), read_vols(vols)
+    takes_every_year = co_terminal is not None and expiries is None and tenors is None
+    if interpolate and not takes_every_year:
+        raise ValueError("--interpolate needs --co-terminal, and neither --expiries nor --tenors")
     pairs = _pairs(matrix, co_terminal, expiries, tenors)
-    if co_terminal is not None and expiries is None and tenors is None:
-        _warn_of_missing_expiries(pairs, co_terminal)
-    contracts, prices = matrix.swaptions(market, pairs, payments)
+    missing = _missing_pairs(pairs, co_terminal) if co_terminal is not None and takes_every_year else []
+    if interpolate:
+        pairs = sorted(pairs + missing)
+    if not pairs:
+        raise ValueError("the file has no quote for those --expiries and --tenors, or that ends at --co-terminal")
+    if missing:
+        _say_what_is_missing(missing, interpolate)
+    contracts, prices = matrix.swaptions(market, pairs, payments, interpolate=interpolate)
 
     guess, at = _start(model, state, start, market)
     held = o.fixed_names(fixed)
@@ -101,22 +114,24 @@ def _pairs(matrix: VolMatrix, end: float | None, expiries: str | None, tenors: s
     is_chosen &= _among("--tenors", tenors, matrix.tenors)
     if end is not None:
         is_chosen &= np.abs(matrix.expiries[:, None] + matrix.tenors - end) < _SAME_END
-    if not is_chosen.any():
-        raise ValueError("the file has no quote for those --expiries and --tenors, or that ends at --co-terminal")
     return [(matrix.expiries.item(row), matrix.tenors.item(column)) for row, column in np.argwhere(is_chosen)]
 
 
-def _warn_of_missing_expiries(pairs: list[tuple[float, float]], end: float) -> None:
-    """Name the yearly expiries before `end` for which the file has no co-terminal quote."""
-    yearly = end - np.arange(math.ceil(end - _SAME_END) - 1, 0, -1)
-    missing = [expiry for expiry in yearly if all(abs(expiry - own) > _SAME_TERM for own, _ in pairs)]
-    if missing:
-        named = ", ".join(f"{expiry:g}" for expiry in missing)
-        say(
-            f"warning: the file has no quote that ends at {end:g} for the expiries {named}. Nothing is interpolated, "
-            "so the model is not fitted to those swaptions",
-            error=True,
-        )
+def _missing_pairs(pairs: list[tuple[float, float]], end: float) -> list[tuple[float, float]]:
+    """Return the co-terminal swaptions with a whole number of years to run that are not among the pairs."""
+    if not 0 < end <= _LONGEST_CO_TERMINAL:
+        raise ValueError(f"--co-terminal must be above 0 and at most {_LONGEST_CO_TERMINAL} years, got {end:g}")
+    yearly = [(end - tenor, float(tenor)) for tenor in range(math.ceil(end - _SAME_END) - 1, 0, -1)]
+    return [pair for pair in yearly if all(abs(pair[0] - own) > _SAME_TERM for own, _ in pairs)]
+
+
+def _say_what_is_missing(missing: list[tuple[float, float]], interpolate: bool) -> None:
+    named = ", ".join(f"{expiry:g}" for expiry, _ in missing)
+    fact = f"the file has no quote that ends at {sum(missing[0]):g} for the expiries {named}"
+    if interpolate:
+        say(f"note: {fact}. Their vols are interpolated linearly, in the tenor and then in the expiry", error=True)
+    else:
+        say(f"warning: {fact}. The model is not fitted to those swaptions, unless you add --interpolate", error=True)
 
 
 def _among(option: str, text: str | None, years: np.ndarray) -> np.ndarray:

@@ -106,6 +106,7 @@ def groups() -> list[Group | Topic]:
     calls = [cases.random_call(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CALLS_IN_A_ROUND)]
     terms = [cases.random_contract(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CONTRACTS_IN_A_ROUND)]
     books = [cases.random_book(cases.SEED, index) for index in range(cases.BOOKS_IN_A_ROUND - 1)]  # the last is slow
+    planes = [cases.random_plane(cases.SEED, index) for index in range(cases.PLANES_IN_A_ROUND)]
     table = cases.table_cases()
     known = dataclasses.replace(cases.bermudan(), name="Hull-White", truth=_own_parameters)
     return [
@@ -171,6 +172,7 @@ def groups() -> list[Group | Topic]:
         ),
         _within_estimates("Error estimates of contracts", terms),
         _within_estimates("Error estimates of books and their risk", books),
+        _within_estimates("Error estimates of Europeans, two factors and quote vegas", planes),
         Group(
             "Sensitivities",
             _each([cases.bermudan_risk([cases.FLAT_RATE])], risk.LIBRARY, 1e-9),

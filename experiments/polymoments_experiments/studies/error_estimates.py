@@ -18,14 +18,15 @@ if TYPE_CHECKING:
 
 # Constants are tuned on other seeds, so that this one stays a fair test.
 SEED = 22_360_679
-# Bond and migration cases, rounds of the other calls, of contracts and of books: by default, and with `--full`.
+# Bond and migration cases, and rounds of each other kind of call: by default, and with `--full`.
 _CASES = (300, 1500)
 _ROUNDS = (12, 170)
 _CONTRACT_ROUNDS = (4, 60)
 _BOOK_ROUNDS = (1, 12)
+_PLANE_ROUNDS = (1, 20)
 _LIMITS = (1e-18, 1.0)
 # The panels, by the first word of a case's name.
-_GROUPS = {"call": "other calls", "contract": "contracts", "book": "contracts"}
+_GROUPS = {"call": "other calls", "contract": "contracts", "book": "contracts", "plane": "contracts"}
 
 
 def trials(full: bool) -> list[Trial]:
@@ -34,6 +35,7 @@ def trials(full: bool) -> list[Trial]:
     contracts = range(_CONTRACT_ROUNDS[full] * cases.CONTRACTS_IN_A_ROUND)
     calls += [cases.random_contract(SEED, index) for index in contracts]
     calls += [cases.random_book(SEED, index) for index in range(_BOOK_ROUNDS[full] * cases.BOOKS_IN_A_ROUND)]
+    calls += [cases.random_plane(SEED, index) for index in range(_PLANE_ROUNDS[full] * cases.PLANES_IN_A_ROUND)]
     prices = [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
     return prices + [trial for call in calls for trial in call.trials()]
 
@@ -86,7 +88,11 @@ def present(frame: pd.DataFrame) -> Section:
         "Books have ten such contracts, or six bonds for their spreads, each on its own dates and at its own spread. "
         "Sensitivities are asked for at one of 1e-4, 1e-6 and 1e-9, and are judged by their own errors against seven "
         "bumped prices. Where Black-Karasinski is fitted, the references fit the curve themselves.",
-        f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6. "
+        "Lists of Europeans have expiries and tenors up to 30 and 25 years, in Hull-White and G2++. The two-factor "
+        "lognormal and square-root models have factors that add up to one, which is what the references price. A vega "
+        "to a quote is judged against seven calibrations of the references' own prices.",
+        f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6, "
+        "and for most G2++ contracts at 1e-8 too. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "
         "large to confirm the tolerance.",
         Figure(

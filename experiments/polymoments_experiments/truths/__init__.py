@@ -3,9 +3,10 @@
 from .contracts import by_densities, by_grid, on_grids, parts, shift_to
 from .formulas import cir, closed_form, commuting, extended, formula, square_root_factors, vasicek
 from .numerical import alternating, grid, lognormal
-from .risk import by_bumps, risk_by_bumps
+from .risk import after_calibrating, by_bumps, risk_by_bumps
 
 __all__ = [
-    "alternating", "by_bumps", "by_densities", "by_grid", "cir", "closed_form", "commuting", "extended", "formula",
-    "grid", "lognormal", "on_grids", "parts", "risk_by_bumps", "shift_to", "square_root_factors", "vasicek",
+    "after_calibrating", "alternating", "by_bumps", "by_densities", "by_grid", "cir", "closed_form", "commuting",
+    "extended", "formula", "grid", "lognormal", "on_grids", "parts", "risk_by_bumps", "shift_to", "square_root_factors",
+    "vasicek",
 ]  # fmt: skip

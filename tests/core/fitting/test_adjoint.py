@@ -5,6 +5,7 @@ import pytest
 
 import polymoments as pm
 from polymoments.fitting.refits import refitted_prices
+from polymoments.pricing import Book
 from polymoments_experiments import truths
 from polymoments_references.transitions import Period
 
@@ -37,7 +38,7 @@ def test_vegas_agree_with_forward_mode_and_key_rates_with_the_duration(name):
     model, tol = pm.fit_curve(base, state, CURVE), 1e-5 if name == "two factors" else 1e-8
     risk = pm.sensitivities(model, state, contracts, tol=tol)
     vols = [slot for slot in model.dynamics.slots if slot[0] in model.dynamics.vols]
-    forward = refitted_prices(model, state, contracts, vols, tol).slopes
+    forward = refitted_prices(model, state, Book(model, contracts, 0.0).claims, vols, tol).slopes
     vegas, errors = (np.column_stack(list(own.vegas.values())).T for own in (risk, risk.errors))
     assert (np.abs(vegas - forward) <= np.minimum(errors, 100 * tol)).all() and np.abs(forward).max() > 1e-3
     # The duration is carried backwards, and the key rates come from the transposed pass.

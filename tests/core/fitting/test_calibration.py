@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import polymoments as pm
-from polymoments.fitting import calibration, search
+from polymoments.fitting import calibration, quote_trials, search
 from polymoments.fitting.controllers import WarmStart
 from polymoments_experiments import cases, truths
 from polymoments_experiments.harness import Case
@@ -80,7 +80,8 @@ def test_a_fit_that_cannot_be_priced_sharply_says_how_good_its_quotes_are(monkey
 
 
 def test_a_search_that_is_ended_in_a_valley_names_what_still_moves(monkeypatch):
-    monkeypatch.setattr(search, "_IDLE_SHARE", 1.0)  # so that no step counts as a gain
+    monkeypatch.setattr(quote_trials, "_RULE", search.Rule(1e-7, idle_share=1.0))  # so that no step counts as a gain
+    monkeypatch.setattr(quote_trials, "_LOOSEST_TOL", 1e-7)  # so that the steps never begin again
     monkeypatch.setattr(search, "_MOST_IDLE", 3)
     monkeypatch.setattr(search, "_RESTARTS", 0)
     curve = pm.Curve(TIMES, closed_forms.cir_bond(0.3, 0.05, 0.12, 0.02, TIMES))

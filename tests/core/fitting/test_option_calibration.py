@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import polymoments as pm
+from polymoments.engine import work
 from polymoments.fitting import option_trials
 from polymoments.fitting.refits import cancelled
 from polymoments_experiments import truths
@@ -139,14 +140,14 @@ def test_quotes_above_what_any_vol_gives(prices):
 
 
 def test_a_search_that_is_stopped_claims_no_success(prices, monkeypatch):
-    at = option_trials.Trials.at
+    at = option_trials.OptionTrials.at
 
     def walled(self, x):
         if x[0] > 0.005:
             raise pm.ConvergenceError("too hard")
         return at(self, x)
 
-    monkeypatch.setattr(option_trials.Trials, "at", walled)
+    monkeypatch.setattr(option_trials.OptionTrials, "at", walled)
     fit = pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.004), 0.03, CURVE, CO_TERMINALS, prices, fixed=["speed"])
     assert not fit.success and "too hard to price" in fit.message
 
@@ -164,6 +165,8 @@ def test_progress(prices, monkeypatch, capsys, progress):
     [
         (pm.Vasicek(0, 0.03, 0), ["mean"]),
         (pm.CIR(0.1, 0.03, 0.05), []),
+        (pm.G2([0.5, 0.1], [0.01, 0.01]), []),
+        (pm.MultiCIR([0.5, 0.1], [0.02, 0.02], [0.05, 0.05], rate="y1 + y2"), []),
         (pm.BlackKarasinski(0.1, -3, 0.2), ["log_mean"]),
         (two_factors(0.5, 0.01, 0.1, 0.01, 0), ["level"]),
         (pm.Diffusion({"x": "m - k*x"}, {"x": 0.1}, "x*x", params={"m": 0.1, "k": 1}), []),
@@ -202,3 +205,54 @@ def test_a_piecewise_vol_reprices_quarterly_caps_whose_first_is_nearly_worthless
     start = pm.Vasicek(0.05, 0.03, pm.Piecewise(ends[:-1], [0.01] * 6))
     fit = pm.calibrate_options(start, 0.036, curve, caps, pm.quoted_price(caps, 0.009, curve), fixed=["speed"])
     assert fit.success and fit.rms_bp < 1e-4
+
+
+@pytest.mark.parametrize(("place", "factor"), [(2, 2.0), (2, 1.3), (2, 0.5), (0, 3.0), (5, 0.5)])
+def test_one_bad_quote_is_named_and_not_the_later_ones(place, factor):
+    contracts = [pm.Swaption(range(expiry, 8), 0.04) for expiry in range(1, 7)]
+    vols = np.full(6, 0.009)
+    vols[place] *= factor
+    start = pm.Vasicek(0.03, 0.03, pm.Piecewise(range(1, 6), [0.01] * 6))
+    fit = pm.calibrate_options(start, 0.03, CURVE, contracts, pm.quoted_price(contracts, vols, CURVE), fixed=["speed"])
+    assert not fit.success and fit.unreachable == (place,)
+
+
+def test_a_quote_out_of_line_is_named_and_a_weight_of_0_leaves_it_out():
+    contracts = [pm.Swaption(range(expiry, expiry + tenor), 0.04) for expiry in (1, 3, 5) for tenor in (2, 6)]
+    quoted = true_prices(Gaussian([Period([0.08], [0.03], [0.009])]), contracts)
+    mistyped = quoted * [1, 1, 1, 3, 1, 1]
+    start = pm.Vasicek(0.03, 0.03, 0.01)
+    assert "check the price of contracts[3] " in pm.calibrate_options(start, 0.03, CURVE, contracts, mistyped).message
+    fit = pm.calibrate_options(start, 0.03, CURVE, contracts, mistyped, weights=[1, 2, 1, 0, 1, 1])
+    assert fit.message == "converged" and fit.fitted_prices == pytest.approx(quoted, rel=1e-7)
+
+
+@pytest.mark.parametrize("weights", [[1, 1], [0, 0, 0], [1, -1, 1], [1, math.nan, 1], "abc"])
+def test_bad_weights(prices, weights):
+    with pytest.raises(ValueError, match="weights"):
+        pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.01), 0.03, CURVE, CO_TERMINALS, prices, weights=weights)
+
+
+@pytest.mark.parametrize(
+    "start", [([0.1, 0.1], [0.01, 0.01], 0.0), ([0.11, 0.098], [0.005, 0.0094], 0.38), ([0.13, 0.02], [0, 0.004], 0.0)]
+)
+def test_two_factors_are_recovered_from_starts_that_lead_to_one(start):
+    contracts = [pm.Swaption(range(expiry, expiry + tenor), 0.04) for expiry in (1, 3, 8) for tenor in (2, 4, 11)]
+    quoted = true_prices(Gaussian([Period([0.6, 0.05], [0, 0], [0.012, 0.009], -0.7)]), contracts, [0, 0])
+    fit = pm.calibrate_options(pm.G2(*start), [0, 0], CURVE, contracts, quoted, progress=False)
+    assert fit.success and sorted(fit.params["speed"]) == pytest.approx([0.05, 0.6], rel=1e-3)
+
+
+def test_a_search_is_given_up_where_its_trials_become_slow(prices, monkeypatch):
+    at, spent = option_trials.OptionTrials.at, []
+
+    def slow_above_the_start(self, x):
+        if x[0] > 0.0041:
+            spent.append(0.45 * work.SECOND)
+            work.spend(spent[-1])
+        return at(self, np.minimum(x, 0.004))._replace(x=x, residuals=np.full(3, -1 / x[0]))
+
+    monkeypatch.setattr(option_trials.OptionTrials, "at", slow_above_the_start)
+    monkeypatch.setattr(option_trials.OptionTrials, "tighten", lambda *arguments: False)
+    fit = pm.calibrate_options(pm.Vasicek(0.05, 0.03, 0.004), 0.03, CURVE, CO_TERMINALS, prices, fixed=["speed"])
+    assert not fit.success and 0 < sum(spent) < 5 * work.SECOND

@@ -75,13 +75,21 @@ def test_a_list_that_fails_as_a_whole_is_priced_in_parts_and_keeps_its_order(mon
         return solve(claims, induction, settings)
 
     monkeypatch.setattr(inductions, "solve_induction", only_two_at_once)
+    monkeypatch.setattr(inductions, "in_one_pass", lambda *arguments: None)
     schedules = [start + np.arange(3) / 2 for start in (7, 0.01, 3, 1, 5)]
     result = pm.price(HULL_WHITE, 0.03, [pm.Cap(times, 0.035) for times in schedules])
     within(result, [caplets(times, 0.035) for times in schedules], slack=1e-14)
 
 
-@pytest.mark.parametrize(("model", "groups"), [(HULL_WHITE, [[1], [0, 2, 3]]), (g2(0.5), [[1], [2], [0, 3]])])
-def test_claims_with_no_choice_go_apart_and_so_do_last_choices_in_two_factors(model, groups):
+@pytest.mark.parametrize(
+    ("model", "groups"),
+    [
+        (HULL_WHITE, [[1], [0, 2, 3]]),
+        (g2(0.5), [[1], [0, 2, 3]]),
+        (pm.MultiCIR([0.5, 0.1], [0.02, 0.02], [0.05, 0.05], rate="y1 + y2"), [[1], [2], [0, 3]]),
+    ],
+)
+def test_claims_with_no_choice_go_apart_and_so_do_schedules_in_two_factors_that_one_pass_cannot_serve(model, groups):
     contracts = [pm.Swaption([5, 6], 0.03), pm.Bond(3), pm.Swaption([1, 9], 0.03), pm.Swaption([5, 7], 0.03)]
     assert [own.tolist() for own in batches_of(Book(model, contracts, 0.0).claims)] == groups
 

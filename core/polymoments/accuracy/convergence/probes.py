@@ -32,27 +32,38 @@ class Probes:
     widths: how far they spread along each factor.
     """
 
-    def __init__(self, analysis: Analysis, narrowest: Sequence[LocalCoefficients] = ()) -> None:
+    def __init__(self, by_cell: Array, borders: Sequence[Array], times: Array, visited: Array | None = None) -> None:
+        """Keep the probes (cell, probe, factor), and where the process goes if the payoff varies."""
+        self.cells = len(by_cell)
+        self.points = by_cell.reshape(-1, by_cell.shape[2])
+        self.widths = np.maximum(self.points.max(axis=0) - self.points.min(axis=0), TINY).tolist()
+        self._borders = borders
+        self._steady_rounding = ROUNDING.exponential + ROUNDING.yearly * times[:, None, None]
+        self._wandering_rounding = EPS * np.sqrt(times[:, None, None])
+        self._visited = visited
+        self._latest: tuple[Basis, int | None, Array] | None = None
+
+    @classmethod
+    def beside(cls, state: Array, axes: Array, times: Array) -> Probes:
+        """Place the probes around one state, where the columns of `axes` are one deviation each."""
+        steps = np.array(list(itertools.product((-1, 0, 1), repeat=len(state)))) * (2 * _EXPONENT_FOR_SEVERAL) ** 0.5
+        return cls((state + steps @ axes.T)[None], [np.zeros(0)] * len(state), times)
+
+    @classmethod
+    def inside(cls, analysis: Analysis, narrowest: Sequence[LocalCoefficients] = ()) -> Probes:
         """Place the probes inside the `narrowest` domain of an induction, or else inside that of the analysis."""
         bounds = [(local.truncation, local.gaussian) for local in narrowest]
         bounds = bounds or [(truncation, None) for truncation in analysis.truncations]
-        lines, self._borders = zip(*(_along(*own, analysis.factors) for own in bounds), strict=True)
+        lines, borders = zip(*(_along(*own, analysis.factors) for own in bounds), strict=True)
         if analysis.factors == 1:
             by_cell = lines[0][..., None]
         else:
             by_cell = np.array([list(itertools.product(*cell)) for cell in itertools.product(*lines)])
-        self.cells = len(by_cell)
-        self.points = by_cell.reshape(-1, analysis.factors)
-        self.widths = [max(line.item(-1) - line.item(0), TINY) for line in lines]
-
-        times = analysis.problem.times[:, None, None]
-        self._steady_rounding = ROUNDING.exponential + ROUNDING.yearly * times
-        self._wandering_rounding = EPS * np.sqrt(times)
-        self._visited: Array | None = None  # where the process goes, if the payoff varies
+        visited = None
         if analysis.problem.payoff_sum.degree:
             ends = zip(*analysis.usual_box(ONE_DEVIATION), strict=True)
-            self._visited = np.array(list(itertools.product(*ends)))
-        self._latest: tuple[Basis, int | None, Array] | None = None
+            visited = np.array(list(itertools.product(*ends)))
+        return cls(by_cell, borders, analysis.problem.times, visited)
 
     def uniform(self, error: float) -> Array:
         """Return the same error in every cell, with the axes of an `Assessment`'s."""

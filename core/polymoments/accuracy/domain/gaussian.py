@@ -88,6 +88,32 @@ def bond_slopes(problem: Problem, state: Sequence[float], life: float) -> Array:
     return path.slopes[-1, -1, :-1]
 
 
+class Transitions(NamedTuple):
+    """The linear model over each of some spans of time, from the state that it was matched at.
+
+    The last factor is the integral of the rate. `slopes` are those of the mean in the first state.
+    """
+
+    means: Array
+    slopes: Array
+    covariances: Array
+
+
+def transitions(problem: Problem, state: Sequence[float], begins: Array, ends: Array) -> Transitions:
+    start = [*state, 0.0]
+    factors = len(start)
+    flows = np.tile(np.eye(factors + factors**2 + 1), (len(ends), 1, 1))
+    low = 0.0
+    for period in _with_integral(problem, len(state)).periods:
+        lengths = ends.clip(low, period.end) - begins.clip(low, period.end)
+        (own,) = lengths.nonzero()
+        if len(own):
+            flows[own] = exponentials(_moment_equations(period, start)[None], lengths[own]) @ flows[own]
+        low = period.end
+    means, covariances = flows[:, :factors], flows[:, factors:-1, -1]
+    return Transitions(start + means[..., -1], means[..., :factors], covariances.reshape(-1, factors, factors))
+
+
 def _with_integral(problem: Problem, factors: int) -> Problem:
     """Return the same process, and the integral of its rate as one more factor, which no coefficient reads."""
     periods = []

@@ -9,24 +9,26 @@ import math
 
 import numpy as np
 
-from ...engine import Gains, Legendre, MovingMesh, Remeshing, characteristics
+from ...arrays import Array
+from ...engine import Gains, Legendre, MovingMesh, Remeshing, Step, characteristics
 from ...errors import Breakdown
 from .boundaries import divided, merged, shortest_element, with_boundaries, within
 from .builder import Boundaries, MeshBuilder
 from .policy import MESH
 from .transition_layers import DatedKinks, TransitionLayers, transition_layers
 
+# The chance of reaching an end of the domain is an estimate.
+_TAIL_MARGIN = 2
+# What a kink beside an edge costs is a loose bound. On random contracts the error stayed under a third of this share.
+_EDGE_SHARE = 0.1
+
 
 class InductionMeshes:
-    """The `Meshes` of one induction, which asks for them from its first round to its last.
-
-    edge_error: in one factor, what kinks that were left beside an edge may have cost, for cash of 1. That falls so
-        slowly with the order that neighbouring orders can hide it from each other.
-    """
+    """The `Meshes` of one induction, which asks for them from its first round to its last."""
 
     def __init__(self, builder: MeshBuilder) -> None:
         self.across = builder.plan.order_shares.index(1.0)
-        self.edge_error = 0.0
+        self._edge_error = 0.0
         self._builder = self._in_use = builder
         self._analysis = builder.plan.analysis
         assert builder.plan.schedule is not None
@@ -40,7 +42,17 @@ class InductionMeshes:
         self._outermost = np.zeros(0)  # in a batch, the lowest and the highest likely kink so far
         self._gap = math.inf  # the time to the next choice when a fresh mesh was last tried, or 0 to insist on one
 
-    def start(self) -> Remeshing:
+    @property
+    def shared_error(self) -> float:
+        """What the domain's ends, and kinks that were left beside an edge, may have cost for cash of 1.
+
+        That falls so slowly with the order that neighbouring orders can hide it from each other.
+        """
+        plan, exponent = self._builder.plan, self._builder.exponent
+        beyond = sum(local.share_beyond(exponent) for stage in plan.stages for local in stage.factors)
+        return _TAIL_MARGIN * beyond + _EDGE_SHARE * self._edge_error
+
+    def start(self) -> Remeshing[Legendre]:
         if not self._is_in_lockstep:
             return Remeshing(self._basis, self._basis)
         time, until = self._stage.horizon, max((own.born.item(0) for own in self._choices.values()), default=0.0)
@@ -51,6 +63,9 @@ class InductionMeshes:
                 return self._moving(none, none, until, time)
         return Remeshing(self._basis, self._basis)
 
+    def for_step(self, step: Step, basis: Legendre) -> Legendre:
+        return basis
+
     def at(self, time: float) -> Legendre:
         while self._later_stages and time <= self._later_stages[0].horizon:
             self._stage = self._later_stages.pop(0)
@@ -59,7 +74,10 @@ class InductionMeshes:
             self._use([merged(first, old) for first, old in zip(self._first, self._mesh, strict=True)], self._in_use)
         return self._basis
 
-    def around(self, number: int, gains: Gains) -> Remeshing:
+    def gains(self, basis: Legendre, values: Array) -> Gains:
+        return Gains(basis, self.across, values)
+
+    def around(self, number: int, gains: Gains) -> Remeshing[Legendre]:
         born, read, claims, gap, least_deviation, until, noise = self._choices[number]
         time = self.rounds[number].latest
         is_plain = self._sharp is None and self._mesh == self._first and len(self._mesh) == 1
@@ -84,13 +102,13 @@ class InductionMeshes:
                     return self._moving(dated.only(is_followed), dated.only(is_sharp & ~is_followed), until, time)
         return self._fixed(layers, gap)
 
-    def _fixed(self, layers: list[TransitionLayers], gap: float) -> Remeshing:
+    def _fixed(self, layers: list[TransitionLayers], gap: float) -> Remeshing[Legendre]:
         before, mesh = self._mesh, self._in_use.refined(self._mesh, layers)
         if len(self._read) > 1 and any(self._basis.lines[self.across].on_edge):
             layers[self.across] = self._with_earlier_kinks(layers[self.across])
             mesh = self._clear_for_a_batch(mesh, layers)
         if len(mesh) == 1:
-            self.edge_error = max(self.edge_error, self._in_use.error_at_the_edges(mesh[0], layers[0].likely))
+            self._edge_error = max(self._edge_error, self._in_use.error_at_the_edges(mesh[0], layers[0].likely))
         for_choices = self._use(mesh, self._in_use)
         if mesh != before or gap > MESH.longer_gap * self._gap:
             # Projecting a kink leaves ripples on its element and both neighbours, which must keep off an edge too.
@@ -127,7 +145,7 @@ class InductionMeshes:
         in_neighbours[self.across] = layers[self.across]._replace(likely=next_outwards)
         return self._in_use.refined(mesh, in_neighbours)
 
-    def _moving(self, followed: DatedKinks, others: DatedKinks, until: float, time: float) -> Remeshing:
+    def _moving(self, followed: DatedKinks, others: DatedKinks, until: float, time: float) -> Remeshing[Legendre]:
         """Give each of the `followed` kinks one short element, and let all boundaries move with the drift."""
         (local,), (u,), (earlier,) = self._stage.factors, followed.u, followed.variances
         variances = earlier + local.smoothing(u, np.full(len(u), until), followed.born)[0]

@@ -10,8 +10,10 @@ from .hermite import Hermite
 from .legendre import Legendre
 from .line import Envelope, Line
 from .taylor import Majorant, Taylor
+from .whitened import Degrees, Frame, WhitenedGains, WhitenedTensor, WhitenedTotalDegree
 
 __all__ = [
-    "LINEAR", "Basis", "Chebyshev", "Coordinate", "Elements", "Envelope", "Gains", "Grid", "Hermite", "Kinks",
-    "Legendre", "Line", "Majorant", "Taylor", "total_degree",
+    "LINEAR", "Basis", "Chebyshev", "Coordinate", "Degrees", "Elements", "Envelope", "Frame", "Gains", "Grid",
+    "Hermite", "Kinks", "Legendre", "Line", "Majorant", "Taylor", "WhitenedGains", "WhitenedTensor",
+    "WhitenedTotalDegree", "total_degree",
 ]  # fmt: skip

@@ -26,6 +26,7 @@ class Basis(ABC):
     order: int
     indices: Array
     rounding_growth = 0.0  # rounding in the matrix, in eps, that builds up with the root of time
+    constant = slice(None)  # in an induction, the coefficients that are 1 for the function 1. The others are 0
     prefers_squaring = False  # whether small values beside large ones are worth a slower exponential
 
     @abstractmethod

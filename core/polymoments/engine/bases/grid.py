@@ -21,7 +21,7 @@ class Grid(Basis):
         self.lines = lines
         self.order = lines[0].order
         self.shape = tuple(len(line.states) for line in lines)
-        self.indices = _tensor_indices(self.shape)
+        self.indices = tensor_indices(self.shape)
         self.rounding_growth = self.shape[0] ** 2 / 4  # a derivative matrix grows as the square of the points
         self.grid = [line.states for line in lines]
         if len(lines) > 1:
@@ -34,6 +34,6 @@ class Grid(Basis):
         return {axis: self.lines[axis].derivatives[axes.count(axis)] for axis in set(axes)}
 
 
-@functools.lru_cache(maxsize=32)
-def _tensor_indices(shape: tuple[int, ...]) -> Array:
+@functools.lru_cache(maxsize=256)
+def tensor_indices(shape: tuple[int, ...]) -> Array:
     return np.indices(shape).reshape(len(shape), -1).T

@@ -13,14 +13,13 @@ from .. import work
 from ..matrices import product
 from ..problem import Function, Term
 from .basis import Basis, total_degree
-from .coordinate import LINEAR, Coordinate, Points
+from .coordinate import LINEAR, Coordinate
+from .hermite_polynomials import derivatives, gauss_rule, polynomials
 
 # With this many nodes beyond the order, quadrature is exact for coefficients up to degree five.
 _EXTRA_NODES = 2
 # The work of one term, for each basis function at each node.
 _TERM_COST = 200
-# Up to this many states, Python's own numbers run the recurrence quicker than arrays do.
-_FEW_STATES = 12
 
 
 class Hermite(Basis):
@@ -59,8 +58,8 @@ class Hermite(Basis):
         if len(self._derivatives) == 1:
             return self._derivatives[0][len(axes)]
         tables = []
-        for axis, derivatives in enumerate(self._derivatives):
-            tables.append(derivatives[axes.count(axis)][self.indices[:, axis]])
+        for axis, own in enumerate(self._derivatives):
+            tables.append(own[axes.count(axis)][self.indices[:, axis]])
         return functools.reduce(_outer_by_row, tables)
 
     def project(self, function: Function) -> Array:
@@ -80,46 +79,20 @@ class Hermite(Basis):
 
     def table(self, axis: int, x: Array, slope: bool) -> Array:
         u = self.coordinates[axis].of(x)
-        table = _polynomials((u - self.center[axis]) / self.scale[axis], self.order)
+        table = polynomials((u - self.center[axis]) / self.scale[axis], self.order)
         if not slope:
             return table
         stretch, _ = self.coordinates[axis].slopes(u)
-        return _differentiate(table) / (self.scale[axis] * stretch)
+        return derivatives(table) / (self.scale[axis] * stretch)
 
 
 def _outer_by_row(left: Array, right: Array) -> Array:
     return (left[:, :, None] * right[:, None]).reshape(len(left), -1)
 
 
-def _polynomials(z: Array, order: int) -> Array:
-    if 0 < len(z) <= _FEW_STATES:
-        return np.array([_recurrence(one, order) for one in z.tolist()]).T
-    return np.array(_recurrence(z, order))
-
-
-def _recurrence(z: Points, order: int) -> list[Points]:
-    before, latest = 0 * z, 0 * z + 1
-    values = [latest]
-    for root_before, root in _roots(order):
-        before, latest = latest, (z * latest - root_before * before) / root
-        values.append(latest)
-    return values
-
-
-@functools.lru_cache(maxsize=64)
-def _roots(order: int) -> list[tuple[float, float]]:
-    return [((k - 1) ** 0.5, k**0.5) for k in range(1, order)]
-
-
-def _differentiate(table: Array) -> Array:
-    """Return the table of derivatives: that of polynomial k is `sqrt(k)` times polynomial k - 1."""
-    return np.concatenate([table[:1], table[:-1]]) * np.sqrt(np.arange(len(table)))[:, None]
-
-
 @functools.lru_cache(maxsize=64)
 def _quadrature(order: int) -> tuple[Array, Array, Array, Array]:
     """Return the nodes, and the polynomials with two derivatives there, times the root of each node's weight."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(order + _EXTRA_NODES)
-    weighted = _polynomials(nodes, order) * np.sqrt(weights / weights.sum())
-    slopes = _differentiate(weighted)
-    return nodes, weighted, slopes, _differentiate(slopes)
+    nodes, table = gauss_rule(order + _EXTRA_NODES)
+    slopes = derivatives(table[:order])
+    return nodes, table[:order], slopes, derivatives(slopes)

@@ -12,7 +12,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import Breakdown
 from .. import work
-from ..generator import Generator, tangent_of
+from ..generator import Generator, require_finite, tangent_of
+from ..kronecker import KroneckerSum
 from ..matrices import in_tangents, side_by_side
 from .krylov import LEFT_OVER, by_krylov, krylov_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
@@ -76,7 +77,11 @@ class Propagator:
         self._kept: StepSquares | None = None
         self._methods = [_Method(self._by_squaring)]
         largest_squared = _DENSE_IF_PREFERRED if prefers_squaring else ALWAYS_DENSE
-        if len(generators) * generators[0].size ** 3 > largest_squared**3:
+        matrix = generators[0].terms[0].on_basis
+        if isinstance(matrix, KroneckerSum):  # which is not stiff, and serves too few steps to be worth forming
+            series = self._series(require_finite(matrix.norm), self._term_cost(shape), _MAX_COST)
+            self._methods = [_Method(functools.partial(series, negligible=matrix.negligible))]
+        elif len(generators) * generators[0].size ** 3 > largest_squared**3:
             affordable = [method for method in self._costed_methods(shape) if method.cost <= _MAX_COST]
             self._methods = sorted(affordable, key=lambda method: method.rank)
 
@@ -128,7 +133,7 @@ class Propagator:
         radius = spectral_radius(generator)
         horizons, times = self._steps.max(axis=1).tolist(), self._steps.shape[1]
 
-        term = (tangents + len(self._generators) - 1) * (_CALL_COST + _SPARSE_COST * generator.work * columns)
+        term = self._term_cost(shape)
         mean_length = sum(series_length(radius * horizon) for horizon in horizons) / count
         series = (term + math.prod(shape) * times) * mean_length
         krylov = squaring = squares_alone = math.inf
@@ -139,11 +144,6 @@ class Propagator:
             squares_alone = products * rounds * size**3
             squaring = squares_alone + products * rounds * size**2 * columns * times / 2
 
-        def series_within(limit: float) -> Callable[[Array, Array], Array]:
-            return functools.partial(
-                by_series, self._generators, radius=radius, most_terms=limit / term, term_cost=term
-            )
-
         all_by_squaring = squaring + (count - 1) * _REUSE_COST * size**2
         methods = [
             _Method(self._by_squaring, all_by_squaring / self._squaring_margin, squaring),
@@ -153,9 +153,17 @@ class Propagator:
         longest_series = min(_MAX_COST, _SERIES_MARGIN * squares_alone)
         margin = _CHAIN_MARGIN if generator.chain_size > 1 else 1
         if margin * series < krylov < longest_series:
-            methods.append(_Method(series_within(krylov), count * margin * series, series))
+            methods.append(_Method(self._series(radius, term, krylov), count * margin * series, series))
             series = krylov
-        return [*methods, _Method(series_within(longest_series), count * _SERIES_MARGIN * series, series)]
+        return [*methods, _Method(self._series(radius, term, longest_series), count * _SERIES_MARGIN * series, series)]
+
+    def _term_cost(self, shape: tuple[int, ...]) -> float:
+        tangents, _, columns = shape
+        return (tangents + len(self._generators) - 1) * (_CALL_COST + _SPARSE_COST * self._generators[0].work * columns)
+
+    def _series(self, radius: float, term_cost: float, limit: float) -> Callable[..., Array]:
+        most_terms = limit / term_cost
+        return functools.partial(by_series, self._generators, radius=radius, most_terms=most_terms, term_cost=term_cost)
 
     def _squares(self, columns: int, usual: float, shortest: float = 0.0) -> Squares:
         generator, *bumped = self._generators

@@ -60,8 +60,12 @@ def by_series(
     radius: float,
     most_terms: float,
     term_cost: float,
+    negligible: float = 0.0,
 ) -> Array:
-    """Return what `Propagator.apply` does. The horizon is covered in steps, each as long as one series can bear."""
+    """Return what `Propagator.apply` does. The horizon is covered in steps, each as long as one series can bear.
+
+    negligible: the share of the start at which a term ends the series, if that is above rounding.
+    """
     apply = _action(generators)
     size = start.shape[1]
     start = generators[0].chain_last(start)
@@ -76,7 +80,7 @@ def by_series(
         end = min(now + slab, horizon)
         inside = pending & (times <= end)
         stops = np.append(times[inside], end) if end < horizon else times[inside]
-        sums = _chebyshev_series(apply, start, stops - now, radius, term_cost)
+        sums = _chebyshev_series(apply, start, stops - now, radius, term_cost, max(negligible, _NEGLIGIBLE_TERM))
         if sums is None:
             radius *= _RADIUS_GROWTH
             slab /= 2
@@ -104,7 +108,9 @@ def _action(generators: Sequence[Generator]) -> Action:
     return apply
 
 
-def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float, term_cost: float) -> Array | None:
+def _chebyshev_series(
+    apply: Action, start: Array, times: Array, radius: float, term_cost: float, negligible: float
+) -> Array | None:
     """Expand in Chebyshev polynomials on [-radius, 0]. Returns None if the terms grow and cancel.
 
     The series converges whatever the spectrum, so the size of its actual terms is a sure check.
@@ -132,7 +138,7 @@ def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float, 
         last_term = float(np.abs(own_weights[:, -1]).max() * np.abs(terms[-1, 0]).max())
         if not last_term <= _MAX_CANCELLATION * size:
             return None
-        if last_term <= _NEGLIGIBLE_TERM * size:
+        if last_term <= negligible * size:
             return sums.reshape(len(times), *start.shape)
     return None
 
@@ -141,7 +147,9 @@ def _chebyshev_series(apply: Action, start: Array, times: Array, radius: float, 
 def _chebyshev_weights(stiffness: Array, length: int) -> Array:
     """Return Bessel's `2 exp(-z) I_n(z)` at half of each stiffness, from ratios that are stable from the top down."""
     ratios = 4 * np.arange(1, length + 1)[:, None] / stiffness
+    rows = ratios[:, 0].tolist() if len(stiffness) == 1 else list(ratios)  # Python's own numbers are quicker for one
     for index in reversed(range(length - 1)):
-        ratios[index] += 1 / ratios[index + 1]
+        rows[index] += 1 / rows[index + 1]
+    ratios = np.reshape(rows, ratios.shape)
     weights = np.vstack([np.ones(len(stiffness)), 2 * np.cumprod(1 / ratios[:-1], axis=0)])
     return (weights / weights.sum(axis=0)).T

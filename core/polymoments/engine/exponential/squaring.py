@@ -134,14 +134,20 @@ class Squares:
 
 
 def exponentials(matrices: Array, times: Array) -> Array:
-    """Return the whole of `exp(time * matrix)` for a stack of small matrices, which share each call to numpy."""
+    """Return the whole of `exp(time * matrix)` for a stack of small matrices, which share each call to numpy.
+
+    `matrices` may have an axis for tangents before that of the stack.
+    """
     scaled = matrices * times[:, None, None]
-    norm = require_finite(math.sqrt(np.square(scaled.real).sum(axis=(1, 2)).max()))
+    has_tangents = matrices.ndim == 4
+    values = scaled[0] if has_tangents else scaled.real
+    norm = require_finite(math.sqrt(np.square(values).sum(axis=(1, 2)).max()))
     squarings = max(math.frexp(norm / DEGREE_16.norm)[1], 0)
     size = matrices.shape[-1]
-    work.spend(len(matrices) * _cost(size, DEGREE_16.products + squarings))
-    twice_identity = _twice_identity((size, size))
-    powers = _less_identity(scaled * 0.5**squarings, DEGREE_16, np.matmul, twice_identity)
+    work.spend((2 * scaled.size - values.size) // size**2 * _cost(size, DEGREE_16.products + squarings))
+    twice_identity = _twice_identity((len(matrices), size, size))[:, None] if has_tangents else 2 * np.eye(size)
+    multiply = _product_rule_on_stacks if has_tangents else np.matmul
+    powers = _less_identity(scaled * 0.5**squarings, DEGREE_16, multiply, twice_identity)
     return next(itertools.islice(powers, squarings, None)) + twice_identity / 2
 
 
@@ -235,6 +241,12 @@ def _product_rule(left: Array, right: Array, out: Array | None = None) -> Array:
         product(left[0], right[tangent], result[tangent])
     derivatives = left[1:].reshape(-1, left.shape[2])
     result[1 : len(left)] += product(derivatives, right[0]).reshape(-1, *right.shape[1:])
+    return result
+
+
+def _product_rule_on_stacks(left: Array, right: Array, out: Array | None = None) -> Array:
+    result = np.matmul(left[0], right, out=out)
+    result[1:] += left[1:] @ right[0]
     return result
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import books, contracts, credit, options, payoffs, two_factors
+from . import books, contracts, credit, options, payoffs, planes, two_factors
 from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
@@ -52,6 +52,14 @@ _BOOK_KINDS: _Kinds = {
     "fitted Black-Karasinski contracts": (books.lognormal_contracts, 1),
     "Black-Karasinski sensitivities": (books.lognormal_sensitivities, 1),
 }
+_PLANE_KINDS: _Kinds = {
+    "lists of Europeans": (planes.europeans, 3),
+    "G2++ contracts": (planes.gaussian, 2),
+    "two-factor lognormal contracts": (planes.lognormal, 2),
+    "contracts on independent factors": (planes.square_roots, 1),
+    "vegas to the quotes": (planes.quote_vegas, 1),
+    "G2++ sensitivities": (planes.sensitivities, 1),
+}
 
 
 def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
@@ -61,9 +69,11 @@ def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
 _TURNS = _turns(_KINDS)
 _CONTRACT_TURNS = _turns(_CONTRACT_KINDS)
 _BOOK_TURNS = _turns(_BOOK_KINDS)
+_PLANE_TURNS = _turns(_PLANE_KINDS)
 CALLS_IN_A_ROUND = len(_TURNS)
 CONTRACTS_IN_A_ROUND = len(_CONTRACT_TURNS)
 BOOKS_IN_A_ROUND = len(_BOOK_TURNS)
+PLANES_IN_A_ROUND = len(_PLANE_TURNS)
 
 
 def random_call(seed: int, index: int) -> Call:
@@ -81,7 +91,12 @@ def random_book(seed: int, index: int) -> Call:
     return draw(Draws(seed, index, stream=3)).named(f"book {index}", kind)
 
 
+def random_plane(seed: int, index: int) -> Call:
+    kind, draw = _PLANE_TURNS[index % len(_PLANE_TURNS)]
+    return draw(Draws(seed, index, stream=4)).named(f"plane {index}", kind)
+
+
 __all__ = [
-    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "RANGES", "Call", "random_book", "random_call",
-    "random_case", "random_contract",
+    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "PLANES_IN_A_ROUND", "RANGES", "Call",
+    "random_book", "random_call", "random_case", "random_contract", "random_plane",
 ]  # fmt: skip

@@ -40,7 +40,7 @@ def prices(draws: Draws) -> Call:
     affine = _affine(draws)
     book = [schedules.contract(draws, affine.usual_rate(), _MOST_PERIODS) for _ in range(_CONTRACTS)]
     spreads = [draws.evenly(-0.01, 0.04) for _ in book]
-    case = Case("", affine.model, affine.state, [0], partial(_prices, affine, book, spreads), {}, _places(book))
+    case = Case("", affine.model, affine.state, [0], partial(true_prices, affine, book, spreads), {}, places(book))
     return Call(case, partial(pm.price, affine.model, affine.state, book, spread=spreads, progress=False))
 
 
@@ -49,7 +49,7 @@ def spreads(draws: Draws) -> Call:
     affine = _affine(draws)
     book = [schedules.bond(draws, affine.usual_rate(), _MOST_PERIODS, sharp=False) for _ in range(_MOST_WHEN_DEAR)]
     known = [draws.evenly(-0.02, 0.1) for _ in book]
-    case = Case("", affine.model, affine.state, [0], partial(_spreads, affine, book, known), {}, _places(book))
+    case = Case("", affine.model, affine.state, [0], partial(_spreads, affine, book, known), {}, places(book))
     return Call(case, partial(_spreads_from_prices, affine, book, known))
 
 
@@ -59,37 +59,37 @@ def sensitivities(draws: Draws) -> Call:
     speed, mean, state = draws.between(0.02, 1), draws.between(0.02, 0.08), draws.between(0.01, 0.08)
     vol = draws.between(0.002, 0.02) if kind is pm.Vasicek else draws.evenly(0.2, 1.3) * math.sqrt(2 * speed * mean)
     # CIR's densities over a day take seconds each, and the bumps need nineteen prices.
-    risk = _Risk.drawn(draws, kind(speed, mean, vol), state, sharp=kind is pm.Vasicek)
+    risk = Risk.drawn(draws, kind(speed, mean, vol), state, sharp=kind is pm.Vasicek)
     return risk.call(partial(_by_densities, kind, Period([speed], [mean], [vol]), risk))
 
 
 def lognormal_sensitivities(draws: Draws) -> Call:
     base, state = _lognormal(draws, is_piecewise=False)
-    risk = _Risk.drawn(draws, base, state, sharp=False)
+    risk = Risk.drawn(draws, base, state, sharp=False)
     return risk.call(partial(_by_grid, risk))
 
 
 def lognormal_contracts(draws: Draws) -> Call:
     base, state = _lognormal(draws, draws.one_in(3))
-    curve = _positive_curve(draws)
+    curve = positive_curve(draws)
     model = pm.fit_curve(base, state, curve)
     book = [schedules.contract(draws, float(curve.rates[2]), 2 * _MOST_WHEN_DEAR, draws.one_in(2)) for _ in range(2)]
     start = state * draws.one_of(1, 1, draws.between(0.5, 2))
-    case = Case("", model, start, [0], partial(_grid_prices, book), {}, _places(book))
+    case = Case("", model, start, [0], partial(_grid_prices, book), {}, places(book))
     return Call(case, partial(pm.price, model, start, book))
 
 
 def lognormal_bonds(draws: Draws) -> Call:
     """The truth is the curve itself, between its pillars and past the last."""
     base, state = _lognormal(draws, draws.one_in(3))
-    curve, times = _positive_curve(draws), draws.times(DAY, 40, most=8)
+    curve, times = positive_curve(draws), draws.times(DAY, 40, most=8)
     model = pm.fit_curve(base, state, curve)
     return Call(
         Case("", model, state, times, partial(_on_the_curve, curve)), partial(pm.bond_price, model, state, times)
     )
 
 
-def _places(book: Sequence[Contract]) -> list[str]:
+def places(book: Sequence[Contract]) -> list[str]:
     return [f"{place} {type(contract).__name__}" for place, contract in enumerate(book)]
 
 
@@ -104,7 +104,7 @@ def _lognormal(draws: Draws, is_piecewise: bool) -> tuple[pm.Model, float]:
     return pm.BlackKarasinski(speed, log_mean, vol, shift=shift), draws.between(0.005, 0.1)
 
 
-def _positive_curve(draws: Draws) -> pm.Curve:
+def positive_curve(draws: Draws) -> pm.Curve:
     """Return a curve of three to six pillars, whose forward rates jump by a little or a lot."""
     pillars = np.array(options.PILLARS[: draws.one_of(3, 4, 6)]) * draws.evenly(0.7, 1.3)
     level, jump = draws.between(0.005, 0.1), draws.one_of(0.1, 0.1, 0.7)
@@ -112,7 +112,7 @@ def _positive_curve(draws: Draws) -> pm.Curve:
     return pm.Curve(pillars, np.exp(-np.cumsum(forwards * np.diff(pillars, prepend=0))))
 
 
-def _prices(affine: Affine, book: Sequence[Contract], spreads: Sequence[float], case: Case) -> Outcome:
+def true_prices(affine: Affine, book: Sequence[Contract], spreads: Sequence[float], case: Case) -> Outcome:
     answers = np.array([affine.price(own, spread) for own, spread in zip(book, spreads, strict=True)])
     return Outcome(answers[None, :, 0], answers[None, :, 1])
 
@@ -136,11 +136,11 @@ def _on_the_curve(curve: pm.Curve, case: Case) -> Outcome:
     return Outcome(values, 4 * np.finfo(float).eps)
 
 
-class _Risk(NamedTuple):
+class Risk(NamedTuple):
     """A model that is still to be fitted, and a `book` whose first contract is judged, with one of its key rates."""
 
     base: pm.Model
-    state: float
+    state: float | list[float]
     curve: pm.Curve
     book: Sequence[Contract]
     spread: float
@@ -148,8 +148,8 @@ class _Risk(NamedTuple):
     tol: float
 
     @classmethod
-    def drawn(cls, draws: Draws, base: pm.Model, state: float, sharp: bool) -> _Risk:
-        curve, count = _positive_curve(draws), draws.one_of(1, 1, 3, _CONTRACTS)
+    def drawn(cls, draws: Draws, base: pm.Model, state: float, sharp: bool) -> Risk:
+        curve, count = positive_curve(draws), draws.one_of(1, 1, 3, _CONTRACTS)
         book = [schedules.contract(draws, float(curve.rates[2]), _MOST_WHEN_DEAR, sharp) for _ in range(count)]
         spread = draws.one_of(0.0, draws.evenly(-0.005, 0.02))
         return cls(base, state, curve, book, spread, draws.one_of(0, 1, 2), draws.one_of(*_RISK_TOLERANCES))
@@ -177,7 +177,9 @@ class _Risk(NamedTuple):
         price = pricer(self.curve, 0.0)
         first, second = truths.by_bumps(partial(along, np.ones(count)), price, _RATE_STEP)
         key_rate, _ = truths.by_bumps(partial(along, np.eye(count)[self.pillar]), price, _RATE_STEP)
-        vega, _ = truths.by_bumps(partial(pricer, self.curve), price, _VOL_STEP * adapters.numbers(self.base)["vol"])
+        vega, _ = truths.by_bumps(
+            partial(pricer, self.curve), price, _VOL_STEP * float(np.min(adapters.arrays(self.base)["vol"]))
+        )
         values, errors = np.array([first, second, key_rate, vega]).reshape(len(_FIGURES), 2).T
         level = max(price.value.item(), np.finfo(float).tiny ** 0.25)
         errors[:-1] += np.abs(values[:-1]) * price.error.item() / level
@@ -185,13 +187,13 @@ class _Risk(NamedTuple):
         return Outcome([scales * values], [np.abs(scales) * errors])
 
 
-def _by_densities(kind: type[pm.Model], period: Period, risk: _Risk, curve: pm.Curve, louder: float) -> Answer:
+def _by_densities(kind: type[pm.Model], period: Period, risk: Risk, curve: pm.Curve, louder: float) -> Answer:
     period = period._replace(vols=[period.vols[0] + louder])
     law = Gaussian([period]) if kind is pm.Vasicek else SquareRoot(period)
     return Affine(risk.base, risk.state, law, curve).price(risk.book[0], risk.spread)
 
 
-def _by_grid(risk: _Risk, curve: pm.Curve, louder: float) -> Answer:
+def _by_grid(risk: Risk, curve: pm.Curve, louder: float) -> Answer:
     """The references take only the curve and the parameters from the fitted model, and fit it themselves."""
     model = pm.fit_curve(risk.base.replace(vol=adapters.numbers(risk.base)["vol"] + louder), risk.state, curve)
-    return truths.by_grid(model, risk.state, risk.book[0], forwards=pm.Piecewise([], [risk.spread]))
+    return truths.by_grid(model, np.ravel(risk.state).item(), risk.book[0], forwards=pm.Piecewise([], [risk.spread]))

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import polymoments as pm
+from polymoments.support import VolMatrix
 from polymoments_references import closed_forms, finite_differences
+from polymoments_references.closed_forms import Array
 from polymoments_references.credit import Issuer
 
 from ... import cases
@@ -83,6 +85,49 @@ def to_options() -> Iterator[Compared]:
     yield Compared("market vols", [fit.market, fit.to_frame()["market vol"]], [normal_vols, normal_vols], TOL)
 
 
+def weights_and_quote_vegas() -> Iterator[Compared]:
+    """With weights w, two prices M of one caplet give it the price `sum(w / M) / sum(w / M²)`, whatever the model."""
+    near, far = np.exp(-cases.FLAT_RATE * np.array([2, 3]))
+    normal_vols, weights = (0.008, 0.012, 0.02), np.array([1, 3, 0])
+
+    def market(*vols: float) -> Array:
+        return far * bachelier(near / far - 1.04, np.array(vols) * math.sqrt(2))
+
+    def best(*vols: float) -> float:
+        return float((weights / market(*vols)).sum() / (weights / market(*vols) ** 2).sum())
+
+    start, caplet = pm.Vasicek(0.1, 0.03, 0.005), pm.Cap([2, 3], 0.04)
+    fit = pm.calibrate_options(
+        start, 0.03, cases.FLAT_CURVE, [caplet] * 3, market(*normal_vols), fixed=["speed"], weights=weights
+    )
+    yield Compared(
+        "the best price", [fit.fitted_prices / best(*normal_vols), fit.weights], [[1] * 3, weights], _RISK_LIMIT
+    )
+    risk = pm.sensitivities(fit, 0.03, caplet)
+    yield Compared("quote vegas", np.array(risk.quote_vegas), slopes(best, normal_vols, _BUMP), _RISK_LIMIT)
+
+
+def co_terminals() -> Iterator[Compared]:
+    """A vol that is linear in the expiry and in the tenor is interpolated exactly, across a gap too."""
+
+    def vol(expiry: ArrayLike, tenor: ArrayLike) -> Array:
+        return 0.01 - 2e-4 * np.array(expiry) + 1e-4 * np.array(tenor) * (1 + np.array(expiry))
+
+    expiries, tenors = np.array([0.5, 2, 5]), np.array([0.5, 2, 4, 7])
+    values = vol(expiries[:, None], tenors)
+    values[1, 1] = math.nan
+    matrix = VolMatrix(expiries, tenors, values, "normal", 0.0, [])
+    times = 1.3 + np.arange(4)
+    contracts, prices = matrix.co_terminals(cases.FLAT_CURVE, pm.Swaption(times, 0.05, exercise=times[:-1] - 0.1))
+    annuities = np.exp(-cases.FLAT_RATE * times[:0:-1]).cumsum()[::-1]
+    deviations = vol(times[:-1] - 0.1, [3, 2, 1]) * np.sqrt(times[:-1] - 0.1)
+    yield Compared("prices", prices, annuities * deviations / math.sqrt(2 * math.pi))
+    found = [(own.exercise[0], own.times[0], own.times[-1], own.strike) for own in contracts]
+    yield Compared("terms", found, [(time - 0.1, time, times[-1], math.expm1(cases.FLAT_RATE)) for time in times[:-1]])
+    _, (price,) = matrix.swaptions(cases.FLAT_CURVE, [(1.3, 3)], interpolate=True)
+    yield Compared("a pair", price, annuities[0] * vol(1.3, 3) * math.sqrt(1.3 / (2 * math.pi)))
+
+
 def key_rates() -> Iterator[Compared]:
     pillars, zero_rates, spread = np.array([0.5, 1, 2.5, 4, 10]), np.array([3, 3.2, 3.5, 3.7, 4]) / 100, 0.002
 
@@ -97,4 +142,4 @@ def key_rates() -> Iterator[Compared]:
     yield Compared("vega", [risk.vega, risk.vegas["vol"]], [vega, vega], _RISK_LIMIT)
 
 
-CHECKS = (lognormal_fit, to_a_curve, to_spreads, to_options, key_rates)
+CHECKS = (lognormal_fit, to_a_curve, to_spreads, to_options, weights_and_quote_vegas, co_terminals, key_rates)

@@ -55,6 +55,7 @@ def _models() -> dict[str, tuple[pm.Model, ArrayLike]]:
         "Vasicek": (pm.Vasicek(-0.1, _LEVEL, _VOL), -0.01),
         "BlackKarasinski": (pm.BlackKarasinski(0.1, -3, 0.3, shift=0.01), 0.04),
         "BlackKarasinski with alpha": (pm.BlackKarasinski(0.1, -3, 0.3, shift=0.01, alpha=_LEVEL), 0.04),
+        "G2": (pm.G2([0.5, -0.02], [0.012, 0.01], -0.75), [0.01, -0.02]),
         "MultiCIR": (_coupled(), [0.03, 0.02]),
         "Diffusion": (_correlated(), [0.03, 0.01, -0.01]),
         "RatingModel": (_rated(), 0.04),

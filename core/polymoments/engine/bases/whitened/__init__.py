@@ -1,0 +1,16 @@
+"""Hermite bases for Gaussian factors, in coordinates in which the factors' law at some date is standard normal.
+
+A linear drift and a constant variance never raise a polynomial's degree, so there the generator is far from stiff.
+"""
+
+from .basis import tensor_rule
+from .crossings import HermiteCrossings
+from .frames import Frame
+from .gains import WhitenedGains
+from .tensor import WhitenedTensor
+from .total_degree import Degrees, WhitenedTotalDegree, total_degree_matrices
+
+__all__ = [
+    "Degrees", "Frame", "HermiteCrossings", "WhitenedGains", "WhitenedTensor", "WhitenedTotalDegree",
+    "tensor_rule", "total_degree_matrices",
+]  # fmt: skip
