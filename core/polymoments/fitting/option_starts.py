@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array
 from .option_trials import OptionTrials
 from .restarts import Tried, raised
-from .search import Rule, Search
+from .search import Search
+from .trust_region import Rule
 from .verdicts import BP, Point
 
 # A quote is missed if it is off by this many bp of its price. It is insensitive if doubling the vols would, to first

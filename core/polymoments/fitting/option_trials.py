@@ -20,7 +20,8 @@ from ..progress import Progress
 from ..solver import Claims, may_take_one_pass
 from .curves import fit_curve, fitted_for_a_search
 from .refits import refitted_prices, up_to
-from .search import Rule, power_of_ten_below
+from .search import power_of_ten_below
+from .trust_region import Rule
 from .verdicts import BP, Point, rms
 
 # Trials are priced at this level of refinement, which mostly meets the tolerance that it is planned for.

@@ -15,7 +15,8 @@ from ..errors import ConvergenceError
 from ..models import STATE, Model, Unknowns
 from ..solver import Result, Settings, without_advice
 from .controllers import WarmStart
-from .search import Rule, Search, power_of_ten_below
+from .search import Search, power_of_ten_below
+from .trust_region import Rule
 from .verdicts import BP, Calibration, Point, failure, rms, verdict
 
 # Prices are solved to a thousandth of a basis point. On the way, this share of the misfit will do, up to the limit.

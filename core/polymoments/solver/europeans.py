@@ -32,12 +32,12 @@ from .surface import Surface
 
 
 def may_take_one_pass(dynamics: Dynamics) -> bool:
-    """Return whether a model's factors are Gaussian, as far as its formulas tell."""
+    """Return whether a model's formulas allow a forward pass: Gaussian factors, and in one factor a linear rate."""
     if dynamics.factors > 2 or dynamics.chain is not None or dynamics.scale is not None:
         return False
-    is_linear = all(expression.degree <= 2 - len(axes) for expression, axes in dynamics.coefficients)
     if dynamics.factors == 1 and dynamics.killing is not None and dynamics.killing.degree > 1:
         return False  # spectral elements are surer for such a rate, and in one factor as quick
+    is_linear = all(expression.degree <= 2 - len(axes) for expression, axes in dynamics.coefficients)
     return is_linear and all(domain == WHOLE_LINE for domain in dynamics.space.domain)
 
 
@@ -70,9 +70,8 @@ def in_one_pass(claims: Claims, states: States, settings: Settings) -> Estimate 
         assert isinstance(plan.family, ForwardFamily)
         probes = Probes.beside(state, plan.family.laws.frames.axes[-2], problem.times)
         run = functools.partial(_run, problem, state, options, len(claims), dynamics.shift is not None)
-        assessment = settings.controller.solve(
-            [plan], Job(run, probes, Goal(settings.tol), settings.directions(problem))
-        )
+        job = Job(run, probes, Goal(settings.tol), settings.directions(problem))
+        assessment = settings.controller.solve([plan], job)
     except Breakdown:
         assessment = None
     if assessment is None or not assessment.met:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import polymoments as pm
-from polymoments.fitting import calibration, quote_trials, search
+from polymoments.fitting import calibration, quote_trials, search, trust_region
 from polymoments.fitting.controllers import WarmStart
 from polymoments_experiments import cases, truths
 from polymoments_experiments.harness import Case
@@ -80,9 +80,11 @@ def test_a_fit_that_cannot_be_priced_sharply_says_how_good_its_quotes_are(monkey
 
 
 def test_a_search_that_is_ended_in_a_valley_names_what_still_moves(monkeypatch):
-    monkeypatch.setattr(quote_trials, "_RULE", search.Rule(1e-7, idle_share=1.0))  # so that no step counts as a gain
+    monkeypatch.setattr(
+        quote_trials, "_RULE", trust_region.Rule(1e-7, idle_share=1.0)
+    )  # so that no step counts as a gain
     monkeypatch.setattr(quote_trials, "_LOOSEST_TOL", 1e-7)  # so that the steps never begin again
-    monkeypatch.setattr(search, "_MOST_IDLE", 3)
+    monkeypatch.setattr(trust_region, "_MOST_IDLE", 3)
     monkeypatch.setattr(search, "_RESTARTS", 0)
     curve = pm.Curve(TIMES, closed_forms.cir_bond(0.3, 0.05, 0.12, 0.02, TIMES))
     fit = pm.calibrate(pm.CIR(0.6, 0.03, 0.12), 0.02, curve, fixed=["vol"])
@@ -102,7 +104,7 @@ def test_a_lognormal_fit_from_a_poor_start_by_finite_differences(log_mean, vol, 
 
 
 def test_a_search_that_stops_early_is_no_success(monkeypatch):
-    monkeypatch.setattr(search, "_STEP_TOL", 10.0)
+    monkeypatch.setattr(trust_region, "_STEP_TOL", 10.0)
     monkeypatch.setattr(search, "_RESTARTS", 0)
     curve = pm.Curve(TIMES, closed_forms.cir_bond(0.3, 0.05, 0.12, 0.02, TIMES))
     fit = pm.calibrate(pm.CIR(0.6, 0.03, 0.05), 0.02, curve)

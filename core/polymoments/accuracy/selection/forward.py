@@ -35,8 +35,8 @@ _GAUSSIAN_DEGREE = 3
 _EXPONENT_A_LINE, _DEGREES_A_LINE = 8.0, 3.0
 
 # A narrower weight converges sooner, so the bonds' frame has the first share of the greatest variance. Where the rate
-# bends it has the second, since the degrees then diverge under a half, and it is no narrower than any expiry's law.
-_VARIANCE_SHARE, _BENT_VARIANCE_SHARE = 0.4, 0.62
+# bends it has the second, since the degrees then diverge under a half, and at least the third of that at any expiry.
+_VARIANCE_SHARE, _BENT_VARIANCE_SHARE, _EXPIRY_SHARE = 0.4, 0.6, 0.8
 # For each unit of bend, the second factor's degree may count once more, up to this many times.
 _HEAVIEST_SECOND = 3
 # Exercise boundaries are sought this far past the tolerance's exponent.
@@ -45,6 +45,7 @@ _REACH_MARGIN = 8.0
 _BENT_ROUNDING = 2e-11
 # The share of the change before last that stays in the error: for a linear rate, and for one that bends.
 _MEMORY, _BENT_MEMORY = 0.1, 0.5
+# A refinement that is on course may go this far past the work budget.
 _EXTRA_BUDGET = 6 * work.SECOND
 
 
@@ -91,7 +92,7 @@ class ForwardFamily:
 def forward_plan(problem: Problem, state: Array, expiries: Array, tol: float) -> Plan | None:
     """Return the plan for options at these expiries that pay until the problem's horizon, if Hermite's basis serves."""
     required = np.union1d(expiries, [time for time in problem.breaks if time < expiries.max()])
-    directions = slowest_first(problem, state.tolist()) if len(state) > 1 and problem.degree(0) > 1 else None
+    directions = slowest_first(problem, state.tolist()) if problem.degree(0) > 1 else None
     laws = laws_at(problem, state, required, directions)
     if laws is None:
         return None
@@ -140,7 +141,9 @@ def _frame_for_bonds(laws: Laws) -> Frame | None:
         return None
     if not laws.bends.any():
         return Frame(center, widest.axes * widening * math.sqrt(_VARIANCE_SHARE))
-    return Frame(center, widest.axes * max(widening * math.sqrt(_BENT_VARIANCE_SHARE), inside.widest[:-1].max()))
+    variances = np.square(inside.axes).sum(axis=2)  # of each law, along each axis
+    shares = np.maximum(_BENT_VARIANCE_SHARE * variances.max(axis=0), _EXPIRY_SHARE * variances[:-1].max(axis=0))
+    return Frame(center, widest.axes * np.sqrt(shares))
 
 
 def _second_weight(problem: Problem, bonds: Frame, bend: float) -> int:

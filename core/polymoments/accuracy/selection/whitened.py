@@ -48,6 +48,7 @@ _MOST_GROWTH, _MOST_BENT_GROWTH = 26.0, 16.0
 _REACH_MARGIN = 4.0
 # A kink's error swings with the level, so this share of the change before last stays in the estimate.
 _MEMORY = 0.45
+# A refinement that is on course may go this far past the work budget, and the second number further for each date.
 _EXTRA_BUDGET, _DATE_EXTRA_BUDGET = 1 * work.SECOND, 0.05 * work.SECOND
 
 
