@@ -27,7 +27,7 @@ from .mesh.remeshing import InductionMeshes
 from .selection.candidates import expectation_plans, trusts
 from .selection.elements import induction_plans, orders_down_from
 from .selection.families import BASES, MAX_ORDER, MeshFamily, chebyshev_family, family, quick_hermite_family
-from .selection.forward import ForwardFamily, forward_plan
+from .selection.forward import ForwardFamily, forward_plans
 from .selection.panels import at_level_of, with_panels
 from .selection.plan import Plan
 from .selection.whitened import WhitenedFamily, WhitenedStages, whitened_plan
@@ -37,6 +37,6 @@ __all__ = [
     "Assessment", "Box", "Controller", "Estimate", "ForwardFamily", "Goal", "History", "InductionMeshes", "Job",
     "LocalCoefficients", "Log", "MeshFamily", "MeshPlan", "Plan", "Probes", "Region", "Run", "SingleLevel",
     "WhitenedFamily", "WhitenedStages", "at_level_of", "bond_slopes", "chebyshev_family", "equilibrium",
-    "expectation_plans", "family", "forward_plan", "induction_plans", "orders_down_from", "quick_hermite_family",
+    "expectation_plans", "family", "forward_plans", "induction_plans", "orders_down_from", "quick_hermite_family",
     "rotated", "suits_frames", "trusts", "whitened_plan", "with_likely_cause", "with_panels",
 ]  # fmt: skip

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..accuracy import Estimate, ForwardFamily, Goal, Job, Plan, Probes, forward_plan, suits_frames
+from ..accuracy import Estimate, ForwardFamily, Goal, Job, Plan, Probes, forward_plans, suits_frames
 from ..arrays import WHOLE_LINE, Array
 from ..engine import (
     Approximation,
@@ -64,14 +64,14 @@ def in_one_pass(claims: Claims, states: States, settings: Settings) -> Estimate 
             problem = replace(problem, periods=[_at_rest(period, state) for period in problem.periods])
     options = options._replace(amounts=options.amounts * discounts)
     try:
-        plan = forward_plan(problem, state, np.unique(options.expiries), settings.planning_tol)
-        if plan is None:
+        plans = forward_plans(problem, state, np.unique(options.expiries), settings.planning_tol)
+        if not plans:
             return None
-        assert isinstance(plan.family, ForwardFamily)
-        probes = Probes.beside(state, plan.family.laws.frames.axes[-2], problem.times)
+        assert isinstance(plans[0].family, ForwardFamily)
+        probes = Probes.beside(state, plans[0].family.laws.frames.axes[-2], problem.times)
         run = functools.partial(_run, problem, state, options, len(claims), dynamics.shift is not None)
         job = Job(run, probes, Goal(settings.tol), settings.directions(problem))
-        assessment = settings.controller.solve([plan], job)
+        assessment = settings.controller.solve(plans, job)
     except Breakdown:
         assessment = None
     if assessment is None or not assessment.met:
@@ -109,7 +109,7 @@ def _run(
     values, sizes = by_forward_pass(periods, state, options, bases, is_scaled)
     *by_claim, cash = (np.bincount(options.owners, own, count) for own in (*values, sizes))
 
-    near_today = WhitenedTotalDegree(order, Frame(state, np.eye(len(state))), Degrees(len(state), 2), bases.bonds.reach)
+    near_today = WhitenedTotalDegree(order, Frame(state, np.eye(len(state))), Degrees(len(state), 2), bases.reach)
     coefficients = np.zeros((len(periods), near_today.size, 1, 1, count))
     coefficients[:, 0, 0, 0] = by_claim[: len(periods)]
     coefficients[0, 1:, 0, 0] = by_claim[len(periods) :]

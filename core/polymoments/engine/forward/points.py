@@ -6,22 +6,21 @@ import numpy as np
 
 from ...arrays import Array
 from .. import work
-from ..bases import Degrees
-from ..bases.hermite_polynomials import polynomials
+from ..bases import Degrees, FramedBox
 
 # The work of reading one polynomial at one point.
 _TABLE_COST = 300
 
 
 class Points:
-    """The Hermite polynomials that `degrees` allows, at the points z (stack or 1, factor, point)."""
+    """The polynomials that `degrees` allows or those of a box, at the points z (stack or 1, factor, point)."""
 
-    def __init__(self, z: Array, degrees: Degrees) -> None:
-        work.spend(degrees.total * (work.CALL + _TABLE_COST * z.size))
-        self._shape = degrees.shape
-        self._indices = degrees.indices.T
+    def __init__(self, z: Array, products: Degrees | FramedBox) -> None:
+        work.spend(max(products.shape) * (work.CALL + _TABLE_COST * z.size))
+        self._shape = products.shape
+        self._indices = products.indices.T
         # Each factor's table has the axes (stack, polynomial, point).
-        self._tables = [polynomials(z[:, axis], count).swapaxes(0, 1) for axis, count in enumerate(self._shape)]
+        self._tables = [products.along(axis, z[:, axis]).swapaxes(0, 1) for axis in range(len(self._shape))]
 
     def table(self) -> Array:
         """Return every basis function at every point, with the axes (stack, basis function, point)."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..bases import Degrees, Frame, WhitenedTotalDegree
+from ..bases import Degrees, Frame, FramedBox, WhitenedTotalDegree
 from ..bases.hermite_polynomials import gauss_rule
 from ..bases.whitened import HermiteCrossings, tensor_rule
 from ..problem import Period
@@ -23,14 +23,21 @@ _MOST_OPTIONS = 256
 
 
 class ForwardBases(NamedTuple):
-    """The basis on which `bonds` are valued, whose reach all share, and the `stops` of the pass, with every expiry.
+    """The basis on which `bonds` are valued, and the `stops` of the pass, with every expiry.
 
+    reach: how many deviations from the center of a law matter.
     lines: how many lines an option's integral takes, in two factors.
     """
 
-    bonds: WhitenedTotalDegree
+    bonds: WhitenedTotalDegree | FramedBox
     stops: Stops
+    reach: float
     lines: int
+
+    @property
+    def of_bonds(self) -> Degrees | FramedBox:
+        """The polynomials of the bonds, in the coordinates of their frame."""
+        return self.bonds if isinstance(self.bonds, FramedBox) else self.bonds.degrees
 
 
 def by_forward_pass(
@@ -42,7 +49,7 @@ def by_forward_pass(
     is_scaled: whether each payment is scaled so that its amount is what it is worth today, at this state.
     """
     bonds, columns = bonds_between(periods, options.expiries[options.options], options.times, bases.bonds)
-    densities = densities_at(periods, state, bases.stops, bases.bonds.reach)
+    densities = densities_at(periods, state, bases.stops, bases.reach)
     stop_of = bases.stops.times.searchsorted(options.expiries)
     values, sizes = [], []
     for run in _runs(bases.stops.kept[stop_of]):
@@ -107,7 +114,7 @@ class _Expiries(NamedTuple):
 
         Their axes are (expiry, variant or factor, basis function).
         """
-        of_bonds = self.bases.bonds.degrees
+        of_bonds = self.bases.of_bonds
         nodes, weights = tensor_rule(*((count + self.degrees.total) // 2 for count in of_bonds.shape))
         densities = Points(nodes[None], self.degrees).values(self.densities[:, :variants])
         both = np.concatenate([densities, np.broadcast_to(nodes, (len(densities), *nodes.shape))], axis=1)
@@ -117,8 +124,7 @@ class _Expiries(NamedTuple):
     def _exercised(self, gains: Array, slopes: Array, with_state_prices: bool) -> tuple[Array, Array | None]:
         """Return each gain's positive part on its density's basis, and that density where it is exercised, as a row."""
         count, factors = slopes.shape
-        bonds = self.bases.bonds
-        along = gauss_rule(max(bonds.degrees.total, self.degrees.total))
+        along = gauss_rule(max(self.bases.bonds.order, self.degrees.total))
         sideways = gauss_rule(self.bases.lines if factors > 1 else 1)
         z = np.array([np.tile(along.nodes, len(sideways.nodes)), sideways.nodes.repeat(len(along.nodes))])[
             None, :factors
@@ -127,7 +133,7 @@ class _Expiries(NamedTuple):
             angles = np.arctan2(slopes[:, 1], slopes[:, 0])
             cosines, sines = np.cos(angles), np.sin(angles)
             z = np.array([[cosines, -sines], [sines, cosines]]).transpose(2, 0, 1) @ z
-        for_gains = Points(self.frames.only(self.expiry_of).states(z), bonds.degrees)
+        for_gains = Points(self.frames.only(self.expiry_of).states(z), self.bases.of_bonds)
         for_densities = Points(z, self.degrees)
 
         values = [for_gains.values(gains[:, None])]
@@ -135,7 +141,7 @@ class _Expiries(NamedTuple):
             values.append(for_densities.values(self.densities[self.expiry_of, :1]))
         to_series = along.table * along.root_weights
         lines = np.reshape(values, (len(values), -1, len(along.nodes))) @ to_series.T
-        reaches = np.sqrt(np.maximum(bonds.reach**2 - sideways.nodes**2, 0))
+        reaches = np.sqrt(np.maximum(self.bases.reach**2 - sideways.nodes**2, 0))
         positive = HermiteCrossings(lines[0], np.tile(reaches, count)).where_positive(lines) @ to_series
         weighted = positive.reshape(len(values), count, 1, -1) * (sideways.root_weights**2).repeat(len(along.nodes))
         payoffs = for_densities.moments(weighted[0])[:, 0]

@@ -40,6 +40,10 @@ class Degrees(NamedTuple):
         """How many polynomials there are along each factor."""
         return (self.total, -(-self.total // self.second_weight))[: self.factors]
 
+    def along(self, axis: int, z: Array) -> Array:
+        """Return one factor's polynomials at z, along a new first axis."""
+        return polynomials(z, self.shape[axis])
+
 
 class WhitenedTotalDegree(Whitened):
     """The polynomials that `degrees` allows, in one frame."""
