@@ -18,6 +18,7 @@ from .bases import (
     Frame,
     FramedBox,
     Gains,
+    GaussianTerms,
     Grid,
     Hermite,
     Kinks,
@@ -47,9 +48,9 @@ from .rounds import Round, Step, rounds_of
 __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "NO_COLUMN", "Adjoint", "Approximation", "Basis", "Began",
     "Chebyshev", "Chose", "Claim", "Coordinate", "Degrees", "Elements", "Ended", "Envelope", "Europeans",
-    "ForwardBases", "Frame", "FramedBox", "Function", "Gains", "Grid", "Hermite", "Kinks", "Legendre", "Line",
-    "Majorant", "MovingMesh", "Period", "Pieces", "Problem", "Remeshing", "Round", "ScaledRate", "Series", "Step",
-    "Stops", "Tape", "Taylor", "Term", "Timeline", "Value", "WhitenedGains", "WhitenedTensor", "WhitenedTotalDegree",
-    "approximate", "by_forward_pass", "cash_flow_bounds", "characteristics", "crossings", "exponentials", "induct",
-    "product", "rounds_of", "sign_changes", "total_degree", "weighted_sum", "work",
+    "ForwardBases", "Frame", "FramedBox", "Function", "Gains", "GaussianTerms", "Grid", "Hermite", "Kinks", "Legendre",
+    "Line", "Majorant", "MovingMesh", "Period", "Pieces", "Problem", "Remeshing", "Round", "ScaledRate", "Series",
+    "Step", "Stops", "Tape", "Taylor", "Term", "Timeline", "Value", "WhitenedGains", "WhitenedTensor",
+    "WhitenedTotalDegree", "approximate", "by_forward_pass", "cash_flow_bounds", "characteristics", "crossings",
+    "exponentials", "induct", "product", "rounds_of", "sign_changes", "total_degree", "weighted_sum", "work",
 ]  # fmt: skip

@@ -32,8 +32,8 @@ _LOOSEST_TOL, _SMALLEST_SHARE = 1e-4, 0.05
 _FIT_SHARE = 0.1
 # Checked prices meet this tolerance, for one factor and for two, or this share of the smallest price, down to the last.
 CHECK_TOL, _CHECK_SHARE, _TIGHTEST_CHECK = (1e-9, 1e-6), 1e-3, 1e-11
-# Where that is out of reach, this share of the misfit in a typical price will do.
-_DOUBT_SHARE = 0.02
+# Where that is out of reach, the first of these shares of the misfit in a typical price will do, or else the second.
+_DOUBT_SHARES = (0.02, 0.1)
 # An unknown has no effect but rounding if a move by its size changes no price by this many bp of itself.
 _NO_EFFECT_BP = 2e-3
 
@@ -50,7 +50,7 @@ class _Precision(NamedTuple):
 # the bottom of a flat valley, where alone a vega to a quote is right.
 _THOROUGH = Rule(cost_tol=1e-11, idle_share=1e-5)
 _FOR_ONE, _FOR_A_LINEAR_PASS = _Precision(1e-4, 1e-11, _THOROUGH), _Precision(1e-4, 1e-8, _THOROUGH)
-_FOR_TWO = _Precision(1e-2, 1e-6, Rule(cost_tol=1e-7, idle_share=1e-3))
+_FOR_TWO = _Precision(_DOUBT_SHARES[0], 1e-6, Rule(cost_tol=1e-7, idle_share=1e-3))
 
 
 class Checked(NamedTuple):
@@ -135,8 +135,8 @@ class OptionTrials:
         except ConvergenceError:
             return self._unconfirmed(point, "the curve could not be fitted")
         usual = max(min(CHECK_TOL[self._factors - 1], _CHECK_SHARE * self.market.min()), _TIGHTEST_CHECK)
-        looser = _DOUBT_SHARE * rms(self.ratios(point) - 1) * float(np.median(self.market))
-        for tol in [usual, looser] if looser > usual else [usual]:
+        misfit = rms(self.ratios(point) - 1) * float(np.median(self.market))
+        for tol in [usual, *(share * misfit for share in _DOUBT_SHARES if share * misfit > usual)]:
             with contextlib.suppress(ConvergenceError), work.metered(most_work):
                 found = refitted_prices(model, self._state, self._claims, [], tol)
                 caveat = "" if tol == usual else f"the fitted prices are known only to {found.error.max():.1e}"
@@ -146,6 +146,7 @@ class OptionTrials:
 
     def _unconfirmed(self, point: Point, reason: str) -> Checked:
         refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
+        refusal += ", or the parameters may need bounds"
         return Checked(self._fitted_as_needed(point.x), self.market * self.ratios(point), point.residuals, refusal)
 
     def _fitted_as_needed(self, x: Array) -> Model:

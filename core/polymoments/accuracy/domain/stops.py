@@ -17,8 +17,8 @@ from .gaussian import transitions
 _GROWTH, _SMALL_SPREAD, _SMALL_BEND, _LEVELS_WITH_A_STOP = 1.7, 0.03, 0.15, 4
 # A rate that bends flattens where the discount is least, which lowers the spread by this share of their product.
 _BENT_SPREAD = 0.3
-# Beyond this spread, the terms of a price cancel too much. Beyond this bend, the degrees hardly converge.
-_LARGEST_SPREAD, _LARGEST_BEND = 4.0, 3.2
+# Beyond this spread, the terms of a price cancel too much. Beyond this bend at a stop, the degrees hardly converge.
+_LARGEST_SPREAD, LARGEST_BEND = 4.0, 3.2
 # A drift that carries the process more than this many deviations makes the polynomials at its start too large.
 FARTHEST_MOVE = 4.0
 
@@ -53,7 +53,7 @@ def laws_at(problem: Problem, state: Array, stops: Array, directions: Array | No
     spreads = np.sqrt(np.abs(found.covariances[:, -1, -1]))
     spreads[-1] = max(spreads[-1], np.linalg.norm(found.slopes[-1, -1, :-1] @ frames.axes, axis=1).max())
     spreads /= 1 + _BENT_SPREAD * bends * spreads
-    if not (spreads.max() < _LARGEST_SPREAD and bends.max() < _LARGEST_BEND):
+    if not (spreads.max() < _LARGEST_SPREAD and bends[:-1].max() < LARGEST_BEND):
         return None
     steps = np.diff(frames.center, axis=0, prepend=state[None])
     moves = np.linalg.norm(np.linalg.solve(frames.axes, steps[..., None]), axis=(1, 2))

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...engine import ForwardBases, FramedBox, Problem, Stops, WhitenedTotalDegree, work
 from ...errors import Breakdown
 from ..domain.frames import slowest_first
-from ..domain.stops import FARTHEST_MOVE, Laws, laws_at, with_more_stops
+from ..domain.stops import FARTHEST_MOVE, LARGEST_BEND, Laws, laws_at, with_more_stops
 from .forward_bonds import DEGREES_A_LEVEL, HIGHEST_DEGREE, box_bases, degrees_for, hermite_bases
 from .plan import Plan
 
@@ -27,6 +27,8 @@ _DENSITY_SHARE = 0.55
 _GAUSSIAN_DEGREE = 3
 # An option's integral takes a line for each of so many units of the exponent, and for the second number of degrees.
 _EXPONENT_A_LINE, _DEGREES_A_LINE = 8.0, 3.0
+# A line has this many points for each of a box's, which lie closest where they are needed.
+_POINTS_WITH_A_BOX = 1.5
 # Beyond this bend, Hermite's polynomials converge slowly for bonds, or not at all, and a box is tried before them.
 _BEND_FOR_A_BOX = 1.25
 
@@ -76,7 +78,8 @@ class ForwardFamily:
         kept = degrees if bends.any() else np.full(len(own), _GAUSSIAN_DEGREE + level)
         lines = level + max(self.exponent / _EXPONENT_A_LINE, kept.max() / _DEGREES_A_LINE, 2)
         stops = Stops(times[own], frames.only(own), degrees, kept)
-        return ForwardBases(self(order), stops, self.reach, math.ceil(lines))
+        points = order * (_POINTS_WITH_A_BOX if isinstance(self(order), FramedBox) else 1)
+        return ForwardBases(self(order), stops, self.reach, math.ceil(lines), math.ceil(points))
 
 
 def forward_plans(problem: Problem, state: Array, expiries: Array, tol: float) -> list[Plan]:
@@ -95,7 +98,8 @@ def forward_plans(problem: Problem, state: Array, expiries: Array, tol: float) -
     exponent = -math.log(tol)
     reach = math.sqrt(2 * (exponent + _REACH_MARGIN)) + laws.spreads[-1]
     choices: list[Sequence[WhitenedTotalDegree | FramedBox]] = []
-    choices.append(hermite_bases(problem, laws, exponent, reach, is_slowest_first=directions is not None))
+    if laws.bends[-1] < LARGEST_BEND:
+        choices.append(hermite_bases(problem, laws, exponent, reach, is_slowest_first=directions is not None))
     if laws.bends.any():
         choices.append(box_bases(problem, state, stops, exponent))
     if laws.bends[-1] > _BEND_FOR_A_BOX:

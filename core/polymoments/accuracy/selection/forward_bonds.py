@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from ...arrays import TINY, Array
-from ...engine import Degrees, Frame, FramedBox, Problem, WhitenedTotalDegree
+from ...arrays import TINY, WHOLE_LINE, Array
+from ...engine import LINEAR, Degrees, Elements, Frame, FramedBox, GaussianTerms, Problem, WhitenedTotalDegree
+from ..domain.coordinates import Sinh
 from ..domain.frames import polynomials_for
 from ..domain.gaussian import gradient
 from ..domain.stops import FARTHEST_MOVE, Laws, laws_at
@@ -35,9 +36,13 @@ _HEAVIEST_SECOND = 3
 _EXPONENT_A_LEVEL, _LEAST_EXPONENT = 1.5, 7.0
 # A path that is reflected changes a price only in part, so the sides can be nearer by this much of the exponent.
 _REFLECTION_GAIN = 3.0
-# For each deviation to a side and each unit of the exponent, a box has this many points along the rate for each unit of
-# its bend, counted as at least the second number, and the third number of points across it.
-_POINTS_A_BEND, _LEAST_BEND, _POINTS_ACROSS = 0.385, 1.3, 0.29
+# Along the rate, points are evenly spaced until its slope has changed by this power of e, and then in a logarithm.
+_EVEN_BEND = 3.0
+# For each unit of the exponent, a box has this many points for each unit of that coordinate, and in either direction at
+# least the second number for each deviation to a side. Beyond the third bend, long bonds are steep across the rate too.
+_POINTS_ALONG, _POINTS_A_DEVIATION, _STEEP_BEND = 0.72, 0.29, 1.6
+# The discount on the way to its side of high rates is read at this many points in each direction.
+_SAMPLES = 32
 # Its matrix is stiff, and so is factorised whole.
 _MOST_POINTS = 3000
 
@@ -75,7 +80,7 @@ def box_bases(problem: Problem, state: Array, stops: Array, exponent: float) -> 
 
     They widen from level to level, so that the change between levels shows the cut too.
     """
-    along = gradient(problem.periods[0].coefficient(), state.tolist())
+    along = -gradient(problem.periods[0].coefficient(), state.tolist())
     along = along / (np.linalg.norm(along) + TINY)
     laws = laws_at(problem, state, np.union1d(stops, problem.breaks), np.array([along, [-along[1], along[0]]]))
     if laws is None:
@@ -83,20 +88,41 @@ def box_bases(problem: Problem, state: Array, stops: Array, exponent: float) -> 
     last = laws.frames.only(-1)
     inside = laws.frames.within(last)
     deviations = np.linalg.norm(inside.axes, axis=2)
-    densities = _POINTS_A_BEND * max(laws.bends[-1], _LEAST_BEND), _POINTS_ACROSS
+    today = np.linalg.solve(last.axes, state - last.center).item(0)
+    coordinates = Sinh(today, _EVEN_BEND / laws.bends[-1]), LINEAR
+    per_deviation = _POINTS_A_DEVIATION * math.sqrt(max(laws.bends[-1] / _STEEP_BEND, 1))
 
     boxes = []
     for level in range(_MOST_LEVELS):
         aim = max(exponent - _FIRST_SHORTFALL, _LEAST_EXPONENT) + _EXPONENT_A_LEVEL * level
         to_a_side = math.sqrt(2 * (aim - _REFLECTION_GAIN))
-        shape = [math.ceil(density * to_a_side * aim) for density in densities]
-        if math.prod(shape) > _MOST_POINTS:
-            break
         low = (inside.center - to_a_side * deviations).min(axis=0)
         high = (inside.center + to_a_side * deviations).max(axis=0)
-        frame = Frame(last.center + last.axes @ (low + high) / 2, last.axes * (high - low) / 2)
-        boxes.append(FramedBox(frame, shape))
+        high[0] = _where_discounted(problem, last, max(inside.center[:, 0].max(), today), low, high, aim)
+        spans = [own.of(ends).tolist() for own, ends in zip(coordinates, np.transpose([low, high]), strict=True)]
+        across = math.ceil(per_deviation * to_a_side * aim)
+        shape = max(math.ceil(_POINTS_ALONG * (spans[0][1] - spans[0][0]) * aim), across), across
+        if math.prod(shape) > _MOST_POINTS:
+            break
+        boxes.append(FramedBox(last, list(map(Elements, shape, coordinates, spans, [WHOLE_LINE] * 2))))
     return boxes
+
+
+def _where_discounted(problem: Problem, frame: Frame, start: float, low: Array, high: Array, exponent: float) -> float:
+    """Return the first coordinate, at most `high[0]`, by which paths from `start` are discounted by this exponent.
+
+    The expected discount until a level is reached falls with that level as in the WKB approximation.
+    """
+    along, step = np.linspace(start, high[0], _SAMPLES, retstep=True)
+    z = np.array(np.meshgrid(along, np.linspace(low[1], high[1], _SAMPLES))).reshape(2, -1)
+    falls = []
+    for period in problem.periods:
+        offset, slopes, diffusion = GaussianTerms.of(period.terms, frame)
+        drift, variance = offset[0] + slopes[0] @ z, 2 * diffusion[0, 0] + TINY
+        rate = np.maximum(-period.coefficient().on(list(frame.states(z))), 0)
+        falls.append((np.sqrt(drift**2 + 2 * variance * rate) - drift) / variance)
+    totals = step * np.reshape(falls, (-1, _SAMPLES)).min(axis=0).cumsum()
+    return float(np.interp(exponent, totals, along))
 
 
 def _frame_around(laws: Laws) -> Frame | None:

@@ -10,10 +10,10 @@ from .hermite import Hermite
 from .legendre import Legendre
 from .line import Envelope, Line
 from .taylor import Majorant, Taylor
-from .whitened import Degrees, Frame, FramedBox, WhitenedGains, WhitenedTensor, WhitenedTotalDegree
+from .whitened import Degrees, Frame, FramedBox, GaussianTerms, WhitenedGains, WhitenedTensor, WhitenedTotalDegree
 
 __all__ = [
     "LINEAR", "Basis", "Chebyshev", "Coordinate", "Degrees", "Elements", "Envelope", "Frame", "FramedBox", "Gains",
-    "Grid", "Hermite", "Kinks", "Legendre", "Line", "Majorant", "Taylor", "WhitenedGains", "WhitenedTensor",
-    "WhitenedTotalDegree", "total_degree",
+    "GaussianTerms", "Grid", "Hermite", "Kinks", "Legendre", "Line", "Majorant", "Taylor", "WhitenedGains",
+    "WhitenedTensor", "WhitenedTotalDegree", "total_degree",
 ]  # fmt: skip

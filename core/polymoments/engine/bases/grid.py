@@ -33,6 +33,13 @@ class Grid(Basis):
     def _derivatives(self, axes: tuple[int, ...]) -> dict[int, Array]:
         return {axis: self.lines[axis].derivatives[axes.count(axis)] for axis in set(axes)}
 
+    def _drop_outward_drift(self, drift: Array, axis: int) -> None:
+        """Set outward drift at the ends to 0, since it would bring in values from beyond the domain."""
+        states = self.lines[axis].states
+        along = drift.swapaxes(0, axis)
+        for end, neighbour in ENDS:
+            along[end] *= along[end].real * (states[neighbour] - states[end]) >= 0
+
 
 @functools.lru_cache(maxsize=256)
 def tensor_indices(shape: tuple[int, ...]) -> Array:

@@ -131,13 +131,6 @@ class Legendre(Grid):
         inward = np.array([drift[end] * (states[neighbour] - states[end]) for end, neighbour in ENDS])
         return inward / np.maximum(diffusion[[0, -1]], TINY)
 
-    def _drop_outward_drift(self, drift: Array, axis: int) -> None:
-        """Set outward drift at the ends to 0, since it would bring in values from beyond the domain."""
-        states = self.lines[axis].states
-        along = drift.swapaxes(0, axis)
-        for end, neighbour in ENDS:
-            along[end] *= along[end].real * (states[neighbour] - states[end]) >= 0
-
     def _coefficient(self, term: Term, terms: Sequence[Term]) -> Array:
         """Return a coefficient's values on the grid. On an element boundary, they are a mean of both sides."""
         function = term.coefficient

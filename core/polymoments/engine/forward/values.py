@@ -26,13 +26,14 @@ class ForwardBases(NamedTuple):
     """The basis on which `bonds` are valued, and the `stops` of the pass, with every expiry.
 
     reach: how many deviations from the center of a law matter.
-    lines: how many lines an option's integral takes, in two factors.
+    lines, points: how many lines an option's integral takes in two factors, and the least points on each.
     """
 
     bonds: WhitenedTotalDegree | FramedBox
     stops: Stops
     reach: float
     lines: int
+    points: int
 
     @property
     def of_bonds(self) -> Degrees | FramedBox:
@@ -124,7 +125,7 @@ class _Expiries(NamedTuple):
     def _exercised(self, gains: Array, slopes: Array, with_state_prices: bool) -> tuple[Array, Array | None]:
         """Return each gain's positive part on its density's basis, and that density where it is exercised, as a row."""
         count, factors = slopes.shape
-        along = gauss_rule(max(self.bases.bonds.order, self.degrees.total))
+        along = gauss_rule(max(self.bases.points, self.degrees.total))
         sideways = gauss_rule(self.bases.lines if factors > 1 else 1)
         z = np.array([np.tile(along.nodes, len(sideways.nodes)), sideways.nodes.repeat(len(along.nodes))])[
             None, :factors

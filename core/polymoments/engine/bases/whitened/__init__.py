@@ -6,12 +6,12 @@ A linear drift and a constant variance never raise a degree, so on Hermite's pol
 from .basis import tensor_rule
 from .box import FramedBox
 from .crossings import HermiteCrossings
-from .frames import Frame
+from .frames import Frame, GaussianTerms
 from .gains import WhitenedGains
 from .tensor import WhitenedTensor
 from .total_degree import Degrees, WhitenedTotalDegree, total_degree_matrices
 
 __all__ = [
-    "Degrees", "Frame", "FramedBox", "HermiteCrossings", "WhitenedGains", "WhitenedTensor", "WhitenedTotalDegree",
-    "tensor_rule", "total_degree_matrices",
+    "Degrees", "Frame", "FramedBox", "GaussianTerms", "HermiteCrossings", "WhitenedGains", "WhitenedTensor",
+    "WhitenedTotalDegree", "tensor_rule", "total_degree_matrices",
 ]  # fmt: skip

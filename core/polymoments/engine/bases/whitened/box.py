@@ -6,42 +6,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....arrays import WHOLE_LINE, Array
+from ....arrays import Array
 from ...matrices import GridMatrix, GridTerm
 from ...problem import Function, Term
-from ..coordinate import LINEAR
 from ..elements import Elements
 from ..grid import Grid
 from .frames import Frame, GaussianTerms, minus_rates
 
 
 class FramedBox(Grid):
-    """The grid of `shape` points from -1 to 1 in each coordinate of `frame`, whose sides reflect the process.
-
-    Its tables are read in those coordinates.
-    """
+    """The grid of one line for each coordinate of `frame`, in which its tables are read. Its sides reflect."""
 
     name = "legendre"
 
-    def __init__(self, frame: Frame, shape: Sequence[int]) -> None:
-        super().__init__([Elements(count, LINEAR, [-1.0, 1.0], WHOLE_LINE) for count in shape])
+    def __init__(self, frame: Frame, lines: Sequence[Elements]) -> None:
+        super().__init__(lines)
         self.frame = frame
-        self._points = np.reshape(self.grid, (len(shape), -1))
+        self._points = np.reshape(self.grid, (len(lines), -1))
 
     def project(self, function: Function) -> Array:
         return function.on(list(self.frame.states(self._points)))
 
     def matrix(self, terms: Sequence[Term]) -> GridMatrix:
         offset, slopes, diffusion = GaussianTerms.of(terms, self.frame)
-        coefficients: dict[tuple[int, ...], Array] = {(): minus_rates(terms, self.frame.states(self._points))}
+        rates = minus_rates(terms, self.frame.states(self._points))
+        coefficients: dict[tuple[int, ...], Array] = {(): rates.reshape(self.shape)}
         for axis, drift in enumerate(offset[:, None] + slopes @ self._points):
-            coefficients[axis,] = drift
-            coefficients[axis, axis] = np.full(self.size, diffusion[axis, axis])
+            coefficients[axis,] = drift.reshape(self.shape)
+            self._drop_outward_drift(coefficients[axis,], axis)
+            coefficients[axis, axis] = np.full(self.shape, diffusion[axis, axis])
             for other in range(axis):
-                coefficients[other, axis] = np.full(self.size, 2 * diffusion[other, axis])
-        on_grid = [GridTerm(own.reshape(self.shape), self._derivatives(axes)) for axes, own in coefficients.items()]
-        return GridMatrix.sum_of(on_grid)
+                coefficients[other, axis] = np.full(self.shape, 2 * diffusion[other, axis])
+        return GridMatrix.sum_of([GridTerm(own, self._derivatives(axes)) for axes, own in coefficients.items()])
 
     def along(self, axis: int, z: Array) -> Array:
-        """Return one coordinate's polynomials at z, along a new first axis. Beyond the box they are held level."""
-        return self.table(axis, z.clip(-1, 1).ravel(), slope=False).reshape(-1, *z.shape)
+        """Return one coordinate's functions at z, along a new first axis. Beyond the box they are held level."""
+        low, *_, high = self.lines[axis].states.tolist()
+        return self.table(axis, z.clip(low, high).ravel(), slope=False).reshape(-1, *z.shape)
