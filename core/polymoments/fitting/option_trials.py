@@ -50,7 +50,8 @@ class _Precision(NamedTuple):
 # the bottom of a flat valley, where alone a vega to a quote is right.
 _THOROUGH = Rule(cost_tol=1e-11, idle_share=1e-5)
 _FOR_ONE, _FOR_A_LINEAR_PASS = _Precision(1e-4, 1e-11, _THOROUGH), _Precision(1e-4, 1e-8, _THOROUGH)
-_FOR_TWO = _Precision(_DOUBT_SHARES[0], 1e-6, Rule(cost_tol=1e-7, idle_share=1e-3))
+# Otherwise two factors are dear, and a lognormal rate's trials grow dearer as its speeds fall.
+_FOR_TWO = _Precision(_DOUBT_SHARES[0], 1e-6, Rule(cost_tol=1e-7, idle_share=1e-3, free_work=1.5 * work.SECOND))
 
 
 class Checked(NamedTuple):

@@ -21,8 +21,8 @@ from .verdicts import Point, is_worthwhile, rms
 
 # A search that keeps meeting models that cannot be priced is given up.
 _MAX_REFUSALS = 12
-# A trial is refused once it takes this many times the work of the first at its tolerance, and the second amount more.
-_WORK_GROWTH, _FREE_WORK = 10, 0.5 * work.SECOND
+# A trial is refused once it takes this many times the work of the first at its tolerance, and its rule's free work.
+_WORK_GROWTH = 10
 # A trial is slow beyond this share of that limit. The search is given up once those have used so many limits more.
 _SLOW_SHARE, _MOST_SLOW_TRIALS = 0.3, 3
 # Where the search stops on a slope or with a vol at 0, it starts afresh, this many times at most.
@@ -73,7 +73,7 @@ class Search:
     @property
     def most_work(self) -> float:
         """The work beyond which a trial is refused."""
-        return _WORK_GROWTH * self._usual_work + _FREE_WORK
+        return _WORK_GROWTH * self._usual_work + self._trials.rule.free_work
 
     def run(self, start: Point) -> Found:
         """Return the best of a descent from a point, and of any restarts."""

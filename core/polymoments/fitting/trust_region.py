@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..engine import work
 from .restarts import Tried
 from .verdicts import Point, rms
 
@@ -37,12 +38,14 @@ class Rule(NamedTuple):
     idle_share: a trial is idle unless the rms error has fallen by this share since the last that was not.
     first_step: about the share of their sizes by which it first moves the unknowns.
     enough_bp: an rms error that needs no further step.
+    free_work: what a trial may take beyond a multiple of the first one's work.
     """
 
     cost_tol: float
     idle_share: float
     first_step: float = 0.4
     enough_bp: float = 0.0
+    free_work: float = 0.5 * work.SECOND
 
 
 class Descent:
