@@ -41,10 +41,14 @@ class GridTerm(NamedTuple):
 
 @dataclass(frozen=True)
 class GridMatrix:
-    """A sum of `GridTerm`s, or its transpose, which is applied one axis at a time. It mimics a sparse matrix."""
+    """A sum of `GridTerm`s, or its transpose, which is applied one axis at a time. It mimics a sparse matrix.
+
+    negligible: the share of a block that Krylov's method for its exponential may leave out.
+    """
 
     terms: Sequence[GridTerm]
     is_transposed: bool = False
+    negligible: float = 0.0
 
     @classmethod
     def sum_of(cls, terms: Sequence[GridTerm]) -> GridMatrix:

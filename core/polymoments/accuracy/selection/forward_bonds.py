@@ -37,14 +37,15 @@ _EXPONENT_A_LEVEL, _LEAST_EXPONENT = 1.5, 7.0
 # A path that is reflected changes a price only in part, so the sides can be nearer by this much of the exponent.
 _REFLECTION_GAIN = 3.0
 # Along the rate, points are evenly spaced until its slope has changed by this power of e, and then in a logarithm.
-_EVEN_BEND = 3.0
+# Below the second bend that is the whole box.
+_EVEN_BEND, _LEAST_BEND = 3.0, 0.01
 # For each unit of the exponent, a box has this many points for each unit of that coordinate, and in either direction at
 # least the second number for each deviation to a side. Beyond the third bend, long bonds are steep across the rate too.
 _POINTS_ALONG, _POINTS_A_DEVIATION, _STEEP_BEND = 0.72, 0.29, 1.6
 # The discount on the way to its side of high rates is read at this many points in each direction.
 _SAMPLES = 32
-# Its matrix is stiff, and so is factorised whole.
-_MOST_POINTS = 3000
+# Its matrix is stiff, and so is factorised whole. Its exponential may have this share of the level's error.
+_MOST_POINTS, _EXPONENTIAL_SHARE = 3000, 0.01
 
 
 def degrees_for(spread: float, bends: Array, exponent: float, level: int) -> Array:
@@ -89,7 +90,7 @@ def box_bases(problem: Problem, state: Array, stops: Array, exponent: float) -> 
     inside = laws.frames.within(last)
     deviations = np.linalg.norm(inside.axes, axis=2)
     today = np.linalg.solve(last.axes, state - last.center).item(0)
-    coordinates = Sinh(today, _EVEN_BEND / laws.bends[-1]), LINEAR
+    coordinates = Sinh(today, _EVEN_BEND / max(laws.bends[-1], _LEAST_BEND)), LINEAR
     per_deviation = _POINTS_A_DEVIATION * math.sqrt(max(laws.bends[-1] / _STEEP_BEND, 1))
 
     boxes = []
@@ -104,7 +105,8 @@ def box_bases(problem: Problem, state: Array, stops: Array, exponent: float) -> 
         shape = max(math.ceil(_POINTS_ALONG * (spans[0][1] - spans[0][0]) * aim), across), across
         if math.prod(shape) > _MOST_POINTS:
             break
-        boxes.append(FramedBox(last, list(map(Elements, shape, coordinates, spans, [WHOLE_LINE] * 2))))
+        lines = [Elements(*own, WHOLE_LINE) for own in zip(shape, coordinates, spans, strict=True)]
+        boxes.append(FramedBox(last, lines, _EXPONENTIAL_SHARE * math.exp(-aim)))
     return boxes
 
 

@@ -65,8 +65,11 @@ def _step_cost(size: int, tangents: int, columns: int, known: int) -> float:
     return solves + tangents * (_SPACE_COST * known * size * columns + _STEP_COST)
 
 
-def by_krylov(generators: Sequence[Generator], start: Array, times: Array) -> Array:
-    """Return what `Propagator.apply` does, or raise `Breakdown` if that does not settle to rounding."""
+def by_krylov(generators: Sequence[Generator], start: Array, times: Array, negligible: float = 0.0) -> Array:
+    """Return what `Propagator.apply` does, or raise `Breakdown` if that does not settle to rounding.
+
+    negligible: a change that is small enough, as a share of the start, if that is above rounding.
+    """
     sizes = np.abs(start).max(axis=(0, 1))
     if not sizes.any():
         return np.zeros((*start.shape[:2], len(times), len(sizes)))
@@ -79,7 +82,7 @@ def by_krylov(generators: Sequence[Generator], start: Array, times: Array) -> Ar
     try:
         while pending.any():
             space = _Space(_Resolvent(generators, _SHIFT_SHARE * float(times[pending].max())), scaled)
-            served = pending & (times >= _settle(space, _watched(times[pending])))
+            served = pending & (times >= _settle(space, _watched(times[pending]), negligible))
             evolved[served] = space.combined(space.weights(times[served]))
             pending &= ~served
     except np.linalg.LinAlgError:
@@ -168,7 +171,7 @@ class _Space:
         return _blas().dgemm(1.0, self._vectors[: self.size].T, weights.T).T.reshape(len(weights), *self.shape)
 
 
-def _settle(space: _Space, times: Array) -> float:
+def _settle(space: _Space, times: Array, negligible: float) -> float:
     """Grow the space until the answer has settled from some time on, and give that time."""
     first_late = int(times.searchsorted(_EARLY_SHARE * times[-1]))
     before = np.full(len(times), np.inf)
@@ -176,7 +179,7 @@ def _settle(space: _Space, times: Array) -> float:
         late_change = changes[first_late:].max()
         if _is_lost_in_rounding(late_change, growth):
             raise Breakdown(f"the exponential of the matrix, of size {space.shape[2]}, grows too much for its rounding")
-        if _has_settled(before.max(), changes.max(), growth):
+        if changes.max() < negligible or _has_settled(before.max(), changes.max(), growth):
             return times.item(0)
         if space.size >= _LONGEST_WAIT and _has_settled(before[first_late:].max(), late_change, growth):
             return times.item(first_late)

@@ -14,7 +14,7 @@ from ...errors import Breakdown
 from .. import work
 from ..generator import Generator, require_finite, tangent_of
 from ..kronecker import KroneckerSum
-from ..matrices import in_tangents, side_by_side
+from ..matrices import GridMatrix, in_tangents, side_by_side
 from .krylov import LEFT_OVER, by_krylov, krylov_cost
 from .series import POWER_ITERATIONS, by_series, series_length, spectral_radius
 from .squaring import Squares
@@ -145,9 +145,12 @@ class Propagator:
             squaring = squares_alone + products * rounds * size**2 * columns * times / 2
 
         all_by_squaring = squaring + (count - 1) * _REUSE_COST * size**2
+        matrix = generator.terms[0].on_basis
+        negligible = matrix.negligible if isinstance(matrix, GridMatrix) else 0.0
+        in_a_space = functools.partial(by_krylov, self._generators, negligible=negligible)
         methods = [
             _Method(self._by_squaring, all_by_squaring / self._squaring_margin, squaring),
-            _Method(functools.partial(by_krylov, self._generators), count * krylov, krylov, LEFT_OVER),
+            _Method(in_a_space, count * krylov, krylov, max(LEFT_OVER, negligible)),
         ]
         # Far from normal, a series takes many times its promise. It gives way to Krylov's method, unless that fails.
         longest_series = min(_MAX_COST, _SERIES_MARGIN * squares_alone)

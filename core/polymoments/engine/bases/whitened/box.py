@@ -15,13 +15,17 @@ from .frames import Frame, GaussianTerms, minus_rates
 
 
 class FramedBox(Grid):
-    """The grid of one line for each coordinate of `frame`, in which its tables are read. Its sides reflect."""
+    """The grid of one line for each coordinate of `frame`, in which its tables are read. Its sides reflect.
+
+    negligible: the share of a block that an exponential may leave out.
+    """
 
     name = "legendre"
 
-    def __init__(self, frame: Frame, lines: Sequence[Elements]) -> None:
+    def __init__(self, frame: Frame, lines: Sequence[Elements], negligible: float) -> None:
         super().__init__(lines)
         self.frame = frame
+        self._negligible = negligible
         self._points = np.reshape(self.grid, (len(lines), -1))
 
     def project(self, function: Function) -> Array:
@@ -37,7 +41,8 @@ class FramedBox(Grid):
             coefficients[axis, axis] = np.full(self.shape, diffusion[axis, axis])
             for other in range(axis):
                 coefficients[other, axis] = np.full(self.shape, 2 * diffusion[other, axis])
-        return GridMatrix.sum_of([GridTerm(own, self._derivatives(axes)) for axes, own in coefficients.items()])
+        on_grid = [GridTerm(own, self._derivatives(axes)) for axes, own in coefficients.items()]
+        return GridMatrix(on_grid, negligible=self._negligible)
 
     def along(self, axis: int, z: Array) -> Array:
         """Return one coordinate's functions at z, along a new first axis. Beyond the box they are held level."""
