@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import polymoments as pm
 from polymoments_experiments import cases
@@ -15,6 +16,7 @@ from polymoments_experiments.methods import contracts
 RELEASE = "facf38c"
 TERMS = (1, 2, 3, 5, 10)
 G2_START = {"a": 0.5, "s": 0.012, "b": 0.05, "e": 0.01, "rho": cases.G2_CORRELATION}
+LOGNORMAL_START = {"a": 0.3, "s": 0.25, "b": 0.03, "e": 0.25, "rho": -0.67}
 ORIGIN = [0, 0]
 # QuantLib's smallest grids that price the Bermudan to each tolerance, as the report found them.
 GRIDS = {1e-4: (20, 5, 10, 1e-5), 1e-6: (40, 10, 15, 1e-3)}
@@ -25,10 +27,14 @@ def fresh(number):
     return number * (1 + next(NUDGES) * 1e-13)
 
 
-def g2(library):
-    params = G2_START | {"a": fresh(G2_START["a"])}
+def g2(library, start=G2_START, rate="x + y"):
+    params = start | {"a": fresh(start["a"])}
     correlation = [[1, "rho"], ["rho", 1]]
-    return library.Diffusion({"x": "-a*x", "y": "-b*y"}, {"x": "s", "y": "e"}, "x + y", None, params, correlation)
+    return library.Diffusion({"x": "-a*x", "y": "-b*y"}, {"x": "s", "y": "e"}, rate, None, params, correlation)
+
+
+def lognormal(library):
+    return g2(library, LOGNORMAL_START, "0.04*exp(x + y)")
 
 
 def hull_white(library):
@@ -102,6 +108,24 @@ def test_a_calibration(race, request, curve, vols, name, start, state, against):
     rival = quantlib_calibration(ql, name, curve, quotes[0], pm.implied_vol(*quotes, curve))
     fit, theirs = race(job, ours, against, rival, 3)
     assert np.sqrt(np.mean((fit.fitted_prices / fit.market_prices - 1) ** 2)) == pytest.approx(theirs, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("start", "bounds"),
+    [(g2, None), (lognormal, {"a": (0.01, None), "b": (0.01, None)}), (lognormal, None)],
+    ids=["G2++", "lognormal with speeds from 0.01", "lognormal"],
+)
+def test_two_factors_on_the_whole_matrix(benchmark, capsys, curve, vols, start, bounds):
+    quotes = vols.swaptions(curve)
+
+    def calibrate():
+        return pm.calibrate_options(start(pm), ORIGIN, curve, *quotes, bounds=bounds, progress=False)
+
+    with threadpool_limits(1):
+        fit = benchmark.pedantic(calibrate)
+    with capsys.disabled():
+        print(f"\n{fit.rms_bp:.2f} bp on {len(fit.contracts)} quotes: {fit.message}")
+    assert fit.success
 
 
 @pytest.mark.parametrize("against", [RELEASE, "QuantLib"])

@@ -11,6 +11,8 @@ from polymoments.engine import work
 from polymoments.fitting import option_trials
 from polymoments.fitting.refits import cancelled
 from polymoments_experiments import truths
+from polymoments_experiments.truths import adapters
+from polymoments_references import finite_differences
 from polymoments_references.affine_laws import Gaussian, SquareRoot
 from polymoments_references.transitions import Period
 
@@ -241,6 +243,19 @@ def test_two_factors_are_recovered_from_starts_that_lead_to_one(start):
     quoted = true_prices(Gaussian([Period([0.6, 0.05], [0, 0], [0.012, 0.009], -0.7)]), contracts, [0, 0])
     fit = pm.calibrate_options(pm.G2(*start), [0, 0], CURVE, contracts, quoted, progress=False)
     assert fit.success and sorted(fit.params["speed"]) == pytest.approx([0.05, 0.6], rel=1e-3)
+
+
+def test_a_two_factor_lognormal_model_is_fitted_to_long_swaptions():
+    """With one speed, the sum of the factors is Black-Karasinski's factor, whose bonds make the curve."""
+    truth = pm.BlackKarasinski(0.01, math.log(0.04), math.sqrt(0.4**2 + 0.3**2 - 0.7 * 2 * 0.4 * 0.3))
+    times = np.arange(5, 46, 5)
+    curve = pm.Curve(times, finite_differences.solve(adapters.equation(truth), 0.04, times).value[0])
+    contracts = [pm.Swaption(range(expiry, expiry + tenor, 5), 0.04) for expiry in (5, 15) for tenor in (6, 31)]
+    quoted = [truths.by_grid(truth, 0.04, own).value.item() for own in contracts]
+    rho, params = [[1, -0.7], [-0.7, 1]], {"a": 0.05, "s": 0.35}
+    start = pm.Diffusion({"x": "-a*x", "y": "-a*y"}, {"x": "s", "y": 0.3}, "0.04*exp(x + y)", None, params, rho)
+    fit = pm.calibrate_options(start, [0, 0], curve, contracts, quoted, progress=False)
+    assert fit.success and dict(fit.params) == pytest.approx({"a": 0.01, "s": 0.4}, abs=1e-4)
 
 
 def test_a_search_is_given_up_where_its_trials_become_slow(prices, monkeypatch):

@@ -9,6 +9,8 @@ import polymoments as pm
 from polymoments.engine.exponential import FactorPropagators
 from polymoments.solver import inductions
 from polymoments_experiments import truths
+from polymoments_experiments.truths import adapters
+from polymoments_references import finite_differences
 from polymoments_references.affine_laws import Gaussian, SquareRoot
 from polymoments_references.transitions import Period
 
@@ -90,6 +92,36 @@ def test_a_lognormal_rate_in_one_pass(no_induction, within):
     one_factor = pm.BlackKarasinski(0.1, math.log(0.04), 0.25)
     truth = [truths.by_grid(one_factor, 0.04, own).value.item() for own in contracts]
     within(pm.price(model, [0.2, 0], contracts, tol=1e-8), truth, 1e-8, slack=2e-10)
+
+
+def lognormal(speeds, vols=(0.4, 0.3), correlation=-0.7):
+    params = {"a": speeds[0], "b": speeds[1], "s": vols[0], "e": vols[1]}
+    rho = [[1, correlation], [correlation, 1]]
+    return pm.Diffusion({"x": "-a*x", "y": "-b*y"}, {"x": "s", "y": "e"}, "0.04*exp(x + y)", None, params, rho)
+
+
+def test_a_rate_that_spreads_over_many_powers_of_ten(no_induction, within):
+    """With one speed, the sum of the factors is Black-Karasinski's factor."""
+    contracts = [pm.Swaption(range(1, 32, 3), 0.04), pm.Swaption(range(20, 51, 5), 0.045, "receiver")]
+
+    def truth(vol):
+        one_factor = pm.BlackKarasinski(0.005, math.log(0.04), math.sqrt(vol**2 + 0.09 - 0.42 * vol))
+        return np.array([truths.by_grid(one_factor, 0.04, own).value.item() for own in contracts])
+
+    result = pm.price(lognormal([0.005, 0.005]), [0.1, -0.1], contracts, tol=2e-5, gradient=True)
+    within(result, truth(0.4), 2e-5)
+    assert result.gradient["s"] == pytest.approx((truth(0.401) - truth(0.399)) / 0.002, abs=1e-4)
+
+
+def test_a_payer_less_a_receiver_is_a_swap_where_a_lognormal_factor_explodes(no_induction, within):
+    model, dates = lognormal([0.05, -0.02], [0.33, 0.2]), [10, 25, 40]
+    payer, receiver = (
+        pm.price(model, [0, 0], pm.Swaption(dates, 0.04, kind), tol=1e-5) for kind in ("payer", "receiver")
+    )
+    bonds = finite_differences.solve(adapters.equation(model), [0, 0], dates, cells=40, levels=3)
+    cash = np.array([1, -0.6, -1.6])
+    doubt = payer.error + receiver.error + bonds.error @ np.abs(cash)
+    assert abs(payer.value - receiver.value - bonds.value @ cash) < doubt < 1e-4
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-9])

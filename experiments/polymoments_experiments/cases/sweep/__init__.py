@@ -56,6 +56,7 @@ _PLANE_KINDS: _Kinds = {
     "lists of Europeans": (planes.europeans, 3),
     "G2++ contracts": (planes.gaussian, 2),
     "two-factor lognormal contracts": (planes.lognormal, 2),
+    "long swaptions on a wide lognormal rate": (planes.wide_lognormal, 1),
     "contracts on independent factors": (planes.square_roots, 1),
     "vegas to the quotes": (planes.quote_vegas, 1),
     "G2++ sensitivities": (planes.sensitivities, 1),

@@ -27,7 +27,7 @@ from .draws import DAY, Call, Draws
 _EUROPEANS = 5
 # The most periods in a contract: where its truth is from densities in the plane, from their bumps, and in one factor.
 _MOST_IN_THE_PLANE, _MOST_WHEN_BUMPED, _MOST_ON_A_LINE = 7, 3, 12
-_PLANE_TOLERANCES = (1e-4, 1e-6, 1e-8)
+_PLANE_TOLERANCES, _WIDE_TOLERANCES = (1e-4, 1e-6, 1e-8), (1e-4, 1e-5)
 # Hull-White's prices do not depend on its state.
 _STATE = 0.03
 # A quote's vol is bumped by this much. The references' own calibration leaves about the second number in a vega.
@@ -54,19 +54,20 @@ def gaussian(draws: Draws) -> Call:
 
 
 def lognormal(draws: Draws) -> Call:
-    """The factors share a speed, so that their sum is Black-Karasinski's one factor for the reference."""
     speed, level, correlation = draws.between(0.03, 0.6), draws.between(0.01, 0.07), draws.evenly(-0.95, 0.8)
-    vols, state = [draws.between(0.05, 0.25) for _ in range(2)], [draws.evenly(-0.3, 0.3) for _ in range(2)]
-    model = two_factors.model_of(Period([speed, speed], [0.0, 0.0], vols, correlation), f"{level}*exp(x + y)")
-    vol = math.sqrt(vols[0] ** 2 + vols[1] ** 2 + 2 * correlation * vols[0] * vols[1])
-    one_factor = pm.BlackKarasinski(speed, math.log(level), vol)
-    contract = draws.one_of(
-        _european(draws, draws.between(0.1, 10), level), _with_a_choice(draws, level, _MOST_ON_A_LINE)
-    )
-    truth = partial(_on_a_grid, one_factor, level * math.exp(sum(state)), contract)
-    return Call(
-        Case("", model, state, [0], truth), partial(pm.price, model, state, contract), two_factors.KINK_TOLERANCES
-    )
+    period = Period([speed, speed], [0.0, 0.0], [draws.between(0.05, 0.25) for _ in range(2)], correlation)
+    european = _european(draws, draws.between(0.1, 10), level)
+    contract = draws.one_of(european, _with_a_choice(draws, level, _MOST_ON_A_LINE))
+    return _lognormal_call(draws, period, level, contract, two_factors.KINK_TOLERANCES)
+
+
+def wide_lognormal(draws: Draws) -> Call:
+    """Draw a long swaption on factors that hardly revert, as a calibration to a whole matrix leaves them."""
+    speed, level, correlation = draws.between(0.002, 0.02), draws.between(0.02, 0.07), draws.evenly(-0.7, -0.4)
+    period = Period([speed, speed], [0.0, 0.0], [draws.evenly(0.35, 0.4), draws.evenly(0.2, 0.3)], correlation)
+    swap = draws.between(0.5, 15) + np.arange(draws.one_of(21, 31))
+    contract = pm.Swaption(swap, round(level * draws.between(0.5, 2), 6), draws.one_of("payer", "receiver"))
+    return _lognormal_call(draws, period, level, contract, _WIDE_TOLERANCES)
 
 
 def square_roots(draws: Draws) -> Call:
@@ -122,9 +123,8 @@ class _Quotes(NamedTuple):
     def vega(self, place: int, tol: float) -> Outcome:
         prices = pm.quoted_price(self.quoted, self.vols, self.curve)
         fit = pm.calibrate_options(self.start, _STATE, self.curve, self.quoted, prices, weights=self.weights)
-        with warnings.catch_warnings(
-            action="ignore", category=pm.AccuracyWarning
-        ):  # of a price too small for a duration
+        # A price may be too small to have a duration.
+        with warnings.catch_warnings(action="ignore", category=pm.AccuracyWarning):
             found = pm.sensitivities(fit, _STATE, self.contract, tol=tol)
         assert found.quote_vegas is not None and found.errors.quote_vegas is not None
         return Outcome([[found.quote_vegas[place]]], found.errors.quote_vegas[place], {"basis": found.price.basis})
@@ -166,6 +166,17 @@ def _with_a_choice(draws: Draws, rate: float, most: int) -> Contract:
     if draws.one_in(2):
         return schedules.swaption(draws, rate, most, sharp=False)
     return schedules.bond(draws, rate, most, sharp=False)
+
+
+def _lognormal_call(draws: Draws, period: Period, level: float, contract: Contract, tols: Sequence[float]) -> Call:
+    """The factors share a speed, so that their sum is Black-Karasinski's one factor for the reference."""
+    state = [draws.evenly(-0.3, 0.3) for _ in range(2)]
+    model = two_factors.model_of(period, f"{level}*exp(x + y)")
+    first, second = period.vols
+    vol = math.sqrt(first**2 + second**2 + 2 * period.correlation * first * second)
+    one_factor = pm.BlackKarasinski(period.speeds[0], math.log(level), vol)
+    truth = partial(_on_a_grid, one_factor, level * math.exp(sum(state)), contract)
+    return Call(Case("", model, state, [0], truth), partial(pm.price, model, state, contract), tols)
 
 
 def _on_a_grid(model: pm.Model, state: float, contract: Contract, case: Case) -> Outcome:
