@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ...arrays import TINY, WHOLE_LINE, Array
-from ...engine import LINEAR, Degrees, Elements, Frame, FramedBox, GaussianTerms, Problem, WhitenedTotalDegree
+from ...engine import Degrees, Elements, Frame, FramedBox, GaussianTerms, Problem, WhitenedTotalDegree
 from ..domain.coordinates import Sinh
 from ..domain.frames import polynomials_for
-from ..domain.gaussian import gradient
+from ..domain.gaussian import bond_slopes, gradient
 from ..domain.stops import FARTHEST_MOVE, Laws, laws_at
 
 # The first level aims this much short of the tolerance's exponent.
@@ -36,12 +36,12 @@ _HEAVIEST_SECOND = 3
 _EXPONENT_A_LEVEL, _LEAST_EXPONENT = 1.5, 7.0
 # A path that is reflected changes a price only in part, so the sides can be nearer by this much of the exponent.
 _REFLECTION_GAIN = 3.0
-# Along the rate, points are evenly spaced until its slope has changed by this power of e, and then in a logarithm.
+# Points are evenly spaced until a yield's slope has changed by this power of e, and from there in a logarithm.
 # Below the second bend that is the whole box.
-_EVEN_BEND, _LEAST_BEND = 3.0, 0.01
-# For each unit of the exponent, a box has this many points for each unit of that coordinate, and in either direction at
-# least the second number for each deviation to a side. Beyond the third bend, long bonds are steep across the rate too.
-_POINTS_ALONG, _POINTS_A_DEVIATION, _STEEP_BEND = 0.72, 0.29, 1.6
+_EVEN_BEND, _LEAST_BEND = 4.5, 0.01
+# For each unit of the exponent, a side has this many points for each unit of that coordinate, and at least the second
+# number for each deviation from its middle to an end.
+_POINTS_A_UNIT, _POINTS_A_DEVIATION = 0.9, 0.35
 # The discount on the way to its side of high rates is read at this many points in each direction.
 _SAMPLES = 32
 # Its matrix is stiff, and so is factorised whole. Its exponential may have this share of the level's error.
@@ -81,17 +81,21 @@ def box_bases(problem: Problem, state: Array, stops: Array, exponent: float) -> 
 
     They widen from level to level, so that the change between levels shows the cut too.
     """
-    along = -gradient(problem.periods[0].coefficient(), state.tolist())
-    along = along / (np.linalg.norm(along) + TINY)
+    rate_slopes = -gradient(problem.periods[0].coefficient(), state.tolist())
+    along = rate_slopes / (np.linalg.norm(rate_slopes) + TINY)
     laws = laws_at(problem, state, np.union1d(stops, problem.breaks), np.array([along, [-along[1], along[0]]]))
     if laws is None:
         return []
     last = laws.frames.only(-1)
     inside = laws.frames.within(last)
     deviations = np.linalg.norm(inside.axes, axis=2)
-    today = np.linalg.solve(last.axes, state - last.center).item(0)
-    coordinates = Sinh(today, _EVEN_BEND / max(laws.bends[-1], _LEAST_BEND)), LINEAR
-    per_deviation = _POINTS_A_DEVIATION * math.sqrt(max(laws.bends[-1] / _STEEP_BEND, 1))
+    today = np.linalg.solve(last.axes, state - last.center)
+
+    # A long bond's yield has slopes of its own, and may bend across the rate too.
+    life = max(problem.horizon - stops[-1], problem.horizon / 2)
+    both = np.abs(np.array([rate_slopes, bond_slopes(problem, state.tolist(), life) / life]) @ last.axes)
+    bends = (laws.bends[-1] * both.max(axis=0) / both[0, 0]).clip(_LEAST_BEND)
+    coordinates = [Sinh(center, _EVEN_BEND / bend) for center, bend in zip(today.tolist(), bends.tolist(), strict=True)]
 
     boxes = []
     for level in range(_MOST_LEVELS):
@@ -99,10 +103,10 @@ def box_bases(problem: Problem, state: Array, stops: Array, exponent: float) -> 
         to_a_side = math.sqrt(2 * (aim - _REFLECTION_GAIN))
         low = (inside.center - to_a_side * deviations).min(axis=0)
         high = (inside.center + to_a_side * deviations).max(axis=0)
-        high[0] = _where_discounted(problem, last, max(inside.center[:, 0].max(), today), low, high, aim)
+        high[0] = _where_discounted(problem, last, max(inside.center[:, 0].max(), today[0]), low, high, aim)
         spans = [own.of(ends).tolist() for own, ends in zip(coordinates, np.transpose([low, high]), strict=True)]
-        across = math.ceil(per_deviation * to_a_side * aim)
-        shape = max(math.ceil(_POINTS_ALONG * (spans[0][1] - spans[0][0]) * aim), across), across
+        least = _POINTS_A_DEVIATION * to_a_side
+        shape = [math.ceil(aim * max(_POINTS_A_UNIT * (end - begin), least)) for begin, end in spans]
         if math.prod(shape) > _MOST_POINTS:
             break
         lines = [Elements(*own, WHOLE_LINE) for own in zip(shape, coordinates, spans, strict=True)]
