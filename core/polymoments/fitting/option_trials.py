@@ -50,7 +50,7 @@ class _Precision(NamedTuple):
 # the bottom of a flat valley, where alone a vega to a quote is right.
 _THOROUGH = Rule(cost_tol=1e-11, idle_share=1e-5)
 _FOR_ONE, _FOR_A_LINEAR_PASS = _Precision(1e-4, 1e-11, _THOROUGH), _Precision(1e-4, 1e-8, _THOROUGH)
-# Otherwise two factors are dear, and a lognormal rate's trials grow dearer as its speeds fall.
+# Otherwise trials in two factors are expensive, and a lognormal rate's become more so as its speeds fall.
 _FOR_TWO = _Precision(_DOUBT_SHARES[0], 1e-6, Rule(cost_tol=1e-7, idle_share=1e-3, free_work=1.5 * work.SECOND))
 
 
@@ -146,8 +146,8 @@ class OptionTrials:
         return self._unconfirmed(point, "the contracts could not be priced")
 
     def _unconfirmed(self, point: Point, reason: str) -> Checked:
-        refusal = f"the search ended at parameters for which {reason}; a quote may be beyond the model's reach"
-        refusal += ", or the parameters may need bounds"
+        advice = "a quote may be beyond the model's reach, or the parameters may need bounds"
+        refusal = f"the search ended at parameters for which {reason}; {advice}"
         return Checked(self._fitted_as_needed(point.x), self.market * self.ratios(point), point.residuals, refusal)
 
     def _fitted_as_needed(self, x: Array) -> Model:

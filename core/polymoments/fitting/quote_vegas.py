@@ -75,9 +75,8 @@ def quote_vegas(fit: OptionCalibration, gradients: Estimate) -> Estimate:
     gaps = np.abs(values[:, used] - slopes @ rough.by_price)
     errors[:, used] = slope_errors @ np.abs(fine.by_price) + _SAFETY * gaps
 
-    least = _SURE_SLOPE * slope_errors @ np.abs(fine.unsettled) + _LEAST_SLOPE * np.abs(slopes).sum(
-        axis=1, keepdims=True
-    )
+    steepest = np.abs(slopes).sum(axis=1, keepdims=True)
+    least = _SURE_SLOPE * slope_errors @ np.abs(fine.unsettled) + _LEAST_SLOPE * steepest
     is_unsettled = (np.abs(slopes @ fine.unsettled) > least).any(axis=1)
     if is_unsettled.any():
         warn("a price depends on parameters that the quotes do not determine, so it has no vegas to them; fix some")

@@ -94,9 +94,8 @@ class VolMatrix:
         """Return the vol at each row of (expiry, tenor)."""
         expiries, tenors = terms.T
         if not (terms > 0).all():
-            raise ValueError(
-                f"an expiry and a tenor must be above 0, got {checks.shown(terms[(terms <= 0).any(axis=1)])}"
-            )
+            faulty = terms[(terms <= 0).any(axis=1)]
+            raise ValueError(f"an expiry and a tenor must be above 0, got {checks.shown(faulty)}")
         is_quoted = ~np.isnan(self.values)
         rows = np.flatnonzero(is_quoted.any(axis=1))
         vols, is_beyond = np.zeros(len(terms)), _are_beyond(expiries, self.expiries[rows])
@@ -105,9 +104,8 @@ class VolMatrix:
             vols += shares * np.interp(tenors, quoted, self.values[row, is_quoted[row]])
             is_beyond |= (shares > _SLIGHT) & _are_beyond(tenors, quoted)
         if is_beyond.any():
-            named = ", ".join(
-                f"({expiry:.4g}, {tenor:.4g})" for expiry, tenor in terms[is_beyond][:_MOST_NAMED].tolist()
-            )
+            first_few = terms[is_beyond][:_MOST_NAMED].tolist()
+            named = ", ".join(f"({expiry:.4g}, {tenor:.4g})" for expiry, tenor in first_few)
             more = ", ..." if is_beyond.sum() > _MOST_NAMED else ""
             warn(f"the vol is held level beyond the quotes, at (expiry, tenor) {named}{more}", UserWarning)
         return vols
