@@ -113,15 +113,21 @@ def test_a_rate_that_spreads_over_many_powers_of_ten(no_induction, within):
     assert result.gradient["s"] == pytest.approx((truth(0.401) - truth(0.399)) / 0.002, abs=1e-4)
 
 
-def test_a_payer_less_a_receiver_is_a_swap_where_a_lognormal_factor_explodes(no_induction, within):
-    model, dates = lognormal([0.05, -0.02], [0.33, 0.2]), [10, 25, 40]
+@pytest.mark.parametrize(
+    ("terms", "dates", "tol"),
+    [(([0.05, -0.02], [0.33, 0.2]), [10, 25, 40], 1e-5), (([0.3, 0.02], [0.7, 0.2], -1), [4, 5, 6], 1e-7)],
+    ids=["a factor that explodes", "one noise for both factors"],
+)
+def test_a_lognormal_payer_less_a_receiver_is_a_swap(no_induction, terms, dates, tol):
+    model = lognormal(*terms)
     payer, receiver = (
-        pm.price(model, [0, 0], pm.Swaption(dates, 0.04, kind), tol=1e-5) for kind in ("payer", "receiver")
+        pm.price(model, [0, 0], pm.Swaption(dates, 0.04, kind), tol=tol) for kind in ("payer", "receiver")
     )
     bonds = finite_differences.solve(adapters.equation(model), [0, 0], dates, cells=40, levels=3)
-    cash = np.array([1, -0.6, -1.6])
+    coupon = 0.04 * (dates[1] - dates[0])
+    cash = np.array([1, -coupon, -1 - coupon])
     doubt = payer.error + receiver.error + bonds.error @ np.abs(cash)
-    assert abs(payer.value - receiver.value - bonds.value @ cash) < doubt < 1e-4
+    assert abs(payer.value - receiver.value - bonds.value @ cash) < doubt < 10 * tol
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-9])

@@ -15,6 +15,9 @@ from .gaussian import transitions
 # A pass stops before the variance has grown by more than this factor, unless the step is so short that the spread and
 # the bend stay below the next two numbers. With a bend, each of so many levels takes one more stop there.
 _GROWTH, _SMALL_SPREAD, _SMALL_BEND, _LEVELS_WITH_A_STOP = 1.7, 0.03, 0.15, 4
+# With a bend, a step in which the variance still grows by more than this factor is divided.
+# It is a little above `_GROWTH`, so that the usual steps are left whole.
+_LARGEST_GROWTH = 1.8
 # A rate that bends flattens where the discount is least, which lowers the spread by this share of their product.
 _BENT_SPREAD = 0.3
 # Beyond this spread, the terms of a price cancel too much. Beyond this bend at a stop, the degrees hardly converge.
@@ -37,6 +40,11 @@ class Laws(NamedTuple):
     spreads: Array
     bends: Array
     moves: Array
+
+    @property
+    def growths(self) -> Array:
+        """The most that the variance grows in any direction from each stop to the next, as a factor."""
+        return np.square(self.frames.only(slice(1, -1)).within(self.frames.only(slice(-2))).widest)
 
 
 def laws_at(problem: Problem, state: Array, stops: Array, directions: Array | None) -> Laws | None:
@@ -66,8 +74,7 @@ def with_more_stops(laws: Laws) -> tuple[Array, Array]:
     A projection is accurate only under a law near its weight, and early in a step the law is far narrower.
     """
     stops = laws.times[:-1].tolist()
-    each_in_the_last = laws.frames.only(slice(1, -1)).within(laws.frames.only(slice(-2)))
-    growths = [math.inf, *np.square(each_in_the_last.widest).tolist()]
+    growths = [math.inf, *laws.growths.tolist()]
     joins = dict.fromkeys(stops, 0)
     for place in [place for place, growth in enumerate(growths) if growth > _GROWTH]:
         begin, end = stops[place - 1] if place else 0.0, stops[place]
@@ -80,3 +87,17 @@ def with_more_stops(laws: Laws) -> tuple[Array, Array]:
                 joins[begin + (end - begin) / _GROWTH**count] = max(count - needed, 0)
     times = sorted(joins)
     return np.array(times), np.array([joins[time] for time in times])
+
+
+def with_steps_divided(laws: Laws, joins: Array) -> tuple[Array, Array]:
+    """Return the stops and their levels, with more stops wherever the variance grows far faster than the time.
+
+    Near a correlation of 1 or -1, the variance in one direction grows as the cube of the time.
+    """
+    stops = laws.times[:-1]
+    parts = np.ceil(np.log(laws.growths.clip(_LARGEST_GROWTH)) / math.log(_LARGEST_GROWTH)).astype(int)
+    times, levels = [stops.item(0)], [joins.item(0)]
+    for place, count in enumerate(parts.tolist()):
+        times += np.geomspace(stops[place], stops[place + 1], count + 1)[1:].tolist()
+        levels += [joins[place : place + 2].max()] * (count - 1) + [joins[place + 1]]
+    return np.array(times), np.array(levels)

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...engine import ForwardBases, FramedBox, Problem, Stops, WhitenedTotalDegree, work
 from ...errors import Breakdown
 from ..domain.frames import slowest_first
-from ..domain.stops import FARTHEST_MOVE, LARGEST_BEND, Laws, laws_at, with_more_stops
+from ..domain.stops import FARTHEST_MOVE, LARGEST_BEND, Laws, laws_at, with_more_stops, with_steps_divided
 from .forward_bonds import DEGREES_A_LEVEL, HIGHEST_DEGREE, box_bases, degrees_for, hermite_bases
 from .plan import Plan
 
@@ -92,6 +92,10 @@ def forward_plans(problem: Problem, state: Array, expiries: Array, tol: float) -
     stops, joins = with_more_stops(laws)
     if len(stops) > len(required):
         laws = laws_at(problem, state, stops, directions)
+    if laws is not None and laws.bends.any():
+        stops, joins = with_steps_divided(laws, joins)
+        if len(stops) >= len(laws.times):
+            laws = laws_at(problem, state, stops, directions)
     if laws is None or laws.moves[:-1].max() > FARTHEST_MOVE:
         return []
 
