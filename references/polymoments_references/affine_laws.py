@@ -73,11 +73,20 @@ class Gaussian:
         return np.exp(exponent, out=exponent) * (np.linalg.det(whiten) / math.pi ** (self._factors / 2))
 
     def lines(self, state: Array, time: float, gaps: Sequence[tuple[float, float]], end: float, fine: float) -> Lines:
-        """At `time`, fine enough for the transitions over `gaps`. They run the way that moves a bond until `end`."""
+        """Return lines at `time` that cross the exercise boundary, fine enough for the transitions over `gaps`.
+
+        The boundary's normal lies between the slopes of a bond until the next right and of one until `end`, so the
+        lines run midway. A boundary that is slanted to them narrows what is summed across them, by the angle's cosine.
+        """
         covariance = min((self._step(*gap).covariance for gap in gaps), key=np.linalg.det)
-        slopes = self._step(time, end).slopes if end > time else np.ones(self._factors)
         root = np.linalg.cholesky(covariance)
-        turned, _ = np.linalg.qr(np.column_stack([root.T @ slopes, np.eye(self._factors)]))
+        slopes = self._step(time, end).slopes if end > time else np.ones(self._factors)
+        next_right = gaps[-1][1]
+        short_slopes = self._step(time, next_right).slopes if next_right > time else slopes
+        normals = np.array([short_slopes, slopes]) @ root
+        midway = (normals / np.linalg.norm(normals, axis=1, keepdims=True)).mean(axis=0)
+        cosine = np.linalg.norm(midway)
+        turned, _ = np.linalg.qr(np.column_stack([midway, np.eye(self._factors)]))
         to_state = root @ turned
         to_z = np.linalg.inv(to_state)
 
@@ -88,8 +97,9 @@ class Gaussian:
         low, high = centers.min(axis=0) - widths, centers.max(axis=0) + widths
         offsets, volume = np.zeros((1, 1)), abs(np.linalg.det(to_state))
         if self._factors == 2:
-            offsets = np.outer(np.arange(low[1], high[1], _LINE_SPACING / fine), to_state[:, 1])
-            volume *= _LINE_SPACING / fine
+            spacing = _LINE_SPACING * cosine / fine
+            offsets = np.outer(np.arange(low[1], high[1], spacing), to_state[:, 1])
+            volume *= spacing
 
         def states(numbers: Array, z: Array) -> Array:
             return offsets[numbers] + np.outer(z, to_state[:, 0])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import special
 
 import polymoments as pm
 from polymoments_experiments import truths
@@ -36,6 +37,21 @@ def test_two_factors_with_one_speed_are_one():
     swaption = terms.swaption([1, 2, 3], 0.035, "payer", [1, 2], [1, 1])
     value, error = contracts.price(two, [0.02, 0.01], swaption)
     assert abs(value - contracts.price(one, 0.03, swaption).value) < error + 1e-13 < 1e-9
+
+
+def test_densities_follow_a_boundary_that_is_slanted_to_the_longest_bond():
+    """The later right is never used, which leaves a call on a short bond, as in Black's formula."""
+    speeds, vols, correlation = np.array([0.8, 0.01]), np.array([0.02, 0.007]), -0.85
+    law = Gaussian([Period(speeds.tolist(), [0.0, 0.0], vols.tolist(), correlation)])
+    rights = [terms.Right(1.0, 1, [(1.0, -1.0), (2.0, 1.0)]), terms.Right(2.0, 1, [(30.0, -1.0)])]
+    value, error = contracts.price(law, [0.0, 0.0], terms.Terms([], rights))
+
+    near, far = (contracts.price(law, [0.0, 0.0], terms.Terms([(time, 1.0)], [])).value for time in (1.0, 2.0))
+    loadings, sums = -vols * np.expm1(-speeds) / speeds, speeds[:, None] + speeds
+    covariance = np.array([[1, correlation], [correlation, 1]]) * -np.expm1(-sums) / sums
+    deviation = math.sqrt(loadings @ covariance @ loadings)
+    upper = math.log(far / near) / deviation + deviation / 2
+    assert abs(value - far * special.ndtr(upper) + near * special.ndtr(upper - deviation)) < error < 1e-8
 
 
 def test_finite_differences_gain_two_orders_with_each_level():
