@@ -50,7 +50,7 @@ def exercise_boundary(
     columns = [*range(model.dynamics.factors), "time", "right", "rating", "side"]
     if not book.claims.members[0].last_choice or is_certain(book.claims, states):
         return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
-    settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO, basis="legendre")
+    settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO, needs_elements=True)
     try:
         induction = pose_induction(book.claims, states, settings)
         assessment = solve_induction(book.claims, induction, settings).assessment

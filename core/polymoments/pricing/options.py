@@ -68,7 +68,7 @@ def bond_option(
     claims = Claims(model.dynamics, [claim_of(Structure(options=[Option(kind, [dates.item(0)], strike, [exercised])]))])
 
     def attempt(settings: Settings) -> Estimate:
-        return claims_at(claims, axes.states, settings._replace(basis="legendre"))
+        return claims_at(claims, axes.states, settings._replace(needs_elements=True))
 
     return answer(attempt, settings, axes.layout(), NOT_NEGATIVE)
 

@@ -19,7 +19,11 @@ TIGHTEST = 1e-15
 
 
 class Settings(NamedTuple):
-    """How accurately to solve, and with what. `center` is in the engine's variables."""
+    """How accurately to solve, and with what.
+
+    center: in the engine's variables.
+    needs_elements: whether claims must be solved on spectral elements. The bonds that they need still follow `basis`.
+    """
 
     tol: float = 1e-9
     order: int | None = None
@@ -27,6 +31,7 @@ class Settings(NamedTuple):
     center: list[float] | None = None
     gradient: bool = False
     controller: Controller = Controller()
+    needs_elements: bool = False
 
     @property
     def planning_tol(self) -> float:

@@ -44,7 +44,7 @@ def may_take_one_pass(dynamics: Dynamics) -> bool:
 def in_one_pass(claims: Claims, states: States, settings: Settings) -> Estimate | None:
     """Return what `claims_at` does, or None if a forward pass cannot serve these claims or misses the tolerance."""
     dynamics = claims.dynamics
-    if settings.basis != "auto" or len(states.points) > 1 or not may_take_one_pass(dynamics):
+    if settings.needs_elements or len(states.points) > 1 or not may_take_one_pass(dynamics):
         return None
     if not all(claim.is_european for claim in claims.members):
         return None

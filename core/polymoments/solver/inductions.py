@@ -188,7 +188,7 @@ def solve_induction(claims: Claims, induction: Induction, settings: Settings, ru
             assessment.obstacle = "some contracts need a finer mesh than the rest"
         return Surface(_longest_bond(claims), analysis.region, assessment, probes)
 
-    whitened = whitened_plan(analysis, induction.timeline) if settings.basis == "auto" else None
+    whitened = None if settings.needs_elements else whitened_plan(analysis, induction.timeline)
     if whitened is not None:
         assert isinstance(whitened.family, WhitenedFamily)
         probes = Probes.beside(

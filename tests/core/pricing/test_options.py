@@ -41,6 +41,13 @@ def test_hull_white_options_between_pillars(curve, strike, speed, vol, within):
     within(pm.bond_option(model, 0.02, expiry=1.5, maturity=8, strike=strike), truth, slack=1e-15)
 
 
+def test_a_long_hull_white_option_with_little_mean_reversion(within):
+    """The option is solved on spectral elements, but the bonds behind its shift need another basis."""
+    model = pm.fit_curve(pm.Vasicek(0.002, 0.0, 0.0115), 0.055, HUMPED)
+    truth = closed_forms.gaussian_call(0.002, 0.0115, 20, 48, 0.25, HUMPED.discount([20, 48]))
+    within(pm.bond_option(model, 0.055, expiry=20, maturity=48, strike=0.25), truth, slack=1e-15)
+
+
 def test_published_options(project):
     for case in json.loads((project / "tests/data/published.json").read_text()):
         if case["quantity"] == "call_on_zero":
