@@ -76,7 +76,7 @@ class Gaussian:
         """Return lines at `time` that cross the exercise boundary, fine enough for the transitions over `gaps`.
 
         The boundary's normal lies between the slopes of a bond until the next right and of one until `end`, so the
-        lines run midway. A boundary that is slanted to them narrows what is summed across them, by the angle's cosine.
+        lines run midway. The more the boundary can be slanted, the closer the lines must be for the trapezoid rule.
         """
         covariance = min((self._step(*gap).covariance for gap in gaps), key=np.linalg.det)
         root = np.linalg.cholesky(covariance)
@@ -84,8 +84,9 @@ class Gaussian:
         next_right = gaps[-1][1]
         short_slopes = self._step(time, next_right).slopes if next_right > time else slopes
         normals = np.array([short_slopes, slopes]) @ root
-        midway = (normals / np.linalg.norm(normals, axis=1, keepdims=True)).mean(axis=0)
-        cosine = np.linalg.norm(midway)
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        midway = normals.mean(axis=0)
+        cosine = np.linalg.norm(midway)  # of the angle between the lines and either normal
         turned, _ = np.linalg.qr(np.column_stack([midway, np.eye(self._factors)]))
         to_state = root @ turned
         to_z = np.linalg.inv(to_state)

@@ -47,11 +47,13 @@ def test_densities_follow_a_boundary_that_is_slanted_to_the_longest_bond():
     value, error = contracts.price(law, [0.0, 0.0], terms.Terms([], rights))
 
     near, far = (contracts.price(law, [0.0, 0.0], terms.Terms([(time, 1.0)], [])).value for time in (1.0, 2.0))
-    loadings, sums = -vols * np.expm1(-speeds) / speeds, speeds[:, None] + speeds
-    covariance = np.array([[1, correlation], [correlation, 1]]) * -np.expm1(-sums) / sums
+    loadings = -vols * np.expm1(-speeds) / speeds
+    speed_sums = speeds[:, None] + speeds
+    covariance = np.array([[1, correlation], [correlation, 1]]) * -np.expm1(-speed_sums) / speed_sums
     deviation = math.sqrt(loadings @ covariance @ loadings)
-    upper = math.log(far / near) / deviation + deviation / 2
-    assert abs(value - far * special.ndtr(upper) + near * special.ndtr(upper - deviation)) < error < 1e-8
+    d1 = math.log(far / near) / deviation + deviation / 2
+    call = far * special.ndtr(d1) - near * special.ndtr(d1 - deviation)
+    assert abs(value - call) < error < 1e-8
 
 
 def test_finite_differences_gain_two_orders_with_each_level():
