@@ -3,7 +3,20 @@
 from typing import TYPE_CHECKING
 
 from .errors import AccuracyWarning, ConvergenceError
-from .instruments import Bond, Cap, Swaption, implied_vol, quoted_price
+from .instruments import (
+    Bond,
+    Cap,
+    Floating,
+    Swap,
+    Swaption,
+    Window,
+    dated_bond,
+    dated_cap,
+    dated_swap,
+    dated_swaption,
+    implied_vol,
+    quoted_price,
+)
 from .loading import on_demand
 from .market import Curve, split_generator
 from .models import (
@@ -38,27 +51,28 @@ from .pricing import (
 from .solver import Result, Solution
 
 if TYPE_CHECKING:
-    from .fitting import calibrate, calibrate_options, calibrate_spreads, fit_curve, sensitivities
-    from .readers import read_curve, read_ratings, read_series, read_vols
+    from .fitting import calibrate, calibrate_options, calibrate_spreads, fit_curve, sensitivities, value_book
+    from .readers import read_book, read_curve, read_ratings, read_series, read_vols
     from .statistics import central_moments, cumulants, estimate, gram_charlier, gram_charlier_option, likelihood
 else:
     __getattr__ = on_demand(
         __name__,
         {
-            ".fitting": "calibrate calibrate_options calibrate_spreads fit_curve sensitivities",
-            ".readers": "read_curve read_ratings read_series read_vols",
+            ".fitting": "calibrate calibrate_options calibrate_spreads fit_curve sensitivities value_book",
+            ".readers": "read_book read_curve read_ratings read_series read_vols",
             ".statistics": "central_moments cumulants estimate gram_charlier gram_charlier_option likelihood",
         },
     )
 
 __all__ = [
-    "CIR", "G2", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion", "Model",
-    "MultiCIR", "Piecewise", "RatingModel", "Result", "Solution", "Swaption", "Vasicek", "bond_option", "bond_price",
-    "calibrate", "calibrate_options", "calibrate_spreads", "cds_spread", "central_moments", "credit_spread",
-    "cumulants", "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",
+    "CIR", "G2", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion",
+    "Floating", "Model", "MultiCIR", "Piecewise", "RatingModel", "Result", "Solution", "Swap", "Swaption", "Vasicek",
+    "Window", "bond_option", "bond_price", "calibrate", "calibrate_options", "calibrate_spreads", "cds_spread",
+    "central_moments", "credit_spread", "cumulants", "dated_bond", "dated_cap", "dated_swap", "dated_swaption",
+    "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",
     "gram_charlier_option", "implied_vol", "likelihood", "load_model", "migration_matrix", "option_adjusted_spread",
-    "price", "quoted_price", "read_curve", "read_ratings", "read_series", "read_vols", "risky_bond_price", "save_model",
-    "sensitivities", "short_rate", "solve", "split_generator", "state_for_rate",
+    "price", "quoted_price", "read_book", "read_curve", "read_ratings", "read_series", "read_vols", "risky_bond_price",
+    "save_model", "sensitivities", "short_rate", "solve", "split_generator", "state_for_rate", "value_book",
 ]  # fmt: skip
 
 

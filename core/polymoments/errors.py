@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 
@@ -12,11 +13,13 @@ class ConvergenceError(RuntimeError):
 
     `.result` is the best attempt, with the shape of the answer and its own error estimate,
     or None where there is nothing worth having, as when the expectation does not exist.
+    `.refused` has the reason for each entry of a list that was not answered, by its place.
     """
 
-    def __init__(self, message: str, result: object = None) -> None:
+    def __init__(self, message: str, result: object = None, refused: Mapping[int, str] | None = None) -> None:
         super().__init__(message)
         self.result: Any = result  # whatever the refused call returns: a Result or a Solution
+        self.refused = dict(refused or {})
 
 
 class AccuracyWarning(UserWarning):

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from . import checks
 from .engine import total_degree
-from .instruments import Contract, VolMatrix, listed
+from .instruments import Contract, DatedBond, VolMatrix, has_windows, listed
 from .loading import on_demand
 from .market import MAX_FREQUENCY
-from .models import ALPHA, Model, model_table, read_model_file, require_model, require_rate
+from .models import ALPHA, Model, model_table, model_text, read_model_file, require_model, require_rate
 from .pricing import default_rating, exercise_boundary
 from .solver import columns_of
-from .storage import read_text, write_whole
+from .storage import read_bytes, read_text, write_whole
 
 if TYPE_CHECKING:
     from .fitting import Calibration, OptionCalibration
@@ -22,9 +22,11 @@ if TYPE_CHECKING:
         UNIT_NAMES,
         UNIT_WORDS,
         UNITS,
+        BondBook,
         Page,
         Sheet,
         UnknownColumn,
+        contracts_text,
         line_of,
         meant_by,
         read_contracts,
@@ -39,16 +41,17 @@ else:
         {
             ".fitting": "Calibration OptionCalibration",
             ".readers": "COMPOUNDING_WORDS TENOR_UNITS UNIT_NAMES UNIT_WORDS UNITS Page Sheet UnknownColumn line_of "
-            "meant_by read_contracts read_table text_of unit_named_in whole_tenor",
+            "BondBook contracts_text meant_by read_contracts read_table text_of unit_named_in whole_tenor",
         },
     )
 
 __all__ = [
-    "ALPHA", "COMPOUNDING_WORDS", "MAX_FREQUENCY", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS", "Calibration",
-    "Contract", "OptionCalibration", "Page", "Sheet", "UnknownColumn", "VolMatrix", "checks", "columns_of",
-    "default_rating", "exercise_boundary", "line_of", "listed", "meant_by", "model_table", "on_demand",
-    "read_contracts", "read_model_file", "read_table", "read_text", "require_model", "require_rate", "state_shape",
-    "text_of", "total_degree", "unit_named_in", "whole_tenor", "write_whole",
+    "ALPHA", "COMPOUNDING_WORDS", "MAX_FREQUENCY", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS", "BondBook",
+    "Calibration", "Contract", "DatedBond", "OptionCalibration", "Page", "Sheet", "UnknownColumn", "VolMatrix",
+    "checks", "columns_of", "contracts_text", "default_rating", "exercise_boundary", "has_windows", "line_of", "listed",
+    "meant_by", "model_table", "model_text", "on_demand", "read_bytes", "read_contracts", "read_model_file",
+    "read_table", "read_text", "require_model", "require_rate", "state_shape", "text_of", "total_degree",
+    "unit_named_in", "whole_tenor", "write_whole",
 ]  # fmt: skip
 
 

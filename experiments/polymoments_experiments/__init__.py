@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from polymoments.support import on_demand
 
 if TYPE_CHECKING:
-    from .validation import Validation, validate
+    from .validation import Validation, revalidate, validate
 else:
-    __getattr__ = on_demand(__name__, {".validation": "Validation validate"})
+    __getattr__ = on_demand(__name__, {".validation": "Validation revalidate validate"})
 
-__all__ = ["Validation", "validate"]
+__all__ = ["Validation", "revalidate", "validate"]

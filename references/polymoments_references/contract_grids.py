@@ -10,7 +10,8 @@ import bisect
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Hashable
 
 import numpy as np
 from numpy.polynomial import Polynomial, legendre
@@ -21,7 +22,7 @@ from scipy.sparse.linalg import splu
 from .closed_forms import Array
 from .grids import END_NODES, Axis, Equation, choose_axes
 from .richardson import Answer, extrapolate
-from .terms import Terms
+from .terms import Flows, Terms
 
 # A kink is averaged, and a gain interpolated, with polynomials through this many nodes.
 _STENCIL = 8
@@ -40,6 +41,10 @@ _DEPTH = 30.0
 _MARGIN = 3
 # Rounding in one solve, for each cell and year.
 _ROUNDING = 1e-15
+# Steps of this many lengths keep their factorisations.
+_KEPT_STEPPERS = 64
+# The key of the contract's own column, and the place of default among the ratings.
+_CONTRACT, _DEFAULT = "contract", slice(-1, None)
 
 
 def price(
@@ -59,49 +64,92 @@ def price(
 def _march(
     equation: Equation, axis: Axis, cells: int, level: int, state: float, terms: Terms, recovery: float
 ) -> Array:
-    """Column 0 is the contract. Each right has one more, for what it would bring."""
-    columns = [terms.final, *(right.flows for right in terms.rights)]
-    dates = {0.0, *(right.time for right in terms.rights), *(t for flows in (terms.flows, *columns) for t, _ in flows)}
-    stops = sorted({*dates, *(time for time in equation.breaks if time < terms.end)}, reverse=True)
+    stops = {0.0, *(right.time for right in terms.rights), *(time for time, _ in terms.payments)}
+    stops |= {time for time in equation.breaks if time < terms.end}
     generator = functools.cache(lambda period: _generator(equation, axis, cells, [0.0, *equation.breaks][period]))
-    stepper = functools.cache(lambda period, step: _stepper(generator(period), step))
+    stepper = functools.lru_cache(_KEPT_STEPPERS)(lambda period, step: _stepper(generator(period), step))
 
     ratings = generator(0).shape[0] // (cells + 1)
-    alive = slice(ratings - 1 if equation.chain else 1)
-    points = axis.state(axis.nodes(cells))[0][:, None]
-    values = np.zeros((cells + 1, ratings, len(columns)))
-    for time, earlier in itertools.pairwise([*stops, 0.0]):
-        for column, flows in enumerate(columns):
-            values[:, alive, column] += sum(amount for due, amount in flows if due == time)
-            if equation.chain and time == max(due for due, _ in flows):
-                values[:, -1, column] = recovery
-        if not time:
-            break
-        held = values[:, alive, 0].copy()
-        for column, right in enumerate(terms.rights, start=1):
-            if right.time == time:
-                gains = right.sign * (values[:, alive, column] - held)
-                values[:, alive, 0] += right.sign * np.transpose([_positive_part(gain) for gain in gains.T])
-                values[:, :, column] = 0
-        values[:, alive, 0] += sum(amount for due, amount in terms.flows if due == time)
+    columns = _Columns(terms, (cells + 1, ratings), equation.chain is not None, recovery)
+    alive, points = columns.alive, axis.state(axis.nodes(cells))[0][:, None]
+    for time, earlier in itertools.pairwise(sorted(stops, reverse=True)):
+        columns.before_choices(time)
+        columns.choose(time, _averaged_positive_part)
+        columns.after_choices(time)
 
         count = max(_FEWEST_STEPS, math.ceil(_STEPS_A_YEAR * (time - earlier))) << level
         length = float(f"{(time - earlier) / count:.14g}")
         step = stepper(bisect.bisect_right(equation.breaks, earlier), length)
-        in_use = values.any(axis=(0, 1))
-        block = values[:, :, in_use].reshape((cells + 1) * ratings, -1)
+        block = np.stack(list(columns.values.values()), axis=2).reshape((cells + 1) * ratings, -1)
         half = np.ones((cells + 1, ratings))
         for index in reversed(range(count)):
             if equation.further_rate is not None:
                 half[:, alive] = equation.half_discounts(points, earlier + index * length, length)[:, None]
             block = half.reshape(-1, 1) * step(half.reshape(-1, 1) * block)
-        values[:, :, in_use] = block.reshape(cells + 1, ratings, -1)
+        columns.values = dict(zip(columns.values, block.T.reshape(-1, cells + 1, ratings), strict=True))
 
-    value, *offered = np.tensordot(axis.weights(np.array([state]), cells)[:, 0], values[:, alive], 1).T
-    for right, other in zip(terms.rights, offered, strict=True):
-        if not right.time:
-            value = right.sign * np.maximum(right.sign * value, right.sign * other)
-    return value + sum(amount for due, amount in terms.flows if not due)
+    # Today's choices are made at the state itself.
+    columns.before_choices(0.0)
+    weights = axis.weights(np.array([state]), cells)[:, 0]
+    columns.values = {key: (weights @ own)[None] for key, own in columns.values.items()}
+    columns.choose(0.0, functools.partial(np.maximum, 0))
+    columns.after_choices(0.0)
+    return columns.values[_CONTRACT][0, alive]
+
+
+class _Columns:
+    """The `values` (node, rating) that are in use at a time, by key.
+
+    Besides the contract's, each right has one for what it would bring, and each coupon for the bond over its period.
+    """
+
+    def __init__(self, terms: Terms, shape: tuple[int, int], has_default: bool, recovery: float) -> None:
+        self.alive = slice(shape[1] - 1 if has_default else 1)
+        self.values: dict[Hashable, Array] = {_CONTRACT: np.zeros(shape)}
+        self._terms = terms
+        self._shape = shape
+        self._cash: dict[float, list[tuple[Hashable, slice, float]]] = defaultdict(list)
+        self._rights = defaultdict(list)
+        self._add(_CONTRACT, terms.final, self.alive)
+        self._add(_CONTRACT, [(time, recovery * face) for time, face in terms.faces if has_default], _DEFAULT)
+        for coupon in terms.coupons:
+            self._add(coupon, [(coupon.end, 1.0)], self.alive)
+        for number, right in enumerate(terms.rights):
+            self._rights[right.time].append(number)
+            self._add(number, right.flows, self.alive)
+            self._add(number, [(time, recovery * face) for time, face in right.faces if has_default], _DEFAULT)
+
+    def before_choices(self, time: float) -> None:
+        for key, ratings, amount in self._cash[time]:
+            self.values.setdefault(key, np.zeros(self._shape))[:, ratings] += amount
+
+    def choose(self, time: float, positive_part: Callable[[Array], Array]) -> None:
+        """Set this time's coupons, and then use its rights."""
+        contract, rights = self.values[_CONTRACT], self._terms.rights
+        for coupon in (own for own in self._terms.coupons if own.start == time):
+            bond = self.values.pop(coupon)
+            worth = coupon.rate(bond) * bond
+            for side, limit in ((1, coupon.floor), (-1, coupon.cap)):
+                if math.isfinite(limit):
+                    worth += side * positive_part(side * (limit - coupon.rate(bond)) * bond)
+            owners = [_CONTRACT, *(number for number, right in enumerate(rights) if coupon in right.coupons)]
+            for owner in owners:
+                self.values[owner] += coupon.notional * coupon.accrual * worth
+        held = contract[:, self.alive].copy()
+        for number in self._rights[time]:
+            sign = rights[number].sign
+            contract[:, self.alive] += sign * positive_part(sign * (self.values.pop(number)[:, self.alive] - held))
+
+    def after_choices(self, time: float) -> None:
+        self.values[_CONTRACT][:, self.alive] += sum(amount for due, amount in self._terms.flows if due == time)
+
+    def _add(self, key: Hashable, flows: Flows, ratings: slice) -> None:
+        for time, amount in flows:
+            self._cash[time].append((key, ratings, amount))
+
+
+def _averaged_positive_part(gains: Array) -> Array:
+    return np.transpose([_positive_part(gain) for gain in gains.T])
 
 
 def _generator(equation: Equation, axis: Axis, cells: int, time: float) -> sparse.csc_array:

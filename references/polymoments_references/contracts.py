@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +20,7 @@ from .affine_laws import Law, Lines
 from .closed_forms import Array
 from .exact import mp
 from .richardson import Answer
-from .terms import Flows, Right, Terms
+from .terms import Coupon, Flows, Right, Terms
 
 # A panel spans this many deviations of a transition, with this many points. The second run is finer by the factor.
 _PANEL = 3.0
@@ -33,6 +35,8 @@ _ROOT_STEPS = 50
 _ROUNDING = 4e-15
 # Densities are taken for this many pairs of states at a time.
 _BLOCK = 1_000_000
+# In one factor, this many states at a time reach about the second number of nodes, down to this share of their peaks.
+_ROWS, _NEARBY, _NEGLIGIBLE = 100, 300, 1e-20
 
 Values = Callable[[Array], Array]
 
@@ -42,28 +46,34 @@ def price(law: Law, state: ArrayLike, terms: Terms) -> Answer:
     start = np.ravel(state).astype(float)
     bonds = _Bonds(law, terms, len(start))
     coarse, fine = (_induct(law, start, terms, bonds, fineness) for fineness in (1.0, _FINER))
-    size = max(abs(bonds.worth(0.0, [flow], start[None])[0]) for flow in terms.payments)
+    size = max(abs(bonds.worth(0.0, [flow], start[None])[0]) for flow in set(terms.payments))
     rounding = _ROUNDING * max(size, abs(fine), 1) * math.sqrt(len(bonds.stops))
     return Answer(np.array(fine), np.array(abs(fine - coarse) + rounding))
 
 
 def pairs(law: Law, state: ArrayLike, terms: Terms) -> float:
     """About how many densities the finer run of `price` takes, which sets its time."""
-    times = sorted({0.0, *(right.time for right in terms.rights)})
+    times = _stops(terms)
     nodes = [1.0]
     for place, time in enumerate(times[1:], start=1):
         gaps = list(itertools.pairwise(times[place - 1 : place + 2]))
         lines = law.lines(np.ravel(state).astype(float), time, gaps, terms.end, _FINER)
         nodes.append(lines.number * (lines.high - lines.low) * _FINER / _PANEL * _POINTS)
+    if np.size(state) == 1:
+        return sum(max(earlier, later) * min(earlier, later, _NEARBY) for earlier, later in itertools.pairwise(nodes))
     return sum(earlier * later for earlier, later in itertools.pairwise(nodes))
+
+
+def _stops(terms: Terms) -> list[float]:
+    """Return today, and each time at which a right is chosen or a coupon is set."""
+    return sorted({0.0, *(right.time for right in terms.rights), *(coupon.start for coupon in terms.coupons)})
 
 
 class _Bonds:
     """The price at each date of 1 at each later one, as `exp(level - slopes @ x)`."""
 
     def __init__(self, law: Law, terms: Terms, factors: int) -> None:
-        flows = [terms.flows, terms.final, *(right.flows for right in terms.rights)]
-        times = {0.0, *(right.time for right in terms.rights), *(time for own in flows for time, _ in own)}
+        times = {*_stops(terms), *(time for time, _ in terms.payments)}
         self.stops = sorted(times, reverse=True)
         self._rows = {time: row for row, time in enumerate(self.stops)}
         levels, slopes = np.zeros(1), np.zeros((1, factors))
@@ -78,46 +88,100 @@ class _Bonds:
         rows = [self._rows[due] for due, _ in flows]
         return np.exp(levels[rows] - x @ slopes[rows].T) @ np.array([amount for _, amount in flows])
 
+    def over(self, coupon: Coupon, x: Array) -> Array:
+        """Return the price at a coupon's start of 1 at its end."""
+        return self.worth(coupon.start, [(coupon.end, 1.0)], x)
+
 
 def _induct(law: Law, state: Array, terms: Terms, bonds: _Bonds, fineness: float) -> float:
-    times = sorted({0.0, *(right.time for right in terms.rights)})
-    later: tuple[float, Array, Array] | None = None  # the next right's time, its nodes, and weights times values
-    for place, time in reversed(list(enumerate(times))):
-        held = partial(_held, law, terms, bonds, time, later)
-        rights = [right for right in terms.rights if right.time == time]
-        chosen = partial(_chosen, held, rights, bonds)
-        if not time:
-            break
-        gaps = list(itertools.pairwise(times[place - 1 : place + 2]))
-        lines = law.lines(state, time, gaps, terms.end, fineness)
-        roots = [_roots(partial(_gain, held, right, bonds), lines, fineness) for right in rights]
+    times, end = _stops(terms), terms.end
+    by_time = defaultdict(list)
+    for right in terms.rights:
+        by_time[right.time].append(right)
+
+    def integrand(time: float, gaps: Sequence[tuple[float, float]], values: Values, kinks: Sequence[Values]) -> _Later:
+        lines = law.lines(state, time, gaps, end, fineness)
+        roots = [(np.zeros(0), np.zeros(0)), *(_roots(kink, lines, fineness) for kink in kinks)]
         numbers, places = (np.concatenate(part) for part in zip(*roots, strict=True))
         nodes, weights = _nodes(lines, numbers, places, fineness)
-        later = time, nodes, weights * chosen(nodes)
+        return _Later(time, nodes, weights * values(nodes))
+
+    def exchanged(right: Right) -> Values:
+        """Return what a right brings, as a function of the state when it is chosen."""
+        parts: list[Values] = [partial(bonds.worth, right.time, right.flows)]
+        for coupon in right.coupons:
+            parts.append(worth := partial(_coupon_worth, coupon, bonds))
+            if coupon.start > right.time:
+                set_later = integrand(coupon.start, [(right.time, coupon.start)], worth, _at_limits(coupon, bonds))
+                parts[-1] = partial(set_later.expected, law, right.time)
+        return lambda x: np.sum([part(x) for part in parts], axis=0)
+
+    later: _Later | None = None
+    for place, time in reversed(list(enumerate(times))):
+        held = partial(_held, law, terms, bonds, time, later)
+        offers = [(right.sign, exchanged(right)) for right in by_time[time]]
+        chosen = partial(_chosen, held, offers)
+        if not time:
+            break
+        kinks: list[Values] = [partial(_gain, held, offer) for _, offer in offers]
+        kinks += [kink for coupon in terms.coupons if coupon.start == time for kink in _at_limits(coupon, bonds)]
+        later = integrand(time, list(itertools.pairwise(times[place - 1 : place + 2])), chosen, kinks)
     return float(chosen(state[None])[0] + sum(amount for due, amount in terms.flows if not due))
 
 
-def _held(
-    law: Law, terms: Terms, bonds: _Bonds, time: float, later: tuple[float, Array, Array] | None, x: Array
-) -> Array:
+class _Later(NamedTuple):
+    """A value at `time`, as `weighted` values at the `nodes` of a quadrature."""
+
+    time: float
+    nodes: Array
+    weighted: Array
+
+    def expected(self, law: Law, earlier: float, x: Array) -> Array:
+        """Return the discounted expectation from each state at an earlier time."""
+        if x.shape[1] > 1 or len(self.nodes) < 2 * _NEARBY or len(x) < _ROWS:
+            blocks = np.array_split(x, len(x) * len(self.nodes) // _BLOCK + 1)
+            return np.concatenate([law.density(earlier, self.time, own, self.nodes) @ self.weighted for own in blocks])
+        # In one factor, neighbouring states reach only the nodes from where the first does to where the last does.
+        parts = []
+        for block in np.array_split(x, math.ceil(len(x) / _ROWS)):
+            at_ends = law.density(earlier, self.time, block[[0, -1]], self.nodes[::_POINTS])
+            reached = np.flatnonzero((at_ends >= _NEGLIGIBLE * at_ends.max(axis=1, keepdims=True)).any(axis=0))
+            near = slice(_POINTS * max(reached[0] - 1, 0), _POINTS * (reached[-1] + 2))
+            parts.append(law.density(earlier, self.time, block, self.nodes[near]) @ self.weighted[near])
+        return np.concatenate(parts)
+
+
+def _held(law: Law, terms: Terms, bonds: _Bonds, time: float, later: _Later | None, x: Array) -> Array:
     """What the contract is worth at `time` if no right is used then."""
+    coupons = sum(_coupon_worth(coupon, bonds, x) for coupon in terms.coupons if coupon.start == time)
     if later is None:
-        return bonds.worth(time, [*(flow for flow in terms.flows if flow[0] > time), *terms.final], x)
-    end, nodes, weighted = later
-    blocks = np.array_split(x, len(x) * len(nodes) // _BLOCK + 1)
-    beyond = np.concatenate([law.density(time, end, block, nodes) @ weighted for block in blocks])
-    return bonds.worth(time, [flow for flow in terms.flows if time < flow[0] <= end], x) + beyond
+        return coupons + bonds.worth(time, [*(flow for flow in terms.flows if flow[0] > time), *terms.final], x)
+    meanwhile = bonds.worth(time, [flow for flow in terms.flows if time < flow[0] <= later.time], x)
+    return coupons + meanwhile + later.expected(law, time, x)
 
 
-def _chosen(held: Values, rights: Sequence[Right], bonds: _Bonds, x: Array) -> Array:
+def _coupon_worth(coupon: Coupon, bonds: _Bonds, x: Array) -> Array:
+    return coupon.worth(bonds.over(coupon, x))
+
+
+def _at_limits(coupon: Coupon, bonds: _Bonds) -> list[Values]:
+    """Return functions that are 0 where a coupon's rate meets its floor or its cap."""
+    return [partial(_above_limit, coupon, limit, bonds) for limit in coupon.limits]
+
+
+def _above_limit(coupon: Coupon, limit: float, bonds: _Bonds, x: Array) -> Array:
+    return coupon.rate(bonds.over(coupon, x)) - limit
+
+
+def _chosen(held: Values, offers: Sequence[tuple[int, Values]], x: Array) -> Array:
     values = held(x)
-    for right in rights:
-        values = right.sign * np.maximum(right.sign * values, right.sign * bonds.worth(right.time, right.flows, x))
+    for sign, offer in offers:
+        values = sign * np.maximum(sign * values, sign * offer(x))
     return values
 
 
-def _gain(held: Values, right: Right, bonds: _Bonds, x: Array) -> Array:
-    return bonds.worth(right.time, right.flows, x) - held(x)
+def _gain(held: Values, offer: Values, x: Array) -> Array:
+    return offer(x) - held(x)
 
 
 def _roots(gain: Values, lines: Lines, fineness: float) -> tuple[Array, Array]:

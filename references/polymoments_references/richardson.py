@@ -16,7 +16,7 @@ class Answer(NamedTuple):
     error: Array
 
 
-def extrapolate(values: Sequence[Array], powers: Iterable[int] | None = None) -> Answer:
+def extrapolate(values: Sequence[Array], powers: Iterable[float] | None = None) -> Answer:
     """Remove the error terms of these powers of the step, the even ones by default.
 
     The error is the distance from the same extrapolation without the finest value, which is the

@@ -39,6 +39,7 @@ from .induction import Remeshing, induct
 from .matrices import product
 from .method import Approximation, approximate
 from .moving_mesh import MovingMesh, characteristics
+from .nests import Nests, is_taken
 from .pieces import Pieces
 from .power_series import MAX_FACTORS, Series
 from .problem import IMAGINARY_STEP, NO_CHAIN, Function, Period, Problem, ScaledRate, Term, Value, weighted_sum
@@ -49,8 +50,9 @@ __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "NO_COLUMN", "Adjoint", "Approximation", "Basis", "Began",
     "Chebyshev", "Chose", "Claim", "Coordinate", "Degrees", "Elements", "Ended", "Envelope", "Europeans",
     "ForwardBases", "Frame", "FramedBox", "Function", "Gains", "GaussianTerms", "Grid", "Hermite", "Kinks", "Legendre",
-    "Line", "Majorant", "MovingMesh", "Period", "Pieces", "Problem", "Remeshing", "Round", "ScaledRate", "Series",
-    "Step", "Stops", "Tape", "Taylor", "Term", "Timeline", "Value", "WhitenedGains", "WhitenedTensor",
+    "Line", "Majorant", "MovingMesh", "Nests", "Period", "Pieces", "Problem", "Remeshing", "Round", "ScaledRate",
+    "Series", "Step", "Stops", "Tape", "Taylor", "Term", "Timeline", "Value", "WhitenedGains", "WhitenedTensor",
     "WhitenedTotalDegree", "approximate", "by_forward_pass", "cash_flow_bounds", "characteristics", "crossings",
-    "exponentials", "induct", "product", "rounds_of", "sign_changes", "total_degree", "weighted_sum", "work",
+    "exponentials", "induct", "is_taken", "product", "rounds_of", "sign_changes", "total_degree", "weighted_sum",
+    "work",
 ]  # fmt: skip

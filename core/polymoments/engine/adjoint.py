@@ -31,7 +31,7 @@ class Adjoint:
     """The derivatives of each claim's value at one state.
 
     weights: in the values that the induction carries, with their axes. These are the state prices.
-    by_cash: in the worth of 1 in cash on each date.
+    by_cash: in the worth of each unit of cash.
     by_variant: along each variant of the generator, with axes (variant, claim). Variant 0 is not bumped.
     by_scale: in the coefficients of any scaled rate, with axes (claim, piece, degree).
     """
@@ -40,14 +40,14 @@ class Adjoint:
         self.owners = timeline.owners
         self.weights = np.zeros((1, len(timeline.owners) + 1, len(row), 1))
         self.weights[0, timeline.results, :, 0] = row
-        self.by_cash = np.zeros(len(timeline.date_times))
+        self.by_cash = np.zeros(len(timeline.unit_times))
         self.by_variant = np.zeros((variants, timeline.count))
         self.by_scale: Array | None = None
         self.stepper = stepper
 
     def weigh(self, cash: Events, constant: slice) -> None:
         chances = self.weights[0, cash.columns, constant].sum(axis=(1, 2))
-        np.add.at(self.by_cash, cash.dates, chances * cash.amounts[:, 0])
+        np.add.at(self.by_cash, cash.units, chances * cash.amounts[:, 0])
 
 
 class Operation(Protocol):

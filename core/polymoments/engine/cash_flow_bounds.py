@@ -12,15 +12,15 @@ from .rounds import rounds_of
 
 
 def cash_flow_bounds(timeline: Timeline, weights: Array) -> Array:
-    """Map `weights`, by date, to the most weighted cash that each claim pays, however it is exercised.
+    """Map `weights`, by unit of cash, to the most weighted cash that each claim pays, however it is exercised.
 
     The cash of one date is netted, and is then added up without its signs. An exchange leaves one side or the other,
     and any other choice adds to its column.
     """
     totals = np.zeros(len(timeline.owners) + 1)
-    cash = _netted_sizes(timeline) * weights[timeline.events.dates]
+    cash = _netted_sizes(timeline) * weights[timeline.events.units]
     is_added = ~timeline.events.is_exchange
-    for _, _, before, merges, choices, discards, after in rounds_of(timeline):
+    for _, _, before, merges, choices, discards, after, _ in rounds_of(timeline, may_lag=True):
         np.add.at(totals, before.columns, cash[before.places])
         if len(merges.columns):
             totals[merges.columns] += totals[merges.taken]
@@ -42,7 +42,7 @@ def _netted_sizes(timeline: Timeline) -> Array:
     merged = np.arange(len(timeline.owners))
     is_merge = events.kinds == MERGE
     merged[events.taken[is_merge]] = events.columns[is_merge]
-    _, groups = np.unique(events.dates * len(merged) + merged[events.columns], return_inverse=True)
+    _, groups = np.unique(events.units * len(merged) + merged[events.columns], return_inverse=True)
 
     is_replaced = np.bincount(groups, (events.kinds == CHOICE) | (events.kinds == DISCARD)) > 0
     offered = np.bincount(groups, amounts * (events.kinds == CASH_BEFORE)) * ~is_replaced

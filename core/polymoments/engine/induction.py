@@ -21,6 +21,7 @@ from .bases import Gains, Legendre, WhitenedGains, WhitenedTensor
 from .events import Timeline
 from .method import Approximation
 from .moving_mesh import MovingMesh
+from .nests import Nests, is_taken
 from .problem import Problem
 from .rounds import Round, Step
 from .splitting import Splitting
@@ -59,7 +60,7 @@ class Meshes(Protocol[AnyBasis, AnyGains]):
     def at(self, time: float) -> AnyBasis:
         """Return the basis on which to look for kinks, once no claim that chooses is later than this time."""
 
-    def gains(self, basis: AnyBasis, values: Array) -> AnyGains:
+    def gains(self, basis: AnyBasis, values: Array, nests: Nests | None) -> AnyGains:
         """Return the gains that have these values, with the axes (choice, basis function, chain state)."""
 
     def around(self, number: int, gains: AnyGains) -> Remeshing[AnyBasis]:
@@ -75,7 +76,7 @@ def induct(
 ) -> Approximation:
     """Carry the columns from their last dates back to time 0, for a problem and its bumped copies.
 
-    scales: what multiplies the cash of each date, with axes (tangent, date).
+    scales: what multiplies each unit of cash, with axes (tangent, unit).
     tape: if given, the derivatives along the bumped copies are left to its adjoint. The tangents that are carried are
         then the value, and its first and second derivative in one direction.
 
@@ -162,20 +163,25 @@ class _Carried(Generic[AnyBasis, AnyGains]):
     def gains_today(self, turn: Round) -> Array:
         gains = turn.gains(self.values)
         if self._tape is not None:
-            is_taken = self.basis.rows(self._tape.point) @ gains[0] > 0
-            self._tape.add(Chose(turn, functools.partial(np.multiply, is_taken)))
+            at_the_point = self.basis.rows(self._tape.point) @ gains[0]
+            self._tape.add(Chose(turn, functools.partial(np.multiply, is_taken(at_the_point.T, turn.nests).T)))
         return gains
 
     def _gains(self, turn: Round) -> tuple[Array, AnyGains]:
         tangents = turn.gains(self.values)
         if len(self._live) > 1:
             tangents *= self._live
-        return tangents, self._meshes.gains(self.basis, tangents[0])
+        return tangents, self._meshes.gains(self.basis, tangents[0], turn.nests)
 
     def _project_on(self, basis: AnyBasis) -> None:
         if basis is not self.basis:
             _require_room(self.values.size // self.basis.size * basis.size)
-            self.values = basis.projected(self.values, self.basis)
+            (in_use,) = np.nonzero(self.values.any(axis=(0, 2, 3)))
+            tangents, columns, _, chain_size = self.values.shape
+            projected = np.zeros((tangents, columns, basis.size, chain_size))
+            if len(in_use):
+                projected[:, in_use] = basis.projected(self.values.take(in_use, 1), self.basis)
+            self.values = projected
             self.record(Projected(functools.partial(basis.projected, old=self.basis, is_transposed=True)))
             self.basis = basis
 

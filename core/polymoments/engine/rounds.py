@@ -3,6 +3,9 @@
 Dates are not merged. In each *round* every claim goes back to its own next date, so a batch needs only as many rounds
 as its longest claim has dates. All claims meet at each *barrier*, where the generator or the domain changes.
 
+Where columns may *lag*, each stays at its own time until an event needs it. A call's price then takes one step from its
+date to its notice, however many dates lie between, and needs no round of its own.
+
 Arrays of values have the axes (tangent, column, point, chain state).
 """
 
@@ -17,8 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .events import KINDS, Events, Timeline
+from .events import CASH_AFTER, KINDS, Events, Timeline
 from .matrices import add_at
+from .nests import Nests
 
 EVERY_POINT = slice(None)
 
@@ -41,6 +45,7 @@ class Round(NamedTuple):
     """The `steps` that bring some claims to their next dates, and the events of those dates by kind.
 
     latest: the greatest of those dates' times.
+    nests: those among the choices, if any.
     """
 
     steps: list[Step]
@@ -50,11 +55,12 @@ class Round(NamedTuple):
     choices: Events
     discards: Events
     cash_after: Events
+    nests: Nests | None
 
     def begin(self, values: Array, units: Array, constant: slice = EVERY_POINT) -> None:
         """Apply the events before the choices.
 
-        units: what 1 in cash is worth, with the axes (tangent, date, point or 1).
+        units: what 1 in cash is worth, with the axes (tangent, unit, point or 1).
         constant: the points or coefficients that cash is added to.
         """
         _pay(self.cash_before, values[:, :, constant], units)
@@ -78,44 +84,49 @@ class Round(NamedTuple):
 
 def _pay(cash: Events, values: Array, units: Array) -> None:
     if len(cash.columns):
-        add_at(values, cash.columns, units.take(cash.dates, 1)[..., None] * cash.amounts[:, None])
+        add_at(values, cash.columns, units.take(cash.units, 1)[..., None] * cash.amounts[:, None])
 
 
-def rounds_of(timeline: Timeline, barriers: Iterable[float] = ()) -> list[Round]:
+def rounds_of(timeline: Timeline, barriers: Iterable[float] = (), may_lag: bool = False) -> list[Round]:
     """Return the rounds, of which the last has every claim's events at time 0."""
-    return _rounds(timeline, tuple(sorted({0.0, *(time for time in barriers if time < timeline.horizon)})))
+    stops = tuple(sorted({0.0, *(time for time in barriers if time < timeline.horizon)}))
+    return _rounds(timeline, stops, may_lag and bool(timeline.opening_dates.any()))
 
 
-@functools.lru_cache(maxsize=4)
-def _rounds(timeline: Timeline, stops: tuple[float, ...]) -> list[Round]:
+@functools.lru_cache(maxsize=16)
+def _rounds(timeline: Timeline, stops: tuple[float, ...], lags: bool) -> list[Round]:
     """Return the rounds with these barriers. They are kept, since a search prices one timeline at many spreads."""
-    claims, times = timeline.date_claims, timeline.date_times
+    claims, times, events = timeline.date_claims, timeline.date_times, timeline.events
+    dates = events.dates
+    if lags:  # the cash of a date that only opens columns joins the end of the round before
+        is_kept = ~timeline.opening_dates
+        claims, times, dates = claims[is_kept], times[is_kept], is_kept.cumsum()[dates] - 1
+        events = events._replace(kinds=np.where(is_kept[events.dates], events.kinds, CASH_AFTER))
     passed = len(stops) - np.searchsorted(stops, times)  # the barriers that each date is at or before
     places = np.arange(len(times))
-    is_first = np.append(True, (claims[1:] != claims[:-1]) | (passed[1:] != passed[:-1]))
-    ranks = places - np.maximum.accumulate(places * is_first)
+    # Claims finish together, so that those of one round are at about the same time, and need much the same mesh.
+    is_last = np.append((claims[1:] != claims[:-1]) | (passed[1:] != passed[:-1]), True)
+    ranks = len(times) - 1 + places - np.minimum.accumulate(np.where(is_last, places, len(times))[::-1])[::-1]
     keys, numbers = np.unique(passed * len(times) + ranks, return_inverse=True)
     order, bounds = _grouped(numbers, len(keys))
-    dates = [order[first:stop] for first, stop in bounds]
-    order, bounds = _grouped(
-        numbers[timeline.events.dates] * len(KINDS) + timeline.events.kinds, len(keys) * len(KINDS)
-    )
-    events = timeline.events.only(order)
+    round_dates = [order[first:stop] for first, stop in bounds]
+    order, bounds = _grouped(numbers[dates] * len(KINDS) + events.kinds, len(keys) * len(KINDS))
+    events = events.only(order)
     none = events.only(slice(0))
     tables = [events.only(slice(first, stop)) if first < stop else none for first, stop in bounds]
 
-    walk = _Walk(timeline)
+    walk = _LaggingWalk(timeline) if lags else _Walk(timeline)
     rounds = []
     met, latest_first = 0, stops[::-1]
-    for number, (own, due) in enumerate(zip(dates, (keys // len(times)).tolist(), strict=True)):
-        steps = [walk.to(np.minimum(walk.now, barrier)) for barrier in latest_first[met:due]]
+    for number, (own, due) in enumerate(zip(round_dates, (keys // len(times)).tolist(), strict=True)):
+        steps = [walk.to_barrier(barrier) for barrier in latest_first[met:due]]
         met = due
-        reached = walk.now.copy()
-        reached[claims[own]] = own_times = times[own]
-        steps.append(walk.to(reached))
-        by_kind = tables[number * len(KINDS) : (number + 1) * len(KINDS)]
-        rounds.append(Round([step for step in steps if step], max(own_times.tolist()), *by_kind))
-        walk.follow(rounds[-1])
+        before, merges, choices, discards, after = tables[number * len(KINDS) : (number + 1) * len(KINDS)]
+        turn = Round([], max(times[own].tolist()), before, merges, choices, discards, after, timeline.nests(choices))
+        steps.append(walk.to_round(turn, claims[own], times[own]))
+        turn.steps.extend(step for step in steps if step)
+        rounds.append(turn)
+        walk.follow(turn)
     return rounds
 
 
@@ -127,25 +138,50 @@ def _grouped(keys: Array, count: int) -> tuple[Array, list[tuple[int, int]]]:
 
 
 class _Walk:
-    """The time that each claim is at `now`, and the columns that hold anything."""
+    """The time that each claim has reached, where all its columns are, and the columns that hold anything."""
 
     def __init__(self, timeline: Timeline) -> None:
-        self._owners = timeline.owners
+        self._timeline = timeline
         self._in_use = np.zeros(len(timeline.owners), bool)
-        self.now = np.full(timeline.count, timeline.horizon)
+        self._reached = np.full(timeline.count, timeline.horizon)
+        self._now = self._reached[timeline.owners]
 
-    def to(self, times: Array) -> Step | None:
-        """Return the step that takes each claim to its entry of `times`, if any column has to move."""
-        begins, ends = times[self._owners], self.now[self._owners]
-        (columns,) = (self._in_use & (begins < ends)).nonzero()
-        self.now = times
-        if not len(columns):
-            return None
-        begins, ends = begins[columns], ends[columns]
-        return Step(columns, begins, ends - begins, min(begins.tolist()), max(ends.tolist()))
+    def to_barrier(self, barrier: float) -> Step | None:
+        self._reached = np.minimum(self._reached, barrier)
+        return self._step_to(np.minimum(self._now, barrier))
+
+    def to_round(self, turn: Round, claims: Array, times: Array) -> Step | None:
+        """Return the step that brings these claims to their times."""
+        self._reached[claims] = times
+        return self._step_to(self._reached[self._timeline.owners])
 
     def follow(self, turn: Round) -> None:
         in_use = self._in_use
         in_use[turn.cash_before.columns] = in_use[turn.merges.columns] = in_use[turn.choices.columns] = True
         in_use[turn.merges.taken] = in_use[turn.discards.columns] = False
         in_use[turn.cash_after.columns] = True
+
+    def _step_to(self, begins: Array) -> Step | None:
+        """Return the step that takes each column to its entry of `begins`, if any has to move."""
+        ends, self._now = self._now, begins
+        (columns,) = (self._in_use & (begins < ends)).nonzero()
+        if not len(columns):
+            return None
+        begins, ends = begins[columns], ends[columns]
+        return Step(columns, begins, ends - begins, min(begins.tolist()), max(ends.tolist()))
+
+
+class _LaggingWalk(_Walk):
+    """A walk in which a round moves only the columns that its events need."""
+
+    def to_round(self, turn: Round, claims: Array, times: Array) -> Step | None:
+        self._reached[claims] = times
+        is_needed = np.zeros(len(self._now) + 1, bool)
+        is_needed[turn.cash_before.columns] = is_needed[turn.merges.columns] = is_needed[turn.merges.taken] = True
+        is_needed[turn.choices.columns] = is_needed[turn.choices.taken] = is_needed[turn.choices.given_up] = True
+        is_needed[turn.cash_after.columns[~self._timeline.opening_dates[turn.cash_after.dates]]] = True
+        return self._step_to(np.where(is_needed[:-1], self._reached[self._timeline.owners], self._now))
+
+    def follow(self, turn: Round) -> None:
+        super().follow(turn)
+        self._now[turn.cash_after.columns] = self._timeline.date_times[turn.cash_after.dates]

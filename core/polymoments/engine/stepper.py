@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -65,6 +66,10 @@ class Stepper:
             self._propagator = self._propagator_for(basis, period, block.shape)
         return self._propagator.step(block, step.lengths)
 
+    @functools.cached_property
+    def _distinct_lengths(self) -> list[Array]:
+        return [np.array(list(set(step.lengths.tolist()))) for step in self._steps]
+
     def _in_force(self, period: int) -> list[Period]:
         return [self._by_period[period][variant] for variant in (0, *self._bumped[period])]
 
@@ -78,14 +83,14 @@ class Stepper:
         generators = PeriodGenerators(self._in_force(period), basis, self._chain_size)
         if self._is_transposed:
             generators.transpose()
-        remaining = self._steps[self._taken - 1 :]
-        ahead = list(itertools.takewhile(lambda step: step.period(self._ends) == period, remaining))
-        lengths = [length for step in ahead for length in set(step.lengths.tolist())]
+        first = self._taken - 1
+        ahead = list(itertools.takewhile(lambda step: step.period(self._ends) == period, self._steps[first:]))
+        lengths = np.concatenate(self._distinct_lengths[first : first + len(ahead)])
         columns = round(sum(len(step.columns) for step in ahead) / len(lengths))
         tangents, _, size = shape
         has_edge = isinstance(basis, Legendre) and len(basis.lines) == 1 and any(basis.lines[0].on_edge)
         margin = _MARGIN_AT_AN_EDGE if has_edge and self._chain_size == 1 else 1
-        steps = np.array(lengths)[:, None]
+        steps = lengths[:, None]
         block_shape = tangents, size, columns
         by_factor = FactorPropagators.of(generators.generators, steps, block_shape)
         return by_factor or Propagator(generators.generators, steps, block_shape, squaring_margin=margin)

@@ -1,5 +1,6 @@
 """Models made to fit the market: a curve exactly, or quotes by least squares. And risk, which fits them again."""
 
+from .books import value_book
 from .calibration import calibrate, calibrate_spreads
 from .curves import fit_curve
 from .option_results import OptionCalibration
@@ -9,5 +10,5 @@ from .verdicts import Calibration
 
 __all__ = [
     "Calibration", "OptionCalibration", "calibrate", "calibrate_options", "calibrate_spreads", "fit_curve",
-    "sensitivities",
+    "sensitivities", "value_book",
 ]  # fmt: skip

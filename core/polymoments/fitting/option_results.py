@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..instruments import Contract, Quote, check_convention, last_choice, last_payment
-from ..market import Curve
+from ..market import Curve, Projection
 from .verdicts import BP, Calibration, Point
 
 if TYPE_CHECKING:
@@ -25,9 +25,10 @@ class OptionCalibration(Calibration):
 
     times: the last exercise date of each, in years.
     market, fitted: normal vols in decimals, and NaN for a contract that has none, such as a Bermudan.
-    market_prices, fitted_prices: for a notional of 1.
+    market_prices, fitted_prices: for each contract's own notional.
     unreachable: the places among `contracts` of quotes that no vol of the model can reach.
     weights: those of the squared errors.
+    forecast: the curve of the floating rates, or None if that is `curve`.
     """
 
     curve: Curve
@@ -36,6 +37,7 @@ class OptionCalibration(Calibration):
     fitted_prices: Array
     unreachable: tuple[int, ...]
     weights: Array
+    forecast: Curve | None
     # Where the search ended and within which bounds, for the vegas to the quotes. It is no part of the interface.
     _optimum: Point = field(repr=False, compare=False)
 
@@ -44,7 +46,7 @@ class OptionCalibration(Calibration):
         import pandas as pd
 
         check_convention(kind, shift)
-        quotes = quotes_of(self.contracts, self.curve, kind, shift)
+        quotes = quotes_of(self.contracts, Projection(self.curve, self.forecast), kind, shift)
         market, fitted = vols_of(quotes, self.market_prices), vols_of(quotes, self.fitted_prices)
         columns = {
             "expiry": self.times,
@@ -59,13 +61,15 @@ class OptionCalibration(Calibration):
 
 
 def quotes_of(
-    contracts: Sequence[Contract], curve: Curve, kind: str = "normal", shift: float = 0
+    contracts: Sequence[Contract], projection: Projection, kind: str = "normal", shift: float = 0
 ) -> list[Quote | None]:
     """Return each contract's quote, or None where no vol of this kind stands for its price."""
+    curve, forecast = projection
+    assert curve is not None
     quotes: list[Quote | None] = [None] * len(contracts)
     for place, contract in enumerate(contracts):
         with contextlib.suppress(ValueError):
-            quotes[place] = Quote(contract, curve, kind, shift)
+            quotes[place] = Quote(contract, curve, kind, shift, forecast)
     return quotes
 
 

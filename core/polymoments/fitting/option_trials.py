@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..engine import work
 from ..errors import ConvergenceError
 from ..instruments import Contract
-from ..market import Curve
+from ..market import Projection
 from ..models import Model, Unknowns
 from ..pricing import Book
 from ..progress import Progress
@@ -75,7 +75,7 @@ class OptionTrials:
     def __init__(
         self,
         unknowns: Unknowns,
-        curve: Curve,
+        projection: Projection,
         contracts: Sequence[Contract],
         prices: Array,
         weights: Array,
@@ -84,9 +84,13 @@ class OptionTrials:
         self.roots = np.sqrt(weights / weights.mean())
         self.unknowns = unknowns
         self._state = unknowns.state_at(unknowns.start)
-        self._curve = curve
+        assert projection.curve is not None
+        self._curve = curve = projection.curve
         self.market = prices
-        self._claims = claims = Book(unknowns.model_at(unknowns.start), contracts, 0.0).claims
+        start = unknowns.model_at(unknowns.start)
+        self._claims = claims = Book(
+            start, contracts, 0.0, forecast=projection.forecast, own_curve=curve, state=self._state
+        ).claims
         self._needed = up_to(curve, max(claim.horizon for claim in claims.members))
         self._progress = Progress("calibrating", progress)
         self._count = 0

@@ -15,7 +15,7 @@ from .. import checks
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..instruments import HIGHEST_VOL, Contract, Quote, last_choice, listed
-from ..market import Curve, check_normal_vols, require_curve
+from ..market import Curve, Projection, check_normal_vols, require_curve
 from ..models import Bounds, Model, Unknowns, require_rate
 from ..pricing import price
 from ..solver import without_advice
@@ -48,6 +48,7 @@ def calibrate_options(
     bounds: Bounds | None = None,
     weights: ArrayLike | None = None,
     shift: float | None = None,
+    forecast: Curve | None = None,
     progress: bool = True,
 ) -> OptionCalibration:
     """Minimise the squared relative errors in the `prices` of `contracts`, starting from `model` at one `state`.
@@ -56,17 +57,19 @@ def calibrate_options(
     mean, is held. Each piece of a `Piecewise` is a parameter. `fixed` and `bounds` are as in `calibrate`.
     weights: what multiplies each contract's squared error. One of weight 0 is priced, but not fitted.
     shift: as in `fit_curve`, how far below 0 Black-Karasinski's rate may go.
+    forecast: the curve of the floating rates, if it is not `curve`.
     progress: after a few seconds, print the search's progress to standard error.
     """
     require_rate(model, "calibrate_options")
     require_curve(curve)
+    projection = Projection.checked(curve, forecast)
     if model.dynamics.factors > 2:
         raise ValueError(f"options take one factor or two, and the model has {model.dynamics.factors}")
     terms = listed(contracts)
     checks.integer("the number of contracts", len(terms), 0, MAX_QUOTES)
     market = _read_prices(prices, terms)
     weighting = _read_weights(weights, len(terms))
-    quotes = quotes_of(terms, curve)
+    quotes = quotes_of(terms, projection)
     _require_within_reach(market, weighting, terms, quotes)
     market_vols = vols_of(quotes, market)
     check_normal_vols("the normal vol of one of prices", market_vols[weighting > 0])
@@ -76,7 +79,8 @@ def calibrate_options(
     unknowns = Unknowns(base, fixed, bounds, checks.floats("state", state).tolist(), held=cancelled(base))
     checks.integer("the number of free parameters and pieces", len(unknowns.start), 1, MAX_UNKNOWNS)
     (used,) = weighting.nonzero()
-    trials = OptionTrials(unknowns, curve, [terms[place] for place in used], market[used], weighting[used], progress)
+    fitted_terms = [terms[place] for place in used]
+    trials = OptionTrials(unknowns, projection, fitted_terms, market[used], weighting[used], progress)
     search = Search(trials, unknowns.start)
     point, converged, refusals, drifting = search.run(first_point(search, trials))
 
@@ -90,7 +94,7 @@ def calibrate_options(
         why_it_failed = "; ".join(filter(None, [reason, why_it_failed]))
     elif len(suspects := used[out_of_line(trials.ratios(point))]):
         caveats.append(f"check the price of {_named(suspects, times)}, which is out of line with the rest")
-    fitted_prices = _with_the_unused(checked, used, terms, state)
+    fitted_prices = _with_the_unused(checked, used, terms, state, forecast)
     return OptionCalibration(
         model=checked.model,
         state=state,
@@ -99,6 +103,7 @@ def calibrate_options(
         fitted=vols_of(quotes, fitted_prices),
         ratings=(),
         curve=curve,
+        forecast=forecast,
         contracts=tuple(terms),
         market_prices=market,
         fitted_prices=fitted_prices,
@@ -133,7 +138,7 @@ def _require_within_reach(
             highest = quote.price(highest_vol)
             if not quote.lowest <= quoted < highest:
                 raise ValueError(
-                    f"no vol can reach prices[{place}], {quoted:.12g}: for a notional of 1, the contract is worth "
+                    f"no vol can reach prices[{place}], {quoted:.12g}: the contract is worth "
                     f"{quote.lowest:.12g} with no vol, and {highest:.6g} at a normal vol of {highest_vol:.0%}"
                 )
 
@@ -149,7 +154,9 @@ def _read_weights(weights: ArrayLike | None, count: int) -> Array:
     return found
 
 
-def _with_the_unused(checked: Checked, used: Array, contracts: Sequence[Contract], state: ArrayLike) -> Array:
+def _with_the_unused(
+    checked: Checked, used: Array, contracts: Sequence[Contract], state: ArrayLike, forecast: Curve | None
+) -> Array:
     """Return the prices of all the contracts, with NaN for any of weight 0 that cannot be priced."""
     prices = np.full(len(contracts), np.nan)
     prices[used] = checked.prices
@@ -157,7 +164,8 @@ def _with_the_unused(checked: Checked, used: Array, contracts: Sequence[Contract
     if len(unused) and not checked.refusal:
         tol = CHECK_TOL[checked.model.dynamics.factors - 1]
         with contextlib.suppress(ConvergenceError):
-            prices[unused] = price(checked.model, state, [contracts[place] for place in unused], tol=tol).value
+            others = [contracts[place] for place in unused]
+            prices[unused] = price(checked.model, state, others, tol=tol, forecast=forecast).value
     return prices
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..accuracy import Estimate
 from ..arrays import Array
 from ..errors import warn
+from ..market import Projection
 from ..models import Slot
 from .option_results import OptionCalibration, quotes_of
 from .option_trials import LEVEL, OptionTrials
@@ -60,7 +61,8 @@ def quote_vegas(fit: OptionCalibration, gradients: Estimate) -> Estimate:
     sizes = unknowns.usual_sizes(x)[is_free]
     (used,) = fit.weights.nonzero()
     contracts = [fit.contracts[place] for place in used]
-    trials = OptionTrials(unknowns, fit.curve, contracts, fit.market_prices[used], fit.weights[used])
+    projection = Projection(fit.curve, fit.forecast)
+    trials = OptionTrials(unknowns, projection, contracts, fit.market_prices[used], fit.weights[used])
     trials.tighten(np.zeros(1))
 
     rough = _response(trials, x, is_free, LEVEL, _STEP)
@@ -81,7 +83,7 @@ def quote_vegas(fit: OptionCalibration, gradients: Estimate) -> Estimate:
     if is_unsettled.any():
         warn("a price depends on parameters that the quotes do not determine, so it has no vegas to them; fix some")
         values[is_unsettled] = math.nan
-    pairs = zip(quotes_of(fit.contracts, fit.curve), fit.market.tolist(), strict=True)
+    pairs = zip(quotes_of(fit.contracts, projection), fit.market.tolist(), strict=True)
     by_vol = np.array([math.nan if quote is None else quote.vega(vol) for quote, vol in pairs])
     return Estimate(values * by_vol, np.where(np.isnan(values * by_vol), math.inf, errors * by_vol))
 

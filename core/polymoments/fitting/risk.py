@@ -14,6 +14,7 @@ from ..accuracy import Estimate
 from ..arrays import Array
 from ..errors import ConvergenceError, warn
 from ..instruments import Contract
+from ..market import Curve
 from ..models import ALPHA, Model, Piecewise, Slot, entries, require_rate
 from ..pricing import Book
 from ..progress import Progress
@@ -28,6 +29,7 @@ from ..solver import (
     check_axes,
     check_settings,
     figures_at,
+    finished_figures,
     in_batches,
 )
 from .option_results import OptionCalibration
@@ -110,28 +112,51 @@ def sensitivities(
     spread: ArrayLike = 0,
     *,
     tol: float | None = None,
+    forecast: Curve | None = None,
     progress: bool = True,
 ) -> Sensitivities:
     """Return effective duration and convexity, key-rate durations and vega, for a model that is fitted to a curve.
 
     model: or a result of `calibrate_options`, which adds `.quote_vegas`.
     contract, spread, progress: as in `price`. The spread is held on top of the short rate.
+    forecast: as in `price`, and by default that of a calibration. It moves with the curve, as the basis is held.
     tol: that of each price. The default is 1e-9 for one factor, and 1e-6 for more. `.errors` has those of the figures.
     A price that cannot be told from 0 has no duration: those figures are then NaN, with an `AccuracyWarning`.
     """
     fit = None
     if isinstance(model, OptionCalibration):
         fit, model = model, model.model
+        forecast = fit.forecast if forecast is None else forecast
     require_rate(model, "sensitivities")
     dynamics = model.dynamics
-    today = dynamics.space.read_one(state)
     if tol is None:
         tol = _TOL_FOR_ONE if dynamics.factors == 1 else _TOL_FOR_SEVERAL
-    settings = check_settings(model, tol)
     vols = [slot for slot in dynamics.slots if slot[0] in dynamics.vols]
+    return _risk(model, state, contract, spread, tol, vols, fit, forecast, progress)
+
+
+def curve_risk(model: Model, state: ArrayLike, bonds: Sequence[Contract], spreads: Array, tol: float) -> Sensitivities:
+    """Return the sensitivities without any vega, which is quicker."""
+    return _risk(model, state, bonds, spreads, tol, [], None, None, False)
+
+
+def _risk(
+    model: Model,
+    state: ArrayLike,
+    contract: Contract | Sequence[Contract],
+    spread: ArrayLike,
+    tol: float,
+    vols: Sequence[Slot],
+    fit: OptionCalibration | None,
+    forecast: Curve | None,
+    progress: bool,
+) -> Sensitivities:
+    dynamics = model.dynamics
+    today = dynamics.space.read_one(state)
+    settings = check_settings(model, tol)
     calibrated = [] if fit is None else calibrated_slots(fit)
     varied = [*vols, *(slot for slot in calibrated if slot not in vols)]
-    book = Book(model, contract, spread, varied=varied)
+    book = Book(model, contract, spread, varied=varied, forecast=forecast, state=state)
     pillars = _pillars_of(model, max((claim.horizon for claim in book.claims.members), default=0.0))
 
     if model.rate_scaling is not None and len(book.claims):
@@ -142,6 +167,7 @@ def sensitivities(
 
     blank = blank_figures(book.claims, pillars)
     figures, refused = in_batches(book.claims, attempt, settings, blank, Progress("finding risk", progress))
+    figures = finished_figures(figures, book.claims, pillars, settings)
     layout = check_axes(dynamics, state, 0.0).timeless(*book.labels)
     prices = book.limits.clip(figures.value[PRICE])
     price = Result(Estimate(prices, figures.error[PRICE], None, figures.order, figures.basis), layout)
@@ -157,7 +183,7 @@ def sensitivities(
         by_quote = quote_vegas(fit, figures[rows].swapaxes(0, 1))[slice(None) if book.is_list else 0]
         found = replace(found, quote_vegas=by_quote.value, errors=replace(found.errors, quote_vegas=by_quote.error))
     if refused:
-        raise ConvergenceError(book.refusal(refused), found)
+        raise ConvergenceError(book.refusal(refused), found, refused)
     return found
 
 
@@ -207,7 +233,7 @@ def _fields(
     key_rates, by_vol, _ = np.split(by_claim[..., SECOND + 1 :], [pillars, pillars + len(vols)], axis=-1)
     names = np.array([name for name, _ in vols])
     vegas: dict[str, Array | float] = {}
-    for name in model.dynamics.vols:
+    for name in model.dynamics.vols if vols else ():
         vegas[name] = by_vol[..., names == name].reshape(by_vol.shape[:-1] + entries(model.params[name]).shape)[()]
     vega = by_vol.sum(axis=-1) + (0.0 if vols else math.nan)
     return by_claim[..., FIRST][()], by_claim[..., SECOND][()], key_rates, vega, vegas

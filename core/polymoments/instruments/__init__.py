@@ -1,25 +1,22 @@
 """Contracts as data: their terms, the legs and rights that those stand for, and their quoted vols."""
 
-from .contracts import (
-    MAX_CONTRACTS,
-    MAX_DATES,
-    Bond,
-    Cap,
-    Contract,
-    Swaption,
-    last_choice,
-    last_payment,
-    listed,
-    structure_of,
-)
+from .bonds import Bond, Window
+from .contracts import MAX_CONTRACTS, Contract, has_windows, last_choice, last_payment, listed, structure_of
+from .dated import RIGHT_TYPES, BondTerms, DatedBond, dated_bond, dated_cap, dated_swap, dated_swaption
 from .events import claim_of
+from .floating import Floating
 from .legs import payments
 from .quotes import HIGHEST_VOL, Quote, check_convention, implied_vol, is_quoted, quoted_price
 from .rights import Option, Structure
+from .swaps import Cap, Swap, Swaption
+from .terms import MAX_DATES
 from .vol_matrix import VolMatrix
+from .windows import Jump, RateMoves, WindowClaim
 
 __all__ = [
-    "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "Bond", "Cap", "Contract", "Option", "Quote", "Structure", "Swaption",
-    "VolMatrix", "check_convention", "claim_of", "implied_vol", "is_quoted", "last_choice", "last_payment", "listed",
-    "payments", "quoted_price", "structure_of",
+    "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "RIGHT_TYPES", "Bond", "BondTerms", "Cap", "Contract", "DatedBond",
+    "Floating", "Jump", "Option", "Quote", "RateMoves", "Structure", "Swap", "Swaption", "VolMatrix", "Window",
+    "WindowClaim", "check_convention", "claim_of", "dated_bond", "dated_cap", "dated_swap", "dated_swaption",
+    "has_windows", "implied_vol", "is_quoted", "last_choice", "last_payment", "listed", "payments", "quoted_price",
+    "structure_of",
 ]  # fmt: skip

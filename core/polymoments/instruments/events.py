@@ -3,39 +3,41 @@
 from __future__ import annotations
 
 import bisect
+import math
 import operator
 from collections import defaultdict
 from collections.abc import Sequence
 
 from ..engine import NO_COLUMN, Claim
 from ..market import SAME_DATE, snapped
-from .legs import CashFlow
+from .legs import CashFlow, FloatingCoupon
 from .rights import Option, Redemption, Structure
 
 # Each call or put that has been chosen and not yet paid needs a column. This many may wait at once.
-MAX_WAITING = 100
+MAX_WAITING = 1000
 # The column of the contract's own value.
 _VALUE = 0
 
 
 def claim_of(structure: Structure, recovery: float = 0.0) -> Claim:
-    """Return one contract's events. Default pays `recovery` of any face."""
-    claim = Claim()
+    """Return the events of a contract that has no windows. Default pays `recovery` of any face that is left."""
+    claim = Claim(structure.settlement)
     if structure.maturity is not None:
-        claim.offer(structure.maturity, _VALUE, 1.0, recovery)
+        claim.offer(structure.maturity, _VALUE, structure.face, recovery * structure.face)
     flows = sorted(structure.flows)
-    _add_flows(claim, flows, _VALUE)
-    _add_redemptions(claim, structure.redemptions, flows, recovery)
+    _add_flows(claim, flows, _VALUE, recovery)
+    waiting = _add_redemptions(claim, structure.redemptions, flows, recovery)
+    _add_floating(claim, structure, waiting)
     if structure.options:
         underlying = claim.column()
         for option in structure.options:
             _add_option(claim, option, underlying)
-    return claim.close()
+    return claim.close(structure.growth)
 
 
-def _add_flows(claim: Claim, flows: Sequence[CashFlow], column: int) -> None:
+def _add_flows(claim: Claim, flows: Sequence[CashFlow], column: int, recovery: float) -> None:
     for flow in flows:
-        claim.pay(flow.time, column, flow.amount)
+        claim.pay(flow.time, column, flow.amount, recovery * flow.amount if flow.is_principal else 0.0)
 
 
 def _add_option(claim: Claim, option: Option, underlying: int) -> None:
@@ -45,15 +47,14 @@ def _add_option(claim: Claim, option: Option, underlying: int) -> None:
         periods[flow.start][flow.time] += flow.amount
     times = _useful_exercise_times(option.exercise, sorted(periods))
 
-    running = None  # the column of a period that has started by an exercise time, and so is not entered then
-    for start, amounts in periods.items():
+    # A period that has started by an exercise time is not entered then, so until its start it needs another column.
+    running = _Columns(claim)
+    for start, amounts in sorted(periods.items(), reverse=True):
         column = underlying
         has_exercise_inside = bisect.bisect_right(times, start) < bisect.bisect_left(times, max(amounts))
         if has_exercise_inside:
-            if running is None:
-                running = claim.column()
-            column = running
-            claim.merge(start, running, underlying)
+            column = running.take(start, max(amounts))
+            claim.merge(start, column, underlying)
         for time, amount in amounts.items():
             if time == start:
                 claim.offer(time, underlying, amount)
@@ -72,24 +73,83 @@ def _useful_exercise_times(exercise: Sequence[float], starts: Sequence[float]) -
     return sorted(by_period.values())
 
 
-def _add_redemptions(claim: Claim, rights: Sequence[Redemption], flows: Sequence[CashFlow], recovery: float) -> None:
-    """Add calls and puts. From its date back to its notice, each has a column for the bond that is `redeemed` then."""
+def _add_redemptions(
+    claim: Claim, rights: Sequence[Redemption], flows: Sequence[CashFlow], recovery: float
+) -> list[tuple[Redemption, int]]:
+    """Add calls and puts, and return each with its column. That holds the redeemed bond back to its notice."""
     due = [flow.time for flow in flows]
-    free_from: dict[int, float] = {}
+    columns = _Columns(claim)
+    waiting = []
     for right in sorted(rights, key=operator.attrgetter("time"), reverse=True):
-        redeemed = next((column for column, since in free_from.items() if since > right.time), None)
-        if redeemed is None:
-            if len(free_from) == MAX_WAITING:
-                raise ValueError(
-                    f"more than {MAX_WAITING} calls and puts fall within the notice of that at {right.time:g}"
-                )
-            redeemed = claim.column()
-        free_from[redeemed] = right.notice
+        redeemed = columns.take(right.notice, math.nextafter(right.time, math.inf))
+        if len(columns) > MAX_WAITING:
+            raise ValueError(f"more than {MAX_WAITING} calls and puts fall within the notice of that at {right.time:g}")
+        waiting.append((right, redeemed))
 
-        claim.offer(right.time, redeemed, right.price, recovery)
+        claim.offer(right.time, redeemed, right.amount, recovery * right.face)
         if right.notice < right.time:
             during_notice = slice(bisect.bisect(due, right.notice), bisect.bisect(due, right.time))
-            _add_flows(claim, flows[during_notice], redeemed)
+            _add_flows(claim, flows[during_notice], redeemed, recovery)
         taken, given_up = (redeemed, _VALUE) if right.sign > 0 else (_VALUE, redeemed)
         claim.choose(right.notice, _VALUE, right.sign, taken, given_up)
         claim.discard(right.notice, redeemed)
+    return waiting
+
+
+def _add_floating(claim: Claim, structure: Structure, waiting: Sequence[tuple[Redemption, int]]) -> None:
+    """Add floating coupons to the contract, and to each redeemed bond that is still paid them.
+
+    Each is two cash flows, with a floorlet and less a caplet. A bond's spread discounts all of it from its payment.
+    """
+    limits = _Columns(claim)
+    for coupon in reversed(structure.floating):
+        start, end = coupon.start, coupon.end
+        delay = 0.0 if structure.maturity is None else end - start
+        at_start, at_end = coupon.flows
+        paid_too = [(right.notice, column) for right, column in waiting if right.notice < end <= right.time]
+        for notice, column in [(0.0, _VALUE), *paid_too]:
+            claim.pay(end, column, at_end.amount)
+            if notice <= start:
+                claim.offer(start, column, at_start.amount, delay=delay)
+
+        if coupon.floor is None and coupon.cap is None:
+            continue
+        is_at_stake = any(right.notice == start and right.time < end for right, _ in waiting)
+        for sign, (first, last) in _floorlet_and_caplet(coupon):
+            gain = limits.take(start, end)
+            claim.pay(end, gain, last)
+            claim.offer(start, gain, first, delay=delay)
+            claim.choose(start, _VALUE, sign, gain, is_inner=is_at_stake)
+            for column in (column for notice, column in paid_too if notice < start):
+                claim.choose(start, column, sign, gain)
+            claim.discard(start, gain)
+
+
+def _floorlet_and_caplet(coupon: FloatingCoupon) -> list[tuple[float, list[float]]]:
+    """Return the sign with which each option is held, and its amounts at the period's start and end."""
+    side = -1.0 if coupon.notional < 0 else 1.0
+    options = []
+    if coupon.floor is not None:
+        options.append((side, [-side * flow.amount for flow in coupon.flows_above(coupon.floor)]))
+    if coupon.cap is not None:
+        options.append((-side, [side * flow.amount for flow in coupon.flows_above(coupon.cap)]))
+    return options
+
+
+class _Columns:
+    """Columns of a claim that are each needed for a while, and are then used again at earlier times."""
+
+    def __init__(self, claim: Claim) -> None:
+        self._claim = claim
+        self._used_from: dict[int, float] = {}
+
+    def __len__(self) -> int:
+        return len(self._used_from)
+
+    def take(self, start: float, end: float) -> int:
+        """Return a column that is not in use before `end`, and keep it from `start` on."""
+        column = next((column for column, since in self._used_from.items() if since >= end), None)
+        if column is None:
+            column = self._claim.column()
+        self._used_from[column] = start
+        return column

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import EPS, ROOT_TOLERANCE, TINY, Array
 from ..errors import warn
-from ..market import Curve, bachelier, black, check_normal_vols, require_curve
+from ..market import Curve, Projection, bachelier, black, check_normal_vols, require_curve
 from .contracts import Contract, listed, structure_of
 from .rights import Option
+from .swaps import Cap, Swaption
 
 # Larger vols, and a larger shift, were given in percent or basis points.
 HIGHEST_VOL = {"normal": 0.5, "lognormal": 10.0}
@@ -31,28 +32,33 @@ _LOWEST_LOG, _HIGHEST_LOG = -200.0, 30.0
 class Quote:
     """A contract as options on forward rates: one for a swaption, and one for each period of a cap.
 
-    expiries, annuities, forwards: those of each option.
+    expiries, annuities, forwards: those of each option. A margin is taken off the strike, and not added to the forward.
     lowest, highest: the contract's price with no vol, and its limit as the vol grows.
     """
 
-    def __init__(self, contract: Contract, curve: Curve, kind: str = "normal", shift: float = 0.0) -> None:
+    def __init__(
+        self, contract: Contract, curve: Curve, kind: str = "normal", shift: float = 0.0, forecast: Curve | None = None
+    ) -> None:
         if not is_quoted(contract):
             raise ValueError("a vol is quoted for a Cap or a Swaption with one exercise date, and this is neither")
         self._kind, self._shift = check_convention(kind, shift)
-        options = structure_of(contract).options
-        self._strike = options[0].strike
+        structure = structure_of(contract, Projection.checked(curve, forecast))
+        options = [option for option in structure.options if any(coupon.notional for coupon in option.fixed)]
+        if not options:
+            raise ValueError("a vol is quoted for periods whose notional is above 0, and none of those is left")
         self.expiries = np.array([option.exercise[0] for option in options])
-        floating, self.annuities = np.transpose([_floating_value_and_annuity(option, curve) for option in options])
-        self.forwards = floating / self.annuities
-        sign = options[0].flows[0].amount  # the notional of the floating leg
+        annuities, self.forwards, self._strikes = np.transpose([_as_a_swap_rate(option, curve) for option in options])
+        self.annuities = np.abs(annuities)
 
         self._open = self.expiries > 0
-        self.lowest = float(self.annuities @ np.maximum(sign * (self.forwards - self._strike), 0))
+        already_set = sum(flow.amount * float(curve.discount(flow.time)) for flow in structure.flows)
+        self.lowest = already_set + float(np.maximum(annuities * (self.forwards - self._strikes), 0).sum())
         self.highest = math.inf if self._open.any() else self.lowest
-        starts = np.unique([flow.start for option in options for flow in option.flows])
-        self._rounding = _ROUNDING * (self.lowest + float(curve.discount(starts).sum()) if self.lowest else 0.0)
+        coupons = [coupon for option in options for coupon in option.floating]
+        sizes = np.abs([coupon.notional for coupon in coupons]) @ curve.discount([coupon.start for coupon in coupons])
+        self._rounding = _ROUNDING * (self.lowest + float(sizes) if self.lowest else 0.0)
         if self._kind == "lognormal" and self._open.any():
-            least = np.minimum(self.forwards[self._open], self._strike)
+            least = np.minimum(self.forwards, self._strikes)[self._open]
             _require_above(float(least.min()), self._shift)
             self.highest = self.lowest + float(self.annuities[self._open] @ (least + self._shift))
 
@@ -68,7 +74,7 @@ class Quote:
             return 0.0
         if not (time_value > 0 and price < self.highest and time_value < self._time_value(math.exp(_HIGHEST_LOG))):
             raise ValueError(
-                f"no {self._kind} vol gives the price {price:.12g}: for a notional of 1, it must be at least "
+                f"no {self._kind} vol gives the price {price:.12g}: for the contract's notional, it must be at least "
                 f"{self.lowest:.12g}, which is the value with no vol, and below {self.highest:.12g}"
             )
 
@@ -94,25 +100,31 @@ class Quote:
         if not vol:
             return 0.0
         deviations = vol * np.sqrt(self.expiries[self._open])
-        forwards = self.forwards[self._open]
+        forwards, strikes = self.forwards[self._open], self._strikes[self._open]
         if self._kind == "normal":
-            values = bachelier(forwards - self._strike, deviations)
+            values = bachelier(forwards - strikes, deviations)
         else:
-            values = black(forwards + self._shift, self._strike + self._shift, deviations)
+            values = black(forwards + self._shift, strikes + self._shift, deviations)
         return float(self.annuities[self._open] @ values)
 
 
 def is_quoted(contract: Contract) -> bool:
     """Return whether a contract is made of European options, so that a vol can stand for its price."""
-    options = structure_of(contract).options
-    return bool(options) and all(len(option.exercise) == 1 for option in options)
+    return isinstance(contract, Cap) or (isinstance(contract, Swaption) and len(contract.exercise) == 1)
 
 
-def _floating_value_and_annuity(option: Option, curve: Curve) -> tuple[float, float]:
-    _, fixed = option.legs
-    discounts = curve.discount(np.array([fixed[0].start, *(flow.time for flow in fixed)]))
-    accruals = np.array([flow.accrual for flow in fixed])
-    return discounts[0] - discounts[-1], (accruals * discounts[1:]).sum()
+def _as_a_swap_rate(option: Option, curve: Curve) -> tuple[float, float, float]:
+    """Return the annuity, which is negative for a receiver, the forward swap rate, and the one strike that will do."""
+    starts, ends, notionals, accruals, basis, margins = np.array([coupon[:6] for coupon in option.floating]).T
+    discounts = curve.discount(np.append(starts[0], ends))
+    # The flows of each date are netted first, so that a plain leg is just its first discount factor less its last.
+    floating = (np.append(notionals * basis, 0.0) - np.append(0.0, notionals)) @ discounts
+    of_margins = (notionals * accruals * margins) @ discounts[1:]
+
+    _, ends, notionals, accruals, rates = np.array(option.fixed).T
+    weights = -notionals * accruals * curve.discount(ends)
+    annuity = weights.sum()
+    return annuity, floating / annuity, rates[0] + (weights @ (rates - rates[0]) - of_margins) / annuity
 
 
 def check_convention(kind: str, shift: float) -> tuple[str, float]:
@@ -120,12 +132,19 @@ def check_convention(kind: str, shift: float) -> tuple[str, float]:
 
 
 def implied_vol(
-    contract: Contract | Sequence[Contract], price: ArrayLike, curve: Curve, kind: str = "normal", shift: float = 0
+    contract: Contract | Sequence[Contract],
+    price: ArrayLike,
+    curve: Curve,
+    kind: str = "normal",
+    shift: float = 0,
+    *,
+    forecast: Curve | None = None,
 ) -> float | Array:
-    """Return the vol, in decimals a year, at which a European `Swaption` or a `Cap` of notional 1 has this price.
+    """Return the vol, in decimals a year, at which a European `Swaption` or a `Cap` has this price.
 
     kind: "normal" (Bachelier) or "lognormal" (Black). A cap has one vol for all its periods.
     shift: added to the forward rate and the strike, in decimals, for a shifted lognormal vol.
+    forecast: the curve of the floating rates, if it is not `curve`.
     A list of contracts or an array of prices gives an array. A price that no vol gives is a `ValueError`.
     """
 
@@ -135,21 +154,27 @@ def implied_vol(
             warn(f"the price {price:.12g} is so near a bound that its rounding leaves few digits of the vol")
         return vol
 
-    vols = _each(vol_of, contract, "price", checks.array("price", price), curve, kind, shift)
+    vols = _each(vol_of, contract, "price", checks.array("price", price), curve, kind, shift, forecast)
     if kind == "normal":
         check_normal_vols("the normal vol of a price", np.ravel(vols))
     return vols
 
 
 def quoted_price(
-    contract: Contract | Sequence[Contract], vol: ArrayLike, curve: Curve, kind: str = "normal", shift: float = 0
+    contract: Contract | Sequence[Contract],
+    vol: ArrayLike,
+    curve: Curve,
+    kind: str = "normal",
+    shift: float = 0,
+    *,
+    forecast: Curve | None = None,
 ) -> float | Array:
     """Return the price that a quoted `vol`, in decimals, stands for. It is the inverse of `implied_vol`."""
     check_convention(kind, shift)
     vols = checks.array(f"a {kind} vol, in decimals,", vol, 0.0, HIGHEST_VOL[kind])
     if kind == "normal":
         check_normal_vols("a normal vol", vols.flat)
-    return _each(Quote.price, contract, "vol", vols, curve, kind, shift)
+    return _each(Quote.price, contract, "vol", vols, curve, kind, shift, forecast)
 
 
 def _each(
@@ -160,9 +185,10 @@ def _each(
     curve: Curve,
     kind: str,
     shift: float,
+    forecast: Curve | None,
 ) -> float | Array:
     require_curve(curve)
-    quotes = np.array([Quote(contract, curve, kind, shift) for contract in listed(contracts)], object)
+    quotes = np.array([Quote(contract, curve, kind, shift, forecast) for contract in listed(contracts)], object)
     if isinstance(contracts, Contract):
         quotes = quotes.reshape(())
     try:

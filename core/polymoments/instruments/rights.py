@@ -5,68 +5,101 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .legs import CashFlow, Leg
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..market import SAME_DATE
+from .legs import CashFlow, FixedCoupon, FloatingCoupon, Leg, flows_of
 
 
 class Option(NamedTuple):
-    """The holder's right to enter, once, those periods of `legs` that start on or after one of the `exercise` times.
+    """The holder's right to enter, once, those periods that start on or after one of the `exercise` times.
 
-    The `strike` is already paid by one of the legs, and stands here for quoting a vol.
+    The periods are those of the `given` amounts, or of a swap's `floating` and `fixed` legs.
     """
 
-    name: str
     exercise: Sequence[float]
-    strike: float
-    legs: Sequence[Leg]
+    given: Leg = ()
+    floating: Sequence[FloatingCoupon] = ()
+    fixed: Sequence[FixedCoupon] = ()
 
     @property
     def flows(self) -> list[CashFlow]:
-        return [flow for leg in self.legs for flow in leg]
+        return [*self.given, *flows_of(self.floating), *flows_of(self.fixed)]
 
 
 class Redemption(NamedTuple):
-    """The right to replace the face, and all cash flows after `time`, by `price`. It is chosen at `notice`.
+    """The right to replace the `face` that is left, and all cash flows after `time`, by `amount`.
 
     sign: 1 if the right is the holder's, and -1 if it is the issuer's.
+    notice: the time at which it is chosen.
     """
 
-    name: str
     sign: int
     time: float
+    notice: float
+    amount: float
+    face: float = 1.0
+
+
+class RedemptionWindow(NamedTuple):
+    """A `Redemption` at any time from `first` to `last`, for `price` times the face left, and the accrued interest.
+
+    notice: how many years before that time it is chosen.
+    """
+
+    sign: int
+    first: float
+    last: float
     notice: float
     price: float
 
 
-class Structure(NamedTuple):
-    """A contract as the `legs` that are held and the rights that come with them.
+class Accrual(NamedTuple):
+    """An `amount` of interest that accrues in a straight line from `start` to `end`, and is owed until it is `paid`."""
 
-    maturity: when a face of 1 is repaid, if there is one.
+    start: float
+    end: float
+    paid: float
+    amount: float
+
+
+def accrued_at(times: ArrayLike, accruals: Sequence[Accrual]) -> Array:
+    """Return the interest that is owed at each time, after any payment then."""
+    starts, ends, paid, amounts = np.reshape(accruals, (-1, len(Accrual._fields))).T
+    column = np.reshape(times, (-1, 1))
+    return (((column - starts) / (ends - starts)).clip(0, 1) * (column < paid - SAME_DATE)) @ amounts
+
+
+class Structure(NamedTuple):
+    """A contract as the cash `flows` and `floating` coupons that are held, and the rights that come with them.
+
+    maturity: when the `face` that is left is repaid, if there is one.
     options: in order of time, and not overlapping. One with several exercise times must be all that there is.
+    accruals: those of the coupons, if there are `windows`.
+    settlement: when the price is paid. `growth` turns today's value into that price.
     """
 
-    legs: Sequence[Leg] = ()
+    flows: Leg = ()
+    floating: Sequence[FloatingCoupon] = ()
     maturity: float | None = None
+    face: float = 1.0
     options: Sequence[Option] = ()
     redemptions: Sequence[Redemption] = ()
-
-    @property
-    def flows(self) -> list[CashFlow]:
-        """The cash flows that are held, without the face."""
-        return [flow for leg in self.legs for flow in leg]
-
-    @property
-    def last_payment(self) -> float:
-        if self.maturity is not None:
-            return self.maturity
-        return max(flow.time for flow in self.options[-1].flows)
+    windows: Sequence[RedemptionWindow] = ()
+    accruals: Sequence[Accrual] = ()
+    settlement: float = 0.0
+    growth: float = 1.0
 
     @property
     def last_choice(self) -> float:
         expiries = [option.exercise[-1] for option in self.options]
+        resets = [coupon.start for coupon in self.floating if coupon.floor is not None or coupon.cap is not None]
         notices = [right.notice for right in self.redemptions]
-        return max([0.0, *expiries, *notices])
+        return max([0.0, *expiries, *resets, *notices, *(window.last - window.notice for window in self.windows)])
 
-    def name_of_right(self, sign: float) -> str:
-        """Return what the holder's right is called if `sign` is 1, and the issuer's if it is -1."""
-        names = [right.name for right in self.redemptions if right.sign == sign]
-        return names[0] if names else self.options[0].name
+    @property
+    def may_be_negative(self) -> bool:
+        """Whether the holder may have to pay."""
+        return bool(self.floating) or any(flow.amount < 0 for flow in self.flows)

@@ -11,8 +11,9 @@ from .. import checks
 from ..arrays import Array
 from ..errors import warn
 from ..market import MAX_FREQUENCY, SAME_DATE, Curve, check_normal_vols, payment_dates, require_curve
-from .contracts import MAX_CONTRACTS, Swaption
+from .contracts import MAX_CONTRACTS
 from .quotes import Quote
+from .swaps import Swaption, floating_times
 
 # An expiry or tenor that is asked for may be this far from the matrix's, in years, so that 0.0833 is a month.
 _SAME_TERM = 5e-4
@@ -48,14 +49,20 @@ class VolMatrix:
         frequency: int = 1,
         *,
         interpolate: bool = False,
+        forecast: Curve | None = None,
+        floating_frequency: int | None = None,
     ) -> tuple[list[Swaption], Array]:
         """Return at-the-money payer swaptions and their quoted prices, for each (expiry, tenor) or for every quote.
 
         frequency: fixed payments a year, counted back from the swap's end.
         interpolate: take the vol of a pair that has no quote as `co_terminals` does. Otherwise it is a `ValueError`.
+        forecast: the curve of the floating rates, if it is not `curve`.
+        floating_frequency: floating payments a year, by default `frequency`. It matters only with a `forecast`.
         """
         require_curve(curve)
         frequency = checks.integer("frequency", frequency, 1, MAX_FREQUENCY)
+        if floating_frequency is not None:
+            floating_frequency = checks.integer("floating_frequency", floating_frequency, 1, MAX_FREQUENCY)
         if interpolate and pairs is not None:
             terms = _read_pairs(pairs)
             vols = self._interpolated(terms)
@@ -64,14 +71,20 @@ class VolMatrix:
             checks.integer("the number of swaptions", len(places), 1, MAX_CONTRACTS)
             rows, columns = np.transpose(places)
             terms, vols = np.column_stack([self.expiries[rows], self.tenors[columns]]), self.values[rows, columns]
-        schedules = [expiry + np.append(0.0, payment_dates(tenor, frequency)) for expiry, tenor in terms.tolist()]
-        return self._at_the_money([Swaption(times, 0.0) for times in schedules], vols, curve)
+        swaptions = []
+        for expiry, tenor in terms.tolist():
+            floating = None if floating_frequency is None else _schedule(expiry, tenor, floating_frequency)
+            swaptions.append(Swaption(_schedule(expiry, tenor, frequency), 0.0, floating=floating))
+        return self._at_the_money(swaptions, vols, curve, forecast)
 
-    def co_terminals(self, curve: Curve, bermudan: Swaption) -> tuple[list[Swaption], Array]:
+    def co_terminals(
+        self, curve: Curve, bermudan: Swaption, *, forecast: Curve | None = None
+    ) -> tuple[list[Swaption], Array]:
         """Return an at-the-money European on a Bermudan's periods for each of its exercise dates, and their prices.
 
         A vol is interpolated linearly in the tenor, between the quotes that each expiry has, and then in the expiry.
-        Beyond the quotes it is held level, with a warning.
+        Beyond the quotes it is held level, with a warning. The Europeans have a notional of 1 and no margin, as those
+        that are quoted have. `forecast` is as in `swaptions`.
         """
         require_curve(curve)
         if not isinstance(bermudan, Swaption):
@@ -79,15 +92,21 @@ class VolMatrix:
         times, europeans = np.array(bermudan.times), {}
         for expiry in filter(None, bermudan.exercise):  # of those that enter the same periods, the last is kept
             first = int(times.searchsorted(expiry - SAME_DATE))
-            europeans[first] = Swaption(times[first:], 0.0, bermudan.kind, expiry, bermudan.accruals[first:])
+            floating = None
+            if bermudan.floating is not None:
+                floating = [times[first], *(end for end in floating_times(bermudan) if end > times[first] + SAME_DATE)]
+            accruals = bermudan.accruals[first:]
+            europeans[first] = Swaption(times[first:], 0.0, bermudan.kind, expiry, accruals, floating=floating)
         if not europeans:
             raise ValueError("bermudan has no exercise date after today")
         terms = np.array([(own.exercise[0], own.times[-1] - own.times[0]) for own in europeans.values()])
-        return self._at_the_money(list(europeans.values()), self._interpolated(terms), curve)
+        return self._at_the_money(list(europeans.values()), self._interpolated(terms), curve, forecast)
 
-    def _at_the_money(self, swaptions: Sequence[Swaption], vols: Array, curve: Curve) -> tuple[list[Swaption], Array]:
-        struck = [replace(own, strike=Quote(own, curve).forwards.item()) for own in swaptions]
-        quotes = [Quote(own, curve, self.kind, self.shift) for own in struck]
+    def _at_the_money(
+        self, swaptions: Sequence[Swaption], vols: Array, curve: Curve, forecast: Curve | None
+    ) -> tuple[list[Swaption], Array]:
+        struck = [replace(own, strike=Quote(own, curve, forecast=forecast).forwards.item()) for own in swaptions]
+        quotes = [Quote(own, curve, self.kind, self.shift, forecast) for own in struck]
         return struck, np.array([quote.price(vol) for quote, vol in zip(quotes, vols.tolist(), strict=True)])
 
     def _interpolated(self, terms: Array) -> Array:
@@ -118,6 +137,10 @@ class VolMatrix:
                 raise ValueError(f"there is no quote at expiry {expiry:g} and tenor {tenor:g}")
             places.append(place)
         return places
+
+
+def _schedule(start: float, years: float, frequency: int) -> Array:
+    return start + np.append(0.0, payment_dates(years, frequency))
 
 
 def _read_pairs(pairs: Iterable[Sequence[float]]) -> Array:

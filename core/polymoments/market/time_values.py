@@ -33,7 +33,7 @@ def bachelier(gaps: Array, deviations: Array) -> Array:
     return deviations * _density(d) * _scaled_loss(d)
 
 
-def black(forwards: Array, strike: float, deviations: Array) -> Array:
+def black(forwards: Array, strike: Array | float, deviations: Array) -> Array:
     """Return the time value of options on lognormal forward rates."""
     from scipy.special import ndtr
 

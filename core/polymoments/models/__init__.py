@@ -8,7 +8,7 @@ from .chain import Chain
 from .coefficients import Coefficient, Formula
 from .diffusion import Diffusion
 from .dynamics import ALPHA, Dynamics, Shift
-from .files import load_model, model_table, read_model_file, save_model
+from .files import load_model, model_table, model_text, read_model_file, save_model
 from .lognormal_fits import MovingScale
 from .model import Model, RateScaling
 from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, scalar_name, time_in_force
@@ -23,6 +23,6 @@ __all__ = [
     "ALPHA", "CIR", "G2", "MAX_PERIODS", "STATE", "BlackKarasinski", "Bounds", "Chain", "Coefficient", "Diffusion",
     "Dynamics", "Formula", "Model", "MovingScale", "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise",
     "RateScaling", "RatingModel", "Shift", "Shifted", "Slot", "StateSpace", "States", "Unknowns", "Vasicek", "entries",
-    "load_model", "model_table", "read_model_file", "read_payoffs", "require_model", "require_one_factor",
+    "load_model", "model_table", "model_text", "read_model_file", "read_payoffs", "require_model", "require_one_factor",
     "require_rate", "require_ratings", "save_model", "scalar_name", "time_in_force",
 ]  # fmt: skip

@@ -40,6 +40,10 @@ class Shift(NamedTuple):
 class ScaleSource(Protocol):
     """What gives a lognormal rate a scale that changes all the time, in place of `exp(alpha)`."""
 
+    @property
+    def curve(self) -> Curve | None:
+        """The curve that the scale meets, if it is known."""
+
     def until(self, dynamics: Dynamics, horizon: float, bump: Slot | None = None) -> tuple[Pieces, float]:
         """Return the scale from today on, with an imaginary step for `bump`, and the error that it leaves in a bond."""
 
@@ -98,6 +102,13 @@ class Dynamics(NamedTuple):
     def breaks(self) -> list[float]:
         """The times at which some parameter changes."""
         return [time - self.start for time in breaks(self.params) if time > self.start]
+
+    @property
+    def fitted_curve(self) -> Curve | None:
+        """The curve that the model was made to reprice at every date, if any."""
+        if self.shift is not None:
+            return self.shift.curve
+        return None if self.scale is None else self.scale.curve
 
     @property
     def changes_with_time(self) -> bool:

@@ -56,6 +56,11 @@ def read_model_file(path: FilePath) -> tuple[Model, ArrayLike | None]:
 
 def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) -> None:
     """Write a model as TOML, whole or not at all. `state` becomes the default on the command line."""
+    write_whole(path, model_text(model, state))
+
+
+def model_text(model: Model, state: ArrayLike | None = None) -> str:
+    """Return the text of a model's file."""
     import tomli_w
 
     require_model(model)
@@ -64,7 +69,7 @@ def save_model(model: Model, path: FilePath, *, state: ArrayLike | None = None) 
     if state is not None and model.dynamics.shift is None:
         model.dynamics.space.read(state)
         table["state"] = np.asarray(state, float).tolist()
-    write_whole(path, tomli_w.dumps(table))
+    return tomli_w.dumps(table)
 
 
 def model_table(model: Model) -> dict[str, object]:

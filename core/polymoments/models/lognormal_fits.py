@@ -83,6 +83,7 @@ class MovingScale:
             scale, self._error = _constant_between_changes(dynamics, horizon), 0.0
         else:
             scale, self._error = dynamics.scale.until(dynamics, horizon)
+        self.curve = dynamics.fitted_curve
         plain = dynamics._replace(scale=None)
         (self._bounds, functions), self.move_error = moves_of_scale(plain, today, scale, pillars, dynamics.slots, tol)
         self._value, second, first, *others = functions

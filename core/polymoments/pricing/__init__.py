@@ -8,7 +8,7 @@ from .generator import generator_matrix
 from .issuers import Issuer, Rate, default_rating
 from .options import bond_option, cash_flows
 from .short_rates import short_rate, state_for_rate
-from .spread_search import option_adjusted_spread
+from .spreads import option_adjusted_spread
 
 __all__ = [
     "Book", "Issuer", "Rate", "bond_option", "bond_price", "cash_flows", "cds_spread", "credit_spread",

@@ -11,7 +11,8 @@ from ..accuracy import Analysis, LocalCoefficients
 from ..arrays import Array
 from ..engine import Basis, Gains, Grid, Kinks
 from ..errors import Breakdown, ConvergenceError
-from ..instruments import Contract, structure_of
+from ..instruments import Bond, Contract, Swap, WindowClaim
+from ..market import Curve
 from ..models import Model
 from ..solver import Settings, is_certain, pose_induction, solve_induction
 from .contracts import Book
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 # Prices to this tolerance place a boundary more finely than a plot can show.
 _TOL_FOR_ONE, _TOL_FOR_TWO = 1e-7, 1e-5
+# A window is drawn from the dates of this level and tolerance, which are about a month apart.
+_WINDOW_LEVEL, _WINDOW_TOL = 3, 1e-5
 # A state is worth showing if the process comes there with a chance above about 1e-5.
 _LIKELY_EXPONENT = 10.0
 
@@ -36,6 +39,7 @@ def exercise_boundary(
     recovery: float = 0.4,
     rate: Rate = None,
     default: str | None = None,
+    forecast: Curve | None = None,
 ) -> pd.DataFrame:
     """Return a row for each state at which a choice changes, among those that the process may reach from `state`.
 
@@ -44,7 +48,10 @@ def exercise_boundary(
     """
     import pandas as pd
 
-    book = Book(model, [contract], spread, recovery, rate, default)
+    book = Book(model, [contract], spread, recovery, rate, default, forecast=forecast, state=state)
+    (member,) = book.claims.members
+    if isinstance(member, WindowClaim):
+        book.claims = book.claims.with_members([member.at_level(_WINDOW_LEVEL, _WINDOW_TOL)], book.claims.spreads)
     space, has_one_factor = model.dynamics.space, model.dynamics.factors == 1
     states = space.read(state)
     columns = [*range(model.dynamics.factors), "time", "right", "rating", "side"]
@@ -61,7 +68,6 @@ def exercise_boundary(
 
     rows = []
     ratings = model.dynamics.chain.ratings if model.dynamics.chain else [""]
-    structure = structure_of(contract)
     for turn, gains in assessment.approximation.exercises:
         assert isinstance(gains, Gains)
         kinks = gains.kinks()
@@ -69,11 +75,21 @@ def exercise_boundary(
         likely = np.flatnonzero(_hitting_exponents(points, induction.analysis) < _LIKELY_EXPONENT)
         points = space.change.state(induction.analysis.region.to_model(points))
         for kink in likely.tolist():
-            right = structure.name_of_right(turn.choices.amounts[kinks.choices[kink], 0])
+            choice = kinks.choices[kink]
+            right = _name_of_right(contract, turn.choices.amounts[choice, 0], turn.choices.is_exchange[choice])
             rating = ratings[kinks.chain_states[kink]]
             side = "above" if kinks.slopes[0, kink] > 0 else "below"
             rows.append([*points[kink], turn.latest, right, rating, side if has_one_factor else ""])
     return pd.DataFrame(rows or np.zeros((0, len(columns))), columns=columns)
+
+
+def _name_of_right(contract: Contract, sign: float, is_exchange: bool) -> str:
+    if not isinstance(contract, Bond | Swap):
+        return contract.kind
+    if is_exchange:
+        return "put" if sign > 0 else "call"
+    is_paid = isinstance(contract, Swap) and contract.kind == "receiver"
+    return "floor" if (sign > 0) != is_paid else "cap"
 
 
 def _states_of(kinks: Kinks, basis: Basis) -> Array:

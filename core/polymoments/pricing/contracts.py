@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..accuracy import Estimate
 from ..arrays import Array
+from ..engine import Claim
 from ..errors import ConvergenceError
-from ..instruments import Contract, claim_of, listed, structure_of
-from ..market import NO_INTEREST
+from ..instruments import Bond, Contract, WindowClaim, claim_of, listed, structure_of
+from ..market import NO_INTEREST, Curve, Projection
 from ..models import Model, Slot, require_model, require_rate
 from ..progress import Progress
 from ..solver import (
@@ -30,6 +32,7 @@ from ..solver import (
     refusal_of,
 )
 from .issuers import Issuer, Rate
+from .windows import rate_moves
 
 # Each payment and each choice is an event, and a call or put takes three. This many fill about a gigabyte.
 MAX_EVENTS = 20_000_000
@@ -42,6 +45,8 @@ class Book:
 
     ratings: with a rating model, the labels of those that the issuer can start in.
     limits: the values that the prices can take.
+    own_curve: the curve that the model is yet to be fitted to, if it has none.
+    state: where the model starts, which only contracts with windows need.
     """
 
     def __init__(
@@ -53,6 +58,9 @@ class Book:
         rate: Rate = None,
         default: str | None = None,
         varied: Sequence[Slot] | None = None,
+        forecast: Curve | None = None,
+        own_curve: Curve | None = None,
+        state: ArrayLike | None = None,
     ) -> None:
         require_model(model)
         self.is_list = not isinstance(contracts, Contract)
@@ -71,18 +79,29 @@ class Book:
             self.ratings = issuer.ratings
             dynamics, curve = issuer.dynamics.stopped_in(~issuer.alive), issuer.curve
 
+        if self.ratings and forecast is not None:
+            raise ValueError("a RatingModel prices no floating coupons, and so takes no forecast=")
+        projection = Projection.checked(None if self.ratings else own_curve or dynamics.fitted_curve, forecast)
+
         self.limits = NOT_NEGATIVE
-        members, events = [], 0
-        for place, structure in enumerate(map(structure_of, terms)):
-            if self.ratings and structure.options:
-                raise ValueError("a RatingModel prices only a Bond; for a Swaption or Cap, pass model.factors")
-            if any(flow.amount < 0 for flow in structure.flows):
-                self.limits = ANY_VALUE
+        members: list[Claim | WindowClaim] = []
+        events, moves = 0, functools.cache(lambda: rate_moves(dynamics, dynamics.space.read(state), curve))
+        for place, contract in enumerate(terms):
+            if self.ratings and not isinstance(contract, Bond):
+                raise ValueError("a RatingModel prices only a Bond; for a Swap, Swaption or Cap, pass model.factors")
             try:
-                members.append(claim_of(structure, recovery))
+                structure = structure_of(contract, projection)
+                if self.ratings and structure.floating:
+                    raise ValueError("a RatingModel prices no floating coupons; pass model.factors and a spread")
+                member = (
+                    WindowClaim(structure, recovery, moves()) if structure.windows else claim_of(structure, recovery)
+                )
             except ValueError as mistake:
                 raise ValueError(f"in contracts[{place}], {mistake}" if self.is_list else str(mistake)) from None
-            events += len(members[-1].table)
+            if structure.may_be_negative:
+                self.limits = ANY_VALUE
+            members.append(member)
+            events += member.size
             if events > MAX_EVENTS:
                 raise ValueError(f"contracts have over {MAX_EVENTS:,} payments and choices; price them in parts")
         self.claims = Claims(dynamics if varied is None else dynamics.varying(varied), members, spreads, curve)
@@ -117,11 +136,13 @@ def price(
     recovery: float = 0.4,
     rate: Rate = None,
     default: str | None = None,
+    forecast: Curve | None = None,
     progress: bool = True,
 ) -> Result:
-    """Today's price of a `Swaption`, `Cap` or `Bond` of notional 1, with the shape of `state`. A list adds an axis.
+    """Today's price of a `Swap`, `Swaption`, `Cap` or `Bond`, with the shape of `state`. A list adds an axis.
 
     spread: added to the short rate, in decimals. A list of contracts may have one for each.
+    forecast: the curve that projects floating rates, at a fixed basis to the one that the model is fitted to.
     progress: after a few seconds, show on standard error how much of a list is done.
     If some of a list cannot be priced, the `ConvergenceError` names them, and its `.result` has all the others.
     A `RatingModel` prices bonds, with a last axis for the starting rating. Default pays `recovery` of the face at
@@ -129,7 +150,7 @@ def price(
     The other arguments are those of `bond_price`.
     """
     settings = check_settings(model, tol, gradient=gradient)
-    book = Book(model, contracts, spread, recovery, rate, default)
+    book = Book(model, contracts, spread, recovery, rate, default, forecast=forecast, state=state)
     axes = check_axes(model.dynamics, state, 0.0)
 
     def attempt(claims: Claims, settings: Settings) -> Estimate:
@@ -141,5 +162,5 @@ def price(
     result = Result(prices.swapaxes(1, 2), axes.timeless(*book.labels))
     if refused:
         is_worth_having = book.is_list or not np.isnan(prices.value).all()
-        raise ConvergenceError(book.refusal(refused), result if is_worth_having else None)
+        raise ConvergenceError(book.refusal(refused), result if is_worth_having else None, refused)
     return result

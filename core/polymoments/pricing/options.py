@@ -65,7 +65,7 @@ def bond_option(
     axes = check_axes(model.dynamics, state, dates[0])
     _check_strike(model, state, dates, amounts)
     exercised = payments(dates.tolist(), amounts.tolist(), start=dates.item(0))
-    claims = Claims(model.dynamics, [claim_of(Structure(options=[Option(kind, [dates.item(0)], strike, [exercised])]))])
+    claims = Claims(model.dynamics, [claim_of(Structure(options=[Option([dates.item(0)], exercised)]))])
 
     def attempt(settings: Settings) -> Estimate:
         return claims_at(claims, axes.states, settings._replace(needs_elements=True))

@@ -3,37 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import checks
 from ..accuracy import Controller, Estimate, SingleLevel
 from ..arrays import TINY, Array
 from ..errors import ConvergenceError
-from ..instruments import MAX_CONTRACTS, Bond, listed
-from ..models import Model, States
-from ..progress import Progress
+from ..models import States
 from ..solver import (
     Claims,
-    Result,
     Settings,
-    batches_of,
     blank_estimate,
-    check_axes,
-    check_settings,
     claims_at,
     in_batches,
-    refusal_of,
     without_advice,
 )
-from .contracts import MAX_SPREAD, Book
-from .issuers import Rate
+from .contracts import MAX_SPREAD
 from .secants import Secants
 
-MAX_SPREADS_FOR_A_BOND = 1000
 # A search runs on single levels that are placed for this share of `tol`, within these limits. One that fails is made
 # again on prices that meet the upper limit.
 _PLACING_SHARE = 0.1
@@ -50,85 +38,12 @@ _BRACKET_SHARE = 0.45
 # Their errors may be this share of what that step moves the price by. Bonds share a tolerance within this ratio.
 _PRICE_SHARE, _TOLERANCE_RATIO = 0.3, 30
 _ATTEMPTS = 5
+# A rough price's slope is a difference across this step to either side. It may be off by this share of itself, and by
+# the third number of years.
+_SLOPE_STEP, _SLOPE_SHARE, _SLOPE_ERROR = 2e-5, 0.03, 0.01
+# A price that is dear to find may take this share of a spread's tolerance.
+_DEAR_PRICE_SHARE = 0.85
 _TOO_FLAT = "the price moves too little with the spread, beside its own error"
-
-
-def option_adjusted_spread(
-    model: Model,
-    state: ArrayLike,
-    bond: Bond | Sequence[Bond],
-    price: ArrayLike,
-    *,
-    tol: float = 1e-9,
-    recovery: float = 0.4,
-    rate: Rate = None,
-    default: str | None = None,
-    progress: bool = True,
-) -> Result:
-    """Return the `spread` that gives the bond this `price`, which is for a face of 1 and includes any accrued interest.
-
-    It is continuously compounded, in decimals a year, and `tol` is its own. The shape is that of the bond's price in
-    `polymoments.price`, as are the other arguments, so a list of bonds adds an axis. `price` is one number, one for
-    each bond of a list, or has that whole shape.
-    """
-    tol = check_settings(model, tol).tol
-    book = Book(model, _checked_bonds(bond), 0.0, recovery, rate, default)
-    axes = check_axes(model.dynamics, state, 0.0)
-    layout = axes.timeless(*book.labels)
-    ratings = np.flatnonzero(book.claims.live)
-    shape = len(axes.states.points), len(book.claims), len(ratings)
-    checks.integer("the number of spreads for a bond", shape[0] * shape[2], 0, MAX_SPREADS_FOR_A_BOND)
-    checks.integer("the number of spreads", math.prod(shape), 0, MAX_CONTRACTS)
-    targets = _targets(price, layout.shape, book).reshape(shape)
-
-    found = Estimate(np.zeros(shape), np.zeros(shape))
-    refused: dict[int, Exception] = {}
-    bar, done = Progress("finding spreads", progress), 0
-    for places in batches_of(book.claims):
-        claims = book.claims.only(places)
-        for point, rating in np.ndindex(shape[0], shape[2]):
-            search = _Search(claims, axes.states.part(np.array([point])), ratings.item(rating), tol)
-            spreads = search.run(targets[point, places, rating])
-            found.value[point, places, rating], found.error[point, places, rating] = spreads.value, spreads.error
-            found.order, found.basis = search.order, search.basis
-            refused |= {places.item(place): reason for place, reason in search.refused.items()}
-        done += len(places)
-        bar.show_bar(done, len(book.claims))
-
-    result = Result(found, layout)
-    if not refused:
-        return result
-    if book.is_list:
-        reasons = {place: str(reason) for place, reason in refused.items()}
-        bad_price = next((reason for reason in refused.values() if isinstance(reason, ValueError)), None)
-        raise ConvergenceError(refusal_of(reasons, "bonds", len(book.claims)), result) from bad_price
-    if isinstance(refused[0], ValueError):
-        raise refused[0]
-    raise ConvergenceError(f"{refused[0]}. The best attempt is in the exception's .result", result)
-
-
-def _checked_bonds(bonds: object) -> Bond | list[Bond]:
-    if isinstance(bonds, Bond):
-        return bonds
-    if not checks.is_list(bonds):
-        raise ValueError(f"bond must be a Bond, or a list of them; got {checks.shown(bonds)}")
-    found = []
-    for place, bond in enumerate(listed(bonds)):
-        if not isinstance(bond, Bond):
-            raise ValueError(f"bonds[{place}] must be a Bond, got {checks.shown(bond)}")
-        found.append(bond)
-    return found
-
-
-def _targets(price: ArrayLike, shape: tuple[int, ...], book: Book) -> Array:
-    prices = checks.array("price", price)
-    if not book.is_list and prices.size and prices.min() <= 0:
-        raise ValueError(f"no spread reaches the price {prices.min():g}: it must be above 0")
-    is_by_bond = book.is_list and bool(book.ratings) and prices.shape == (len(book.claims),)
-    try:
-        return np.broadcast_to(prices[:, None] if is_by_bond else prices, shape)
-    except ValueError:
-        raise ValueError(f"price must be one number or have the shape {shape}, got {prices.shape}") from None
 
 
 class _Roots(NamedTuple):
@@ -138,7 +53,7 @@ class _Roots(NamedTuple):
     slopes: Array
 
 
-class _Search:
+class Search:
     """The search for one batch's spreads, from one state and rating. `refused` has the reasons for any failures."""
 
     def __init__(self, claims: Claims, state: States, rating: int, tol: float) -> None:
@@ -155,8 +70,7 @@ class _Search:
         self._targets = targets
         self._is_hopeless = targets <= 0
         found = Estimate(np.full(len(targets), math.nan), np.full(len(targets), math.inf))
-        placing = min(max(_PLACING_SHARE * self._tol, _TIGHTEST_PLACING), _ROUGH_TOL)
-        for settings in (Settings(placing, controller=SingleLevel()), Settings(_ROUGH_TOL, controller=Controller())):
+        for settings in self._rough_settings():
             self.refused = {}
             (places,) = ((found.error > self._tol) & ~self._is_hopeless).nonzero()
             self._enclose(places, self._roots(places, settings), found)
@@ -166,9 +80,16 @@ class _Search:
             self.refused.setdefault(place, ConvergenceError(f"tol={self._tol:g} was not met: {_TOO_FLAT}"))
         return found
 
-    def _prices(self, places: Array, spreads: Array, settings: Settings) -> Estimate:
+    def _rough_settings(self) -> list[Settings]:
+        """Return the settings of the prices that the search runs on, for each try in turn."""
+        placing = min(max(_PLACING_SHARE * self._tol, _TIGHTEST_PLACING), _ROUGH_TOL)
+        return [Settings(placing, controller=SingleLevel()), Settings(_ROUGH_TOL, controller=Controller())]
+
+    def _prices(self, places: Array, spreads: Array, settings: Settings, looseness: Array | None = None) -> Estimate:
         """Return some bonds' prices. One that is refused is NaN, unless it has an error, which is still a bound."""
         claims = self._claims.only(places, spreads)
+        if looseness is not None:
+            claims.looseness = looseness
         blank = blank_estimate(claims, self._state, settings)
         with without_advice():
             prices, refused = in_batches(claims, lambda own, inner: claims_at(own, self._state, inner), settings, blank)
@@ -240,15 +161,54 @@ class _Search:
             own = own[is_open[own]]
 
     def _prices_at_ends(self, places: Array, ends: Array, tols: Array) -> tuple[Array, Array]:
-        """Return the prices and their errors at two rows of spreads. Bonds with like tolerances are solved together."""
+        """Return the prices and their errors at rows of spreads. Bonds with like tolerances are solved together."""
         prices, errors = np.empty((2, *ends.shape))
         classes = np.floor(np.log(tols.max() / tols) / math.log(_TOLERANCE_RATIO))
         for value in np.unique(classes):
             own = classes == value
-            both = self._prices(np.tile(places[own], 2), ends[:, own].ravel(), Settings(tols[own].min()))
-            prices[:, own] = both.value.reshape(2, -1)
-            errors[:, own] = both.error.reshape(2, -1)
+            tightest = tols[own].min()
+            looseness = np.tile(tols[own] / tightest, len(ends))
+            found = self._prices(np.tile(places[own], len(ends)), ends[:, own].ravel(), Settings(tightest), looseness)
+            prices[:, own] = found.value.reshape(len(ends), -1)
+            errors[:, own] = found.error.reshape(len(ends), -1)
         return prices, errors
+
+
+class WindowSearch(Search):
+    """The search for bonds with windows, whose checked prices are dear, and are smooth in the spread.
+
+    So one checked price is taken, at the root of rough ones. Their slope turns its gap and its error into a spread's.
+    """
+
+    def _rough_settings(self) -> list[Settings]:
+        return [Settings(_COARSE_TOL, controller=SingleLevel())]
+
+    def _enclose(self, places: Array, roots: _Roots, found: Estimate) -> None:
+        is_rooted = np.isfinite(roots.spreads)
+        places, spreads = places[is_rooted], roots.spreads[is_rooted]
+        if not len(places):
+            return
+        (rough,) = self._rough_settings()
+        ends = np.add.outer([-_SLOPE_STEP, _SLOPE_STEP], spreads)
+        above, below = self._prices(np.tile(places, 2), ends.ravel(), rough).value.reshape(2, -1)
+        targets, falls = self._targets[places], (above - below) / (2 * _SLOPE_STEP)
+        doubts = _SLOPE_SHARE * falls + _SLOPE_ERROR * targets
+        found.value[places] = spreads
+
+        (own,) = (falls > 2 * doubts).nonzero()
+        spreads = spreads + ((above + below) / 2 - targets) / falls
+        tols = np.minimum(_DEAR_PRICE_SHARE * self._tol * (falls - doubts) / np.maximum(targets, 1), _COARSE_TOL)
+        for _ in range(_ATTEMPTS):
+            if not len(own):
+                return
+            (prices,), (errors,) = self._prices_at_ends(places[own], spreads[None, own], tols[own])
+            moves = (prices - targets[own]) / falls[own]
+            spreads[own] += moves
+            found.value[places[own]] = spreads[own]
+            in_spread = (errors + doubts[own] * np.abs(moves)) / (falls - doubts)[own]
+            found.error[places[own]] = np.nan_to_num(in_spread, nan=math.inf)
+            has_met = errors <= tols[own] * np.maximum(prices, 1)
+            own = own[has_met & (in_spread > self._tol)]
 
 
 def _unreachable(target: float, spread: float, price: float) -> ValueError:

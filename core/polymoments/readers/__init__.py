@@ -1,6 +1,7 @@
 """Files, pasted text and frames, turned into market data."""
 
-from .books.contract_files import read_contracts
+from .books.contract_files import contracts_text, read_contracts
+from .books.files import BondBook, read_book
 from .curves.compounding import COMPOUNDING_WORDS
 from .curves.files import read_curve
 from .curves.layout import UnknownColumn
@@ -15,7 +16,7 @@ from .tables.tenors import unit_named_in, whole_tenor
 from .vols.files import read_vols
 
 __all__ = [
-    "COMPOUNDING_WORDS", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS",
-    "Page", "Sheet", "UnknownColumn", "line_of", "meant_by", "read_contracts", "read_curve", "read_ratings",
-    "read_series", "read_table", "read_vols", "text_of", "unit_named_in", "whole_tenor",
+    "COMPOUNDING_WORDS", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS", "BondBook", "Page", "Sheet",
+    "UnknownColumn", "contracts_text", "line_of", "meant_by", "read_book", "read_contracts", "read_curve",
+    "read_ratings", "read_series", "read_table", "read_vols", "text_of", "unit_named_in", "whole_tenor",
 ]  # fmt: skip

@@ -6,7 +6,8 @@
     4. run      claims, inductions.py        the engine runs them until a `Surface` meets the tolerance
     5. answer   answering.py                 its values become a `Result`, or a `ConvergenceError`
 
-`steps.py` joins them for an expectation. Start reading there. `batches.py` takes a list of claims through them.
+`steps.py` joins them for an expectation. Start reading there. `batches.py` takes a list of claims through them,
+and `extrapolation.py` finds the limit of those that have a right at any time.
 """
 
 from .answering import Attempt, answer, checked, without_advice
@@ -20,7 +21,7 @@ from .inductions import blank_estimate, claims_at, pose_induction, solve_inducti
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
 from .posing import ONE, Expectation
 from .result import Labels, Result, columns_of
-from .sensitivities import FIRST, PRICE, SECOND, blank_figures, figures_at
+from .sensitivities import FIRST, PRICE, SECOND, blank_figures, figures_at, finished_figures
 from .solution import Solution
 from .steps import solve_at, solve_between
 from .usual import usual_analysis
@@ -29,6 +30,6 @@ __all__ = [
     "ANY_VALUE", "FIRST", "NOT_NEGATIVE", "ONE", "PRICE", "PROBABILITY", "SECOND", "Attempt", "Axes", "Claims",
     "Expectation", "Labels", "Limits", "Result", "Settings", "Solution", "all_or_none", "answer", "batches_of",
     "blank_estimate", "blank_figures", "check_axes", "check_settings", "checked", "claims_at", "columns_of",
-    "estimate_at", "figures_at", "in_batches", "is_certain", "may_take_one_pass", "pose_induction", "refusal_of",
-    "solve_at", "solve_between", "solve_induction", "usual_analysis", "without_advice",
+    "estimate_at", "figures_at", "finished_figures", "in_batches", "is_certain", "may_take_one_pass", "pose_induction",
+    "refusal_of", "solve_at", "solve_between", "solve_induction", "usual_analysis", "without_advice",
 ]  # fmt: skip

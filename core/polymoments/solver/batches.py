@@ -16,22 +16,30 @@ from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import Claim
 from ..errors import ConvergenceError
+from ..instruments import WindowClaim
 from ..models import Dynamics
 from ..progress import Progress
 from .answering import checked, without_advice
 from .checking import Settings
 from .claims import Claims
 from .europeans import may_take_one_pass
+from .extrapolation import Attempted, in_the_limit
 
 # A batch has about this many events. Fewer would cost more in calls to numpy, and more would not stay in the cache.
 _EVENTS_IN_A_BATCH = 120_000
+# Close choices take many rounds and several meshes, whose cost a larger batch shares better.
+_EVENTS_WITH_CLOSE_CHOICES = 450_000
 # A rate whose scale changes takes many substeps, all of which an adjoint has to keep.
 _EVENTS_WITH_A_SCALE = 20_000
+# A claim counts as at least this many events for each of its columns, which must all fit in memory.
+_EVENTS_A_COLUMN = 40
 # The shortest time between a claim's choices sets its mesh. Those of a batch are in one class of this ratio, and one
 # class is centred on the second number of years.
 _GAP_RATIO, _USUAL_GAP = 4, 0.65
 # The kind of all the claims that one forward pass can serve.
 _EUROPEAN = (math.inf,)
+# The kind of those with windows. Their levels are batched in turn, so only memory limits how many go together.
+_WINDOWS, _EVENTS_WITH_WINDOWS = (-math.inf,), 2_000_000
 # If this many have been refused alone and none has been answered, the fault is the call's, and the rest are not tried.
 _MOST_REFUSED_IN_VAIN = 8
 _NOT_TRIED = "it was not tried alone, as no contract before it could be priced"
@@ -58,22 +66,39 @@ def batches_of(claims: Claims) -> list[Array]:
     batches = []
     for _, group in itertools.groupby(order, keys.__getitem__):
         places = np.array(list(group))
-        events = np.cumsum([len(claims.members[place].table) for place in places])
-        count = math.ceil(events[-1] / (_EVENTS_IN_A_BATCH if claims.dynamics.scale is None else _EVENTS_WITH_A_SCALE))
+        events = np.cumsum([_weight(claims.members[place]) for place in places])
+        count = math.ceil(events[-1] / _most_events(claims.members[places[0]], claims.dynamics))
         cuts = events.searchsorted(events[-1] * np.arange(1, count) / count)
         batches += [np.sort(own) for own in np.split(places, cuts) if len(own)]
     return batches
 
 
-def _kind(claim: Claim, spread: float, dynamics: Dynamics, is_one_pass: bool) -> tuple[float, ...]:
+def _most_events(claim: Claim | WindowClaim, dynamics: Dynamics) -> int:
+    """Return the size of a batch of claims that are like this one."""
+    if isinstance(claim, WindowClaim):
+        return _EVENTS_WITH_WINDOWS
+    if dynamics.scale is not None:
+        return _EVENTS_WITH_A_SCALE
+    return _EVENTS_WITH_CLOSE_CHOICES if claim.close_gaps else _EVENTS_IN_A_BATCH
+
+
+def _weight(claim: Claim | WindowClaim) -> int:
+    return claim.size if isinstance(claim, WindowClaim) else max(claim.size, _EVENTS_A_COLUMN * claim.width)
+
+
+def _kind(claim: Claim | WindowClaim, spread: float, dynamics: Dynamics, is_one_pass: bool) -> tuple[float, ...]:
     """Return what the claims of one batch have in common. With a chain, the spread is part of the generator."""
     shared = 0.0 if dynamics.chain is None else spread
+    if isinstance(claim, WindowClaim):
+        return _WINDOWS
     if is_one_pass and claim.is_european:
         return _EUROPEAN
     if dynamics.factors > 1:  # bases that suit several schedules cost more than those for each
         return shared, *sorted(set(claim.choice_times))
     if not claim.last_choice:
         return shared, 0
+    if claim.close_gaps:
+        return shared, 3
     gaps = [later - earlier for earlier, later in itertools.pairwise(claim.choice_times) if earlier < later]
     return (shared, 2, round(math.log(min(gaps) / _USUAL_GAP, _GAP_RATIO))) if gaps else (shared, 1)
 
@@ -113,14 +138,16 @@ def all_or_none(claims: Claims, attempt: BatchAttempt, settings: Settings) -> Es
     return Estimate.joined(parts, places, parts[0].value.ndim - 1)
 
 
-def _attempts(
-    claims: Claims, attempt: BatchAttempt, settings: Settings
-) -> Iterator[tuple[Array, Estimate | None, str]]:
+def _attempts(claims: Claims, attempt: BatchAttempt, settings: Settings) -> Iterator[Attempted]:
     """Yield places with their estimate, for some claims that are answered or for one with the reason for refusing."""
     waiting = collections.deque(batches_of(claims))
     again: list[Array] = []
     while waiting or again:
         places = waiting.popleft() if waiting else again.pop()
+        if isinstance(claims.members[places[0]], WindowClaim):
+            levels = in_the_limit(claims.only(places), functools.partial(_of_levels, attempt), settings)
+            yield from ((places[own], estimate, reason) for own, estimate, reason in levels)
+            continue
         try:
             with without_advice() if len(places) > 1 else contextlib.nullcontext():
                 estimate = checked(functools.partial(attempt, claims.only(places)), settings)
@@ -139,6 +166,11 @@ def _attempts(
         else:
             by_last_choice = sorted(places.tolist(), key=lambda place: -claims.members[place].last_choice)
             again += [np.sort(half) for half in np.array_split(by_last_choice, 2)]
+
+
+def _of_levels(attempt: BatchAttempt, claims: Claims, settings: Settings) -> list[Attempted]:
+    with without_advice():
+        return list(_attempts(claims, attempt, settings))
 
 
 def refusal_of(refused: Mapping[int, str], name: str, total: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..accuracy import Analysis, Estimate
 from ..arrays import Array
-from ..engine import Began, Chose, Ended, Round, Tape, rounds_of
+from ..engine import Began, Chose, Ended, Round, Tape, is_taken, rounds_of
 from ..models import States
 from .checking import Settings
 from .claims import Claims
@@ -48,24 +48,24 @@ def from_bond_prices(claims: Claims, states: States, settings: Settings) -> Esti
 
 
 def bond_prices(claims: Claims, states: States, settings: Settings) -> Estimate:
-    """Return what 1 on each of the timeline's dates is worth, with the axes (point, date)."""
+    """Return what each of the timeline's units of cash is worth, with the axes (point, unit)."""
     bonds = estimate_at(Expectation(claims.dynamics, ONE, claims.times), states, claims.for_each_payment(settings))
-    return claims.by_date(bonds[..., 0, 0])
+    return claims.by_unit(bonds[..., 0, 0])
 
 
 def followed(claims: Claims, units: Array, tape: Tape | None = None) -> tuple[Array, list[tuple[Round, Array]]]:
-    """Map `units` (tangent, date, point) to values (tangent, claim, point, 1), and the gains of each round."""
+    """Map `units` (tangent, unit, point) to values (tangent, claim, point, 1), and the gains of each round."""
     timeline = claims.timeline
     values = np.zeros((len(units), len(timeline.owners) + 1, units.shape[2], 1))
     exercises = []
     for turn in rounds_of(timeline):
         turn.begin(values, units)
         gains = turn.gains(values)
-        is_taken = gains[:1] > 0
-        turn.choose(values, np.where(is_taken, gains, 0.0))
+        taken = is_taken(gains[0].T, turn.nests).T[None]
+        turn.choose(values, np.where(taken, gains, 0.0))
         turn.end(values, units)
         if tape is not None:
             exercises.append((turn, gains))
-            for operation in (Began(turn), Chose(turn, functools.partial(np.multiply, is_taken)), Ended(turn)):
+            for operation in (Began(turn), Chose(turn, functools.partial(np.multiply, taken)), Ended(turn)):
                 tape.add(operation)
     return values[:, timeline.results], exercises

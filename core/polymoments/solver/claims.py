@@ -6,12 +6,14 @@ import copy
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ..accuracy import Controller, Estimate
 from ..arrays import Array
 from ..engine import Claim, Europeans, Function, Problem, Term, Timeline, cash_flow_bounds
+from ..instruments import WindowClaim
 from ..market import NO_INTEREST, Curve, forward_rates
 from ..models import Dynamics
 from .checking import Settings
@@ -25,21 +27,38 @@ class Claims:
     """The `members` under `dynamics`, discounted further on a `curve` and each at its own entry of `spreads`.
 
     Their values have the axes (point, chain state, claim). With a chain, those that are solved together share a spread.
+    looseness: for each claim with windows, how many times a call's tolerance will do for it.
     """
 
     def __init__(
-        self, dynamics: Dynamics, members: Sequence[Claim], spreads: Array | float = 0.0, curve: Curve = NO_INTEREST
+        self,
+        dynamics: Dynamics,
+        members: Sequence[Claim | WindowClaim],
+        spreads: Array | float = 0.0,
+        curve: Curve = NO_INTEREST,
     ) -> None:
         self.dynamics = dynamics
         self.members = members
         self.spreads = np.zeros(len(members)) + spreads
+        self.looseness = np.ones(len(members))
         self.curve = curve
         self.live = dynamics.live
-        self._dates = _Dates(members, self.live)
+        self._dates = _Dates(self.on_dates, self.live)
         self._shift = _KeptShift()
 
     def __len__(self) -> int:
         return len(self.members)
+
+    @property
+    def on_dates(self) -> Sequence[Claim]:
+        """The members of a batch that is solved, none of which has windows."""
+        return cast("Sequence[Claim]", self.members)
+
+    def with_members(self, members: Sequence[Claim], spreads: Array) -> Claims:
+        """Return other claims under the same dynamics."""
+        other = Claims(self.dynamics, members, spreads, self.curve)
+        other._shift = self._shift
+        return other
 
     def only(self, places: Array, spreads: Array | None = None) -> Claims:
         """Return some of the claims, at their own spreads or at others."""
@@ -48,6 +67,7 @@ class Claims:
         else:
             part = Claims(self.dynamics, [self.members[place] for place in places.tolist()], 0.0, self.curve)
         part.spreads = self.spreads[places] if spreads is None else spreads
+        part.looseness = self.looseness[places]
         part._shift = self._shift
         return part
 
@@ -56,6 +76,11 @@ class Claims:
         other = copy.copy(self)
         other.dynamics, other._shift = dynamics, _KeptShift()
         return other
+
+    @property
+    def origins(self) -> Array:
+        """The time from which each claim's spread counts."""
+        return np.array([member.origin for member in self.members])
 
     @property
     def timeline(self) -> Timeline:
@@ -72,20 +97,20 @@ class Claims:
         return self._dates.distinct[0]
 
     @property
-    def time_of_date(self) -> Array:
-        """The place among `times` of each of the timeline's dates."""
+    def time_of_unit(self) -> Array:
+        """The place among `times` of each of the timeline's units of cash."""
         return self._dates.distinct[1]
 
-    def by_date(self, by_time: Estimate) -> Estimate:
-        """Map a last axis for `times` to one for the timeline's dates, and discount on the curve and at the spreads."""
-        return by_time[..., self.time_of_date] * self._known_discounts()
+    def by_unit(self, by_time: Estimate) -> Estimate:
+        """Map a last axis for `times` to one for the units of cash, and discount on the curve and at the spreads."""
+        return by_time[..., self.time_of_unit] * self._known_discounts()
 
     def cash_bounds(self, weights: Array) -> Array:
-        """Map `weights`, by date, to the most weighted cash that each claim can pay."""
+        """Map `weights`, by unit of cash, to the most weighted cash that each claim can pay."""
         return cash_flow_bounds(self.timeline, weights)
 
     def for_each_payment(self, settings: Settings) -> Settings:
-        """Return the settings for the discount factors of the timeline's dates, whose errors add up."""
+        """Return the settings for the discount factors of the units of cash, whose errors add up."""
         largest_cash = self.cash_bounds(self._known_discounts()).max()
         tol = settings.controller.input_tol(settings.tol / max(largest_cash, 1.0))
         return settings._replace(tol=tol, controller=Controller())
@@ -114,10 +139,10 @@ class Claims:
         return replace(problem, periods=periods, bumped=[self.discounted_while_live(own) for own in problem.bumped])
 
     def _known_discounts(self) -> Array:
-        claims, times = self.timeline.date_claims, self.timeline.date_times
+        claims, times = self.timeline.unit_claims, self.timeline.unit_times
         if self.dynamics.chain is not None:
             return np.ones(len(times))
-        at_spreads = np.exp(-self.spreads[claims] * times)
+        at_spreads = np.exp(-self.spreads[claims] * (times + self.timeline.unit_delays - self.origins[claims]))
         return at_spreads if self.curve is NO_INTEREST else at_spreads * self.curve.discount(times)
 
 
@@ -138,7 +163,7 @@ class _Dates:
 
     @functools.cached_property
     def distinct(self) -> tuple[Array, Array]:
-        return np.unique(self.timeline.date_times, return_inverse=True)
+        return np.unique(self.timeline.unit_times, return_inverse=True)
 
 
 class _KeptShift:

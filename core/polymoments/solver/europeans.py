@@ -46,7 +46,7 @@ def in_one_pass(claims: Claims, states: States, settings: Settings) -> Estimate 
     dynamics = claims.dynamics
     if settings.needs_elements or len(states.points) > 1 or not may_take_one_pass(dynamics):
         return None
-    if not all(claim.is_european for claim in claims.members):
+    if not all(claim.is_european for claim in claims.on_dates):
         return None
     if dynamics.shift is not None and not dynamics.is_fitted_at(states):
         return None

@@ -37,7 +37,7 @@ from ..accuracy import (
     with_panels,
 )
 from ..arrays import Array
-from ..engine import Approximation, Problem, Tape, Timeline, induct, work
+from ..engine import Approximation, Nests, Problem, Tape, Timeline, induct, is_taken, work
 from ..errors import Breakdown
 from ..models import States
 from .certain import from_bond_prices, is_certain
@@ -66,7 +66,7 @@ class Induction(NamedTuple):
 
     analysis: that of a bond which ends on the last date.
     slopes: how a bond of the usual length moves with each factor.
-    discounts: what multiplies the cash of each of the timeline's dates.
+    discounts: what multiplies each of the timeline's units of cash.
     cash_bounds, cash_errors: for each claim, the most cash that it can pay, and the error that the discounts leave.
     magnitudes: for each claim, the size that its rounding is relative to.
     effort: how many times the work of a plain price each run takes.
@@ -88,6 +88,11 @@ class Induction(NamedTuple):
         choices = self.timeline.choices
         is_today = self.timeline.date_times[choices.dates] == 0
         return self.timeline.owners[choices.columns[is_today]], choices.amounts[is_today, 0]
+
+    @property
+    def nests_today(self) -> Nests | None:
+        choices = self.timeline.choices
+        return self.timeline.nests(choices.only(self.timeline.date_times[choices.dates] == 0))
 
     def plans(self) -> Iterator[Plan]:
         """Yield the plans on spectral elements."""
@@ -150,12 +155,12 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
         slopes = np.eye(2)[0]
 
     shift = claims.shift_factors(settings)
-    discounts = claims.by_date(shift)
+    discounts = claims.by_unit(shift)
     if not np.isfinite(discounts.value).all():
-        time = timeline.date_times[~np.isfinite(discounts.value)].min()
+        time = timeline.unit_times[~np.isfinite(discounts.value)].min()
         raise Breakdown(f"the discount factor at {time:g} years is beyond the range of a float; times are in years")
     analysis = Analysis(problem, region, settings.planning_tol)
-    prices = _highest_prices(claims, states, shift, analysis)[claims.time_of_date]
+    prices = _highest_prices(claims, states, shift, analysis)[claims.time_of_unit]
     cash_bounds = claims.cash_bounds(discounts.value * prices)
     cash_errors = np.zeros(len(claims))
     if dynamics.shift is not None:
@@ -255,9 +260,14 @@ def read_induction(induction: Induction, surface: Surface, states: States, setti
     timeline, count = induction.timeline, len(induction.cash_bounds)
     columns = surface.estimate(states.points, settings.gradient)[:, 0]
     estimate = columns[..., :count]
-    for place, (owner, sign) in enumerate(zip(*induction.choices_today, strict=True)):
-        gain = columns[..., count + place, None] * timeline.live[:, None]
-        estimate = estimate + gain.positive_part() * (sign * (np.arange(count) == owner))
+    owners, signs = induction.choices_today
+    if len(owners):
+        gains, nests = columns[..., count:] * timeline.live[:, None], induction.nests_today
+        added = gains.positive_part()
+        if nests is not None:
+            added = gains * is_taken(gains.value, nests)
+            added.error = gains.error
+        estimate = estimate + added @ (signs[:, None] * (owners[:, None] == np.arange(count)))
     estimate.error = estimate.error + induction.cash_errors
     return estimate
 

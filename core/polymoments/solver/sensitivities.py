@@ -6,6 +6,7 @@ of the refinement gives every figure, and the changes between levels give their 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ import numpy as np
 from .. import checks
 from ..accuracy import Assessment, Estimate, Goal, History, Plan, Probes
 from ..arrays import Array
-from ..engine import Adjoint, Approximation, Tape
+from ..engine import Adjoint, Approximation, Tape, is_taken
 from ..errors import Breakdown
+from ..instruments import WindowClaim
 from ..market import pillar_slopes
 from ..models import Dynamics, MovingScale, Slot, States, entries
 from .certain import bond_prices, followed, is_certain
@@ -55,18 +57,12 @@ def figures_at(claims: Claims, state: States, pillars: Array, settings: Settings
 
     # What orders share is in the price's own error. Each derivative takes it on the scale of what is moved.
     horizons = np.array([claim.horizon for claim in claims.members])
-    sizes = [_size_of(slot, claims.dynamics) for slot in claims.dynamics.slots]
-    scales = [
-        horizons,
-        horizons**2,
-        *[horizons] * len(pillars),
-        *(np.full(len(claims), 1 / size) for size in sizes),
-    ]
-    errors = errors + price.error * np.array(scales) + _ROUNDING * np.abs(derivatives)
-    if discounts.slopes is not None and sizes:
-        largest = np.abs(discounts.slopes[: len(sizes)] / discounts.value).max(axis=1, initial=1.0)
+    errors = errors + price.error * _scales(claims, horizons, pillars) + _ROUNDING * np.abs(derivatives)
+    slots = len(claims.dynamics.slots)
+    if discounts.slopes is not None and slots:
+        largest = np.abs(discounts.slopes[:slots] / discounts.value).max(axis=1, initial=1.0)
         allowance = max(_SLOPE_ALLOWANCE * claims.for_each_payment(settings).tol, _ROUNDING)
-        errors[-len(sizes) :] += allowance * np.outer(largest, claims.cash_bounds(discounts.value))
+        errors[-slots:] += allowance * np.outer(largest, claims.cash_bounds(discounts.value))
     if isinstance(claims.dynamics.scale, MovingScale):
         errors += claims.dynamics.scale.move_error * claims.cash_bounds(discounts.value)
 
@@ -80,6 +76,39 @@ def figures_at(claims: Claims, state: States, pillars: Array, settings: Settings
         elif abs(gain) <= 2 * price.error[claim] and slope:  # it may be on either side of one
             figures.error[FIRST:, claim] += np.abs(figures.value[FIRST:, claim]) + abs(slope) * horizons[claim]
     return figures
+
+
+def finished_figures(figures: Estimate, claims: Claims, pillars: Array, settings: Settings) -> Estimate:
+    """Return a whole list's figures with what no single induction shows: a later settlement, and a window's dates."""
+    values, errors = figures.value.copy(), figures.error.copy()
+    key_rates = slice(SECOND + 1, SECOND + 1 + len(pillars))
+    for place, member in enumerate(claims.members):
+        if isinstance(member, WindowClaim):
+            spans = member.spans(settings.tol)
+            errors[FIRST:, place] += spans.error * _scales(claims, np.array([member.horizon]), pillars)[:, 0]
+            errors[key_rates, place] += _unseen_in_key_rates(spans.left_out, pillars)
+    settlements = claims.origins
+    if settlements.any():  # the price is over the discount factor until then, which moves with the curve too
+        places, slopes = pillar_slopes(pillars, settlements)
+        for rows, signed in ((values, -slopes), (errors, np.abs(slopes))):
+            np.add.at(rows[key_rates], (places, np.arange(len(claims))), signed * rows[PRICE])
+            rows[SECOND] += settlements * (2 * rows[FIRST] + settlements * rows[PRICE])
+            rows[FIRST] += settlements * rows[PRICE]
+    return replace(figures, value=values, error=errors)
+
+
+def _unseen_in_key_rates(left_out: Sequence[tuple[float, float]], pillars: Array) -> Array:
+    """Return the errors where a window has no date at a pillar, since a move of a zero rate makes jumps at three."""
+    by_time = dict(left_out)
+    costs = np.array([by_time.get(pillar, 0.0) for pillar in pillars.tolist()])
+    both_ends = (costs + np.append(0.0, costs[:-1])) / np.diff(pillars, prepend=0.0)
+    return pillars * (both_ends + np.append(both_ends[1:], 0.0))
+
+
+def _scales(claims: Claims, horizons: Array, pillars: Array) -> Array:
+    """Return what multiplies an error in the price for each derivative, with a column for each of the `horizons`."""
+    of_slots = [np.full(len(horizons), 1 / _size_of(slot, claims.dynamics)) for slot in claims.dynamics.slots]
+    return np.array([horizons, horizons**2, *[horizons] * len(pillars), *of_slots])
 
 
 def _size_of(slot: Slot, dynamics: Dynamics) -> float:
@@ -198,8 +227,8 @@ class _Levels:
         """Return the matrix that takes the columns to the claims, once today's choices are made at the state."""
         count = len(self._claims)
         owners, signs = self._induction.choices_today
-        is_taken = approximation.at(self.point)[0, 0, 0, count:] > 0
-        return np.vstack([np.eye(count), np.eye(count)[owners] * (signs * is_taken)[:, None]])
+        taken = is_taken(approximation.at(self.point)[0, 0, 0, count:], self._induction.nests_today)
+        return np.vstack([np.eye(count), np.eye(count)[owners] * (signs * taken)[:, None]])
 
 
 def _error(plan: Plan, levels: list[Array]) -> Array:
@@ -215,16 +244,16 @@ def _error(plan: Plan, levels: list[Array]) -> Array:
 
 
 def _in_a_parallel_move(claims: Claims, discounts: Array) -> Array:
-    """Return the dates' discount factors, with their first and second derivatives."""
-    return discounts * (-claims.timeline.date_times) ** np.arange(SECOND + 1)[:, None]
+    """Return the discount factors of the units of cash, with their first and second derivatives."""
+    return discounts * (-claims.timeline.unit_times) ** np.arange(SECOND + 1)[:, None]
 
 
 def _through_cash(claims: Claims, adjoint: Adjoint, discounts: Estimate, pillars: Array) -> Array:
-    """Return what the dates' discount factors add to the derivative in each pillar and each slot."""
-    owners = claims.timeline.date_claims
+    """Return what the discount factors add to the derivative in each pillar and each slot."""
+    owners = claims.timeline.unit_claims
     slots = len(claims.dynamics.slots)
     figures = np.zeros((len(pillars) + slots, len(claims)))
-    places, slopes = pillar_slopes(pillars, claims.timeline.date_times)
+    places, slopes = pillar_slopes(pillars, claims.timeline.unit_times)
     np.add.at(figures, (places, owners), slopes * (adjoint.by_cash * discounts.value))
     if discounts.slopes is not None:
         for slot in range(slots):

@@ -54,20 +54,22 @@ from .sweep import (
     CONTRACTS_IN_A_ROUND,
     PLANES_IN_A_ROUND,
     RANGES,
+    TRADES_IN_A_ROUND,
     random_book,
     random_call,
     random_case,
     random_contract,
     random_plane,
+    random_trade,
 )
 
 __all__ = [
     "ASSUMPTIONS", "BERMUDAN", "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "DOWNGRADES",
     "FLAT_CURVE", "FLAT_RATE", "G2_CORRELATION", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES",
-    "PLANES_IN_A_ROUND", "POSITIVE", "RANGES", "RATINGS", "SEED", "UPGRADES", "annual", "bermudan",
+    "PLANES_IN_A_ROUND", "POSITIVE", "RANGES", "RATINGS", "SEED", "TRADES_IN_A_ROUND", "UPGRADES", "annual", "bermudan",
     "bermudan_on_curves", "bermudan_risk", "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls",
     "commuting_cases", "dated_book", "dated_curve", "fitted_swaption", "flat_curve", "hull_white", "last_row",
     "non_commuting_cases", "notched_generator", "notched_model", "paper_table", "random_book", "random_call",
-    "random_case", "random_contract", "random_plane", "swaption", "swaption_coupons", "swaption_curve",
+    "random_case", "random_contract", "random_plane", "random_trade", "swaption", "swaption_coupons", "swaption_curve",
     "swaption_price", "table_cases", "two_factor_bermudan", "typed_cir",
 ]  # fmt: skip

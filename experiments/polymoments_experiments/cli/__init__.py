@@ -18,8 +18,9 @@ from .output import say
 # Each command's module. Only that of the one that is called is imported.
 _COMMANDS = {
     "price": "pricing", "migrate": "pricing", "spreads": "spreads", "option": "pricing", "contracts": "contracts",
-    "risk": "risk", "ratings": "reading", "curve": "reading", "calibrate": "fitting", "calibrate-options": "swaptions",
-    "estimate": "fitting", "validate": "validation", "report": "evidence", "check": "evidence",
+    "risk": "risk", "book": "books", "ratings": "reading", "curve": "reading", "calibrate": "fitting",
+    "calibrate-options": "swaptions", "estimate": "fitting", "validate": "validation", "revalidate": "validation",
+    "report": "evidence", "check": "evidence",
 }  # fmt: skip
 
 # What these options mean when no file follows them.

@@ -16,7 +16,7 @@ from polymoments.support import Contract, exercise_boundary, read_contracts
 from ..report import panels
 from ..rows import Rows
 from . import options as o
-from .file_options import Reader, discounting, reads
+from .file_options import Reader, discounting, reads, reads_forecast
 from .output import emit, naming_contracts, require_outputs, say_notes
 
 # A plot shows this many contracts, and this many decimals, so that a level boundary looks level.
@@ -27,13 +27,15 @@ _SHORT_TERM = 0.25
 _SHORT_TERM_TOL = 1e-7
 
 
-class _Credit(TypedDict):
+class _Terms(TypedDict):
+    forecast: pm.Curve | None
     recovery: float
     rate: pm.Curve | str | None
     default: str | None
 
 
 @reads("read_curve", pm.read_curve)
+@reads_forecast
 def contracts(
     model: o.ModelFile,
     file: o.ContractFile,
@@ -52,31 +54,34 @@ def contracts(
     plot: Annotated[
         Path | None, Option(help="Draw the exercise boundary to this PNG, or with none to plot.png.")
     ] = None,
+    forecast: o.ForecastFile = None,
     *,
     read_curve: Reader[pm.Curve],
+    read_forecast: Reader[pm.Curve],
 ) -> None:
-    """Prices of swaptions, caps and callable bonds, or the bonds' option-adjusted spreads."""
-    require_outputs([csv, json, plot], [model, file, curve])
+    """Prices of swaps, swaptions, caps and bonds, or the bonds' option-adjusted spreads."""
+    require_outputs([csv, json, plot], [model, file, curve, forecast])
     loaded, states = o.load(model, state)
     named = read_contracts(file)
-    credit = _Credit(recovery=recovery, rate=discounting(rate, curve, read_curve), default=default)
+    projected = read_forecast(forecast) if forecast else None
+    terms = _Terms(forecast=projected, recovery=recovery, rate=discounting(rate, curve, read_curve), default=default)
     if price and spread:
         raise ValueError("give --price or --spread, not both")
     if price:
-        found = _spreads(loaded, states, named, price, tol, credit)
+        found = _spreads(loaded, states, named, price, tol, terms)
         frame = found.to_frame()
         frame = frame.iloc[np.argsort(frame.iloc[:, len(loaded.states)].to_numpy(), kind="stable")]
         frame = frame.reset_index(drop=True)
         spreads = found.value.reshape(len(states), len(named), -1)[0, :, 0].tolist()
     else:
         with naming_contracts(named):
-            frame = pm.price(loaded, states, list(named.values()), tol=tol, spread=spread, **credit).to_frame()
+            frame = pm.price(loaded, states, list(named.values()), tol=tol, spread=spread, **terms).to_frame()
         spreads = [spread] * len(named)
     column = len(loaded.states)
     frame.isetitem(column, np.array(list(named), object)[frame.iloc[:, column]])
 
     def draw() -> bytes:
-        return _draw(loaded, states[0], named, spreads, credit)
+        return _draw(loaded, states[0], named, spreads, terms)
 
     emit(Rows.of_frame(frame), csv, json, plot, draw, quantity="spread" if price else "price")
 
@@ -87,7 +92,7 @@ def _spreads(
     named: Mapping[str, Contract],
     prices: Sequence[float],
     tol: float,
-    credit: _Credit,
+    terms: _Terms,
 ) -> pm.Result:
     bonds = {}
     for name, contract in named.items():
@@ -99,18 +104,18 @@ def _spreads(
     if len(prices) != len(bonds):
         raise ValueError(f"give one --price for each of the {len(bonds)} bonds, got {len(prices)}")
     with naming_contracts(named):
-        return pm.option_adjusted_spread(model, states, list(bonds.values()), prices, tol=tol, **credit)
+        return pm.option_adjusted_spread(model, states, list(bonds.values()), prices, tol=tol, **terms)
 
 
 def _draw(
-    model: pm.Model, state: np.ndarray, named: Mapping[str, Contract], spreads: Sequence[float], credit: _Credit
+    model: pm.Model, state: np.ndarray, named: Mapping[str, Contract], spreads: Sequence[float], terms: _Terms
 ) -> bytes:
     """From the first state. A boundary that the process is most unlikely to reach is left out."""
     if len(named) > _MOST_PANELS:
         say_notes([f"the plot shows the first {_MOST_PANELS} contracts"])
     frames = []
     for (name, contract), spread in zip(list(named.items())[:_MOST_PANELS], spreads, strict=False):
-        rows = exercise_boundary(model, state, contract, spread=spread, **credit)
+        rows = exercise_boundary(model, state, contract, spread=spread, **terms)
         if rows.empty:
             say_notes([f"contract {name!r} has no exercise boundary within reach"])
         choices = [f"{right} {rating}".strip() for right, rating in zip(rows.right, rows.rating, strict=True)]

@@ -35,9 +35,7 @@ _FLAGS: dict[str, object] = {
     "unit": Annotated[str | None, Option(help="percent, decimal or bp.")],
     "frequency": Annotated[int | None, Option(help="Coupons or compounding a year.")],
     "tenor_unit": Annotated[str | None, Option(help="years, months, weeks or days, for bare numbers.")],
-    "dayfirst": Annotated[
-        bool | None, Option("--dayfirst/--monthfirst", help="The order of dates such as 01/02/2024.")
-    ],
+    "dayfirst": o.DayFirst,
     "sheet": o.SheetName,
     "decimal": o.Decimal,
     "cells": o.Cells,
@@ -45,8 +43,9 @@ _FLAGS: dict[str, object] = {
         str | None,
         Option(help="A tenor for each quote, as in 3M,1,-,5 where - leaves one out. Or LABEL=TENOR pairs, or a range."),
     ],
-    "missing": Annotated[list[str] | None, Option(help="A code that stands for a gap, such as -99. Repeat it.")],
+    "missing": o.MissingCodes,
 }
+_PREFIXED_DAY_FIRST = Annotated[bool | None, Option(help="Whether the day comes first in dates such as 01/02/2024.")]
 
 
 @dataclass
@@ -103,10 +102,15 @@ def _with_flags(command: Command, replaced: str, flags: Mapping[str, str]) -> li
     parameters = dict(inspect.signature(command, eval_str=True).parameters)
     del parameters[replaced]
     for name, flag in flags.items():
-        parameters[flag] = inspect.Parameter(
-            flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_FLAGS[name]
-        )
+        annotation = _PREFIXED_DAY_FIRST if name == "dayfirst" and flag != name else _FLAGS[name]
+        parameters[flag] = inspect.Parameter(flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
     return list(parameters.values())
+
+
+def reads_forecast(command: Command) -> Command:
+    """Give a command the flags of a forecast curve's file, and pass it their `Reader` as `read_forecast`."""
+    _, *names = inspect.signature(pm.read_curve).parameters
+    return reads("read_forecast", pm.read_curve, "forecast", names)(command)
 
 
 def discounting(rate: str | None, curve: Path | None, read_curve: Reader[pm.Curve]) -> pm.Curve | str | None:

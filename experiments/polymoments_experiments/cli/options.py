@@ -35,6 +35,9 @@ FitPlot = Annotated[Path | None, Option(help="Draw the fit here. Default: beside
 SheetName = Annotated[str | None, Option(help="The worksheet.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ','.")]
 Cells = Annotated[str | None, Option(help="The range to read, such as B3:K20.")]
+DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="The order of dates such as 01/02/2024.")]
+MissingCodes = Annotated[list[str] | None, Option(help="A code that stands for a gap, such as -99. Repeat it.")]
+ForecastFile = Annotated[Path | None, Option(help="A file with the curve of the floating rates, if that is another.")]
 Workers = Annotated[int | None, Option(help="Processes to use. Default: one for each core.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
 

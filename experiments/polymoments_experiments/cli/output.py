@@ -25,7 +25,7 @@ RESULT_FORMAT = "polymoments-result"
 RESULT_VERSION = 1
 _OPTIONS = (
     "quote|date|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
-    "|quantity|cells|tenors|missing|frequency|years"
+    "|quantity|cells|tenors|missing|frequency|years|columns|day_count|call_type|forecast"
 )
 _SWITCHES = {
     "dayfirst=True": "--dayfirst",

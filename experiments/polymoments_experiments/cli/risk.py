@@ -15,6 +15,7 @@ from polymoments.support import read_contracts
 from ..report import panels
 from ..rows import Rows
 from . import options as o
+from .file_options import Reader, reads_forecast
 from .output import emit, naming_contracts, require_outputs, say, show
 
 _FIGURES = ("duration", "convexity", "vega")
@@ -23,6 +24,7 @@ _KEY_RATE = "key rate "
 _LEAST_SHOWN = 5e-7
 
 
+@reads_forecast
 def risk(
     model: o.ModelFile,
     file: o.ContractFile,
@@ -32,15 +34,19 @@ def risk(
     csv: o.Csv = None,
     json: o.Json = None,
     plot: Annotated[Path | None, Option(help="Draw the key rates to this PNG, or with none to plot.png.")] = None,
+    forecast: o.ForecastFile = None,
+    *,
+    read_forecast: Reader[pm.Curve],
 ) -> None:
     """Price, error, duration, convexity, vega and key-rate durations, in a model that is fitted to a curve."""
-    require_outputs([csv, json, plot], [model, file])
+    require_outputs([csv, json, plot], [model, file, forecast])
     loaded, states = o.load(model, state)
     at = o.one_state(states)
     named = read_contracts(file)
     names = np.array(list(named), object)
+    projected = read_forecast(forecast) if forecast else None
     with naming_contracts(named):
-        found = pm.sensitivities(loaded, at, list(named.values()), spread, tol=tol)
+        found = pm.sensitivities(loaded, at, list(named.values()), spread, tol=tol, forecast=projected)
     columns = {"contract": names, "value": found.price.value, "error": found.price.error}
     columns |= {figure: getattr(found, figure) for figure in _FIGURES}
     columns |= {f"{_KEY_RATE}{pillar:.8g}": own for pillar, own in zip(found.pillars, found.key_rates.T, strict=True)}

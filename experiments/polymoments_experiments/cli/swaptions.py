@@ -17,7 +17,7 @@ from polymoments.support import OptionCalibration, VolMatrix, whole_tenor, write
 
 from ..report import panels
 from . import options as o
-from .file_options import Reader, reads
+from .file_options import Reader, reads, reads_forecast
 from .output import require_outputs, say, say_parameters, show
 
 State = float | list[float]
@@ -49,6 +49,7 @@ _PANELS_ACROSS = 4
 
 @reads("read_curve", pm.read_curve, "curve", ["tenors"])
 @reads("read_vols", pm.read_vols, "vol", _VOL_OPTIONS)
+@reads_forecast
 def calibrate_options(
     curve: Annotated[Path, Argument(help="The curve: CSV, TSV, JSON or xlsx.")],
     vols: Annotated[Path, Argument(help="At-the-money swaption vols, likewise.")],
@@ -70,13 +71,18 @@ def calibrate_options(
     payments: Annotated[int, Option(help="The swaps' fixed payments a year.")] = 1,
     out: o.FittedOut = Path("fitted.toml"),
     plot: o.FitPlot = None,
+    forecast: o.ForecastFile = None,
+    floating_payments: Annotated[
+        int | None, Option(help="With --forecast, the floating payments a year. Default: as many as fixed ones.")
+    ] = None,
     *,
     read_curve: Reader[pm.Curve],
+    read_forecast: Reader[pm.Curve],
     read_vols: Reader[VolMatrix],
 ) -> None:
     """Fit a short-rate model to a curve and to swaption vols. Options that begin with vol are for the second file."""
     plot = plot or out.with_suffix(".png")
-    require_outputs([out, plot], [curve, vols, None if model in _NAMED else Path(model)])
+    require_outputs([out, plot], [curve, vols, forecast, None if model in _NAMED else Path(model)])
     market, matrix = read_curve(curve), read_vols(vols)
     takes_every_year = co_terminal is not None and expiries is None and tenors is None
     if interpolate and not takes_every_year:
@@ -89,14 +95,19 @@ def calibrate_options(
         raise ValueError("the file has no quote for those --expiries and --tenors, or that ends at --co-terminal")
     if missing:
         _say_what_is_missing(missing, interpolate)
-    contracts, prices = matrix.swaptions(market, pairs, payments, interpolate=interpolate)
+    projected = read_forecast(forecast) if forecast else None
+    contracts, prices = matrix.swaptions(
+        market, pairs, payments, interpolate=interpolate, forecast=projected, floating_frequency=floating_payments
+    )
 
     guess, at = _start(model, state, start, market)
     held = o.fixed_names(fixed)
     if co_terminal is not None:
         guess, held = _piecewise(guess, [expiry for expiry, _ in pairs], held)
     bounds = o.bounds_by_name(bound)
-    fit = pm.calibrate_options(guess, at, market, contracts, prices, fixed=held, bounds=bounds, shift=shift)
+    fit = pm.calibrate_options(
+        guess, at, market, contracts, prices, fixed=held, bounds=bounds, shift=shift, forecast=projected
+    )
 
     frame = _show_fit(fit, matrix)
     if not fit.success:

@@ -6,17 +6,18 @@ import functools
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 import polymoments as pm
 
 from .. import harness, validation
 from ..report import require_writable
+from ..validation.contracts import is_a_book
 from ..validation.page import readable, worst_first
 from ..validation.pricers import Named
 from ..validation.subjects import StateNeeded
 from . import options as o
-from .file_options import Reader, discounting, reads
+from .file_options import Reader, discounting, reads, reads_forecast
 from .output import say, say_notes, show
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -24,11 +25,14 @@ _MAX_LINES = 40
 
 
 @reads("read_curve", pm.read_curve, "curve", ["unit", "frequency", "sheet", "decimal", "cells"])
+@reads_forecast
 def validate(
     model: o.ModelFile,
     state: o.States = None,
     times: Annotated[str | None, Option(help="Years, with commas between.")] = None,
-    contracts: Annotated[Path | None, Option(help="A contract file, in place of --times.")] = None,
+    contracts: Annotated[
+        Path | None, Option(help="A contract file, or a book with its --date, in place of --times.")
+    ] = None,
     prices: Annotated[
         Path | None, Option(help="Judge this table, with columns for the state, the time or contract, and the price.")
     ] = None,
@@ -61,8 +65,10 @@ def validate(
     seed: Annotated[int, Option(help="For Monte Carlo.")] = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    forecast: o.ForecastFile = None,
     *,
     read_curve: Reader[pm.Curve],
+    read_forecast: Reader[pm.Curve],
 ) -> None:
     """Judge a model, another system's prices or a pricer. Exits 0 for pass, 1 for fail and 3 for inconclusive."""
     require_writable(out)
@@ -71,6 +77,7 @@ def validate(
         raise o.no_state(model)
     if not (prices or times or contracts):
         raise ValueError("--times or --contracts is needed, unless --prices is given")
+    date = read_curve.options["date"]  # which is the valuation date of a book too
     judge = functools.partial(
         validation.validate,
         times=o.numbers("--times", times) if times else None,
@@ -92,6 +99,9 @@ def validate(
         default=default,
         accrual=accrual,
         spread=spread,
+        forecast=read_forecast(forecast) if forecast else None,
+        date=str(date) if contracts and is_a_book(contracts) and date else None,
+        sources=[path for path in (model, curve, forecast, pricer and pricer.rpartition(":")[0]) if path],
         paths=paths,
         seed=seed,
     )
@@ -102,7 +112,23 @@ def validate(
             found = judge(loaded, None if prices and not state else states, executor=executor)
         except StateNeeded:
             found = judge(loaded, states, executor=executor)
+    _report(found, out)
 
+
+def revalidate(
+    folder: Annotated[Path, Argument(help="The folder of an earlier validation's report.")],
+    out: Annotated[Path, Option(help="The folder for the new report.")] = Path("revalidation"),
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Repeat a validation from the inputs that its report saved. The exit codes are those of validate."""
+    require_writable(out)
+    with harness.workers(workers or None, scheduler) as executor:
+        found = validation.revalidate(folder, executor=executor)
+    _report(found, out)
+
+
+def _report(found: validation.Validation, out: Path) -> None:
     say_notes(found.notes[:_MAX_LINES])
     digits = dict.fromkeys(("band", "gap", "tolerance"), ".1e")
     show(readable(worst_first(found.points).head(_MAX_LINES)), reference=".12f", **digits)

@@ -8,9 +8,9 @@ import numpy as np
 
 import polymoments as pm
 from polymoments.support import Contract
-from polymoments_references import closed_forms, contract_grids, terms
+from polymoments_references import closed_forms, contract_grids
 
-from .. import cases
+from .. import cases, truths
 from ..harness import Case, Method, Outcome
 from ..truths import adapters
 from .peers import Prepared, peer, quantlib_day_count, quantlib_sizes, quantlib_swaption, quantlib_today, run_prepared
@@ -38,7 +38,7 @@ def _own_grid(case: Case, grid: tuple[int, int]) -> Outcome:
     times = np.array(cases.BERMUDAN.times)
     shifts = np.exp(-cases.FLAT_RATE * times) / closed_forms.vasicek_bond(**case.numbers, state=case.start, times=times)
     by_time = dict(zip(times.tolist(), shifts, strict=True))
-    fitted = terms.swaption(**vars(cases.BERMUDAN)).scaled(lambda time: by_time[time])
+    (fitted,) = truths.parts(cases.BERMUDAN, by_time.__getitem__)
     value, _ = contract_grids.price(adapters.equation(case.model), case.start, fitted, cells=cells, levels=levels)
     return Outcome(value)
 

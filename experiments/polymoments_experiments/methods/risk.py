@@ -58,7 +58,7 @@ def _grid_prices(case: Case, grid: tuple[float, ...]) -> Outcome:
 
 def _own_tree(case: Case, steps: int) -> Pricer:
     years = [int(time) for time in cases.BERMUDAN.times]
-    speed, strike = case.numbers["speed"], cases.BERMUDAN.strike
+    speed, strike = case.numbers["speed"], cases.FLAT_RATE
     return lambda rate, vol: trees.bermudan_payer(speed, vol, rate, strike, years, steps // years[-1])
 
 

@@ -6,7 +6,7 @@ import datetime
 import platform
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
@@ -65,12 +65,16 @@ class Section:
 
 @dataclass
 class Report:
-    """`rows` holds the raw rows, by the name of their CSV file. `failures` say what is wrong, if anything."""
+    """`rows` holds the raw rows, by the name of their CSV file. `failures` say what is wrong, if anything.
+
+    files: any others that go into its folder as they are, by name.
+    """
 
     title: str
     sections: Sequence[Section]
     rows: Mapping[str, pd.DataFrame]
     failures: Sequence[str] = ()
+    files: Mapping[str, bytes] = field(default_factory=dict)
 
 
 def skipped(rows: pd.DataFrame) -> list[Table]:

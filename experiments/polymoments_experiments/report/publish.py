@@ -26,6 +26,7 @@ PAGES = ("index.html", "report.md")
 def publish(report: Report, out: str | os.PathLike[str]) -> Path:
     """Returns the path of the HTML page."""
     files = {f"{name}.csv": Rows.of_frame(rows).csv().encode() for name, rows in report.rows.items()}
+    files |= report.files
     for section in report.sections:
         files |= {f"{block.name}.png": block.png for block in section.blocks if isinstance(block, Figure)}
     files["report.md"] = render.markdown(report).encode()

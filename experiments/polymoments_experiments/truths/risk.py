@@ -57,7 +57,7 @@ def after_calibrating(
 
     def price(swaption: pm.Swaption, speed: float, vol: float) -> float:
         near, far = (adapters.forwards(curve).discount(time) for time in swaption.times)
-        growth = 1 + swaption.strike * swaption.accruals[0]
+        growth = 1 + np.ravel(swaption.strike).item() * swaption.accruals[0]
         expiry, end = swaption.times
         return growth * (gaussian_call(speed, vol, expiry, end, 1 / growth, [near, far]) - far) + near
 

@@ -1,6 +1,6 @@
 """Judge a user's model, prices or pricer against references that share no code with the engine."""
 
-from .judge import validate
+from .judge import revalidate, validate
 from .result import Validation
 
-__all__ = ["Validation", "validate"]
+__all__ = ["Validation", "revalidate", "validate"]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import datetime
 import os
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -10,11 +12,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments.support import MAX_FREQUENCY, UNITS, checks, read_table, require_model, require_rate
+from polymoments.support import (
+    MAX_FREQUENCY,
+    UNITS,
+    BondBook,
+    checks,
+    read_table,
+    require_model,
+    require_rate,
+    state_shape,
+)
 
 from ..truths import adapters
 from . import subjects, verdicts, witnesses
-from .contracts import Contracts, Given, by_name
+from .contracts import Contracts, Given, Spreads, is_the_book_itself, trades_of
+from .inputs import Inputs, copies_of, read_inputs
 from .price_columns import Wanted
 from .price_files import read_prices
 from .pricers import Pricer
@@ -32,12 +44,13 @@ from .quantities import (
 from .result import Validation
 from .solvers import GridEffort, PathEffort, standard_errors
 from .subjects import KEYS
-from .tolerances import Tolerance, read_tolerance
+from .tolerances import read_tolerance
 from .unseen import sight
 from .witnesses import ENGINE
 
 # Fewer paths would leave the standard error itself too uncertain.
 _FEWEST_PATHS, _MOST_PATHS = 1000, 10**9
+_MOST_SEED = 2**63
 _GRID_LEVELS = 4
 # As in `cds_spread`.
 _PREMIUMS_A_YEAR = 4
@@ -53,7 +66,7 @@ def validate(
     times: ArrayLike | None = None,
     *,
     pricer: Pricer | None = None,
-    prices: ArrayLike | str | os.PathLike[str] | pd.DataFrame | None = None,
+    prices: ArrayLike | str | os.PathLike[str] | pd.DataFrame | BondBook | None = None,
     contracts: Given | None = None,
     quantity: str | None = None,
     tol: float | None = None,
@@ -69,17 +82,22 @@ def validate(
     rate: Rate = None,
     default: str | None = None,
     accrual: bool = True,
-    spread: float = 0,
+    spread: Spreads = 0,
+    forecast: pm.Curve | None = None,
+    date: datetime.date | str | None = None,
     paths: int = 10_000,
     seed: int = 0,
     executor: Executor | None = None,
+    sources: Sequence[str | os.PathLike[str]] = (),
 ) -> Validation:
     """Judge a pricer, some prices or the library itself, at each state and each time in years or each contract.
 
     pricer: `function(state, time)` or `function(state, contract)`, giving what the library would at that point.
     prices: an array of shape `states + times`, or a file or DataFrame with columns for the state, `time` or
         `contract`, and `price`. Every row is judged, or is named as unjudged and then prevents a pass.
-    contracts: in place of `times`: one, a list, a dict by name, or a contract file.
+        A book's own prices are judged if it is given here too.
+    contracts: in place of `times`: one, a list, a dict by name, a contract file, or a book or its file. The prices of
+        a book are clean, and at any spreads that it has.
     quantity: "price" or "yield", or for a rating model "migration", "default_probability" or "cds_spread".
         By default it is what a table's heading says, or else the first of those.
     tol, tol_bp: the tolerance in decimals, 1e-6 by default, or in basis points of yield or spread.
@@ -88,8 +106,11 @@ def validate(
     time_limit: in seconds, for each call. The pricer then runs in a process of its own.
     sheet, decimal, cells: as in `read_curve`. Without `sheet`, all are judged.
     frequency: how often a year yields compound, or CDS premiums are paid. By default, continuously and 4.
-    recovery, rate, default, accrual, spread: as in `cds_spread` and `price`.
+    recovery, rate, default, accrual, forecast: as in `cds_spread` and `price`.
+    spread: one for all the contracts, or one for each, in a list or in a dict by name.
+    date: the valuation date of a book's file.
     paths, seed: for Monte Carlo, at each state.
+    sources: further files, such as the curve's, of which the report keeps copies.
     """
     require_model(model)
     if not adapters.ratings(model):
@@ -104,15 +125,28 @@ def validate(
         frequency = checks.integer("frequency", frequency, 1, MAX_FREQUENCY)
     divisor = 1.0 if unit is None else UNITS[checks.choice("unit", unit, UNITS)]
     paths = checks.integer("paths", paths, _FEWEST_PATHS, _MOST_PATHS)
-    seed = checks.integer("seed", seed, 0, 2**63)
+    seed = checks.integer("seed", seed, 0, _MOST_SEED)
 
     names = _quantity_names(model, quantity, contracts is not None)
+    trades = None if contracts is None else trades_of(contracts, spread, date)
+    copies = copies_of([prices, contracts, *sources])
+    if trades is not None and is_the_book_itself(prices, contracts):
+        if state is None:
+            raise subjects.StateNeeded("a book's prices need the state that they are at")
+        prices, divisor = np.reshape(trades.prices, (*state_shape(model, state), -1)), 1.0
     read = None
     if prices is not None and not _is_numbers(prices):
         wanted = Wanted(model.states, names, contracts is None, bool(adapters.ratings(model)), unit, frequency)
         read = read_prices(read_table(prices, sheet, decimal, cells), wanted, subjects.MAX_POINTS)
         names, frequency = [read.quantity], read.frequency
-    kind = _quantity(names[0], contracts, frequency, recovery, rate, accrual, spread)
+    if trades is not None:
+        kind: Quantity = Contracts(trades, recovery, rate, forecast)
+    elif isinstance(spread, Mapping) or np.any(spread) or forecast is not None or date is not None:
+        raise ValueError("spread is only for contracts, and so are forecast and date")
+    else:
+        kind = _quantity(names[0], frequency, recovery, rate, accrual)
+    if frequency is not None and not kind.is_rate:
+        raise ValueError("frequency is only for yields and CDS spreads")
     if default is not None and not (isinstance(kind, ByRating) and adapters.ratings(model)):
         raise ValueError("default is only for default probabilities, CDS spreads and contracts in a rating model")
     if isinstance(kind, ByRating):
@@ -132,8 +166,18 @@ def validate(
         else:
             subject, table = ENGINE, subjects.table_of(model, kind, grid)
         table["subject"] /= divisor
-    simulation = PathEffort(paths, seed, standard_errors(len(table)))
-    return _judged(model, subject, table, tolerance, simulation, executor, notes)
+    if isinstance(kind, Contracts):
+        notes, table = [*kind.trades.notes, *notes], subjects.with_unread(table, kind.trades.unread)
+    return _judged(Inputs(model, subject, table, tolerance, paths, seed, tuple(notes), copies), executor)
+
+
+def revalidate(folder: str | os.PathLike[str], *, executor: Executor | None = None) -> Validation:
+    """Repeat the validation whose report is in `folder`, from its saved inputs, once their hashes are checked."""
+    inputs = read_inputs(folder)
+    checks.integer("paths", inputs.paths, _FEWEST_PATHS, _MOST_PATHS)
+    checks.integer("seed", inputs.seed, 0, _MOST_SEED)
+    checks.integer("the number of points", len(inputs.table), 1, 2 * subjects.MAX_POINTS)
+    return _judged(inputs, executor)
 
 
 def _is_numbers(prices: object) -> bool:
@@ -148,16 +192,8 @@ def _quantity_names(model: pm.Model, quantity: str | None, has_contracts: bool) 
     return names if quantity is None else [checks.choice("quantity, for this model,", quantity, names)]
 
 
-def _quantity(
-    name: str, contracts: Given | None, frequency: int | None, recovery: float, rate: Rate, accrual: bool, spread: float
-) -> Quantity:
+def _quantity(name: str, frequency: int | None, recovery: float, rate: Rate, accrual: bool) -> Quantity:
     """A term that would be ignored is refused."""
-    if frequency is not None and name not in ("yield", "cds_spread"):
-        raise ValueError("frequency is only for yields and CDS spreads")
-    if contracts is not None:
-        return Contracts(by_name(contracts), checks.number("spread", spread), recovery, rate)
-    if spread:
-        raise ValueError("spread is only for contracts")
     if name == "cds_spread":
         return SwapSpreads(recovery, rate, frequency or _PREMIUMS_A_YEAR, accrual)
     if rate is not None:
@@ -166,23 +202,18 @@ def _quantity(
     return Yields(frequency) if name == "yield" else simple[name]()
 
 
-def _judged(
-    model: pm.Model,
-    subject: str,
-    table: pd.DataFrame,
-    tolerance: Tolerance,
-    simulation: PathEffort,
-    executor: Executor | None,
-    notes: list[str],
-) -> Validation:
+def _judged(inputs: Inputs, executor: Executor | None) -> Validation:
+    model, subject, table, tolerance, paths, seed, *_ = inputs
+    notes, simulation = list(inputs.notes), PathEffort(paths, seed, standard_errors(len(table)))
     quantity, judged = tolerance.quantity, table[table.judged]
     cases = subjects.cases_of(model, quantity, judged)
     tolerances = tolerance.for_library(judged.point)
     grid = GridEffort(tolerance.aim(judged.point), _GRID_LEVELS)
-    efforts = {witnesses.FINITE_DIFFERENCES: grid, witnesses.MONTE_CARLO: simulation}
+    efforts = {witnesses.DENSITIES: grid, witnesses.FINITE_DIFFERENCES: grid, witnesses.MONTE_CARLO: simulation}
     testimony = witnesses.testimony(quantity, cases, tolerances, efforts, executor)
     if subject == ENGINE:
-        table = judged = _with_own_values(table, testimony, tolerances[0])
+        judged = _with_own_values(judged, testimony, tolerances[0])
+        table = pd.concat([judged, table[~table.judged]])
 
     numbered = judged.drop(columns=["judged", "where"]).reset_index(names="row")
     evidence = numbered.merge(testimony, on=KEYS, suffixes=("_subject", ""))
@@ -197,7 +228,7 @@ def _judged(
     notes += _unit_hints(points)
     evidence = evidence.drop(columns=["promised", "refused"], errors="ignore")
     labelled = quantity.labelled(points), quantity.labelled(evidence)
-    return Validation(model, subject, *labelled, simulation.seed, quantity, unseen, tuple(notes))
+    return Validation(model, subject, *labelled, simulation.seed, quantity, unseen, tuple(notes), inputs)
 
 
 def _with_own_values(table: pd.DataFrame, testimony: pd.DataFrame, tol: float) -> pd.DataFrame:

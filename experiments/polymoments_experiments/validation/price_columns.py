@@ -72,6 +72,8 @@ def _places(texts: Sequence[str], understood: Mapping[int, Heading], wanted: Wan
     if wanted.has_ratings:
         roles += ["from", "to"]
     candidates = {role: [place for place, heading in understood.items() if heading.role == role] for role in roles}
+    if not wanted.has_times and not candidates[CONTRACT]:  # as a book names its bonds
+        candidates[CONTRACT] = [place for place, text in enumerate(texts) if text.lower() == "id"]
     candidates[VALUE] = _value_places(texts, understood, wanted)
     for role, places in candidates.items():
         if isinstance(role, int):  # a state's own name is surer than any other for it

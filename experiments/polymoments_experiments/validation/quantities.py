@@ -49,6 +49,10 @@ class Quantity:
         """From a reference."""
         raise NotImplementedError
 
+    def is_dear(self, points: Sequence[float] | Array) -> bool:
+        """Return whether the library would take long to give more digits than a verdict needs."""
+        return False
+
     def arguments(self, points: Array) -> Sequence[object] | Array:
         """The points, as a pricer takes them."""
         return points

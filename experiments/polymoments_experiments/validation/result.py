@@ -12,6 +12,8 @@ import polymoments as pm
 
 from ..report import Report, provenance, publish
 from . import convergence, page
+from .input_sections import inputs_section
+from .inputs import Inputs, files_of
 from .quantities import BondPrices, Quantity
 
 _POINTS_IN_MESSAGE = 20
@@ -36,6 +38,7 @@ class Validation:
     _quantity: Quantity = field(default_factory=BondPrices)
     unseen: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    _inputs: Inputs | None = None
 
     @property
     def verdict(self) -> str:
@@ -60,7 +63,7 @@ class Validation:
             raise AssertionError("\n".join([str(self), *self.notes, listed]))
 
     def write(self, out: str | os.PathLike[str]) -> Path:
-        """Add convergence and timings, write the report to the folder `out`, and return its page."""
+        """Add convergence and timings, write the report and all its inputs to the folder `out`, and return its page."""
         sections = [
             page.opening(self.model, self._quantity, f"{self}.", self.points, self.notes),
             page.blind_spots(self.unseen),
@@ -72,4 +75,9 @@ class Validation:
         if trials is not None:
             rows["convergence"] = trials
             sections.append(convergence.present(trials))
-        return publish(Report(f"Validation of {self.subject}", [*sections, provenance(seed=self.seed)], rows), out)
+        files = {}
+        if self._inputs is not None:
+            files = files_of(self._inputs)
+            sections.append(inputs_section(self._inputs, files, out))
+        sections.append(provenance(seed=self.seed))
+        return publish(Report(f"Validation of {self.subject}", sections, rows, files=files), out)

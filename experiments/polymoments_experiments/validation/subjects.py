@@ -169,6 +169,14 @@ def _unpriced(quantity: Contracts, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=table.columns).astype(table.dtypes)
 
 
+def with_unread(table: pd.DataFrame, causes: Sequence[str]) -> pd.DataFrame:
+    """Return the table with an unjudged row for each row of a book that could not be read."""
+    if not causes:
+        return table
+    rows = [((), np.nan, "", np.nan, cause, False, "") for cause in causes]
+    return pd.concat([table, pd.DataFrame(rows, columns=table.columns).astype(table.dtypes)], ignore_index=True)
+
+
 def _only_state(model: pm.Model, state: ArrayLike | None) -> tuple[float, ...]:
     if state is None or np.size(state) != len(model.states):
         raise StateNeeded(

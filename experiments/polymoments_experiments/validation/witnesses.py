@@ -67,7 +67,7 @@ def testimony(
 
 def _by_library(quantity: Quantity, case: Case, tolerances: Sequence[float]) -> Outcome:
     ask = partial(quantity.library, case.model, case.state, np.array(case.points))
-    for tol in tolerances[:-1]:
+    for tol in () if quantity.is_dear(case.points) else tolerances[:-1]:
         with contextlib.suppress(pm.ConvergenceError):
             return Outcome(*ask(tol))
     return Outcome(*ask(tolerances[-1]))

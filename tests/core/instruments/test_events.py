@@ -20,7 +20,7 @@ def discount(time):
 
 
 def value_today(claims):
-    values, _ = followed(claims, discount(claims.timeline.date_times)[None, :, None])
+    values, _ = followed(claims, discount(claims.timeline.unit_times)[None, :, None])
     return values.ravel()
 
 
@@ -65,5 +65,5 @@ def test_a_batch_takes_as_many_rounds_as_its_longest_claim_has_dates():
 def test_the_bound_on_cash_nets_each_date_and_takes_the_dearer_side_of_a_choice():
     claims = shared_timeline()
     swap = 1 + 0.03 * (1.01 + 1.02 + 1.03) + 1  # the floating leg's inner flows cancel
-    bounds = claims.cash_bounds(np.ones(len(claims.timeline.date_times)))
+    bounds = claims.cash_bounds(np.ones(len(claims.timeline.unit_times)))
     np.testing.assert_allclose(bounds, [swap, 3 * 2.04, 1 + 4 * 0.06], rtol=1e-14)

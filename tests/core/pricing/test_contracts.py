@@ -338,7 +338,7 @@ def test_cap_less_floor_is_the_swap(model, times, strike):
         (lambda: pm.Bond(5, puts={0.05: 1}, notice=0.1), "put at 0.05 needed notice before today"),
         (
             lambda: pm.price(CIR, 0.03, pm.Bond(9, calls={5 + day * DAY: 1 for day in range(200)}, notice=1)),
-            "100 calls",
+            "1000 calls",
         ),
         (lambda: pm.price(CIR, 0.03, [BERMUDAN, 3]), r"contracts\[1\]"),
         (lambda: pm.price(CIR, 0.03, BERMUDAN, spread=50), "in decimals"),

@@ -99,7 +99,10 @@ def plan_for_timeline(
 
     times = ChoiceTimes.of(timeline)
     stages: list[Stage] = []
-    for horizon, inside in _horizons(widest[across], times.born, MESH.shrinking_share[analysis.factors - 1]):
+    shrinking_share = MESH.shrinking_share[analysis.factors - 1]
+    if timeline.close_gaps is not None:
+        shrinking_share = max(shrinking_share, MESH.close_shrinking_share)
+    for horizon, inside in _horizons(widest[across], times.born, shrinking_share):
         if stages:
             factors = _narrowed(widest, analysis.until(horizon), coordinates)
         read, born = times.read[inside], times.born[inside]

@@ -20,6 +20,8 @@ class MeshPolicy:
     tabulated_margin: float = 12.0
     # The domain shrinks for the earlier dates once the factor's deviation is below this share of what it was cut for.
     shrinking_share: tuple[float, float] = (0.2, 0.5)
+    # Close choices need a fine mesh near today, so for them it shrinks at this share.
+    close_shrinking_share: float = 0.35
     # Its own boundaries then keep this share of an element clear of those that stay, as a sliver would be stiff.
     merging_clearance: float = 0.25
 
@@ -33,6 +35,9 @@ class MeshPolicy:
     # The kinks of a batch with this many claims are everywhere, so it may start with the second number of elements.
     many_claims: int = 8
     most_elements_for_many: int = 12
+    # The gaps that are resolved between close choices are given for a year from today. Before, they shrink with the
+    # time, as the domain does. After, they grow as this power of it, since ever fewer paths are at a boundary.
+    close_gap_power: float = 0.45
     # In one factor, an induction's first elements also resolve kinks up to this many times as sharp as the median.
     alike_kinks: float = 1.3
     # Far out, a length may count for as little as this share of itself.
@@ -76,6 +81,12 @@ class MeshPolicy:
     # share of its elements. That is tried when it changes, or when the gap between choices grows by the second number.
     worth_replacing: float = 0.7
     longer_gap: float = 4.0
+    # Where choices are close together, it is also tried after this many, as their boundary may have left a region.
+    longest_kept: int = 100
+    # A new mesh then leaves their boundary this many elements to move in, and lets it grow the second number of times
+    # as sharp, so that it serves for many rounds.
+    room_to_move: float = 0.8
+    room_to_sharpen: float = 1.2
     # A moving mesh follows a kink whose element would be this many times shorter than the first ones.
     moving_ratio: float = 24.0
     # Going back in time, mean reversion stretches that mesh. It may end this many times as wide as the domain.

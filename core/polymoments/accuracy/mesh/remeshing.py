@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...engine import Gains, Legendre, MovingMesh, Remeshing, Step, characteristics
+from ...engine import Gains, Legendre, MovingMesh, Nests, Remeshing, Step, characteristics
 from ...errors import Breakdown
 from .boundaries import divided, merged, shortest_element, with_boundaries, within
 from .builder import Boundaries, MeshBuilder
@@ -32,7 +32,7 @@ class InductionMeshes:
         self._builder = self._in_use = builder
         self._analysis = builder.plan.analysis
         assert builder.plan.schedule is not None
-        self.rounds, self._choices, claims, self._is_in_lockstep = builder.plan.schedule
+        self.rounds, self._choices, claims, self._is_in_lockstep, self._has_weak_kinks = builder.plan.schedule
         self._read = np.zeros(claims)  # when each claim's values are next read at single states
         self._stage, *self._later_stages = builder.plan.stages
         self._mesh = builder.first(self._stage)
@@ -41,6 +41,7 @@ class InductionMeshes:
         self._sharp: DatedKinks | None = None  # the kinks that the stage's first elements do not resolve yet
         self._outermost = np.zeros(0)  # in a batch, the lowest and the highest likely kink so far
         self._gap = math.inf  # the time to the next choice when a fresh mesh was last tried, or 0 to insist on one
+        self._rounds_kept = 0  # since then
 
     @property
     def shared_error(self) -> float:
@@ -74,8 +75,8 @@ class InductionMeshes:
             self._use([merged(first, old) for first, old in zip(self._first, self._mesh, strict=True)], self._in_use)
         return self._basis
 
-    def gains(self, basis: Legendre, values: Array) -> Gains:
-        return Gains(basis, self.across, values)
+    def gains(self, basis: Legendre, values: Array, nests: Nests | None) -> Gains:
+        return Gains(basis, self.across, values, nests)
 
     def around(self, number: int, gains: Gains) -> Remeshing[Legendre]:
         born, read, claims, gap, least_deviation, until, noise = self._choices[number]
@@ -104,13 +105,20 @@ class InductionMeshes:
 
     def _fixed(self, layers: list[TransitionLayers], gap: float) -> Remeshing[Legendre]:
         before, mesh = self._mesh, self._in_use.refined(self._mesh, layers)
+        if self._has_weak_kinks and mesh != before:
+            layers = [
+                own.with_room(MESH.room_to_move * MESH.deviations_per_element, MESH.room_to_sharpen) for own in layers
+            ]
+            mesh = self._in_use.refined(mesh, layers)
         if len(self._read) > 1 and any(self._basis.lines[self.across].on_edge):
             layers[self.across] = self._with_earlier_kinks(layers[self.across])
             mesh = self._clear_for_a_batch(mesh, layers)
         if len(mesh) == 1:
             self._edge_error = max(self._edge_error, self._in_use.error_at_the_edges(mesh[0], layers[0].likely))
         for_choices = self._use(mesh, self._in_use)
-        if mesh != before or gap > MESH.longer_gap * self._gap:
+        self._rounds_kept += 1
+        is_stale = self._has_weak_kinks and self._rounds_kept > MESH.longest_kept
+        if mesh != before or gap > MESH.longer_gap * self._gap or is_stale:
             # Projecting a kink leaves ripples on its element and both neighbours, which must keep off an edge too.
             boundaries, across = mesh[self.across], layers[self.across]
             elements = np.searchsorted(boundaries[1:-1], across.likely)
@@ -119,7 +127,7 @@ class InductionMeshes:
             afresh = self._builder.refined(self._first, layers)
             if _count(afresh) < MESH.worth_replacing * _count(mesh) or not self._gap:
                 self._use(afresh, self._builder)
-            self._gap = gap
+            self._gap, self._rounds_kept = gap, 0
         return Remeshing(for_choices, self._basis)
 
     def _with_earlier_kinks(self, layers: TransitionLayers) -> TransitionLayers:

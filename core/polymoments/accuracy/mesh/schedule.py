@@ -61,12 +61,16 @@ class ChoiceRound(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """An induction's `rounds`, and by their numbers, those with `choices` after today. It has so many `claims`."""
+    """An induction's `rounds`, and by their numbers, those with `choices` after today. It has so many `claims`.
+
+    has_weak_kinks: whether every claim's choices are close together.
+    """
 
     rounds: Sequence[Round]
     choices: Mapping[int, ChoiceRound]
     claims: int
     is_in_lockstep: bool
+    has_weak_kinks: bool = False
 
     def on_a_fixed_mesh(self) -> Schedule:
         """Return the same rounds, with none of them marked as quiet enough for the mesh to move."""
@@ -90,21 +94,28 @@ class ChoiceTimes(NamedTuple):
         choices = timeline.choices
         dates = np.unique(choices.dates[timeline.date_times[choices.dates] > 0])
         read = timeline.next_times(choices.dates[choices.is_exchange])
-        return cls(dates, timeline.date_times[dates], read[dates], timeline.next_times(dates)[dates])
+        born, read, previous = timeline.date_times[dates], read[dates], timeline.next_times(dates)[dates]
+        if timeline.close_gaps is not None:
+            scales = np.minimum(born, born**MESH.close_gap_power)
+            least, most = timeline.close_gaps[timeline.date_claims[dates]].T * scales
+            read, previous = (born - (born - earlier).clip(least, most) for earlier in (read, previous))
+        return cls(dates, born, read, previous)
 
 
 def schedule_of(
     timeline: Timeline, times: ChoiceTimes, stages: Sequence[Stage], across: int, breaks: Sequence[float]
 ) -> Schedule:
     """Return the rounds. All claims meet where the generator changes or a stage begins, or in lockstep everywhere."""
-    is_in_lockstep = len(stages[0].factors) == 1 and _may_need_motion(timeline, times, stages)
+    has_weak_kinks = timeline.close_gaps is not None  # and far too many dates for a mesh that moves
+    is_in_lockstep = len(stages[0].factors) == 1 and not has_weak_kinks and _may_need_motion(timeline, times, stages)
     barriers = [*breaks, *(stage.horizon for stage in stages)]
     if is_in_lockstep and timeline.count > 1:
         merged = set(timeline.date_times.tolist())
         if len(merged) > _MOST_IN_LOCKSTEP * np.bincount(timeline.date_claims).max():
             raise Breakdown("contracts on their own dates cannot share a mesh that moves")
         barriers += merged
-    rounds = rounds_of(timeline, barriers)
+    # A column that lags must hold no kink that a change of mesh would take for smoothed, and only exchanges ensure it.
+    rounds = rounds_of(timeline, barriers, may_lag=not is_in_lockstep and bool(timeline.choices.is_exchange.all()))
     numbers = [number for number, turn in enumerate(rounds[:-1]) if len(turn.choices.dates)]
     if not numbers:
         return Schedule(rounds, {}, timeline.count, is_in_lockstep)
@@ -125,7 +136,7 @@ def schedule_of(
     choices = {}
     for number, own, *rest in zip(numbers, places, least.tolist(), until.tolist(), noise.tolist(), strict=True):
         choices[number] = ChoiceRound(times.born[own], times.read[own], claims[own], min(gaps[own].tolist()), *rest)
-    return Schedule(rounds, choices, timeline.count, is_in_lockstep)
+    return Schedule(rounds, choices, timeline.count, is_in_lockstep, has_weak_kinks)
 
 
 def _may_need_motion(timeline: Timeline, times: ChoiceTimes, stages: Sequence[Stage]) -> bool:

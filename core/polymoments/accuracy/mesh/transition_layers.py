@@ -61,6 +61,11 @@ class TransitionLayers(NamedTuple):
     deviations: Array
     likely: Array
 
+    def with_room(self, deviations: float, sharpening: float) -> TransitionLayers:
+        """Return the layers of kinks that may move so many deviations either way, and grow so many times as sharp."""
+        room = deviations * np.where(np.isfinite(self.deviations), self.deviations, 0.0)
+        return self._replace(low=self.low - room, high=self.high + room, deviations=self.deviations / sharpening)
+
 
 def along_path(kinks: DatedKinks, local: LocalCoefficients) -> DatedKinks:
     """Return one factor's kinks at each step of their path to today, which mean reversion speeds up and stretches."""

@@ -29,6 +29,8 @@ _FIRST_SHARE = (0.6, 0.48)
 # However smooth the kinks, the values between them need as many points as an element of this many deviations. One
 # factor at a tight tolerance mostly needs those of the second, and starting there saves a level.
 _LEAST_DEVIATIONS, _LEAST_WHEN_TIGHT = 7.0, 8.4
+# Choices that are close together leave weak kinks, on elements that are short for their gaps. They count as this many.
+_WEAK_DEVIATIONS = 6.5
 # In an induction on one factor, each point to a deviation lowers the error by the first power of e. The second is what
 # the small size of a usual kink gives for nothing. Past the third, the error falls faster than that.
 _EXPONENT_A_POINT, _FREE_EXPONENT, _ROUNDING_EXPONENT = 7.6, 2.6, 26.0
@@ -156,6 +158,8 @@ def _deviations(mesh: MeshPlan, least: float) -> float:
     if mesh.schedule is not None:
         growth = min(mesh.stages[0].factors[mesh.order_shares.index(1.0)].growth.max() / MESH.growth_per_element, 1)
         deviations = max(deviations, growth * MESH.deviations_per_element)
+        if mesh.schedule.has_weak_kinks:
+            deviations = min(deviations, _WEAK_DEVIATIONS)
     return deviations
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import TINY, Array
-from ...engine import Problem, Remeshing, Round, Step, Timeline, WhitenedGains, WhitenedTensor, rounds_of, work
+from ...engine import Nests, Problem, Remeshing, Round, Step, Timeline, WhitenedGains, WhitenedTensor, rounds_of, work
 from ..domain.frames import polynomials_for, suits_frames
 from ..domain.gaussian import transitions
 from ..domain.stops import FARTHEST_MOVE, Laws, laws_at, with_more_stops
@@ -117,7 +117,7 @@ class WhitenedStages:
     def at(self, time: float) -> WhitenedTensor:
         return self._for_choices[bisect.bisect_left(self._times, time)]
 
-    def gains(self, basis: WhitenedTensor, values: Array) -> WhitenedGains:
+    def gains(self, basis: WhitenedTensor, values: Array, nests: Nests | None) -> WhitenedGains:
         return WhitenedGains(basis, values)
 
     def around(self, number: int, gains: WhitenedGains) -> Remeshing[WhitenedTensor]:
@@ -130,6 +130,8 @@ def whitened_plan(analysis: Analysis, timeline: Timeline) -> Plan | None:
     problem, state = analysis.problem, np.array(analysis.region.box.middle)
     choices = ChoiceTimes.of(timeline)
     if analysis.factors != 2 or not len(choices.born) or not suits_frames(problem, analysis.region):
+        return None
+    if timeline.has_nests:  # whose regions only spectral elements find
         return None
     dates = np.unique(choices.born)
     normals = _boundary_normals(problem, state, dates)

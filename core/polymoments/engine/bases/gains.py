@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ..nests import Nests
 from .legendre import Legendre
+from .nested_crossings import NestedCrossings
 from .positive_part import Crossings
 
 # With two factors there are this many lines for each point of the second. A line's result is not smooth where its
@@ -26,9 +28,12 @@ class Kinks(NamedTuple):
 
 
 class Gains:
-    """`gains` (choice, basis function, chain state), seen as lines along the factor `across`."""
+    """`gains` (choice, basis function, chain state), seen as lines along the factor `across`.
 
-    def __init__(self, basis: Legendre, across: int, gains: Array) -> None:
+    For a choice in one of the `nests`, its gain counts as positive where that choice is made.
+    """
+
+    def __init__(self, basis: Legendre, across: int, gains: Array, nests: Nests | None = None) -> None:
         self._basis = basis
         self._across = across
         self._shape = gains.shape
@@ -36,7 +41,8 @@ class Gains:
         if self._second is not None:
             self._sampling = self._second.sampling(_LINES_A_POINT * self._second.order)
             self._on_plane = self._as_plane(gains)
-        self._crossings = Crossings(basis.lines[across], self._as_lines(gains[None])[0])
+        line, lines = basis.lines[across], self._as_lines(gains[None])[0]
+        self._crossings = Crossings(line, lines) if nests is None else NestedCrossings(line, lines, len(gains), nests)
 
     def where_positive(self, tangents: Array) -> Array:
         """Return the projection of `tangents` (tangent, and then the gains' axes), where the gains are positive.

@@ -91,7 +91,7 @@ class Crossings:
         self._signs = np.sign(brackets.at_left - brackets.at_right)  # 1 where the gain falls
         self._series = product(by_element.take(brackets.rows, 0), rule.derivatives).reshape(-1, 3, line.order)
         self._z = _halley(self._series, rule.degrees[: line.order], brackets)
-        self._at_roots = _polynomials(self._z, rule.degrees)
+        self._at_roots = chebyshev_at(self._z, rule.degrees)
 
     @property
     def roots(self) -> Roots:
@@ -101,7 +101,7 @@ class Crossings:
 
     def at_roots(self, other: Array) -> Array:
         """Return the values at the roots of another function with the gain's axes."""
-        return (self._by_element(other)[self._rows] * self._basis_at_roots).sum(axis=1)
+        return self._values_at_roots(other, self._rows)
 
     def where_positive(self, tangents: Array) -> Array:
         """Return the projection of `tangents` (tangent, line, point), made 0 wherever the gain is not positive."""
@@ -118,14 +118,19 @@ class Crossings:
         return self._line.assembled(moments)
 
     def curvature(self, tangent: Array) -> Array:
-        """Return what the movement of the roots adds to the positive part's second derivative, as (line, point).
-
-        For a gain that moves at the rate `tangent`, each root has a point mass of `tangent² / |slope|`.
-        """
-        sizes = self.at_roots(tangent) ** 2 / (np.abs(self._slopes) + TINY)
+        """Return what the movement of the roots adds to the positive part's second derivative, as (line, point)."""
+        sizes = self._point_masses(tangent)
         moments = np.zeros((1, len(self._ends_below), self._line.order))
         add_at(moments, self._rows, (sizes[:, None] * self._basis_at_roots)[None])
         return self._line.assembled(moments)[0]
+
+    def _point_masses(self, tangent: Array) -> Array:
+        """Return each root's mass in the second derivative, for a gain that moves at the rate `tangent`."""
+        return self.at_roots(tangent) ** 2 / (np.abs(self._slopes) + TINY)
+
+    def _values_at_roots(self, lines: Array, rows: Array) -> Array:
+        """Return the value at each root of that one of the `rows` of elements which is given for it."""
+        return (self._by_element(lines)[rows] * self._basis_at_roots).sum(axis=1)
 
     @functools.cached_property
     def _slopes(self) -> Array:
@@ -157,7 +162,7 @@ def _brackets(rule: _Rule, by_element: Array) -> _Brackets:
     turns = _Brackets(*(field[is_turn == 1] for field in found))
     rows, cells, turn = turns.rows, cells[is_turn == 1], turns.secant()
     at_left, at_right = table[2 * rows, cells], table[2 * rows, cells + 1]
-    at_turn = (by_element[rows] @ rule.series * _polynomials(turn, rule.degrees[: len(rule.series)])).sum(axis=1)
+    at_turn = (by_element[rows] @ rule.series * chebyshev_at(turn, rule.degrees[: len(rule.series)])).sum(axis=1)
     twice = ((at_turn > 0) != (at_left > 0)) & ((at_turn > 0) != (at_right > 0))
     if not twice.any():
         return crossings
@@ -171,7 +176,7 @@ def _halley(series: Array, degrees: Array, brackets: _Brackets) -> Array:
     """Return the root in each bracket, given the `series` of each one's value, slope and half its bend."""
     z, rises = brackets.secant(), brackets.at_right - brackets.at_left
     for _ in range(_MOST_STEPS):
-        value, slope, half_bend = (series @ _polynomials(z, degrees)[:, :, None]).T[0]
+        value, slope, half_bend = (series @ chebyshev_at(z, degrees)[:, :, None]).T[0]
         slope = np.copysign(slope, rises)  # past a turn of the gain, its own slope would lead away from the root
         newton = value / slope
         step = newton / np.fmax(1 - newton * half_bend / slope, 0.5)
@@ -181,7 +186,7 @@ def _halley(series: Array, degrees: Array, brackets: _Brackets) -> Array:
     return z
 
 
-def _polynomials(z: Array, degrees: Array) -> Array:
+def chebyshev_at(z: Array, degrees: Array) -> Array:
     """Return Chebyshev's polynomials, with a row for each place."""
     angles = np.arccos(z)
     if len(z) < _MANY_ROOTS:

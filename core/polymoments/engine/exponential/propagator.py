@@ -131,16 +131,16 @@ class Propagator:
         generator, count = self._generators[0], len(self._steps)
         work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
         radius = spectral_radius(generator)
-        horizons, times = self._steps.max(axis=1).tolist(), self._steps.shape[1]
+        horizons, times = self._steps.max(axis=1), self._steps.shape[1]
 
         term = self._term_cost(shape)
-        mean_length = sum(series_length(radius * horizon) for horizon in horizons) / count
+        mean_length = series_length(radius * float(np.sqrt(horizons).mean()) ** 2)
         series = (term + math.prod(shape) * times) * mean_length
         krylov = squaring = squares_alone = math.inf
         if size <= _NEVER_DENSE:
             krylov = krylov_cost(size, tangents, columns) + _SPARSE_COST * generator.forming_work
             products = 2 * len(self._generators) - 1  # one for the value, and two for each derivative
-            rounds = _PRODUCTS_BEFORE_SQUARING + math.log2(1 + radius * max(horizons))
+            rounds = _PRODUCTS_BEFORE_SQUARING + math.log2(1 + radius * horizons.max())
             squares_alone = products * rounds * size**3
             squaring = squares_alone + products * rounds * size**2 * columns * times / 2
 

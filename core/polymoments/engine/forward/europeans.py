@@ -65,7 +65,7 @@ def _options(claim: Claim) -> Iterator[_Option]:
     """Follow the claim's events with lists of payments in place of values."""
     columns: dict[float, dict[float, float]] = defaultdict(lambda: defaultdict(float))
     in_order = claim.table[np.lexsort((claim.table[:, 0], -claim.table[:, 1]))]
-    for kind, time, column, taken, _, amount, _ in in_order.tolist():
+    for kind, time, column, taken, _, amount, *_ in in_order.tolist():
         if kind == CHOICE:
             yield _Option(time, amount, {time: 0.0} | columns[taken])
         elif kind == MERGE:

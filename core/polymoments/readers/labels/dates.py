@@ -92,6 +92,25 @@ def read_date(date: str | datetime.date, dayfirst: bool | None, sheets: Iterable
     return day
 
 
+def whole_date(text: str, dayfirst: bool, latest: int) -> datetime.date | None:
+    """Return the date in a cell that gives a day, a month and a year, or else None. Two digits end by `latest`."""
+    cell = _CLOCK.sub("", text).lower()
+    is_number = bool(_SERIAL.fullmatch(cell) or _MILLISECONDS.fullmatch(cell) or re.fullmatch(r"\d{8}", cell))
+    has_all_parts = len(re.findall(r"\d+", cell)) + bool(_with_month_named(cell)) == len(("day", "month", "year"))
+    if len(text) > _LONGEST_DATE or not (is_number or has_all_parts):
+        return None
+    try:
+        return _numbered(cell) or _date(cell, dayfirst, latest or datetime.date.today().year)
+    except (ValueError, OverflowError):
+        return None
+
+
+def day_comes_first(texts: Iterable[str]) -> bool:
+    """Return the order of dates such as 01/02/2024 among these cells. One that is no date either way has no say."""
+    possible = (text for text in set(texts) if whole_date(text, True, 0) or whole_date(text, False, 0))
+    return _day_comes_first(sorted(_CLOCK.sub("", text) for text in possible))
+
+
 def is_date(text: str) -> bool:
     """Return whether text is a date, with the day or the month first."""
     try:

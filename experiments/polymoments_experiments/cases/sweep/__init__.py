@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import books, contracts, credit, options, payoffs, planes, two_factors
+from . import books, contracts, credit, options, payoffs, planes, trades, two_factors
 from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
@@ -61,6 +61,16 @@ _PLANE_KINDS: _Kinds = {
     "vegas to the quotes": (planes.quote_vegas, 1),
     "G2++ sensitivities": (planes.sensitivities, 1),
 }
+_TRADE_KINDS: _Kinds = {
+    "terms by period": (trades.by_period, 2),
+    "floaters": (trades.floaters, 2),
+    "bonds from dates": (trades.dated, 1),
+    "calls at any time": (trades.windows, 3),
+    "spreads of floaters and windows": (trades.spreads, 1),
+    "sensitivities of trades": (trades.sensitivities, 1),
+    "trades on a lognormal rate or with ratings": (trades.on_grids, 1),
+    "two-factor trades": (trades.two_factor, 1),
+}
 
 
 def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
@@ -71,10 +81,12 @@ _TURNS = _turns(_KINDS)
 _CONTRACT_TURNS = _turns(_CONTRACT_KINDS)
 _BOOK_TURNS = _turns(_BOOK_KINDS)
 _PLANE_TURNS = _turns(_PLANE_KINDS)
+_TRADE_TURNS = _turns(_TRADE_KINDS)
 CALLS_IN_A_ROUND = len(_TURNS)
 CONTRACTS_IN_A_ROUND = len(_CONTRACT_TURNS)
 BOOKS_IN_A_ROUND = len(_BOOK_TURNS)
 PLANES_IN_A_ROUND = len(_PLANE_TURNS)
+TRADES_IN_A_ROUND = len(_TRADE_TURNS)
 
 
 def random_call(seed: int, index: int) -> Call:
@@ -97,7 +109,12 @@ def random_plane(seed: int, index: int) -> Call:
     return draw(Draws(seed, index, stream=4)).named(f"plane {index}", kind)
 
 
+def random_trade(seed: int, index: int) -> Call:
+    kind, draw = _TRADE_TURNS[index % len(_TRADE_TURNS)]
+    return draw(Draws(seed, index, stream=5)).named(f"trade {index}", kind)
+
+
 __all__ = [
-    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "PLANES_IN_A_ROUND", "RANGES", "Call",
-    "random_book", "random_call", "random_case", "random_contract", "random_plane",
+    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "PLANES_IN_A_ROUND", "RANGES", "TRADES_IN_A_ROUND",
+    "Call", "random_book", "random_call", "random_case", "random_contract", "random_plane", "random_trade",
 ]  # fmt: skip

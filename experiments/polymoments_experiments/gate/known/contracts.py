@@ -120,6 +120,7 @@ def terms() -> Iterator[Compared]:
     cap = pm.Cap([1, 1.5], 0.04, "floor", [0.6])
     yield Compared("a cap", [*cap.times, cap.strike, cap.kind == "floor", *cap.accruals], [1, 1.5, 0.04, True, 0.6])
     bond = pm.Bond(3, [(2, 0.02), (1, 0.01)], {2.0: 1.01}, {1.0: 0.99}, 0.25)
+    assert not isinstance(bond.calls, tuple) and not isinstance(bond.puts, tuple)
     dated = [*bond.coupons.items(), *bond.calls.items(), *bond.puts.items(), (bond.maturity, bond.notice)]
     yield Compared("a bond", dated, [(1, 0.01), (2, 0.02), (2, 1.01), (1, 0.99), (3, 0.25)])
 

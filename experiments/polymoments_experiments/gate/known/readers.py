@@ -95,7 +95,7 @@ def contract_files() -> Iterator[Compared]:
         path = Path(folder, "contracts.toml")
         path.write_text(_CONTRACTS, encoding="utf-8")
         (bond,) = read_contracts(path).values()
-    assert isinstance(bond, pm.Bond)
+    assert isinstance(bond, pm.Bond) and not isinstance(bond.calls, tuple)
     truth = [(0.5, 0.02), (1, 0.02), (1.5, 0.02), (2, 0.02), (1, 1.01)]
     yield Compared("a schedule", [*bond.coupons.items(), *bond.calls.items()], truth)
 

@@ -26,6 +26,6 @@ def same_dates(times: Iterable[float]) -> dict[float, float]:
     dates: list[float] = []
     for time in found:
         found[time] = date = snapped(time, dates)
-        if date not in dates:
+        if date == time:
             bisect.insort(dates, date)
     return found

@@ -1,0 +1,7 @@
+"""Contracts as they are written, with dates and conventions. Each becomes a contract in years from a valuation date."""
+
+from .bond_terms import RIGHT_TYPES, BondTerms
+from .bonds import DatedBond, dated_bond
+from .swaps import dated_cap, dated_swap, dated_swaption
+
+__all__ = ["RIGHT_TYPES", "BondTerms", "DatedBond", "dated_bond", "dated_cap", "dated_swap", "dated_swaption"]

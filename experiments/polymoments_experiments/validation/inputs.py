@@ -1,0 +1,163 @@
+"""All that a validation was made from, as files that go beside its report and from which it can be run again."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+import polymoments as pm
+from polymoments.support import checks, contracts_text, model_text, read_bytes, read_contracts
+
+from .contracts import Contracts, Trades
+from .quantities import BondPrices, DefaultProbabilities, Migration, Quantity, Rate, SwapSpreads, Yields
+from .subjects import KEYS
+from .tolerances import Tolerance
+
+FORMAT, VERSION = "polymoments-validation", 1
+INDEX, MODEL, CONTRACTS = "inputs.json", "model.toml", "contracts.toml"
+# No input that a validation reads is larger.
+_MAX_BYTES = 60_000_000
+# A copy keeps this much of its file's name.
+_LONGEST_NAME = 60
+_COLUMNS = [*KEYS, "subject", "note", "judged", "where"]
+_WITHOUT_TERMS = {kind.name: kind for kind in (BondPrices, Migration, DefaultProbabilities)}
+
+
+class Inputs(NamedTuple):
+    """What is judged, and how. `table` has a row for each point, with any value of the `subject` there.
+
+    sources: copies of the files that were read, by name.
+    """
+
+    model: pm.Model
+    subject: str
+    table: pd.DataFrame
+    tolerance: Tolerance
+    paths: int
+    seed: int
+    notes: tuple[str, ...]
+    sources: Mapping[str, bytes]
+
+
+def copies_of(paths: Iterable[object]) -> dict[str, bytes]:
+    """Return the content of those arguments that are files, by names that are safe in a report's folder."""
+    copies: dict[str, bytes] = {}
+    for path in paths:
+        if isinstance(path, str | os.PathLike) and os.path.isfile(path):
+            content = read_bytes(path, _MAX_BYTES)
+            if content not in copies.values():
+                name = re.sub(r"[^A-Za-z0-9._-]", "_", Path(path).name)[-_LONGEST_NAME:]
+                copies[f"source-{len(copies) + 1}-{name}"] = content
+    return copies
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def files_of(inputs: Inputs) -> dict[str, bytes]:
+    """Return the files that hold the inputs. The last has the hashes of the others."""
+    quantity = inputs.tolerance.quantity
+    files = {MODEL: model_text(inputs.model).encode()}
+    if isinstance(quantity, Contracts):
+        files[CONTRACTS] = contracts_text(quantity.named).encode()
+    files |= inputs.sources
+    rows = inputs.table[_COLUMNS].astype(object).to_numpy().tolist()
+    index = {
+        "format": FORMAT,
+        "version": VERSION,
+        "sha256": {name: digest(content) for name, content in files.items()},
+        "subject": inputs.subject,
+        "quantity": _quantity_table(quantity),
+        "tolerance": inputs.tolerance.size,
+        "tolerance_is_in_yield": inputs.tolerance.in_yield,
+        "paths": inputs.paths,
+        "seed": inputs.seed,
+        "notes": inputs.notes,
+        "columns": _COLUMNS,
+        "points": [[_finite_or_text(cell) for cell in row] for row in rows],
+    }
+    entries = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in index.items())
+    return files | {INDEX: f"{{\n{entries}\n}}\n".encode()}
+
+
+def read_inputs(folder: str | os.PathLike[str]) -> Inputs:
+    """Return the inputs that a report saved, or raise `ValueError` if any has been changed since."""
+    path = Path(folder, INDEX)
+    content = read_bytes(path, _MAX_BYTES)
+    try:
+        index = json.loads(content)
+        checks.version(index.get("version"), VERSION, "the inputs of validations")
+        files = {name: _checked_file(Path(folder), name, expected) for name, expected in index["sha256"].items()}
+        if MODEL not in files or (CONTRACTS in files) != (index["quantity"]["name"] == Contracts.name):
+            raise ValueError("it lacks the hash of a file")
+        tolerance = Tolerance(
+            checks.positive("tolerance", index["tolerance"]),
+            _quantity(index["quantity"], Path(folder)),
+            bool(index["tolerance_is_in_yield"]),
+        )
+        table = pd.DataFrame(index["points"], columns=_COLUMNS).astype(
+            {"point": float, "subject": float, "judged": bool}
+        )
+        table["state"] = table.state.map(tuple)
+        sources = {name: own for name, own in files.items() if name not in (MODEL, CONTRACTS)}
+        model, notes = pm.load_model(Path(folder, MODEL)), tuple(map(str, index["notes"]))
+        return Inputs(model, str(index["subject"]), table, tolerance, index["paths"], index["seed"], notes, sources)
+    except ValueError as failure:
+        raise ValueError(f"{path}: {failure}") from None
+    except (KeyError, TypeError, AttributeError, RecursionError) as failure:
+        raise ValueError(f"{path} is not as a validation wrote it ({failure!r})") from None
+
+
+def _checked_file(folder: Path, name: str, expected: str) -> bytes:
+    if name != Path(name).name:
+        raise ValueError(f"{checks.shown(name)} is not a file of this folder")
+    content = read_bytes(folder / name, _MAX_BYTES)
+    if digest(content) != expected:
+        raise ValueError(f"{name} has changed since the report was written, as its hash shows")
+    return content
+
+
+def _finite_or_text(cell: object) -> object:
+    """Return a cell as strict JSON can hold it."""
+    with contextlib.suppress(AttributeError):
+        cell = cell.item()  # type: ignore[attr-defined]
+    return str(cell) if isinstance(cell, float) and not math.isfinite(cell) else cell
+
+
+def _quantity_table(quantity: Quantity) -> dict[str, object]:
+    terms = dict(vars(quantity))
+    if isinstance(quantity, Contracts):
+        del terms["trades"]
+        terms |= {"spreads": quantity.trades.spreads, "is_clean": quantity.trades.is_clean}
+    return {"name": quantity.name} | {name: _plain(value) for name, value in terms.items()}
+
+
+def _plain(term: object) -> object:
+    if isinstance(term, pm.Curve):
+        return {"times": term.times.tolist(), "discounts": term.discounts.tolist()}
+    return _finite_or_text(term)
+
+
+def _quantity(table: dict, folder: Path) -> Quantity:
+    name = checks.choice("quantity", table["name"], [*_WITHOUT_TERMS, Yields.name, SwapSpreads.name, Contracts.name])
+    if name == Contracts.name:
+        trades = Trades(read_contracts(folder / CONTRACTS), tuple(table["spreads"]), bool(table["is_clean"]))
+        forecast = None if table["forecast"] is None else pm.Curve(**table["forecast"])
+        return Contracts(trades, table["recovery"], _rate(table["rate"]), forecast)
+    if name == SwapSpreads.name:
+        return SwapSpreads(table["recovery"], _rate(table["rate"]), table["frequency"], table["accrual"])
+    return Yields(table["frequency"]) if name == Yields.name else _WITHOUT_TERMS[name]()
+
+
+def _rate(term: dict | float | str | None) -> Rate:
+    return pm.Curve(**term) if isinstance(term, dict) else term
