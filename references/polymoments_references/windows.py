@@ -17,7 +17,7 @@ from .richardson import Answer, extrapolate
 from .terms import SAME_DATE, Coupon, Flows, face_left
 
 # The coarsest dates are at most this many years apart. Near today they halve towards it, down to the second number.
-_LONGEST, _SHORTEST = 0.4, 2e-4
+_LONGEST, _SHORTEST = 0.4, 2e-5
 # Each level halves the spacing. The fewest give an error, and the most take about ten times as long.
 _FEWEST_LEVELS, _MOST_LEVELS = 4, 6
 # A limit can agree with the one before by chance, so this share of the change before that counts too.

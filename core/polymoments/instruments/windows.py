@@ -26,8 +26,10 @@ _LONGEST_SPAN = 0.55
 # Near today, the chance of exercise changes on the scale of the time itself. So a span is at most the first share of
 # the time until its last choice, or the second share if that time is within the third number of years.
 _EARLY_SHARE, _EARLIEST_SHARE, _EARLIEST = 0.34, 0.6, 0.05
-# The first span may be this many years long for each unit of the tolerance.
-_FIRST_SPAN = 3e3
+# A window that opens within this many years is as hard as one that is open.
+_SOON = 0.1
+# The first span may be this many years long for each unit of the tolerance, up to the second number.
+_FIRST_SPAN, _LONGEST_FIRST = 3e3, 0.03
 _DAY = 1 / 365
 _FEW_DAYS = 0.9 * _DAY
 # At this tolerance, most prices are settled by the time that a span has this many steps.
@@ -123,6 +125,7 @@ class WindowClaim:
     """A contract with windows, in a model whose short rate has these `moves`. It has a `Claim` for each level.
 
     size: about how many events its usual levels have between them.
+    opens_soon: whether its first choice is today, or nearly so.
     """
 
     is_european = False
@@ -134,6 +137,7 @@ class WindowClaim:
         self.last_choice = structure.last_choice
         years = sum(window.last - window.first + _LONGEST_SPAN for window in structure.windows)
         self.size = len(structure.flows) + round(_EVENTS_A_YEAR * years)
+        self.opens_soon = min(window.first - window.notice for window in structure.windows) < _SOON
         self._structure = structure
         self._recovery = recovery
         self._notice = structure.windows[0].notice
@@ -180,7 +184,7 @@ class WindowClaim:
                 ends = sorted({*ends, *cost.cuts(ends, allowed)})
         left_out = [(cost.time, cost.for_each_unit(ends)) for cost in self._costs]
         error = sum(cost.size * each for cost, (_, each) in zip(self._costs, left_out, strict=True))
-        return Spans(_short_enough(ends, self._notice, _FIRST_SPAN * tol), error, left_out)
+        return Spans(_short_enough(ends, self._notice, min(_FIRST_SPAN * tol, _LONGEST_FIRST)), error, left_out)
 
     @functools.cached_property
     def _costs(self) -> list[_Cost]:
@@ -216,6 +220,9 @@ def on_dates(structure: Structure, times: Array) -> Structure:
     rights = list(structure.redemptions)
     for sign in sorted({window.sign for window in structure.windows}):
         prices = _best_prices(times, [window for window in structure.windows if window.sign == sign])
+        if not notices[0] and len(times) > 1 and sign * prices[1] >= sign * prices[0]:
+            # In the limit the next date is as good as today, whose choice could make all levels agree on a wrong price.
+            prices[0] = math.inf
         # A right to the face itself, when that is due anyway, would have a gain of nothing but rounding.
         is_useful = np.isfinite(prices) & ((times < structure.maturity) | (sign * (prices - 1) > 0))
         rows = np.transpose([times, notices, prices * faces + accrued, faces])[is_useful]

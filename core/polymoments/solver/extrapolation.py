@@ -52,7 +52,7 @@ def in_the_limit(claims: Claims, solve: Solve, settings: Settings) -> Iterator[A
             if len(levels[place]) < _FEWEST_LEVELS:
                 yield own, None, obstacles[place]
                 continue
-            limit = _limit(levels[place], members[place].spans(tols[place]).error)
+            limit = _limit(levels[place], members[place].spans(tols[place]).error, members[place].opens_soon)
             if limit.excess(tols[place]) <= 1 or isinstance(settings.controller, SingleLevel):
                 yield own, limit, ""
             elif place in obstacles or count == _MOST_LEVELS:
@@ -105,11 +105,13 @@ def _column(estimate: Estimate, column: int) -> Estimate:
     return part
 
 
-def _limit(levels: Sequence[Estimate], left_out: float) -> Estimate:
+def _limit(levels: Sequence[Estimate], left_out: float, opens_soon: bool) -> Estimate:
     """Return the extrapolation of one claim's levels. `left_out` is an error that all of them share."""
     values = np.array([level.value for level in levels])
     last, before, earlier = (_extrapolated(values[: len(values) - fewer]) for fewer in range(3))
     shares = _SHARES[min(len(levels) - _FEWEST_LEVELS, len(_SHARES) - 1)]
+    if opens_soon:  # the state may be so near today's boundary that the series is slow to set in
+        shares = 1.0, *shares[1:]
     distances = np.abs([last - before, before - earlier, last - values[-1]])
     error = np.max([share * distance for share, distance in zip(shares, distances, strict=True)], axis=0)
 

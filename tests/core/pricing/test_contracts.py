@@ -337,7 +337,7 @@ def test_cap_less_floor_is_the_swap(model, times, strike):
         (lambda: pm.Bond(5, calls={0.3: 1}, puts={0.1 + 0.2: 1.01}), "put at 0.3 is above the call"),
         (lambda: pm.Bond(5, puts={0.05: 1}, notice=0.1), "put at 0.05 needed notice before today"),
         (
-            lambda: pm.price(CIR, 0.03, pm.Bond(9, calls={5 + day * DAY: 1 for day in range(200)}, notice=1)),
+            lambda: pm.price(CIR, 0.03, pm.Bond(9, calls={5 + day * DAY: 1 for day in range(1100)}, notice=4)),
             "1000 calls",
         ),
         (lambda: pm.price(CIR, 0.03, [BERMUDAN, 3]), r"contracts\[1\]"),
