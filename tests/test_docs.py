@@ -7,6 +7,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import polymoments as pm
@@ -40,6 +41,14 @@ CLAIMS = {
     "caplets_and_swaptions": lambda n: (
         0 < n["caplet"] < n["european"] < n["bermudan"] < 0.1 and n["prices"].error.max() < 1e-9
     ),
+    # Bloomberg's figures, as QuantLib's example prints them. Its own tree of 40 steps is as far from them.
+    "callable_bond_from_dates": lambda n: np.allclose(
+        n["rows"],
+        [(96.50, 5.47), (95.68, 5.66), (92.34, 6.49), (87.16, 7.83), (77.31, 10.65)],
+        rtol=0,
+        atol=[0.08, 0.02],
+    ),
+    "two_curve_bermudan": lambda n: abs(n["value"] - 0.003808) < 3e-6,  # which QuantLib prints, from 64 points
     "control_variates": lambda n: n["steadied"].std_error < n["plain"].std_error / 3,
     "densities": lambda n: abs(n["from_series"] - n["to_tolerance"]) < 1e-6,
     "estimation": lambda n: abs(n["fit"].params["vol"] - 0.06) < 3 * n["fit"].std_errors["vol"],

@@ -101,8 +101,10 @@ def _induct(law: Law, state: Array, terms: Terms, bonds: _Bonds, fineness: float
 
     def integrand(time: float, gaps: Sequence[tuple[float, float]], values: Values, kinks: Sequence[Values]) -> _Later:
         lines = law.lines(state, time, gaps, end, fineness)
-        roots = [(np.zeros(0), np.zeros(0)), *(_roots(kink, lines, fineness) for kink in kinks)]
-        numbers, places = (np.concatenate(part) for part in zip(*roots, strict=True))
+        numbers, places = np.zeros(0, int), np.zeros(0)
+        for kink in kinks:
+            own_numbers, own_places = _roots(kink, lines, fineness, numbers, places)
+            numbers, places = np.append(numbers, own_numbers), np.append(places, own_places)
         nodes, weights = _nodes(lines, numbers, places, fineness)
         return _Later(time, nodes, weights * values(nodes))
 
@@ -123,8 +125,8 @@ def _induct(law: Law, state: Array, terms: Terms, bonds: _Bonds, fineness: float
         chosen = partial(_chosen, held, offers)
         if not time:
             break
-        kinks: list[Values] = [partial(_gain, held, offer) for _, offer in offers]
-        kinks += [kink for coupon in terms.coupons if coupon.start == time for kink in _at_limits(coupon, bonds)]
+        kinks = [kink for coupon in terms.coupons if coupon.start == time for kink in _at_limits(coupon, bonds)]
+        kinks += [partial(_gain, held, offer) for _, offer in offers]
         later = integrand(time, list(itertools.pairwise(times[place - 1 : place + 2])), chosen, kinks)
     return float(chosen(state[None])[0] + sum(amount for due, amount in terms.flows if not due))
 
@@ -184,13 +186,17 @@ def _gain(held: Values, offer: Values, x: Array) -> Array:
     return offer(x) - held(x)
 
 
-def _roots(gain: Values, lines: Lines, fineness: float) -> tuple[Array, Array]:
-    """The number of the line that each is on, and its place."""
-    z = np.linspace(lines.low, lines.high, math.ceil((lines.high - lines.low) * fineness) + 1)
-    values = gain(lines.states(np.arange(lines.number).repeat(len(z)), np.tile(z, lines.number))).reshape(-1, len(z))
-    numbers, cells = np.nonzero((values[:, :-1] > 0) != (values[:, 1:] > 0))
-    left, right = z[cells], z[cells + 1]
-    before, at_before, now, at_now = left, values[numbers, cells], right, values[numbers, cells + 1]
+def _roots(gain: Values, lines: Lines, fineness: float, kinked: Array, kinks: Array) -> tuple[Array, Array]:
+    """The number of the line that each is on, and its place. A gain can turn at the `kinks` of the `kinked` lines."""
+    even = np.linspace(lines.low, lines.high, math.ceil((lines.high - lines.low) * fineness) + 1)
+    on_line = np.append(np.arange(lines.number).repeat(len(even)), kinked)
+    z = np.append(np.tile(even, lines.number), kinks)
+    order = np.lexsort((z, on_line))
+    on_line, z = on_line[order], z[order]
+    values = gain(lines.states(on_line, z))
+    (cells,) = np.nonzero(((values[:-1] > 0) != (values[1:] > 0)) & (on_line[:-1] == on_line[1:]))
+    numbers, left, right = on_line[cells], z[cells], z[cells + 1]
+    before, at_before, now, at_now = left, values[cells], right, values[cells + 1]
     for _ in range(_ROOT_STEPS):
         if not (np.abs(now - before) > _ROOT_RESOLUTION).any():
             break

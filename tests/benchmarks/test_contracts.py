@@ -4,6 +4,7 @@ Every call of ours fits its curve and estimates its error, with parameter values
 """
 
 import itertools
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from polymoments_experiments import cases
 from polymoments_experiments.methods import contracts
 
 RELEASE = "facf38c"
+# That release's swaptions have this many terms.
+RELEASED_TERMS = 5
 BONDS = 500
 # QuantLib takes each bond alone, so it is timed on one in this many, and its time is scaled up.
 SAMPLED = 20
@@ -37,7 +40,7 @@ def black_karasinski(library, curve):
 
 
 def bermudan(library):
-    return library.Swaption(**vars(cases.BERMUDAN))
+    return library.Swaption(*astuple(cases.BERMUDAN)[:RELEASED_TERMS])
 
 
 def quantlib_bond(ql, today, bond):

@@ -4,6 +4,7 @@ No timing is asserted. Every call of ours starts from parameter values that no c
 """
 
 import itertools
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from polymoments_experiments import cases
 from polymoments_experiments.methods import contracts
 
 RELEASE = "facf38c"
+# That release's swaptions have this many terms.
+RELEASED_TERMS = 5
 TERMS = (1, 2, 3, 5, 10)
 G2_START = {"a": 0.5, "s": 0.012, "b": 0.05, "e": 0.01, "rho": cases.G2_CORRELATION}
 LOGNORMAL_START = {"a": 0.3, "s": 0.25, "b": 0.03, "e": 0.25, "rho": -0.67}
@@ -53,7 +56,7 @@ def vols(pytestconfig):
 
 def calibrated(library, start, state, curve, quotes):
     swaptions, prices = quotes
-    own = [library.Swaption(**vars(swaption)) for swaption in swaptions]
+    own = [library.Swaption(*astuple(swaption)[:RELEASED_TERMS]) for swaption in swaptions]
     return library.calibrate_options(start(library), state, copied(library, curve), own, prices, progress=False)
 
 
@@ -133,7 +136,7 @@ def test_two_factors_on_the_whole_matrix(benchmark, capsys, curve, vols, start, 
 def test_a_bermudan(race, request, tol, against):
     def price(library):
         model = library.fit_curve(g2(library), ORIGIN, copied(library, cases.FLAT_CURVE))
-        return library.price(model, ORIGIN, library.Swaption(**vars(cases.BERMUDAN)), tol=tol).value
+        return library.price(model, ORIGIN, library.Swaption(*astuple(cases.BERMUDAN)[:RELEASED_TERMS]), tol=tol).value
 
     job = f"G2++ Bermudan at {tol:g}"
     if against == RELEASE:
@@ -152,7 +155,9 @@ def test_a_bermudan(race, request, tol, against):
 def test_the_risk_of_a_bermudan(race, request, curve, against):
     def risk(library):
         model = library.fit_curve(g2(library), ORIGIN, copied(library, curve))
-        return library.sensitivities(model, ORIGIN, library.Swaption(**vars(cases.BERMUDAN)), tol=1e-6)
+        return library.sensitivities(
+            model, ORIGIN, library.Swaption(*astuple(cases.BERMUDAN)[:RELEASED_TERMS]), tol=1e-6
+        )
 
     job = "Its duration, convexity, key rates and vegas at 1e-06"
     if against == RELEASE:

@@ -143,7 +143,7 @@ def test_the_gate_runs_every_line_that_turns_a_contract_into_events():
 
     sys.settrace(cross_off)
     try:
-        breaches = known_answers("Each branch of the contracts")
+        breaches = known_answers("Each branch of the contracts", "Trades as they are written")
     finally:
         sys.settrace(None)
     assert not breaches and not missing

@@ -18,7 +18,7 @@ MAX_DATES = 2000
 # Two times this close could each be the same date as a third, so they are checked as one.
 NEARLY_THE_SAME = 4 * SAME_DATE
 
-Amounts = Mapping[float, float] | Iterable[Sequence[float]] | None
+Amounts = Mapping[float, float] | Mapping[int, float] | Iterable[Sequence[float]] | None
 # One number for all periods, or one for each.
 ByPeriod = float | tuple[float, ...]
 

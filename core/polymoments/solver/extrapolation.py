@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -31,6 +32,8 @@ _MOST_LEVELS = 9
 _LEVELS_IN_USE = 6
 # The weights multiply a level's own error by up to 17, and that seldom comes near its tolerance.
 _LEVEL_SHARE = 1 / 8
+# If their errors do take this share of the tolerance, the levels are solved again, the second number of times tighter.
+_MOST_FROM_LEVELS, _TIGHTENING = 0.4, 8
 # By the number of levels, from three: the shares of the last change in the limit, of the change before it, and of the
 # distance from the finest level, of which the greatest is the error. Each alone can vanish by chance.
 _SHARES = ((1.0, 1 / 15, 0.0), (1 / 2, 1 / 40, 1 / 250), (1.0, 1 / 10, 0.0))
@@ -39,63 +42,99 @@ _SHARES = ((1.0, 1 / 15, 0.0), (1 / 2, 1 / 40, 1 / 250), (1.0, 1 / 10, 0.0))
 def in_the_limit(claims: Claims, solve: Solve, settings: Settings) -> Iterator[Attempted]:
     """Yield each claim with windows, once its limit meets the tolerance or no further level can be had."""
     members = cast("Sequence[WindowClaim]", claims.members)
-    levels: list[list[Estimate]] = [[] for _ in members]
-    obstacles: dict[int, str] = {}
-    left = list(range(len(members)))
+    first_count = _FEWEST_LEVELS + (settings.tol < _LOOSE_TOL)
     tols = (settings.tol * claims.looseness).tolist()
-    count = _FEWEST_LEVELS + (settings.tol < _LOOSE_TOL)
+    left = [_Levels(place, *pair, first_count) for place, pair in enumerate(zip(members, tols, strict=True))]
     while left:
-        _add_levels(claims, {place: levels[place] for place in left}, count, solve, settings, obstacles)
+        _solve_wanted(left, claims, solve, settings)
         still_left = []
-        for place in left:
-            own = np.array([place])
-            if len(levels[place]) < _FEWEST_LEVELS:
-                yield own, None, obstacles[place]
+        for levels in left:
+            place = np.array([levels.place])
+            if len(levels.found) < _FEWEST_LEVELS:
+                yield place, None, levels.obstacle
                 continue
-            limit = _limit(levels[place], members[place].spans(tols[place]).error, members[place].opens_soon)
-            if limit.excess(tols[place]) <= 1 or isinstance(settings.controller, SingleLevel):
-                yield own, limit, ""
-            elif place in obstacles or count == _MOST_LEVELS:
-                yield own, limit, _refusal(limit, tols[place], obstacles.get(place, "the closest dates were reached"))
+            limit = levels.limit()
+            if limit.excess(levels.tol) <= 1 or isinstance(settings.controller, SingleLevel):
+                yield place, limit, ""
+            elif levels.obstacle or levels.wanted == _MOST_LEVELS:
+                yield place, limit, _refusal(limit, levels.tol, levels.obstacle or "the closest dates were reached")
             else:
-                still_left.append(place)
-        left, count = still_left, count + 1
+                levels.refine()
+                still_left.append(levels)
+        left = still_left
 
 
-def _add_levels(
-    claims: Claims,
-    levels: dict[int, list[Estimate]],
-    count: int,
-    solve: Solve,
-    settings: Settings,
-    obstacles: dict[int, str],
-) -> None:
-    """Bring the `levels` of some claims up to `count`. A claim that falls short gets an entry in `obstacles`."""
-    wanted: list[tuple[int, Claim]] = []
-    for place, known in levels.items():
-        member = cast(WindowClaim, claims.members[place])
-        tol = settings.tol * claims.looseness.item(place)
+class _Levels:
+    """The prices on dates that are `found` for the claim at one `place`, which is to meet `tol`.
+
+    wanted, level_tol: how many there should be, and the tolerance of each.
+    obstacle: why there can be no more, if there cannot.
+    """
+
+    def __init__(self, place: int, member: WindowClaim, tol: float, wanted: int) -> None:
+        self.place = place
+        self.tol = tol
+        self.wanted = wanted
+        self.level_tol = _LEVEL_SHARE * tol
+        self.found: list[Estimate] = []
+        self.obstacle = ""
+        self._member = member
+
+    def missing(self) -> list[Claim]:
+        """Return the claims of the levels that are wanted and not yet found."""
         try:
-            wanted += [(place, member.at_level(level, tol)) for level in range(len(known), count)]
+            return [self._member.at_level(level, self.tol) for level in range(len(self.found), self.wanted)]
         except ValueError as limit:
-            obstacles[place] = str(limit)
-    places = np.array([place for place, _ in wanted], int)
-    on_dates = claims.with_members([claim for _, claim in wanted], claims.spreads[places])
+            self.obstacle = str(limit)
+            return []
+
+    def refine(self) -> None:
+        """Ask for one more level, or for the same ones more tightly if their own errors leave too little room."""
+        is_first_try = self.level_tol == _LEVEL_SHARE * self.tol
+        if is_first_try and self._weighted().excess(self.tol) > _MOST_FROM_LEVELS:
+            self.found, self.level_tol = [], self.level_tol / _TIGHTENING
+        else:
+            self.wanted += 1
+
+    def limit(self) -> Estimate:
+        values = np.array([level.value for level in self.found])
+        last, before, earlier = (_extrapolated(values[: len(values) - fewer]) for fewer in range(3))
+        shares = _SHARES[min(len(values) - _FEWEST_LEVELS, len(_SHARES) - 1)]
+        if self._member.opens_soon:  # the state may be so near today's boundary that the series is slow to set in
+            shares = 1.0, *shares[1:]
+        distances = np.abs([last - before, before - earlier, last - values[-1]])
+        error = np.max([share * distance for share, distance in zip(shares, distances, strict=True)], axis=0)
+        limit = self._weighted()
+        limit.error = limit.error + error + self._member.spans(self.tol).error
+        return limit
+
+    def _weighted(self) -> Estimate:
+        """Return the extrapolation, with only the errors of the levels themselves."""
+        in_use, finest = self.found[-_LEVELS_IN_USE:], self.found[-1]
+        total = functools.reduce(Estimate.__add__, map(Estimate.__mul__, in_use, _weights(len(in_use)).tolist()))
+        return replace(total, order=finest.order, floor=finest.floor, obstacle="")
+
+
+def _solve_wanted(each: Sequence[_Levels], claims: Claims, solve: Solve, settings: Settings) -> None:
+    """Solve the missing levels of some of the claims together."""
+    wanted = [(levels, claim) for levels in each for claim in levels.missing()]
+    spreads = claims.spreads[[levels.place for levels, _ in wanted]]
+    on_dates = claims.with_members([claim for _, claim in wanted], spreads)
 
     found: dict[int, Estimate] = {}
-    tightest = settings.tol * claims.looseness[list(levels)].min()
-    for numbers, estimate, reason in solve(on_dates, settings._replace(tol=_LEVEL_SHARE * tightest)):
+    for numbers, estimate, reason in solve(on_dates, settings._replace(tol=min(own.level_tol for own in each))):
         # A level that misses its own tolerance still serves, as its error counts.
         if estimate is not None and math.isfinite(estimate.excess(settings.tol)):
             found |= {number: _column(estimate, column) for column, number in enumerate(numbers.tolist())}
-        if reason and (numbers.item() not in found or found[numbers.item()].excess(tightest) > 1):
-            obstacles.setdefault(places.item(numbers.item()), _cause_of(reason))
+        levels, _ = wanted[numbers[0]]
+        if reason and (numbers[0] not in found or found[numbers[0]].excess(levels.tol) > _MOST_FROM_LEVELS):
+            levels.obstacle = _cause_of(reason)
     has_gap = set()
-    for number, place in enumerate(places.tolist()):
+    for number, (levels, _) in enumerate(wanted):
         if number not in found:
-            has_gap.add(place)
-        elif place not in has_gap:
-            levels[place].append(found[number])
+            has_gap.add(levels.place)
+        elif levels.place not in has_gap:
+            levels.found.append(found[number])
 
 
 def _column(estimate: Estimate, column: int) -> Estimate:
@@ -103,23 +142,6 @@ def _column(estimate: Estimate, column: int) -> Estimate:
     part = estimate[..., column : column + 1]
     part.floor = np.broadcast_to(estimate.floor, estimate.value.shape)[..., column : column + 1]
     return part
-
-
-def _limit(levels: Sequence[Estimate], left_out: float, opens_soon: bool) -> Estimate:
-    """Return the extrapolation of one claim's levels. `left_out` is an error that all of them share."""
-    values = np.array([level.value for level in levels])
-    last, before, earlier = (_extrapolated(values[: len(values) - fewer]) for fewer in range(3))
-    shares = _SHARES[min(len(levels) - _FEWEST_LEVELS, len(_SHARES) - 1)]
-    if opens_soon:  # the state may be so near today's boundary that the series is slow to set in
-        shares = 1.0, *shares[1:]
-    distances = np.abs([last - before, before - earlier, last - values[-1]])
-    error = np.max([share * distance for share, distance in zip(shares, distances, strict=True)], axis=0)
-
-    in_use = levels[-_LEVELS_IN_USE:]
-    limit = functools.reduce(Estimate.__add__, map(Estimate.__mul__, in_use, _weights(len(in_use)).tolist()))
-    limit.error = limit.error + error + left_out
-    limit.order, limit.floor, limit.obstacle = levels[-1].order, levels[-1].floor, ""
-    return limit
 
 
 def _extrapolated(values: Array) -> Array:

@@ -25,6 +25,8 @@ from .known import TOPICS, Check
 _RANDOM_CASES = 45
 # Rounds of every other kind of call.
 _RANDOM_ROUNDS = 2
+# One trade of each kind, among those whose truths are quick.
+_QUICK_TRADES = (0, 2, 4, 6, 8, 9, 10, 11)
 # The swaps of the calibration end in this year.
 _LAST_YEAR = 6
 # That search stops within this distance of the parameters.
@@ -107,6 +109,7 @@ def groups() -> list[Group | Topic]:
     terms = [cases.random_contract(cases.SEED, index) for index in range(_RANDOM_ROUNDS * cases.CONTRACTS_IN_A_ROUND)]
     books = [cases.random_book(cases.SEED, index) for index in range(cases.BOOKS_IN_A_ROUND - 1)]  # the last is slow
     planes = [cases.random_plane(cases.SEED, index) for index in range(cases.PLANES_IN_A_ROUND)]
+    trades = [cases.random_trade(cases.SEED, index) for index in _QUICK_TRADES]
     table = cases.table_cases()
     known = dataclasses.replace(cases.bermudan(), name="Hull-White", truth=_own_parameters)
     return [
@@ -173,6 +176,7 @@ def groups() -> list[Group | Topic]:
         _within_estimates("Error estimates of contracts", terms),
         _within_estimates("Error estimates of books and their risk", books),
         _within_estimates("Error estimates of Europeans, two factors and quote vegas", planes),
+        _within_estimates("Error estimates of trades as they are written", trades),
         Group(
             "Sensitivities",
             _each([cases.bermudan_risk([cases.FLAT_RATE])], risk.LIBRARY, 1e-9),

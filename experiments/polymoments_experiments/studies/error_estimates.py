@@ -24,9 +24,16 @@ _ROUNDS = (12, 170)
 _CONTRACT_ROUNDS = (4, 60)
 _BOOK_ROUNDS = (1, 12)
 _PLANE_ROUNDS = (1, 20)
+_TRADE_ROUNDS = (1, 12)
 _LIMITS = (1e-18, 1.0)
 # The panels, by the first word of a case's name.
-_GROUPS = {"call": "other calls", "contract": "contracts", "book": "contracts", "plane": "contracts"}
+_GROUPS = {
+    "call": "other calls",
+    "contract": "contracts",
+    "book": "contracts",
+    "plane": "contracts",
+    "trade": "contracts",
+}
 
 
 def trials(full: bool) -> list[Trial]:
@@ -36,6 +43,7 @@ def trials(full: bool) -> list[Trial]:
     calls += [cases.random_contract(SEED, index) for index in contracts]
     calls += [cases.random_book(SEED, index) for index in range(_BOOK_ROUNDS[full] * cases.BOOKS_IN_A_ROUND)]
     calls += [cases.random_plane(SEED, index) for index in range(_PLANE_ROUNDS[full] * cases.PLANES_IN_A_ROUND)]
+    calls += [cases.random_trade(SEED, index) for index in range(_TRADE_ROUNDS[full] * cases.TRADES_IN_A_ROUND)]
     prices = [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
     return prices + [trial for call in calls for trial in call.trials()]
 
@@ -91,6 +99,9 @@ def present(frame: pd.DataFrame) -> Section:
         "Lists of Europeans have expiries and tenors up to 30 and 25 years, in Hull-White and G2++. The two-factor "
         "lognormal and square-root models have factors that add up to one, which is what the references price. A vega "
         "to a quote is judged against seven calibrations of the references' own prices.",
+        "Trades have notionals and strikes by period, a forecast curve, floating coupons with floors and caps, sinking "
+        "funds, or dates, from which the references work out their amounts. A call at any time is asked for at 1e-4 "
+        "and 1e-6. Its truth is the limit of a reference's prices on ever closer dates, and is good to about 1e-8.",
         f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6, "
         "and for most G2++ contracts at 1e-8 too. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "

@@ -118,7 +118,9 @@ class Row:
             raise ValueError(f"{cells.first(is_unheaded)} has no heading, so its cells may have moved")
         for place in [*self._columns.other_terms, *self._columns.kinds]:
             if place in self._columns.other_terms:
-                is_other = not cells.missing[place] and not spellings.says_nothing(cells.text[place])
+                is_other = not (
+                    cells.missing[place] or spellings.says_nothing(self._headings.text[place], cells.text[place])
+                )
             else:
                 is_other = spellings.is_another_kind(cells.text[place], has_rights)
             if is_other:
@@ -180,8 +182,9 @@ class Row:
         try:
             return read(self._cells.text[place])
         except ValueError as mistake:
-            cause = str(mistake)
-            raise ValueError(f"{self._named(place)}{': ' if cause.startswith('the ') else ' '}{cause}") from None
+            if str(mistake).startswith("the "):
+                raise ValueError(f"in {self._named(place)} {mistake}") from None
+            raise ValueError(f"{self._named(place)} {mistake}") from None
 
     def _needed(self, term: str, read: Callable[[str], Read | None]) -> Read:
         found = read(term)

@@ -27,7 +27,8 @@ _RIGHT_TYPES = {
 }
 _FLAGS = {True: r"y|yes|t|true|1|x|callable|putt?able", False: r"n|no|f|false|0|none|(non|not)(callable|putt?able)"}
 # A cell that says so, in a column for a term that is not read, leaves the bond as it is.
-_NOTHING = re.compile(r"n|no|f|false|0+|none|na|fixed|bullet|par|1000*|atmaturity")
+_NOTHING = re.compile(r"n|no|f|false|0+|none|na|fixed|bullet|atmaturity")
+_AT_PAR = re.compile(r"par|100")
 _OTHER_KINDS = re.compile(
     r"(?<![a-z])(float|frn|variable|step|sink|amorti|convert|perp|linke[rd]|inflation|pik|swap|make.?whole)",
     re.IGNORECASE,
@@ -73,9 +74,10 @@ def fractional(text: str) -> float:
     raise ValueError("is not a number")
 
 
-def says_nothing(text: str) -> bool:
-    """Return whether a cell denies the term that its heading names."""
-    return bool(_NOTHING.fullmatch(_key(text) or "n"))
+def says_nothing(heading: str, text: str) -> bool:
+    """Return whether a cell denies the term that its heading names, or only says that the bond is repaid at par."""
+    is_at_par = _key(heading).startswith("redemption") and _AT_PAR.fullmatch(_key(text))
+    return bool(is_at_par or _NOTHING.fullmatch(_key(text) or "n"))
 
 
 def is_another_kind(text: str, has_rights: bool) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -32,9 +32,12 @@ _WINDOW_STEP, _RATE_STEP = 1e-3, 1e-4
 _FIGURES = ("duration", "convexity", "key rate")
 
 
+Kind = Callable[[Draws, float, float], Contract]
+
+
 def by_period(draws: Draws) -> Call:
     affine = _fitted(draws)
-    kinds = (written.swaption, written.swaption, written.swap, written.cap, written.sinking_bond)
+    kinds: list[Kind] = [written.swaption, written.swaption, written.swap, written.cap, written.sinking_bond]
     return _priced(draws, affine, [draws.one_of(*kinds)(draws, _rate(affine), _YEARS) for _ in range(3)])
 
 
@@ -44,7 +47,7 @@ def floaters(draws: Draws) -> Call:
 
 
 def windows(draws: Draws) -> Call:
-    affine = _fitted(draws, least_vol=0.003, square_root_odds=8)
+    affine = _fitted(draws, least_vol=0.003, square_root_odds=12)
     return _priced(draws, affine, [written.american(draws, _rate(affine), _WINDOW_YEARS)], WINDOW_TOLERANCES)
 
 
@@ -68,7 +71,8 @@ def spreads(draws: Draws) -> Call:
 def sensitivities(draws: Draws) -> Call:
     """A forecast curve moves with the model's, so that the basis is held."""
     affine = _fitted(draws, least_vol=0.005, square_root_odds=0)
-    kind = draws.one_of(written.swaption, written.floater, written.floater, written.american, written.settled_later)
+    kinds: list[Kind] = [written.swaption, written.floater, written.floater, written.american, written.settled_later]
+    kind = draws.one_of(*kinds)
     contract = kind(draws, _rate(affine), _DEAR_YEARS)
     market, pillar = _market(draws, affine), draws.one_of(0, 1, 2)
     tol = draws.one_of(*WINDOW_TOLERANCES)
@@ -84,7 +88,8 @@ def on_grids(draws: Draws) -> Call:
     if draws.one_of(True, False):
         curve, state = books.positive_curve(draws), draws.between(0.01, 0.08)
         model = pm.fit_curve(pm.BlackKarasinski(draws.between(0.03, 0.5), -3.3, draws.between(0.1, 0.4)), state, curve)
-        kind = draws.one_of(written.swaption, written.floater, written.sinking_bond, written.american)
+        kinds: list[Kind] = [written.swaption, written.floater, written.sinking_bond, written.american]
+        kind = draws.one_of(*kinds)
         contract = kind(draws, float(curve.rates[1]), _DEAR_YEARS)
         market, recovery = truths.Market(curve, _forecast(draws, curve), draws.evenly(-0.005, 0.02)), 0.0
     else:
@@ -102,8 +107,10 @@ def on_grids(draws: Draws) -> Call:
 def two_factor(draws: Draws) -> Call:
     period, state = two_factors.random_period(draws), two_factors.random_state(draws)
     affine = Affine(two_factors.model_of(period), state, Gaussian([period]), books.positive_curve(draws))
-    kind = draws.one_of(written.swaption, written.floater)
-    return _priced(draws, affine, [kind(draws, _rate(affine), _DEAR_YEARS, yearly=True)], two_factors.KINK_TOLERANCES)
+    kinds: list[Kind] = [partial(written.swaption, yearly=True), partial(written.floater, yearly=True)]
+    return _priced(
+        draws, affine, [draws.one_of(*kinds)(draws, _rate(affine), _DEAR_YEARS)], two_factors.KINK_TOLERANCES
+    )
 
 
 def _fitted(draws: Draws, least_vol: float = 0.001, square_root_odds: int = 4) -> Affine:
@@ -186,7 +193,7 @@ def _found_risk(affine: Affine, contract: Contract, market: truths.Market, pilla
         found = pm.sensitivities(
             affine.model, affine.state, contract, market.spread, tol=tol, forecast=market.forecast, progress=False
         )
-    values, errors = ([[own.duration, own.convexity, own.key_rates[pillar]]] for own in (found, found.errors))
+    values, errors = (np.array([[own.duration, own.convexity, own.key_rates[pillar]]]) for own in (found, found.errors))
     return Outcome(np.nan_to_num(values), errors, {"basis": found.price.basis, "order": found.price.order})
 
 

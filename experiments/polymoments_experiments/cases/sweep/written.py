@@ -23,8 +23,9 @@ def swaption(draws: Draws, rate: float, years: float, yearly: bool = False) -> p
     if draws.one_in(5) and not yearly:  # which enters more floating periods than fixed ones
         exercise = [start - lead for start in floating if start <= times[-2]]
     count, kind = len(times) - 1, draws.one_of("payer", "receiver")
-    terms = {"notionals": _notionals(draws, count), "margin": draws.one_of(0.0, draws.evenly(-0.005, 0.01))}
-    return pm.Swaption(times, _rates(draws, rate, count), kind, exercise, floating=floating, **terms)
+    notionals, margin = _notionals(draws, count), draws.one_of(0.0, draws.evenly(-0.005, 0.01))
+    strikes = _rates(draws, rate, count)
+    return pm.Swaption(times, strikes, kind, exercise, notionals=notionals, floating=floating, margin=margin)
 
 
 def swap(draws: Draws, rate: float, years: float) -> pm.Swap:
