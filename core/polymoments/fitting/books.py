@@ -19,7 +19,7 @@ from ..errors import ConvergenceError, warn
 from ..instruments import DatedBond, has_windows
 from ..market import Curve
 from ..models import Model, require_rate
-from ..pricing import option_adjusted_spread, price
+from ..pricing import price, spreads_within_reach
 from ..progress import Progress
 from ..readers import BondBook
 from ..solver import check_settings
@@ -61,7 +61,8 @@ def value_book(
     duration, convexity, key_rate[...]: at that spread, or else at the file's own spread, or else at 0.
     problem: why a row lacks figures, if it does. A warning then names it, and the other rows are still valued.
 
-    tol: that of each price for a face of 1, and of each spread. The errors have columns of their own.
+    tol: that of each price for a face of 1, and of each spread. The errors have columns of their own. A bond
+        that is callable at any time, and has a duration of under about a year, has a spread to `tol` over that.
     compounded: whether to quote `oas` at the coupon's frequency, and not continuously.
     executor: such as a pool of processes or a Dask cluster's, which then values the parts of a large book at once.
     """
@@ -179,7 +180,7 @@ class _Valuation(NamedTuple):
     def spreads_and_risk(self, part: _Part) -> _Figures:
         figures, (model, state, curve, tol, compounded) = _Figures(part), self
         (quoted,) = np.isfinite(part.prices).nonzero()
-        search = partial(option_adjusted_spread, model, state, price=part.prices[quoted], tol=tol, progress=False)
+        search = partial(spreads_within_reach, model, state, price=part.prices[quoted], tol=tol)
         found, is_met = figures.answered(quoted, search)
         spreads = np.nan_to_num(part.spreads)
         spreads[quoted] = np.where(is_met, found.value, math.nan)

@@ -26,8 +26,6 @@ _LONGEST_SPAN = 0.55
 # Near today, the chance of exercise changes on the scale of the time itself. So a span is at most the first share of
 # the time until its last choice, or the second share if that time is within the third number of years.
 _EARLY_SHARE, _EARLIEST_SHARE, _EARLIEST = 0.34, 0.6, 0.05
-# A window that opens within this many years is as hard as one that is open.
-_SOON = 0.1
 # The first span may be this many years long for each unit of the tolerance, up to the second number.
 _FIRST_SPAN, _LONGEST_FIRST = 3e3, 0.03
 _DAY = 1 / 365
@@ -35,7 +33,8 @@ _FEW_DAYS = 0.9 * _DAY
 # At this tolerance, most prices are settled by the time that a span has this many steps.
 _USUAL_TOL, _USUAL_STEPS = 1e-6, 8
 # A mesh resolves steps this many times shorter than a long span's. Shorter ones matter only at a tighter tolerance.
-_GAP_RATIO = 4.5
+# At a looser one, the ratio falls as far as the second number.
+_GAP_RATIO, _LEAST_GAP_RATIO = 6.0, 4.5
 # Exercise at t, in a window that opened u before, has a density of under this over `sqrt(t u)`.
 _DENSITY = 0.45
 # Mean reversion may stop a rate from spreading after this many years.
@@ -44,11 +43,13 @@ _SETTLED = 2.0
 _FARTHEST = 1.7
 # The jumps that no span ends at may cost this share of the tolerance between them. Each may cost the second share,
 # which is divided by the third number until they do.
-_LEFT_OUT_SHARE, _SHARE_OF_ONE, _TIGHTENING = 0.3, 0.1, 3
+_LEFT_OUT_SHARE, _SHARE_OF_ONE, _TIGHTENING = 0.2, 0.1, 3
 # When a coupon is paid, the issuer stops earning interest on it. This is taken for the rate, with a margin.
 _USUAL_RATE = 0.05
 # The usual levels have about this many events between them, for each year of a window.
 _EVENTS_A_YEAR = 150
+# No payment before a window opens is taken to be worth more than this many times its amount.
+_MOST_DISCOUNT = 2
 # A level has at most this many dates.
 _MOST_DATES = 20_000
 
@@ -125,7 +126,6 @@ class WindowClaim:
     """A contract with windows, in a model whose short rate has these `moves`. It has a `Claim` for each level.
 
     size: about how many events its usual levels have between them.
-    opens_soon: whether its first choice is today, or nearly so.
     """
 
     is_european = False
@@ -137,7 +137,6 @@ class WindowClaim:
         self.last_choice = structure.last_choice
         years = sum(window.last - window.first + _LONGEST_SPAN for window in structure.windows)
         self.size = len(structure.flows) + round(_EVENTS_A_YEAR * years)
-        self.opens_soon = min(window.first - window.notice for window in structure.windows) < _SOON
         self._structure = structure
         self._recovery = recovery
         self._notice = structure.windows[0].notice
@@ -156,18 +155,30 @@ class WindowClaim:
             allowed /= _TIGHTENING
         return self._spans[tol]
 
-    def at_level(self, level: int, tol: float) -> Claim:
-        """Return the claim with `2**level` steps in each span, or raise `ValueError` if that is too large."""
-        ends, steps = self.spans(tol).ends, 2**level
+    def least_fall(self, price: float) -> float:
+        """Return the least that this price falls by for each unit of spread, given how soon it can be redeemed."""
+        structure = self._structure
+        if structure.floating or structure.may_be_negative:
+            return 0.0
+        soonest = min([*(own.first for own in structure.windows), *(own.time for own in structure.redemptions)])
+        paid_before = sum(flow.amount for flow in structure.flows if flow.time < soonest)
+        return max(soonest - structure.settlement, 0.0) * max(price - _MOST_DISCOUNT * paid_before, 0.0)
+
+    def with_steps(self, steps: int, tol: float) -> Claim:
+        """Return the claim with so many steps in each span, or raise `ValueError` if that is too large.
+
+        With no steps, each window has its first date alone.
+        """
+        ends = self.spans(tol).ends
         if len(ends) * steps > _MOST_DATES:
             raise ValueError(f"a window would need over {_MOST_DATES:,} dates")
-        key = tol, level
+        key = tol, steps
         if key not in self._claims:
-            times = ends[:-1, None] + np.diff(ends)[:, None] * (np.arange(steps) / steps)
-            claim = claim_of(on_dates(self._structure, np.append(times, ends[-1])), self._recovery)
-            loosening = math.sqrt(tol / _USUAL_TOL)
-            most = _LONGEST_SPAN / _GAP_RATIO / max(steps, _USUAL_STEPS / min(max(loosening, 1), _GAP_RATIO))
-            claim.close_gaps = most * min(loosening, 1), most
+            times = np.unique([window.first for window in self._structure.windows])
+            if steps:
+                times = np.append(ends[:-1, None] + np.diff(ends)[:, None] * (np.arange(steps) / steps), ends[-1])
+            claim = claim_of(on_dates(self._structure, times, is_a_level=steps > 0), self._recovery)
+            claim.close_gaps = _close_gaps(steps, tol)
             self._claims[key] = claim
         return self._claims[key]
 
@@ -205,7 +216,15 @@ class WindowClaim:
         return sorted(costs, key=lambda cost: -cost.size * cost.density)
 
 
-def on_dates(structure: Structure, times: Array) -> Structure:
+def _close_gaps(steps: int, tol: float) -> tuple[float, float]:
+    """Return the least and the most that a mesh takes the gaps between a level's choices to be."""
+    loosening = math.sqrt(tol / _USUAL_TOL)
+    ratio = max(_GAP_RATIO / max(loosening, 1), _LEAST_GAP_RATIO)
+    most = _LONGEST_SPAN / ratio / max(steps, _USUAL_STEPS / max(loosening, 1))
+    return most * min(loosening, 1), most
+
+
+def on_dates(structure: Structure, times: Array, is_a_level: bool) -> Structure:
     """Return the contract with its windows' rights on those of these times that they cover."""
     flows = sorted({0.0, *(flow.time for flow in structure.flows), *(coupon.start for coupon in structure.floating)})
     times = _snapped(times, np.array(flows))
@@ -220,7 +239,7 @@ def on_dates(structure: Structure, times: Array) -> Structure:
     rights = list(structure.redemptions)
     for sign in sorted({window.sign for window in structure.windows}):
         prices = _best_prices(times, [window for window in structure.windows if window.sign == sign])
-        if not notices[0] and len(times) > 1 and sign * prices[1] >= sign * prices[0]:
+        if is_a_level and not notices[0] and len(times) > 1 and sign * prices[1] >= sign * prices[0]:
             # In the limit the next date is as good as today, whose choice could make all levels agree on a wrong price.
             prices[0] = math.inf
         # A right to the face itself, when that is due anyway, would have a gain of nothing but rounding.

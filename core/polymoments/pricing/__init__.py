@@ -8,10 +8,11 @@ from .generator import generator_matrix
 from .issuers import Issuer, Rate, default_rating
 from .options import bond_option, cash_flows
 from .short_rates import short_rate, state_for_rate
-from .spreads import option_adjusted_spread
+from .spreads import option_adjusted_spread, spreads_within_reach
 
 __all__ = [
     "Book", "Issuer", "Rate", "bond_option", "bond_price", "cash_flows", "cds_spread", "credit_spread",
     "default_probability", "default_rating", "exercise_boundary", "expectation", "generator_matrix", "migration_matrix",
-    "option_adjusted_spread", "price", "risky_bond_price", "short_rate", "solve", "spreads_by_rating", "state_for_rate",
+    "option_adjusted_spread", "price", "risky_bond_price", "short_rate", "solve", "spreads_by_rating",
+    "spreads_within_reach", "state_for_rate",
 ]  # fmt: skip

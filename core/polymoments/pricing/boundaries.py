@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 # Prices to this tolerance place a boundary more finely than a plot can show.
 _TOL_FOR_ONE, _TOL_FOR_TWO = 1e-7, 1e-5
-# A window is drawn from the dates of this level and tolerance, which are about a month apart.
-_WINDOW_LEVEL, _WINDOW_TOL = 3, 1e-5
+# A window is drawn from the dates of so many steps in a span, at this tolerance, which are about a month apart.
+_WINDOW_STEPS, _WINDOW_TOL = 8, 1e-5
 # A state is worth showing if the process comes there with a chance above about 1e-5.
 _LIKELY_EXPONENT = 10.0
 
@@ -51,7 +51,7 @@ def exercise_boundary(
     book = Book(model, [contract], spread, recovery, rate, default, forecast=forecast, state=state)
     (member,) = book.claims.members
     if isinstance(member, WindowClaim):
-        book.claims = book.claims.with_members([member.at_level(_WINDOW_LEVEL, _WINDOW_TOL)], book.claims.spreads)
+        book.claims = book.claims.with_members([member.with_steps(_WINDOW_STEPS, _WINDOW_TOL)], book.claims.spreads)
     space, has_one_factor = model.dynamics.space, model.dynamics.factors == 1
     states = space.read(state)
     columns = [*range(model.dynamics.factors), "time", "right", "rating", "side"]

@@ -28,7 +28,7 @@ _PLACING_SHARE = 0.1
 _TIGHTEST_PLACING, _ROUGH_TOL = 1e-10, 1e-6
 # The first steps on single levels are placed for this tolerance. The very first assumes a duration of this share of
 # the bond's life.
-_COARSE_STEPS, _COARSE_TOL, _GUESSED_DURATION = 2, 1e-4, 0.5
+_COARSE_STEPS, COARSE_TOL, _GUESSED_DURATION = 2, 1e-4, 0.5
 # A search ends once it expects to be within this share of `tol`. A smaller batch has to be set up again, so bonds that
 # have ended stay in it until under the second share are left.
 _CLOSE_SHARE, _WORTH_DROPPING = 0.1, 0.6
@@ -37,16 +37,11 @@ _MOST_STEPS = 40
 _BRACKET_SHARE = 0.45
 # Their errors may be this share of what that step moves the price by. Bonds share a tolerance within this ratio.
 _PRICE_SHARE, _TOLERANCE_RATIO = 0.3, 30
-_ATTEMPTS = 5
-# A rough price's slope is a difference across this step to either side. It may be off by this share of itself, and by
-# the third number of years.
-_SLOPE_STEP, _SLOPE_SHARE, _SLOPE_ERROR = 2e-5, 0.03, 0.01
-# A price that is dear to find may take this share of a spread's tolerance.
-_DEAR_PRICE_SHARE = 0.85
+ATTEMPTS = 5
 _TOO_FLAT = "the price moves too little with the spread, beside its own error"
 
 
-class _Roots(NamedTuple):
+class Roots(NamedTuple):
     """The spreads at which rough prices meet their targets, or else NaN, and the slopes of those prices' logs."""
 
     spreads: Array
@@ -68,13 +63,14 @@ class Search:
     def run(self, targets: Array) -> Estimate:
         """Return the spreads. An error is infinite unless two prices have been seen to enclose the target."""
         self._targets = targets
+        self._allowed = np.full(len(targets), self._tol)
         self._is_hopeless = targets <= 0
         found = Estimate(np.full(len(targets), math.nan), np.full(len(targets), math.inf))
         for settings in self._rough_settings():
             self.refused = {}
-            (places,) = ((found.error > self._tol) & ~self._is_hopeless).nonzero()
+            (places,) = ((found.error > self._allowed) & ~self._is_hopeless).nonzero()
             self._enclose(places, self._roots(places, settings), found)
-        for place in np.flatnonzero(found.error > self._tol).tolist():
+        for place in np.flatnonzero(found.error > self._allowed).tolist():
             if targets[place] <= 0:
                 self.refused[place] = ValueError(f"no spread reaches the price {targets[place]:g}: it must be above 0")
             self.refused.setdefault(place, ConvergenceError(f"tol={self._tol:g} was not met: {_TOO_FLAT}"))
@@ -99,7 +95,7 @@ class Search:
                 self.refused[places.item(place)] = ConvergenceError(reason)
         return prices[0, self._rating]
 
-    def _roots(self, places: Array, settings: Settings) -> _Roots:
+    def _roots(self, places: Array, settings: Settings) -> Roots:
         """Return the spreads at which prices with these settings meet their targets."""
         horizons = np.array([self._claims.members[place].horizon for place in places.tolist()])
         secants = Secants(-_GUESSED_DURATION * horizons, MAX_SPREAD)
@@ -111,7 +107,7 @@ class Search:
             if is_open.sum() < _WORTH_DROPPING * len(own):
                 own = np.flatnonzero(is_open)
             is_coarse = count < _COARSE_STEPS and not settings.controller.is_exhaustive
-            tol = _COARSE_TOL if is_coarse else settings.tol
+            tol = COARSE_TOL if is_coarse else settings.tol
             spreads, targets = secants.points[own], self._targets[places[own]]
             prices = self._prices(places[own], spreads, settings._replace(tol=tol))
             logs = np.log(np.maximum(prices.value, TINY) / targets)
@@ -126,15 +122,15 @@ class Search:
             noise = np.maximum(_CLOSE_SHARE * self._tol, tol / np.maximum(-secants.slopes[own] * targets, 1))
             is_open[own[(left <= noise) | is_at_the_limit | np.isnan(logs)]] = False
         is_refused = np.isin(places, list(self.refused))
-        return _Roots(np.where(is_refused, math.nan, secants.points), secants.slopes)
+        return Roots(np.where(is_refused, math.nan, secants.points), secants.slopes)
 
-    def _enclose(self, places: Array, roots: _Roots, found: Estimate) -> None:
+    def _enclose(self, places: Array, roots: Roots, found: Estimate) -> None:
         """Write each spread into `found`, with its error once checked prices on either side enclose the target."""
         half = _BRACKET_SHARE * self._tol
         found.value[places] = spreads = roots.spreads.copy()
         slopes = roots.slopes * self._targets[places]
         own = np.flatnonzero(np.isfinite(spreads))
-        for _ in range(_ATTEMPTS):
+        for _ in range(ATTEMPTS):
             tols = np.minimum(_PRICE_SHARE * half * -slopes / np.maximum(self._targets[places], 1), _ROUGH_TOL)
             ends = np.clip([spreads - half, spreads + half], -MAX_SPREAD, MAX_SPREAD)
             own = own[(tols[own] > np.finfo(float).eps) & (ends[0, own] < ends[1, own])]
@@ -172,43 +168,6 @@ class Search:
             prices[:, own] = found.value.reshape(len(ends), -1)
             errors[:, own] = found.error.reshape(len(ends), -1)
         return prices, errors
-
-
-class WindowSearch(Search):
-    """The search for bonds with windows, whose checked prices are dear, and are smooth in the spread.
-
-    So one checked price is taken, at the root of rough ones. Their slope turns its gap and its error into a spread's.
-    """
-
-    def _rough_settings(self) -> list[Settings]:
-        return [Settings(_COARSE_TOL, controller=SingleLevel())]
-
-    def _enclose(self, places: Array, roots: _Roots, found: Estimate) -> None:
-        is_rooted = np.isfinite(roots.spreads)
-        places, spreads = places[is_rooted], roots.spreads[is_rooted]
-        if not len(places):
-            return
-        (rough,) = self._rough_settings()
-        ends = np.add.outer([-_SLOPE_STEP, _SLOPE_STEP], spreads)
-        above, below = self._prices(np.tile(places, 2), ends.ravel(), rough).value.reshape(2, -1)
-        targets, falls = self._targets[places], (above - below) / (2 * _SLOPE_STEP)
-        doubts = _SLOPE_SHARE * falls + _SLOPE_ERROR * targets
-        found.value[places] = spreads
-
-        (own,) = (falls > 2 * doubts).nonzero()
-        spreads = spreads + ((above + below) / 2 - targets) / falls
-        tols = np.minimum(_DEAR_PRICE_SHARE * self._tol * (falls - doubts) / np.maximum(targets, 1), _COARSE_TOL)
-        for _ in range(_ATTEMPTS):
-            if not len(own):
-                return
-            (prices,), (errors,) = self._prices_at_ends(places[own], spreads[None, own], tols[own])
-            moves = (prices - targets[own]) / falls[own]
-            spreads[own] += moves
-            found.value[places[own]] = spreads[own]
-            in_spread = (errors + doubts[own] * np.abs(moves)) / (falls - doubts)[own]
-            found.error[places[own]] = np.nan_to_num(in_spread, nan=math.inf)
-            has_met = errors <= tols[own] * np.maximum(prices, 1)
-            own = own[has_met & (in_spread > self._tol)]
 
 
 def _unreachable(target: float, spread: float, price: float) -> ValueError:

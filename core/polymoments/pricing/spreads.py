@@ -17,6 +17,7 @@ from ..market import Curve
 from ..models import Model
 from ..progress import Progress
 from ..solver import (
+    Axes,
     Result,
     batches_of,
     check_axes,
@@ -25,7 +26,8 @@ from ..solver import (
 )
 from .contracts import Book
 from .issuers import Rate
-from .spread_search import Search, WindowSearch
+from .spread_search import Search
+from .window_search import WindowSearch
 
 MAX_SPREADS_FOR_A_BOND = 1000
 
@@ -51,7 +53,21 @@ def option_adjusted_spread(
     """
     tol = check_settings(model, tol).tol
     book = Book(model, _checked_bonds(bond), 0.0, recovery, rate, default, forecast=forecast, state=state)
-    axes = check_axes(model.dynamics, state, 0.0)
+    return _spreads(book, check_axes(model.dynamics, state, 0.0), price, tol, progress)
+
+
+def spreads_within_reach(model: Model, state: ArrayLike, bonds: Sequence[Bond], price: Array, tol: float) -> Result:
+    """Return the spreads of a list. That of a bond with a window is only as good as a price within `tol` makes it.
+
+    That matters for one that is about to be redeemed, whose price barely moves with its spread.
+    """
+    book = Book(model, bonds, 0.0, state=state)
+    return _spreads(book, check_axes(model.dynamics, state, 0.0), price, tol, progress=False, least_price_tol=tol)
+
+
+def _spreads(
+    book: Book, axes: Axes, price: ArrayLike, tol: float, progress: bool, least_price_tol: float = 0
+) -> Result:
     layout = axes.timeless(*book.labels)
     ratings = np.flatnonzero(book.claims.live)
     shape = len(axes.states.points), len(book.claims), len(ratings)
@@ -64,9 +80,10 @@ def option_adjusted_spread(
     bar, done = Progress("finding spreads", progress), 0
     for places in batches_of(book.claims):
         claims = book.claims.only(places)
-        kind = WindowSearch if isinstance(claims.members[0], WindowClaim) else Search
+        has_windows = isinstance(claims.members[0], WindowClaim)
         for point, rating in np.ndindex(shape[0], shape[2]):
-            search = kind(claims, axes.states.part(np.array([point])), ratings.item(rating), tol)
+            problem = claims, axes.states.part(np.array([point])), ratings.item(rating), tol
+            search = WindowSearch(*problem, least_price_tol) if has_windows else Search(*problem)
             spreads = search.run(targets[point, places, rating])
             found.value[point, places, rating], found.error[point, places, rating] = spreads.value, spreads.error
             found.order, found.basis = search.order, search.basis

@@ -7,6 +7,7 @@ approach to continuity corrections for discretely sampled options. Part 2: Bermu
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -36,7 +37,12 @@ _LEVEL_SHARE = 1 / 8
 _MOST_FROM_LEVELS, _TIGHTENING = 0.4, 8
 # By the number of levels, from three: the shares of the last change in the limit, of the change before it, and of the
 # distance from the finest level, of which the greatest is the error. Each alone can vanish by chance.
-_SHARES = ((1.0, 1 / 15, 0.0), (1 / 2, 1 / 40, 1 / 250), (1.0, 1 / 10, 0.0))
+_SHARES = ((1.0, 1 / 15, 0.0), (1 / 6, 1 / 60, 1 / 250), (1.0, 1 / 10, 0.0))
+# Near today's exercise boundary, coarse dates exercise at once where close ones wait, and the series is slow to set in.
+# A state is near if waiting past the first date is worth under this many times the distance between the levels.
+_NEAR_RATIO, _SHARES_WHEN_NEAR = 2, (1.5, 1 / 8, 0.0)
+# This many steps in a span stand for a right on each window's first date alone.
+_FIRST_DATES = 0
 
 
 def in_the_limit(claims: Claims, solve: Solve, settings: Settings) -> Iterator[Attempted]:
@@ -50,7 +56,7 @@ def in_the_limit(claims: Claims, solve: Solve, settings: Settings) -> Iterator[A
         still_left = []
         for levels in left:
             place = np.array([levels.place])
-            if len(levels.found) < _FEWEST_LEVELS:
+            if len(levels.series) < _FEWEST_LEVELS:
                 yield place, None, levels.obstacle
                 continue
             limit = levels.limit()
@@ -65,9 +71,10 @@ def in_the_limit(claims: Claims, solve: Solve, settings: Settings) -> Iterator[A
 
 
 class _Levels:
-    """The prices on dates that are `found` for the claim at one `place`, which is to meet `tol`.
+    """The prices on dates of the claim at one `place`, which is to meet `tol`.
 
-    wanted, level_tol: how many there should be, and the tolerance of each.
+    found: those so far, by the steps in a span.
+    wanted, level_tol: how many levels there should be, and the tolerance of each.
     obstacle: why there can be no more, if there cannot.
     """
 
@@ -76,65 +83,80 @@ class _Levels:
         self.tol = tol
         self.wanted = wanted
         self.level_tol = _LEVEL_SHARE * tol
-        self.found: list[Estimate] = []
+        self.found: dict[int, Estimate] = {}
         self.obstacle = ""
         self._member = member
 
-    def missing(self) -> list[Claim]:
-        """Return the claims of the levels that are wanted and not yet found."""
+    @property
+    def series(self) -> list[Estimate]:
+        """The levels from the coarsest on, as far as none is missing."""
+        steps = (2**level for level in itertools.count())
+        return [self.found[own] for own in itertools.takewhile(self.found.__contains__, steps)]
+
+    def missing(self) -> dict[int, Claim]:
+        """Return the claims that are wanted and not yet found, by their steps."""
+        steps = [2**level for level in range(self.wanted)]
+        if self.wanted > _FEWEST_LEVELS:  # the fewest have shares that hold near a boundary too
+            steps.append(_FIRST_DATES)
         try:
-            return [self._member.at_level(level, self.tol) for level in range(len(self.found), self.wanted)]
+            return {own: self._member.with_steps(own, self.tol) for own in steps if own not in self.found}
         except ValueError as limit:
             self.obstacle = str(limit)
-            return []
+            return {}
 
     def refine(self) -> None:
         """Ask for one more level, or for the same ones more tightly if their own errors leave too little room."""
         is_first_try = self.level_tol == _LEVEL_SHARE * self.tol
         if is_first_try and self._weighted().excess(self.tol) > _MOST_FROM_LEVELS:
-            self.found, self.level_tol = [], self.level_tol / _TIGHTENING
+            self.level_tol /= _TIGHTENING
+            self.found = {steps: own for steps, own in self.found.items() if own.excess(self.level_tol) <= 1}
         else:
             self.wanted += 1
 
     def limit(self) -> Estimate:
-        values = np.array([level.value for level in self.found])
+        values = np.array([level.value for level in self.series])
         last, before, earlier = (_extrapolated(values[: len(values) - fewer]) for fewer in range(3))
         shares = _SHARES[min(len(values) - _FEWEST_LEVELS, len(_SHARES) - 1)]
-        if self._member.opens_soon:  # the state may be so near today's boundary that the series is slow to set in
-            shares = 1.0, *shares[1:]
+        if len(values) > _FEWEST_LEVELS and self._is_near_the_boundary(values):
+            shares = _SHARES_WHEN_NEAR
         distances = np.abs([last - before, before - earlier, last - values[-1]])
         error = np.max([share * distance for share, distance in zip(shares, distances, strict=True)], axis=0)
         limit = self._weighted()
         limit.error = limit.error + error + self._member.spans(self.tol).error
         return limit
 
+    def _is_near_the_boundary(self, values: Array) -> bool:
+        if _FIRST_DATES not in self.found:
+            return True
+        worth_of_waiting = np.abs(values[-1] - self.found[_FIRST_DATES].value)
+        return bool((worth_of_waiting < _NEAR_RATIO * np.ptp(values, axis=0)).any())
+
     def _weighted(self) -> Estimate:
         """Return the extrapolation, with only the errors of the levels themselves."""
-        in_use, finest = self.found[-_LEVELS_IN_USE:], self.found[-1]
+        in_use = self.series[-_LEVELS_IN_USE:]
+        finest = in_use[-1]
         total = functools.reduce(Estimate.__add__, map(Estimate.__mul__, in_use, _weights(len(in_use)).tolist()))
         return replace(total, order=finest.order, floor=finest.floor, obstacle="")
 
 
 def _solve_wanted(each: Sequence[_Levels], claims: Claims, solve: Solve, settings: Settings) -> None:
     """Solve the missing levels of some of the claims together."""
-    wanted = [(levels, claim) for levels in each for claim in levels.missing()]
-    spreads = claims.spreads[[levels.place for levels, _ in wanted]]
-    on_dates = claims.with_members([claim for _, claim in wanted], spreads)
+    wanted = [(levels, *own) for levels in each for own in levels.missing().items()]
+    spreads = claims.spreads[[levels.place for levels, _, _ in wanted]]
+    on_dates = claims.with_members([claim for _, _, claim in wanted], spreads)
 
-    found: dict[int, Estimate] = {}
     for numbers, estimate, reason in solve(on_dates, settings._replace(tol=min(own.level_tol for own in each))):
         # A level that misses its own tolerance still serves, as its error counts.
-        if estimate is not None and math.isfinite(estimate.excess(settings.tol)):
-            found |= {number: _column(estimate, column) for column, number in enumerate(numbers.tolist())}
-        levels, _ = wanted[numbers[0]]
-        if reason and (numbers[0] not in found or found[numbers[0]].excess(levels.tol) > _MOST_FROM_LEVELS):
-            levels.obstacle = _cause_of(reason)
-    has_gap = set()
-    for number, (levels, _) in enumerate(wanted):
-        if number not in found:
-            has_gap.add(levels.place)
-        elif levels.place not in has_gap:
-            levels.found.append(found[number])
+        if estimate is not None and not math.isfinite(estimate.excess(settings.tol)):
+            estimate = None
+        for column, number in enumerate(numbers.tolist()):
+            levels, steps, _ = wanted[number]
+            if estimate is not None:
+                levels.found[steps] = _column(estimate, column)
+            if not reason or steps == _FIRST_DATES:
+                continue
+            if estimate is None or levels.found[steps].excess(levels.tol) > _MOST_FROM_LEVELS:
+                levels.obstacle = _cause_of(reason)
 
 
 def _column(estimate: Estimate, column: int) -> Estimate:

@@ -59,6 +59,9 @@ _CHOICE_MARGIN = 1.5
 _SPARED_SHARE = 0.2
 # A rate whose scale changes takes substeps, and on a mesh that moves each has exponentials of its own.
 _SPLITTING_EFFORT = 3
+# Close choices are a level of an extrapolation, which magnifies their errors and so shows them too. Where orders start
+# at their goal, this many may settle the values, though not their derivatives.
+_ORDERS_IN_AN_EXTRAPOLATION = 2
 
 
 class Induction(NamedTuple):
@@ -211,7 +214,10 @@ def solve_induction(claims: Claims, induction: Induction, settings: Settings, ru
     if settings.order:
         approximation = _at_order(induction, first.family.mesh, settings.order, directions)
         return Surface(_longest_bond(claims), analysis.region, Assessment(approximation))
-    return refined(itertools.chain([first], plans), Probes.inside(analysis, first.family.mesh.stages[-1].factors))
+    probes = Probes.inside(analysis, first.family.mesh.stages[-1].factors)
+    if first.starts_at_its_goal and induction.timeline.close_gaps is not None and run is None and directions is None:
+        first = first._replace(opening_levels=_ORDERS_IN_AN_EXTRAPOLATION)
+    return refined(itertools.chain([first], plans), probes)
 
 
 def run_induction(induction: Induction, plan: Plan, order: int, directions: Array | None) -> Approximation:

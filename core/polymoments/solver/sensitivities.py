@@ -35,7 +35,6 @@ _SLOPE_ALLOWANCE = 8
 _AT_A_KINK = 1e-8
 # A speed or a correlation near 0 still moves a price on this scale.
 _LEAST_SIZE = 0.02
-_LEVELS_FOR_AN_ERROR = 3
 # A level with its tangents and its adjoint takes about this many times the work of a price.
 _EFFORT = 5
 # Derivatives can settle far more slowly than the price, as beside an edge, so more of the change before last stays.
@@ -203,7 +202,7 @@ class _Levels:
         last = next(place for place, level in enumerate(self._levels) if level.approximation is approximation)
         plan, _, by_adjoint = self._levels[last]
         levels = [level for level in self._levels[: last + 1] if level.plan is plan]
-        if len(levels) < _LEVELS_FOR_AN_ERROR:
+        if len(levels) < plan.opening_levels:
             raise Breakdown(assessment.obstacle)
         choose = self._with_choices_today(approximation)
         in_parallel = [approximation.at(self.point, tangent)[0, 0, 0] @ choose for tangent in (FIRST, SECOND)]

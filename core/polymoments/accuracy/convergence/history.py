@@ -48,7 +48,9 @@ class History:
     def discretisation_error(self) -> Array:
         """Bound the newest order's error by the last two changes, trusting the last less the slower they fall."""
         rate = self._rate(self._plan.memory)
-        next_change = np.maximum(REFINEMENT.safety * self._changes[-1], rate * self._changes[-2])
+        next_change = REFINEMENT.safety * self._changes[-1]
+        if len(self._changes) > 1:
+            next_change = np.maximum(next_change, rate * self._changes[-2])
         return next_change / max(1 - rate, 1 / REFINEMENT.largest_sum)
 
     def extra_budget(self, excess: float, levels_left: int) -> float:

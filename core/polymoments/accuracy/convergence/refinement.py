@@ -15,8 +15,6 @@ from .policy import REFINEMENT
 from .rounding import NearMiss
 
 ROUNDING_OBSTACLE = "rounding stops the error from falling"
-# It takes this many levels to have an error at all.
-_OPENING_LEVELS = 3
 
 
 def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) -> Assessment:
@@ -33,7 +31,7 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
     # However large the job, its first plan gets as far as an error, unless that could take minutes.
     gets_an_error = is_first and (not plan.is_expensive or plan.extra_budget < math.inf)
     for level, order in enumerate(plan.orders):
-        budget = plan.extra_budget if gets_an_error and level < _OPENING_LEVELS else extra_budget
+        budget = plan.extra_budget if gets_an_error and level < plan.opening_levels else extra_budget
         # The last level carries any derivatives if it can be foreseen, which saves running it twice.
         has_derivatives = directions is not None and _is_about_to_end(plan, history)
         try:
@@ -47,7 +45,7 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
         if best is None and math.isfinite(values.sum()):
             best = Assessment(approximation, probes.uniform(np.inf), math.inf)
         history.add(values)
-        if level + 1 < _OPENING_LEVELS or best is None:
+        if level + 1 < plan.opening_levels or best is None:
             continue
 
         rounding = probes.rounding(approximation)
@@ -55,7 +53,7 @@ def refine(plan: Plan, job: Job, near_misses: list[NearMiss], is_first: bool) ->
         error = discretisation_error + rounding + approximation.truncation_error
         excess = goal.excess(error, history.allowed)
         if excess < best.excess:
-            has_spare = history.sizes[-2] < 1 and excess < REFINEMENT.room_to_spare and not plan.starts_at_its_goal
+            has_spare = not plan.starts_at_its_goal and history.sizes[-2] < 1 and excess < REFINEMENT.room_to_spare
             best = Assessment(approximation, error, excess, spare_levels=int(has_spare))
         if best.met:
             is_relatively_met = not goal.relative or (error <= goal.tol * history.magnitude).all()

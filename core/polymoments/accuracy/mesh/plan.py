@@ -92,7 +92,8 @@ def plan_for_timeline(
 
     `slopes` says how the values that it chooses between move with each factor.
     """
-    plan = plan_fewest_elements(analysis, coordinates, MESH.induction_margin)
+    margin = MESH.induction_margin if timeline.close_gaps is None else MESH.close_margin
+    plan = plan_fewest_elements(analysis, coordinates, margin)
     widest = factors = _narrowed(plan.stages[0].factors, analysis, coordinates)
     across = _strongest_factor(factors, slopes) if analysis.factors > 1 else 0
     shares = [1.0 if axis == across else MESH.sideways_share for axis in range(analysis.factors)]

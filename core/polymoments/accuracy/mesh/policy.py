@@ -12,6 +12,8 @@ class MeshPolicy:
     # The first order's domain reaches this much past the tolerance's tail exponent. A payoff's bound is the looser one.
     induction_margin: float = 2.0
     payoff_margin: float = 5.0
+    # Close choices are extrapolated, which multiplies the bound on what their domain leaves out.
+    close_margin: float = 4.0
     # Each factor of e in the order adds this, so that the change between orders shows the truncation too. Refinement
     # mostly ends at the second number of times the first order.
     exponent_gain: float = 5.0

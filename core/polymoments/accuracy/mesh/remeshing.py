@@ -117,7 +117,7 @@ class InductionMeshes:
             self._edge_error = max(self._edge_error, self._in_use.error_at_the_edges(mesh[0], layers[0].likely))
         for_choices = self._use(mesh, self._in_use)
         self._rounds_kept += 1
-        is_stale = self._has_weak_kinks and self._rounds_kept > MESH.longest_kept
+        is_stale = self._has_weak_kinks and len(self._read) < MESH.many_claims and self._rounds_kept > MESH.longest_kept
         if mesh != before or gap > MESH.longer_gap * self._gap or is_stale:
             # Projecting a kink leaves ripples on its element and both neighbours, which must keep off an edge too.
             boundaries, across = mesh[self.across], layers[self.across]

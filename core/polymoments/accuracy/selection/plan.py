@@ -22,6 +22,7 @@ class Plan(NamedTuple):
     is_expensive: whether each level costs many times the last, so that too slow a convergence stops it too.
     extra_budget: how far past the work budget a refinement may go that is on course.
     starts_at_its_goal: whether the first order is just enough for the values, and so too low to check derivatives.
+    opening_levels: how many levels it takes to have an error at all.
     """
 
     family: Family
@@ -33,3 +34,4 @@ class Plan(NamedTuple):
     is_expensive: bool = False
     extra_budget: float = math.inf
     starts_at_its_goal: bool = False
+    opening_levels: int = 3

@@ -16,8 +16,8 @@ import numpy as np
 from ...arrays import EPS, Array
 from ...errors import Breakdown
 from .. import work
-from ..matrices import product
-from .squaring import MOST_IN_64_BITS, THIN_COLUMNS, Square, Squares
+from .bands import BandedSquare
+from .squaring import MOST_IN_64_BITS, THIN_COLUMNS, Squares
 from .taylor import DEGREE_16
 
 # Squares that are kept have at most this many entries between them, which is 480 MB. Shared times get a quarter more.
@@ -53,8 +53,10 @@ class StepSquares:
         digits = int(np.bitwise_or.reduce(counts, axis=None)) & ((1 << self._last_bit) - 1) | 1 << self._last_bit
         if digits.bit_count() * squares.small.size > _MOST_KEPT:
             raise Breakdown(f"the exponentials of a matrix of size {self._size} would take too much memory")
-        self._kept = {bit: square for bit, square in squares.first(digits.bit_length()) if digits >> bit & 1}
-        self._shared: dict[float, Square] = {}
+        needed = squares.first(digits.bit_length())
+        self._kept = {bit: BandedSquare(square) for bit, square in needed if digits >> bit & 1}
+        self._small = BandedSquare((squares.small, False))
+        self._shared: dict[float, BandedSquare] = {}
         self._spent: dict[float, float] = defaultdict(float)  # on each time so far, in rows
         self._latest: tuple[Array, list[tuple[float, Array]]] | None = None  # as a splitting repeats its lengths
 
@@ -65,19 +67,19 @@ class StepSquares:
         _, groups = self._latest
         if len(groups) == 1:
             square = self._matrix_for(*groups[0], lengths, 1)
-            return self._by_digits(block, lengths) if square is None else _times(block, square)
+            return self._by_digits(block, lengths) if square is None else square.times(block)
         moved = np.empty(block.shape)
         is_left = np.ones(len(lengths), bool)
         for key, rows in groups:
             square = self._matrix_for(key, rows, lengths, len(groups))
             if square is not None:
-                moved[:, rows] = _times(block.take(rows, 1), square)
+                moved[:, rows] = square.times(block.take(rows, 1))
                 is_left[rows] = False
         if is_left.any():
             moved[:, is_left] = self._by_digits(block[:, is_left], lengths[is_left])
         return moved
 
-    def _matrix_for(self, key: float, rows: Array, lengths: Array, groups: int) -> Square | None:
+    def _matrix_for(self, key: float, rows: Array, lengths: Array, groups: int) -> BandedSquare | None:
         """Return the exponential for one time, once its digits have cost as much as forming it does."""
         if key not in self._shared:
             self._spent[key] += len(rows) + work.CALL / self._size**2 / groups
@@ -88,13 +90,13 @@ class StepSquares:
             if not is_a_square and not (has_room and self._spent[key] > self._size):
                 return None
             counts = _as_integers(np.rint([steps]))
-            factors = [square for square, _ in self._factors(counts)]
+            factors = [kept.square for kept, _ in self._factors(counts)]
             if abs(steps - whole) > _SAME_TIME * steps:
                 factors.append(self._squares.part_of_a_step(steps - whole))
-            self._shared[key] = functools.reduce(self._squares.joined, factors)
+            self._shared[key] = BandedSquare(functools.reduce(self._squares.joined, factors))
         return self._shared[key]
 
-    def _factors(self, counts: Array) -> Iterator[tuple[Square, Array]]:
+    def _factors(self, counts: Array) -> Iterator[tuple[BandedSquare, Array]]:
         """Yield the squares whose product takes these numbers of steps, each with the rows that it applies to."""
         in_any = int(np.bitwise_or.reduce(counts))
         for bit, square in self._kept.items():
@@ -111,9 +113,9 @@ class StepSquares:
         for square, is_used in self._factors(_as_integers(whole)):
             (rows,) = is_used.nonzero()
             if len(rows) == len(lengths):
-                block = _times(block, square)
+                block = square.times(block)
             elif len(rows):
-                block[:, rows] = _times(block.take(rows, 1), square)
+                block[:, rows] = square.times(block.take(rows, 1))
 
         remainders = steps - whole
         (rows,) = (np.abs(remainders) > _SAME_TIME * steps).nonzero()
@@ -126,7 +128,7 @@ class StepSquares:
         negligible = _NEGLIGIBLE_TERM * np.abs(block).max(axis=2, keepdims=True)
         term = block
         for degree in range(1, DEGREE_16.degree + 1):
-            term = _times(term, (self._squares.small, False))
+            term = self._small.times(term)
             term *= shares / degree
             block += term
             if (np.abs(term) <= negligible).all():
@@ -163,18 +165,3 @@ def _groups(lengths: Array) -> list[tuple[float, Array]]:
         return [(keys.item(0), order)]
     bounds = [0, *((keys[1:] != keys[:-1]).nonzero()[0] + 1).tolist(), len(keys)]
     return [(keys.item(first), order[first:stop]) for first, stop in itertools.pairwise(bounds)]
-
-
-def _times(block: Array, square: Square) -> Array:
-    """Return a square applied to each row. Any tangents that it has go by the product rule."""
-    matrix, lacks_identity = square
-    _, count, size = block.shape
-    stacked = matrix.reshape(-1, size)
-    derivatives = len(stacked) // size - 1
-    work.spend(work.CALL + size**2 * ((len(block) + derivatives) * count + THIN_COLUMNS))
-    moved = product(block.reshape(-1, size), stacked[:size].T).reshape(block.shape)
-    if derivatives:
-        moved[1 : 1 + derivatives] += product(block[0], stacked[size:].T).reshape(count, -1, size).swapaxes(0, 1)
-    if lacks_identity:
-        moved += block
-    return moved
