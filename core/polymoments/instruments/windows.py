@@ -155,6 +155,13 @@ class WindowClaim:
             allowed /= _TIGHTENING
         return self._spans[tol]
 
+    def is_redeemed_at(self, price: float) -> bool:
+        """Return whether a call today pays no more than this price, or a put today no less."""
+        if self._notice or self.origin:
+            return False
+        rights = on_dates(self._structure, np.zeros(1), is_a_level=False).redemptions
+        return any(not own.time and own.sign * (own.amount - price) >= 0 for own in rights)
+
     def least_fall(self, price: float) -> float:
         """Return the least that this price falls by for each unit of spread, given how soon it can be redeemed."""
         structure = self._structure

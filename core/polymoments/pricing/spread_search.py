@@ -51,6 +51,9 @@ class Roots(NamedTuple):
 class Search:
     """The search for one batch's spreads, from one state and rating. `refused` has the reasons for any failures."""
 
+    # The share of their tolerance by which rough prices may stray from a smooth function of the spread.
+    _noise_share = 1.0
+
     def __init__(self, claims: Claims, state: States, rating: int, tol: float) -> None:
         self._claims = claims
         self._state = state
@@ -111,7 +114,7 @@ class Search:
             spreads, targets = secants.points[own], self._targets[places[own]]
             prices = self._prices(places[own], spreads, settings._replace(tol=tol))
             logs = np.log(np.maximum(prices.value, TINY) / targets)
-            left = secants.advance(own, logs, tol / np.minimum(targets, 1))
+            left = secants.advance(own, logs, self._noise_share * tol / np.minimum(targets, 1))
             if is_coarse:
                 continue
 

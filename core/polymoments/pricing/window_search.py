@@ -27,11 +27,13 @@ _SLOPE_STEP, _SLOPE_SHARE, _SLOPE_ERROR = 2e-5, 0.03, 0.01
 _LAST_STEP = 2e-5
 # The checked price may take this share of a spread's tolerance.
 _PRICE_SHARE = 0.85
-_AT_ONCE = "the bond is worth about what it is redeemed for at once, so its price does not determine a spread"
+_AT_ONCE = "the price does not determine a spread, as it is near or past what the bond can be redeemed for today"
 
 
 class WindowSearch(Search):
     """No price is asked for below `least_price_tol`. A spread that would need that may have an error above `tol`."""
+
+    _noise_share = 0.003  # most of the error is that of the dates, which is smooth
 
     def __init__(self, claims: Claims, state: States, rating: int, tol: float, least_price_tol: float) -> None:
         super().__init__(claims, state, rating, tol)
@@ -40,17 +42,23 @@ class WindowSearch(Search):
     def _rough_settings(self) -> list[Settings]:
         return [Settings(COARSE_TOL, controller=SingleLevel())]
 
+    def _roots(self, places: Array, settings: Settings) -> Roots:
+        members = cast("Sequence[WindowClaim]", self._claims.members)
+        is_sought = np.array([not members[place].is_redeemed_at(self._targets[place]) for place in places], bool)
+        spreads, slopes = np.full((2, len(places)), math.nan)
+        spreads[is_sought], slopes[is_sought] = super()._roots(places[is_sought], settings)
+        return Roots(spreads, slopes)
+
     def _enclose(self, places: Array, roots: Roots, found: Estimate) -> None:
-        is_rooted = np.isfinite(roots.spreads)
-        places = places[is_rooted]
         members, targets = cast("Sequence[WindowClaim]", self._claims.members), self._targets[places]
         least = np.array([members[place].least_fall(target) for place, target in zip(places, targets, strict=True)])
-        spreads, falls = self._polished(places, roots.spreads[is_rooted], least)
+        spreads, falls = self._polished(places, roots, least)
         found.value[places] = spreads
 
         doubts = _SLOPE_SHARE * falls + _SLOPE_ERROR * targets
         least = np.maximum(least, np.where(falls > 2 * doubts, falls - doubts, 0.0))
-        self.refused |= {place: ConvergenceError(_AT_ONCE) for place in places[least == 0].tolist()}
+        for place in places[least == 0].tolist():
+            self.refused.setdefault(place, ConvergenceError(_AT_ONCE))
         (own,) = ((least > 0) & np.isfinite(spreads)).nonzero()
         tols = np.minimum(_PRICE_SHARE * self._tol * least / np.maximum(targets, 1), COARSE_TOL)
         self._allowed[places[own]] *= np.maximum(self._least_price_tol / tols[own], 1)
@@ -67,10 +75,11 @@ class WindowSearch(Search):
             has_met = errors <= tols[own] * np.maximum(prices, 1)
             own = own[has_met & (in_spread > self._allowed[places[own]])]
 
-    def _polished(self, places: Array, spreads: Array, least_falls: Array) -> tuple[Array, Array]:
+    def _polished(self, places: Array, roots: Roots, least_falls: Array) -> tuple[Array, Array]:
         """Return the roots of rough prices after Newton's steps, or NaN, and how fast those fall with the spread."""
         (rough,) = self._rough_settings()
-        own, falls = np.arange(len(places)), np.zeros(len(places))
+        spreads, falls = roots.spreads.copy(), np.zeros(len(places))
+        (own,) = (np.isfinite(spreads) & ((least_falls > 0) | (-roots.slopes > _SLOPE_ERROR))).nonzero()
         for _ in range(ATTEMPTS):
             if not len(own):
                 break

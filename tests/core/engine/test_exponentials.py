@@ -4,12 +4,14 @@ import functools
 
 import numpy as np
 import pytest
+import scipy.linalg
 from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
 import polymoments as pm
 from polymoments.engine import IMAGINARY_STEP, exponentials
 from polymoments.engine.exponential import Propagator, propagator
+from polymoments.engine.exponential.bands import BandedSquare
 from polymoments.engine.exponential.krylov import by_krylov
 from polymoments.engine.exponential.series import by_series, spectral_radius
 from polymoments.engine.generator import Generator, KroneckerTerm
@@ -211,3 +213,12 @@ def test_the_series_keeps_its_digits_through_many_slabs():
     result = pm.bond_price(model, [0.0762, 0.0121], [0.4, 50], order=60, basis="taylor")
     truth = [np.prod([float(exact.cir_bond(*factor, time)) for factor in factors.values()]) for time in (0.4, 50)]
     np.testing.assert_allclose(result.value, truth, rtol=0, atol=5e-14)
+
+
+@pytest.mark.parametrize("time", [0.5, 5000])
+def test_a_square_whose_corners_are_left_out_gives_the_whole_product(time):
+    """The first is narrow enough to be cut into strips, and the second is not."""
+    size, rows = 200, np.random.default_rng(1).normal(size=(2, 5, 200))
+    matrix = time * (1.2 * np.eye(size, k=1) - 2 * np.eye(size) + 0.8 * np.eye(size, k=-1))
+    whole = scipy.linalg.expm(matrix)
+    np.testing.assert_allclose(BandedSquare((whole - np.eye(size), True)).times(rows), rows @ whole.T, atol=1e-14)

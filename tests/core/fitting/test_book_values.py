@@ -57,3 +57,13 @@ def test_a_book_needs_a_fitted_model_of_its_own_day():
     curve = pm.read_curve("date,1Y,30Y\n2026-03-17,4.1,4.4\n", quote="zero")
     with pytest.warns(UserWarning, match="that of 2026-03-17"):
         pm.value_book(pm.fit_curve(MODEL.underlying, 0.03, curve), 0.03, book)
+
+
+def test_a_bond_that_is_about_to_be_called_has_a_spread_with_a_wider_error():
+    """It is sure to be called in a week, for 100 and the interest of 100 days."""
+    accrued, amount = 9 * 93 / 365, 100 + 9 * 100 / 365
+    price = amount * CURVE.discount(7 / 365) * np.exp(-0.004 * 7 / 365) - accrued
+    row = f"A,2024-12-15,2027-12-15,9,1,Act/365,2025-12-15,100,american,7,{price:.12f}"
+    table = pm.value_book(MODEL, 0.03, pm.read_book(f"{LINES[0]}\n{row}", KNOWN["date"]))
+    assert not table.problem[0] and abs(table.oas[0] - 0.004) <= table.oas_error[0] < 1e-6 * 365 / 7
+    assert table.duration[0] == pytest.approx(7 / 365, abs=1e-4)

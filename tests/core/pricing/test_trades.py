@@ -150,6 +150,25 @@ def test_a_window_is_not_called_today_just_because_coarse_dates_would_be(within)
         within(pm.price(model, 0.03026, bond, tol=tol), 1.033168144, tol, 3e-8)
 
 
+def test_the_error_holds_beside_today_s_exercise_boundary(within):
+    """Coarse dates call this bond at once, and close ones wait. The truth is from exact densities, to 9e-8."""
+    model = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, pm.Curve([1], [np.exp(-0.04)]))
+    bond = pm.Bond(3, dict.fromkeys((np.arange(1, 7) / 2).tolist(), 0.0275), pm.Window(0, 3))
+    within(pm.price(model, 0.03, bond, spread=0.0052, tol=1e-6), 0.99995925, 1e-6, 9e-8)
+
+
+def test_the_spread_of_a_bond_that_is_about_to_be_called(within):
+    """It is sure to be called, so its price is that of the amount after a week, or today with no notice."""
+    model, week = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.005), 0.03, pm.Curve([1], [np.exp(-0.03)])), 7 / 365
+    coupons = dict.fromkeys(HALVES, 0.04)
+    price = (1 + 0.08 * week) * np.exp(-0.034 * week)
+    bond = pm.Bond(2, coupons, pm.Window(0, 2), notice=week)
+    within(pm.option_adjusted_spread(model, 0.03, bond, price, tol=1e-5), 0.004, 1e-5)
+    for price in (1, 1.001):
+        with pytest.raises(pm.ConvergenceError, match="does not determine a spread"):
+            pm.option_adjusted_spread(model, 0.03, pm.Bond(2, coupons, pm.Window(0, 2)), price, tol=1e-5)
+
+
 def test_with_no_noise_a_window_is_used_at_the_pillar_where_the_rate_falls_below_the_coupon(within):
     curve = pm.Curve([1.26, 3], np.exp([-0.07 * 1.26, -0.07 * 1.26 - 0.02 * 1.74]))
     model = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0), 0.03, curve)
