@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 import pytest
-import scipy.linalg
 from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
@@ -220,5 +219,5 @@ def test_a_square_whose_corners_are_left_out_gives_the_whole_product(time):
     """The first is narrow enough to be cut into strips, and the second is not."""
     size, rows = 200, np.random.default_rng(1).normal(size=(2, 5, 200))
     matrix = time * (1.2 * np.eye(size, k=1) - 2 * np.eye(size) + 0.8 * np.eye(size, k=-1))
-    whole = scipy.linalg.expm(matrix)
+    whole = linalg.expm(matrix)
     np.testing.assert_allclose(BandedSquare((whole - np.eye(size), True)).times(rows), rows @ whole.T, atol=1e-14)
