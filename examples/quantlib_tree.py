@@ -1,7 +1,4 @@
-"""How many digits has QuantLib's tree for a Hull-White Bermudan? It needs the `peers` extra.
-
-make .venv-peers/installed && .venv-peers/bin/python examples/quantlib_tree.py
-"""
+"""How many digits has QuantLib's tree for a Hull-White Bermudan?"""
 
 import math
 from functools import partial

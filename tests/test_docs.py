@@ -66,8 +66,6 @@ EXAMPLES = [
 
 @pytest.mark.parametrize("path", EXAMPLES)
 def test_examples(path):
-    if path.stem.startswith("quantlib"):
-        pytest.importorskip("QuantLib")
     assert CLAIMS[path.stem](runpy.run_path(str(path), run_name="__main__"))
 
 

@@ -8,6 +8,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 import polymoments as pm
 from polymoments_experiments import cases
@@ -43,7 +44,7 @@ def bermudan(library):
     return library.Swaption(*astuple(cases.BERMUDAN)[:RELEASED_TERMS])
 
 
-def quantlib_bond(ql, today, bond):
+def quantlib_bond(today, bond):
     """Return QuantLib's copy of the bond. A clean call price of 100 on a coupon date is our price of 1."""
     dates = [today + round(365 * due) for due in bond.coupons]
     dates.insert(0, dates[0] - 183)
@@ -66,7 +67,7 @@ def quantlib_bond(ql, today, bond):
     [("HullWhite", hull_white, 0.05, 0.01), ("BlackKarasinski", black_karasinski, 0.1, 0.25)],
 )
 def test_a_book(race, curve, name, fitted, speed, vol):
-    ql = pytest.importorskip("QuantLib")
+
     bonds, spreads = cases.dated_book(BONDS), np.linspace(0, 0.02, BONDS)
     market = pm.price(fitted(pm, curve), STATE, bonds, spread=spreads, progress=False).value
 
@@ -79,7 +80,7 @@ def test_a_book(race, curve, name, fitted, speed, vol):
     ql.Settings.instance().evaluationDate = today = ql.Date(18, 3, 2026)
     pillars = [today + round(365 * pillar) for pillar in (0, *curve.times)]
     handle = ql.YieldTermStructureHandle(ql.DiscountCurve(pillars, [1, *curve.discounts], ql.Actual365Fixed()))
-    sample = [quantlib_bond(ql, today, bond) for bond in bonds[::SAMPLED]]
+    sample = [quantlib_bond(today, bond) for bond in bonds[::SAMPLED]]
     terms = handle, ql.Actual365Fixed(), ql.Continuous, ql.Annual
 
     def rival():
@@ -101,7 +102,6 @@ def test_a_book(race, curve, name, fitted, speed, vol):
 
 @pytest.mark.parametrize(("tol", "grid"), [(1e-9, (500, 1000, 1e-5)), (1e-6, (40, 50, 1e-5))])
 def test_a_bermudan(race, tol, grid):
-    pytest.importorskip("QuantLib")
     case = cases.bermudan()
     rival = contracts.QUANTLIB_GRID.prepare(case, grid)
     ours, theirs = race(

@@ -8,6 +8,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from threadpoolctl import threadpool_limits
 
 import polymoments as pm
@@ -60,7 +61,7 @@ def calibrated(library, start, state, curve, quotes):
     return library.calibrate_options(start(library), state, copied(library, curve), own, prices, progress=False)
 
 
-def quantlib_calibration(ql, name, curve, swaptions, normal_vols):
+def quantlib_calibration(name, curve, swaptions, normal_vols):
     """Return a call that fits the model by Levenberg-Marquardt on QuantLib's closed forms, and gives the rms error."""
     ql.Settings.instance().evaluationDate = today = ql.Date(18, 3, 2026)
     day_count = ql.SimpleDayCounter()  # whole months are then exact, as our times are
@@ -107,8 +108,8 @@ def test_a_calibration(race, request, curve, vols, name, start, state, against):
         fit, theirs = race(job, ours, against, lambda: calibrated(release, start, state, curve, quotes), rounds)
         assert fit.success and fit.rms_bp < theirs.rms_bp + 1e-3
         return
-    ql = pytest.importorskip("QuantLib")
-    rival = quantlib_calibration(ql, name, curve, quotes[0], pm.implied_vol(*quotes, curve))
+
+    rival = quantlib_calibration(name, curve, quotes[0], pm.implied_vol(*quotes, curve))
     fit, theirs = race(job, ours, against, rival, 3)
     assert np.sqrt(np.mean((fit.fitted_prices / fit.market_prices - 1) ** 2)) == pytest.approx(theirs, rel=0.02)
 
@@ -143,7 +144,6 @@ def test_a_bermudan(race, request, tol, against):
         release = request.getfixturevalue("release")
         ours, theirs = race(job, lambda: price(pm), against, lambda: price(release), 10)
     else:
-        pytest.importorskip("QuantLib")
         case = cases.two_factor_bermudan()
         rival = contracts.QUANTLIB_PLANE.prepare(case, GRIDS[tol])
         against = "QuantLib's finite differences, {} by {} by {}".format(*GRIDS[tol])
@@ -166,7 +166,6 @@ def test_the_risk_of_a_bermudan(race, request, curve, against):
         assert ours.key_rates == pytest.approx(theirs.key_rates, abs=1e-2)
         return
     # QuantLib has no derivatives. It is timed on one price, scaled to two for each pillar that matters and each vol.
-    pytest.importorskip("QuantLib")
     case = cases.two_factor_bermudan()
     rival = contracts.QUANTLIB_PLANE.prepare(case, GRIDS[1e-6])
     prices = 3 + 2 * (np.count_nonzero(np.abs(risk(pm).key_rates) > 1e-9) + 2)

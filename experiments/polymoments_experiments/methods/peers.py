@@ -1,4 +1,4 @@
-"""QuantLib and FinancePy as methods. Without the `peers` extra they are skipped.
+"""QuantLib and FinancePy as methods. Without the `peers` extra, FinancePy is skipped.
 
 Each is prepared outside the timing, which leaves a function that does the work.
 """
