@@ -63,7 +63,7 @@ def test_the_spread_is_found_from_a_price(command, model, project):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (BOND.replace("1", "2"), "version 2"),
+        (BOND.replace("1", "3"), "version 3"),
         ("version = 1", r"no \[\[contract\]\]"),
         (BOND + "call = [[1, 1]]", "a key of a Bond"),
         (BOND + "calls = [1, 1]", "schedules or pairs"),

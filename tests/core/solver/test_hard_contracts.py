@@ -8,7 +8,7 @@ import pytest
 
 import polymoments as pm
 from polymoments.errors import Breakdown
-from polymoments.instruments.contracts import MAX_DATES
+from polymoments.instruments import MAX_DATES
 from polymoments.pricing import Book
 from polymoments.solver import batches_of, inductions
 from polymoments_experiments import truths

@@ -78,6 +78,9 @@ def by_period() -> Iterator[Compared]:
             4, dict.fromkeys(times, 0.04), {2.5: 1.01}, notice=0.7, repayments={2: 0.5}
         ),
         "a later settlement": pm.Bond(4, dict.fromkeys(times, 0.04), {2: 1.0}, settlement=0.3),
+        "a call between coupon dates": pm.dated_bond(
+            "2024-01-31", "2029-01-31", {"2024-01-31": 0.04, "2027-01-31": 0.05}, date=_DATE, calls={"2027-05-01": 1.0}
+        ),
         **_floaters(),
     }
     found = pm.price(_model(), _STATE, list(named.values()), spread=0.002, forecast=_FORECAST).value
