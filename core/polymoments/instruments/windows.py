@@ -168,7 +168,7 @@ class WindowClaim:
         if structure.floating or structure.may_be_negative:
             return 0.0
         soonest = min([*(own.first for own in structure.windows), *(own.time for own in structure.redemptions)])
-        paid_before = sum(flow.amount for flow in structure.flows if flow.time < soonest)
+        paid_before = self._recovery + sum(flow.amount for flow in structure.flows if flow.time < soonest)
         return max(soonest - structure.settlement, 0.0) * max(price - _MOST_DISCOUNT * paid_before, 0.0)
 
     def with_steps(self, steps: int, tol: float) -> Claim:

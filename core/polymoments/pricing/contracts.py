@@ -84,6 +84,7 @@ class Book:
         projection = Projection.checked(None if self.ratings else own_curve or dynamics.fitted_curve, forecast)
 
         self.limits = NOT_NEGATIVE
+        recovery = recovery if self.ratings else 0.0
         members: list[Claim | WindowClaim] = []
         events, moves = 0, functools.cache(lambda: rate_moves(dynamics, dynamics.space.read(state), curve))
         for place, contract in enumerate(terms):
