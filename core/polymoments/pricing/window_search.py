@@ -23,6 +23,9 @@ from .spread_search import ATTEMPTS, COARSE_TOL, Roots, Search
 # A rough price's slope is a difference across this step to either side. It may be off by this share of itself, and by
 # the third number of years.
 _SLOPE_STEP, _SLOPE_SHARE, _SLOPE_ERROR = 2e-5, 0.03, 0.01
+# Beside today's exercise boundary, rough prices ripple. So a slope is believed only above this many years, or for a
+# short bond, above the second share of its life.
+_RIPPLE, _RIPPLE_SHARE = 0.15, 0.5
 # Newton's method on rough prices ends with a step that is too short to change the slope.
 _LAST_STEP = 2e-5
 # The checked price may take this share of a spread's tolerance.
@@ -56,21 +59,29 @@ class WindowSearch(Search):
         found.value[places] = spreads
 
         doubts = _SLOPE_SHARE * falls + _SLOPE_ERROR * targets
-        least = np.maximum(least, np.where(falls > 2 * doubts, falls - doubts, 0.0))
+        ripples = np.minimum(_RIPPLE, [_RIPPLE_SHARE * members[place].horizon for place in places]) * targets
+        is_believed = falls > np.maximum(ripples, 2 * doubts)
+        least = np.maximum(least, np.where(is_believed, falls - doubts, 0.0))
         for place in places[least == 0].tolist():
             self.refused.setdefault(place, ConvergenceError(_AT_ONCE))
         (own,) = ((least > 0) & np.isfinite(spreads)).nonzero()
         tols = np.minimum(_PRICE_SHARE * self._tol * least / np.maximum(targets, 1), COARSE_TOL)
         self._allowed[places[own]] *= np.maximum(self._least_price_tol / tols[own], 1)
         tols = np.maximum(tols, self._least_price_tol)
+        last_gaps, moves = np.full((2, len(places)), math.nan)
         for _ in range(ATTEMPTS):
             if not len(own):
                 return
             (prices,), (errors,) = self._prices_at_ends(places[own], spreads[None, own], tols[own])
-            moves = (prices - targets[own]) / falls[own]
-            spreads[own] += moves
+            gaps = prices - targets[own]
+            # A slope that is not believed gives way to the secant of checked prices, and all of it is in doubt.
+            secants = np.maximum((last_gaps[own] - gaps) / moves[own], least[own])
+            falls[own] = np.where(is_believed[own] | ~np.isfinite(secants), falls[own], secants)
+            doubts[own] = np.where(is_believed[own], doubts[own], falls[own])
+            last_gaps[own], moves[own] = gaps, gaps / falls[own]
+            spreads[own] += moves[own]
             found.value[places[own]] = spreads[own]
-            in_spread = (errors + doubts[own] * np.abs(moves)) / least[own]
+            in_spread = (errors + doubts[own] * np.abs(moves[own])) / least[own]
             found.error[places[own]] = np.nan_to_num(in_spread, nan=math.inf)
             has_met = errors <= tols[own] * np.maximum(prices, 1)
             own = own[has_met & (in_spread > self._allowed[places[own]])]

@@ -37,10 +37,13 @@ _LEVEL_SHARE = 1 / 8
 _MOST_FROM_LEVELS, _TIGHTENING = 0.4, 8
 # By the number of levels, from three: the shares of the last change in the limit, of the change before it, and of the
 # distance from the finest level, of which the greatest is the error. Each alone can vanish by chance.
-_SHARES = ((1.0, 1 / 15, 0.0), (1 / 6, 1 / 60, 1 / 250), (1.0, 1 / 10, 0.0))
+_SHARES = ((2.0, 1 / 15, 0.0), (1 / 6, 1 / 60, 1 / 250), (1.0, 1 / 10, 0.0))
+# A short bond has few spans, and one whose boundary moves fast can hold most of that distance. So its share grows
+# below this maturity, by up to the second number of times.
+_LONG_YEARS, _MOST_FOR_A_SHORT_BOND = 18, 16
 # Near today's exercise boundary, coarse dates exercise at once where close ones wait, and the series is slow to set in.
 # A state is near if waiting past the first date is worth under this many times the distance between the levels.
-_NEAR_RATIO, _SHARES_WHEN_NEAR = 2, (1.5, 1 / 8, 0.0)
+_NEAR_RATIO, _SHARES_WHEN_NEAR = 3, (2.0, 1 / 3, 0.0)
 # This many steps in a span stand for a right on each window's first date alone.
 _FIRST_DATES = 0
 
@@ -116,9 +119,10 @@ class _Levels:
     def limit(self) -> Estimate:
         values = np.array([level.value for level in self.series])
         last, before, earlier = (_extrapolated(values[: len(values) - fewer]) for fewer in range(3))
-        shares = _SHARES[min(len(values) - _FEWEST_LEVELS, len(_SHARES) - 1)]
+        shares = np.array(_SHARES[min(len(values) - _FEWEST_LEVELS, len(_SHARES) - 1)])
+        shares[-1] *= np.clip(_LONG_YEARS / self._member.horizon, 1, _MOST_FOR_A_SHORT_BOND)
         if len(values) > _FEWEST_LEVELS and self._is_near_the_boundary(values):
-            shares = _SHARES_WHEN_NEAR
+            shares = np.maximum(shares, _SHARES_WHEN_NEAR)
         distances = np.abs([last - before, before - earlier, last - values[-1]])
         error = np.max([share * distance for share, distance in zip(shares, distances, strict=True)], axis=0)
         limit = self._weighted()

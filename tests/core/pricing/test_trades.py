@@ -157,6 +157,15 @@ def test_the_error_holds_beside_today_s_exercise_boundary(within):
     within(pm.price(model, 0.03, bond, spread=0.0052, tol=1e-6), 0.99995925, 1e-6, 9e-8)
 
 
+def test_the_error_holds_where_a_call_premium_makes_the_boundary_move_fast(within):
+    """The truth is from exact densities, to 9e-9."""
+    curve = pm.Curve([0.5445, 2.178, 5.445], [0.9937251521351321, 0.9770330706289945, 0.9437627163386662])
+    model = pm.fit_curve(pm.Vasicek(0.01713, 0.04761, 0.01874), 0.03693, curve)
+    bond = pm.Bond(2, {1: 0.005603, 2: 0.005603}, pm.Window(0.5762, 2, 1.013))
+    for tol in (3e-6, 3e-7):
+        within(pm.price(model, 0.03693, bond, spread=0.001271, tol=tol), 0.984985757, tol, 9e-9)
+
+
 def test_the_spread_of_a_bond_that_is_about_to_be_called(within):
     """It is sure to be called, so its price is that of the amount after a week, or today with no notice."""
     model, week = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.005), 0.03, pm.Curve([1], [np.exp(-0.03)])), 7 / 365
@@ -164,7 +173,7 @@ def test_the_spread_of_a_bond_that_is_about_to_be_called(within):
     price = (1 + 0.08 * week) * np.exp(-0.034 * week)
     bond = pm.Bond(2, coupons, pm.Window(0, 2), notice=week)
     within(pm.option_adjusted_spread(model, 0.03, bond, price, tol=1e-5), 0.004, 1e-5)
-    for price in (1, 1.001):
+    for price in (1 - 1e-8, 1, 1.001):
         with pytest.raises(pm.ConvergenceError, match="does not determine a spread"):
             pm.option_adjusted_spread(model, 0.03, pm.Bond(2, coupons, pm.Window(0, 2)), price, tol=1e-5)
 
