@@ -166,6 +166,14 @@ def test_the_error_holds_where_a_call_premium_makes_the_boundary_move_fast(withi
         within(pm.price(model, 0.03693, bond, spread=0.001271, tol=tol), 0.984985757, tol, 9e-9)
 
 
+def test_a_spread_s_error_holds_where_the_price_s_slope_changes_fast(within):
+    """The bond is called today, and would not be at a spread a few basis points higher."""
+    model, week = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.018), 0.03, pm.Curve([1], [np.exp(-0.03)])), 7 / 365
+    bond = pm.Bond(3, {1: 0.05, 2: 0.05, 3: 0.05}, pm.Window(0, 3, 1.01), notice=week)
+    price = (1.01 + 0.05 * week) * np.exp(-0.0295 * week)
+    within(pm.option_adjusted_spread(model, 0.03, bond, price, tol=6e-5), -0.0005, 6e-5)
+
+
 def test_the_spread_of_a_bond_that_is_about_to_be_called(within):
     """It is sure to be called, so its price is that of the amount after a week, or today with no notice."""
     model, week = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.005), 0.03, pm.Curve([1], [np.exp(-0.03)])), 7 / 365
