@@ -80,13 +80,14 @@ def quantlib_bond(row):
 
 
 @pytest.mark.filterwarnings("ignore:.*rows lack figures")
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_book_from_its_file(race, curve, book, workers):
+@pytest.mark.parametrize(("tol", "workers"), [(1e-6, 1), (1e-6, 2), (1e-5, 1), (1e-5, 2)])
+def test_a_book_from_its_file(race, curve, book, tol, workers):
     path, rows, spreads = book
 
     def ours():
         with harness.workers(workers, copies=True) as executor:
-            return pm.value_book(hull_white(curve), STATE, pm.read_book(path, TODAY), executor=executor, progress=False)
+            bonds = pm.read_book(path, TODAY)
+            return pm.value_book(hull_white(curve), STATE, bonds, tol, executor=executor, progress=False)
 
     ql.Settings.instance().evaluationDate = today = ql.Date.from_date(TODAY)
     pillars = [today + round(365 * pillar) for pillar in (0, *curve.times)]
@@ -106,7 +107,7 @@ def test_a_book_from_its_file(race, curve, book, workers):
         return np.transpose(found)
 
     # QuantLib is given the same cores, with nothing lost in sharing the work.
-    job = f"{BONDS} dated bonds from a file, at 1e-6 on {workers} of the cores"
+    job = f"{BONDS} dated bonds from a file, at {tol:g} on {workers} of the cores"
     table, (prices, their_spreads, *_) = race(
         job, ours, f"QuantLib's {TREE_STEPS}-step tree", rival, 2, SAMPLED / workers
     )

@@ -31,7 +31,7 @@ _EVENTS_IN_A_BATCH = 120_000
 _EVENTS_WITH_CLOSE_CHOICES = 450_000
 # A rate whose scale changes takes many substeps, all of which an adjoint has to keep.
 _EVENTS_WITH_A_SCALE = 20_000
-# A claim counts as at least this many events for each of its columns, which must all fit in memory.
+# A claim counts as at least this many events for each column after its first, as they must all fit in memory.
 _EVENTS_A_COLUMN = 40
 # The shortest time between a claim's choices sets its mesh. Those of a batch are in one class of this ratio, and one
 # class is centred on the second number of years.
@@ -83,7 +83,7 @@ def _most_events(claim: Claim | WindowClaim, dynamics: Dynamics) -> int:
 
 
 def _weight(claim: Claim | WindowClaim) -> int:
-    return claim.size if isinstance(claim, WindowClaim) else max(claim.size, _EVENTS_A_COLUMN * claim.width)
+    return claim.size if isinstance(claim, WindowClaim) else max(claim.size, _EVENTS_A_COLUMN * (claim.width - 1))
 
 
 def _kind(claim: Claim | WindowClaim, spread: float, dynamics: Dynamics, is_one_pass: bool) -> tuple[float, ...]:
