@@ -25,6 +25,8 @@ _LAW = Gaussian([Period([_SPEED], [_STATE], [_VOL])])
 _QUARTERS = (np.arange(9) / 4).tolist()
 # A window is asked for this, and finite differences on a rating chain for the second.
 _WINDOW_TOL, _GRID_TOL = 1e-6, 1e-7
+# An extrapolation in the right powers comes this close for a window that opens late. One in the wrong powers does not.
+_LIMIT_TOL = 1e-7
 # Differences of prices across this step give a duration to the second number, and a convexity to the third.
 _STEP, _DURATION_LIMIT, _CONVEXITY_LIMIT = 1e-4, 1e-6, 1e-3
 _DATE = "2026-03-18"
@@ -103,7 +105,7 @@ def windows() -> Iterator[Compared]:
     """The first truth is the limit of exact densities on up to 96 dates a year, and is good to 1e-8."""
     model = pm.fit_curve(pm.Vasicek(0.05, 0.03, 0.012), 0.03, _CURVE)
     bond = pm.Bond(7, dict.fromkeys((np.arange(1, 15) / 2).tolist(), 0.025), pm.Window(2, 7, 1.01), notice=0.08)
-    yield Compared("with notice", pm.price(model, 0.03, bond, tol=_WINDOW_TOL).value, 1.0065782752, _WINDOW_TOL)
+    yield Compared("with notice", pm.price(model, 0.03, bond, tol=_WINDOW_TOL).value, 1.0065782752, _LIMIT_TOL)
     steps = [pm.Window(0.3, 0.9, 1.002), pm.Window(0.9, 1.37)]
     bond = pm.Bond(1.37, {0.37: 0.025, 0.87: 0.025, 1.37: 0.015}, steps, repayments={0.87: 0.4})
     found = pm.price(_model(), _STATE, bond, tol=_WINDOW_TOL)
