@@ -35,6 +35,10 @@ _USUAL_TOL, _USUAL_STEPS = 1e-6, 8
 # A mesh resolves steps this many times shorter than a long span's. Shorter ones matter only at a tighter tolerance.
 # At a looser one, the ratio falls as far as the second number.
 _GAP_RATIO, _LEAST_GAP_RATIO = 6.0, 4.5
+# A contract that is not plain takes more levels, which magnify a mesh's errors. Its ratio is this many times greater.
+_SHORTER_UNLESS_PLAIN = 3
+# A window lasts until maturity if it closes within this many years of it, as holidays may move the payment.
+_NEAR_MATURITY = 0.03
 # Exercise at t, in a window that opened u before, has a density of under this over `sqrt(t u)`.
 _DENSITY = 0.45
 # Mean reversion may stop a rate from spreading after this many years.
@@ -126,6 +130,7 @@ class WindowClaim:
     """A contract with windows, in a model whose short rate has these `moves`. It has a `Claim` for each level.
 
     size: about how many events its usual levels have between them.
+    is_plain: whether its only right is one window, which lasts until maturity.
     """
 
     is_european = False
@@ -135,6 +140,8 @@ class WindowClaim:
         self.horizon = structure.maturity
         self.origin = structure.settlement
         self.last_choice = structure.last_choice
+        closes_early = structure.windows[0].last < structure.maturity - _NEAR_MATURITY
+        self.is_plain = len(structure.windows) == 1 and not structure.redemptions and not closes_early
         years = sum(window.last - window.first + _LONGEST_SPAN for window in structure.windows)
         self.size = len(structure.flows) + round(_EVENTS_A_YEAR * years)
         self._structure = structure
@@ -185,7 +192,8 @@ class WindowClaim:
             if steps:
                 times = np.append(ends[:-1, None] + np.diff(ends)[:, None] * (np.arange(steps) / steps), ends[-1])
             claim = claim_of(on_dates(self._structure, times, is_a_level=steps > 0), self._recovery)
-            claim.close_gaps = _close_gaps(steps, tol)
+            least, most = _close_gaps(steps, tol)
+            claim.close_gaps = least / (1 if self.is_plain else _SHORTER_UNLESS_PLAIN), most
             self._claims[key] = claim
         return self._claims[key]
 

@@ -43,7 +43,10 @@ _SHARES = ((2.0, 1 / 15, 0.0), (1 / 6, 1 / 60, 1 / 250), (1.0, 1 / 10, 0.0))
 _LONG_YEARS, _MOST_FOR_A_SHORT_BOND = 18, 16
 # Near today's exercise boundary, coarse dates exercise at once where close ones wait, and the series is slow to set in.
 # A state is near if waiting past the first date is worth under this many times the distance between the levels.
-_NEAR_RATIO, _SHARES_WHEN_NEAR = 3, (2.0, 1 / 3, 0.0)
+_NEAR_RATIO = 3
+# These shares serve there. So they do for four levels of a contract that is not plain, where the errors of its
+# several rights, or of a window's two ends, can cancel in all three measures at once.
+_WARY_SHARES = (2.0, 1 / 3, 0.0)
 # This many steps in a span stand for a right on each window's first date alone.
 _FIRST_DATES = 0
 
@@ -121,8 +124,9 @@ class _Levels:
         last, before, earlier = (_extrapolated(values[: len(values) - fewer]) for fewer in range(3))
         shares = np.array(_SHARES[min(len(values) - _FEWEST_LEVELS, len(_SHARES) - 1)])
         shares[-1] *= np.clip(_LONG_YEARS / self._member.horizon, 1, _MOST_FOR_A_SHORT_BOND)
-        if len(values) > _FEWEST_LEVELS and self._is_near_the_boundary(values):
-            shares = np.maximum(shares, _SHARES_WHEN_NEAR)
+        may_cancel = not self._member.is_plain and len(values) == _FEWEST_LEVELS + 1
+        if may_cancel or (len(values) > _FEWEST_LEVELS and self._is_near_the_boundary(values)):
+            shares = np.maximum(shares, _WARY_SHARES)
         distances = np.abs([last - before, before - earlier, last - values[-1]])
         error = np.max([share * distance for share, distance in zip(shares, distances, strict=True)], axis=0)
         limit = self._weighted()

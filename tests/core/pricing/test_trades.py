@@ -166,6 +166,25 @@ def test_the_error_holds_where_a_call_premium_makes_the_boundary_move_fast(withi
         within(pm.price(model, 0.03693, bond, spread=0.001271, tol=tol), 0.984985757, tol, 9e-9)
 
 
+def test_the_error_holds_where_those_of_several_windows_cancel(within):
+    """The truth is from exact densities, to 3.5e-8."""
+    curve = pm.Curve([0.47995, 1.9198, 4.7995], [0.9921230822027439, 0.9396936300738924, 0.9036491547362427])
+    model = pm.fit_curve(pm.Vasicek(0.01285, 0.03379, 0.01502), 0.01173, curve)
+    coupons = {round(0.2482 + half / 2, 4): 0.01898 for half in range(10)}
+    calls, puts = [pm.Window(0.2089, 1.88995, 1.01), pm.Window(1.88995, 3.571)], pm.Window(0.2089, 3.571, 0.98973)
+    bond = pm.Bond(4.7482, coupons, calls, puts, notice=7 / 365)
+    within(pm.price(model, 0.01173, bond, spread=-0.005685, tol=1e-6), 1.022868664, 1e-6, 3.5e-8)
+
+
+def test_the_error_holds_for_a_call_price_that_steps_down(within):
+    """The truth is from exact densities, to 1.2e-8."""
+    curve = pm.Curve([0.5, 1, 2, 5, 10, 30], [0.9745, 0.9525, 0.9165, 0.8225, 0.672, 0.295])
+    model = pm.fit_curve(pm.Vasicek(0.03, 0.03, 0.009), 0.03, curve)
+    calls = [pm.Window(2, 3, 1.02), pm.Window(3, 4, 1.01), pm.Window(4, 7)]
+    bond = pm.Bond(7, {half / 2: 0.024 for half in range(1, 15)}, calls)
+    within(pm.price(model, 0.03, bond, tol=1e-6), 1.00909282, 1e-6, 1.2e-8)
+
+
 def test_a_spread_s_error_holds_where_the_price_s_slope_changes_fast(within):
     """The bond is called today, and would not be at a spread a few basis points higher."""
     model, week = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.018), 0.03, pm.Curve([1], [np.exp(-0.03)])), 7 / 365
