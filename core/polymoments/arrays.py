@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,16 @@ EPS = float(np.finfo(float).eps)
 TINY = 1e-300
 # A relative tolerance that finds a root to its last digit. scipy's `brentq` accepts none below 4 EPS.
 ROOT_TOLERANCE = 1e-15
+
+
+def split_by_weight(places: Array, weights: Sequence[float], usual_weight: float) -> list[Array]:
+    """Cut `places` into consecutive parts of like weight, which is about `usual_weight` or less."""
+    if not len(places):
+        return []
+    totals = np.cumsum(weights)
+    count = math.ceil(totals[-1] / usual_weight)
+    cuts = totals.searchsorted(totals[-1] * np.arange(1, count) / count)
+    return [part for part in np.split(places, cuts) if len(part)]
 
 
 def frozen(values: Array) -> Array:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+# A message gives the causes of this many bad rows.
+_MOST_CAUSES = 3
 
 
 class ConvergenceError(RuntimeError):
@@ -43,3 +46,10 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def first_causes(causes: Sequence[str]) -> str:
+    """Return the first few causes for a message, with an ellipsis if there are more."""
+    if len(causes) > _MOST_CAUSES:
+        causes = [*causes[:_MOST_CAUSES], "..."]
+    return "; ".join(causes)

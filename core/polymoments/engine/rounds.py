@@ -106,7 +106,10 @@ def _rounds(timeline: Timeline, stops: tuple[float, ...], lags: bool) -> list[Ro
     places = np.arange(len(times))
     # Claims finish together, so that those of one round are at about the same time, and need much the same mesh.
     is_last = np.append((claims[1:] != claims[:-1]) | (passed[1:] != passed[:-1]), True)
-    ranks = len(times) - 1 + places - np.minimum.accumulate(np.where(is_last, places, len(times))[::-1])[::-1]
+    last_places = np.where(is_last, places, len(times))
+    own_last_place = np.minimum.accumulate(last_places[::-1])[::-1]
+    dates_left = own_last_place - places
+    ranks = len(times) - 1 - dates_left
     keys, numbers = np.unique(passed * len(times) + ranks, return_inverse=True)
     order, bounds = _grouped(numbers, len(keys))
     round_dates = [order[first:stop] for first, stop in bounds]

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array
-from ..errors import ConvergenceError, warn
+from ..arrays import Array, split_by_weight
+from ..errors import ConvergenceError, first_causes, warn
 from ..instruments import DatedBond, has_windows
 from ..market import Curve
 from ..models import Model, require_rate
@@ -36,8 +36,6 @@ _PER_100 = 100
 _PART_SIZE, _WINDOW_WEIGHT = 75_000, 25
 # The risk of a bond with a window is found on prices to this many times the tolerance, which is several times quicker.
 _WINDOW_RISK_RATIO, _LOOSEST_RISK_TOL = 200, 2e-4
-# A warning gives the causes of this many rows.
-_MOST_NAMED = 3
 _FIGURES = (
     "model_price", "error", "accrued", "oas", "oas_error", "yield_to_maturity", "yield_to_worst", "duration",
     "duration_error", "convexity", "convexity_error",
@@ -104,7 +102,7 @@ def value_book(
     frame = frame.iloc[np.argsort([*book.lines, *(row.line for row in book.bad_rows)])].reset_index(drop=True)
     failed = [f"{name!r}: {cause}" for name, cause in zip(frame.id, frame.problem, strict=True) if cause]
     if failed:
-        named = "; ".join(failed[:_MOST_NAMED]) + ("; ..." if len(failed) > _MOST_NAMED else "")
+        named = first_causes(failed)
         warn(f"{len(failed):,} of {len(frame):,} rows lack figures, as the column problem says: {named}", UserWarning)
     return frame
 
@@ -124,10 +122,7 @@ def _parts(bonds: Sequence[DatedBond]) -> list[list[int]]:
         places = [place for place, bond in enumerate(bonds) if has_windows(bond) == is_american]
         places.sort(key=lambda place: -bonds[place].maturity)
         sizes = [_WINDOW_WEIGHT * bonds[own].maturity if is_american else len(bonds[own].coupons) for own in places]
-        totals = np.cumsum(sizes)
-        count = math.ceil(sum(sizes) / _PART_SIZE)
-        cuts = totals.searchsorted(sum(sizes) * np.arange(1, count) / count)
-        parts += [own.tolist() for own in np.split(np.array(places, int), cuts) if len(own)]
+        parts += [part.tolist() for part in split_by_weight(np.array(places, int), sizes, _PART_SIZE)]
     return parts
 
 
@@ -178,7 +173,8 @@ class _Valuation(NamedTuple):
         return figures
 
     def spreads_and_risk(self, part: _Part) -> _Figures:
-        figures, (model, state, curve, tol, compounded) = _Figures(part), self
+        model, state, curve, tol, compounded = self
+        figures = _Figures(part)
         (quoted,) = np.isfinite(part.prices).nonzero()
         search = partial(spreads_within_reach, model, state, price=part.prices[quoted], tol=tol)
         found, is_met = figures.answered(quoted, search)

@@ -16,10 +16,17 @@ from ..market import SAME_DATE, Projection, check_prices, check_rates, same_date
 from .floating import Floating, first_unpaid, floating_leg
 from .legs import CashFlow, FloatingCoupon, flows_of, payments
 from .rights import Accrual, Redemption, RedemptionWindow, Structure, accrued_at
-from .terms import MAX_DATES, NEARLY_THE_SAME, Amounts, by_time, increasing, require_few, set_fields, shown
-
-# Repayments may add up to this much more than the face, which rounding can leave.
-_ROUNDING = 1e-9
+from .terms import (
+    MAX_DATES,
+    NEARLY_THE_SAME,
+    Amounts,
+    by_time,
+    increasing,
+    require_few,
+    require_within_face,
+    set_fields,
+    shown,
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -206,8 +213,7 @@ class Bond:
         repaid = 0.0
         for time, part in self.repayments.items():
             repaid += checks.number(f"the repayment at {shown(time)}", part, 0.0)
-            if repaid > 1 + _ROUNDING:
-                raise ValueError(f"by {shown(time)} the repayments add up to {repaid:.12g}, and the face is only 1")
+            require_within_face(shown(time), repaid)
 
     def _check_floating(self) -> None:
         if self.floating is None:

@@ -95,10 +95,15 @@ def floating_leg(
     return fixed, coupons[len(fixed) :]
 
 
+def within_limits(rate: float, floor: float | None, cap: float | None) -> float:
+    """Return a coupon's rate after any floor and cap."""
+    if floor is not None:
+        rate = max(rate, floor)
+    if cap is not None:
+        rate = min(rate, cap)
+    return rate
+
+
 def _at_its_fixing(coupon: FloatingCoupon, fixing: float) -> FixedCoupon:
-    rate = fixing + coupon.margin
-    if coupon.floor is not None:
-        rate = max(rate, coupon.floor)
-    if coupon.cap is not None:
-        rate = min(rate, coupon.cap)
+    rate = within_limits(fixing + coupon.margin, coupon.floor, coupon.cap)
     return FixedCoupon(coupon.start, coupon.end, coupon.notional, coupon.accrual, rate)

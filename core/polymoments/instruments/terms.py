@@ -17,6 +17,8 @@ from ..market import DAYS_A_YEAR, SAME_DATE, check_accruals
 MAX_DATES = 2000
 # Two times this close could each be the same date as a third, so they are checked as one.
 NEARLY_THE_SAME = 4 * SAME_DATE
+# Repayments may add up to this much more than the face, which rounding can leave.
+FACE_ROUNDING = 1e-9
 
 Amounts = Mapping[float, float] | Mapping[int, float] | Iterable[Sequence[float]] | None
 # One number for all periods, or one for each.
@@ -130,6 +132,12 @@ def by_period(name: str, value: ArrayLike, ends: Sequence[float], low: float = -
 def for_each(value: ByPeriod, count: int) -> tuple[float, ...]:
     """Return a number for each of `count` periods."""
     return value if isinstance(value, tuple) else (value,) * count
+
+
+def require_within_face(when: object, repaid: float) -> None:
+    """Refuse repayments that add up to more than the face by the time or date `when`."""
+    if repaid > 1 + FACE_ROUNDING:
+        raise ValueError(f"by {when} the repayments add up to {repaid:.12g}, and the face is only 1")
 
 
 def by_time(name: str, amounts: Amounts, maturity: float) -> ByTime:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import TINY, Array
 from ..engine import Claim
-from ..market import SAME_DATE
+from ..market import DAYS_A_YEAR, SAME_DATE
 from .events import claim_of
 from .rights import Redemption, RedemptionWindow, Structure, accrued_at
 
@@ -28,8 +28,9 @@ _LONGEST_SPAN = 0.55
 _EARLY_SHARE, _EARLIEST_SHARE, _EARLIEST = 0.34, 0.6, 0.05
 # The first span may be this many years long for each unit of the tolerance, up to the second number.
 _FIRST_SPAN, _LONGEST_FIRST = 3e3, 0.03
-_DAY = 1 / 365
-_FEW_DAYS = 0.9 * _DAY
+_DAY = 1 / DAYS_A_YEAR
+# A span that is longer than this is rounded to whole days.
+_NEARLY_A_DAY = 0.9 * _DAY
 # At this tolerance, most prices are settled by the time that a span has this many steps.
 _USUAL_TOL, _USUAL_STEPS = 1e-6, 8
 # A mesh resolves steps this many times shorter than a long span's. Shorter ones matter only at a tighter tolerance.
@@ -96,23 +97,21 @@ class _Cost(NamedTuple):
         distance = min(self.time - before, after - self.time, _FARTHEST * usual_step)
         return distance * (self.density * distance / 2 + self.chance)
 
-    def cuts(self, ends: Sequence[float], allowed: float) -> list[float]:
+    def new_end(self, ends: Sequence[float], allowed: float) -> float:
         """Return a new end that brings the cost within `allowed`, and leaves spans that are as long as can be.
 
         That is the jump's own time, unless it is so near an end that a longer span around it has close enough dates.
         """
-        harmless = (
-            2
-            * allowed
-            / (self.size * (self.chance + math.sqrt(self.chance**2 + 2 * self.density * allowed / self.size)))
-        )
+        # The cost is quadratic in the distance from an end, and equals `allowed` at the distance `harmless`.
+        root = math.sqrt(self.chance**2 + 2 * self.density * allowed / self.size)
+        harmless = 2 * allowed / (self.size * (self.chance + root))
         length = math.floor(harmless * _USUAL_STEPS / _FARTHEST / _DAY) * _DAY
         place = bisect.bisect(ends, self.time)
         before, after = ends[place - 1], ends[place]
         if min(self.time - before, after - self.time) >= length:
-            return [self.time]
+            return self.time
         length = min(length, (after - before) / 2)
-        return [before + length if self.time - before < after - self.time else after - length]
+        return before + length if self.time - before < after - self.time else after - length
 
 
 class Spans(NamedTuple):
@@ -172,7 +171,7 @@ class WindowClaim:
     def least_fall(self, price: float) -> float:
         """Return the least that this price falls by for each unit of spread, given how soon it can be redeemed."""
         structure = self._structure
-        if structure.floating or structure.may_be_negative:
+        if structure.may_be_negative:
             return 0.0
         soonest = min([*(own.first for own in structure.windows), *(own.time for own in structure.redemptions)])
         paid_before = self._recovery + sum(flow.amount for flow in structure.flows if flow.time < soonest)
@@ -207,14 +206,14 @@ class WindowClaim:
 
         for cost in self._costs:
             if cost.size * cost.for_each_unit(ends) > allowed:
-                ends = sorted({*ends, *cost.cuts(ends, allowed)})
+                ends = sorted({*ends, cost.new_end(ends, allowed)})
         left_out = [(cost.time, cost.for_each_unit(ends)) for cost in self._costs]
         error = sum(cost.size * each for cost, (_, each) in zip(self._costs, left_out, strict=True))
         return Spans(_short_enough(ends, self._notice, min(_FIRST_SPAN * tol, _LONGEST_FIRST)), error, left_out)
 
     @functools.cached_property
     def _costs(self) -> list[_Cost]:
-        """Those of the jumps within a window, the dearest first."""
+        """The costs of the jumps within a window, the largest first."""
         sizes: dict[float, float] = defaultdict(float)
         for time, size, is_at_notice in self._jumps:
             sizes[time + self._notice * is_at_notice] += size
@@ -293,14 +292,14 @@ def _short_enough(ends: Sequence[float], notice: float, first_span: float) -> Ar
             length, waited = found[-1] - begin, found[-1] - notice
             share = _EARLY_SHARE if waited > _EARLIEST else _EARLIEST_SHARE
             longest = min(max(share * waited, first_span), _LONGEST_SPAN)
-            span = (
-                length / math.ceil(length / longest - SAME_DATE)
-                if length < 2 * longest or longest == _LONGEST_SPAN
-                else longest
-            )
-            if span > _FEW_DAYS:  # spans of whole days have steps that share a unit, whose exponentials are cheaper
+            span = longest
+            if length < 2 * longest or longest == _LONGEST_SPAN:  # what is left is cut into equal spans
+                span = length / math.ceil(length / longest - SAME_DATE)
+            if span > _NEARLY_A_DAY:  # spans of whole days have steps that share a unit, whose exponentials are cheaper
                 span = round(span / _DAY) * _DAY
-            found.append(found[-1] - span if span < length - _DAY * (span > _FEW_DAYS) - SAME_DATE else begin)
+            least_left = _DAY if span > _NEARLY_A_DAY else 0.0
+            leaves_enough = span < length - least_left - SAME_DATE
+            found.append(found[-1] - span if leaves_enough else begin)
     return np.array(found[::-1])
 
 

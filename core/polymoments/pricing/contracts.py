@@ -86,7 +86,9 @@ class Book:
         self.limits = NOT_NEGATIVE
         recovery = recovery if self.ratings else 0.0
         members: list[Claim | WindowClaim] = []
-        events, moves = 0, functools.cache(lambda: rate_moves(dynamics, dynamics.space.read(state), curve))
+        events = 0
+        # Only windows need the rate's moves, so they are found on first use.
+        moves = functools.cache(lambda: rate_moves(dynamics, dynamics.space.read(state), curve))
         for place, contract in enumerate(terms):
             if self.ratings and not isinstance(contract, Bond):
                 raise ValueError("a RatingModel prices only a Bond; for a Swap, Swaption or Cap, pass model.factors")

@@ -34,7 +34,10 @@ _AT_ONCE = "the price does not determine a spread, as it is near or past what th
 
 
 class WindowSearch(Search):
-    """No price is asked for below `least_price_tol`. A spread that would need that may have an error above `tol`."""
+    """The search for the spreads of a batch of bonds with windows.
+
+    No price is asked for below `least_price_tol`. A spread that would need that may have an error above `tol`.
+    """
 
     _noise_share = 0.003  # most of the error is that of the dates, which is smooth
 

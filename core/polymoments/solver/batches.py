@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..accuracy import Estimate
-from ..arrays import Array
+from ..arrays import Array, split_by_weight
 from ..engine import Claim
 from ..errors import ConvergenceError
 from ..instruments import WindowClaim
@@ -66,10 +66,9 @@ def batches_of(claims: Claims) -> list[Array]:
     batches = []
     for _, group in itertools.groupby(order, keys.__getitem__):
         places = np.array(list(group))
-        events = np.cumsum([_weight(claims.members[place]) for place in places])
-        count = math.ceil(events[-1] / _most_events(claims.members[places[0]], claims.dynamics))
-        cuts = events.searchsorted(events[-1] * np.arange(1, count) / count)
-        batches += [np.sort(own) for own in np.split(places, cuts) if len(own)]
+        events = [_weight(claims.members[place]) for place in places]
+        most_events = _most_events(claims.members[places[0]], claims.dynamics)
+        batches += [np.sort(part) for part in split_by_weight(places, events, most_events)]
     return batches
 
 

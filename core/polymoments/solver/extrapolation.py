@@ -54,7 +54,7 @@ _FIRST_DATES = 0
 def in_the_limit(claims: Claims, solve: Solve, settings: Settings) -> Iterator[Attempted]:
     """Yield each claim with windows, once its limit meets the tolerance or no further level can be had."""
     members = cast("Sequence[WindowClaim]", claims.members)
-    first_count = _FEWEST_LEVELS + (settings.tol < _LOOSE_TOL)
+    first_count = _FEWEST_LEVELS + 1 if settings.tol < _LOOSE_TOL else _FEWEST_LEVELS
     tols = (settings.tol * claims.looseness).tolist()
     left = [_Levels(place, *pair, first_count) for place, pair in enumerate(zip(members, tols, strict=True))]
     while left:

@@ -60,7 +60,7 @@ def test_a_book_needs_a_fitted_model_of_its_own_day():
 
 
 def test_a_bond_that_is_about_to_be_called_has_a_spread_with_a_wider_error():
-    """It is sure to be called in a week, for 100 and the interest of 100 days."""
+    """The bond is sure to be called in a week, for 100 and the interest of 100 days."""
     accrued, amount = 9 * 93 / 365, 100 + 9 * 100 / 365
     price = amount * CURVE.discount(7 / 365) * np.exp(-0.004 * 7 / 365) - accrued
     row = f"A,2024-12-15,2027-12-15,9,1,Act/365,2025-12-15,100,american,7,{price:.12f}"

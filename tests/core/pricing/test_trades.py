@@ -194,7 +194,7 @@ def test_a_spread_s_error_holds_where_the_price_s_slope_changes_fast(within):
 
 
 def test_the_spread_of_a_bond_that_is_about_to_be_called(within):
-    """It is sure to be called, so its price is that of the amount after a week, or today with no notice."""
+    """The bond is sure to be called, so it is worth the call's amount after a week, or today with no notice."""
     model, week = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.005), 0.03, pm.Curve([1], [np.exp(-0.03)])), 7 / 365
     coupons = dict.fromkeys(HALVES, 0.04)
     price = (1 + 0.08 * week) * np.exp(-0.034 * week)

@@ -208,12 +208,12 @@ class DatedBond(Bond):
     def _days_of(self, prices: ByDate, kind: str, periods: Periods) -> list[datetime.date]:
         """Return the days on which a right can still be used. For an American one, they are those that matter most."""
         days = {day for day, _ in prices}
+        earliest = max(self._earliest_right(), self.settlement_date + _ONE_DAY)
         if kind != "european" and prices:
             first, listed = prices[0][0], {periods.paid_on(day) for day in days}
             days |= {own.end for own in periods.all[:-1] if own.end > first and own.paid not in listed}
             if kind == "american":
-                days.add(max(first, self._earliest_right(), self.settlement_date + _ONE_DAY))
-        earliest = max(self._earliest_right(), self.settlement_date + _ONE_DAY)
+                days.add(max(first, earliest))
         return sorted(day for day in days if periods.paid_on(day) >= earliest and day <= self.terms.maturity)
 
     def _rights_left(self, prices: ByDate, kind: str, periods: Periods) -> GivenRights:

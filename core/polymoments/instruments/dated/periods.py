@@ -7,10 +7,9 @@ import math
 from typing import NamedTuple
 
 from ...market import Calendar, Schedule
+from ..floating import within_limits
+from ..terms import FACE_ROUNDING, require_within_face
 from .bond_terms import BondTerms, in_force, require_fixings
-
-# Repayments may add up to this much more than the face, which rounding can leave.
-_ROUNDING = 1e-9
 
 
 class Period(NamedTuple):
@@ -47,9 +46,9 @@ class Periods:
         self._terms = terms
         self._calendar = calendar
         self._settlement = settlement
-        self._face = 1.0
+        self._face = 1.0  # `face_after` divides by this, so the next line gives a share of the original face
         self._face = self.face_after(settlement, is_paid=True)
-        if self._face <= _ROUNDING:
+        if self._face <= FACE_ROUNDING:
             raise ValueError(f"the whole face is repaid by the settlement, {settlement}")
 
         switch = terms.start if terms.coupon is None else terms.floating_from
@@ -96,10 +95,9 @@ class Periods:
             require_fixings(periods[0].start, self._settlement, terms.fixings)
         if len(terms.fixings) > len(periods):
             raise ValueError(f"fixings has {len(terms.fixings)} rates, and {len(periods)} floating periods are left")
-        lowest = -math.inf if terms.floor is None else terms.floor
-        highest = math.inf if terms.cap is None else terms.cap
         for place, fixing in enumerate(terms.fixings):
-            periods[place] = periods[place]._replace(rate=min(max(fixing + terms.margin, lowest), highest))
+            rate = within_limits(fixing + terms.margin, terms.floor, terms.cap)
+            periods[place] = periods[place]._replace(rate=rate)
         return periods
 
     def _periods(
@@ -125,8 +123,7 @@ class Periods:
         payments = {period.paid for period in self.all}
         for day, part in self._terms.repayments:
             repaid += part
-            if repaid > 1 + _ROUNDING:
-                raise ValueError(f"by {day} the repayments add up to {repaid:.12g}, and the face is only 1")
+            require_within_face(day, repaid)
             if self.paid_on(day) > self._settlement:
                 if self.paid_on(day) not in payments:
                     raise ValueError(f"the repayment on {day} is inside a period; put it on a coupon date")

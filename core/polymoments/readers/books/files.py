@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import checks
 from ...arrays import Array
-from ...errors import warn
+from ...errors import first_causes, warn
 from ...instruments import DatedBond
 from ...market import Day, calendar_name, day_count_name, read_day
 from ..labels.dates import whole_date
@@ -27,8 +27,6 @@ from .style import DATE_TERMS, style_of
 MAX_ROWS = 50_000
 # The headings are sought within this many lines.
 _MOST_TITLE_LINES = 60
-# A warning gives the causes of this many bad rows.
-_MOST_NAMED = 3
 _SUMMARY = re.compile(r"(grand |sub ?|portfolio |weighted )?(totals?|sum|average|avg|mean|count)\b", re.IGNORECASE)
 
 
@@ -199,7 +197,7 @@ def _names(body: Sheet, columns: Columns, lines: list[int], notes: list[str]) ->
 def _report(bad_rows: list[BadRow], count: int) -> None:
     if not bad_rows:
         return
-    named = "; ".join(map(str, bad_rows[:_MOST_NAMED])) + ("; ..." if len(bad_rows) > _MOST_NAMED else "")
+    named = first_causes([str(row) for row in bad_rows])
     if len(bad_rows) == count:
         raise ValueError(f"no row of the book could be read: {named}")
     warn(f"{len(bad_rows):,} of {count:,} rows could not be read, and were left out: {named}", UserWarning)

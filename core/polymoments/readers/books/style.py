@@ -78,9 +78,8 @@ def _price_divisor(columns: list[Sheet]) -> float:
 def _spread_unit(cells: Sheet, heading: str) -> str:
     """Return the unit that the cells or their heading give. A spread's size does not show it."""
     said = meant_by(heading, UNIT_WORDS)
-    unit = unit_of_signs(cells[cells.numeric], said[0] if len(said) == 1 else None) or (
-        said[0] if len(said) == 1 else None
-    )
+    in_heading = said[0] if len(said) == 1 else None
+    unit = unit_of_signs(cells[cells.numeric], in_heading) or in_heading
     if unit is None and cells.numbers[cells.numeric].any():
         raise ValueError(
             f"{shown(heading)} does not give its unit; head it 'spread (bp)', 'spread (%)' or 'spread (decimal)', "

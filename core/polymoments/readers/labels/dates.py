@@ -96,7 +96,8 @@ def whole_date(text: str, dayfirst: bool, latest: int) -> datetime.date | None:
     """Return the date in a cell that gives a day, a month and a year, or else None. Two digits end by `latest`."""
     cell = _CLOCK.sub("", text).lower()
     is_number = bool(_SERIAL.fullmatch(cell) or _MILLISECONDS.fullmatch(cell) or re.fullmatch(r"\d{8}", cell))
-    has_all_parts = len(re.findall(r"\d+", cell)) + bool(_with_month_named(cell)) == len(("day", "month", "year"))
+    numbers_needed = 2 if _with_month_named(cell) else 3  # a day, a year, and a month unless that is named
+    has_all_parts = len(re.findall(r"\d+", cell)) == numbers_needed
     if len(text) > _LONGEST_DATE or not (is_number or has_all_parts):
         return None
     try:
