@@ -73,12 +73,14 @@ def induct(
     scales: Array,
     meshes: Meshes[AnyBasis, AnyGains],
     tape: Tape | None = None,
+    keeps_exercises: bool = False,
 ) -> Approximation:
     """Carry the columns from their last dates back to time 0, for a problem and its bumped copies.
 
     scales: what multiplies each unit of cash, with axes (tangent, unit).
     tape: if given, the derivatives along the bumped copies are left to its adjoint. The tangents that are carried are
         then the value, and its first and second derivative in one direction.
+    keeps_exercises: whether to return each round's gains, which keep all the bases in memory.
 
     A choice at time 0 has no noise to smooth it, so it is left to the caller, who knows the states.
     The columns that come back are the results without those choices, and then the gain of each.
@@ -95,7 +97,9 @@ def induct(
         if not turn.latest:
             gains_today = carried.gains_today(turn)
         elif len(turn.choices.columns):
-            exercises.append((turn, carried.choose(turn, number)))
+            gains = carried.choose(turn, number)
+            if keeps_exercises:
+                exercises.append((turn, gains))
         turn.end(carried.values, units, constant)
         carried.record(Ended(turn, constant))
     columns = np.concatenate([carried.values[:, timeline.results], gains_today], axis=1)

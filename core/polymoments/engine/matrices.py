@@ -182,11 +182,6 @@ def _tile(rows: int, depth: int, columns: int) -> tuple[int, int]:
     return math.ceil(rows / down), width
 
 
-def along(axis: int, matrix: Array, values: Array) -> Array:
-    """Return the matrix applied along one axis of an array."""
-    return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
-
-
 def add_at(values: Array, places: Array, added: Array) -> None:
     """Add to `values` at some places along its second axis. A place may be listed more than once."""
     if len(places) == 1:

@@ -50,7 +50,7 @@ class Approximation:
     magnitude: Array | float = 0.0
     # For each column, an error that the exponential may have left in every coefficient.
     krylov_error: Array | None = None
-    # After an induction, the gains of each round's choices, whose kinks are the exercise boundary.
+    # After an induction that keeps them, the gains of each round's choices, whose kinks are the exercise boundary.
     exercises: Sequence[tuple[Round, Gains | WhitenedGains]] = ()
 
     def at(self, points: Array, tangent: int = 0, slope: int | None = None) -> Array:

@@ -12,8 +12,8 @@ Arrays of values have the axes (tangent, column, point, chain state).
 from __future__ import annotations
 
 import bisect
-import functools
 import itertools
+import weakref
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -25,6 +25,9 @@ from .matrices import add_at
 from .nests import Nests
 
 EVERY_POINT = slice(None)
+# Rounds are kept for as long as their timeline is, since a search prices one timeline at many spreads.
+_KEPT: weakref.WeakKeyDictionary[Timeline, dict[tuple[tuple[float, ...], bool], list[Round]]]
+_KEPT = weakref.WeakKeyDictionary()
 
 
 class Step(NamedTuple):
@@ -90,12 +93,15 @@ def _pay(cash: Events, values: Array, units: Array) -> None:
 def rounds_of(timeline: Timeline, barriers: Iterable[float] = (), may_lag: bool = False) -> list[Round]:
     """Return the rounds, of which the last has every claim's events at time 0."""
     stops = tuple(sorted({0.0, *(time for time in barriers if time < timeline.horizon)}))
-    return _rounds(timeline, stops, may_lag and bool(timeline.opening_dates.any()))
+    key = stops, may_lag and bool(timeline.opening_dates.any())
+    kept = _KEPT.setdefault(timeline, {})
+    if key not in kept:
+        kept[key] = _rounds(timeline, *key)
+    return kept[key]
 
 
-@functools.lru_cache(maxsize=16)
 def _rounds(timeline: Timeline, stops: tuple[float, ...], lags: bool) -> list[Round]:
-    """Return the rounds with these barriers. They are kept, since a search prices one timeline at many spreads."""
+    """Return the rounds with barriers at these `stops`."""
     claims, times, events = timeline.date_claims, timeline.date_times, timeline.events
     dates = events.dates
     if lags:  # the cash of a date that only opens columns joins the end of the round before

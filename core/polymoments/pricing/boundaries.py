@@ -59,7 +59,7 @@ def exercise_boundary(
         return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
     settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO, needs_elements=True)
     try:
-        induction = pose_induction(book.claims, states, settings)
+        induction = pose_induction(book.claims, states, settings)._replace(keeps_exercises=True)
         assessment = solve_induction(book.claims, induction, settings).assessment
         if not assessment.met:
             raise Breakdown(assessment.obstacle)

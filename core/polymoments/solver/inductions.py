@@ -73,6 +73,7 @@ class Induction(NamedTuple):
     cash_bounds, cash_errors: for each claim, the most cash that it can pay, and the error that the discounts leave.
     magnitudes: for each claim, the size that its rounding is relative to.
     effort: how many times the work of a plain price each run takes.
+    keeps_exercises: whether a run returns the gains of its choices.
     """
 
     timeline: Timeline
@@ -84,6 +85,7 @@ class Induction(NamedTuple):
     cash_errors: Array
     magnitudes: Array
     effort: float = 1.0
+    keeps_exercises: bool = False
 
     @property
     def choices_today(self) -> tuple[Array, Array]:
@@ -238,12 +240,12 @@ def run_variants(
     variants = [at_level_of(variants[0], plan.orders, order), *variants[1:]]
     if isinstance(plan.family, WhitenedFamily):
         stages = WhitenedStages(plan.family, order)
-        approximation = induct(variants, induction.timeline, scales, stages, tape)
+        approximation = induct(variants, induction.timeline, scales, stages, tape, induction.keeps_exercises)
         shared = stages.shared_error
     else:
         assert isinstance(plan.family, MeshFamily)
         meshes = InductionMeshes(plan.family.builder(order))
-        approximation = induct(variants, induction.timeline, scales, meshes, tape)
+        approximation = induct(variants, induction.timeline, scales, meshes, tape, induction.keeps_exercises)
         shared = meshes.shared_error
 
     owners = np.append(np.arange(len(induction.cash_bounds)), induction.choices_today[0])

@@ -186,7 +186,6 @@ class _Levels:
             variants[0] = replace(induction.problem, scaled_rate=rate._replace(moves=scale.in_parallel))
             scales[FIRST:] = 0
         approximation = run_variants(induction, plan, order, variants, scales, tape)
-        approximation.exercises = ()  # which would keep much of the tape in memory
         row = approximation.basis.rows(self.point)[0]
         adjoint = tape.adjoint(claims.timeline, row, [variant.periods for variant in variants])
         by_adjoint = _through_cash(claims, adjoint, induction.discounts, self._pillars)

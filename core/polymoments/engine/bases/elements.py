@@ -12,6 +12,7 @@ from numpy.polynomial import legendre
 from ...arrays import Array
 from ..matrices import product
 from ..quadrature import GAUSS_POINTS, GAUSS_WEIGHTS, TO_LEGENDRE
+from ..strips import banded_product
 from .line import Line, Nodes
 
 # A panel of the quadrature spans this many gaps between points, which its Gauss rule integrates to rounding.
@@ -107,7 +108,7 @@ class Elements(Line):
     def projection_from(self, other: Elements) -> Array:
         """Return the matrix that projects a function from another mesh, whose interval covers this one's."""
         u, _, project = self.sampling(max(self.order, other.order), other.boundaries)
-        return product(project, other._interpolation(u, slope=False).T)
+        return banded_product(project, other._interpolation(u, slope=False).T)
 
     @functools.cached_property
     def flux(self) -> Array:

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import TINY, Array
-from ..matrices import GridMatrix, GridTerm, Matrix, along
+from ..matrices import GridMatrix, GridTerm, Matrix
 from ..problem import Formula, Function, Term
 from ..roots import RESOLUTION
+from ..strips import banded_product
 from .elements import Elements
 from .grid import ENDS, Grid
 from .projection import on_a_line, on_a_plane
@@ -64,7 +65,7 @@ class Legendre(Grid):
         for axis, (before, line) in enumerate(zip(old.lines, self.lines, strict=True), start=2):
             if before.boundaries != line.boundaries or before.order != line.order:
                 matrix = line.projection_from(before)
-                values = along(axis, matrix.T if is_transposed else matrix, values)
+                values = _along(axis, matrix.T if is_transposed else matrix, values)
         return np.ascontiguousarray(values).reshape(tangents, columns, -1, chain_size)
 
     def matrix(self, terms: Sequence[Term]) -> Matrix:
@@ -160,3 +161,10 @@ class Legendre(Grid):
         sides = [x.swapaxes(0, axis)[[boundary, boundary]] for x in self.grid]
         sides[axis].T[...] = line.coordinate.state(line.u[boundary] + np.array([-step, step]))
         return sides
+
+
+def _along(axis: int, matrix: Array, values: Array) -> Array:
+    """Return the matrix applied along one axis of an array."""
+    first = np.moveaxis(values, axis, 0)
+    image = banded_product(matrix, first.reshape(len(first), -1))
+    return np.moveaxis(image.reshape(len(matrix), *first.shape[1:]), 0, axis)

@@ -9,14 +9,8 @@ import numpy as np
 from ...arrays import Array
 from .. import work
 from ..matrices import product
-from .squaring import THIN_COLUMNS, Square
-
-# An entry this small is lost in rounding, even where it multiplies a value 100,000 times as large as its neighbours do.
-_NEGLIGIBLE_ENTRY = 1e-21
-# A matrix is cut into strips of this many rows, since thinner ones would cost more in calls than they leave out.
-_STRIP = 48
-# Strips pay from this size on, and if they cover at most this share of the matrix.
-_LEAST_SIZE, _MOST_COVERED = 160, 0.75
+from ..strips import strips_of
+from .squaring import NEGLIGIBLE_ENTRY, THIN_COLUMNS, Square
 
 
 class BandedSquare:
@@ -44,21 +38,14 @@ class BandedSquare:
     def _value_times(self, rows: Array) -> Array:
         if not self._strips:
             return product(rows, self._value.T)
-        moved = np.empty(rows.shape)
+        columns = rows.T.copy()  # so that each strip reads and writes one piece of memory
+        moved = np.empty(columns.shape)
         for outputs, inputs, strip in self._strips:
-            np.matmul(rows[:, inputs], strip, out=moved[:, outputs])
-        return moved
+            strip.dot(columns[inputs], moved[outputs])
+        return moved.T.copy()
 
     @functools.cached_property
     def _strips(self) -> list[tuple[slice, slice, Array]]:
-        """Each strip's rows, the columns that count in it, and its transpose. There are none unless they pay."""
-        if self._size < _LEAST_SIZE:
-            return []
-        is_negligible = np.abs(self._value) < _NEGLIGIBLE_ENTRY
-        strips = []
-        for first in range(0, self._size, _STRIP):
-            rows = slice(first, first + _STRIP)
-            (needed,) = np.nonzero(~is_negligible[rows].all(axis=0))
-            columns = slice(needed[0], needed[-1] + 1) if len(needed) else slice(0)
-            strips.append((rows, columns, self._value[rows, columns].T))
-        return strips if sum(strip.size for _, _, strip in strips) <= _MOST_COVERED * self._value.size else []
+        """Each strip's rows, the columns that count in it, and its entries."""
+        strips = strips_of(self._value, NEGLIGIBLE_ENTRY)
+        return [(rows, columns, np.asfortranarray(self._value[rows, columns])) for rows, columns in strips]

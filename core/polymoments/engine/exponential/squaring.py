@@ -19,6 +19,7 @@ from ...errors import Breakdown
 from .. import work
 from ..generator import require_finite
 from ..matrices import UNTHREADED, product
+from ..strips import LEAST_FOR_STRIPS, banded_product
 from .taylor import DEGREE_8, DEGREE_16, Multiply, Polynomial
 
 # `exp(hA)` for some step h, and whether the identity has been taken from it.
@@ -41,6 +42,8 @@ _DECAYED = 0.1
 _NEGLIGIBLE_TERM = 1e-18
 # A product with a thin block waits on memory, and costs as much as this many columns more.
 THIN_COLUMNS = 8
+# An entry this small is lost in rounding, even where it multiplies a value 100,000 times as large as its neighbours do.
+NEGLIGIBLE_ENTRY = 1e-21
 
 
 class _Expansion(NamedTuple):
@@ -87,6 +90,9 @@ class Squares:
         self.tangents = len(matrix) if matrix.ndim == 3 else 1
         self.products = 2 * self.tangents - 1  # in a squaring: the value's, and two for each derivative
         self._multiply = _multiplication(matrix, columns)
+        if shortest and matrix.ndim == 2 and len(matrix) >= LEAST_FOR_STRIPS:
+            # What is left out of the first square is left out of every step.
+            self._multiply = functools.partial(banded_product, negligible=NEGLIGIBLE_ENTRY * self.step / longest)
         self._row_sums = None if row_sums is None else row_sums * self.step
 
     def apply(self, start: Array, times: Array) -> Array:
