@@ -11,12 +11,12 @@ from .rights import Option, Structure
 from .swaps import Cap, Swap, Swaption
 from .terms import MAX_DATES
 from .vol_matrix import VolMatrix
-from .windows import Jump, RateMoves, WindowClaim
+from .windows import Jump, RateMoves, WindowClaim, first_span
 
 __all__ = [
     "HIGHEST_VOL", "MAX_CONTRACTS", "MAX_DATES", "RIGHT_TYPES", "Bond", "BondTerms", "Cap", "Contract", "DatedBond",
     "Floating", "Jump", "Option", "Quote", "RateMoves", "Structure", "Swap", "Swaption", "VolMatrix", "Window",
     "WindowClaim", "check_convention", "claim_of", "dated_bond", "dated_cap", "dated_swap", "dated_swaption",
-    "has_windows", "implied_vol", "is_quoted", "last_choice", "last_payment", "listed", "payments", "quoted_price",
-    "structure_of",
+    "first_span", "has_windows", "implied_vol", "is_quoted", "last_choice", "last_payment", "listed", "payments",
+    "quoted_price", "structure_of",
 ]  # fmt: skip

@@ -81,7 +81,8 @@ class _Cost(NamedTuple):
     """What a jump leaves in the price if no span ends at its `time`.
 
     density: that of exercise at about this time.
-    chance: that of exercise at this very time, which a jump that is large beside the noise makes likely.
+    chance: that of exercise at this very time. A jump that is large beside the noise makes that likely. So does being
+        among the first dates of a window that is open today, which stand in for a choice today.
     """
 
     time: float
@@ -128,6 +129,8 @@ class Spans(NamedTuple):
 class WindowClaim:
     """A contract with windows, in a model whose short rate has these `moves`. It has a `Claim` for each level.
 
+    opening, notice: the first time at which a window can redeem it, and how long before that its choice is made.
+    vol: the least normal vol of the short rate.
     size: about how many events its usual levels have between them.
     is_plain: whether its only right is one window, which lasts until maturity.
     """
@@ -139,15 +142,16 @@ class WindowClaim:
         self.horizon = structure.maturity
         self.origin = structure.settlement
         self.last_choice = structure.last_choice
+        self.opening = min(window.first for window in structure.windows)
+        self.notice = structure.windows[0].notice
+        self.vol = moves.vol
         closes_early = structure.windows[0].last < structure.maturity - _NEAR_MATURITY
         self.is_plain = len(structure.windows) == 1 and not structure.redemptions and not closes_early
         years = sum(window.last - window.first + _LONGEST_SPAN for window in structure.windows)
         self.size = len(structure.flows) + round(_EVENTS_A_YEAR * years)
         self._structure = structure
         self._recovery = recovery
-        self._notice = structure.windows[0].notice
         self._jumps = [*moves.jumps, *_jumps_of(structure)]
-        self._vol = moves.vol
         self._spans: dict[float, Spans] = {}
         self._claims: dict[tuple[float, int], Claim] = {}
 
@@ -163,7 +167,7 @@ class WindowClaim:
 
     def is_redeemed_at(self, price: float) -> bool:
         """Return whether a call today pays no more than this price, or a put today no less."""
-        if self._notice or self.origin:
+        if self.notice or self.origin:
             return False
         rights = on_dates(self._structure, np.zeros(1), is_a_level=False).redemptions
         return any(not own.time and own.sign * (own.amount - price) >= 0 for own in rights)
@@ -198,7 +202,7 @@ class WindowClaim:
 
     def _cut(self, tol: float, allowed: float) -> Spans:
         windows = self._structure.windows
-        opening, closing = min(own.first for own in windows), max(own.last for own in windows)
+        opening, closing = self.opening, max(own.last for own in windows)
         needed = {end for own in windows for end in (own.first, own.last)}
         needed |= {right.time for right in self._structure.redemptions if opening < right.time < closing}
         needed |= {flow.time for flow in self._structure.flows if flow.is_principal and opening < flow.time < closing}
@@ -209,25 +213,33 @@ class WindowClaim:
                 ends = sorted({*ends, cost.new_end(ends, allowed)})
         left_out = [(cost.time, cost.for_each_unit(ends)) for cost in self._costs]
         error = sum(cost.size * each for cost, (_, each) in zip(self._costs, left_out, strict=True))
-        return Spans(_short_enough(ends, self._notice, min(_FIRST_SPAN * tol, _LONGEST_FIRST)), error, left_out)
+        return Spans(_short_enough(ends, self.notice, first_span(tol)), error, left_out)
 
     @functools.cached_property
     def _costs(self) -> list[_Cost]:
         """The costs of the jumps within a window, the largest first."""
         sizes: dict[float, float] = defaultdict(float)
         for time, size, is_at_notice in self._jumps:
-            sizes[time + self._notice * is_at_notice] += size
+            sizes[time + self.notice * is_at_notice] += size
         costs = []
         for time, size in sizes.items():
             around = [own for own in self._structure.windows if own.first + SAME_DATE < time < own.last - SAME_DATE]
             if not around:
                 continue
-            waited, since = time - self._notice, time - max(own.first for own in around)
+            waited, since = time - self.notice, time - max(own.first for own in around)
             left = min(own.last for own in around) - time
-            so_far, to_come = (self._vol * math.sqrt(min(years, _SETTLED)) + TINY for years in (waited, left))
+            so_far, to_come = (self.vol * math.sqrt(min(years, _SETTLED)) + TINY for years in (waited, left))
             chance = min(size / so_far / math.sqrt(2 * math.pi), 1) * min(size / to_come, 1) ** 2
-            costs.append(_Cost(time, size, _DENSITY / math.sqrt(waited * since), chance if self._vol else 1.0))
+            is_among_the_first = waited < _EARLIEST and since > waited - SAME_DATE
+            if is_among_the_first or not self.vol:
+                chance = 1.0
+            costs.append(_Cost(time, size, _DENSITY / math.sqrt(waited * since), chance))
         return sorted(costs, key=lambda cost: -cost.size * cost.density)
+
+
+def first_span(tol: float) -> float:
+    """Return about how long the first span is, in a window that is open today."""
+    return min(_FIRST_SPAN * tol, _LONGEST_FIRST)
 
 
 def _close_gaps(steps: int, tol: float) -> tuple[float, float]:
@@ -284,14 +296,14 @@ def _jumps_of(structure: Structure) -> list[Jump]:
     return jumps + [Jump(own.paid, _USUAL_RATE * abs(own.amount)) for own in structure.accruals]
 
 
-def _short_enough(ends: Sequence[float], notice: float, first_span: float) -> Array:
+def _short_enough(ends: Sequence[float], notice: float, first: float) -> Array:
     """Return the ends with more between them, so that no span is long, or long beside the time before its choices."""
     found = [ends[-1]]
     for begin in reversed(ends[:-1]):
         while found[-1] > begin:
             length, waited = found[-1] - begin, found[-1] - notice
             share = _EARLY_SHARE if waited > _EARLIEST else _EARLIEST_SHARE
-            longest = min(max(share * waited, first_span), _LONGEST_SPAN)
+            longest = min(max(share * waited, first), _LONGEST_SPAN)
             span = longest
             if length < 2 * longest or longest == _LONGEST_SPAN:  # what is left is cut into equal spans
                 span = length / math.ceil(length / longest - SAME_DATE)

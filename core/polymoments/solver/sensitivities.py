@@ -6,7 +6,6 @@ of the refinement gives every figure, and the changes between levels give their 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,6 +23,7 @@ from .certain import bond_prices, followed, is_certain
 from .checking import Settings
 from .claims import Claims
 from .inductions import Induction, pose_induction, read_induction, run_variants, solve_induction
+from .window_risk import unseen_errors
 
 # The figures are the price and its two derivatives in a parallel move. Those in each pillar and each slot follow.
 PRICE, FIRST, SECOND = range(3)
@@ -81,11 +81,10 @@ def finished_figures(figures: Estimate, claims: Claims, pillars: Array, settings
     """Return a whole list's figures with what no single induction shows: a later settlement, and a window's dates."""
     values, errors = figures.value.copy(), figures.error.copy()
     key_rates = slice(SECOND + 1, SECOND + 1 + len(pillars))
+    sizes = np.array([_size_of(slot, claims.dynamics) for slot in claims.dynamics.slots])
     for place, member in enumerate(claims.members):
         if isinstance(member, WindowClaim):
-            spans = member.spans(settings.tol)
-            errors[FIRST:, place] += spans.error * _scales(claims, np.array([member.horizon]), pillars)[:, 0]
-            errors[key_rates, place] += _unseen_in_key_rates(spans.left_out, pillars)
+            errors[FIRST:, place] += unseen_errors(member, values[: SECOND + 1, place], pillars, sizes, settings.tol)
     settlements = claims.origins
     if settlements.any():  # the price is over the discount factor until then, which moves with the curve too
         places, slopes = pillar_slopes(pillars, settlements)
@@ -94,14 +93,6 @@ def finished_figures(figures: Estimate, claims: Claims, pillars: Array, settings
             rows[SECOND] += settlements * (2 * rows[FIRST] + settlements * rows[PRICE])
             rows[FIRST] += settlements * rows[PRICE]
     return replace(figures, value=values, error=errors)
-
-
-def _unseen_in_key_rates(left_out: Sequence[tuple[float, float]], pillars: Array) -> Array:
-    """Return the errors where a window has no date at a pillar, since a move of a zero rate makes jumps at three."""
-    by_time = dict(left_out)
-    costs = np.array([by_time.get(pillar, 0.0) for pillar in pillars.tolist()])
-    both_ends = (costs + np.append(0.0, costs[:-1])) / np.diff(pillars, prepend=0.0)
-    return pillars * (both_ends + np.append(both_ends[1:], 0.0))
 
 
 def _scales(claims: Claims, horizons: Array, pillars: Array) -> Array:

@@ -157,6 +157,28 @@ def test_the_error_holds_beside_today_s_exercise_boundary(within):
     within(pm.price(model, 0.03, bond, spread=0.0052, tol=1e-6), 0.99995925, 1e-6, 9e-8)
 
 
+@pytest.mark.parametrize(("spread", "duration", "convexity"), [(0.007, 0, 0), (0.0079, 0.1333, -159)])
+def test_the_errors_of_risk_hold_on_both_sides_of_today_s_exercise_boundary(spread, duration, convexity):
+    """The bond is called today at the first spread. The other truths are differences of exact densities' prices."""
+    model = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, pm.Curve([1], [np.exp(-0.04)]))
+    risk = pm.sensitivities(
+        model, 0.03, pm.Bond(1.5, dict.fromkeys([0.5, 1, 1.5], 0.0275), pm.Window(0, 1.5)), spread, tol=1e-4
+    )
+    assert abs(risk.duration - duration) <= risk.errors.duration < 0.1
+    assert abs(risk.key_rates.sum() - duration) <= risk.errors.key_rates.sum()
+    assert abs(risk.convexity - convexity) <= risk.errors.convexity
+
+
+@pytest.mark.parametrize("days", [31, 32, 35])
+def test_the_errors_of_key_rates_hold_for_a_pillar_just_after_a_certain_call(days):
+    """The bond is redeemed in 30 days, so the first pillar's zero rate alone moves its price."""
+    pillars = np.array([days / 365, 6])
+    model = pm.fit_curve(pm.Vasicek(0.03, 0.03, 0.005), 0.03, pm.Curve(pillars, np.exp(-0.03 * pillars)))
+    bond = pm.Bond(2, dict.fromkeys(HALVES, 0.04), pm.Window(0, 2), notice=30 / 365)
+    risk = pm.sensitivities(model, 0.03, bond, tol=2e-4)
+    assert (np.abs(risk.key_rates - [30 / 365, 0]) <= risk.errors.key_rates).all()
+
+
 def test_the_error_holds_where_a_call_premium_makes_the_boundary_move_fast(within):
     """The truth is from exact densities, to 9e-9."""
     curve = pm.Curve([0.5445, 2.178, 5.445], [0.9937251521351321, 0.9770330706289945, 0.9437627163386662])

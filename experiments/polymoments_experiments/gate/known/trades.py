@@ -112,6 +112,15 @@ def windows() -> Iterator[Compared]:
     yield Compared("two prices, between the curve's pillars", found.value, _truth(bond), _WINDOW_TOL)
 
 
+def risk_of_a_window() -> Iterator[Compared]:
+    """Exact densities have this bond called today, though not at a spread three basis points higher."""
+    model = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, pm.Curve([1], [math.exp(-0.04)]))
+    bond = pm.Bond(1.5, dict.fromkeys([0.5, 1, 1.5], 0.0275), pm.Window(0, 1.5))
+    risk = pm.sensitivities(model, 0.03, bond, 0.007, tol=1e-4)
+    yield Compared("duration", risk.duration, 0.0, risk.errors.duration)
+    yield Compared("convexity", risk.convexity, 0.0, risk.errors.convexity)
+
+
 def rated_sinking_fund() -> Iterator[Compared]:
     """Default recovers a share of the face that is left, whether or not notice has been given."""
     economy = pm.Diffusion({"y": "-0.5*y"}, {"y": 0.4}, "0.04 - 0.02*y")
@@ -184,4 +193,14 @@ def saved_terms() -> Iterator[Compared]:
         yield Compared("read back", [read_contracts(Path(folder, "saved.toml")) == named], [True])
 
 
-CHECKS = (by_period, risk_of_a_floater, windows, rated_sinking_fund, two_curve_quotes, dated_swaps, a_book, saved_terms)
+CHECKS = (
+    by_period,
+    risk_of_a_floater,
+    windows,
+    risk_of_a_window,
+    rated_sinking_fund,
+    two_curve_quotes,
+    dated_swaps,
+    a_book,
+    saved_terms,
+)
