@@ -41,11 +41,12 @@ _CHAIN_MARGIN = 3
 class _Method(NamedTuple):
     """One way to take a step. `run` raises `Breakdown` if it fails.
 
+    run: None for squaring, since a propagator that held its own method would keep its squares until garbage is sought.
     rank: the expected work of all the steps, with a margin for doubt.
     cost: the expected work of the first step.
     """
 
-    run: Callable[[Array, Array], Array]
+    run: Callable[[Array, Array], Array] | None
     rank: float = 0.0
     cost: float = 0.0
     krylov_error: float = 0.0
@@ -75,7 +76,7 @@ class Propagator:
         self._steps = steps
         self._columns = shape[2]
         self._kept: StepSquares | None = None
-        self._methods = [_Method(self._by_squaring)]
+        self._methods = [_Method(None)]
         largest_squared = _DENSE_IF_PREFERRED if prefers_squaring else ALWAYS_DENSE
         matrix = generators[0].terms[0].on_basis
         if isinstance(matrix, KroneckerSum):  # which is not stiff, and serves too few steps to be worth forming
@@ -92,13 +93,13 @@ class Propagator:
 
     def apply(self, start: Array, times: Array) -> Array:
         """Map (tangents, size, columns) to (tangents, size, times, columns). A method that fails is not tried again."""
-        return self._first_that_works(lambda method: method.run(start, times))
+        return self._first_that_works(lambda method: (method.run or self._by_squaring)(start, times))
 
     def step(self, block: Array, lengths: Array) -> Array:
         """Return `block` (tangents, columns, size), with each column moved by its own entry of `lengths`."""
 
         def run(method: _Method) -> Array:
-            if method.run == self._by_squaring:
+            if method.run is None:
                 if self._kept is None:
                     squares = self._squares(1, usual_step(self._steps), float(self._steps.min()))
                     self._kept = StepSquares(squares, self._steps, self._columns)
@@ -149,7 +150,7 @@ class Propagator:
         negligible = matrix.negligible if isinstance(matrix, GridMatrix) else 0.0
         in_a_space = functools.partial(by_krylov, self._generators, negligible=negligible)
         methods = [
-            _Method(self._by_squaring, all_by_squaring / self._squaring_margin, squaring),
+            _Method(None, all_by_squaring / self._squaring_margin, squaring),
             _Method(in_a_space, count * krylov, krylov, max(LEFT_OVER, negligible)),
         ]
         # Far from normal, a series takes many times its promise. It gives way to Krylov's method, unless that fails.
