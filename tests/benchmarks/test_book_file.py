@@ -1,6 +1,9 @@
 """A book goes from its file to prices, spreads and risk, timed by turns with QuantLib. No timing is asserted."""
 
 import datetime
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -8,7 +11,6 @@ import pytest
 import QuantLib as ql
 
 import polymoments as pm
-from polymoments_experiments import harness
 
 BONDS = 500
 TODAY = datetime.date(2026, 3, 18)
@@ -17,6 +19,9 @@ SPEED, VOL, STATE = 0.03, 0.009, 0.03
 # callable at any time too.
 SAMPLED = 10
 TREE_STEPS = 200
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# The command's exit code if a row lacks a figure.
+NO_ANSWER = 3
 DAY_COUNTS = {"30/360": ql.Thirty360(ql.Thirty360.BondBasis), "Act/Act": ql.ActualActual(ql.ActualActual.ISMA)}
 
 
@@ -79,15 +84,20 @@ def quantlib_bond(row):
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*rows lack figures")
 @pytest.mark.parametrize(("tol", "workers"), [(1e-6, 1), (1e-6, 2), (1e-5, 1), (1e-5, 2)])
-def test_a_book_from_its_file(race, curve, book, tol, workers):
+def test_a_book_from_its_file(race, curve, book, tmp_path, tol, workers):
     path, rows, spreads = book
 
     def ours():
-        with harness.workers(workers, copies=True) as executor:
-            bonds = pm.read_book(path, TODAY)
-            return pm.value_book(hull_white(curve), STATE, bonds, tol, executor=executor, progress=False)
+        """The whole command is timed, with the start of Python, its imports and its workers."""
+        model, out = tmp_path / "model.toml", tmp_path / "table.csv"
+        out.unlink(missing_ok=True)
+        pm.save_model(hull_white(curve), model, state=STATE)
+        command = [sys.executable, "-m", "polymoments_experiments", "book", model, path, "--csv", out]
+        command += [f"--date={TODAY}", f"--tol={tol}", f"--workers={workers}"]
+        done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+        assert done.returncode in (0, NO_ANSWER), done.stderr
+        return pd.read_csv(out)
 
     ql.Settings.instance().evaluationDate = today = ql.Date.from_date(TODAY)
     pillars = [today + round(365 * pillar) for pillar in (0, *curve.times)]
@@ -112,7 +122,7 @@ def test_a_book_from_its_file(race, curve, book, tol, workers):
         job, ours, f"QuantLib's {TREE_STEPS}-step tree", rival, 2, SAMPLED / workers
     )
     # A bond that would be called today, with no notice, has the same price at any lower spread.
-    has_spread = table.problem == ""
+    has_spread = table.problem.isna()
     is_called_now = (rows.call_type == "american") & (rows.notice_days == 0) & (rows.price >= rows.call_price)
     assert (has_spread | is_called_now).all()
     assert (np.abs(table.oas - spreads) * table.duration < 1e-4)[has_spread].all()
