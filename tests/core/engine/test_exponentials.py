@@ -15,6 +15,7 @@ from polymoments.engine.exponential.krylov import by_krylov
 from polymoments.engine.exponential.series import by_series, spectral_radius
 from polymoments.engine.generator import Generator, KroneckerTerm
 from polymoments.engine.matrices import GridMatrix, GridTerm
+from polymoments.engine.strips import banded_product
 from polymoments_experiments import cases
 from polymoments_references import exact
 
@@ -221,3 +222,14 @@ def test_a_square_whose_corners_are_left_out_gives_the_whole_product(time):
     matrix = time * (1.2 * np.eye(size, k=1) - 2 * np.eye(size) + 0.8 * np.eye(size, k=-1))
     whole = linalg.expm(matrix)
     np.testing.assert_allclose(BandedSquare((whole - np.eye(size), True)).times(rows), rows @ whole.T, atol=1e-14)
+
+
+@pytest.mark.parametrize("width", [0, 20, 400])
+def test_a_product_in_strips_is_the_whole_product(width):
+    """The factors are not square, one strip is empty, and the widest band is too wide to be cut."""
+    generator = np.random.default_rng(2)
+    left, right = (np.triu(np.tril(generator.normal(size=shape), width), -width) for shape in ((250, 200), (200, 230)))
+    left[48:96] = 0
+    out = np.full((250, 230), np.nan)
+    np.testing.assert_allclose(banded_product(left, right, out), left @ right, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(out, left @ right, rtol=0, atol=1e-12)
