@@ -93,11 +93,11 @@ def _pay(cash: Events, values: Array, units: Array) -> None:
 def rounds_of(timeline: Timeline, barriers: Iterable[float] = (), may_lag: bool = False) -> list[Round]:
     """Return the rounds, of which the last has every claim's events at time 0."""
     stops = tuple(sorted({0.0, *(time for time in barriers if time < timeline.horizon)}))
-    key = stops, may_lag and bool(timeline.opening_dates.any())
+    lags = may_lag and bool(timeline.opening_dates.any())
     kept = _KEPT.setdefault(timeline, {})
-    if key not in kept:
-        kept[key] = _rounds(timeline, *key)
-    return kept[key]
+    if (stops, lags) not in kept:
+        kept[stops, lags] = _rounds(timeline, stops, lags)
+    return kept[stops, lags]
 
 
 def _rounds(timeline: Timeline, stops: tuple[float, ...], lags: bool) -> list[Round]:

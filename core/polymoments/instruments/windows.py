@@ -230,8 +230,9 @@ class WindowClaim:
             left = min(own.last for own in around) - time
             so_far, to_come = (self.vol * math.sqrt(min(years, _SETTLED)) + TINY for years in (waited, left))
             chance = min(size / so_far / math.sqrt(2 * math.pi), 1) * min(size / to_come, 1) ** 2
-            is_among_the_first = waited < _EARLIEST and since > waited - SAME_DATE
-            if is_among_the_first or not self.vol:
+            is_open_today = since > waited - SAME_DATE
+            is_among_the_first_dates = is_open_today and waited < _EARLIEST
+            if is_among_the_first_dates or not self.vol:
                 chance = 1.0
             costs.append(_Cost(time, size, _DENSITY / math.sqrt(waited * since), chance))
         return sorted(costs, key=lambda cost: -cost.size * cost.density)
@@ -296,14 +297,14 @@ def _jumps_of(structure: Structure) -> list[Jump]:
     return jumps + [Jump(own.paid, _USUAL_RATE * abs(own.amount)) for own in structure.accruals]
 
 
-def _short_enough(ends: Sequence[float], notice: float, first: float) -> Array:
+def _short_enough(ends: Sequence[float], notice: float, first_length: float) -> Array:
     """Return the ends with more between them, so that no span is long, or long beside the time before its choices."""
     found = [ends[-1]]
     for begin in reversed(ends[:-1]):
         while found[-1] > begin:
             length, waited = found[-1] - begin, found[-1] - notice
             share = _EARLY_SHARE if waited > _EARLIEST else _EARLIEST_SHARE
-            longest = min(max(share * waited, first), _LONGEST_SPAN)
+            longest = min(max(share * waited, first_length), _LONGEST_SPAN)
             span = longest
             if length < 2 * longest or longest == _LONGEST_SPAN:  # what is left is cut into equal spans
                 span = length / math.ceil(length / longest - SAME_DATE)

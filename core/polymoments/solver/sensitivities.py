@@ -81,10 +81,10 @@ def finished_figures(figures: Estimate, claims: Claims, pillars: Array, settings
     """Return a whole list's figures with what no single induction shows: a later settlement, and a window's dates."""
     values, errors = figures.value.copy(), figures.error.copy()
     key_rates = slice(SECOND + 1, SECOND + 1 + len(pillars))
-    sizes = np.array([_size_of(slot, claims.dynamics) for slot in claims.dynamics.slots])
     for place, member in enumerate(claims.members):
         if isinstance(member, WindowClaim):
-            errors[FIRST:, place] += unseen_errors(member, values[: SECOND + 1, place], pillars, sizes, settings.tol)
+            scales = _scales(claims, np.array([member.horizon]), pillars)[:, 0]
+            errors[FIRST:, place] += unseen_errors(member, values[: SECOND + 1, place], pillars, scales, settings.tol)
     settlements = claims.origins
     if settlements.any():  # the price is over the discount factor until then, which moves with the curve too
         places, slopes = pillar_slopes(pillars, settlements)

@@ -24,19 +24,19 @@ _LEAST_CHANGE, _FADING = 1.5, 3
 _LEAST_VOL = 0.002
 
 
-def unseen_errors(member: WindowClaim, figures: Array, pillars: Array, sizes: Array, tol: float) -> Array:
+def unseen_errors(member: WindowClaim, figures: Array, pillars: Array, scales: Array, tol: float) -> Array:
     """Return the errors in the two derivatives in a parallel move, in each key rate, and in each parameter.
 
     figures: the price and those two derivatives.
-    sizes: the scale on which each parameter moves a price.
+    scales: what multiplies an error in the price, for each of the derivatives.
     """
-    spans, horizon, vol = member.spans(tol), member.horizon, max(member.vol, _LEAST_VOL)
+    spans, vol = member.spans(tol), max(member.vol, _LEAST_VOL)
     in_first, in_second = _ripples(member, figures, first_span(tol), vol)
-    in_a_rate = horizon * spans.error + in_first
-    in_parallel = [in_a_rate, horizon**2 * spans.error + in_second]
-    in_key_rates = in_a_rate + _from_missing_pillars(spans.left_out, pillars)
-    in_parameters = (spans.error + vol * in_first) / sizes
-    return np.concatenate([in_parallel, in_key_rates, in_parameters])
+    in_parallel = [in_first, in_second]
+    in_key_rates = in_first + _from_missing_pillars(spans.left_out, pillars)
+    parameter_scales = scales[len(in_parallel) + len(pillars) :]
+    in_parameters = vol * in_first * parameter_scales
+    return spans.error * scales + np.concatenate([in_parallel, in_key_rates, in_parameters])
 
 
 def _ripples(member: WindowClaim, figures: Array, span: float, vol: float) -> tuple[float, float]:

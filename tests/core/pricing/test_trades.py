@@ -161,9 +161,8 @@ def test_the_error_holds_beside_today_s_exercise_boundary(within):
 def test_the_errors_of_risk_hold_on_both_sides_of_today_s_exercise_boundary(spread, duration, convexity):
     """The bond is called today at the first spread. The other truths are differences of exact densities' prices."""
     model = pm.fit_curve(pm.Vasicek(0.1, 0.03, 0.01), 0.03, pm.Curve([1], [np.exp(-0.04)]))
-    risk = pm.sensitivities(
-        model, 0.03, pm.Bond(1.5, dict.fromkeys([0.5, 1, 1.5], 0.0275), pm.Window(0, 1.5)), spread, tol=1e-4
-    )
+    bond = pm.Bond(1.5, dict.fromkeys([0.5, 1, 1.5], 0.0275), pm.Window(0, 1.5))
+    risk = pm.sensitivities(model, 0.03, bond, spread, tol=1e-4)
     assert abs(risk.duration - duration) <= risk.errors.duration < 0.1
     assert abs(risk.key_rates.sum() - duration) <= risk.errors.key_rates.sum()
     assert abs(risk.convexity - convexity) <= risk.errors.convexity

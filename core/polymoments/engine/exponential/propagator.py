@@ -41,7 +41,7 @@ _CHAIN_MARGIN = 3
 class _Method(NamedTuple):
     """One way to take a step. `run` raises `Breakdown` if it fails.
 
-    run: None for squaring, since a propagator that held its own method would keep its squares until garbage is sought.
+    run: None for squaring. The propagator's own method would make a reference cycle, and keep its squares in memory.
     rank: the expected work of all the steps, with a margin for doubt.
     cost: the expected work of the first step.
     """
@@ -93,7 +93,13 @@ class Propagator:
 
     def apply(self, start: Array, times: Array) -> Array:
         """Map (tangents, size, columns) to (tangents, size, times, columns). A method that fails is not tried again."""
-        return self._first_that_works(lambda method: (method.run or self._by_squaring)(start, times))
+
+        def run(method: _Method) -> Array:
+            if method.run is None:
+                return self._by_squaring(start, times)
+            return method.run(start, times)
+
+        return self._first_that_works(run)
 
     def step(self, block: Array, lengths: Array) -> Array:
         """Return `block` (tangents, columns, size), with each column moved by its own entry of `lengths`."""
