@@ -18,7 +18,7 @@ from .instruments import (
     quoted_price,
 )
 from .loading import on_demand
-from .market import Curve, split_generator
+from .market import Curve, Scenarios, split_generator
 from .models import (
     CIR,
     G2,
@@ -39,7 +39,9 @@ from .pricing import (
     credit_spread,
     default_probability,
     expectation,
+    expected_loss,
     generator_matrix,
+    loan_losses,
     migration_matrix,
     option_adjusted_spread,
     price,
@@ -51,28 +53,57 @@ from .pricing import (
 from .solver import Result, Solution
 
 if TYPE_CHECKING:
-    from .fitting import calibrate, calibrate_options, calibrate_spreads, fit_curve, sensitivities, value_book
-    from .readers import read_book, read_curve, read_ratings, read_series, read_vols
-    from .statistics import central_moments, cumulants, estimate, gram_charlier, gram_charlier_option, likelihood
+    from .fitting import (
+        calibrate,
+        calibrate_options,
+        calibrate_spreads,
+        cycle_model,
+        fit_curve,
+        sensitivities,
+        value_book,
+    )
+    from .readers import (
+        read_book,
+        read_curve,
+        read_default_counts,
+        read_loans,
+        read_rating_histories,
+        read_ratings,
+        read_scenarios,
+        read_series,
+        read_vols,
+    )
+    from .statistics import (
+        central_moments,
+        cumulants,
+        estimate,
+        fit_cycle,
+        gram_charlier,
+        gram_charlier_option,
+        likelihood,
+    )
 else:
     __getattr__ = on_demand(
         __name__,
         {
-            ".fitting": "calibrate calibrate_options calibrate_spreads fit_curve sensitivities value_book",
-            ".readers": "read_book read_curve read_ratings read_series read_vols",
-            ".statistics": "central_moments cumulants estimate gram_charlier gram_charlier_option likelihood",
+            ".fitting": "calibrate calibrate_options calibrate_spreads cycle_model fit_curve sensitivities value_book",
+            ".readers": "read_book read_curve read_default_counts read_loans read_rating_histories read_ratings "
+            "read_scenarios read_series read_vols",
+            ".statistics": "central_moments cumulants estimate fit_cycle gram_charlier gram_charlier_option likelihood",
         },
     )
 
 __all__ = [
     "CIR", "G2", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion",
-    "Floating", "Model", "MultiCIR", "Piecewise", "RatingModel", "Result", "Solution", "Swap", "Swaption", "Vasicek",
-    "Window", "bond_option", "bond_price", "calibrate", "calibrate_options", "calibrate_spreads", "cds_spread",
-    "central_moments", "credit_spread", "cumulants", "dated_bond", "dated_cap", "dated_swap", "dated_swaption",
-    "default_probability", "estimate", "expectation", "fit_curve", "generator_matrix", "gram_charlier",
-    "gram_charlier_option", "implied_vol", "likelihood", "load_model", "migration_matrix", "option_adjusted_spread",
-    "price", "quoted_price", "read_book", "read_curve", "read_ratings", "read_series", "read_vols", "risky_bond_price",
-    "save_model", "sensitivities", "short_rate", "solve", "split_generator", "state_for_rate", "value_book",
+    "Floating", "Model", "MultiCIR", "Piecewise", "RatingModel", "Result", "Scenarios", "Solution", "Swap", "Swaption",
+    "Vasicek", "Window", "bond_option", "bond_price", "calibrate", "calibrate_options", "calibrate_spreads",
+    "cds_spread", "central_moments", "credit_spread", "cumulants", "cycle_model", "dated_bond", "dated_cap",
+    "dated_swap", "dated_swaption", "default_probability", "estimate", "expectation", "expected_loss", "fit_curve",
+    "fit_cycle", "generator_matrix", "gram_charlier", "gram_charlier_option", "implied_vol", "likelihood", "load_model",
+    "loan_losses", "migration_matrix", "option_adjusted_spread", "price", "quoted_price", "read_book", "read_curve",
+    "read_default_counts", "read_loans", "read_rating_histories", "read_ratings", "read_scenarios", "read_series",
+    "read_vols", "risky_bond_price", "save_model", "sensitivities", "short_rate", "solve", "split_generator",
+    "state_for_rate", "value_book",
 ]  # fmt: skip
 
 

@@ -44,6 +44,7 @@ class Options(TypedDict, total=False):
     steps: int
     payoff: Payoff | None
     axes: Sequence[Axis] | None
+    shares: Array | None
 
 
 def solve(
@@ -56,18 +57,20 @@ def solve(
     levels: int = 4,
     payoff: Payoff | None = None,
     axes: Sequence[Axis] | None = None,
+    shares: Array | None = None,
 ) -> Answer:
     """Values with shape (states, times), then (from, to) with a chain. The payoff is 1 unless given.
 
     The coarsest of `levels` grids has `cells` along each factor and about `steps` to the last time.
     Each further level halves both. The error includes the cuts, unless `axes` are given.
+    `shares` (states, mixtures) asks for weighted means over the states, which then take their place in the shape.
     """
     states = np.asarray(states, float).reshape(-1, len(equation.domain))
     times = np.ravel(times).astype(float)
     if states.shape[1] > 2:
         raise ValueError(f"finite differences take one or two factors, got {states.shape[1]}")
     chosen = axes or choose_axes(equation, states, float(times.max()) or 1.0)
-    march = functools.partial(_march, equation, states, times, payoff, steps)
+    march = functools.partial(_march, equation, states, shares, times, payoff, steps)
     values = [march([(axis, cells << level) for axis in chosen], level) for level in range(levels)]
     # Crank-Nicolson's error has only even powers of the step. ADI's has odd ones too.
     powers = itertools.count(2, 2) if len(chosen) == 1 else itertools.count(2)
@@ -108,6 +111,7 @@ def refined(
 def _march(
     equation: Equation,
     states: Array,
+    shares: Array | None,
     times: Array,
     payoff: Payoff | None,
     steps: int,
@@ -124,7 +128,7 @@ def _march(
 
     points = scheme(0).points
     ratings = scheme(0).ratings
-    density = _starting_density(lines, states, ratings)
+    density = _starting_density(lines, states, shares, ratings)
     paid = np.ones(len(points)) if payoff is None else payoff(points)
 
     horizon = float(times.max())
@@ -145,15 +149,17 @@ def _march(
             now = stop
         found[stop] = paid.dot(density.reshape(len(paid), -1))
     values = np.array([found[time] for time in times.tolist()])
-    values = values.reshape(len(times), ratings, len(states), ratings).transpose(2, 0, 3, 1)
+    values = values.reshape(len(times), ratings, -1, ratings).transpose(2, 0, 3, 1)
     return values if equation.chain else values[..., 0, 0]
 
 
-def _starting_density(lines: Sequence[tuple[Axis, int]], states: Array, ratings: int) -> Array:
+def _starting_density(lines: Sequence[tuple[Axis, int]], states: Array, shares: Array | None, ratings: int) -> Array:
     """The weights that interpolate to each state: shape (nodes * ratings, states * ratings)."""
     density, *others = (axis.weights(x, cells) for (axis, cells), x in zip(lines, states.T, strict=True))
     for weights in others:
         density = (density[:, None] * weights).reshape(-1, len(states))
+    if shares is not None:
+        density = density @ shares
     if ratings > 1:
         density = np.kron(density, np.eye(ratings))
     return density

@@ -112,6 +112,15 @@ class Model:
     def discounted_at(self, rate: str) -> Model:
         return replace(self, rate=rate, scaled_rate=None)
 
+    def seen_from(self, start: float) -> Model:
+        """Return the same model on a clock that begins at `start`."""
+        assert self.scaled_rate is None
+        params = {}
+        for name, steps in self.params.items():
+            later = [time - start for time in steps.times if time > start]
+            params[name] = Steps(later, steps.values[len(steps.times) - len(later) :])
+        return replace(self, params=params)
+
     def with_rate_added(self, extra: Steps) -> Model:
         name = "added"
         while name in self.params or name in self.states:

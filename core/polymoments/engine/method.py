@@ -29,6 +29,7 @@ from .periods import PeriodGenerators
 from .problem import Problem
 from .rounds import Round
 from .splitting import propagated_by_splitting
+from .stationary import averaged
 
 MAX_COEFFICIENTS = 50_000_000
 # Basis values for this many states times functions fit in the processor's cache.
@@ -94,7 +95,7 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
         )
     if problem.scaled_rate is not None:
         propagated, krylov_error = propagated_by_splitting(variants, basis, payoffs), 0.0
-    elif len(problem.periods) == 1:
+    elif len(problem.periods) == 1 and not problem.is_stationary:
         propagated, krylov_error = PeriodGenerators.of(variants, basis, 0).propagated(payoffs, times)
     else:
         propagated, krylov_error = _through_periods(variants, basis, payoffs)
@@ -113,6 +114,9 @@ def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) 
     result = np.repeat(payoffs[:, :, None], len(times), axis=2)
     krylov_errors = []
     for index in reversed(range(len(periods))):
+        if index == 0 and variants[0].is_stationary:
+            result = averaged([variant.periods[0] for variant in variants], basis, result)
+            break
         begin = periods[index - 1].end if index else 0.0
         end = periods[index].end
         generators = PeriodGenerators.of(variants, basis, index)

@@ -163,13 +163,23 @@ def out_of_order(risks: Array) -> tuple[int, int] | None:
 
 def split_generator(generator: ArrayLike) -> tuple[Array, Array]:
     """Return the downgrades and upgrades: generators (from, to) that sum to this one, whose ratings run best first."""
+    rates = generator_of("generator", generator)
+    check_credit_order(rates)
+    return downgrades_and_upgrades(rates)
+
+
+def check_credit_order(generator: Array) -> None:
+    """Warn if the ratings do not seem to run best first."""
     from scipy.linalg import expm
 
-    rates = generator_of("generator", generator)
-    if not rates[-1].any() and (pair := out_of_order(default_risk(expm(rates)))):
+    if not generator[-1].any() and (pair := out_of_order(default_risk(expm(generator)))):
         warn(
             f"the ratings must run best first, but rating {pair[0] + 1} defaults far more often than {pair[1] + 1}; "
             "if they are out of order, some downgrades are taken for upgrades",
             UserWarning,
         )
+
+
+def downgrades_and_upgrades(rates: Array) -> tuple[Array, Array]:
+    """Return the generators that have the rates above the diagonal, and those below it."""
     return _balanced(np.triu(rates, 1)), _balanced(np.tril(rates, -1))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine import Term
-from ..expressions import Expression, Scalars
+from ..expressions import Expression, Scalars, compiled
 from ..market import off_diagonal
 from .coefficients import Formula
 from .states import StateSpace
@@ -22,17 +23,32 @@ _RATE_ROUNDING = 1e-12
 class Chain(NamedTuple):
     """The generator `Q(y)` is the sum of each weight, an expression in the factors, times its matrix (from, to).
 
-    `keys` are the weights as the user wrote them.
+    `keys` are the weights as the user wrote them. `sources` are further weights and matrices, which scale what
+    enters a state and not what leaves the others.
     """
 
     ratings: tuple[str, ...]
     keys: tuple[Formula, ...]
     weights: tuple[Expression, ...]
     matrices: tuple[Array, ...]
+    sources: tuple[tuple[Expression, Array], ...] = ()
 
     def terms(self, scalars: Scalars) -> list[Term]:
-        pairs = zip(self.weights, self.matrices, strict=True)
+        pairs = [*zip(self.weights, self.matrices, strict=True), *self.sources]
         return [Term(weight.bind(scalars), (), matrix) for weight, matrix in pairs]
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Chain:
+        sources = tuple((change(weight), matrix) for weight, matrix in self.sources)
+        return self._replace(weights=tuple(map(change, self.weights)), sources=sources)
+
+    def paying_on_entry(self, states: Array, payment: Expression, variables: tuple[str, ...]) -> Chain:
+        """Return the chain in which each absorbing state that is marked true holds the expected `payment` on entry."""
+        sources = []
+        for weight, matrix in zip(self.weights, self.matrices, strict=True):
+            if matrix[:, states].any():
+                excess = compiled(("*", weight.tree, ("-", payment.tree, 1.0)), variables)
+                sources.append((excess, matrix * states))
+        return self._replace(sources=tuple(sources))
 
     @np.errstate(all="ignore")
     def weights_at(self, points: Array, scalars: Scalars) -> Array:

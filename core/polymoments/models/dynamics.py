@@ -122,6 +122,7 @@ class Dynamics(NamedTuple):
             found.append(self.killing)
         if self.chain:
             found.extend(self.chain.weights)
+            found.extend(weight for weight, _ in self.chain.sources)
         return found
 
     @np.errstate(all="ignore")

@@ -66,12 +66,12 @@ class Model:
     def replace(self, /, **params: ArrayLike | Piecewise) -> Self:
         """Return a copy with other values for some parameters.
 
-        `AccuracyWarning` says if it no longer fits its curve.
+        `AccuracyWarning` says if it no longer fits its curve, or keeps its rating table.
         """
         for name in params:
             checks.choice("a parameter's name", name, self.dynamics.params)
         copy = self._replaced(params)
-        if loss := self.underlying._lost_by_replacing(params):
+        if loss := self._lost_by_replacing(params) or self.underlying._lost_by_replacing(params):
             warn(loss)
         return copy
 

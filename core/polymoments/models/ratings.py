@@ -12,16 +12,19 @@ from .. import checks
 from ..arrays import Array
 from ..errors import warn
 from ..expressions import check_name
-from ..market import generator_of
+from ..market import RatingTable, Scenarios, generator_of
 from .chain import Chain
 from .coefficients import Formula
+from .diffusion import Diffusion
 from .dynamics import ALPHA
 from .model import Arguments, Model
 from .parameters import Piecewise, parameter, scalars_at
+from .states import STATIONARY
 
 MAX_GENERATORS = 20
 # A mapping's keys must have exactly the declared type, so `Formula` itself would turn away a dict of strings.
 Key = TypeVar("Key", bound=Formula)
+State = TypeVar("State")
 
 
 class RatingModel(Model):
@@ -32,6 +35,9 @@ class RatingModel(Model):
     ratings: labels, best first and default last. They are "1", "2", ... unless given.
     params: further parameters for the expressions, beside those of `factors`.
     """
+
+    # From `cycle_model`: its migration matrix (from, to), averaged over the cycle, less that of its table.
+    table_gaps: Array | None = None
 
     def __init__(
         self,
@@ -73,6 +79,11 @@ class RatingModel(Model):
         scalars = scalars_at(self.params, checks.number("time", time, 0.0))
         return self._chain.weights_at(points, scalars).T.reshape(*shape, len(self._chain.keys))
 
+    def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
+        if self.table_gaps is None or all(value == self.params[name] for name, value in params.items()):
+            return ""
+        return "with another speed or vol the cycle no longer keeps its table on average; call cycle_model again"
+
     def _arguments(self) -> Arguments:
         return {
             "factors": self.factors,
@@ -85,6 +96,17 @@ class RatingModel(Model):
         of_factors = {name: value for name, value in params.items() if name not in self._own_params}
         own = {name: params.get(name, value) for name, value in self._own_params.items()}
         return {**self._arguments(), "factors": self.factors._replaced(of_factors), "params": own}
+
+
+def rating_model_of(model: Model | RatingTable, state: State) -> tuple[Model, State | float]:
+    """Return the model and its state. A table becomes a model whose factor never moves, and moves no rate."""
+    if not isinstance(model, RatingTable):
+        return model, state
+    if isinstance(state, Scenarios):
+        raise ValueError("a table has no cycle for scenarios to move; pass cycle_model(table, speed, vol)")
+    constant = RatingModel(Diffusion({"y": 0.0}, {"y": 0.0}), {1.0: model.generator()}, model.ratings)
+    is_left_out = state is None or (isinstance(state, str) and state == STATIONARY)
+    return constant, 0.0 if is_left_out else state
 
 
 def _check_fit_is_used(factors: Model, chain: Chain) -> None:

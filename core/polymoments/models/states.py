@@ -12,6 +12,10 @@ from .. import checks
 from ..accuracy import Box
 from ..arrays import Array, Interval
 from ..expressions import Expression, Tree, compiled, plus, substitute
+from ..market import Scenarios
+
+# What a credit call takes in place of a state, for the mean over the factors' stationary law.
+STATIONARY = "stationary"
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,11 @@ class StateSpace(NamedTuple):
 
     def read(self, state: object, name: str = "state") -> States:
         """Check the argument `name`, which holds any array of states."""
+        if isinstance(state, Scenarios) or (isinstance(state, str) and state == STATIONARY):
+            raise ValueError(
+                f"{name} must be in numbers here. {STATIONARY!r} and Scenarios are for migration, default "
+                "probabilities, risky zeros, credit and CDS spreads, and expected losses"
+            )
         values = checks.floats(name, state)
         shape = self._shape_of(values, name)
         rows = values.reshape(-1, len(self.names))

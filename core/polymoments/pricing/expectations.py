@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..models import Model, Payoffs, RatingModel, require_rate, require_ratings
-from ..solver import Result, Solution, check_settings, solve_at, solve_between
+from ..market import RatingTable
+from ..models import Model, Payoffs, RatingModel, rating_model_of, require_rate, require_ratings
+from ..solver import (
+    PROBABILITY,
+    CreditState,
+    Result,
+    Solution,
+    answer,
+    check_origin,
+    check_settings,
+    pose,
+    solve_at,
+    solve_between,
+)
 
 
 def bond_price(
@@ -66,8 +80,8 @@ def expectation(
 
 
 def migration_matrix(
-    rating_model: RatingModel,
-    state: ArrayLike,
+    rating_model: RatingModel | RatingTable,
+    state: CreditState,
     times: ArrayLike,
     *,
     tol: float = 1e-9,
@@ -75,14 +89,21 @@ def migration_matrix(
     basis: str = "auto",
     center: ArrayLike | None = None,
     gradient: bool = False,
+    start: float = 0.0,
 ) -> Result:
-    """Return probabilities of each rating after `times` years, with shape `states + times + (from, to)`.
+    """Return probabilities of each rating at `times`, in years from today, with shape `states + times + (from, to)`.
 
+    rating_model: a model, or a table with no cycle, whose state may be None.
+    state: states, or `Scenarios`, or "stationary" for the mean over the factors' stationary law. The last two add no axis.
+    start: the time at which migration begins, and at which the model is in `state`. Scenarios still count from today.
     Nothing is discounted, whatever the factors' rate. The other arguments are those of `bond_price`.
     """
-    require_ratings(rating_model)
-    settings = check_settings(rating_model, tol, order, basis, center, gradient)
-    return solve_at(rating_model.dynamics, 1, state, times, discount=False, settings=settings)
+    model, state = rating_model_of(rating_model, state)
+    require_ratings(model)
+    settings = check_settings(model, tol, order, basis, center, gradient)
+    origin = check_origin(model.dynamics, state, times, start)
+    matrices = pose(model.dynamics, 1, origin.axes.times, discount=False)
+    return answer(partial(origin.estimate, matrices), settings, origin.axes.layout(*matrices.labels), PROBABILITY)
 
 
 def solve(

@@ -6,8 +6,9 @@
     4. run      claims, inductions.py        the engine runs them until a `Surface` meets the tolerance
     5. answer   answering.py                 its values become a `Result`, or a `ConvergenceError`
 
-`steps.py` joins them for an expectation. Start reading there. `batches.py` takes a list of claims through them,
-and `extrapolation.py` finds the limit of those that have a right at any time.
+`steps.py` joins them for an expectation. Start reading there. `origins.py` does so for one that starts from the
+stationary law or on scenarios. `batches.py` takes a list of claims through them, and `extrapolation.py` finds the
+limit of those that have a right at any time.
 """
 
 from .answering import Attempt, answer, checked, without_advice
@@ -19,7 +20,8 @@ from .europeans import may_take_one_pass
 from .expectations import estimate_at
 from .inductions import blank_estimate, claims_at, pose_induction, solve_induction
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
-from .posing import ONE, Expectation
+from .origins import CreditState, Origin, check_origin
+from .posing import ONE, Expectation, pose
 from .result import Labels, Result, columns_of
 from .sensitivities import FIRST, PRICE, SECOND, blank_figures, figures_at, finished_figures
 from .solution import Solution
@@ -28,8 +30,9 @@ from .usual import usual_analysis
 
 __all__ = [
     "ANY_VALUE", "FIRST", "NOT_NEGATIVE", "ONE", "PRICE", "PROBABILITY", "SECOND", "Attempt", "Axes", "Claims",
-    "Expectation", "Labels", "Limits", "Result", "Settings", "Solution", "all_or_none", "answer", "batches_of",
-    "blank_estimate", "blank_figures", "check_axes", "check_settings", "checked", "claims_at", "columns_of",
-    "estimate_at", "figures_at", "finished_figures", "in_batches", "is_certain", "may_take_one_pass", "pose_induction",
-    "refusal_of", "solve_at", "solve_between", "solve_induction", "usual_analysis", "without_advice",
+    "CreditState", "Expectation", "Labels", "Limits", "Origin", "Result", "Settings", "Solution", "all_or_none",
+    "answer", "batches_of", "blank_estimate", "blank_figures", "check_axes", "check_origin", "check_settings",
+    "checked", "claims_at", "columns_of", "estimate_at", "figures_at", "finished_figures", "in_batches", "is_certain",
+    "may_take_one_pass", "pose", "pose_induction", "refusal_of", "solve_at", "solve_between", "solve_induction",
+    "usual_analysis", "without_advice",
 ]  # fmt: skip

@@ -82,6 +82,11 @@ class Axes(NamedTuple):
     state_labels: Labels
     dynamics: Dynamics
 
+    def require_none_before(self, start: float) -> None:
+        first = self.times.min(initial=start)
+        if first < start:
+            raise ValueError(f"times count from today, so none can be before start={start:g}; got {first:g}")
+
     def timeless(self, *further: Labels) -> Layout:
         """Return the layout with these axes after the states, for a call that was given one time and shows none."""
         return Layout(self.shape + axis_sizes(further), [self.state_labels, *further], self.dynamics.params)

@@ -32,8 +32,7 @@ def solve_at(
 ) -> Result:
     """Return the expectation at these states and times, given the states at `start`."""
     axes = check_axes(dynamics, state, times)
-    if start and axes.times.min(initial=start) < start:
-        raise ValueError(f"times count from today, so none can be before start={start:g}; got {axes.times.min():g}")
+    axes.require_none_before(start)
     expectation = pose(dynamics.seen_from(start), payoff, axes.times - start, discount)
 
     def attempt(settings: Settings) -> Estimate:

@@ -13,17 +13,22 @@ from ..models import Dynamics
 from .posing import ONE, Expectation
 
 # Long enough for most models to forget where they began, in years.
-_HORIZON = np.array([30.0])
+_HORIZON = 30.0
+# A model with a stationary law is in it after this many years. Its range then widens by less than the share below
+# in so many times as long, where that of a Brownian motion would triple.
+SETTLING_YEARS = 1e5
+_SETTLED_GROWTH, _LONGER = 0.05, 10
 # The search starts at 0, or else this far inside the domain's edge: a typical rate.
 _FROM_EDGE = 0.05
 
 
-def usual_analysis(dynamics: Dynamics) -> Analysis:
+def usual_analysis(dynamics: Dynamics, horizon: float = _HORIZON) -> Analysis:
     """Return the analysis of a long bond, from where the drift vanishes, or else from a point inside the domain."""
     guess = [_inside(domain) for domain in dynamics.space.domain]
-    undiscounted = Expectation(dynamics.undiscounted(), ONE, _HORIZON).problem()
+    times = np.array([horizon])
+    undiscounted = Expectation(dynamics.undiscounted(), ONE, times).problem()
     state = equilibrium(undiscounted, dynamics.region(Box(guess, guess)))
-    return Analysis(Expectation(dynamics, ONE, _HORIZON).problem(), dynamics.region(Box(state, state)))
+    return Analysis(Expectation(dynamics, ONE, times).problem(), dynamics.region(Box(state, state)))
 
 
 @np.errstate(all="ignore")
@@ -33,6 +38,21 @@ def usual_box(dynamics: Dynamics) -> Box:
         return usual_analysis(dynamics.undiscounted()).box(FOUR_DEVIATIONS)
     except Breakdown as breakdown:
         raise ConvergenceError(f"{breakdown}. Pass states=(low, high)") from None
+
+
+@np.errstate(all="ignore")
+def stationary_center(dynamics: Dynamics) -> list[float]:
+    """Return a point amid the factors' stationary law, or raise `ValueError` if their range never stops growing."""
+    factors = dynamics.undiscounted()._replace(chain=None)
+    settled, later = (usual_analysis(factors, years) for years in (SETTLING_YEARS, _LONGER * SETTLING_YEARS))
+    for axis, name in enumerate(dynamics.space.names):
+        try:
+            width, later_width = (np.ptp(own.truncations[axis].interval(FOUR_DEVIATIONS)) for own in (settled, later))
+        except Breakdown:
+            width, later_width = 0.0, math.inf
+        if not later_width <= (1 + _SETTLED_GROWTH) * width:
+            raise ValueError(f"the factors have no stationary law, since {name} does not revert to a mean")
+    return settled.region.box.middle
 
 
 def _inside(domain: Interval) -> float:

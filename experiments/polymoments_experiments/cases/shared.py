@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 import polymoments as pm
+from polymoments.support import RatingTable
 from polymoments_references import splitting
 from polymoments_references.closed_forms import Array
 
@@ -115,3 +116,8 @@ def _swaption_truth(case: Case) -> Outcome:
     model = splitting.black_karasinski(**case.numbers, state=case.start)
     value, error = splitting.bond_put(model, int(expiry), payments, 1.0)
     return Outcome([value], error)
+
+
+def rating_table(matrix: Array) -> RatingTable:
+    """Return a matrix of one-year probabilities as a table, whose ratings are numbered from 1 and end in D."""
+    return RatingTable([*map(str, range(1, len(matrix))), "D"], matrix, [])

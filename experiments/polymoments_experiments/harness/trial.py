@@ -29,7 +29,8 @@ class Case:
     """`points` are times in years, unless an experiment says otherwise. `tags` become columns.
 
     `state` is one state, or () if the experiment needs none. A value with further axes is scored by
-    its mean absolute error, or entry by entry if `entries` names them.
+    its mean absolute error, or entry by entry if `entries` names them. `origin` is what a credit call takes in place
+    of a state: "stationary", or scenarios.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Case:
     truth: Callable[[Case], Outcome] | None = None
     tags: Mapping[str, float | str] = field(default_factory=dict)
     entries: Sequence[str] = ()
+    origin: str | pm.Scenarios | None = None
 
     @property
     def start(self) -> float:

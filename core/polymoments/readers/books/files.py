@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,18 +15,17 @@ from ...errors import first_causes, warn
 from ...instruments import DatedBond
 from ...market import Day, calendar_name, day_count_name, read_day
 from ..labels.dates import whole_date
+from ..labels.headings import MOST_TITLE_LINES, SUMMARY, checked_columns
+from ..labels.spellings import payments_a_year
 from ..tables.sheets import Missing, Page, Sheet, line_of, listing, only_page, read_table, shown
 from ..tables.skipped import skipped
 from ..tables.sources import Source
 from . import spellings
-from .headings import Columns, are_headings, checked_columns, columns_of
+from .headings import TERMS, Columns, are_headings, columns_of
 from .rows import Row, Trade
 from .style import DATE_TERMS, style_of
 
 MAX_ROWS = 50_000
-# The headings are sought within this many lines.
-_MOST_TITLE_LINES = 60
-_SUMMARY = re.compile(r"(grand |sub ?|portfolio |weighted )?(totals?|sum|average|avg|mean|count)\b", re.IGNORECASE)
 
 
 class BadRow(NamedTuple):
@@ -89,7 +87,7 @@ def read_book(
     frequency, day_count, call_type, calendar, settlement: for rows that give none, as in `dated_bond`.
     unit: that of the coupons. The sources and the other options are those of `read_curve`.
     """
-    today, given = read_day("date", date), checked_columns(columns)
+    today, given = read_day("date", date), checked_columns(columns, TERMS)
     defaults = _checked_defaults(
         frequency=frequency, day_count=day_count, call_type=call_type, calendar=calendar, settlement=settlement
     )
@@ -139,7 +137,7 @@ def read_book(
 def _checked_defaults(**given: object) -> dict[str, str]:
     """Return the arguments that stand in for blank cells, as the text of such a cell."""
     readers: dict[str, Callable[[str], object]] = {
-        "frequency": spellings.frequency,
+        "frequency": payments_a_year,
         "day_count": day_count_name,
         "call_type": spellings.right_type,
         "calendar": calendar_name,
@@ -155,7 +153,7 @@ def _checked_defaults(**given: object) -> dict[str, str]:
 
 
 def _headings_line(page: Page, given: Mapping[str, str | None]) -> tuple[int] | None:
-    lines = range(min(len(page.cells.text), _MOST_TITLE_LINES))
+    lines = range(min(len(page.cells.text), MOST_TITLE_LINES))
     return next(((line,) for line in lines if are_headings(page.cells[line], given)), None)
 
 
@@ -177,7 +175,7 @@ def _is_a_trade(line: Sheet, headings: Sheet, columns: Columns) -> bool:
     if any(whole_date(text, dayfirst, 0) for text in dated for dayfirst in (True, False)):
         return True
     filled = line.text[~line.missing]
-    return len(filled) > 2 and bool(line.valued.any()) and not any(map(_SUMMARY.match, filled))
+    return len(filled) > 2 and bool(line.valued.any()) and not any(map(SUMMARY.match, filled))
 
 
 def _names(body: Sheet, columns: Columns, lines: list[int], notes: list[str]) -> list[str]:

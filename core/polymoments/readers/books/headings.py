@@ -6,13 +6,12 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ... import checks
-from ..labels.evidence import plain
-from ..tables.sheets import Sheet, column_of, listing, shown
+from ..labels.headings import Given, given_places, places_of, terms_named, words_of
+from ..labels.spellings import FREQUENCY_HEADING
+from ..tables.sheets import Sheet
 
 _CALL, _PUT = r"(call|calling)", r"(put|putting)"
 _FIRST = r"(first|1st|next|nxt|earliest|initial)"
-# For each term, patterns for its heading in plain words. A later pattern counts only if no heading fits an earlier one.
 TERMS = {
     "id": (
         r"((bond|trade|security|instrument|position|deal|asset) )?(id|identifier)",
@@ -26,9 +25,7 @@ TERMS = {
     ),
     "maturity": (r"(final )?(maturity|mat|mty)( date)?|matures( on)?|date of maturity", r"(end|redemption|due) date"),
     "coupon": (r"((annual|fixed) )?(coupon|cpn)( rate)?", r"((interest|fixed) )?rate"),
-    "frequency": (
-        r"((coupon|cpn|payment|pay|interest) )?(frequency|freq)|(coupons|payments|periods) (per|a) year|coupons py",
-    ),
+    "frequency": (FREQUENCY_HEADING,),
     "day_count": (r"(day|days) ?(count|cnt)( (convention|basis|des|method|fraction))?|dcc|dcf|dc", r"(accrual )?basis"),
     "first_coupon": (r"(first|1st) (coupon|cpn|payment)( date)?",),
     "end_of_month": (r"end of month( rule)?|eom",),
@@ -60,11 +57,6 @@ _OTHER_TERMS = re.compile(
 )
 # A column with such a heading says what kind of bond each is.
 _KIND = re.compile(r"(?<![a-z])(type|kind|structure|class|category|product)(?![a-z])")
-# Words about a column's unit or format, which do not say what it holds.
-_ASIDE = re.compile(
-    r"%|(?<![a-z])(in )?(pct|percent|per cent|bps?|decimals?|per 100|of par|of face|p a|per year(?=\))|calendar days"
-    r"|(yyyy|dd|mm)\W?(mmm?|dd)\W?(dd|yyyy|yy))(?![a-z])"
-)
 
 
 class Columns(NamedTuple):
@@ -75,60 +67,16 @@ class Columns(NamedTuple):
     kinds: list[int]
 
 
-def columns_of(headings: Sheet, given: Mapping[str, str | None]) -> Columns:
-    """Return the columns under a line of headings. `given` has a term, or None, for some of the headings."""
-    words = [_words(text) for text in headings.text]
-    chosen = _given_places(headings, given)
-    read = {term: place for place, term in chosen.items() if term is not None}
-    free = [place for place in range(len(words)) if place not in chosen]
-    for term in TERMS.keys() - read.keys():
-        places = _places(term, words, free)
-        if len(places) > 1 and term != "id":
-            names = " and ".join(f"{column_of(headings.places[own])} ({shown(headings.text[own])})" for own in places)
-            raise ValueError(f"the columns {names} could each be the {term}; leave one out with columns= or cells=")
-        if places:
-            read[term] = places[0]
-    unread = [place for place in free if place not in read.values()]
-    other_terms = [place for place in unread if _OTHER_TERMS.search(words[place])]
-    return Columns(read, other_terms, [place for place in unread if _KIND.search(words[place])])
+def columns_of(headings: Sheet, given: Given) -> Columns:
+    """Return the columns under a line of headings."""
+    read = places_of(headings, TERMS, given)
+    settled = {*read.values(), *given_places(headings, given)}
+    unread = {place: words_of(text) for place, text in enumerate(headings.text) if place not in settled}
+    other_terms = [place for place, words in unread.items() if _OTHER_TERMS.search(words)]
+    return Columns(read, other_terms, [place for place, words in unread.items() if _KIND.search(words)])
 
 
-def are_headings(line: Sheet, given: Mapping[str, str | None]) -> bool:
+def are_headings(line: Sheet, given: Given) -> bool:
     """Return whether a line names a maturity and one more term."""
-    words = [_words(text) for text in line.text[line.words]]
-    terms = {term for term in TERMS if _places(term, words, range(len(words)))}
-    terms |= {term for heading, term in given.items() if term is not None and heading in line.text}
+    terms = terms_named(line, TERMS, given)
     return "maturity" in terms and len(terms) > 1
-
-
-def checked_columns(columns: Mapping[str, str | None] | None) -> dict[str, str | None]:
-    given = checks.mapping("columns", columns)
-    for heading, term in given.items():
-        if term is not None:
-            checks.choice(f"the term of the column {checks.shown(heading)}", term, TERMS)
-    terms = [term for term in given.values() if term is not None]
-    if len(set(terms)) < len(terms):
-        raise ValueError(f"columns gives one term to several headings: {checks.shown(given)}")
-    return given
-
-
-def _given_places(headings: Sheet, given: Mapping[str, str | None]) -> dict[int, str | None]:
-    texts = headings.text.tolist()
-    for heading in given:
-        if texts.count(heading) != 1:
-            known = listing(list(filter(None, texts)))
-            raise ValueError(f"columns names {checks.shown(heading)}, which must be just one of the headings {known}")
-    return {texts.index(heading): term for heading, term in given.items()}
-
-
-def _places(term: str, words: list[str], among: range | list[int]) -> list[int]:
-    for pattern in TERMS[term]:
-        squeezed = pattern.replace(" ?", "").replace(" ", "")
-        if places := [place for place in among if re.fullmatch(squeezed, words[place].replace(" ", ""))]:
-            return places
-    return []
-
-
-def _words(heading: str) -> str:
-    words = re.findall(r"[^\W_]+", _ASIDE.sub(" ", plain(heading).replace("p.a.", "p a")))
-    return " ".join("date" if word == "dt" else word for word in words)

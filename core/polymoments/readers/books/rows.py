@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 from ...instruments import DatedBond, dated_bond
 from ...market import HIGHEST_PRICE, calendar_name, convention_name, day_count_name
 from ..labels.dates import PILLAR_YEARS, whole_date
+from ..labels.spellings import payments_a_year
 from ..tables.numerals import Kind
 from ..tables.sheets import Sheet, shown
 from . import spellings
@@ -61,7 +62,7 @@ class Row:
         calls, call_type = self._rights("call", "callable")
         puts, put_type = self._rights("put", "putable")
         self._require_no_other_terms(bool(calls or puts))
-        frequency = self._word("frequency", spellings.frequency)
+        frequency = self._word("frequency", payments_a_year)
         if not frequency and coupon:
             raise ValueError("it has a coupon, and no frequency")
         bond = dated_bond(

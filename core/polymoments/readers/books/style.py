@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from ...market import HIGHEST_PRICE
 from ..labels.dates import day_comes_first
 from ..labels.evidence import Evidence, meant_by
+from ..labels.headings import day_first_in
 from ..labels.units import UNIT_NAMES, UNIT_WORDS, UNITS, rate_unit, unit_of_signs
 from ..tables.sheets import Page, Sheet, shown
 from .headings import Columns
@@ -22,7 +22,6 @@ _PRICE_TERMS = ("price", "dirty_price", "call_price", "put_price")
 _OUTLIER = 10
 # Where the median coupon is above the first number, one below the second was more likely typed as a decimal.
 _USUAL_COUPON, _LEAST_COUPON = 0.01, 0.001
-_MONTH_FIRST, _DAY_FIRST = re.compile(r"mm\W?dd\W?yy", re.IGNORECASE), re.compile(r"dd\W?mm\W?yy", re.IGNORECASE)
 
 
 def style_of(
@@ -41,7 +40,7 @@ def style_of(
     by_term = {term: body[:, place] for term, place in columns.read.items()}
     dated = [term for term in DATE_TERMS if term in by_term]
     if dayfirst is None:
-        dayfirst = _order_in(" ".join(headings[term] for term in dated))
+        dayfirst = day_first_in(" ".join(headings[term] for term in dated))
     if dayfirst is None:
         dayfirst = day_comes_first(text for term in dated for text in by_term[term].text)
     if "frequency" in by_term and {3, 6} & set(by_term["frequency"].numbers) and 12 in by_term["frequency"].numbers:
@@ -62,12 +61,6 @@ def style_of(
         divisors["spread"] = UNITS[_spread_unit(by_term["spread"], headings["spread"])]
     is_checked = unit is None and median / divisors["coupon"] > _USUAL_COUPON and own_unit == "percent"
     return Style(date, dayfirst, divisors, _LEAST_COUPON if is_checked else 0.0, defaults)
-
-
-def _order_in(headings: str) -> bool | None:
-    """Return whether the headings say that the day comes first, or None if they do not say."""
-    is_day, is_month = bool(_DAY_FIRST.search(headings)), bool(_MONTH_FIRST.search(headings))
-    return is_day if is_day != is_month else None
 
 
 def _price_divisor(columns: list[Sheet]) -> float:

@@ -8,7 +8,9 @@ import numpy as np
 
 from ... import checks
 from ...market import MAX_RATINGS, RatingTable, key_of
+from ..labels.credit_headings import HISTORY_TERMS
 from ..labels.evidence import Evidence
+from ..labels.headings import MOST_TITLE_LINES, terms_named
 from ..labels.units import UNIT_WORDS, UNITS
 from ..tables.numerals import UnclearDecimalMark
 from ..tables.sheets import Page, Sheet, other_pages, pages_of
@@ -66,6 +68,7 @@ def read_ratings(
             # The first block of numbers may be something else. One that has ratings is never passed over.
             number = _first_with_ratings(pages_of(grids, sheet, mark, cells, None)) if table == 1 else table
             if number == table:
+                _refuse_histories(pages_of(grids, sheet, mark, cells, None))
                 raise
         return read_one(mark, number)
 
@@ -77,6 +80,16 @@ def read_ratings(
         return read(",")
     except ValueError:
         return read(".")
+
+
+def _refuse_histories(pages: list[Page]) -> None:
+    for page in pages:
+        for line in range(min(len(page.cells.text), MOST_TITLE_LINES)):
+            if terms_named(page.cells[line], HISTORY_TERMS, {}) == HISTORY_TERMS.keys():
+                raise ValueError(
+                    "this holds rating histories, with an id, a date and a rating on each line; "
+                    "read_rating_histories, or `polymoments histories`, makes a table of those"
+                ) from None
 
 
 def _tables(pages: list[Page]) -> list[tuple[Page, Block | Lines]]:

@@ -7,13 +7,8 @@ import re
 import numpy as np
 
 from ...arrays import Array
-from ...market import default_risk, is_default, key_of, off_diagonal, out_of_order
+from ...market import default_risk, is_default, key_of, off_diagonal, out_of_order, scale_order, scale_rank
 
-# The agencies' letters, and then those with which a bank's own scale goes on.
-_GRADES = ("aaa", "aa", "a", "bbb|baa", "bb|ba", "b", "ccc|caa", "cc|ca", "c", *"defghijk")
-# Of a range such as CCC/C or Caa-C, the first grade counts.
-_RATING = re.compile(r"([a-k]{1,3}?)([-+1-9]?)(?:(?:/|-|to)c[ac]*)?")
-_NOTCHES = {"+": 1, "": 2, "-": 3}
 _NUMBERED = re.compile(r"(\D*)(\d+)")
 
 
@@ -34,7 +29,7 @@ def require_sense(ratings: list[str], matrix: Array, default: int, notes: list[s
             f"one that is not, by its heading or its number, {default} or {default + 1}"
         )
     for index in others:
-        if _rank(ratings[index]) is None and not ratings[index].isdigit():
+        if scale_rank(ratings[index]) is None and not ratings[index].isdigit():
             notes.append(f"{ratings[index]} is never left; pass withdrawn={ratings[index]!r} if it is no rating")
 
 
@@ -50,7 +45,7 @@ def in_credit_order(
         risks = default_risk(matrix[np.ix_([*order, default], [*order, default])])
         order = [order[place] for place in _best_first(labels, risks, has_labels, notes)] + [default]
     else:
-        order = _by_scale(ratings) or list(range(len(ratings)))
+        order = scale_order(ratings) or list(range(len(ratings)))
     if order != sorted(order):
         notes.append(f"put the ratings in credit order: {', '.join(ratings[index] for index in order)}")
     return [ratings[index] for index in order], matrix[np.ix_(order, order)]
@@ -58,7 +53,7 @@ def in_credit_order(
 
 def _best_first(labels: list[str], risks: Array, has_labels: bool, notes: list[str]) -> list[int]:
     """Return the order: by a known scale, by number in the direction that risk rises, or else by risk itself."""
-    if by_scale := _by_scale(labels):
+    if by_scale := scale_order(labels):
         return by_scale
     order = _by_number(labels, risks) if has_labels else list(range(len(labels)))
     if order is None:
@@ -82,16 +77,3 @@ def _by_number(labels: list[str], risks: Array) -> list[int] | None:
     is_listed_falling = order[0] > order[-1]
     is_clear = out_of_order(risks[order]) and (np.diff(risks[order]) <= 0).all()
     return order[::-1] if falls and (is_listed_falling or is_clear) else order
-
-
-def _by_scale(labels: list[str]) -> list[int] | None:
-    ranks = [rank for label in labels if (rank := _rank(label))]
-    return sorted(range(len(labels)), key=ranks.__getitem__) if len(ranks) == len(labels) else None
-
-
-def _rank(label: str) -> tuple[int, int] | None:
-    if match := _RATING.fullmatch(key_of(label)):
-        for rank, letters in enumerate(_GRADES):
-            if match[1] in letters.split("|"):
-                return rank, _NOTCHES.get(match[2]) or int(match[2])
-    return None

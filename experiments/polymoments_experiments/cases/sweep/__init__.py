@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import books, contracts, credit, options, payoffs, planes, trades, two_factors
+from . import books, contracts, credit, cycles, options, payoffs, planes, trades, two_factors
 from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
@@ -71,6 +71,15 @@ _TRADE_KINDS: _Kinds = {
     "trades on a lognormal rate or with ratings": (trades.on_grids, 1),
     "two-factor trades": (trades.two_factor, 1),
 }
+_CYCLE_KINDS: _Kinds = {
+    "stationary default probabilities": (cycles.stationary, 2),
+    "default probabilities on scenarios": (cycles.scenarios, 2),
+    "migration from a later date": (cycles.later_start, 1),
+    "stationary and scenario spreads": (cycles.spreads, 2),
+    "expected losses": (cycles.expected_loss, 3),
+    "losses of loans": (cycles.loans, 1),
+    "tables with no cycle": (cycles.tables, 1),
+}
 
 
 def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
@@ -82,11 +91,13 @@ _CONTRACT_TURNS = _turns(_CONTRACT_KINDS)
 _BOOK_TURNS = _turns(_BOOK_KINDS)
 _PLANE_TURNS = _turns(_PLANE_KINDS)
 _TRADE_TURNS = _turns(_TRADE_KINDS)
+_CYCLE_TURNS = _turns(_CYCLE_KINDS)
 CALLS_IN_A_ROUND = len(_TURNS)
 CONTRACTS_IN_A_ROUND = len(_CONTRACT_TURNS)
 BOOKS_IN_A_ROUND = len(_BOOK_TURNS)
 PLANES_IN_A_ROUND = len(_PLANE_TURNS)
 TRADES_IN_A_ROUND = len(_TRADE_TURNS)
+CYCLES_IN_A_ROUND = len(_CYCLE_TURNS)
 
 
 def random_call(seed: int, index: int) -> Call:
@@ -114,7 +125,13 @@ def random_trade(seed: int, index: int) -> Call:
     return draw(Draws(seed, index, stream=5)).named(f"trade {index}", kind)
 
 
+def random_cycle(seed: int, index: int) -> Call:
+    kind, draw = _CYCLE_TURNS[index % len(_CYCLE_TURNS)]
+    return draw(Draws(seed, index, stream=6)).named(f"cycle {index}", kind)
+
+
 __all__ = [
-    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "PLANES_IN_A_ROUND", "RANGES", "TRADES_IN_A_ROUND",
-    "Call", "random_book", "random_call", "random_case", "random_contract", "random_plane", "random_trade",
+    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "CYCLES_IN_A_ROUND", "PLANES_IN_A_ROUND", "RANGES",
+    "TRADES_IN_A_ROUND", "Call", "random_book", "random_call", "random_case", "random_contract", "random_cycle",
+    "random_plane", "random_trade",
 ]  # fmt: skip

@@ -1,0 +1,69 @@
+"""The same process, with parts of its generator switched off for a time.
+
+Each switch is a `Piecewise` parameter that multiplies those parts, so the solver needs to know nothing of it. The
+switches' names have spaces, which no user's parameter has, and no gradient is taken in them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..expressions import Expression, Tree, compiled, substitute
+from .dynamics import Dynamics
+from .parameters import Piecewise
+
+_MOVING, _HELD, _MIGRATING, _PACE = "is moving", "held {}", "is migrating", "own pace"
+
+
+def held_on(dynamics: Dynamics, ends: Array, points: Array) -> Dynamics:
+    """Return the process whose factors stay at each of `points` until its time in `ends`, and then move on.
+
+    It must be started from the last of the points, which are rows in the engine's variables.
+    """
+    switches = {_MOVING: Piecewise(ends[-1:], [0, 1])}
+    held: dict[str, Tree] = {}
+    for variable, path in zip(dynamics.space.variables, points.T, strict=True):
+        name = _HELD.format(variable)
+        switches[name] = Piecewise(ends, np.append(path, 0.0))
+        held[variable] = ("+", name, ("*", _MOVING, variable))
+    return _switched(dynamics, switches, lambda tree: ("*", _MOVING, tree), lambda tree: substitute(tree, held))
+
+
+def idle_until(dynamics: Dynamics, time: float, pace: float = 1.0) -> Dynamics:
+    """Return the process in which only the factors move before `time`, and `pace` times as fast as they do later."""
+    switches = {_MIGRATING: Piecewise([time], [0, 1]), _PACE: Piecewise([time], [pace, 1])}
+    return _switched(dynamics, switches, lambda tree: ("*", _PACE, tree), lambda tree: ("*", _MIGRATING, tree))
+
+
+def delayed(dynamics: Dynamics, delay: float) -> Dynamics:
+    """Return the process whose parameters change `delay` years later, if they change after its start."""
+    params = dict(dynamics.params)
+    for name, value in params.items():
+        if isinstance(value, Piecewise):
+            times = [time + delay if time > dynamics.start else time for time in value.times]
+            params[name] = Piecewise(times, value.values)
+    return dynamics._replace(params=params)
+
+
+def _switched(
+    dynamics: Dynamics,
+    switches: Mapping[str, Piecewise],
+    of_factors: Callable[[Tree], Tree],
+    of_rates: Callable[[Tree], Tree],
+) -> Dynamics:
+    """Rewrite the factors' own coefficients in one way, and the short rate and rates of migration in another."""
+
+    def rewritten(expression: Expression, change: Callable[[Tree], Tree]) -> Expression:
+        return compiled(change(expression.tree), dynamics.space.variables)
+
+    coefficients = [own._replace(expression=rewritten(own.expression, of_factors)) for own in dynamics.coefficients]
+    return dynamics._replace(
+        params={**dynamics.params, **switches},
+        varied=dynamics.slots,
+        coefficients=tuple(coefficients),
+        killing=dynamics.killing and rewritten(dynamics.killing, of_rates),
+        chain=dynamics.chain and dynamics.chain.rewritten(lambda weight: rewritten(weight, of_rates)),
+    )

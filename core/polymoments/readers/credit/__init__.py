@@ -1,0 +1,1 @@
+"""Readers of rating histories, default counts, loans and scenarios."""

@@ -1,0 +1,124 @@
+"""Where the factors of a credit call start: at given states, in their stationary law, or on weighted scenarios."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import operator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..accuracy import Analysis, Box, Estimate
+from ..arrays import Array
+from ..engine import work
+from ..errors import Breakdown
+from ..market import Scenarios
+from ..models import STATIONARY, Dynamics, Piecewise, States, delayed, held_on, idle_until
+from .checking import Axes, Settings, check_axes
+from .expectations import estimate_at
+from .posing import ONE, Expectation
+from .usual import SETTLING_YEARS, stationary_center
+
+CreditState: TypeAlias = "ArrayLike | str | Scenarios | None"
+
+# The years in which the factors settle are run within this time, which is too short to add rounding to the others.
+_SETTLING_SPAN = 2.0**-10
+
+
+class Origin(NamedTuple):
+    """A call's checked `axes`, and how its factors start. Migration begins `start` years from today."""
+
+    axes: Axes
+    start: float = 0.0
+    is_stationary: bool = False
+    scenarios: Scenarios | None = None
+
+    def estimate(self, expectation: Expectation, settings: Settings) -> Estimate:
+        """Return the values of an expectation whose times count from today, with the axes that `estimate_at` gives."""
+        if expectation.dynamics.scale is not None and (self.is_stationary or self.scenarios):
+            raise ValueError("a rate that was fitted to a curve from one state needs a state in numbers, or else rate=")
+        if self.scenarios is not None:
+            return self._on_scenarios(self.scenarios, expectation, settings)
+        dynamics, times = expectation.dynamics.seen_from(self.start), expectation.times - self.start
+        if self.is_stationary:
+            pace = SETTLING_YEARS / _SETTLING_SPAN
+            dynamics = idle_until(delayed(dynamics, _SETTLING_SPAN), self.start + _SETTLING_SPAN, pace)
+            times = times + _SETTLING_SPAN
+        posed = expectation._replace(dynamics=dynamics, times=times, is_stationary=self.is_stationary)
+        return estimate_at(posed, self.axes.states, settings)
+
+    def usual_points(self, dynamics: Dynamics, exponent: float, count: int) -> Array:
+        """Return about `count` states that the factors reach within this tail exponent, and those of any scenarios."""
+        given = self.axes.states.points
+        if self.scenarios is not None:
+            given = np.concatenate([_points_of(dynamics, self.scenarios, name) for name in self.scenarios.paths])
+        horizon = SETTLING_YEARS if self.is_stationary else self.axes.times.max(initial=0)
+        problem = Expectation(dynamics.undiscounted(), ONE, np.array([horizon])).problem()
+        with contextlib.suppress(Breakdown):  # the call itself is then refused, with the cause
+            return Analysis(problem, dynamics.region(Box.around(given))).usual_box(exponent).grid(count)
+        return given
+
+    def _on_scenarios(self, scenarios: Scenarios, expectation: Expectation, settings: Settings) -> Estimate:
+        parts = []
+        for name, weight in scenarios.weights.items():
+            points = _points_of(expectation.dynamics, scenarios, name)
+            dynamics = held_on(expectation.dynamics, scenarios.times[: len(points)], points)
+            if self.start:
+                dynamics = idle_until(dynamics, self.start)
+            parts.append(
+                estimate_at(expectation._replace(dynamics=dynamics), _one_state(points[-1]), settings) * weight
+            )
+            if not any(part.obstacle for part in parts):
+                work.renew()
+        mean = functools.reduce(operator.add, parts)
+        if mean.slopes is not None:
+            mean.slopes[-expectation.dynamics.factors :] = 0  # no state was given
+        return mean
+
+
+def check_origin(dynamics: Dynamics, state: CreditState, times: ArrayLike, start: float = 0.0) -> Origin:
+    if state is None:
+        raise ValueError(f"state must be in numbers, {STATIONARY!r} or Scenarios, got None")
+    start = checks.number("start", start, 0.0, checks.MAX_TIME / 2)
+    if isinstance(state, Scenarios):
+        points = [_points_of(dynamics, state, name) for name in state.paths]
+        label = " + ".join(state.paths)
+        origin = Origin(_stateless_axes(dynamics, points[0][0], label, times), start, scenarios=state)
+    elif isinstance(state, str):
+        checks.choice("state, unless it is in numbers or is Scenarios,", state, [STATIONARY])
+        _require_constant_factors(dynamics)
+        axes = _stateless_axes(dynamics, np.array(stationary_center(dynamics)), STATIONARY, times)
+        origin = Origin(axes, start, is_stationary=True)
+    else:
+        origin = Origin(check_axes(dynamics, state, times), start)
+    origin.axes.require_none_before(start)
+    return origin
+
+
+def _points_of(dynamics: Dynamics, scenarios: Scenarios, name: str) -> Array:
+    role = f"each state of the path {checks.shown(name)}"
+    states = dynamics.space.read(scenarios.paths[name], role)
+    if len(states.shape) != 1:
+        raise ValueError(f"{role} must give {', '.join(dynamics.space.names)}; got shape {scenarios.paths[name].shape}")
+    return states.points
+
+
+def _one_state(point: Array) -> States:
+    return States(point[None], (), Box.around(point[None]))
+
+
+def _stateless_axes(dynamics: Dynamics, point: Array, label: str, times: ArrayLike) -> Axes:
+    """Return the axes of a result that has none for the state. Its table has `label` in the states' columns."""
+    times = checks.times(times)
+    labels = {name: [label] for name in dynamics.space.names}
+    return Axes(_one_state(point), times.flatten(), times.shape, labels, dynamics)
+
+
+def _require_constant_factors(dynamics: Dynamics) -> None:
+    for coefficient in dynamics.coefficients:
+        for name in coefficient.expression.parameters:
+            if isinstance(dynamics.params.get(name), Piecewise):
+                raise ValueError(f"the factors have no stationary law, since {name} changes with time")
