@@ -10,7 +10,7 @@ from .instruments import Contract, DatedBond, VolMatrix, has_windows, listed
 from .loading import on_demand
 from .market import MAX_FREQUENCY, DefaultCounts, LoanBook, RatingHistories, RatingTable
 from .models import ALPHA, STATIONARY, Model, model_table, model_text, read_model_file, require_model, require_rate
-from .pricing import default_rating, exercise_boundary
+from .pricing import USUAL_LGD, default_rating, exercise_boundary
 from .solver import columns_of
 from .storage import read_bytes, read_text, write_whole
 
@@ -47,11 +47,12 @@ else:
 
 __all__ = [
     "ALPHA", "COMPOUNDING_WORDS", "MAX_FREQUENCY", "STATIONARY", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS",
-    "BondBook", "Calibration", "Contract", "DatedBond", "DefaultCounts", "LoanBook", "OptionCalibration", "Page",
-    "RatingHistories", "RatingTable", "Sheet", "UnknownColumn", "VolMatrix", "checks", "columns_of", "contracts_text",
-    "default_rating", "exercise_boundary", "has_windows", "line_of", "listed", "meant_by", "model_table", "model_text",
-    "on_demand", "read_bytes", "read_contracts", "read_model_file", "read_table", "read_text", "require_model",
-    "require_rate", "state_shape", "text_of", "total_degree", "unit_named_in", "whole_tenor", "write_whole",
+    "USUAL_LGD", "BondBook", "Calibration", "Contract", "DatedBond", "DefaultCounts", "LoanBook", "OptionCalibration",
+    "Page", "RatingHistories", "RatingTable", "Sheet", "UnknownColumn", "VolMatrix", "checks", "columns_of",
+    "contracts_text", "default_rating", "exercise_boundary", "has_windows", "line_of", "listed", "meant_by",
+    "model_table", "model_text", "on_demand", "read_bytes", "read_contracts", "read_model_file", "read_table",
+    "read_text", "require_model", "require_rate", "state_shape", "text_of", "total_degree", "unit_named_in",
+    "whole_tenor", "write_whole",
 ]  # fmt: skip
 
 

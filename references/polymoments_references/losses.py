@@ -1,4 +1,4 @@
-"""Expected losses from the migration matrices of a chain with one more state, and loans' schedules payment by payment."""
+"""Expected losses from the migration matrices of a chain with one more state, and the schedules of loans."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def with_loss(model: Model, lgd: str) -> Model:
 
 
 def expected_losses(matrices: Answer, amounts: Array) -> Answer:
-    """Return the losses (row, rating) on discounted `amounts` (row, period), from that model's matrices at their ends."""
+    """Return the losses (row, rating) on discounted `amounts` (row, period), from that model's matrices then."""
     value, error = matrices.value[:, :-2, -1], matrices.error[:, :-2, -1]
     return Answer(amounts @ np.diff(value, axis=0, prepend=0.0), np.abs(np.diff(amounts, append=0.0)) @ error)
 

@@ -95,7 +95,7 @@ def _propagate(variants: Sequence[Problem], basis: Basis, payoffs: Array) -> App
         )
     if problem.scaled_rate is not None:
         propagated, krylov_error = propagated_by_splitting(variants, basis, payoffs), 0.0
-    elif len(problem.periods) == 1 and not problem.is_stationary:
+    elif len(problem.periods) == 1 and not problem.settling_periods:
         propagated, krylov_error = PeriodGenerators.of(variants, basis, 0).propagated(payoffs, times)
     else:
         propagated, krylov_error = _through_periods(variants, basis, payoffs)
@@ -114,7 +114,7 @@ def _through_periods(variants: Sequence[Problem], basis: Basis, payoffs: Array) 
     result = np.repeat(payoffs[:, :, None], len(times), axis=2)
     krylov_errors = []
     for index in reversed(range(len(periods))):
-        if index == 0 and variants[0].is_stationary:
+        if index < variants[0].settling_periods:
             result = averaged([variant.periods[0] for variant in variants], basis, result)
             break
         begin = periods[index - 1].end if index else 0.0

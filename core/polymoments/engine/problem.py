@@ -133,8 +133,8 @@ class Problem:
     # The same problem with one parameter each moved by IMAGINARY_STEP.
     bumped: Sequence[Problem] = ()
     scaled_rate: ScaledRate | None = None
-    # Whether the first period, in which only the factors move, is taken to last until they are in their stationary law.
-    is_stationary: bool = False
+    # So many of the first periods, in which only the factors move, stand for their reaching their stationary law.
+    settling_periods: int = 0
 
     @functools.cached_property
     def horizon(self) -> float:

@@ -61,7 +61,7 @@ def deviation_of(speed: float, vol: float) -> float:
 
 
 class Correction:
-    """The corrected models of a table, whose own rates are `generator`. Each search starts from the rates that the last one found."""
+    """The corrected models of a table, whose own rates are `generator`. Each search starts where the last ended."""
 
     def __init__(self, table: RatingTable, method: str, years: float | None) -> None:
         from scipy.linalg import expm

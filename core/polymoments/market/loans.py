@@ -56,10 +56,9 @@ def discounted_exposures(periods: Array, rates: Array, kind: str) -> Array:
     begins = np.arange(np.ceil(periods.max()))
     left = (periods[:, None] - begins).clip(0)
     growth = np.log1p(rates)[:, None]
+    owed = left / periods[:, None]
     if kind == "bullet":
-        owed = (left > 0).astype(float)
-    else:
-        owed = left / periods[:, None]
+        owed = np.ceil(owed)
     if kind == "amortising":  # what is owed is the value of the payments that are left
         pays = rates != 0
         owed[pays] = np.expm1(-growth[pays] * left[pays]) / np.expm1(-growth[pays] * periods[pays, None])

@@ -17,7 +17,7 @@ _WEIGHT_ROUNDING = 1e-9
 
 
 class Scenarios:
-    """Paths of a rating model's state, which a credit call takes in place of a state. Its result is their weighted mean.
+    """Paths of a rating model's state, which a credit call takes in place of a state, for their weighted mean.
 
     The state is held at each value of a path in turn, for a year. After the last it moves on from there as the model
     says, and so reverts.

@@ -1,6 +1,6 @@
 """The same process, with parts of its generator switched off for a time.
 
-Each switch is a `Piecewise` parameter that multiplies those parts, so the solver needs to know nothing of it. The
+Each switch is a `Piecewise` parameter in the model's formulas, so the solver needs to know nothing of it. The
 switches' names have spaces, which no user's parameter has, and no gradient is taken in them.
 """
 
@@ -8,33 +8,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
 from ..arrays import Array
 from ..expressions import Expression, Tree, compiled, substitute
 from .dynamics import Dynamics
 from .parameters import Piecewise
 
-_MOVING, _HELD, _MIGRATING, _PACE = "is moving", "held {}", "is migrating", "own pace"
+_HELD, _MIGRATING, _PACE = "held {}", "is migrating", "own pace"
 
 
 def held_on(dynamics: Dynamics, ends: Array, points: Array) -> Dynamics:
-    """Return the process whose factors stay at each of `points` until its time in `ends`, and then move on.
+    """Return the process whose rates are those at each of `points` until its time in `ends`, wherever it starts.
 
-    It must be started from the last of the points, which are rows in the engine's variables.
+    The points are rows in the engine's variables, and the last holds for ever.
     """
-    switches = {_MOVING: Piecewise(ends[-1:], [0, 1])}
-    held: dict[str, Tree] = {}
-    for variable, path in zip(dynamics.space.variables, points.T, strict=True):
-        name = _HELD.format(variable)
-        switches[name] = Piecewise(ends, np.append(path, 0.0))
-        held[variable] = ("+", name, ("*", _MOVING, variable))
-    return _switched(dynamics, switches, lambda tree: ("*", _MOVING, tree), lambda tree: substitute(tree, held))
+    variables = dynamics.space.variables
+    names = {variable: _HELD.format(variable) for variable in variables}
+    paths = {names[variable]: Piecewise(ends[:-1], path) for variable, path in zip(variables, points.T, strict=True)}
+    return _switched(dynamics, paths, lambda tree: 0.0, lambda tree: substitute(tree, names))
 
 
-def idle_until(dynamics: Dynamics, time: float, pace: float = 1.0) -> Dynamics:
-    """Return the process in which only the factors move before `time`, and `pace` times as fast as they do later."""
-    switches = {_MIGRATING: Piecewise([time], [0, 1]), _PACE: Piecewise([time], [pace, 1])}
+def idle_until(dynamics: Dynamics, time: float, pace: Piecewise | float = 1.0) -> Dynamics:
+    """Return the process in which only the factors move before `time`. Their generator is multiplied by `pace`."""
+    switches = {_MIGRATING: Piecewise([time], [0, 1]), _PACE: pace}
     return _switched(dynamics, switches, lambda tree: ("*", _PACE, tree), lambda tree: ("*", _MIGRATING, tree))
 
 
@@ -50,7 +45,7 @@ def delayed(dynamics: Dynamics, delay: float) -> Dynamics:
 
 def _switched(
     dynamics: Dynamics,
-    switches: Mapping[str, Piecewise],
+    switches: Mapping[str, Piecewise | float],
     of_factors: Callable[[Tree], Tree],
     of_rates: Callable[[Tree], Tree],
 ) -> Dynamics:

@@ -7,13 +7,13 @@ from .expectations import bond_price, expectation, migration_matrix, solve
 from .generator import generator_matrix
 from .issuers import Issuer, Rate, default_rating
 from .loans import loan_losses
-from .losses import expected_loss
+from .losses import USUAL_LGD, expected_loss
 from .options import bond_option, cash_flows
 from .short_rates import short_rate, state_for_rate
 from .spreads import option_adjusted_spread, spreads_within_reach
 
 __all__ = [
-    "Book", "Issuer", "Rate", "bond_option", "bond_price", "cash_flows", "cds_spread", "credit_spread",
+    "USUAL_LGD", "Book", "Issuer", "Rate", "bond_option", "bond_price", "cash_flows", "cds_spread", "credit_spread",
     "default_probability", "default_rating", "exercise_boundary", "expectation", "expected_loss", "generator_matrix",
     "loan_losses", "migration_matrix", "option_adjusted_spread", "price", "risky_bond_price", "short_rate", "solve",
     "spreads_by_rating", "spreads_within_reach", "state_for_rate",

@@ -94,7 +94,8 @@ def migration_matrix(
     """Return probabilities of each rating at `times`, in years from today, with shape `states + times + (from, to)`.
 
     rating_model: a model, or a table with no cycle, whose state may be None.
-    state: states, or `Scenarios`, or "stationary" for the mean over the factors' stationary law. The last two add no axis.
+    state: states, or `Scenarios`, or "stationary" for the mean over the factors' stationary law. Those two
+        add no axis.
     start: the time at which migration begins, and at which the model is in `state`. Scenarios still count from today.
     Nothing is discounted, whatever the factors' rate. The other arguments are those of `bond_price`.
     """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,17 +11,20 @@ import numpy as np
 from .. import checks
 from ..accuracy import Estimate
 from ..arrays import EPS, Array
+from ..engine import work
 from ..errors import first_causes
-from ..market import KINDS_OF_LOAN, LoanBook, RatingTable, Scenarios, discounted_exposures, periods_of, place_of
+from ..market import LoanBook, RatingTable, Scenarios, discounted_exposures, periods_of, place_of
 from ..models import Formula, RatingModel
 from ..solver import CreditState, Settings, check_settings, checked
-from .losses import Losses, by_parts
+from .losses import USUAL_LGD, Losses, by_parts
 
 if TYPE_CHECKING:
     import pandas as pd
 
-USUAL_LGD = 0.45
 _MONTHS = 12
+_HORIZONS = ("loss_12m", "loss_lifetime")
+# A loan's figures in each scenario are held about this many times over, which counts against the size limit.
+_COPIES = 10
 # Loans are taken this many at a time, so that their schedules stay in the processor's cache.
 _LOANS_AT_ONCE = 500
 # Within a month the loss to date is interpolated at this many Chebyshev points, and checked against every other one.
@@ -33,7 +37,10 @@ _SOLVE_SHARE = 1 / 4
 
 
 class _ToDate(NamedTuple):
-    """The loss to date on an exposure of 1: `monthly` (month from 0, rating), and for each loan at its `maturity`."""
+    """The loss to date on an exposure of 1: `monthly` (month from 0, rating), and for each loan at its `maturity`.
+
+    Several scenarios add a last axis to each.
+    """
 
     monthly: Estimate
     maturity: Estimate
@@ -68,41 +75,47 @@ def loan_losses(
         lgd = USUAL_LGD if loans.lgds is None else 1.0
     at_stake = loans.balances if loans.lgds is None else loans.balances * loans.lgds
 
-    states: dict[str, CreditState] = {"": state}
-    weights = {"": 1.0}
-    if isinstance(state, Scenarios) and len(state.paths) > 1:
-        states, weights = {name: state[name] for name in state.paths}, state.weights
-    checks.output_size(2 * len(states) * len(at_stake))
-    calls = {name: Losses(model, own, loans.terms.max(), lgd, 0.0, default) for name, own in states.items()}
-    shares = {name: _shares_lost(losses, loans, tol) for name, losses in calls.items()}
+    names, weights, states = [""], [1.0], [state]
+    if isinstance(state, Scenarios):
+        names, weights, states = list(state.paths), list(state.weights.values()), [state[name] for name in state.paths]
+    checks.output_size(_COPIES * len(states) * len(at_stake))
+    calls = [Losses(model, own, loans.terms.max(), lgd, 0.0, default) for own in states]
+    if shape := calls[0].origin.axes.states.shape:
+        raise ValueError(f"state must be one state, got shape {shape}")
+    ratings = _ratings_of(loans, calls[0])
 
-    first = next(iter(calls.values()))
-    mean = sum(weights[name] * own.value for name, own in shares.items()) * at_stake
-    error = np.max([own.error.max(axis=0) for own in shares.values()], axis=0) * at_stake
-    ratings = np.array(first.ratings, object)[_ratings_of(loans, first)]
-    columns = {"id": loans.names, "rating": ratings, "balance": loans.balances}
-    columns |= {"loss_12m": mean[0], "loss_lifetime": mean[1], "error": error}
-    for name, own in shares.items() if len(shares) > 1 else ():
-        columns |= {f"loss_12m[{name}]": own.value[0] * at_stake, f"loss_lifetime[{name}]": own.value[1] * at_stake}
+    lost = _shares_lost(calls, loans, ratings, check_settings(calls[0].model, tol)) * at_stake[:, None]
+    columns = {"id": loans.names, "rating": np.array(calls[0].ratings, object)[ratings], "balance": loans.balances}
+    columns |= dict(zip(_HORIZONS, lost.value @ weights, strict=True))
+    columns["error"] = lost.error.max(axis=(0, 2))
+    if len(names) > 1:
+        for (scenario, name), (horizon, heading) in itertools.product(enumerate(names), enumerate(_HORIZONS)):
+            columns[f"{heading}[{name}]"] = lost.value[horizon, :, scenario]
     return pd.DataFrame(columns)
 
 
-def _shares_lost(losses: Losses, loans: LoanBook, tol: float) -> Estimate:
-    """Return the share of each loan's balance that is lost, with the axes (twelve months or lifetime, loan)."""
-    if losses.origin.axes.states.shape:
-        raise ValueError(f"state must be one state, got shape {losses.origin.axes.states.shape}")
-    settings = check_settings(losses.model, tol)
-    ratings, periods = _ratings_of(loans, losses), periods_of(loans)
+def _shares_lost(calls: Sequence[Losses], loans: LoanBook, ratings: Array, settings: Settings) -> Estimate:
+    """Return the share of each loan's balance that is lost, with the axes (horizon, loan, scenario)."""
+    periods = periods_of(loans)
+    months = periods * (_MONTHS // loans.frequencies)
 
     def attempt(inner: Settings) -> Estimate:
         points = _FIRST_POINTS if inner.tol == settings.tol else _MORE_POINTS
-        months = periods * (_MONTHS // loans.frequencies)
-        to_date = _to_date(losses, months, ratings, points, inner._replace(tol=inner.tol * _SOLVE_SHARE))
-        return _summed(loans, periods, ratings, to_date)
+        solved = []
+        for losses in calls:
+            solved.append(_to_date(losses, months, ratings, points, inner._replace(tol=inner.tol * _SOLVE_SHARE)))
+            if not any(own.monthly.obstacle for own in solved):
+                work.renew()
+        monthly, maturity = (_stacked(own) for own in zip(*solved, strict=True))
+        return _summed(loans, periods, ratings, _ToDate(monthly, maturity))
 
-    found = checked(attempt, settings)
-    found.value = found.value.clip(0) if (found.value > -found.error).all() else found.value
-    return found
+    return checked(attempt, settings)
+
+
+def _stacked(estimates: Sequence[Estimate]) -> Estimate:
+    """Return the estimates along a new last axis."""
+    places = np.arange(len(estimates))[:, None]
+    return Estimate.joined([own[..., None] for own in estimates], list(places), axis=estimates[0].value.ndim)
 
 
 def _ratings_of(loans: LoanBook, losses: Losses) -> Array:
@@ -146,22 +159,32 @@ def _to_date(losses: Losses, months: Array, ratings: Array, points: int, setting
 
 
 def _summed(loans: LoanBook, periods: Array, ratings: Array, to_date: _ToDate) -> Estimate:
-    """Weigh the loss to date at each loan's payments. Loans of like terms go together, so that few weights are 0."""
+    """Weigh the loss to date at each loan's payments, with the axes (horizon, loan, scenario)."""
     monthly, maturity = to_date
-    value, error = np.zeros((2, 2, len(periods)))
-    by_length = periods.argsort()
-    for kind, frequency in itertools.product(KINDS_OF_LOAN, np.unique(loans.frequencies).tolist()):
-        alike = by_length[((loans.kinds == kind) & (loans.frequencies == frequency))[by_length]]
-        for first in range(0, len(alike), _LOANS_AT_ONCE):
-            own = alike[first : first + _LOANS_AT_ONCE]
-            amounts = discounted_exposures(periods[own], loans.rates[own] / frequency, kind)
-            ends = (np.arange(1, amounts.shape[1] + 1) * (_MONTHS // frequency)).clip(max=len(monthly.value) - 1)
-            lost = monthly[ends].swapaxes(0, 1)[ratings[own]]
-            last = np.arange(len(own)), np.ceil(periods[own]).astype(int) - 1
-            lost.value[last], lost.error[last] = maturity.value[own], maturity.error[own]
-            for horizon, count in enumerate((frequency, None)):
-                weights = by_parts(amounts[:, :count])
-                value[horizon, own] = np.einsum("lp,lp->l", weights, lost.value[:, :count])
-                error[horizon, own] = np.einsum("lp,lp->l", np.abs(weights), lost.error[:, :count])
+    value, error = np.zeros((2, len(_HORIZONS), *maturity.value.shape))
+    for own in _alike(loans, periods, ratings):
+        kind, frequency, rating = loans.kinds[own[0]], loans.frequencies[own[0]], ratings[own[0]]
+        amounts = discounted_exposures(periods[own], loans.rates[own] / frequency, kind)
+        ends = (np.arange(1, amounts.shape[1] + 1) * (_MONTHS // frequency)).clip(max=len(monthly.value) - 1)
+        lost = monthly[ends, rating]
+        lasts = np.ceil(periods[own]).astype(int) - 1
+        for horizon, count in enumerate((frequency, len(ends))):
+            weights = by_parts(amounts[:, :count])
+            # A loan's last period ends at its own maturity, so that weight is taken out of the product.
+            (rows,) = np.nonzero(lasts < count)
+            at_maturity = np.zeros((len(own), 1))
+            at_maturity[rows, 0] = weights[rows, lasts[rows]]
+            weights[rows, lasts[rows]] = 0
+            value[horizon, own] = weights @ lost.value[:count] + at_maturity * maturity.value[own]
+            error[horizon, own] = np.abs(weights) @ lost.error[:count] + at_maturity * maturity.error[own]
     error += EPS * periods.max() * np.abs(value)
     return Estimate(value, error, None, monthly.order, monthly.basis, monthly.obstacle)
+
+
+def _alike(loans: LoanBook, periods: Array, ratings: Array) -> Iterator[Array]:
+    """Yield the places of loans of one kind, frequency and rating, and of like terms, so that few weights are 0."""
+    kinds = np.unique(loans.kinds, return_inverse=True)[1]
+    keys = np.array([kinds, loans.frequencies, ratings])
+    order = np.lexsort([periods, *keys])
+    for group in np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1):
+        yield from np.split(group, range(_LOANS_AT_ONCE, len(group), _LOANS_AT_ONCE))

@@ -16,6 +16,8 @@ from ..solver import ANY_VALUE, CreditState, Labels, Result, Settings, check_set
 from .credit import DEFAULTED, Legs
 from .issuers import Rate
 
+# That of Basel II's foundation approach, for senior unsecured claims.
+USUAL_LGD = 0.45
 # A loss rate should lie from 0 to 1 within three deviations of the factors, at this many points.
 _THREE_DEVIATIONS = 4.5
 _LGD_POINTS = 65
@@ -47,23 +49,21 @@ class Losses(Legs):
         """Return `E[lgd 1{default by t}]`, with the axes (point, time, rating)."""
         return self.at(times, settings)[..., DEFAULTED]
 
-    @np.errstate(all="ignore")
     def _check_lgd(self, lgd: Expression) -> None:
         """Refuse a loss rate that is nowhere from 0 to 1, and warn of one that leaves that range in usual states."""
         horizon = self.maturities.max(initial=0)
         points = self.origin.axes.states.points
         if lgd.degree and len(points):
             points = self.origin.usual_points(self.dynamics, _THREE_DEVIATIONS, _LGD_POINTS)
-        values = np.array([lgd.bind(scalars).on(list(points.T)) for _, scalars in self.dynamics.schedule(horizon)])
+        with np.errstate(all="ignore"):
+            values = np.array([lgd.bind(own).on(list(points.T)) for _, own in self.dynamics.schedule(horizon)])
         is_outside = np.abs(values - 0.5) > 0.5 + _LGD_ROUNDING
         if not is_outside.any():
             return
         worst = values[is_outside][np.abs(values[is_outside] - 0.5).argmax()]
         if is_outside.all():
             raise ValueError(f"lgd must be from 0 to 1, in decimals; got {worst:.6g}")
-        warn(
-            f"lgd reaches {worst:.3g} in states that the factors often visit; min(max(..., 0), 1) would hold it in range"
-        )
+        warn(f"lgd reaches {worst:.3g} in states that are often visited; min(max(..., 0), 1) would hold it in range")
 
 
 def expected_loss(
@@ -71,7 +71,7 @@ def expected_loss(
     state: CreditState,
     times: ArrayLike,
     exposures: ArrayLike,
-    lgd: Formula = 0.45,
+    lgd: Formula = USUAL_LGD,
     rate: Curve | float = 0,
     *,
     default: str | None = None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import operator
 from typing import NamedTuple, TypeAlias
 
@@ -41,15 +42,13 @@ class Origin(NamedTuple):
         if expectation.dynamics.scale is not None and (self.is_stationary or self.scenarios):
             raise ValueError("a rate that was fitted to a curve from one state needs a state in numbers, or else rate=")
         if self.scenarios is not None:
-            return self._on_scenarios(self.scenarios, expectation, settings)
-        dynamics, times = expectation.dynamics.seen_from(self.start), expectation.times - self.start
+            return _on_scenarios(expectation, self.scenarios, self.start, settings)
+        expectation = _seen_from(expectation, self.start)
         if self.is_stationary:
-            pace = SETTLING_YEARS / _SETTLING_SPAN
-            dynamics = idle_until(delayed(dynamics, _SETTLING_SPAN), self.start + _SETTLING_SPAN, pace)
-            times = times + _SETTLING_SPAN
-        posed = expectation._replace(dynamics=dynamics, times=times, is_stationary=self.is_stationary)
-        return estimate_at(posed, self.axes.states, settings)
+            expectation = _after_settling(expectation)
+        return estimate_at(expectation, self.axes.states, settings)
 
+    @np.errstate(all="ignore")
     def usual_points(self, dynamics: Dynamics, exponent: float, count: int) -> Array:
         """Return about `count` states that the factors reach within this tail exponent, and those of any scenarios."""
         given = self.axes.states.points
@@ -60,23 +59,6 @@ class Origin(NamedTuple):
         with contextlib.suppress(Breakdown):  # the call itself is then refused, with the cause
             return Analysis(problem, dynamics.region(Box.around(given))).usual_box(exponent).grid(count)
         return given
-
-    def _on_scenarios(self, scenarios: Scenarios, expectation: Expectation, settings: Settings) -> Estimate:
-        parts = []
-        for name, weight in scenarios.weights.items():
-            points = _points_of(expectation.dynamics, scenarios, name)
-            dynamics = held_on(expectation.dynamics, scenarios.times[: len(points)], points)
-            if self.start:
-                dynamics = idle_until(dynamics, self.start)
-            parts.append(
-                estimate_at(expectation._replace(dynamics=dynamics), _one_state(points[-1]), settings) * weight
-            )
-            if not any(part.obstacle for part in parts):
-                work.renew()
-        mean = functools.reduce(operator.add, parts)
-        if mean.slopes is not None:
-            mean.slopes[-expectation.dynamics.factors :] = 0  # no state was given
-        return mean
 
 
 def check_origin(dynamics: Dynamics, state: CreditState, times: ArrayLike, start: float = 0.0) -> Origin:
@@ -96,6 +78,52 @@ def check_origin(dynamics: Dynamics, state: CreditState, times: ArrayLike, start
         origin = Origin(check_axes(dynamics, state, times), start)
     origin.axes.require_none_before(start)
     return origin
+
+
+def _seen_from(expectation: Expectation, start: float) -> Expectation:
+    return expectation._replace(dynamics=expectation.dynamics.seen_from(start), times=expectation.times - start)
+
+
+def _after_settling(expectation: Expectation) -> Expectation:
+    """Put two periods first, which the engine replaces by the stationary mean.
+
+    They serve to plan the basis. The first gives the factors' usual scales, and the second how far they ever go.
+    """
+    middle, end = expectation.dynamics.start + _SETTLING_SPAN * np.array([0.5, 1.0])
+    pace = Piecewise([middle, end], [1.0, SETTLING_YEARS / (end - middle), 1.0])
+    dynamics = idle_until(delayed(expectation.dynamics, _SETTLING_SPAN), end, pace)
+    return expectation._replace(dynamics=dynamics, times=expectation.times + _SETTLING_SPAN, settling_periods=2)
+
+
+def _on_scenarios(expectation: Expectation, scenarios: Scenarios, start: float, settings: Settings) -> Estimate:
+    dynamics = expectation.dynamics
+    checks.output_size(len(scenarios.paths) * math.prod(expectation.shape))
+    parts = []
+    for name, weight in scenarios.weights.items():
+        points = _points_of(dynamics, scenarios, name)
+        parts.append(_on_path(expectation, scenarios.times[: len(points)], points, start, settings) * weight)
+        if not any(part.obstacle for part in parts):
+            work.renew()
+    mean = functools.reduce(operator.add, parts)
+    if mean.slopes is not None:
+        mean.slopes[-dynamics.factors :] = 0  # no state was given
+    return mean
+
+
+def _on_path(expectation: Expectation, ends: Array, points: Array, start: float, settings: Settings) -> Estimate:
+    """Return the values on one path: the chain's matrix until the path ends, times the values from its last state."""
+    dynamics, times, end, last = expectation.dynamics, expectation.times, ends.item(-1), _one_state(points[-1])
+
+    def while_held(own_times: Array, chain_payoffs: Array) -> Estimate:
+        held = Expectation(held_on(dynamics, ends, points), ONE, own_times, chain_payoffs)
+        return estimate_at(_seen_from(held, start), last, Settings(settings.tol, gradient=settings.gradient))
+
+    within, beyond = np.flatnonzero(times <= end), np.flatnonzero(times > end)
+    moving = idle_until(dynamics, start) if start > end else dynamics
+    later = estimate_at(_seen_from(expectation._replace(dynamics=moving, times=times[beyond]), end), last, settings)
+    if start < end and len(beyond):
+        later = later.premultiplied(while_held(np.array([end]), np.eye(dynamics.chain_size)))
+    return Estimate.joined([later, while_held(times[within], expectation.chain_payoffs)], [beyond, within], axis=1)
 
 
 def _points_of(dynamics: Dynamics, scenarios: Scenarios, name: str) -> Array:

@@ -27,7 +27,7 @@ class Expectation(NamedTuple):
 
     chain_payoffs: what multiplies the payoffs in each state of a chain, with a column for each choice.
     labels: those of the axes that a result has after its states and times.
-    is_stationary: whether the first period of `dynamics` stands for the factors' reaching their stationary law.
+    settling_periods: as in `Problem`.
 
     Its values have the axes (point, time, chain state, column), with a column for each payoff and choice.
     """
@@ -37,7 +37,7 @@ class Expectation(NamedTuple):
     times: Array
     chain_payoffs: Array = NO_CHAIN
     labels: Sequence[Labels] = ()
-    is_stationary: bool = False
+    settling_periods: int = 0
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -80,7 +80,7 @@ class Expectation(NamedTuple):
         """Return the problem with any bump. A scaled rate is what is left of the scale above the periods' own."""
         scalars = self.dynamics.scalars(bump)
         payoffs = [payoff.bind(scalars) for payoff in self.payoffs]
-        problem = Problem(periods, payoffs, self.times, self.chain_payoffs, is_stationary=self.is_stationary)
+        problem = Problem(periods, payoffs, self.times, self.chain_payoffs, settling_periods=self.settling_periods)
         if lowest_scale:
             (bounds, coefficients), error = self._scale(problem.horizon, bump)
             excess = coefficients - lowest_scale * np.eye(coefficients.shape[1])[0]

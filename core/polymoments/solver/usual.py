@@ -18,6 +18,8 @@ _HORIZON = 30.0
 # in so many times as long, where that of a Brownian motion would triple.
 SETTLING_YEARS = 1e5
 _SETTLED_GROWTH, _LONGER = 0.05, 10
+# The drift is inspected at these multiples of the distance to the end of that range, which are about 1% apart.
+_FURTHER_OUT = np.geomspace(1, 1e4, 1000)
 # The search starts at 0, or else this far inside the domain's edge: a typical rate.
 _FROM_EDGE = 0.05
 
@@ -52,7 +54,23 @@ def stationary_center(dynamics: Dynamics) -> list[float]:
             width, later_width = 0.0, math.inf
         if not later_width <= (1 + _SETTLED_GROWTH) * width:
             raise ValueError(f"the factors have no stationary law, since {name} does not revert to a mean")
+        _require_one_mode(settled, axis)
     return settled.region.box.middle
+
+
+def _require_one_mode(analysis: Analysis, axis: int) -> None:
+    """Refuse a drift that turns outwards again beyond the usual range. No solve would find the mass that lies there."""
+    center, (low, high) = analysis.region.box.middle, analysis.region.domain[axis]
+    for end, outwards in zip(analysis.truncations[axis].states(FOUR_DEVIATIONS), (-1, 1), strict=True):
+        beyond = center[axis] + (end - center[axis]) * _FURTHER_OUT
+        beyond = beyond[(low < beyond) & (beyond < high)]
+        states = [beyond if other == axis else np.full(len(beyond), held) for other, held in enumerate(center)]
+        is_outward = outwards * analysis.problem.periods[0].coefficient(axis).on(states) > 0
+        if is_outward.any():
+            raise ValueError(
+                f"the drift of {analysis.region.names[axis]} turns outwards again at {beyond[is_outward][0]:.3g}, so "
+                "its stationary law has another mode, or does not exist; pass states in numbers"
+            )
 
 
 def _inside(domain: Interval) -> float:

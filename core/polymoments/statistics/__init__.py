@@ -1,6 +1,6 @@
 """Other uses of moments: cumulants, densities and estimation."""
 
-from .cycle_fits import CycleFit, fit_cycle
+from .cycles import CycleFit, fit_cycle
 from .densities import gram_charlier, gram_charlier_option
 from .estimation import estimate, likelihood
 from .moments import central_moments, cumulants

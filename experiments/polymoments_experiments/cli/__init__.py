@@ -17,8 +17,9 @@ from .output import say
 
 # Each command's module. Only that of the one that is called is imported.
 _COMMANDS = {
-    "price": "pricing", "migrate": "pricing", "spreads": "spreads", "option": "pricing", "contracts": "contracts",
-    "risk": "risk", "book": "books", "ratings": "reading", "curve": "reading", "calibrate": "fitting",
+    "price": "pricing", "migrate": "migration", "spreads": "migration", "option": "pricing",
+    "contracts": "contracts", "risk": "risk", "book": "books", "ratings": "reading", "curve": "reading",
+    "histories": "credit", "cycle": "credit", "loss": "credit", "calibrate": "fitting",
     "calibrate-options": "swaptions", "estimate": "fitting", "validate": "validation", "revalidate": "validation",
     "report": "evidence", "check": "evidence",
 }  # fmt: skip
@@ -72,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         gc.freeze()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True, flags=True)
             app(filled, prog_name="polymoments")
     except (ValueError, pm.ConvergenceError) as failure:
         say(f"error: {failure}", error=True, flags=True)

@@ -36,9 +36,7 @@ def book(
     state: o.States = None,
     tol: o.Tol = 1e-6,
     compounded: Annotated[bool, Option("--compounded", help="Quote spreads at each coupon's frequency.")] = False,
-    columns: Annotated[
-        list[str] | None, Option(help="HEADING=TERM for a heading that is not understood, or HEADING= to leave it out.")
-    ] = None,
+    columns: o.Columns = None,
     frequency: Annotated[int | None, Option(help="Coupons a year, for rows that give none.")] = None,
     day_count: Annotated[str | None, Option(help="Likewise, such as 30/360.")] = None,
     call_type: Annotated[str | None, Option(help="Likewise: european, bermudan or american.")] = None,
@@ -62,7 +60,7 @@ def book(
     bonds = read_with_notes(
         file,
         functools.partial(
-            pm.read_book, date=date, columns=_terms_by_heading(columns), frequency=frequency, day_count=day_count,
+            pm.read_book, date=date, columns=o.terms_by_heading(columns), frequency=frequency, day_count=day_count,
             call_type=call_type, calendar=calendar, settlement=settlement, unit=unit, dayfirst=dayfirst, sheet=sheet,
             decimal=decimal, cells=cells, missing=missing,
         ),
@@ -94,13 +92,3 @@ def read_with_notes(path: Path, read: Callable[[Path], BondBook]) -> BondBook:
         raise ValueError(f"{path.name}: {failure}") from None
     say_notes([note for note in bonds.notes if not note.startswith("left out ")][:_MOST_LINES])
     return bonds
-
-
-def _terms_by_heading(texts: list[str] | None) -> dict[str, str | None]:
-    columns = {}
-    for text in texts or ():
-        heading, equals, term = text.rpartition("=")
-        if not equals:
-            raise ValueError(f"--columns must look like 'Final Date=maturity' or 'Remarks=', got {text!r}")
-        columns[heading.strip()] = term.strip() or None
-    return columns

@@ -8,18 +8,17 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Generic, TypeVar, cast
 
-import pandas as pd
+import numpy as np
 from typer import Option
 
 import polymoments as pm
-from polymoments.support import VolMatrix
 
 from . import options as o
 from .output import say_notes
 
-Read = TypeVar("Read", pm.Curve, VolMatrix, pd.Series)
+Read = TypeVar("Read")
 Command = Callable[..., None]
 
 _FLAGS: dict[str, object] = {
@@ -44,6 +43,37 @@ _FLAGS: dict[str, object] = {
         Option(help="A tenor for each quote, as in 3M,1,-,5 where - leaves one out. Or LABEL=TENOR pairs, or a range."),
     ],
     "missing": o.MissingCodes,
+    "columns": o.Columns,
+}
+# Flags that mean something else, or exist only, for one reader, by its name.
+_OWN_FLAGS: dict[str, dict[str, object]] = {
+    "read_ratings": {
+        "table": Annotated[int, Option(help="Which table, counting from 1.")],
+        "withdrawn": Annotated[str | None, Option(help="The withdrawn column's heading or number.")],
+        "shortfall": Annotated[str | None, Option(help="default or withdrawn, for rows that fall short.")],
+        "transpose": Annotated[bool, Option(help="Starting ratings run across.")],
+    },
+    "read_rating_histories": {
+        "start": Annotated[str | None, Option(help="The first day of the window. Default: the first date.")],
+        "end": Annotated[str | None, Option(help="The last day of the window. Default: the last date.")],
+        "ratings": Annotated[
+            str | None, Option(help="The labels, best first and without default, with commas between.")
+        ],
+        "default": o.Default,
+        "withdrawn": Annotated[
+            str | None, Option(help="The rating that means a withdrawal, if it is not NR or the like.")
+        ],
+    },
+    "read_loans": {
+        "kind": Annotated[str | None, Option(help="bullet, amortising or linear, if no column gives it.")],
+        "frequency": Annotated[int | None, Option(help="Payments a year, if no column gives them. Default: 12.")],
+        "date": Annotated[str | None, Option(help="Today's date, if the terms are maturity dates.")],
+    },
+}
+# What turns a flag's text into the reader's argument, by the names of both.
+_CONVERSIONS: dict[tuple[str, str], Callable[..., object]] = {
+    ("read_ratings", "withdrawn"): lambda text: int(text) if text.isdigit() else text,
+    ("read_rating_histories", "ratings"): lambda text: [label.strip() for label in text.split(",")],
 }
 _PREFIXED_DAY_FIRST = Annotated[bool | None, Option(help="Whether the day comes first in dates such as 01/02/2024.")]
 
@@ -58,13 +88,20 @@ class Reader(Generic[Read]):
 
     def __call__(self, path: Path, **options: object) -> Read:
         """Read a file and print what was read, before anything is done with it."""
+        given = {name: self._converted(name, value) for name, value in self.options.items() if value is not None}
         try:
-            found = self.function(path, **{**self.options, **options})
+            found = self.function(path, **{**given, **options})
         except ValueError as failure:
             raise type(failure)(f"{path.name}: {self._in_flags(str(failure))}") from None
-        notes = found.attrs["notes"] if isinstance(found, pd.Series) else found.notes
+        notes = getattr(found, "attrs", {}).get("notes") or vars(found)["notes"]  # a series keeps them among its attrs
         say_notes([self._in_flags(note) for note in notes])
         return found
+
+    def _converted(self, name: str, value: object) -> object:
+        if name == "columns":
+            return o.terms_by_heading(cast("list[str]", value))
+        conversion = _CONVERSIONS.get((self.function.__name__, name))
+        return conversion(value) if conversion else value
 
     def _in_flags(self, text: str) -> str:
         for name, flag in self.renamed.items():
@@ -79,8 +116,9 @@ def reads(
 
     prefixed: the options whose names the command uses for something else. Their flags begin with `prefix`.
     """
-    _, *names = inspect.signature(function).parameters
-    flags = {name: f"{prefix}_{name}" if name in prefixed else name for name in names}
+    _, *arguments = inspect.signature(function).parameters.values()
+    defaults = {argument.name: argument.default for argument in arguments}
+    flags = {name: f"{prefix}_{name}" if name in prefixed else name for name in defaults}
     renamed = {name: flags[name] for name in prefixed}
 
     def decorate(command: Command) -> Command:
@@ -89,7 +127,7 @@ def reads(
             options = {name: given.pop(flag) for name, flag in flags.items()}
             command(**given, **{parameter: Reader(function, options, renamed)})
 
-        parameters = _with_flags(command, parameter, flags)
+        parameters = _with_flags(command, parameter, flags, defaults, _OWN_FLAGS.get(function.__name__, {}))
         with_reader.__dict__["__signature__"] = inspect.Signature(parameters)
         with_reader.__annotations__ = {own.name: own.annotation for own in parameters}
         return with_reader
@@ -97,13 +135,17 @@ def reads(
     return decorate
 
 
-def _with_flags(command: Command, replaced: str, flags: Mapping[str, str]) -> list[inspect.Parameter]:
+def _with_flags(
+    command: Command, replaced: str, flags: Mapping[str, str], defaults: Mapping[str, object], own: Mapping[str, object]
+) -> list[inspect.Parameter]:
     """Typer finds a command's flags in its signature."""
     parameters = dict(inspect.signature(command, eval_str=True).parameters)
     del parameters[replaced]
     for name, flag in flags.items():
-        annotation = _PREFIXED_DAY_FIRST if name == "dayfirst" and flag != name else _FLAGS[name]
-        parameters[flag] = inspect.Parameter(flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        annotation = _PREFIXED_DAY_FIRST if name == "dayfirst" and flag != name else own.get(name) or _FLAGS[name]
+        parameters[flag] = inspect.Parameter(
+            flag, inspect.Parameter.KEYWORD_ONLY, default=defaults[name], annotation=annotation
+        )
     return list(parameters.values())
 
 
@@ -111,6 +153,23 @@ def reads_forecast(command: Command) -> Command:
     """Give a command the flags of a forecast curve's file, and pass it their `Reader` as `read_forecast`."""
     _, *names = inspect.signature(pm.read_curve).parameters
     return reads("read_forecast", pm.read_curve, "forecast", names)(command)
+
+
+def reads_scenarios(command: Command) -> Command:
+    """Give a command the flags of a file of scenarios, and pass it their `Reader` as `read_scenarios`."""
+    _, *names = inspect.signature(pm.read_scenarios).parameters
+    return reads("read_scenarios", pm.read_scenarios, "scenarios", names)(command)
+
+
+def load_credit(
+    model: Path, texts: list[str] | None, scenarios: Path | None, read_scenarios: Reader[pm.Scenarios]
+) -> tuple[pm.RatingModel, np.ndarray | str | pm.Scenarios]:
+    """A rating model, and what a credit call takes for its state."""
+    if scenarios is None:
+        return o.load_ratings(model, texts)
+    if texts:
+        raise ValueError("give --state or --scenarios, not both, since a scenario gives the state from today on")
+    return cast(pm.RatingModel, pm.load_model(model)), read_scenarios(scenarios)
 
 
 def discounting(rate: str | None, curve: Path | None, read_curve: Reader[pm.Curve]) -> pm.Curve | str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from typer import Argument, Option
 
 import polymoments as pm
-from polymoments.support import read_model_file, state_shape
+from polymoments.support import STATIONARY, read_model_file, state_shape
 
 ModelFile = Annotated[Path, Argument(help="A model file (TOML).", metavar="MODEL")]
 DataFile = Annotated[Path, Argument(help="CSV, TSV, JSON or xlsx.")]
@@ -17,6 +17,16 @@ States = Annotated[
     list[str] | None,
     Option("--state", help="A state, with commas between factors. Repeat it for several. Default: the file's."),
 ]
+CreditStates = Annotated[
+    list[str] | None,
+    Option("--state", help="A state, with commas between factors, or stationary. Default: the file's."),
+]
+ScenarioFile = Annotated[Path | None, Option(help="A file of weighted paths for the state, in place of --state.")]
+Lgd = Annotated[
+    str | None, Option(help="The share lost in default: a number, or an expression in the factors. Default: 0.45.")
+]
+Repair = Annotated[str, Option(help="How a table's generator is found: diagonal, weighted or jlt.")]
+TableYears = Annotated[float | None, Option(help="The period that the table covers. Default: its title's, or 1.")]
 Times = Annotated[str, Option(help="Years, with commas between.")]
 Tol = Annotated[float, Option(help="The error allowed.")]
 Csv = Annotated[Path | None, Option(help="Write CSV to this file, or with none to standard output.")]
@@ -38,6 +48,9 @@ Cells = Annotated[str | None, Option(help="The range to read, such as B3:K20.")]
 DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="The order of dates such as 01/02/2024.")]
 MissingCodes = Annotated[list[str] | None, Option(help="A code that stands for a gap, such as -99. Repeat it.")]
 ForecastFile = Annotated[Path | None, Option(help="A file with the curve of the floating rates, if that is another.")]
+Columns = Annotated[
+    list[str] | None, Option(help="HEADING=TERM for a heading that is not understood, or HEADING= to leave it out.")
+]
 Workers = Annotated[int | None, Option(help="Processes to use. Default: one for each core.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
 
@@ -57,8 +70,10 @@ def load(path: Path, texts: list[str] | None) -> tuple[pm.Model, np.ndarray]:
     return model, states
 
 
-def load_ratings(path: Path, texts: list[str] | None) -> tuple[pm.RatingModel, np.ndarray]:
-    """Like `load`, for a command that needs ratings. The library refuses any other model."""
+def load_ratings(path: Path, texts: list[str] | None) -> tuple[pm.RatingModel, np.ndarray | str]:
+    """Like `load`, for a command that needs ratings and takes "stationary". The library refuses any other model."""
+    if texts == [STATIONARY]:
+        return cast(pm.RatingModel, pm.load_model(path)), STATIONARY
     model, states = load(path, texts)
     return cast(pm.RatingModel, model), states
 
@@ -100,6 +115,16 @@ def one_state(states: np.ndarray) -> float | list[float]:
     if len(states) != 1:
         raise ValueError(f"--state must be one state here, got {len(states)}")
     return states[0].tolist()
+
+
+def terms_by_heading(texts: list[str] | None) -> dict[str, str | None]:
+    columns = {}
+    for text in texts or ():
+        heading, equals, term = text.rpartition("=")
+        if not equals:
+            raise ValueError(f"--columns must look like 'Final Date=maturity' or 'Remarks=', got {text!r}")
+        columns[heading.strip()] = term.strip() or None
+    return columns
 
 
 def fixed_names(texts: list[str] | None) -> list[str]:

@@ -25,7 +25,8 @@ RESULT_FORMAT = "polymoments-result"
 RESULT_VERSION = 1
 _OPTIONS = (
     "quote|date|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
-    "|quantity|cells|tenors|missing|frequency|years|columns|day_count|call_type|forecast"
+    "|quantity|cells|tenors|missing|frequency|years|columns|day_count|call_type|forecast|speed|vol|lgd|kind|end"
+    "|ratings|exposures"
 )
 _SWITCHES = {
     "dayfirst=True": "--dayfirst",
@@ -54,6 +55,12 @@ def say_notes(notes: Sequence[str]) -> None:
 
 def show(frame: pd.DataFrame, **formats: str) -> None:
     _show(Rows.of_frame(frame), **formats)
+
+
+def show_matrix(title: str, matrix: np.ndarray, ratings: Sequence[str]) -> None:
+    say(title)
+    rows = [[rating, *row] for rating, row in zip(ratings, matrix.tolist(), strict=True)]
+    _show(Rows(["", *ratings], rows, [False] + [True] * len(ratings)), **dict.fromkeys(ratings, ".6f"))
 
 
 def _show(table: Rows, /, **formats: str) -> None:
@@ -98,10 +105,17 @@ def by_time(frame: pd.DataFrame, model: pm.Model, label: str, series: str | None
     from ..report import panels  # it brings pandas, which only a plot needs
 
     factors = len(model.states)
-    states = frame.iloc[:, :factors].apply(lambda row: ", ".join(f"{name} = {x:g}" for name, x in row.items()), axis=1)
+    states = frame.iloc[:, :factors].apply(_state_text, axis=1)
     frame = frame.iloc[:, factors:].assign(state=states, value=scale * frame.iloc[:, -2])
     panel = "state" if series else None
     return panels(frame, "time", "value", series=series or "state", panel=panel, log="", labels=("time (years)", label))
+
+
+def _state_text(state: pd.Series) -> str:
+    """A state in numbers, or else the label that stands for it, such as "stationary"."""
+    if isinstance(state.iloc[0], str):
+        return state.iloc[0]
+    return ", ".join(f"{name} = {x:g}" for name, x in state.items())
 
 
 def emit(

@@ -8,7 +8,7 @@ from typer import Option
 
 import polymoments as pm
 
-from .options import Csv, Json, ModelFile, Plot, States, Times, Tol, load, load_ratings, numbers
+from .options import Csv, Json, ModelFile, Plot, States, Times, Tol, load, numbers
 from .output import by_time, emit, require_outputs, rows_of
 
 
@@ -30,28 +30,6 @@ def price(
 
     def draw() -> bytes:
         return by_time(result.to_frame(), loaded, "bond price")
-
-    emit(rows_of(result), csv, json, plot, draw, basis=result.basis, order=result.order)
-
-
-def migrate(
-    model: ModelFile,
-    times: Times,
-    state: States = None,
-    tol: Tol = 1e-9,
-    csv: Csv = None,
-    json: Json = None,
-    plot: Plot = None,
-) -> None:
-    """Migration probabilities of a rating model, with their errors."""
-    require_outputs([csv, json, plot], [model])
-    loaded, states = load_ratings(model, state)
-    result = pm.migration_matrix(loaded, states, numbers("--times", times), tol=tol)
-
-    def draw() -> bytes:
-        frame, last = result.to_frame(), loaded.ratings[-1]
-        defaults = frame[(frame["to"] == last) & (frame["from"] != last)]
-        return by_time(defaults, loaded, "probability of the last rating", "from")
 
     emit(rows_of(result), csv, json, plot, draw, basis=result.basis, order=result.order)
 

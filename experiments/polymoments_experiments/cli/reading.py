@@ -10,48 +10,39 @@ import pandas as pd
 from typer import Option
 
 import polymoments as pm
+from polymoments.support import RatingTable
 
 from . import options as o
 from .file_options import Reader, reads
-from .output import require_outputs, say, say_notes, show
+from .output import require_outputs, say, say_notes, show, show_matrix
 
 
+@reads("read_ratings", pm.read_ratings)
 def ratings(
     file: o.DataFile,
-    method: Annotated[str, Option(help="diagonal, weighted or jlt.")] = "diagonal",
-    years: Annotated[float | None, Option(help="The period that the table covers. Default: its title's, or 1.")] = None,
-    out: Annotated[Path | None, Option(help="Write a business-cycle model on this table, to calibrate.")] = None,
-    table: Annotated[int, Option(help="Which table, counting from 1.")] = 1,
-    withdrawn: Annotated[str | None, Option(help="The withdrawn column's heading or number.")] = None,
-    shortfall: Annotated[str | None, Option(help="default or withdrawn, for rows that fall short.")] = None,
-    transpose: Annotated[bool, Option(help="Starting ratings run across.")] = False,
-    sheet: o.SheetName = None,
-    decimal: o.Decimal = None,
-    cells: o.Cells = None,
+    method: o.Repair = "diagonal",
+    years: o.TableYears = None,
+    out: Annotated[Path | None, Option(help="Write a business-cycle model that keeps this table on average.")] = None,
+    speed: Annotated[float, Option(help="That cycle's speed of mean reversion.")] = 0.5,
+    vol: Annotated[float, Option(help="That cycle's vol.")] = 0.3,
+    *,
+    read_ratings: Reader[RatingTable],
 ) -> None:
     """Read a rating table, and show its probabilities and its generator."""
     require_outputs([out], [file])
-    column = int(withdrawn) if withdrawn and withdrawn.isdigit() else withdrawn
-    found = pm.read_ratings(
-        file,
-        table=table,
-        withdrawn=column,
-        shortfall=shortfall,
-        transpose=transpose,
-        sheet=sheet,
-        decimal=decimal,
-        cells=cells,
-    )
-    say_notes(found.notes)
-    generator = found.generator(method, years=years)
-    for title, matrix in (("Probabilities", found.matrix), (f"Generator (repair {generator.repair:.4g})", generator)):
-        say(title)
-        frame = pd.DataFrame(np.asarray(matrix), found.ratings, found.ratings)
-        show(frame.reset_index(names="", allow_duplicates=True), **dict.fromkeys(found.ratings, ".6f"))
-    if out:
-        economy = pm.Diffusion({"y": "speed*(mean - y)"}, {"y": "vol"}, params={"speed": 0.5, "mean": 0.0, "vol": 0.3})
-        generators = dict(zip(("exp(y)", "exp(-y)"), pm.split_generator(generator), strict=True))
-        pm.save_model(pm.RatingModel(economy, generators, found.ratings), out, state=0.0)
+    table = read_ratings(file)
+    generator = table.generator(method, years=years)
+    show_matrix("Probabilities", table.matrix, table.ratings)
+    show_matrix(f"Generator (repair {generator.repair:.4g})", np.asarray(generator), table.ratings)
+    if out is None:
+        say_notes(["--out writes a cycle that keeps this table, and `polymoments cycle` estimates one from defaults"])
+        return
+    model = pm.cycle_model(table, speed, vol, method=method, years=years)
+    assert model.table_gaps is not None
+    # The file has a mean as well, which a calibration to spreads can move.
+    economy = pm.Diffusion({"y": "speed*(mean - y)"}, {"y": "vol"}, params={"speed": speed, "mean": 0.0, "vol": vol})
+    pm.save_model(pm.RatingModel(economy, model.generators, model.ratings), out, state=0.0)
+    say(f"wrote {out}, whose mean over the cycle is within {np.abs(model.table_gaps).max():.1e} of the repaired table")
 
 
 @reads("read_curve", pm.read_curve)

@@ -6,9 +6,11 @@ import functools
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from typer import Argument, Exit, Option
 
 import polymoments as pm
+from polymoments.support import STATIONARY
 
 from .. import harness, validation
 from ..report import require_writable
@@ -17,7 +19,7 @@ from ..validation.page import readable, worst_first
 from ..validation.pricers import Named
 from ..validation.subjects import StateNeeded
 from . import options as o
-from .file_options import Reader, discounting, reads, reads_forecast
+from .file_options import Reader, discounting, load_credit, reads, reads_forecast, reads_scenarios
 from .output import say, say_notes, show
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -26,9 +28,10 @@ _MAX_LINES = 40
 
 @reads("read_curve", pm.read_curve, "curve", ["unit", "frequency", "sheet", "decimal", "cells"])
 @reads_forecast
+@reads_scenarios
 def validate(
     model: o.ModelFile,
-    state: o.States = None,
+    state: o.CreditStates = None,
     times: Annotated[str | None, Option(help="Years, with commas between.")] = None,
     contracts: Annotated[
         Path | None, Option(help="A contract file, or a book with its --date, in place of --times.")
@@ -41,7 +44,8 @@ def validate(
         Option(help="Judge MODULE:FUNCTION or FILE.py:FUNCTION, called as function(state, time or contract)."),
     ] = None,
     quantity: Annotated[
-        str | None, Option(help="price or yield; with ratings, migration, default_probability or cds_spread.")
+        str | None,
+        Option(help="price or yield; with ratings, migration, default_probability, cds_spread or expected_loss."),
     ] = None,
     tol: Annotated[float | None, Option(help="The tolerance, in decimals. Default: 1e-6.")] = None,
     tol_bp: Annotated[float | None, Option(help="The tolerance in basis points of yield or spread.")] = None,
@@ -66,13 +70,24 @@ def validate(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     forecast: o.ForecastFile = None,
+    scenarios: o.ScenarioFile = None,
+    exposures: Annotated[
+        str | None, Option(help="For an expected loss: what is at risk until each of --times.")
+    ] = None,
+    lgd: o.Lgd = None,
     *,
+    read_scenarios: Reader[pm.Scenarios],
     read_curve: Reader[pm.Curve],
     read_forecast: Reader[pm.Curve],
 ) -> None:
     """Judge a model, another system's prices or a pricer. Exits 0 for pass, 1 for fail and 3 for inconclusive."""
     require_writable(out)
-    loaded, states = o.load_any(model, state)
+    loaded: pm.Model
+    states: np.ndarray | str | pm.Scenarios | None
+    if scenarios or state == [STATIONARY]:
+        loaded, states = load_credit(model, state, scenarios, read_scenarios)
+    else:
+        loaded, states = o.load_any(model, state)
     if not prices and states is None:
         raise o.no_state(model)
     if not (prices or times or contracts):
@@ -101,15 +116,22 @@ def validate(
         spread=spread,
         forecast=read_forecast(forecast) if forecast else None,
         date=str(date) if contracts and is_a_book(contracts) and date else None,
-        sources=[path for path in (model, curve, forecast, pricer and pricer.rpartition(":")[0]) if path],
+        sources=[path for path in (model, curve, forecast, scenarios, pricer and pricer.rpartition(":")[0]) if path],
+        exposures=o.numbers("--exposures", exposures) if exposures else None,
+        lgd=lgd,
         paths=paths,
         seed=seed,
     )
-    if not workers and not contracts and states is not None and len(states) == 1:
+    if (
+        not workers
+        and not contracts
+        and states is not None
+        and not (isinstance(states, np.ndarray) and len(states) > 1)
+    ):
         workers = 1  # one state is one job
     with harness.workers(workers or None, scheduler) as executor:
         try:  # the model file's state is only for a table that has none
-            found = judge(loaded, None if prices and not state else states, executor=executor)
+            found = judge(loaded, None if prices and not (state or scenarios) else states, executor=executor)
         except StateNeeded:
             found = judge(loaded, states, executor=executor)
     _report(found, out)

@@ -2,8 +2,9 @@
 
 from .executors import blas, copying_context, cores, workers
 from .runner import Progress, run
-from .trial import Case, Method, Outcome, Skipped, Trial
+from .trial import Case, Method, Origin, Outcome, Skipped, Trial
 
 __all__ = [
-    "Case", "Method", "Outcome", "Progress", "Skipped", "Trial", "blas", "copying_context", "cores", "run", "workers",
+    "Case", "Method", "Origin", "Outcome", "Progress", "Skipped", "Trial", "blas", "copying_context", "cores", "run",
+    "workers",
 ]  # fmt: skip

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 import polymoments as pm
 
+Origin = str | pm.Scenarios | None
+
 
 class Skipped(Exception):
     """A method cannot run here, for a reason that is no failure of it."""
@@ -40,7 +42,12 @@ class Case:
     truth: Callable[[Case], Outcome] | None = None
     tags: Mapping[str, float | str] = field(default_factory=dict)
     entries: Sequence[str] = ()
-    origin: str | pm.Scenarios | None = None
+    origin: Origin = None
+
+    @property
+    def given(self) -> float | Sequence[float] | str | pm.Scenarios:
+        """What a credit call is given as its state."""
+        return self.state if self.origin is None else self.origin
 
     @property
     def start(self) -> float:

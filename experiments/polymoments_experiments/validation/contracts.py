@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -125,7 +125,7 @@ class Contracts(ByRating):
         chosen = self.arguments(points)
         result = pm.price(
             model,
-            state,
+            cast(float, state),
             chosen,
             tol=tol,
             spread=np.take(self.trades.spreads, np.asarray(points, int)),

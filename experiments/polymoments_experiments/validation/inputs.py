@@ -17,8 +17,9 @@ import pandas as pd
 import polymoments as pm
 from polymoments.support import checks, contracts_text, model_text, read_bytes, read_contracts
 
+from ..harness import Origin
 from .contracts import Contracts, Trades
-from .quantities import BondPrices, DefaultProbabilities, Migration, Quantity, Rate, SwapSpreads, Yields
+from .quantities import BondPrices, DefaultProbabilities, ExpectedLosses, Migration, Quantity, Rate, SwapSpreads, Yields
 from .subjects import KEYS
 from .tolerances import Tolerance
 
@@ -36,6 +37,7 @@ class Inputs(NamedTuple):
     """What is judged, and how. `table` has a row for each point, with any value of the `subject` there.
 
     sources: copies of the files that were read, by name.
+    origin: what stands in for the state, if anything.
     """
 
     model: pm.Model
@@ -46,6 +48,7 @@ class Inputs(NamedTuple):
     seed: int
     notes: tuple[str, ...]
     sources: Mapping[str, bytes]
+    origin: Origin = None
 
 
 def copies_of(paths: Iterable[object]) -> dict[str, bytes]:
@@ -78,6 +81,7 @@ def files_of(inputs: Inputs) -> dict[str, bytes]:
         "sha256": {name: digest(content) for name, content in files.items()},
         "subject": inputs.subject,
         "quantity": _quantity_table(quantity),
+        "origin": _origin_table(inputs.origin),
         "tolerance": inputs.tolerance.size,
         "tolerance_is_in_yield": inputs.tolerance.in_yield,
         "paths": inputs.paths,
@@ -111,7 +115,9 @@ def read_inputs(folder: str | os.PathLike[str]) -> Inputs:
         table["state"] = table.state.map(tuple)
         sources = {name: own for name, own in files.items() if name not in (MODEL, CONTRACTS)}
         model, notes = pm.load_model(Path(folder, MODEL)), tuple(map(str, index["notes"]))
-        return Inputs(model, str(index["subject"]), table, tolerance, index["paths"], index["seed"], notes, sources)
+        subject, origin = str(index["subject"]), index.get("origin")
+        origin = pm.Scenarios(**origin) if isinstance(origin, dict) else origin
+        return Inputs(model, subject, table, tolerance, index["paths"], index["seed"], notes, sources, origin)
     except ValueError as failure:
         raise ValueError(f"{path}: {failure}") from None
     except (KeyError, TypeError, AttributeError, RecursionError) as failure:
@@ -134,6 +140,13 @@ def _finite_or_text(cell: object) -> object:
     return str(cell) if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
+def _origin_table(origin: Origin) -> object:
+    if not isinstance(origin, pm.Scenarios):
+        return origin
+    paths = {name: path.tolist() for name, path in origin.paths.items()}
+    return {"paths": paths, "weights": origin.weights, "times": origin.times.tolist()}
+
+
 def _quantity_table(quantity: Quantity) -> dict[str, object]:
     terms = dict(vars(quantity))
     if isinstance(quantity, Contracts):
@@ -149,7 +162,10 @@ def _plain(term: object) -> object:
 
 
 def _quantity(table: dict, folder: Path) -> Quantity:
-    name = checks.choice("quantity", table["name"], [*_WITHOUT_TERMS, Yields.name, SwapSpreads.name, Contracts.name])
+    with_terms = [kind.name for kind in (Yields, SwapSpreads, ExpectedLosses, Contracts)]
+    name = checks.choice("quantity", table["name"], [*_WITHOUT_TERMS, *with_terms])
+    if name == ExpectedLosses.name:
+        return ExpectedLosses.of(table["times"], table["exposures"], table["lgd"], _rate(table["rate"]))
     if name == Contracts.name:
         trades = Trades(read_contracts(folder / CONTRACTS), tuple(table["spreads"]), bool(table["is_clean"]))
         forecast = None if table["forecast"] is None else pm.Curve(**table["forecast"])

@@ -23,6 +23,7 @@ from polymoments.support import (
     state_shape,
 )
 
+from ..harness import Origin
 from ..truths import adapters
 from . import subjects, verdicts, witnesses
 from .contracts import Contracts, Given, Spreads, is_the_book_itself, trades_of
@@ -34,6 +35,7 @@ from .quantities import (
     BondPrices,
     ByRating,
     DefaultProbabilities,
+    ExpectedLosses,
     Migration,
     Quantity,
     Rate,
@@ -62,7 +64,7 @@ _UNIT_HINT = 0.01
 
 def validate(
     model: pm.Model,
-    state: ArrayLike | None = None,
+    state: ArrayLike | str | pm.Scenarios | None = None,
     times: ArrayLike | None = None,
     *,
     pricer: Pricer | None = None,
@@ -89,17 +91,20 @@ def validate(
     seed: int = 0,
     executor: Executor | None = None,
     sources: Sequence[str | os.PathLike[str]] = (),
+    exposures: ArrayLike | None = None,
+    lgd: str | float | None = None,
 ) -> Validation:
     """Judge a pricer, some prices or the library itself, at each state and each time in years or each contract.
 
+    state: states, or for a rating model "stationary" or `Scenarios`, which a pricer is then given.
     pricer: `function(state, time)` or `function(state, contract)`, giving what the library would at that point.
     prices: an array of shape `states + times`, or a file or DataFrame with columns for the state, `time` or
         `contract`, and `price`. Every row is judged, or is named as unjudged and then prevents a pass.
         A book's own prices are judged if it is given here too.
     contracts: in place of `times`: one, a list, a dict by name, a contract file, or a book or its file. The prices of
         a book are clean, and at any spreads that it has.
-    quantity: "price" or "yield", or for a rating model "migration", "default_probability" or "cds_spread".
-        By default it is what a table's heading says, or else the first of those.
+    quantity: "price" or "yield", or for a rating model "migration", "default_probability", "cds_spread" or
+        "expected_loss". By default it is what a table's heading says, or else the first of those.
     tol, tol_bp: the tolerance in decimals, 1e-6 by default, or in basis points of yield or spread.
     unit: that of the values: "decimal", "bp", or "percent", which for a price is per 100.
     vectorized: call the pricer once, with all the states and times, as `bond_price` is called.
@@ -109,12 +114,18 @@ def validate(
     recovery, rate, default, accrual, forecast: as in `cds_spread` and `price`.
     spread: one for all the contracts, or one for each, in a list or in a dict by name.
     date: the valuation date of a book's file.
+    exposures, lgd: as in `expected_loss`, with `times` and `rate`. The loss up to each of the times is judged.
     paths, seed: for Monte Carlo, at each state.
     sources: further files, such as the curve's, of which the report keeps copies.
     """
     require_model(model)
     if not adapters.ratings(model):
         require_rate(model, "validate")
+    origin: Origin = None
+    if isinstance(state, str | pm.Scenarios):
+        if contracts is not None or not adapters.ratings(model):
+            raise ValueError("state must be in numbers, unless a rating model is judged at times")
+        origin, state = state, None
     if pricer is not None and (prices is not None or not callable(pricer)):
         raise ValueError("pricer must be a function, and cannot be given together with prices")
     if contracts is not None and times is not None:
@@ -136,28 +147,43 @@ def validate(
         prices, divisor = np.reshape(trades.prices, (*state_shape(model, state), -1)), 1.0
     read = None
     if prices is not None and not _is_numbers(prices):
-        wanted = Wanted(model.states, names, contracts is None, bool(adapters.ratings(model)), unit, frequency)
+        wanted = Wanted(
+            model.states if origin is None else (),
+            names,
+            contracts is None,
+            bool(adapters.ratings(model)),
+            unit,
+            frequency,
+        )
         read = read_prices(read_table(prices, sheet, decimal, cells), wanted, subjects.MAX_POINTS)
         names, frequency = [read.quantity], read.frequency
     if trades is not None:
         kind: Quantity = Contracts(trades, recovery, rate, forecast)
     elif isinstance(spread, Mapping) or np.any(spread) or forecast is not None or date is not None:
         raise ValueError("spread is only for contracts, and so are forecast and date")
+    elif names[0] == "expected_loss":
+        kind = ExpectedLosses.of(times, exposures, lgd, rate)
     else:
         kind = _quantity(names[0], frequency, recovery, rate, accrual)
+    if not isinstance(kind, ExpectedLosses) and (exposures is not None or lgd is not None):
+        raise ValueError("exposures and lgd are only for quantity='expected_loss'")
     if frequency is not None and not kind.is_rate:
         raise ValueError("frequency is only for yields and CDS spreads")
     if default is not None and not (isinstance(kind, ByRating) and adapters.ratings(model)):
-        raise ValueError("default is only for default probabilities, CDS spreads and contracts in a rating model")
+        raise ValueError(
+            "default is only for default probabilities, CDS spreads, losses and contracts in a rating model"
+        )
     if isinstance(kind, ByRating):
         model = with_default_last(model, default)
     tolerance = read_tolerance(kind, tol, tol_bp)
 
     notes = list(read.notes) if read else []
+    if origin is not None:
+        notes.append(f"the state is {origin!r}")
     if read:
-        subject, table = "the prices", subjects.from_rows(model, kind, read.rows, state, times)
+        subject, table = "the prices", subjects.from_rows(model, kind, read.rows, state, times, origin)
     else:
-        grid = subjects.grid_of(model, kind, state, times)
+        grid = subjects.grid_of(model, kind, state, times, origin)
         if pricer is not None:
             subject = f"the pricer {getattr(pricer, '__name__', '')}".strip()
             table = subjects.from_pricer(model, kind, grid, pricer, vectorized, time_limit, notes)
@@ -168,7 +194,7 @@ def validate(
         table["subject"] /= divisor
     if isinstance(kind, Contracts):
         notes, table = [*kind.trades.notes, *notes], subjects.with_unread(table, kind.trades.unread)
-    return _judged(Inputs(model, subject, table, tolerance, paths, seed, tuple(notes), copies), executor)
+    return _judged(Inputs(model, subject, table, tolerance, paths, seed, tuple(notes), copies, origin), executor)
 
 
 def revalidate(folder: str | os.PathLike[str], *, executor: Executor | None = None) -> Validation:
@@ -186,7 +212,9 @@ def _is_numbers(prices: object) -> bool:
 
 def _quantity_names(model: pm.Model, quantity: str | None, has_contracts: bool) -> list[str]:
     """Return the quantities that may be meant, the usual one first."""
-    names = ["migration", "default_probability", "cds_spread"] if adapters.ratings(model) else ["price", "yield"]
+    names = ["price", "yield"]
+    if adapters.ratings(model):
+        names = ["migration", "default_probability", "cds_spread", "expected_loss"]
     if has_contracts:
         names = ["price"]
     return names if quantity is None else [checks.choice("quantity, for this model,", quantity, names)]
@@ -197,7 +225,7 @@ def _quantity(name: str, frequency: int | None, recovery: float, rate: Rate, acc
     if name == "cds_spread":
         return SwapSpreads(recovery, rate, frequency or _PREMIUMS_A_YEAR, accrual)
     if rate is not None:
-        raise ValueError("rate is only for CDS spreads, and for contracts in a rating model")
+        raise ValueError("rate is only for CDS spreads, expected losses, and contracts in a rating model")
     simple = {"price": BondPrices, "migration": Migration, "default_probability": DefaultProbabilities}
     return Yields(frequency) if name == "yield" else simple[name]()
 
@@ -206,7 +234,7 @@ def _judged(inputs: Inputs, executor: Executor | None) -> Validation:
     model, subject, table, tolerance, paths, seed, *_ = inputs
     notes, simulation = list(inputs.notes), PathEffort(paths, seed, standard_errors(len(table)))
     quantity, judged = tolerance.quantity, table[table.judged]
-    cases = subjects.cases_of(model, quantity, judged)
+    cases = subjects.cases_of(model, quantity, judged, inputs.origin)
     tolerances = tolerance.for_library(judged.point)
     grid = GridEffort(tolerance.aim(judged.point), _GRID_LEVELS)
     efforts = {witnesses.DENSITIES: grid, witnesses.FINITE_DIFFERENCES: grid, witnesses.MONTE_CARLO: simulation}

@@ -106,6 +106,8 @@ def _pass_over(
     if text.lower() in ("unit", "units"):
         raise ValueError(f"prices has the column {text!r}; put each unit in its heading, as in 'time (months)'")
     is_known = heading is not None and (heading.role == HARMLESS or "rate" not in text.lower())
+    if len(numbers) and not wanted.states and not is_known:
+        raise ValueError(f"prices has numbers under {text!r}, which may be states; then pass no other state")
     if len(numbers) and not has_states and not is_known:
         raise ValueError(
             f"prices has numbers under {text!r}, which may be the state; "

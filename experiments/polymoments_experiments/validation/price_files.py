@@ -64,7 +64,7 @@ def read_prices(pages: list[Page], wanted: Wanted, most: int) -> Prices:
             rows += table
     if first is None:
         point = "time" if wanted.has_times else "contract"
-        raise ValueError(f"prices needs the headings {', '.join(wanted.states)}, {point} and price")
+        raise ValueError(f"prices needs the headings {', '.join([*wanted.states, point])} and price")
     summary = f"read {len(rows):,} rows of {first.quantity.replace('_', ' ')}, in {UNIT_NAMES[first.unit]}"
     return Prices(rows, first.quantity, first.frequency, [summary, *dict.fromkeys(notes)])
 

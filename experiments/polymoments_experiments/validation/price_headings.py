@@ -36,6 +36,7 @@ _VALUES = {
     "(?:(?:zero|coupon|bond|zcb|model)[ -])*prices?|discount(?: factors?)?|df|n?pv": "price",
     "(?:zero |spot |zero[ -]coupon )?yields?|(?:zero|spot) rates?": "yield",
     "(?:cumulative )?(?:default prob(?:ability|abilities)?|probability of default|pd)": "default_probability",
+    "(?:cumulative )?(?:expected (?:credit )?loss(?:es)?|ecl)": "expected_loss",
     "cds(?: spreads?| premium)?": "cds_spread",
     "values?|probability|(?:par )?spreads?": None,
 }

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import polymoments as pm
-from polymoments.support import default_rating
-from polymoments_references import default_swaps, models
+from polymoments.support import USUAL_LGD, checks, default_rating
+from polymoments_references import default_swaps, losses, models
 from polymoments_references.closed_forms import Array
 from polymoments_references.richardson import Answer
 
 from ..harness import Case, Outcome
-from ..truths import adapters
+from ..truths import Solve, adapters
 
 Rate = pm.Curve | float | str | None
-State = float | Sequence[float]
-# A reference: bond prices or migration matrices at the case's state and times, in its own reading of a model.
-Solve = Callable[[Case, models.Model], Answer]
+State = float | Sequence[float] | str | pm.Scenarios
+# A table's time is one of an expected loss's if it is this near, in years.
+_SAME_TIME = 1e-9
 
 
 class Quantity:
@@ -94,7 +95,7 @@ class BondPrices(Quantity):
     name = "bond prices"
 
     def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
-        return answer_of(pm.bond_price(model, state, points, tol=tol))
+        return answer_of(pm.bond_price(model, cast(float, state), points, tol=tol))
 
     def by(self, solve: Solve, case: Case) -> Outcome:
         base = replace(case, model=case.model.underlying)
@@ -178,6 +179,60 @@ class SwapSpreads(ByRating):
         return Outcome(
             *default_swaps.spreads(matrices, model, case.points, self.recovery, self.frequency, self.accrual)
         )
+
+
+@dataclass(frozen=True)
+class ExpectedLosses(ByRating):
+    """The terms are those of `expected_loss`. The value at one of `times` is the loss in the periods until then."""
+
+    times: Sequence[float]
+    exposures: Sequence[float]
+    lgd: str | float
+    rate: pm.Curve | float
+    name = "expected losses"
+
+    @classmethod
+    def of(cls, times: ArrayLike | None, exposures: ArrayLike | None, lgd: str | float | None, rate: Rate) -> Self:
+        """Return the quantity, with the library's defaults for what is None. A rate in text must be a number."""
+        if times is None:
+            raise ValueError("an expected loss needs times, which end its periods")
+        ends = checks.times(times).ravel()
+        amounts = checks.array("exposures", 1.0 if exposures is None else exposures, 0.0)
+        if amounts.shape not in ((), (1,), ends.shape):
+            raise ValueError(f"exposures must be one number, or one for each of the {len(ends)} times")
+        if not isinstance(rate, pm.Curve):
+            try:
+                rate = float(rate or 0.0)
+            except ValueError:
+                raise ValueError(f"rate must be a number or a Curve for an expected loss, got {rate!r}") from None
+        return cls(
+            ends.tolist(), np.broadcast_to(amounts, ends.shape).tolist(), USUAL_LGD if lgd is None else lgd, rate
+        )
+
+    def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
+        issuer, default = cast(pm.RatingModel, model), last_rating(model)
+        exposures = self._until(points)
+        scaled = tol / max(exposures.max(), 1.0)  # a verdict's tolerance is in the exposures' own unit
+        found = pm.expected_loss(issuer, state, self.times, exposures, self.lgd, self.rate, default=default, tol=scaled)
+        return answer_of(found)
+
+    def by(self, solve: Solve, case: Case) -> Outcome:
+        rates = adapters.forwards(self.rate) if isinstance(self.rate, pm.Curve) else models.Steps([], [self.rate])
+        amounts = self._until(np.array(case.points)) * [rates.discount(time) for time in self.times]
+        matrices = solve(
+            replace(case, points=self.times), losses.with_loss(adapters.reference(case.model), str(self.lgd))
+        )
+        return Outcome(*losses.expected_losses(matrices, amounts))
+
+    def _until(self, points: Array) -> Array:
+        """Return the exposures (point, period), which are 0 after each point."""
+        gaps = np.subtract.outer(points, self.times)
+        is_listed = (np.abs(gaps) <= _SAME_TIME).any(axis=1)
+        if not is_listed.all():
+            raise ValueError(
+                f"an expected loss is judged only at its times, and {points[is_listed.argmin()]:g} is none"
+            )
+        return np.where(gaps >= -_SAME_TIME, self.exposures, 0.0)
 
 
 def answer_of(result: pm.Result) -> Answer:

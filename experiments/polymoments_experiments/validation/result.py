@@ -71,7 +71,8 @@ class Validation:
         ]
         evidence = self.evidence.drop(columns=["row", "note_subject"])
         rows = {"points": page.readable(self.points), "evidence": page.readable(evidence)}
-        trials = convergence.measure(self.model, self._quantity, self.evidence, self.seed)
+        has_states = self._inputs is None or self._inputs.origin is None
+        trials = convergence.measure(self.model, self._quantity, self.evidence, self.seed) if has_states else None
         if trials is not None:
             rows["convergence"] = trials
             sections.append(convergence.present(trials))

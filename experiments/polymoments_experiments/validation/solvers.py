@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import polymoments_montecarlo as mc
-from polymoments_references import affine, finite_differences, riccati
+from polymoments_references import affine, riccati
 from polymoments_references.models import Model
 from polymoments_references.richardson import Answer
 
@@ -63,11 +63,13 @@ def standard_errors(points: int) -> float:
 
 def by_formula(effort: None, case: Case, model: Model) -> Answer:
     """Only for the case's own model, which it knows by name."""
+    _require_a_state(case)
     value, error, _ = truths.closed_form(case)
     return Answer(np.array(value), np.broadcast_to(error, np.shape(value)))
 
 
 def by_riccati(effort: None, case: Case, model: Model) -> Answer:
+    _require_a_state(case)
     try:
         periods = affine.periods(model.started_at(np.ravel(case.state).tolist()))
         if model.weights:
@@ -96,7 +98,6 @@ def by_grid(effort: GridEffort, case: Case, model: Model) -> Answer:
     else:
         cells, levels = _CELLS_FOR_TWO_WITH_RATINGS if model.weights else _CELLS_FOR_TWO, effort.levels
 
-    equation = model.started_at(np.ravel(case.state).tolist()).equation
     times = np.array(case.points, float)
     lengths = np.maximum(times, _INSTANT)
     groups = np.floor(np.log(lengths / lengths.max()) / -np.log(_SHARED_GRID_RATIO))
@@ -104,14 +105,12 @@ def by_grid(effort: GridEffort, case: Case, model: Model) -> Answer:
     value, error = np.zeros((2, len(times), *entries))
     for group in np.unique(groups):
         own = groups == group
-        answer = finite_differences.refined(
-            equation, case.state, times[own], effort.tol, most=levels, cells=cells, steps=_STEPS
-        )
-        value[own], error[own] = answer.value[0], answer.error[0]
+        value[own], error[own] = truths.on_grid(case, model, times[own], effort.tol, levels, cells, _STEPS)
     return Answer(value, error)
 
 
 def by_simulation(effort: PathEffort, case: Case, model: Model) -> Answer:
+    _require_a_state(case)
     state = np.ravel(case.state).tolist()
     process = adapters.simulated(model, state) if model.weights else adapters.process(case.model, state)
     steps_per_year = min(_STEPS_A_YEAR, _MAX_STEPS / max(*case.points, 1))
@@ -120,3 +119,8 @@ def by_simulation(effort: PathEffort, case: Case, model: Model) -> Answer:
     bias = np.abs(found.bias).max(axis=-1, keepdims=True) if model.weights else np.abs(found.bias)
     band = effort.width * (found.std_error + found.bias_error) + _BIAS_MARGIN * bias
     return Answer(found.value, band + _SIMULATION_ROUNDING)
+
+
+def _require_a_state(case: Case) -> None:
+    if case.origin is not None:
+        raise Skipped("only finite differences start from the stationary law")

@@ -14,7 +14,7 @@ import polymoments as pm
 from polymoments.support import checks, state_shape
 from polymoments_references.closed_forms import Array
 
-from ..harness import Case
+from ..harness import Case, Origin
 from . import pricers
 from .contracts import Contracts
 from .price_files import Row, as_read
@@ -35,30 +35,38 @@ class StateNeeded(ValueError):
 
 
 class Grid(NamedTuple):
-    """Each of `states` (n, factors) with each of `points`. `shape` is what the two gave a result, as they came."""
+    """Each of `states` (n, factors) with each of `points`. `shape` is what the two gave a result, as they came.
+
+    With an `origin` there is one state, of no factors.
+    """
 
     states: Array
     points: Array
     shape: tuple[int, ...]
+    origin: Origin = None
 
 
 def entry_names(model: pm.Model, quantity: Quantity) -> list[str]:
     return [" → ".join(ratings) for ratings in quantity.entries(model)]
 
 
-def grid_of(model: pm.Model, quantity: Quantity, state: ArrayLike | None, times: ArrayLike | None) -> Grid:
+def grid_of(
+    model: pm.Model, quantity: Quantity, state: ArrayLike | None, times: ArrayLike | None, origin: Origin
+) -> Grid:
     if isinstance(quantity, Contracts):
         times = range(len(quantity.named))
-    if state is None or times is None:
+    if (state is None and origin is None) or times is None:
         raise ValueError("state, and times or contracts, are needed, unless prices is a table that holds them")
-    shape = state_shape(model, state)
-    states, points = np.reshape(state, (-1, len(model.states))).astype(float), checks.times(times)
+    shape: tuple[int, ...] = ()
+    states, points = np.zeros((1, 0)), checks.times(times)
+    if state is not None:
+        shape, states = state_shape(model, state), np.reshape(state, (-1, len(model.states))).astype(float)
     if quantity.is_rate and not points.all():
         raise ValueError(f"times must be above 0 for {quantity.name}, got 0")
     count = len(states) * points.size * len(quantity.entries(model))
     checks.integer("the number of points to validate", count, 1, MAX_POINTS)
-    _require_few(quantity, len(np.unique(states, axis=0)), len(states) * points.size)
-    return Grid(states, points.ravel(), shape + points.shape)
+    _require_few(quantity, len(set(map(tuple, states.tolist()))), len(states) * points.size)
+    return Grid(states, points.ravel(), shape + points.shape, origin)
 
 
 def table_of(model: pm.Model, quantity: Quantity, grid: Grid) -> pd.DataFrame:
@@ -67,7 +75,7 @@ def table_of(model: pm.Model, quantity: Quantity, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame(keys, columns=KEYS).assign(subject=np.nan, note="", judged=True, where="")
 
 
-def cases_of(model: pm.Model, quantity: Quantity, table: pd.DataFrame) -> list[Case]:
+def cases_of(model: pm.Model, quantity: Quantity, table: pd.DataFrame, origin: Origin = None) -> list[Case]:
     """One for each state, with all of its times. Each contract has its own, so that a refusal costs only that one."""
     cases: list[Case] = []
     for state, rows in table.groupby("state", sort=False):
@@ -75,7 +83,9 @@ def cases_of(model: pm.Model, quantity: Quantity, table: pd.DataFrame) -> list[C
         points = sorted(set(rows.point))
         groups = [[point] for point in points] if isinstance(quantity, Contracts) else [points]
         for own in groups:
-            cases.append(Case(f"case {len(cases)}", model, start, own, entries=entry_names(model, quantity)))
+            cases.append(
+                Case(f"case {len(cases)}", model, start, own, entries=entry_names(model, quantity), origin=origin)
+            )
     return cases
 
 
@@ -96,7 +106,9 @@ def from_pricer(
     time_limit: float | None,
     notes: list[str],
 ) -> pd.DataFrame:
-    states = grid.states if len(model.states) > 1 else grid.states[:, 0]
+    states = np.full(1, grid.origin, object)
+    if grid.origin is None:
+        states = grid.states if len(model.states) > 1 else grid.states[:, 0]
     priced = pricers.call(
         pricer, states, quantity.arguments(grid.points), quantity.shape(model), vectorized, time_limit
     )
@@ -108,7 +120,12 @@ def from_pricer(
 
 
 def from_rows(
-    model: pm.Model, quantity: Quantity, rows: Sequence[Row], state: ArrayLike | None, times: ArrayLike | None
+    model: pm.Model,
+    quantity: Quantity,
+    rows: Sequence[Row],
+    state: ArrayLike | None,
+    times: ArrayLike | None,
+    origin: Origin,
 ) -> pd.DataFrame:
     """`state` stands in where a table has none. It and `times` must be among the rows, if they are given."""
     checks.integer("the number of prices", len(rows), 1, MAX_POINTS)
@@ -120,7 +137,7 @@ def from_rows(
     records = []
     for row in rows:
         point, problem = _placed(row, quantity, entries, names)
-        own = () if problem else row.state or _only_state(model, state)
+        own = () if problem or origin is not None else row.state or _only_state(model, state)
         entry, note = entries.get(row.ratings, ""), problem or row.failure
         records.append((own, point, entry, row.value, note, not problem, row.where))
     table = pd.DataFrame(records, columns=[*KEYS, "subject", "note", "judged", "where"])
@@ -128,7 +145,8 @@ def from_rows(
     judged = table[table.judged]
     if judged.empty:
         raise ValueError(f"no row of prices can be judged; in {table['where'][0]}, {table.note[0]}")
-    state_shape(model, np.array(judged.state.tolist()))
+    if origin is None:
+        state_shape(model, np.array(judged.state.tolist()))
     checks.times(judged.point)
     _require_few(quantity, judged.state.nunique(), len(judged.drop_duplicates(["state", "point"])))
     if times is not None:

@@ -41,7 +41,7 @@ def sight(model: pm.Model, quantity: Quantity, cases: Sequence[Case], ours: pd.D
         state = tuple(np.ravel(case.state).tolist())
         keys = itertools.product([state], case.points, case.entries)
         values, tolerances = np.transpose([before.get(key, (np.nan, np.nan)) for key in keys])
-        after = quantity.library(moved, case.state, np.array(case.points), tol).value
+        after = quantity.library(moved, case.given, np.array(case.points), tol).value
         return bool((np.abs(np.ravel(after) - values) > tolerances).any())
 
     answered = set(ours.state[ours.status == "ok"])

@@ -13,10 +13,11 @@ import pandas as pd
 import polymoments as pm
 from polymoments_references.richardson import Answer
 
+from .. import truths
 from ..harness import Case, Method, Outcome, Trial, run
 from . import solvers
 from .contracts import Contracts
-from .quantities import Quantity, SwapSpreads
+from .quantities import ExpectedLosses, Quantity, SwapSpreads
 from .subjects import KEYS
 
 ENGINE = "polymoments"
@@ -38,7 +39,7 @@ def library(quantity: Quantity) -> Method:
 def references(quantity: Quantity) -> list[Method]:
     if isinstance(quantity, Contracts):
         return [Method(DENSITIES, quantity.by_densities), Method(FINITE_DIFFERENCES, quantity.by_grid)]
-    names = [FINITE_DIFFERENCES, MONTE_CARLO] if isinstance(quantity, SwapSpreads) else list(_SOLVERS)
+    names = [FINITE_DIFFERENCES, MONTE_CARLO] if isinstance(quantity, SwapSpreads | ExpectedLosses) else list(_SOLVERS)
     return [Method(name, partial(_by_solver, quantity, _SOLVERS[name])) for name in names]
 
 
@@ -66,7 +67,7 @@ def testimony(
 
 
 def _by_library(quantity: Quantity, case: Case, tolerances: Sequence[float]) -> Outcome:
-    ask = partial(quantity.library, case.model, case.state, np.array(case.points))
+    ask = partial(quantity.library, case.model, case.given, np.array(case.points))
     for tol in () if quantity.is_dear(case.points) else tolerances[:-1]:
         with contextlib.suppress(pm.ConvergenceError):
             return Outcome(*ask(tol))
@@ -74,4 +75,4 @@ def _by_library(quantity: Quantity, case: Case, tolerances: Sequence[float]) -> 
 
 
 def _by_solver(quantity: Quantity, solver: Callable[..., Answer], case: Case, effort: object) -> Outcome:
-    return quantity.by(partial(solver, effort), case)
+    return quantity.by(partial(truths.over_scenarios, partial(solver, effort)), case)

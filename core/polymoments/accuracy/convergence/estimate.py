@@ -89,6 +89,12 @@ class Estimate:
     def __matmul__(self, weights: Array) -> Estimate:
         return self.linear(lambda values: values @ weights, lambda errors: errors @ np.abs(weights))
 
+    def premultiplied(self, matrices: Estimate) -> Estimate:
+        """Return `matrices @ self`, over the last two axes."""
+        own = self.linear(lambda values: matrices.value @ values, lambda errors: np.abs(matrices.value) @ errors)
+        theirs = matrices.linear(lambda values: values @ self.value, lambda errors: errors @ np.abs(self.value))
+        return own + (theirs - theirs.value)
+
     def __add__(self, other: Operand) -> Estimate:
         return _chain_rule(self.value + _value(other), (self, 1.0), (other, 1.0))
 

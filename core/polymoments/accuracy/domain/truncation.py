@@ -135,8 +135,12 @@ class Truncation:
         factor = self.factor
         starts = np.array(self.start)[:, None]
         drift, variance, _ = factor.coefficients(starts, self._rings[0])
-        spread = math.sqrt(abs(variance.max()) * min(factor.horizon, _YEARS_OF_NOISE))
-        spread += abs(drift).max() * min(factor.horizon, _YEARS_OF_DRIFT)
+        years = factor.horizon
+        if factor.problem.settling_periods:  # only the first of those runs at the factors' own pace
+            first = slice(None, None, len(factor.problem.periods))
+            drift, variance, years = drift[first], variance[first], math.inf
+        spread = math.sqrt(abs(variance.max()) * min(years, _YEARS_OF_NOISE))
+        spread += abs(drift).max() * min(years, _YEARS_OF_DRIFT)
         if not math.isfinite(spread):
             raise ValueError(f"the drift or diffusion of {factor.name} is not finite at the state")
         low = max(self.edges[0], self.coordinate.limits[0])

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
 from ...arrays import Array
+from ...engine import Grid
+from ...errors import Breakdown
 from ..domain.analysis import FOUR_DEVIATIONS
 from ..domain.gaussian import largest_deviation
 from ..mesh.analysis import Analysis
@@ -38,6 +42,8 @@ _WIDENING_POWER = 0.55
 _LATEST_FIRST_LEVEL = 6
 # With one factor a grid is cheap, so powers are kept only while each level gains a digit.
 _ONE_DIGIT = 0.1
+# The tail exponent within which a grid for a chain must have a point.
+_TWO_DEVIATIONS = 2.0
 
 
 def trusts(analysis: Analysis, name: str) -> bool:
@@ -178,12 +184,37 @@ def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
         orders = [*_POINTS_FOR_STEEP_RATES, *(order for order in orders if order > _POINTS_FOR_STEEP_RATES[-1])]
     tails = None if analysis.problem.payoff_sum.smooth else analysis.payoff_tails  # for a kink that was not found
     for coordinates in analysis.coordinates:
-        plain = Plan(chebyshev_family(analysis, coordinates), orders, tails, is_expensive=analysis.factors > 1)
+        grids = chebyshev_family(analysis, coordinates)
+        plain = Plan(
+            grids, _orders_that_see_the_state(analysis, grids, orders), tails, is_expensive=analysis.factors > 1
+        )
+        if len(plain.orders) < min(plain.opening_levels, len(orders)):
+            continue
         if analysis.factors == 1 and analysis.problem.chain_size == 1:
             plain = plain._replace(memory=_CHEAP_MEMORY)
         yield plain
         if analysis.factors == 1 and analysis.truncations[0].growth.any():
             yield plain._replace(family=chebyshev_family(analysis, coordinates, enveloped=True))
+
+
+def _orders_that_see_the_state(analysis: Analysis, grids: Family, orders: Sequence[int]) -> Sequence[int]:
+    """Return the orders from the first whose grid has points among the usual states, if there is a chain.
+
+    Rates of migration do not narrow the domain, as a short rate does. So under a heavy tail every point of a grid can
+    lie where default is certain, and all such grids agree.
+    """
+    if analysis.problem.chain_size == 1:
+        return orders
+    with contextlib.suppress(Breakdown):  # the plan then fails when it is run, with its cause
+        low, high = analysis.usual_box(_TWO_DEVIATIONS)
+        for level, order in enumerate(orders):
+            lines = cast(Grid, grids(order)).lines
+            if all(
+                ((a <= line.states) & (line.states <= b)).any() for line, a, b in zip(lines, low, high, strict=True)
+            ):
+                return orders[level:]
+        return ()
+    return orders
 
 
 def _first_chebyshev_level(analysis: Analysis) -> int:

@@ -125,7 +125,8 @@ def _side_by_side(page: Page) -> tuple[Records, dict[str, str], list[Sheet]] | N
             found, upper = _counted_in(headings.text), [cells[top - 1]]
         if not _has_a_pair(found):
             continue
-        places, names = {}, {}
+        places: dict[str, int] = {}
+        names: dict[str, str] = {}
         for place, (rating, kind) in found.items():
             if f"{rating} {kind}" in places:
                 raise ValueError(f"{headings.named(place)} repeats another heading; leave one out with cells=")
@@ -155,7 +156,7 @@ def _joined(upper: Sheet, lower: Sheet) -> list[str]:
 
 def _counted_in(headings: Sequence[str] | Array) -> dict[int, tuple[str, str]]:
     """Return the rating and the kind of count of each heading that gives both, by its place."""
-    found = {}
+    found: dict[int, tuple[str, str]] = {}
     for place, heading in enumerate(headings):
         for kind, words in _KINDS.items():
             words = words.replace(" ", r"[\s_.]*")

@@ -49,7 +49,7 @@ def read_rating_histories(
     cells: str | None = None,
     missing: Missing = None,
 ) -> RatingHistories:
-    """Return the histories in a table with an id, a date and a rating on each line, whose `.table()` estimates migration.
+    """Return the histories in a file with an id, a date and a rating on each line. `.table()` estimates migration.
 
     A rating holds until the obligor's next line, or else until `end`. A withdrawal or a default ends a history, and a
     later rating begins a new one.
@@ -81,7 +81,7 @@ def read_rating_histories(
     labels, codes = _coded(records, ratings, default, withdrawn)
     notes = [
         f"read {len(records):,} ratings of {obligors.max() + 1:,} obligors, with {records.sources}",
-        f"the window runs from {first} to {last}, and a last rating holds until its end; pass end= if that is another day",
+        f"the window runs from {first} to {last}, and a last rating holds until its end; pass end= for another day",
     ]
     spells = Spells.of(obligors, days, codes, len(labels) - 1, notes)
     return RatingHistories(labels, first, last, notes + records.skipped(), spells)
@@ -116,8 +116,8 @@ def _coded(
     failed += [label for label in usual if label not in listed and label not in failed]
     if not failed and (default is None or not is_default(str(default))):
         raise ValueError(
-            f"none of the ratings {listing(distinct)} is default; pass default= its label, and withdrawn= any that means "
-            "a withdrawal. If no obligor defaulted, pass default='D'"
+            f"none of the ratings {listing(distinct)} is default; pass default= its label, and withdrawn= any that "
+            "means a withdrawal. If no obligor defaulted, pass default='D'"
         )
 
     live = [label for label in distinct if label not in lost and label not in failed]

@@ -1,4 +1,4 @@
-"""A table with a line of headings and a row for each record. A bad cell refuses the file, and is named with its line."""
+"""A table with a line of headings and a row for each record. A bad cell refuses the file, and is named."""
 
 from __future__ import annotations
 

@@ -71,7 +71,7 @@ def read_scenarios(
 
 
 def _by_line(records: Records) -> tuple[list[str], Array, Array, Array]:
-    """Return the names, the weights, the years in order, and the states (scenario, year), with NaN for what is lacking."""
+    """Return the names, the weights, the years in order, and the states (scenario, year), with NaN for gaps."""
     labels = records.labels("scenario") if "scenario" in records.places else ["path"] * len(records)
     names = list(dict.fromkeys(labels))
     years, columns = np.unique(records.meanings("year", _year_of), return_inverse=True)
@@ -175,5 +175,5 @@ def _repeats(values: Array) -> Array:
 def _require_few(scenarios: int, years: int) -> None:
     if scenarios > MAX_SCENARIOS or years > MAX_PATH_LENGTH:
         raise ValueError(
-            f"there are {scenarios:,} scenarios of {years:,} states; the limits are {MAX_SCENARIOS} and {MAX_PATH_LENGTH}"
+            f"there are {scenarios:,} paths of {years:,} states; the limits are {MAX_SCENARIOS} and {MAX_PATH_LENGTH}"
         )

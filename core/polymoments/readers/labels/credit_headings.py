@@ -46,8 +46,8 @@ LOAN_TERMS = {
         r"coupon|interest|apr",
     ),
     "term": (
-        rf"{_REMAINING} {_TERM}{_TIME_UNIT}|{_TERM} remaining{_TIME_UNIT}|(years|months|days) (to maturity|remaining|left)",
-        rf"{_REMAINING} (years|months)",
+        rf"{_REMAINING} {_TERM}{_TIME_UNIT}|{_TERM} remaining{_TIME_UNIT}",
+        rf"{_REMAINING} (years|months)|(years|months|days) (to maturity|remaining|left)",
         r"(maturity|end) date",
         rf"{_TERM}{_TIME_UNIT}|years|months",
     ),

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..market import DefaultCounts
-from ..models import RatingModel
-from ..storage import FilePath, write_whole
-from .cycle_filter import Smoothed
+from ...market import DefaultCounts
+from ...models import RatingModel
+from ...storage import FilePath, write_whole
+from .filtering import Smoothed
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# A 95% interval spans this many standard errors to each side.
+NORMAL_95 = 1.96
 # Okabe and Ito's blue and vermilion, which survive colour blindness.
 _BLUE, _RED = "#0072B2", "#D55E00"
 _INCHES, _DPI = (7.5, 5.6), 115
@@ -29,54 +30,55 @@ class CycleFit:
 
     model, params: the `cycle_model` at the estimates, and its speed and vol by name.
     std_errors: by name, for those that were not held. They are infinite if the search ended at a limit.
-    undetermined: those whose 95% interval spans more than a factor of 2 to each side.
-    states, state_errors: by year, the mean of the state over that year given all the counts, and its standard error.
-    state, state_error: the same for the end of the last year, which is today's state if the counts are up to date.
-        These errors take the parameters as known.
+    intervals: their 95% intervals, which are even in the logarithm. Prefer them where a standard error is large.
+    undetermined: those whose interval spans more than a factor of 2 to each side.
     notes: the doubts that were also given as a warning.
     """
 
     model: RatingModel
     params: dict[str, float]
     std_errors: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
     undetermined: tuple[str, ...]
     log_likelihood: float
-    states: pd.Series
-    state_errors: pd.Series
-    state: float
-    state_error: float
     notes: tuple[str, ...]
-    _counts: pd.DataFrame = field(repr=False)
+    _smoothed: Smoothed
+    _counts: DefaultCounts
 
-    @classmethod
-    def of(
-        cls,
-        model: RatingModel,
-        params: dict[str, float],
-        std_errors: dict[str, float],
-        undetermined: tuple[str, ...],
-        log_likelihood: float,
-        smoothed: Smoothed,
-        counts: DefaultCounts,
-        notes: Sequence[str],
-    ) -> CycleFit:
+    @property
+    def states(self) -> pd.Series:
+        """The mean of the state over each year, given all the counts."""
+        return self.to_frame().set_index("year").state
+
+    @property
+    def state_errors(self) -> pd.Series:
+        """The standard errors of `states`, with what the parameters' own add to them."""
+        return self.to_frame().set_index("year").state_error
+
+    @property
+    def state(self) -> float:
+        """The mean of the state at the end of the last year, which is today's if the counts are up to date."""
+        return self._smoothed.state
+
+    @property
+    def state_error(self) -> float:
+        """The standard error of `state`."""
+        return self._smoothed.state_error
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each year: its obligors, their counted and fitted defaults, and its state with its error."""
         import pandas as pd
 
-        years = pd.Index(counts.years, name="year")
-        totals = {
+        counts, smoothed = self._counts, self._smoothed
+        columns = {
+            "year": counts.years,
             "obligors": counts.obligors.sum(axis=1),
             "defaults": counts.defaults.sum(axis=1),
             "fitted_defaults": (counts.obligors * smoothed.probabilities).sum(axis=1),
+            "state": smoothed.levels,
+            "state_error": smoothed.level_errors,
         }
-        states = pd.Series(smoothed.levels, years, name="state")
-        errors = pd.Series(smoothed.level_errors, years, name="state_error")
-        today = smoothed.state, smoothed.state_error
-        estimates = params, std_errors, undetermined, log_likelihood
-        return cls(model, *estimates, states, errors, *today, tuple(notes), pd.DataFrame(totals, years))
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return a row for each year: its state with its error, its obligors, and their actual and fitted defaults."""
-        return self._counts.assign(state=self.states, state_error=self.state_errors).reset_index()
+        return pd.DataFrame(columns)
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Return a matplotlib figure of the states and the default rates by year, and write it to any PNG `path`."""
@@ -86,14 +88,14 @@ class CycleFit:
         rows = self.to_frame()
         figure = Figure(_INCHES, layout="constrained")
         above, below = figure.subplots(2, sharex=True)
-        band = 1.96 * rows.state_error
+        band = NORMAL_95 * rows.state_error
         above.fill_between(
             rows.year, rows.state - band, rows.state + band, color=_BLUE, alpha=0.18, lw=0, label="95% band"
         )
         above.plot(rows.year, rows.state, color=_BLUE, marker=".", label="mean over the year")
         end = rows.year.iloc[-1] + 0.5
         above.errorbar(
-            end, self.state, 1.96 * self.state_error, color=_RED, marker="D", ls="", label="end of the last year"
+            end, self.state, NORMAL_95 * self.state_error, color=_RED, marker="D", ls="", label="end of the last year"
         )
         above.axhline(0, color="0.5", lw=0.8)
         above.set(ylabel="state y (high in a slump)", title=self._estimates())

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, TINY, WHOLE_LINE, Array
-from ..engine import LINEAR, Chebyshev, Line, exponentials
-from ..fitting import deviation_of
-from ..models import Diffusion
+from ...arrays import EPS, TINY, WHOLE_LINE, Array
+from ...engine import LINEAR, Chebyshev, Line, exponentials
+from ...fitting import deviation_of
+from ...models import Diffusion
 
 # The transition matrix is right to about 1e-13, so entries below this are noise, and are taken for 0.
 _LEAST_TRANSITION = 1e-11
