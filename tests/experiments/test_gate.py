@@ -20,6 +20,7 @@ RESULTS = (
     "fitting.verdicts.Calibration", "fitting.option_results.OptionCalibration", "fitting.risk.Sensitivities",
     "statistics.densities.GramCharlier", "statistics.estimation.Estimation", "instruments.vol_matrix.VolMatrix",
     "instruments.contracts.Swaption", "instruments.contracts.Cap", "instruments.contracts.Bond",
+    "statistics.cycles.results.CycleFit",
 )  # fmt: skip
 
 
@@ -82,6 +83,7 @@ def public_code():
     """Every exported function, and the public methods of the exported classes and of what the calls return."""
     results = (
         "market.ratings.RatingTable",
+        "market.histories.RatingHistories",
         "instruments.vol_matrix.VolMatrix",
         "fitting.option_results.OptionCalibration",
     )

@@ -16,6 +16,7 @@ from .contracts import (
     hull_white,
     two_factor_bermudan,
 )
+from .histories import CYCLE_TABLE, Simulated
 from .paper import (
     ASSUMPTIONS,
     DOWNGRADES,
@@ -68,11 +69,12 @@ from .sweep import (
 
 __all__ = [
     "ASSUMPTIONS", "BERMUDAN", "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "CYCLES_IN_A_ROUND",
-    "DOWNGRADES", "FLAT_CURVE", "FLAT_RATE", "G2_CORRELATION", "GENERATOR", "HORIZONS", "JUMP_TO_DEFAULT", "MATURITIES",
-    "MEASURES", "PLANES_IN_A_ROUND", "POSITIVE", "RANGES", "RATINGS", "SEED", "TRADES_IN_A_ROUND", "UPGRADES", "annual",
-    "bermudan", "bermudan_on_curves", "bermudan_risk", "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls",
-    "commuting_cases", "dated_book", "dated_curve", "fitted_swaption", "flat_curve", "hull_white", "last_row",
-    "non_commuting_cases", "notched_generator", "notched_model", "paper_table", "random_book", "random_call",
-    "random_case", "random_contract", "random_cycle", "random_plane", "random_trade", "rating_table", "swaption",
-    "swaption_coupons", "swaption_curve", "swaption_price", "table_cases", "two_factor_bermudan", "typed_cir",
+    "CYCLE_TABLE", "DOWNGRADES", "FLAT_CURVE", "FLAT_RATE", "G2_CORRELATION", "GENERATOR", "HORIZONS",
+    "JUMP_TO_DEFAULT", "MATURITIES", "MEASURES", "PLANES_IN_A_ROUND", "POSITIVE", "RANGES", "RATINGS", "SEED",
+    "TRADES_IN_A_ROUND", "UPGRADES", "Simulated", "annual", "bermudan", "bermudan_on_curves", "bermudan_risk",
+    "callable_bond", "cir_curve", "cir_series", "cir_sets", "ckls", "commuting_cases", "dated_book", "dated_curve",
+    "fitted_swaption", "flat_curve", "hull_white", "last_row", "non_commuting_cases", "notched_generator",
+    "notched_model", "paper_table", "random_book", "random_call", "random_case", "random_contract", "random_cycle",
+    "random_plane", "random_trade", "rating_table", "swaption", "swaption_coupons", "swaption_curve", "swaption_price",
+    "table_cases", "two_factor_bermudan", "typed_cir",
 ]  # fmt: skip

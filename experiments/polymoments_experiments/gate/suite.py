@@ -27,6 +27,8 @@ _RANDOM_CASES = 45
 _RANDOM_ROUNDS = 2
 # One trade of each kind, among those whose truths are quick.
 _QUICK_TRADES = (0, 2, 4, 6, 8, 9, 10, 11)
+# Likewise, each kind of call on a business cycle, from each kind of state.
+_QUICK_CYCLES = (0, 2, 4, 5, 6, 7, 9, 10, 11, 12, 13, 16, 18, 19, 20, 27)
 # The swaps of the calibration end in this year.
 _LAST_YEAR = 6
 # That search stops within this distance of the parameters.
@@ -110,6 +112,7 @@ def groups() -> list[Group | Topic]:
     books = [cases.random_book(cases.SEED, index) for index in range(cases.BOOKS_IN_A_ROUND - 1)]  # the last is slow
     planes = [cases.random_plane(cases.SEED, index) for index in range(cases.PLANES_IN_A_ROUND)]
     trades = [cases.random_trade(cases.SEED, index) for index in _QUICK_TRADES]
+    cycles = [cases.random_cycle(cases.SEED, index) for index in _QUICK_CYCLES]
     table = cases.table_cases()
     known = dataclasses.replace(cases.bermudan(), name="Hull-White", truth=_own_parameters)
     return [
@@ -177,6 +180,7 @@ def groups() -> list[Group | Topic]:
         _within_estimates("Error estimates of books and their risk", books),
         _within_estimates("Error estimates of Europeans, two factors and quote vegas", planes),
         _within_estimates("Error estimates of trades as they are written", trades),
+        _within_estimates("Error estimates of stationary states, scenarios and losses", cycles),
         Group(
             "Sensitivities",
             _each([cases.bermudan_risk([cases.FLAT_RATE])], risk.LIBRARY, 1e-9),

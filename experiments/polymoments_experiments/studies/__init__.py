@@ -17,7 +17,7 @@ from .failures import Finding, failed_rows, soundness
 NAMES = (
     "cir-time", "resolvent", "cir-order", "table-1", "migration-order", "bases", "error-estimates", "speed",
     "error-time", "bermudan", "risk", "scaling", "densities", "gram-charlier-options", "estimation",
-    "control-variates",
+    "control-variates", "cycle-estimates",
 )  # fmt: skip
 _ROUNDED = ("estimate", "truth_error", "error", "worst", "seconds")
 PAPER = "Zhao, van Beek, Spreij and Ba, Polynomial Approximation of Discounted Moments (2021)"

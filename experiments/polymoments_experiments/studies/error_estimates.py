@@ -25,6 +25,7 @@ _CONTRACT_ROUNDS = (4, 60)
 _BOOK_ROUNDS = (1, 12)
 _PLANE_ROUNDS = (1, 20)
 _TRADE_ROUNDS = (1, 12)
+_CYCLE_ROUNDS = (1, 20)
 _LIMITS = (1e-18, 1.0)
 # The panels, by the first word of a case's name.
 _GROUPS = {
@@ -33,6 +34,7 @@ _GROUPS = {
     "book": "contracts",
     "plane": "contracts",
     "trade": "contracts",
+    "cycle": "other calls",
 }
 
 
@@ -44,6 +46,7 @@ def trials(full: bool) -> list[Trial]:
     calls += [cases.random_book(SEED, index) for index in range(_BOOK_ROUNDS[full] * cases.BOOKS_IN_A_ROUND)]
     calls += [cases.random_plane(SEED, index) for index in range(_PLANE_ROUNDS[full] * cases.PLANES_IN_A_ROUND)]
     calls += [cases.random_trade(SEED, index) for index in range(_TRADE_ROUNDS[full] * cases.TRADES_IN_A_ROUND)]
+    calls += [cases.random_cycle(SEED, index) for index in range(_CYCLE_ROUNDS[full] * cases.CYCLES_IN_A_ROUND)]
     prices = [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
     return prices + [trial for call in calls for trial in call.trials()]
 
@@ -102,6 +105,10 @@ def present(frame: pd.DataFrame) -> Section:
         "Trades have notionals and strikes by period, a forecast curve, floating coupons with floors and caps, sinking "
         "funds, or dates, from which the references work out their amounts. A call at any time is asked for at 1e-4 "
         "and 1e-6. Its truth is the limit of a reference's prices on ever closer dates, and is good to about 1e-8.",
+        "Credit calls on a business cycle start from its stationary law, on weighted scenarios, or at a later date. "
+        "Losses have a rate that moves with the cycle. The factor is Gaussian, has a cubic drift, or is a square-root "
+        "process. Their truths are finite differences, from a density that is integrated from the drift, and products "
+        "of matrix exponentials along a scenario. Loans' balances are rolled forward payment by payment.",
         f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6, "
         "and for most G2++ contracts at 1e-8 too. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "

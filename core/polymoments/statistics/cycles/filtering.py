@@ -67,11 +67,13 @@ class _Level(NamedTuple):
     """Given the states at a year's ends, its level has the mean `weight` times their sum, and this `deviation`.
 
     scale: what multiplies all rates, for the path's spread about its level.
+    slack: the deviation of the path's own mean from a level that is known.
     """
 
     weight: float
     deviation: float
     scale: float
+    slack: float
 
 
 class CycleFilter:
@@ -81,7 +83,7 @@ class CycleFilter:
         self, down: Array, up: Array, speed: float, vol: float, counts: Observations, resolution: Resolution
     ) -> None:
         deviation = deviation_of(speed, vol)
-        level = _level_of(speed, deviation)
+        self._level = level = _level_of(speed, deviation)
         standardised, self._transition = _transition(speed, resolution)
         self._states = deviation * standardised
         self._sums = np.add.outer(*[np.arange(len(standardised))] * 2)
@@ -116,7 +118,8 @@ class CycleFilter:
             later /= later.max()
         laws /= laws.sum(axis=1, keepdims=True) + TINY
         state, state_error = map(float, _mean_and_deviation(self._densities[-1], self._states))
-        return Smoothed(*_mean_and_deviation(laws, self._levels), state, state_error, laws @ self._probabilities)
+        levels, errors = _mean_and_deviation(laws, self._levels)
+        return Smoothed(levels, np.hypot(errors, self._level.slack), state, state_error, laws @ self._probabilities)
 
     def _kernel(self, year: int) -> Array:
         """Return the chance of each move (from, to) together with the year's counts, up to a constant."""
@@ -135,7 +138,8 @@ def _level_of(speed: float, deviation: float) -> _Level:
     nodes, weights = _lag_rule()
     of_log_integral = math.log1p(weights @ np.expm1(deviation**2 * np.exp(-speed * nodes)))
     scale = math.exp((deviation**2 - of_log_integral) / 2)
-    return _Level(weight, math.sqrt(deviation**2 * variance + of_log_integral - of_mean), scale)
+    given_ends, added = deviation**2 * variance, max(of_log_integral - of_mean, 0.0)
+    return _Level(weight, math.sqrt(given_ends + added), scale, math.sqrt(given_ends * added / (given_ends + added)))
 
 
 @functools.cache

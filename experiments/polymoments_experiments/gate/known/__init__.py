@@ -1,6 +1,6 @@
 """Known answers for the calls and options that the random sweep does not draw, or that return no `.error`."""
 
-from . import bases, contracts, fitting, gradients, market, models, readers, results, statistics, trades
+from . import bases, contracts, credit, fitting, gradients, market, models, readers, results, statistics, trades
 from .compared import Check, Compared
 
 TOPICS: dict[str, tuple[Check, ...]] = {
@@ -13,6 +13,7 @@ TOPICS: dict[str, tuple[Check, ...]] = {
     "Densities and estimation": statistics.CHECKS,
     "Each branch of the contracts": contracts.CHECKS,
     "Trades as they are written": trades.CHECKS,
+    "Cycles, histories and loans": credit.CHECKS,
     "Each field of a result": results.CHECKS,
 }
 
