@@ -162,7 +162,9 @@ def _counted_in(headings: Sequence[str] | Array) -> dict[int, tuple[str, str]]:
             words = words.replace(" ", r"[\s_.]*")
             before = rf"(?P<rating>.+?)(?:{_APART}*(?:{words})|{_APART}{_LETTERS[kind]})"
             after = rf"(?:(?:{words}){_APART}*|{_LETTERS[kind]}{_APART})\(?(?P<rating>.+?)\)?"
-            for pattern in (before, after) if len(heading) <= _LONGEST_HEADING else ():
+            if len(heading) > _LONGEST_HEADING or re.fullmatch(words, heading, re.IGNORECASE):
+                continue
+            for pattern in (before, after):
                 match = re.fullmatch(pattern, heading, re.IGNORECASE)
                 if match and not _is_summary(match["rating"]) and not re.search("rate|%", heading, re.IGNORECASE):
                     found.setdefault(place, (match["rating"], kind))

@@ -113,6 +113,9 @@ def _matrix(page: Page) -> Records | None:
             if "scenario" not in places:
                 places["scenario"] = min(*years, *places.values()) - 1
             if places["scenario"] >= 0 and cells[top + 1 :].words[:, places["scenario"]].any():
+                for place in set(range(years[0], len(headings.text))) - {*years, *places.values()}:
+                    if headings.text[place] and cells[top + 1 :].numeric[:, place].any():
+                        raise ValueError(f"{headings.named(place)} is not a year; pass cells= to leave its numbers out")
                 places |= {f"column {place}": place for place in years}
                 return Records.under(page, headings, cells[top + 1 :], places, "scenario")
     return None
