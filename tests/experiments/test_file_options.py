@@ -70,6 +70,6 @@ def test_a_rating_model_has_the_titles_horizon(command):
     code, _, notes = command("ratings", "table.csv", "--cells", "A:C", "--out", "cycle.toml")
     assert code == 0 and "over a horizon of 3Y" in notes
     # With no cycle to speak of over so short a time, the chance of default is the rate times the time.
-    out = command("migrate", "cycle.toml", "--times", "0.001", "--json")[1]
+    out = command("migrate", "cycle.toml", "--state", "stationary", "--times", "0.001", "--json")[1]
     (default,) = (row["value"] for row in json.loads(out)["rows"] if (row["from"], row["to"]) == ("A", "D"))
     assert default == pytest.approx(-math.log(0.91) / 3 * 0.001, rel=1e-3)

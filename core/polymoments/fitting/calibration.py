@@ -64,7 +64,7 @@ def calibrate_spreads(
     """Fit a rating model's `credit_spread` to `spreads`: for any of its ratings, one for each of `times`.
 
     Spreads are continuously compounded decimals, with NaN where there is no quote. `recovery`, `rate`
-    and `default` are as in `credit_spread`, and the other arguments as in `calibrate`.
+    and `default` are as in `credit_spread`, and the other arguments as in `calibrate`. `state` may be "stationary".
     """
     issuer = Issuer(model, rate, default)
     market = _read_spreads(np.atleast_1d(checks.times(times)), spreads, issuer.ratings)

@@ -11,6 +11,7 @@ from .. import checks
 from ..arrays import WHOLE_LINE, Array, Interval
 from .model import Model
 from .parameters import Piecewise, Slot, entries, with_entries
+from .states import STATIONARY
 
 # The name under which a state is fitted, fixed or bounded.
 STATE = "state"
@@ -42,7 +43,8 @@ class Unknowns:
         held: Iterable[str] = (),
     ) -> None:
         """Collect the free parameters. Those in `held` are fixed as well, by the library and not the user."""
-        if state is not None:
+        is_stationary = isinstance(state, str) and state == STATIONARY and model.dynamics.chain is not None
+        if state is not None and (fit_state or not is_stationary):
             model.dynamics.space.read_one(state)
         self._model = model
         self._state = state

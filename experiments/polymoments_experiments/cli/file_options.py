@@ -80,7 +80,7 @@ _PREFIXED_DAY_FIRST = Annotated[bool | None, Option(help="Whether the day comes 
 
 @dataclass
 class Reader(Generic[Read]):
-    """A reader with the options that were given. `renamed` has the flags that do not go by their arguments' names."""
+    """A reader with the options that were given. `renamed` has the flags that only this reader knows by their names."""
 
     function: Callable[..., Read]
     options: Mapping[str, object]
@@ -119,7 +119,8 @@ def reads(
     _, *arguments = inspect.signature(function).parameters.values()
     defaults = {argument.name: argument.default for argument in arguments}
     flags = {name: f"{prefix}_{name}" if name in prefixed else name for name in defaults}
-    renamed = {name: flags[name] for name in prefixed}
+    own = _OWN_FLAGS.get(function.__name__, {})
+    renamed = {name: flags[name] for name in [*prefixed, *own] if name != "transpose"}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -127,9 +128,9 @@ def reads(
             options = {name: given.pop(flag) for name, flag in flags.items()}
             command(**given, **{parameter: Reader(function, options, renamed)})
 
-        parameters = _with_flags(command, parameter, flags, defaults, _OWN_FLAGS.get(function.__name__, {}))
+        parameters = _with_flags(command, parameter, flags, defaults, own)
         with_reader.__dict__["__signature__"] = inspect.Signature(parameters)
-        with_reader.__annotations__ = {own.name: own.annotation for own in parameters}
+        with_reader.__annotations__ = {one.name: one.annotation for one in parameters}
         return with_reader
 
     return decorate

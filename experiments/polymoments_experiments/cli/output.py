@@ -25,10 +25,11 @@ RESULT_FORMAT = "polymoments-result"
 RESULT_VERSION = 1
 _OPTIONS = (
     "quote|date|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
-    "|quantity|cells|tenors|missing|frequency|years|columns|day_count|call_type|forecast|speed|vol|lgd|kind|end"
-    "|ratings|exposures"
+    "|quantity|cells|tenors|missing|frequency|years|columns|day_count|call_type|forecast|lgd"
 )
 _SWITCHES = {
+    "pass speed= and vol=": "pass --speed and --vol",
+    "pass speed=": "pass --speed",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
     "transpose=True": "--transpose",

@@ -163,3 +163,11 @@ def test_a_table_needs_no_cycle(state, within):
 def test_bad_input(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_spreads_are_calibrated_from_the_stationary_law():
+    times = np.array([1.0, 5.0])
+    spreads = -np.log(0.4 + 0.6 * laplace_transform(0.4, 0.7, 0.2, times)) / times
+    start = pm.RatingModel(pm.CIR(0.4, 1, 0.3), {"r": [[-0.2, 0.2], [0, 0]]})
+    fit = pm.calibrate_spreads(start, "stationary", times, {"1": spreads}, rate=0.0, fixed=["speed", "mean"])
+    assert fit.success and fit.params["vol"] == pytest.approx(0.7, abs=1e-5)

@@ -92,6 +92,7 @@ def test_one_path_needs_no_name_or_weight():
         ("scenario,weight,1,2\na,1,2.1%,1.5%\n", "line 2.*plain number"),
         ("scenario,weight,0,1\na,1,1,3\n", "year 0 is today"),
         ("scenario,weight,2027,2029\na,1,1,3\n", "2028 is lacking"),
+        ("scenario,weight,next,2\na,1,1,2\n", "'next'.*not a year"),
         ("scenario,weight,1,later,3\na,1,1,2,3\n", "'later'.*not a year"),
         ("scenario,weight,year,state\na,1,1,0\na,0.5,2,0\n", "line 3.*differs"),
         ("a,b\n1,2\n", "no scenarios were found"),

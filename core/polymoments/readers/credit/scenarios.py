@@ -113,12 +113,17 @@ def _matrix(page: Page) -> Records | None:
             if "scenario" not in places:
                 places["scenario"] = min(*years, *places.values()) - 1
             if places["scenario"] >= 0 and cells[top + 1 :].words[:, places["scenario"]].any():
-                for place in set(range(years[0], len(headings.text))) - {*years, *places.values()}:
-                    if headings.text[place] and cells[top + 1 :].numeric[:, place].any():
-                        raise ValueError(f"{headings.named(place)} is not a year; pass cells= to leave its numbers out")
+                _require_no_other_numbers(headings, cells[top + 1 :], places["scenario"], {*years, *places.values()})
                 places |= {f"column {place}": place for place in years}
                 return Records.under(page, headings, cells[top + 1 :], places, "scenario")
     return None
+
+
+def _require_no_other_numbers(headings: Sheet, below: Sheet, names: int, read: set[int]) -> None:
+    """Refuse numbers after the names under a heading that is not understood, since they may be a year of the paths."""
+    for place in range(names, np.flatnonzero(~headings.missing).max() + 1):
+        if place not in read and below.numeric[:, place].any():
+            raise ValueError(f"{headings.named(place)} is not a year; pass cells= to leave its numbers out")
 
 
 def _years_among(headings: Sheet) -> list[int]:

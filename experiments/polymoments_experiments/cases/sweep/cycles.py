@@ -114,7 +114,7 @@ def tables(draws: Draws) -> Call:
 
 def _generator(draws: Draws) -> Array:
     ratings = draws.one_of(3, 4, 6)
-    return np.array([draws.between(0.2, 5) for _ in range(ratings)])[:, None] * notched_generator(ratings)
+    return np.sort([draws.between(0.2, 5) for _ in range(ratings)])[:, None] * notched_generator(ratings)
 
 
 def _economy(draws: Draws) -> _Economy:
