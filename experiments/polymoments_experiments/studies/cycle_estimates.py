@@ -97,7 +97,8 @@ def present(frame: pd.DataFrame) -> Section:
 
     verdict = (
         f"On {count} simulated histories each of {_YEARS[0]} and {_YEARS[1]} years, the truth is within one standard "
-        f"error in {span('within 1 standard error (%)')} of them, where 68% is due, and in the 95% interval in "
+        f"error in {span('within 1 standard error (%)')} of them, where 68% is due. It is within 1.96 in "
+        f"{span('within 1.96 (%)')}, and in the 95% interval in "
         f"{span('in the 95% interval (%)')}. The log-likelihood is within "
         f"{filters.error[filters.entry == _FILTERED[0]].max():.2f} of a particle filter's."
     )
@@ -156,4 +157,8 @@ def _gaps_figure(fits: pd.DataFrame) -> Figure:
         labels=labels,
         guide=diagonal,
     )
-    return Figure("cycle-estimates", png, "The gaps in order, against where normal ones would be. They are cut at 5.")
+    caption = (
+        "The gaps in order, against where normal ones would be, and cut at 5. A low estimate of the speed or the vol "
+        "has a small standard error, which skews them. The intervals allow for that."
+    )
+    return Figure("cycle-estimates", png, caption)

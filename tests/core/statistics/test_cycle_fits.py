@@ -85,3 +85,10 @@ def test_counts_that_the_held_parameters_cannot_explain_are_refused():
 def test_bad_input(text, options, cause):
     with pytest.raises(ValueError, match=cause):
         pm.fit_cycle(CYCLE_TABLE, text, **options)
+
+
+@pytest.mark.filterwarnings("ignore:averaged over the cycle")
+def test_one_year_of_crisis_does_not_draw_the_search_to_the_grids_end():
+    history = counts([2] * 10 + [500] + [2] * 9)
+    fit = pm.fit_cycle(CYCLE_TABLE, history)
+    assert fit.states.idxmax() == 2011 and fit.to_frame().fitted_defaults[10] == pytest.approx(500, rel=0.05)

@@ -21,8 +21,10 @@ from ...engine import LINEAR, Chebyshev, Line, exponentials
 from ...fitting import deviation_of
 from ...models import Diffusion
 
-# The transition matrix is right to about 1e-13, so entries below this are noise, and are taken for 0.
-_LEAST_TRANSITION = 1e-11
+# A move of more deviations than this has a chance below the transition matrix's error, and is taken for impossible.
+_LONGEST_MOVE = 7.0
+# Sinc functions resolve a normal density, to that error, if they are this share of its deviation apart.
+_SINC_SPACING = 0.42
 # Chebyshev points lie furthest apart in the middle, where this many for each point of the grid resolve its spacing.
 _POINTS_PER_CELL = 2
 # Default probabilities are computed at levels this far apart, and a cubic spline joins them to about 1e-7.
@@ -157,14 +159,17 @@ def _transition(speed: float, resolution: Resolution) -> tuple[Array, Array]:
     That is the expectation of a sinc function about the point that is moved to.
     """
     weight, variance = _mean_given_ends(speed)
-    precision = 1 / -math.expm1(-2 * speed) + weight**2 / variance  # of a state, from one of the two years beside it
-    grid = _even_grid(resolution.deviations, resolution.step / math.sqrt(2 * precision))
+    of_move = math.sqrt(-math.expm1(-2 * speed))
+    precision = 1 / of_move**2 + weight**2 / variance  # of a state, from one of the two years beside it
+    narrowest = min(1 / math.sqrt(2 * precision), _SINC_SPACING * of_move)
+    grid = _even_grid(resolution.deviations, resolution.step * narrowest)
     basis = Chebyshev([Line(_POINTS_PER_CELL * len(grid), LINEAR, (grid[0], grid[-1]), WHOLE_LINE)])
     factor = Diffusion({"z": "-speed*z"}, {"z": "sqrt(2*speed)"}, params={"speed": speed})
     generator = basis.generator(factor.dynamics.periods(1.0)[0].terms, 1).dense()
     sincs = np.sinc((basis.grid[0][:, None] - grid) / (grid[1] - grid[0]))
     moves = basis.rows(grid[:, None]) @ exponentials(generator[None], np.ones(1))[0] @ sincs
-    return grid, np.where(moves > _LEAST_TRANSITION, moves, 0.0)
+    is_possible = np.abs(grid - math.exp(-speed) * grid[:, None]) < _LONGEST_MOVE * of_move
+    return grid, moves.clip(0) * is_possible
 
 
 def _yearly_hazards(down: Array, up: Array, levels: Array, counts: Observations) -> Array:

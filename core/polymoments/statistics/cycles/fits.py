@@ -71,7 +71,7 @@ def fit_cycle(
     if not abs(finer.log_likelihood - filtered(x).log_likelihood) < _GRID_ERROR:
         raise ConvergenceError(
             f"at a speed of {params['speed']:.3g} and a vol of {params['vol']:.3g}, some year's defaults are over "
-            "seven deviations from what the table expects; check that the two belong together, or hold no parameter"
+            "seven deviations from what the table expects; check that the two belong together, and any held parameter"
         )
 
     smoothed, log_errors = finer.smoothed(), np.full(2, np.inf)
