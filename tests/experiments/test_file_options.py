@@ -69,7 +69,7 @@ def test_a_rating_model_has_the_titles_horizon(command):
     Path("table.csv").write_text("Three-year migration rates\n,A,D,,remark\nA,0.91,0.09,,x\n")
     code, _, notes = command("ratings", "table.csv", "--cells", "A:C", "--out", "cycle.toml")
     assert code == 0 and "over a horizon of 3Y" in notes
-    # With no cycle to speak of over so short a time, the chance of default is the rate times the time.
-    out = command("migrate", "cycle.toml", "--state", "stationary", "--times", "0.001", "--json")[1]
+    # The cycle keeps the one-year chance of default on average.
+    out = command("migrate", "cycle.toml", "--state", "stationary", "--times", "1", "--json")[1]
     (default,) = (row["value"] for row in json.loads(out)["rows"] if (row["from"], row["to"]) == ("A", "D"))
-    assert default == pytest.approx(-math.log(0.91) / 3 * 0.001, rel=1e-3)
+    assert default == pytest.approx(1 - 0.91 ** (1 / 3), rel=1e-6)

@@ -178,6 +178,8 @@ def validate(
     tolerance = read_tolerance(kind, tol, tol_bp)
 
     notes = list(read.notes) if read else []
+    if isinstance(kind, ExpectedLosses):
+        notes.append(f"the exposures are {kind.exposures}, the lgd is {kind.lgd} and the rate is {kind.rate}")
     if origin is not None:
         notes.append(f"the state is {origin!r}")
     if read:
