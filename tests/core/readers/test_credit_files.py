@@ -54,6 +54,11 @@ def test_bad_counts(row, cause):
         pm.read_default_counts(f"year,B obligors,B defaults\n2001,10,1\n{row}\n")
 
 
+@pytest.mark.parametrize(("headings", "rating"), [("B- obligors,B- defaults", "B-"), ("B-rated,B-defaults", "B")])
+def test_a_dash_is_a_notch_unless_it_joins_every_heading(headings, rating):
+    assert pm.read_default_counts(f"year,{headings}\n2001,10,1\n").ratings == [rating]
+
+
 def test_a_rating_needs_both_of_its_columns():
     with pytest.raises(ValueError, match="'A' in D1 has no column of defaults"):
         pm.read_default_counts("year,B obligors,B defaults,A obligors\n2001,10,1,5\n")

@@ -166,9 +166,10 @@ def _counted_in(headings: Sequence[str] | Array) -> dict[int, tuple[str, str]]:
                 continue
             for pattern in (before, after):
                 match = re.fullmatch(pattern, heading, re.IGNORECASE)
-                if match and not _is_summary(match["rating"]) and not re.search("rate|%", heading, re.IGNORECASE):
+                if match and not _is_summary(match["rating"]) and not re.search("rate(?!d)|%", heading, re.IGNORECASE):
                     found.setdefault(place, (match["rating"], kind))
-    if all(rating.endswith("-") for rating, _ in found.values()):  # then the dash sets the rating apart
+    # In "BB-obligors" the dash may set the rating apart, and is taken to if every heading has it so.
+    if all(re.search(r"[^\W_]-[^\W_]", headings[place]) and found[place][0].endswith("-") for place in found):
         return {place: (rating[:-1], kind) for place, (rating, kind) in found.items()}
     return found
 

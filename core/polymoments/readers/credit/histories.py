@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ... import checks
+from ...arrays import Array
 from ...market import (
     Day,
     RatingHistories,
@@ -30,7 +31,7 @@ from .records import Records, find_records, missing_headings
 MAX_HISTORY_RATINGS = 50
 # A date in no year of this range is a slip, or a code such as 9999-12-31, and would stretch the window.
 _FIRST_YEAR, _YEARS_AHEAD = 1900, 100
-# A first or last date that is this many years from every other is one too.
+# So is a last date that is this many years after every other.
 _STRAY_YEARS = 5
 
 
@@ -75,7 +76,7 @@ def read_rating_histories(
     last = max(dates) if end is None else read_day("end", end)
     if first >= last:
         raise ValueError(f"the window from {first} to {last} is empty; pass a later end=")
-    if end is None:
+    if end is None and len(years) > 1:
         _require_no_stray_end(records, years)
 
     labels, codes = _coded(records, ratings, default, withdrawn)
@@ -87,22 +88,22 @@ def read_rating_histories(
     return RatingHistories(labels, first, last, notes + records.skipped(), spells)
 
 
-def _require_no_stray_end(records: Records, years: np.ndarray) -> None:
+def _require_no_stray_end(records: Records, years: Array) -> None:
     """Refuse a last date that stands alone, since every other obligor would be taken to survive until then."""
-    is_last = years == years.max()
-    if is_last.sum() == 1 and years.max() - years[~is_last].max(initial=years.max() * is_last.all()) >= _STRAY_YEARS:
-        records.refuse(is_last, "date", "is years after every other date; correct it, or pass end=")
+    before_last, last = np.sort(years)[-2:]
+    if last - before_last >= _STRAY_YEARS:
+        records.refuse(years == last, "date", "is years after every other date; correct it, or pass end=")
 
 
 def _coded(
     records: Records, ratings: Sequence[str] | None, default: str | None, withdrawn: str | None
-) -> tuple[list[str], np.ndarray]:
+) -> tuple[list[str], Array]:
     """Return the ratings, best first and default last, and each row's place among them. A withdrawal is one further."""
     labels = records.labels("rating")
     distinct = list(dict.fromkeys(labels))
     if ratings is not None and (isinstance(ratings, str) or not checks.is_list(ratings)):
         raise ValueError(f"ratings must be a list of labels, got {checks.shown(ratings)}")
-    listed = [str(rating) for rating in ratings or ()]
+    listed = [] if ratings is None else [str(rating) for rating in ratings]
 
     def means(label: str, given: str | None) -> bool:
         return given is not None and place_of(label, [str(given)]) == 0
