@@ -40,6 +40,7 @@ from .ratings import (
     default_risk,
     downgrades_and_upgrades,
     generator_of,
+    notes_on_order,
     off_diagonal,
     out_of_order,
     split_generator,
@@ -55,7 +56,7 @@ __all__ = [
     "Schedule", "Spells", "bachelier", "black", "bootstrap", "calendar_name", "check_accruals", "check_credit_order",
     "check_normal_vols", "check_prices", "check_rates", "convention_name", "day_count_name", "default_risk",
     "discounted_exposures", "downgrades_and_upgrades", "forward_rates", "generator_of", "is_default", "is_withdrawn",
-    "key_of", "log_discount", "off_diagonal", "out_of_order", "payment_count", "payment_dates", "periods_of",
-    "pillar_slopes", "place_of", "read_day", "require_curve", "same_dates", "scale_order", "scale_rank", "snapped",
-    "split_generator", "years_between",
+    "key_of", "log_discount", "notes_on_order", "off_diagonal", "out_of_order", "payment_count", "payment_dates",
+    "periods_of", "pillar_slopes", "place_of", "read_day", "require_curve", "same_dates", "scale_order", "scale_rank",
+    "snapped", "split_generator", "years_between",
 ]  # fmt: skip

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from .ratings import RatingTable, default_risk, off_diagonal, out_of_order
+from .ratings import RatingTable, default_risk, notes_on_order, off_diagonal
 
 # A calendar year, on average.
 _DAYS_A_YEAR = 365.25
@@ -37,7 +37,9 @@ class Spells(NamedTuple):
         """Return the spells in a file's rows, which are coded as `following` is. `notes` gains what was left out."""
         by_obligor = obligors.argsort(kind="stable")
         steps = np.sign(np.diff(days[by_obligor]))[np.diff(obligors[by_obligor]) == 0]
-        in_file = np.arange(len(days)) * (-1 if steps.sum() < 0 else 1)  # a file may run newest first
+        in_file = np.arange(len(days))
+        if steps.sum() < 0:  # the file runs newest first
+            in_file = -in_file
         order = np.lexsort((in_file, codes == default, days, obligors))
         obligors, days, codes = obligors[order], days[order], codes[order]
 
@@ -52,14 +54,15 @@ class Spells(NamedTuple):
         following = np.where(goes_on, np.roll(codes, -1), default + 1)
         is_live = codes < default
         follows_live = np.roll(goes_on & is_live, 1)
-        counts = {
-            "withdrawals end a history, and count as no move": goes_on & is_live & (following > default),
-            "ratings follow a withdrawal or a default, and begin a new history": goes_on
-            & ~is_live
-            & (following < default),
-            "defaults follow no rating, and are not counted": (codes == default) & ~follows_live,
+        is_withdrawn = goes_on & is_live & (following > default)
+        is_rated_again = goes_on & ~is_live & (following < default)
+        is_unseen_default = (codes == default) & ~follows_live
+        remarks = {
+            "withdrawals end a history, and count as no move": is_withdrawn,
+            "ratings follow a withdrawal or a default, and begin a new history": is_rated_again,
+            "defaults follow no rating, and are not counted": is_unseen_default,
         }
-        notes += [f"{flags.sum():,} {text}" for text, flags in counts.items() if flags.any()]
+        notes += [f"{flags.sum():,} {text}" for text, flags in remarks.items() if flags.any()]
         ends = np.where(goes_on, np.roll(days, -1), _NEVER)
         return cls(*(own[is_live] for own in (days, ends, codes, following, np.cumsum(~follows_live))))
 
@@ -108,16 +111,10 @@ class RatingHistories:
         estimator = _from_rates if method == "duration" else _from_shares
         absorbing = np.eye(len(self.ratings))[-1]
         matrix, lower, upper = (np.vstack([own, absorbing]) for own in estimator(counts, exposures, tail))
-        notes = [summary, *self.notes]
-        if pair := out_of_order(default_risk(matrix)):
-            riskier, safer = (self.ratings[place] for place in pair)
-            notes.append(
-                f"{riskier} defaults far more often than {safer}, which comes after it; check the ratings' order"
-            )
+        notes = [summary, *self.notes, *notes_on_order(self.ratings, default_risk(matrix))]
         counts, exposures = np.vstack([counts, np.zeros(len(absorbing), int)]), np.append(exposures, 0)
-        return EstimatedTable(
-            self.ratings, matrix, notes, 1.0, True, counts=counts, exposures=exposures, lower=lower, upper=upper
-        )
+        evidence = {"counts": counts, "exposures": exposures, "lower": lower, "upper": upper}
+        return EstimatedTable(self.ratings, matrix, notes, years=1.0, _states_years=True, **evidence)
 
     def _durations(self) -> tuple[Array, Array, str]:
         spells, size = self._spells, len(self.ratings)

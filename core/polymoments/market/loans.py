@@ -58,8 +58,8 @@ def discounted_exposures(periods: Array, rates: Array, kind: str) -> Array:
     growth = np.log1p(rates)[:, None]
     owed = left / periods[:, None]
     if kind == "bullet":
-        owed = np.ceil(owed)
+        owed = np.where(left > 0, 1.0, 0.0)
     if kind == "amortising":  # what is owed is the value of the payments that are left
-        pays = rates != 0
-        owed[pays] = np.expm1(-growth[pays] * left[pays]) / np.expm1(-growth[pays] * periods[pays, None])
+        (rows,) = np.nonzero(rates)  # with no interest, level payments are equal repayments
+        owed[rows] = np.expm1(-growth[rows] * left[rows]) / np.expm1(-growth[rows] * periods[rows, None])
     return owed * np.exp(-growth * (begins + left.clip(0, 1)))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
@@ -159,6 +160,15 @@ def out_of_order(risks: Array) -> tuple[int, int] | None:
         return None
     riskier, safer = np.unravel_index(excess.argmax(), excess.shape)
     return int(riskier), int(safer)
+
+
+def notes_on_order(labels: Sequence[str], risks: Array) -> list[str]:
+    """Return a note if one of these ratings is far riskier than a later one."""
+    pair = out_of_order(risks)
+    if pair is None:
+        return []
+    riskier, safer = (labels[place] for place in pair)
+    return [f"{riskier} defaults far more often than {safer}, which comes after it; check the ratings' order"]
 
 
 def split_generator(generator: ArrayLike) -> tuple[Array, Array]:

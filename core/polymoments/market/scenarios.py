@@ -57,7 +57,7 @@ def _checked_path(name: str, path: object) -> Array:
     states = checks.array(role, path)
     if states.ndim not in (1, 2) or not 1 <= len(states) <= MAX_PATH_LENGTH:
         raise ValueError(f"{role} must be a list of 1 to {MAX_PATH_LENGTH} states, got {checks.shown(path)}")
-    return frozen(states.copy())
+    return frozen(states)
 
 
 def _checked_weights(weights: Mapping[str, float] | ArrayLike | None, names: Sequence[str]) -> list[float]:
@@ -85,4 +85,4 @@ def _checked_times(times: ArrayLike | None, length: int) -> Array:
             f"times must be above 0 and increasing, with one for each of the {length} states of the longest path; "
             f"got {checks.shown(ends)}"
         )
-    return frozen(ends.copy())
+    return frozen(ends)

@@ -19,7 +19,7 @@ from .diffusion import Diffusion
 from .dynamics import ALPHA
 from .model import Arguments, Model
 from .parameters import Piecewise, parameter, scalars_at
-from .states import STATIONARY
+from .states import is_stationary
 
 MAX_GENERATORS = 20
 # A mapping's keys must have exactly the declared type, so `Formula` itself would turn away a dict of strings.
@@ -105,8 +105,9 @@ def rating_model_of(model: Model | RatingTable, state: State) -> tuple[Model, St
     if isinstance(state, Scenarios):
         raise ValueError("a table has no cycle for scenarios to move; pass cycle_model(table, speed, vol)")
     constant = RatingModel(Diffusion({"y": 0.0}, {"y": 0.0}), {1.0: model.generator()}, model.ratings)
-    is_left_out = state is None or (isinstance(state, str) and state == STATIONARY)
-    return constant, 0.0 if is_left_out else state
+    if state is None or is_stationary(state):
+        return constant, 0.0
+    return constant, state
 
 
 def _check_fit_is_used(factors: Model, chain: Chain) -> None:

@@ -18,6 +18,11 @@ from ..market import Scenarios
 STATIONARY = "stationary"
 
 
+def is_stationary(state: object) -> bool:
+    """Return whether a state is the word for the stationary law. An array cannot simply be compared with that."""
+    return isinstance(state, str) and state == STATIONARY
+
+
 @dataclass(frozen=True)
 class Identity:
     """The variable is the state."""
@@ -89,7 +94,7 @@ class StateSpace(NamedTuple):
 
     def read(self, state: object, name: str = "state") -> States:
         """Check the argument `name`, which holds any array of states."""
-        if isinstance(state, Scenarios) or (isinstance(state, str) and state == STATIONARY):
+        if isinstance(state, Scenarios) or is_stationary(state):
             raise ValueError(
                 f"{name} must be in numbers here. {STATIONARY!r} and Scenarios are for migration, default "
                 "probabilities, risky zeros, credit and CDS spreads, and expected losses"

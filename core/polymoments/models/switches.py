@@ -1,4 +1,4 @@
-"""The same process, with parts of its generator switched off for a time.
+"""Copies of a model's dynamics in which parts of the generator are switched off for a time.
 
 Each switch is a `Piecewise` parameter in the model's formulas, so the solver needs to know nothing of it. The
 switches' names have spaces, which no user's parameter has, and no gradient is taken in them.

@@ -11,7 +11,7 @@ from .. import checks
 from ..arrays import WHOLE_LINE, Array, Interval
 from .model import Model
 from .parameters import Piecewise, Slot, entries, with_entries
-from .states import STATIONARY
+from .states import is_stationary
 
 # The name under which a state is fitted, fixed or bounded.
 STATE = "state"
@@ -43,8 +43,8 @@ class Unknowns:
         held: Iterable[str] = (),
     ) -> None:
         """Collect the free parameters. Those in `held` are fixed as well, by the library and not the user."""
-        is_stationary = isinstance(state, str) and state == STATIONARY and model.dynamics.chain is not None
-        if state is not None and (fit_state or not is_stationary):
+        is_averaged = is_stationary(state) and model.dynamics.chain is not None and not fit_state
+        if state is not None and not is_averaged:
             model.dynamics.space.read_one(state)
         self._model = model
         self._state = state

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -77,7 +76,9 @@ def loan_losses(
 
     names, weights, states = [""], [1.0], [state]
     if isinstance(state, Scenarios):
-        names, weights, states = list(state.paths), list(state.weights.values()), [state[name] for name in state.paths]
+        names = list(state.paths)
+        weights = [state.weights[name] for name in names]
+        states = [state[name] for name in names]
     checks.output_size(_COPIES * len(states) * len(at_stake))
     calls = [Losses(model, own, loans.terms.max(), lgd, 0.0, default) for own in states]
     if shape := calls[0].origin.axes.states.shape:
@@ -89,8 +90,9 @@ def loan_losses(
     columns |= dict(zip(_HORIZONS, lost.value @ weights, strict=True))
     columns["error"] = lost.error.max(axis=(0, 2))
     if len(names) > 1:
-        for (scenario, name), (horizon, heading) in itertools.product(enumerate(names), enumerate(_HORIZONS)):
-            columns[f"{heading}[{name}]"] = lost.value[horizon, :, scenario]
+        for scenario, name in enumerate(names):
+            for horizon, heading in enumerate(_HORIZONS):
+                columns[f"{heading}[{name}]"] = lost.value[horizon, :, scenario]
     return pd.DataFrame(columns)
 
 
@@ -132,8 +134,6 @@ def _ratings_of(loans: LoanBook, losses: Losses) -> Array:
 
 def _to_date(losses: Losses, months: Array, ratings: Array, points: int, settings: Settings) -> _ToDate:
     """Solve once: at every month's end, and at Chebyshev points between those knots where some loan matures."""
-    from scipy.interpolate import BarycentricInterpolator
-
     whole = np.arange(np.ceil(months.max()) + 1)
     knots = np.union1d(whole, [time * _MONTHS for time in losses.breaks if time * _MONTHS < whole[-1]])
     before = knots.searchsorted(months, "right") - 1
@@ -149,13 +149,19 @@ def _to_date(losses: Losses, months: Array, ratings: Array, points: int, setting
         places = len(knots) + points * span_of[:, None] + np.arange(points)
         around = found[places, ratings[is_between, None]]
         offsets = (months[is_between] - knots[spans][span_of]) / lengths[span_of]
-        fine, coarse = (
-            (BarycentricInterpolator(shares[own], np.eye(points)[own])(offsets) * around.value).sum(axis=1)
-            for own in (slice(None), slice(None, None, 2))
-        )
+        fine = _interpolated(shares, around.value, offsets)
+        coarse = _interpolated(shares[::2], around.value[:, ::2], offsets)
         maturity.value[is_between] = fine
         maturity.error[is_between] = np.abs(fine - coarse) + _ERROR_GROWTH * (around.error.max(axis=1) + EPS)
     return _ToDate(found[knots.searchsorted(whole)], maturity)
+
+
+def _interpolated(nodes: Array, values: Array, points: Array) -> Array:
+    """Return the polynomial through each row of `values` at these nodes, at that row's own point."""
+    from scipy.interpolate import BarycentricInterpolator
+
+    weights = BarycentricInterpolator(nodes, np.eye(len(nodes)))(points)
+    return (weights * values).sum(axis=1)
 
 
 def _summed(loans: LoanBook, periods: Array, ratings: Array, to_date: _ToDate) -> Estimate:

@@ -16,7 +16,7 @@ from ..solver import ANY_VALUE, CreditState, Labels, Result, Settings, check_set
 from .credit import DEFAULTED, Legs
 from .issuers import Rate
 
-# That of Basel II's foundation approach, for senior unsecured claims.
+# The loss given default of Basel II's foundation approach, for senior unsecured claims.
 USUAL_LGD = 0.45
 # A loss rate should lie from 0 to 1 within three deviations of the factors, at this many points.
 _THREE_DEVIATIONS = 4.5
@@ -57,10 +57,11 @@ class Losses(Legs):
             points = self.origin.usual_points(self.dynamics, _THREE_DEVIATIONS, _LGD_POINTS)
         with np.errstate(all="ignore"):
             values = np.array([lgd.bind(own).on(list(points.T)) for _, own in self.dynamics.schedule(horizon)])
-        is_outside = np.abs(values - 0.5) > 0.5 + _LGD_ROUNDING
+        excess = np.maximum(-values, values - 1)
+        is_outside = excess > _LGD_ROUNDING
         if not is_outside.any():
             return
-        worst = values[is_outside][np.abs(values[is_outside] - 0.5).argmax()]
+        worst = values[is_outside][excess[is_outside].argmax()]
         if is_outside.all():
             raise ValueError(f"lgd must be from 0 to 1, in decimals; got {worst:.6g}")
         warn(f"lgd reaches {worst:.3g} in states that are often visited; min(max(..., 0), 1) would hold it in range")

@@ -27,6 +27,8 @@ CreditState: TypeAlias = "ArrayLike | str | Scenarios | None"
 
 # The years in which the factors settle are run within this time, which is too short to add rounding to the others.
 _SETTLING_SPAN = 2.0**-10
+# A switch at a later start is a `Piecewise` time, and this keeps it well within their limit.
+_LATEST_START = checks.MAX_TIME / 2
 
 
 class Origin(NamedTuple):
@@ -64,7 +66,7 @@ class Origin(NamedTuple):
 def check_origin(dynamics: Dynamics, state: CreditState, times: ArrayLike, start: float = 0.0) -> Origin:
     if state is None:
         raise ValueError(f"state must be in numbers, {STATIONARY!r} or Scenarios, got None")
-    start = checks.number("start", start, 0.0, checks.MAX_TIME / 2)
+    start = checks.number("start", start, 0.0, _LATEST_START)
     if isinstance(state, Scenarios):
         points = [_points_of(dynamics, state, name) for name in state.paths]
         label = " + ".join(state.paths)

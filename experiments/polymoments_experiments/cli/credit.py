@@ -10,7 +10,7 @@ import pandas as pd
 from typer import Argument, Option
 
 import polymoments as pm
-from polymoments.support import DefaultCounts, LoanBook, RatingHistories, RatingTable, write_whole
+from polymoments.support import USUAL_LGD, DefaultCounts, LoanBook, RatingHistories, RatingTable, write_whole
 
 from ..rows import Rows
 from . import options as o
@@ -26,7 +26,7 @@ _MOST_LOANS = 20
 def histories(
     file: Annotated[Path, Argument(help="An id, a date and a rating on each line: CSV, TSV, JSON or xlsx.")],
     method: Annotated[str, Option(help="duration or cohort.")] = "duration",
-    confidence: Annotated[float, Option(help="That of the intervals.")] = 0.95,
+    confidence: Annotated[float, Option(help="The confidence level of the intervals.")] = 0.95,
     out: Annotated[
         Path | None, Option(help="Write the table here, as a CSV file that the other commands read.")
     ] = None,
@@ -123,7 +123,7 @@ def loss(
     loaded, origin = load_credit(model, state, scenarios, read_scenarios)
     loans = read_loans(file)
     if lgd is None and loans.lgds is None:
-        say_notes(["45% of what is owed is taken to be lost in default; pass lgd= another share"])
+        say_notes([f"{USUAL_LGD:.0%} of what is owed is taken to be lost in default; pass lgd= another share"])
     at = o.one_state(origin) if isinstance(origin, np.ndarray) else origin
     frame = pm.loan_losses(loaded, at, loans, lgd, default=default, tol=tol)
     totals = _totals(frame, loaded, origin)

@@ -80,7 +80,7 @@ _PREFIXED_DAY_FIRST = Annotated[bool | None, Option(help="Whether the day comes 
 
 @dataclass
 class Reader(Generic[Read]):
-    """A reader with the options that were given. `renamed` has the flags that only this reader knows by their names."""
+    """A reader with the options that were given. `renamed` has the flag to show for some arguments in messages."""
 
     function: Callable[..., Read]
     options: Mapping[str, object]
@@ -93,8 +93,8 @@ class Reader(Generic[Read]):
             found = self.function(path, **{**given, **options})
         except ValueError as failure:
             raise type(failure)(f"{path.name}: {self._in_flags(str(failure))}") from None
-        notes = getattr(found, "attrs", {}).get("notes") or vars(found)["notes"]  # a series keeps them among its attrs
-        say_notes([self._in_flags(note) for note in notes])
+        fields = found.attrs if hasattr(found, "attrs") else vars(found)  # only a pandas series has attrs
+        say_notes([self._in_flags(note) for note in fields["notes"]])
         return found
 
     def _converted(self, name: str, value: object) -> object:
@@ -150,16 +150,20 @@ def _with_flags(
     return list(parameters.values())
 
 
+def reads_with_prefix(prefix: str, function: Callable[..., Read]) -> Callable[[Command], Command]:
+    """Give a command all of a reader's options as `--PREFIX-...`, and pass it the `Reader` as `read_PREFIX`."""
+    _, *names = inspect.signature(function).parameters
+    return reads(f"read_{prefix}", function, prefix, names)
+
+
 def reads_forecast(command: Command) -> Command:
-    """Give a command the flags of a forecast curve's file, and pass it their `Reader` as `read_forecast`."""
-    _, *names = inspect.signature(pm.read_curve).parameters
-    return reads("read_forecast", pm.read_curve, "forecast", names)(command)
+    """Give a command the flags of a forecast curve's file."""
+    return reads_with_prefix("forecast", pm.read_curve)(command)
 
 
 def reads_scenarios(command: Command) -> Command:
-    """Give a command the flags of a file of scenarios, and pass it their `Reader` as `read_scenarios`."""
-    _, *names = inspect.signature(pm.read_scenarios).parameters
-    return reads("read_scenarios", pm.read_scenarios, "scenarios", names)(command)
+    """Give a command the flags of a file of scenarios."""
+    return reads_with_prefix("scenarios", pm.read_scenarios)(command)
 
 
 def load_credit(

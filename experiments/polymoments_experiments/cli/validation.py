@@ -122,12 +122,8 @@ def validate(
         paths=paths,
         seed=seed,
     )
-    if (
-        not workers
-        and not contracts
-        and states is not None
-        and not (isinstance(states, np.ndarray) and len(states) > 1)
-    ):
+    is_one_state = len(states) == 1 if isinstance(states, np.ndarray) else states is not None
+    if is_one_state and not workers and not contracts:
         workers = 1  # one state is one job
     with harness.workers(workers or None, scheduler) as executor:
         try:  # the model file's state is only for a table that has none

@@ -93,7 +93,7 @@ class Estimate:
         """Return `matrices @ self`, over the last two axes."""
         own = self.linear(lambda values: matrices.value @ values, lambda errors: np.abs(matrices.value) @ errors)
         theirs = matrices.linear(lambda values: values @ self.value, lambda errors: errors @ np.abs(self.value))
-        return own + (theirs - theirs.value)
+        return own + (theirs - theirs.value)  # the product rule: the second term adds only its error and slopes
 
     def __add__(self, other: Operand) -> Estimate:
         return _chain_rule(self.value + _value(other), (self, 1.0), (other, 1.0))

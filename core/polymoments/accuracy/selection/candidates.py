@@ -14,6 +14,7 @@ from ...engine import Grid
 from ...errors import Breakdown
 from ..domain.analysis import FOUR_DEVIATIONS
 from ..domain.gaussian import largest_deviation
+from ..domain.region import Box
 from ..mesh.analysis import Analysis
 from .elements import kinked_plans
 from .families import Family, allowed_orders, chebyshev_family, cut_exponent, family, quick_hermite_family
@@ -185,9 +186,8 @@ def _chebyshev_plans(analysis: Analysis) -> Iterator[Plan]:
     tails = None if analysis.problem.payoff_sum.smooth else analysis.payoff_tails  # for a kink that was not found
     for coordinates in analysis.coordinates:
         grids = chebyshev_family(analysis, coordinates)
-        plain = Plan(
-            grids, _orders_that_see_the_state(analysis, grids, orders), tails, is_expensive=analysis.factors > 1
-        )
+        usable = _orders_that_see_the_state(analysis, grids, orders)
+        plain = Plan(grids, usable, tails, is_expensive=analysis.factors > 1)
         if len(plain.orders) < min(plain.opening_levels, len(orders)):
             continue
         if analysis.factors == 1 and analysis.problem.chain_size == 1:
@@ -206,15 +206,19 @@ def _orders_that_see_the_state(analysis: Analysis, grids: Family, orders: Sequen
     if analysis.problem.chain_size == 1:
         return orders
     with contextlib.suppress(Breakdown):  # the plan then fails when it is run, with its cause
-        low, high = analysis.usual_box(_TWO_DEVIATIONS)
+        usual = analysis.usual_box(_TWO_DEVIATIONS)
         for level, order in enumerate(orders):
-            lines = cast(Grid, grids(order)).lines
-            if all(
-                ((a <= line.states) & (line.states <= b)).any() for line, a, b in zip(lines, low, high, strict=True)
-            ):
+            if _has_points_in(cast(Grid, grids(order)), usual):
                 return orders[level:]
         return ()
     return orders
+
+
+def _has_points_in(grid: Grid, box: Box) -> bool:
+    for line, low, high in zip(grid.lines, box.low, box.high, strict=True):
+        if not ((low <= line.states) & (line.states <= high)).any():
+            return False
+    return True
 
 
 def _first_chebyshev_level(analysis: Analysis) -> int:

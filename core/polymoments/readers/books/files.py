@@ -15,7 +15,7 @@ from ...errors import first_causes, warn
 from ...instruments import DatedBond
 from ...market import Day, calendar_name, day_count_name, read_day
 from ..labels.dates import whole_date
-from ..labels.headings import MOST_TITLE_LINES, SUMMARY, checked_columns
+from ..labels.headings import SUMMARY, checked_columns, top_lines
 from ..labels.spellings import payments_a_year
 from ..tables.sheets import Missing, Page, Sheet, line_of, listing, only_page, read_table, shown
 from ..tables.skipped import skipped
@@ -153,7 +153,7 @@ def _checked_defaults(**given: object) -> dict[str, str]:
 
 
 def _headings_line(page: Page, given: Mapping[str, str | None]) -> tuple[int] | None:
-    lines = range(min(len(page.cells.text), MOST_TITLE_LINES))
+    lines = top_lines(page.cells)
     return next(((line,) for line in lines if are_headings(page.cells[line], given)), None)
 
 

@@ -12,10 +12,10 @@ from ...arrays import Array
 from ...market import MAX_RATINGS, DefaultCounts, key_of
 from ..labels.credit_headings import COUNT_TERMS, DEFAULTS, OBLIGORS, YEAR
 from ..labels.dates import whole_date
-from ..labels.headings import MOST_TITLE_LINES, SUMMARY, checked_columns, places_of
+from ..labels.headings import SUMMARY, checked_columns, places_of, top_lines
 from ..tables.sheets import Missing, Page, Sheet, named_cell, only_page, read_table, shown
 from ..tables.sources import Source
-from .records import Records, find_records, missing_headings
+from .records import Records, find_records, missing_headings, repeats
 
 MAX_YEARS = 1000
 MAX_OBLIGORS = 1e9
@@ -71,8 +71,8 @@ def read_default_counts(
     span = np.arange(years.min(), years.max() + 1)
     obligors, defaults = np.zeros((2, len(span), len(by_rating)), int)
     for place, own in enumerate(by_rating):
-        _, firsts = np.unique(years[own.rows], return_index=True)
-        is_repeat = np.isin(np.arange(len(records)), np.delete(own.rows, firsts))
+        is_repeat = np.full(len(records), False)
+        is_repeat[own.rows] = repeats(years[own.rows])
         records.refuse(is_repeat, "year", f"is a year that {own.rating} already has")
         obligors[years[own.rows] - span[0], place] = own.obligors
         defaults[years[own.rows] - span[0], place] = own.defaults
@@ -117,7 +117,7 @@ def _checked_pair(records: Records, of_obligors: str, of_defaults: str) -> tuple
 def _side_by_side(page: Page) -> tuple[Records, dict[str, str], list[Sheet]] | None:
     """Return the records of a table with two columns for each rating, each rating's cell, and any upper headings."""
     cells = page.cells
-    for top in range(min(len(cells.text), MOST_TITLE_LINES)):
+    for top in top_lines(cells):
         headings, upper = cells[top].changed(np.copy), []
         found = _counted_in(headings.text)
         if top and not _has_a_pair(found):

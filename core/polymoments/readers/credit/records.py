@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import first_causes
 from ..labels.dates import day_comes_first, whole_date
-from ..labels.headings import MOST_TITLE_LINES, SUMMARY, Given, Terms, day_first_in, places_of, terms_named
+from ..labels.headings import SUMMARY, Given, Terms, day_first_in, places_of, terms_named, top_lines
 from ..tables.numerals import Kind
 from ..tables.sheets import Page, Sheet, line_of, listing, only_page, shown
 from ..tables.skipped import skipped
@@ -142,7 +142,7 @@ def find_records(
     """Return the records under the first line that names every `needed` term, on the one page that has such a line."""
 
     def headings_line(page: Page) -> tuple[int] | None:
-        lines = range(min(len(page.cells.text), MOST_TITLE_LINES))
+        lines = top_lines(page.cells)
         return next(((line,) for line in lines if terms_named(page.cells[line], terms, given) >= set(needed)), None)
 
     holder = only_page(pages, headings_line, what)
@@ -158,7 +158,7 @@ def find_records(
 
 def missing_headings(pages: Sequence[Page], terms: Terms, needed: Sequence[str], given: Given) -> ValueError:
     """Return the refusal of a file that has no such line, which says what its best line lacks."""
-    lines = [page.cells[line] for page in pages for line in range(min(len(page.cells.text), MOST_TITLE_LINES))]
+    lines = [page.cells[line] for page in pages for line in top_lines(page.cells)]
     named = [terms_named(line, terms, given) for line in lines]
     if not any(named):
         return ValueError(f"no line of headings was found, with the {', '.join(needed)}; name yours in columns=")
@@ -166,3 +166,9 @@ def missing_headings(pages: Sequence[Page], terms: Terms, needed: Sequence[str],
     lacking = " or the ".join(term for term in needed if term not in named[best])
     headings = listing(list(filter(None, lines[best].text)))
     return ValueError(f"none of the headings {headings} is the {lacking}; name its column in columns=")
+
+
+def repeats(values: Array) -> Array:
+    """Return whether each value has come before."""
+    _, firsts = np.unique(values, return_index=True)
+    return ~np.isin(np.arange(len(values)), firsts)

@@ -10,11 +10,11 @@ import numpy as np
 from ...arrays import Array
 from ...market import MAX_PATH_LENGTH, MAX_SCENARIOS, Scenarios
 from ..labels.credit_headings import SCENARIO_TERMS
-from ..labels.headings import MOST_TITLE_LINES, checked_columns, places_of, terms_named
+from ..labels.headings import checked_columns, places_of, terms_named, top_lines
 from ..tables.sheets import Missing, Page, Sheet, only_page, read_table, shown
 from ..tables.sources import Source
 from ..tables.tenors import whole_tenor
-from .records import Records, find_records
+from .records import Records, find_records, repeats
 
 # Rounded weights, such as three of 33%, miss their total by up to this share.
 _WEIGHT_ROUNDING = 0.0101
@@ -77,26 +77,28 @@ def _by_line(records: Records) -> tuple[list[str], Array, Array, Array]:
     years, columns = np.unique(records.meanings("year", _year_of), return_inverse=True)
     _require_few(len(names), len(years))
     rows = np.array([names.index(label) for label in labels])
-    records.refuse(_repeats(rows * len(years) + columns), "year", "is a year that its scenario already has")
+    records.refuse(repeats(rows * len(years) + columns), "year", "is a year that its scenario already has")
     states = np.full((len(names), len(years)), np.nan)
     states[rows, columns] = records.numbers("state")
 
-    stated, weights = _weights(records, may_be_blank=True), np.full(len(names), np.nan)
+    stated = _weights(records, may_be_blank=True)
     is_stated = ~np.isnan(stated)
-    weights[rows[is_stated][::-1]] = stated[is_stated][::-1]  # the first of each
+    weighted, firsts = np.unique(rows[is_stated], return_index=True)
+    weights = np.full(len(names), np.nan)
+    weights[weighted] = stated[is_stated][firsts]
     records.refuse(is_stated & (stated != weights[rows]), "weight", "differs from its scenario's first weight")
     return names, weights, years, states
 
 
 def _by_scenario(records: Records) -> tuple[list[str], Array, Array, Array]:
-    """Return what `_by_line` does, for a table whose other terms are the years."""
+    """Return the names, weights, years and states (scenario, year) of a table with a column for each year."""
     terms = [term for term in records.places if term not in _ACROSS]
     _require_few(len(records), len(terms))
     names = records.labels("scenario")
-    records.refuse(_repeats(np.array(names)), "scenario", "is the name of another scenario")
+    records.refuse(repeats(np.array(names)), "scenario", "is the name of another scenario")
     years = np.array([_year_of(records.heading(term)) for term in terms])
-    if _repeats(years).any():
-        raise ValueError(f"the year {years[_repeats(years)][0]:g} stands twice; leave one out with cells=")
+    if repeats(years).any():
+        raise ValueError(f"the year {years[repeats(years)][0]:g} stands twice; leave one out with cells=")
     states = np.transpose([records.numbers(term, may_be_blank=True) for term in terms])
     order = years.argsort()
     return names, _weights(records, may_be_blank=False), years[order], states[:, order]
@@ -105,7 +107,7 @@ def _by_scenario(records: Records) -> tuple[list[str], Array, Array, Array]:
 def _matrix(page: Page) -> Records | None:
     """Return a table with a line for each scenario, which may be the page transposed."""
     for cells in (page.cells, page.cells.transposed):
-        for top in range(min(len(cells.text), MOST_TITLE_LINES)):
+        for top in top_lines(cells):
             headings = cells[top]
             if not terms_named(headings, _ACROSS, {}) or not (years := _years_among(headings)):
                 continue
@@ -172,12 +174,6 @@ def _shares(weights: Array, names: list[str], notes: list[str]) -> Array:
     if not np.isclose(miss, 0):
         notes.append(f"scaled the weights, which sum to {total:g}")
     return weights / total
-
-
-def _repeats(values: Array) -> Array:
-    """Return whether each value has come before."""
-    _, firsts = np.unique(values, return_index=True)
-    return ~np.isin(np.arange(len(values)), firsts)
 
 
 def _require_few(scenarios: int, years: int) -> None:

@@ -15,7 +15,7 @@ Terms = Mapping[str, Sequence[str]]
 Given = Mapping[str, str | None]
 
 # The headings are sought within this many lines.
-MOST_TITLE_LINES = 60
+_MOST_TITLE_LINES = 60
 SUMMARY = re.compile(r"(grand |sub ?|portfolio |weighted )?(totals?|sum|average|avg|mean|count)\b", re.IGNORECASE)
 # Words about a column's unit or format, which do not say what it holds.
 _ASIDE = re.compile(
@@ -23,6 +23,11 @@ _ASIDE = re.compile(
     r"|(yyyy|dd|mm)\W?(mmm?|dd)\W?(dd|yyyy|yy))(?![a-z])"
 )
 _MONTH_FIRST, _DAY_FIRST = re.compile(r"mm\W?dd\W?yy", re.IGNORECASE), re.compile(r"dd\W?mm\W?yy", re.IGNORECASE)
+
+
+def top_lines(cells: Sheet) -> range:
+    """Return the lines among which a table's headings are sought."""
+    return range(min(len(cells.text), _MOST_TITLE_LINES))
 
 
 def places_of(headings: Sheet, terms: Terms, given: Given) -> dict[str, int]:

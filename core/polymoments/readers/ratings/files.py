@@ -10,7 +10,7 @@ from ... import checks
 from ...market import MAX_RATINGS, RatingTable, key_of
 from ..labels.credit_headings import HISTORY_TERMS
 from ..labels.evidence import Evidence
-from ..labels.headings import MOST_TITLE_LINES, terms_named
+from ..labels.headings import terms_named, top_lines
 from ..labels.units import UNIT_WORDS, UNITS
 from ..tables.numerals import UnclearDecimalMark
 from ..tables.sheets import Page, Sheet, other_pages, pages_of
@@ -84,7 +84,7 @@ def read_ratings(
 
 def _refuse_histories(pages: list[Page]) -> None:
     for page in pages:
-        for line in range(min(len(page.cells.text), MOST_TITLE_LINES)):
+        for line in top_lines(page.cells):
             if terms_named(page.cells[line], HISTORY_TERMS, {}) == HISTORY_TERMS.keys():
                 raise ValueError(
                     "this holds rating histories, with an id, a date and a rating on each line; "

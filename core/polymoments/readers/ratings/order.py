@@ -7,7 +7,16 @@ import re
 import numpy as np
 
 from ...arrays import Array
-from ...market import default_risk, is_default, key_of, off_diagonal, out_of_order, scale_order, scale_rank
+from ...market import (
+    default_risk,
+    is_default,
+    key_of,
+    notes_on_order,
+    off_diagonal,
+    out_of_order,
+    scale_order,
+    scale_rank,
+)
 
 _NUMBERED = re.compile(r"(\D*)(\d+)")
 
@@ -61,9 +70,7 @@ def _best_first(labels: list[str], risks: Array, has_labels: bool, notes: list[s
         if out_of_order(risks) and risks.all():
             notes.append("the ratings are on no known scale, so their order is that of their risk of default")
             order = np.argsort(risks, kind="stable").tolist()
-    if pair := out_of_order(risks[order]):
-        riskier, safer = (labels[order[place]] for place in pair)
-        notes.append(f"{riskier} defaults far more often than {safer}, which comes after it; check the ratings' order")
+    notes += notes_on_order([labels[place] for place in order], risks[order])
     return order
 
 

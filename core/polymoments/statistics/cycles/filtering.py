@@ -88,7 +88,8 @@ class CycleFilter:
         self._level = level = _level_of(speed, deviation)
         standardised, self._transition = _transition(speed, resolution)
         self._states = deviation * standardised
-        self._sums = np.add.outer(*[np.arange(len(standardised))] * 2)
+        places = np.arange(len(standardised))
+        self._sums = places[:, None] + places  # on an even grid, the sum of two states depends on these alone
 
         narrowest = min(level.deviation, 1 / (_STEEPEST * math.sqrt(1 + counts.defaults.sum(axis=1).max())))
         self._levels = _even_grid(resolution.deviations * deviation, resolution.step * narrowest)
