@@ -61,7 +61,7 @@ class History(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """Each has the means over independent runs, and then their standard errors.
+    """The particle filter's estimates, each as its mean over independent runs and then its standard error.
 
     means: of the state over each year, given all the counts. state, deviation: of the state at the last one's end.
     """

@@ -17,13 +17,15 @@ _SAME_DATE = 1e-11
 def with_loss(model: Model, lgd: str) -> Model:
     """Return the model in which a default, its last rating, goes on to one further state with the chance `lgd`."""
     padded = [np.pad(generator, (0, 1)) for generator in model.generators]
-    moves = [np.outer(generator[:, -2], np.diff(np.eye(len(generator))[-2:], axis=0)) for generator in padded]
+    default_to_loss = np.zeros(len(padded[0]))
+    default_to_loss[-2:] = [-1.0, 1.0]
+    moves = [np.outer(generator[:, -2], default_to_loss) for generator in padded]
     weights = [*model.weights, *(f"({weight})*({lgd})" for weight in model.weights)]
     return replace(model.undiscounted(), weights=weights, generators=[*padded, *moves])
 
 
 def expected_losses(matrices: Answer, amounts: Array) -> Answer:
-    """Return the losses (row, rating) on discounted `amounts` (row, period), from that model's matrices then."""
+    """Return the losses (row, rating) on discounted `amounts` (row, period), from the matrices of `with_loss`."""
     value, error = matrices.value[:, :-2, -1], matrices.error[:, :-2, -1]
     return Answer(amounts @ np.diff(value, axis=0, prepend=0.0), np.abs(np.diff(amounts, append=0.0)) @ error)
 

@@ -21,7 +21,7 @@ Solve = Callable[[Case, Model], Answer]
 
 
 def over_scenarios(solve: Solve, case: Case, model: Model) -> Answer:
-    """Return what `solve` does, but if the origin is `Scenarios`, the weighted mean over their paths."""
+    """Return the answer of `solve`, or its weighted mean over the paths if the case starts from `Scenarios`."""
     scenarios = case.origin
     if not isinstance(scenarios, pm.Scenarios):
         return solve(case, model)

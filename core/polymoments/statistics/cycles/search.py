@@ -86,7 +86,7 @@ class Search(NamedTuple):
         return np.asarray(found.x)
 
     def covariance(self, log_likelihood: LogLikelihood, x: Array) -> Array | None:
-        """Return that of x, which is the inverse of the observed information, or None if that says nothing."""
+        """Return the covariance of x, the inverse of the observed information, or None where there is none."""
         if not len(x) or self.is_on_bound(x):
             return None
         steps = CURVATURE_STEP * np.eye(len(x))
