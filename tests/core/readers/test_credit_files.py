@@ -59,6 +59,23 @@ def test_a_dash_is_a_notch_unless_it_joins_every_heading(headings, rating):
     assert pm.read_default_counts(f"year,{headings}\n2001,10,1\n").ratings == [rating]
 
 
+@pytest.mark.parametrize(
+    "source",
+    [
+        "year,A obligors,A defaults,B obligors,B defaults\n2001,80,0,60,5\n2003,,0,50,4\n",
+        "year,rating,obligors,defaults\n2001,A,80,0\n2001,B,60,5\n2003,B,50,4\n",
+    ],
+    ids=["a blank", "a missing line"],
+)
+def test_gaps_in_the_counts_are_noted(source):
+    counts = pm.read_default_counts(source)
+    assert counts.obligors.tolist() == [[80, 60], [0, 0], [0, 50]]
+    assert counts.notes[1:] == [
+        "1 of those years have no counts, of which the first is 2002",
+        "A has no obligors in 1 of the counted years, the first being 2003",
+    ]
+
+
 def test_a_rating_needs_both_of_its_columns():
     with pytest.raises(ValueError, match="'A' in D1 has no column of defaults"):
         pm.read_default_counts("year,B obligors,B defaults,A obligors\n2001,10,1,5\n")

@@ -79,10 +79,21 @@ def read_default_counts(
 
     ratings = [own.rating for own in by_rating]
     notes = [f"read {defaults.sum():,} defaults from {span[0]} to {span[-1]}, in {', '.join(ratings)}"]
-    if len(empty := span[~obligors.any(axis=1)]):
-        notes.append(f"{len(empty):,} of those years have no counts, of which the first is {empty[0]}")
+    notes += _gap_notes(span, ratings, obligors)
     notes += records.skipped(*used)
     return DefaultCounts(span, ratings, obligors, defaults, notes, [own.cell for own in by_rating])
+
+
+def _gap_notes(years: Array, ratings: list[str], obligors: Array) -> list[str]:
+    """Return notes on the years with no obligors at all, and on those in which only some ratings have none."""
+    notes = []
+    is_counted = obligors.any(axis=1)
+    if len(empty := years[~is_counted]):
+        notes.append(f"{len(empty):,} of those years have no counts, of which the first is {empty[0]}")
+    for rating, own in zip(ratings, obligors.T, strict=True):
+        if len(gaps := years[is_counted & (own == 0)]):
+            notes.append(f"{rating} has no obligors in {len(gaps):,} of the counted years, the first being {gaps[0]}")
+    return notes
 
 
 def _by_line(records: Records) -> list[_Counts]:
