@@ -88,10 +88,12 @@ def _gap_notes(years: Array, ratings: list[str], obligors: Array) -> list[str]:
     """Return notes on the years with no obligors at all, and on those in which only some ratings have none."""
     notes = []
     is_counted = obligors.any(axis=1)
-    if len(empty := years[~is_counted]):
+    empty = years[~is_counted]
+    if len(empty):
         notes.append(f"{len(empty):,} of those years have no counts, of which the first is {empty[0]}")
-    for rating, own in zip(ratings, obligors.T, strict=True):
-        if len(gaps := years[is_counted & (own == 0)]):
+    for rating, by_year in zip(ratings, obligors.T, strict=True):
+        gaps = years[is_counted & (by_year == 0)]
+        if len(gaps):
             notes.append(f"{rating} has no obligors in {len(gaps):,} of the counted years, the first being {gaps[0]}")
     return notes
 
