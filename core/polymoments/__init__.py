@@ -4,14 +4,17 @@ from typing import TYPE_CHECKING
 
 from .errors import AccuracyWarning, ConvergenceError
 from .instruments import (
+    CDS,
     Bond,
     Cap,
+    CDSOption,
     Floating,
     Swap,
     Swaption,
     Window,
     dated_bond,
     dated_cap,
+    dated_cds,
     dated_swap,
     dated_swaption,
     implied_vol,
@@ -24,6 +27,7 @@ from .models import (
     G2,
     BlackKarasinski,
     Diffusion,
+    Intensity,
     Model,
     MultiCIR,
     Piecewise,
@@ -35,6 +39,7 @@ from .models import (
 from .pricing import (
     bond_option,
     bond_price,
+    cds_legs,
     cds_spread,
     credit_spread,
     default_probability,
@@ -54,16 +59,19 @@ from .solver import Result, Solution
 
 if TYPE_CHECKING:
     from .fitting import (
+        bootstrap_hazard,
         calibrate,
         calibrate_options,
         calibrate_spreads,
         cycle_model,
         fit_curve,
+        quote_sensitivities,
         sensitivities,
         value_book,
     )
     from .readers import (
         read_book,
+        read_cds_quotes,
         read_curve,
         read_default_counts,
         read_loans,
@@ -86,24 +94,26 @@ else:
     __getattr__ = on_demand(
         __name__,
         {
-            ".fitting": "calibrate calibrate_options calibrate_spreads cycle_model fit_curve sensitivities value_book",
-            ".readers": "read_book read_curve read_default_counts read_loans read_rating_histories read_ratings "
-            "read_scenarios read_series read_vols",
+            ".fitting": "bootstrap_hazard calibrate calibrate_options calibrate_spreads cycle_model fit_curve "
+            "quote_sensitivities sensitivities value_book",
+            ".readers": "read_book read_cds_quotes read_curve read_default_counts read_loans read_rating_histories "
+            "read_ratings read_scenarios read_series read_vols",
             ".statistics": "central_moments cumulants estimate fit_cycle gram_charlier gram_charlier_option likelihood",
         },
     )
 
 __all__ = [
-    "CIR", "G2", "AccuracyWarning", "BlackKarasinski", "Bond", "Cap", "ConvergenceError", "Curve", "Diffusion",
-    "Floating", "Model", "MultiCIR", "Piecewise", "RatingModel", "Result", "Scenarios", "Solution", "Swap", "Swaption",
-    "Vasicek", "Window", "bond_option", "bond_price", "calibrate", "calibrate_options", "calibrate_spreads",
-    "cds_spread", "central_moments", "credit_spread", "cumulants", "cycle_model", "dated_bond", "dated_cap",
-    "dated_swap", "dated_swaption", "default_probability", "estimate", "expectation", "expected_loss", "fit_curve",
-    "fit_cycle", "generator_matrix", "gram_charlier", "gram_charlier_option", "implied_vol", "likelihood", "load_model",
-    "loan_losses", "migration_matrix", "option_adjusted_spread", "price", "quoted_price", "read_book", "read_curve",
-    "read_default_counts", "read_loans", "read_rating_histories", "read_ratings", "read_scenarios", "read_series",
-    "read_vols", "risky_bond_price", "save_model", "sensitivities", "short_rate", "solve", "split_generator",
-    "state_for_rate", "value_book",
+    "CDS", "CIR", "G2", "AccuracyWarning", "BlackKarasinski", "Bond", "CDSOption", "Cap", "ConvergenceError", "Curve",
+    "Diffusion", "Floating", "Intensity", "Model", "MultiCIR", "Piecewise", "RatingModel", "Result", "Scenarios",
+    "Solution", "Swap", "Swaption", "Vasicek", "Window", "bond_option", "bond_price", "bootstrap_hazard", "calibrate",
+    "calibrate_options", "calibrate_spreads", "cds_legs", "cds_spread", "central_moments", "credit_spread", "cumulants",
+    "cycle_model", "dated_bond", "dated_cap", "dated_cds", "dated_swap", "dated_swaption", "default_probability",
+    "estimate", "expectation", "expected_loss", "fit_curve", "fit_cycle", "generator_matrix", "gram_charlier",
+    "gram_charlier_option", "implied_vol", "likelihood", "load_model", "loan_losses", "migration_matrix",
+    "option_adjusted_spread", "price", "quote_sensitivities", "quoted_price", "read_book", "read_cds_quotes",
+    "read_curve", "read_default_counts", "read_loans", "read_rating_histories", "read_ratings", "read_scenarios",
+    "read_series", "read_vols", "risky_bond_price", "save_model", "sensitivities", "short_rate", "solve",
+    "split_generator", "state_for_rate", "value_book",
 ]  # fmt: skip
 
 

@@ -44,7 +44,7 @@ _ROUNDING = 1e-15
 # Steps of this many lengths keep their factorisations.
 _KEPT_STEPPERS = 64
 # The key of the contract's own column, and the place of default among the ratings.
-_CONTRACT, _DEFAULT = "contract", slice(-1, None)
+CONTRACT, _DEFAULT = "contract", slice(-1, None)
 
 
 def price(
@@ -64,13 +64,13 @@ def price(
 def _march(
     equation: Equation, axis: Axis, cells: int, level: int, state: float, terms: Terms, recovery: float
 ) -> Array:
-    stops = {0.0, *(right.time for right in terms.rights), *(time for time, _ in terms.payments)}
+    stops = {0.0, *terms.dates}
     stops |= {time for time in equation.breaks if time < terms.end}
     generator = functools.cache(lambda period: _generator(equation, axis, cells, [0.0, *equation.breaks][period]))
-    stepper = functools.lru_cache(_KEPT_STEPPERS)(lambda period, step: _stepper(generator(period), step))
+    stepper = functools.lru_cache(_KEPT_STEPPERS)(lambda period, step: pade_stepper(generator(period), step))
 
     ratings = generator(0).shape[0] // (cells + 1)
-    columns = _Columns(terms, (cells + 1, ratings), equation.chain is not None, recovery)
+    columns = Columns(terms, (cells + 1, ratings), equation.chain is not None, recovery)
     alive, points = columns.alive, axis.state(axis.nodes(cells))[0][:, None]
     for time, earlier in itertools.pairwise(sorted(stops, reverse=True)):
         columns.before_choices(time)
@@ -94,10 +94,10 @@ def _march(
     columns.values = {key: (weights @ own)[None] for key, own in columns.values.items()}
     columns.choose(0.0, functools.partial(np.maximum, 0))
     columns.after_choices(0.0)
-    return columns.values[_CONTRACT][0, alive]
+    return columns.values[CONTRACT][0, alive]
 
 
-class _Columns:
+class Columns:
     """The `values` (node, rating) that are in use at a time, by key.
 
     Besides the contract's, each right has one for what it would bring, and each coupon for the bond over its period.
@@ -105,13 +105,13 @@ class _Columns:
 
     def __init__(self, terms: Terms, shape: tuple[int, int], has_default: bool, recovery: float) -> None:
         self.alive = slice(shape[1] - 1 if has_default else 1)
-        self.values: dict[Hashable, Array] = {_CONTRACT: np.zeros(shape)}
+        self.values: dict[Hashable, Array] = {CONTRACT: np.zeros(shape)}
         self._terms = terms
         self._shape = shape
         self._cash: dict[float, list[tuple[Hashable, slice, float]]] = defaultdict(list)
         self._rights = defaultdict(list)
-        self._add(_CONTRACT, terms.final, self.alive)
-        self._add(_CONTRACT, [(time, recovery * face) for time, face in terms.faces if has_default], _DEFAULT)
+        self._add(CONTRACT, terms.final, self.alive)
+        self._add(CONTRACT, [(time, recovery * face) for time, face in terms.faces if has_default], _DEFAULT)
         for coupon in terms.coupons:
             self._add(coupon, [(coupon.end, 1.0)], self.alive)
         for number, right in enumerate(terms.rights):
@@ -125,14 +125,14 @@ class _Columns:
 
     def choose(self, time: float, positive_part: Callable[[Array], Array]) -> None:
         """Set this time's coupons, and then use its rights."""
-        contract, rights = self.values[_CONTRACT], self._terms.rights
+        contract, rights = self.values[CONTRACT], self._terms.rights
         for coupon in (own for own in self._terms.coupons if own.start == time):
             bond = self.values.pop(coupon)
             worth = coupon.rate(bond) * bond
             for side, limit in ((1, coupon.floor), (-1, coupon.cap)):
                 if math.isfinite(limit):
                     worth += side * positive_part(side * (limit - coupon.rate(bond)) * bond)
-            owners = [_CONTRACT, *(number for number, right in enumerate(rights) if coupon in right.coupons)]
+            owners = [CONTRACT, *(number for number, right in enumerate(rights) if coupon in right.coupons)]
             for owner in owners:
                 self.values[owner] += coupon.notional * coupon.accrual * worth
         held = contract[:, self.alive].copy()
@@ -141,7 +141,7 @@ class _Columns:
             contract[:, self.alive] += sign * positive_part(sign * (self.values.pop(number)[:, self.alive] - held))
 
     def after_choices(self, time: float) -> None:
-        self.values[_CONTRACT][:, self.alive] += sum(amount for due, amount in self._terms.flows if due == time)
+        self.values[CONTRACT][:, self.alive] += sum(amount for due, amount in self._terms.flows if due == time)
 
     def _add(self, key: Hashable, flows: Flows, ratings: slice) -> None:
         for time, amount in flows:
@@ -149,7 +149,7 @@ class _Columns:
 
 
 def _averaged_positive_part(gains: Array) -> Array:
-    return np.transpose([_positive_part(gain) for gain in gains.T])
+    return np.transpose([kink_averaged(gain) for gain in gains.T])
 
 
 def _generator(equation: Equation, axis: Axis, cells: int, time: float) -> sparse.csc_array:
@@ -169,11 +169,11 @@ def _generator(equation: Equation, axis: Axis, cells: int, time: float) -> spars
     return sparse.csc_array(sparse.kron(discounted, while_alive) + migration)
 
 
-def _stepper(generator: sparse.csc_array, step: float) -> Callable[[Array], Array]:
+def pade_stepper(generator: sparse.csc_array, step: float, ordering: str = "NATURAL") -> Callable[[Array], Array]:
     """By partial fractions, of which each pair of conjugates takes one solve. It adds the change, which rounds less."""
     identity = sparse.eye_array(generator.shape[0], format="csc")
     scaled = step * generator
-    solvers = [splu(sparse.csc_array(scaled - pole * identity), permc_spec="NATURAL") for pole in _POLES]
+    solvers = [splu(sparse.csc_array(scaled - pole * identity), permc_spec=ordering) for pole in _POLES]
     residues = [2 * _NUMERATOR(pole) / _DENOMINATOR.deriv()(pole) / pole for pole in _POLES]
 
     def advance(block: Array) -> Array:
@@ -183,7 +183,7 @@ def _stepper(generator: sparse.csc_array, step: float) -> Callable[[Array], Arra
     return advance
 
 
-def _positive_part(gain: Array) -> Array:
+def kink_averaged(gain: Array) -> Array:
     """Near each root, a node gets the integral of the positive part against the weight that interpolation gives it."""
     result = np.maximum(gain, 0)
     half = _STENCIL // 2

@@ -1,10 +1,12 @@
-"""Credit default swaps in any rating model, from the "migration" matrices of a slightly larger chain."""
+"""The terms of credit default swaps, and their spreads from the "migration" matrices of a slightly larger chain."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,47 @@ _DEFAULT, _CLOCK = -2, -1
 _COUNT_SLACK = 1e-9
 # Dates that agree to this many decimals are solved for once.
 _DECIMALS = 13
+
+
+class Premium(NamedTuple):
+    """An `amount` that accrues evenly from `start` to `end`, and is `paid` then or later."""
+
+    start: float
+    end: float
+    paid: float
+    amount: float
+
+
+class DefaultSwap(NamedTuple):
+    """Protection on a `notional` from `start` to `end`, for `premiums`. If it `is_optional`, it is chosen at the start.
+
+    further: what the buyer owes at a default beyond what has accrued, which is owed only if the swap `accrues`.
+    """
+
+    start: float
+    end: float
+    notional: float
+    premiums: Sequence[Premium]
+    further: float = 0.0
+    accrues: bool = True
+    is_optional: bool = False
+
+    @property
+    def dates(self) -> list[float]:
+        return [self.start, self.end, *(time for own in self.premiums for time in (own.end, own.paid))]
+
+    def paid_at(self, time: float, recovery: float) -> float:
+        """Return what the buyer gets for a default at a time that is none of the dates."""
+        owed = [own for own in self.premiums if own.start < time < own.paid and self.accrues]
+        accrued = sum(own.amount * min((time - own.start) / (own.end - own.start), 1) for own in owed)
+        return (self.notional * (1 - recovery) - self.further) * (self.start < time < self.end) - accrued
+
+
+def regular_swap(start: float, maturity: float, frequency: int, notional: float, coupon: float) -> DefaultSwap:
+    """Return the swap whose premiums are counted back from its maturity."""
+    dates = [start, *(start + premium_dates(maturity - start, frequency)[1:-1]).tolist(), maturity]
+    premiums = [Premium(begin, end, end, coupon * (end - begin)) for begin, end in itertools.pairwise(dates)]
+    return DefaultSwap(start, maturity, notional, premiums)
 
 
 def premium_dates(maturity: float, frequency: int) -> Array:

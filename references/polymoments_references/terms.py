@@ -84,6 +84,11 @@ class Terms(NamedTuple):
         return [*self.flows, *self.final, *floating, *(flow for right in self.rights for flow in right.flows)]
 
     @property
+    def dates(self) -> list[float]:
+        """The times of all the payments and choices."""
+        return [*(time for time, _ in self.payments), *(right.time for right in self.rights)]
+
+    @property
     def end(self) -> float:
         return max(time for time, _ in self.payments)
 

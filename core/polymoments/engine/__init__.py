@@ -32,7 +32,7 @@ from .bases import (
     total_degree,
 )
 from .cash_flow_bounds import cash_flow_bounds
-from .events import NO_COLUMN, Claim, Timeline
+from .events import NO_COLUMN, Claim, Payments, Stream, Timeline
 from .exponential import exponentials
 from .forward import Europeans, ForwardBases, Stops, by_forward_pass
 from .induction import Remeshing, induct
@@ -50,9 +50,9 @@ __all__ = [
     "IMAGINARY_STEP", "LINEAR", "MAX_FACTORS", "NO_CHAIN", "NO_COLUMN", "Adjoint", "Approximation", "Basis", "Began",
     "Chebyshev", "Chose", "Claim", "Coordinate", "Degrees", "Elements", "Ended", "Envelope", "Europeans",
     "ForwardBases", "Frame", "FramedBox", "Function", "Gains", "GaussianTerms", "Grid", "Hermite", "Kinks", "Legendre",
-    "Line", "Majorant", "MovingMesh", "Nests", "Period", "Pieces", "Problem", "Remeshing", "Round", "ScaledRate",
-    "Series", "Step", "Stops", "Tape", "Taylor", "Term", "Timeline", "Value", "WhitenedGains", "WhitenedTensor",
-    "WhitenedTotalDegree", "approximate", "by_forward_pass", "cash_flow_bounds", "characteristics", "crossings",
-    "exponentials", "induct", "is_taken", "product", "rounds_of", "sign_changes", "total_degree", "weighted_sum",
-    "work",
+    "Line", "Majorant", "MovingMesh", "Nests", "Payments", "Period", "Pieces", "Problem", "Remeshing", "Round",
+    "ScaledRate", "Series", "Step", "Stops", "Stream", "Tape", "Taylor", "Term", "Timeline", "Value", "WhitenedGains",
+    "WhitenedTensor", "WhitenedTotalDegree", "approximate", "by_forward_pass", "cash_flow_bounds", "characteristics",
+    "crossings", "exponentials", "induct", "is_taken", "product", "rounds_of", "sign_changes", "total_degree",
+    "weighted_sum", "work",
 ]  # fmt: skip

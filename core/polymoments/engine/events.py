@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,12 +18,31 @@ KINDS = CASH_BEFORE, MERGE, CHOICE, DISCARD, CASH_AFTER = range(5)
 NO_COLUMN = -1
 
 
+class Payments(NamedTuple):
+    """The arguments of `Claim.pay`, for many times at once."""
+
+    times: Array
+    column: int
+    amounts: Array | float
+    if_stopped: Array | float
+
+
+class Stream(NamedTuple):
+    """Cash at `rate` a year from `start` to `end`, which only the states of a chain that have stopped get."""
+
+    start: float
+    end: float
+    column: int
+    rate: float
+
+
 class Claim:
     """One claim's events, which leave its value in its column 0. All its columns start at 0.
 
     origin: the time from which a rate that is the claim's own, and no part of the generator, discounts its cash.
     close_gaps: set if its choices are so close together that their kinks are weak. A mesh is then made as if each gap
         between them were within these two lengths.
+    streams: if there are any, the chain's last state must be a clock. Its value is the rate at which those pay.
     """
 
     def __init__(self, origin: float = 0.0) -> None:
@@ -31,6 +51,7 @@ class Claim:
         self.width = 1
         self.horizon = 0.0
         self.choice_times: list[float] = []
+        self.streams: list[Stream] = []
         self._rows: list[float] = []  # eight numbers for each event
 
     def column(self) -> int:
@@ -73,10 +94,54 @@ class Claim:
         self.table = np.fromiter(self._rows, float, len(self._rows)).reshape(-1, 8)
         if scale != 1:
             self.table[self.table[:, 0] != CHOICE, 5:7] *= scale
+            self.streams = [stream._replace(rate=scale * stream.rate) for stream in self.streams]
         self.horizon = float(self.table[:, 1].max())
         self.choice_times.sort()
         del self._rows
         return self
+
+    def columns_paid_when_stopped(self) -> list[int]:
+        """Return the columns in which the states of a chain that have stopped get any cash."""
+        is_paid = (self.table[:, 0] != CHOICE) & (self.table[:, 6] != 0)
+        return sorted({*self.table[is_paid, 2].astype(int).tolist(), *(stream.column for stream in self.streams)})
+
+    def stopped_cash(self, column: int) -> tuple[Array, Array, Array]:
+        """Return the times and amounts of one column's cash in a stopped state, and when it is emptied."""
+        kinds, times, _, _, _, _, if_stopped, _ = self.table[self.table[:, 2] == column].T
+        is_cash = kinds != CHOICE
+        return times[is_cash], if_stopped[is_cash], times[kinds == DISCARD]
+
+    def changes_of_streams(self) -> Array:
+        """Return events whose cash in a stopped state is the change in the streams' rate, going back in time."""
+        starts, ends, columns, rates = np.transpose(self.streams)
+        return np.concatenate(
+            [_cash(CASH_BEFORE, ends, columns, 0, rates), _cash(CASH_BEFORE, starts, columns, 0, -rates)]
+        )
+
+    def without_streams(self, added: Sequence[Payments]) -> Claim:
+        """Return a copy of a closed claim, with these payments in place of its streams."""
+        other = copy.copy(self)
+        other.table = np.concatenate([self.table, *(_cash(CASH_AFTER, *payments) for payments in added)])
+        other.streams = []
+        vars(other).pop("is_european", None)
+        return other
+
+    def less_stopped(self, added: Sequence[Payments]) -> Claim:
+        """Return a copy whose cash is what a live state gets beyond a stopped one, with these further payments."""
+        other = self.without_streams(added)
+        is_cash = other.table[:, 0] != CHOICE
+        other.table[is_cash, 5] -= other.table[is_cash, 6]
+        other.table[is_cash, 6] = 0
+        return other
+
+    @property
+    def dates(self) -> Array:
+        """The times of the events, and the ends of the streams."""
+        return np.append(self.table[:, 1], [time for stream in self.streams for time in stream[:2]])
+
+    def cash(self) -> tuple[Array, Array, Array]:
+        """Return the times of a claim that is only cash on dates, with its amounts in a live and a stopped state."""
+        return self.table[:, 1], self.table[:, 5], self.table[:, 6]
 
     @property
     def size(self) -> int:
@@ -95,6 +160,11 @@ class Claim:
         return bool(self.choice_times) and bool(
             (np.where(kinds == CHOICE, is_option, columns > 0) & (taken != 0)).all()
         )
+
+
+def _cash(kind: int, times: Array, columns: Array | int, amounts: Array | float, if_stopped: Array | float) -> Array:
+    """Return the rows of a claim's table for cash at many times."""
+    return np.column_stack(np.broadcast_arrays(kind, times, columns, NO_COLUMN, NO_COLUMN, amounts, if_stopped, 0.0))
 
 
 class Events(NamedTuple):
@@ -148,8 +218,10 @@ class Timeline:
         numbers = np.arange(self.count)
         self.owners = numbers.repeat(widths)
 
-        table = np.concatenate([claim.table for claim in claims])
-        event_claims = numbers.repeat([len(claim.table) for claim in claims])
+        tables = [claim.table for claim in claims] + [claim.changes_of_streams() for claim in claims if claim.streams]
+        with_streams = [number for number, claim in enumerate(claims) if claim.streams]
+        table = np.concatenate(tables)
+        event_claims = np.append(numbers, np.array(with_streams, int)).repeat(list(map(len, tables)))
         # Complex numbers sort by their real part, and then by their imaginary part.
         keys = np.append(event_claims - 1j * table[:, 1], numbers)
         distinct, dates = np.unique(keys, return_inverse=True)
@@ -159,6 +231,10 @@ class Timeline:
         columns = np.where(own_columns == NO_COLUMN, NO_COLUMN, own_columns + self.results[event_claims])
         kinds = table[:, 0].astype(int)
         amounts = np.where(live | (kinds == CHOICE)[:, None], table[:, 5:6], table[:, 6:7])
+        if with_streams:
+            is_on_the_clock = np.arange(len(table)) >= sum(claim.size for claim in claims)
+            amounts[:, -1] = np.where(is_on_the_clock, table[:, 6], 0.0)
+            amounts[is_on_the_clock, :-1] = 0
         places = np.arange(len(table))
         self._is_inner = (kinds == CHOICE) & (table[:, 6] != 0)
         self.has_nests = bool(self._is_inner.any())

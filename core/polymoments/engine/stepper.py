@@ -62,8 +62,8 @@ class Stepper:
         if motion is not None:
             return self._on_a_moving_mesh(block.swapaxes(1, 2), step, motion).swapaxes(1, 2)
         if self._serves != (basis, period):
-            self._serves = basis, period
             self._propagator = self._propagator_for(basis, period, block.shape)
+            self._serves = basis, period
         return self._propagator.step(block, step.lengths)
 
     @functools.cached_property
@@ -93,4 +93,12 @@ class Stepper:
         steps = lengths[:, None]
         block_shape = tangents, size, columns
         by_factor = FactorPropagators.of(generators.generators, steps, block_shape)
-        return by_factor or Propagator(generators.generators, steps, block_shape, squaring_margin=margin)
+        radius = self._known_radius(basis, period)
+        return by_factor or Propagator(generators.generators, steps, block_shape, squaring_margin=margin, radius=radius)
+
+    def _known_radius(self, basis: Basis, period: int) -> float | None:
+        """Return the last period's spectral radius if only rates have changed since, as the derivatives set that."""
+        if self._serves is None or self._serves[0] is not basis or not isinstance(self._propagator, Propagator):
+            return None
+        last, own = ([term for term in self._by_period[one][0].terms if term.axes] for one in (self._serves[1], period))
+        return self._propagator.radius if last == own else None

@@ -84,11 +84,11 @@ def extra_budget(limit: float = math.inf) -> Iterator[None]:
         budget.extra_budget = before
 
 
-def renew() -> None:
-    """Give the next part of a job as much work as a call of its own would get, unless the budget is strict."""
+def renew(calls: float = 1.0) -> None:
+    """Give the next part of a job as much work as so many calls of its own would get, unless the budget is strict."""
     budget = _budget.get()
     if budget is not None and not budget.strict:
-        budget.left = max(budget.left, budget.allowance)
+        budget.left = max(budget.left, calls * budget.allowance)
         budget.declined = False
         budget.has_last_resort = True
 

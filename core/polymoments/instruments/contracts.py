@@ -5,13 +5,14 @@ from __future__ import annotations
 from .. import checks
 from ..market import NO_INTEREST, ONE_CURVE, Projection
 from .bonds import Bond
+from .default_swaps import CDS, CDSOption
 from .rights import Structure
 from .swaps import Cap, Swap, Swaption
 
 MAX_CONTRACTS = 100_000
 
-Contract = Swaption | Cap | Bond | Swap
-_KINDS = "a Swaption, Cap, Bond or Swap"
+Contract = Swaption | Cap | Bond | Swap | CDS | CDSOption
+_KINDS = "a Swaption, Cap, Bond, Swap, CDS or CDSOption"
 
 
 def listed(contracts: object) -> list[Contract]:
@@ -41,7 +42,7 @@ def has_windows(contract: Contract) -> bool:
 
 def last_payment(contract: Contract) -> float:
     """Return the time of a contract's last cash flow."""
-    return contract.maturity if isinstance(contract, Bond) else contract.times[-1]
+    return contract.maturity if isinstance(contract, Bond | CDS | CDSOption) else contract.times[-1]
 
 
 def last_choice(contract: Contract) -> float:

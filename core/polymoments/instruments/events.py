@@ -8,10 +8,10 @@ import operator
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..engine import NO_COLUMN, Claim
+from ..engine import NO_COLUMN, Claim, Stream
 from ..market import SAME_DATE, snapped
 from .legs import CashFlow, FloatingCoupon
-from .rights import Option, Redemption, Structure
+from .rights import DefaultLegs, Option, Redemption, Structure
 
 # Each call or put that has been chosen and not yet paid needs a column. This many may wait at once.
 MAX_WAITING = 1000
@@ -32,7 +32,25 @@ def claim_of(structure: Structure, recovery: float = 0.0) -> Claim:
         underlying = claim.column()
         for option in structure.options:
             _add_option(claim, option, underlying)
+    if structure.default_legs is not None:
+        _add_default_legs(claim, structure.default_legs, recovery)
     return claim.close(structure.growth)
+
+
+def _add_default_legs(claim: Claim, legs: DefaultLegs, recovery: float) -> None:
+    """Add a credit default swap. A default gets the stopped state's cash of all the dates that come after it."""
+    column = claim.column() if legs.is_optional else _VALUE
+    paid_at_default = legs.notional * (1 - recovery) - legs.further_premium
+    claim.pay(legs.end, column, 0.0, paid_at_default)
+    for start, end, paid, amount in legs.premiums:
+        claim.pay(paid, column, -amount, -amount if legs.accrues else 0.0)
+        if legs.accrues and amount:  # the stream gives back the part of the premium that has yet to accrue
+            claim.streams.append(Stream(max(start, 0.0), end, column, amount / (end - start)))
+    if legs.start or legs.is_optional:  # an earlier default pays nothing
+        claim.offer(legs.start, column, 0.0, -paid_at_default)
+    if legs.is_optional:
+        claim.choose(legs.start, _VALUE, 1, column)
+        claim.discard(legs.start, column)
 
 
 def _add_flows(claim: Claim, flows: Sequence[CashFlow], column: int, recovery: float) -> None:

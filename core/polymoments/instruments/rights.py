@@ -72,6 +72,23 @@ def accrued_at(times: ArrayLike, accruals: Sequence[Accrual]) -> Array:
     return (((column - starts) / (ends - starts)).clip(0, 1) * (column < paid - SAME_DATE)) @ amounts
 
 
+class DefaultLegs(NamedTuple):
+    """Protection on a `notional` from `start` to `end`, which is bought for the `premiums`. Default ends them.
+
+    further_premium: what the buyer owes at a default beyond what has accrued.
+    accrues: whether the buyer pays what has accrued at a default.
+    is_optional: whether the holder chooses at the start to enter both legs, or neither.
+    """
+
+    start: float
+    end: float
+    notional: float
+    premiums: Sequence[Accrual]
+    further_premium: float = 0.0
+    accrues: bool = True
+    is_optional: bool = False
+
+
 class Structure(NamedTuple):
     """A contract as the cash `flows` and `floating` coupons that are held, and the rights that come with them.
 
@@ -79,6 +96,7 @@ class Structure(NamedTuple):
     options: in order of time, and not overlapping. One with several exercise times must be all that there is.
     accruals: those of the coupons, if there are `windows`.
     settlement: when the price is paid. `growth` turns today's value into that price.
+    default_legs: those of a credit default swap, which must be all that there is.
     """
 
     flows: Leg = ()
@@ -91,10 +109,13 @@ class Structure(NamedTuple):
     accruals: Sequence[Accrual] = ()
     settlement: float = 0.0
     growth: float = 1.0
+    default_legs: DefaultLegs | None = None
 
     @property
     def last_choice(self) -> float:
         expiries = [option.exercise[-1] for option in self.options]
+        if self.default_legs is not None and self.default_legs.is_optional:
+            expiries.append(self.default_legs.start)
         resets = [coupon.start for coupon in self.floating if coupon.floor is not None or coupon.cap is not None]
         notices = [right.notice for right in self.redemptions]
         return max([0.0, *expiries, *resets, *notices, *(window.last - window.notice for window in self.windows)])
@@ -102,4 +123,6 @@ class Structure(NamedTuple):
     @property
     def may_be_negative(self) -> bool:
         """Whether the holder may have to pay."""
+        if self.default_legs is not None:
+            return not self.default_legs.is_optional
         return bool(self.floating) or any(flow.amount < 0 for flow in self.flows)

@@ -1,4 +1,4 @@
-"""A discount curve, and its bootstrap from par yields."""
+"""A discount curve, with a constant forward rate between its pillars."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import ROOT_TOLERANCE, Array
+from ..arrays import Array
 from .units import check_rates
 
 MAX_PILLARS = 20_000
@@ -19,10 +19,6 @@ MAX_FREQUENCY = 365
 _LARGEST_DISCOUNT = 5
 # How far from 1 rounding may leave the factor at time 0.
 _ROUNDING = 1e-12
-# The logarithm of a bootstrapped factor is sought between these, which span all that a curve accepts.
-_LOWEST_LOG, _HIGHEST_LOG = -200.0, 1.6
-# A smaller change in that logarithm does not show in the factor.
-_LOG_RESOLUTION = 1e-17
 # A maturity that passes a whole number of periods by less than this share of one has no stub.
 _STUB_ROUNDING = 1e-9
 
@@ -111,27 +107,3 @@ def pillar_slopes(pillars: Array, times: Array) -> tuple[Array, Array]:
     begins, ends = np.append(0.0, pillars)[[after, after + 1]]
     share = (times - begins) / (ends - begins)
     return np.array([np.maximum(after - 1, 0), after]), -np.array([(1 - share) * begins, share * ends])
-
-
-def bootstrap(times: Array, yields: Array, frequency: int) -> Array:
-    """Return the discount factors that price each par bond at 1.
-
-    A short first coupon is in proportion to its period.
-    """
-    from scipy.optimize import brentq
-
-    logs = np.zeros(len(times))
-
-    def surplus(trial_log: float, pillar: int, dates: Array, coupons: Array) -> float:
-        logs[pillar] = trial_log
-        factors = np.exp(log_discount(times[: pillar + 1], logs[: pillar + 1], dates))
-        return float(coupons @ factors + factors[-1] - 1)
-
-    for pillar, (maturity, rate) in enumerate(zip(times, yields, strict=True)):
-        dates = payment_dates(maturity, frequency)
-        coupons = rate * np.diff(dates, prepend=0.0)
-        bond = (pillar, dates, coupons)
-        if surplus(_LOWEST_LOG, *bond) * surplus(_HIGHEST_LOG, *bond) > 0:
-            raise ValueError(f"no positive discount factor prices the {maturity:g}-year par yield of {rate:.4%}")
-        logs[pillar] = brentq(surplus, _LOWEST_LOG, _HIGHEST_LOG, bond, xtol=_LOG_RESOLUTION, rtol=ROOT_TOLERANCE)
-    return np.exp(logs)

@@ -41,7 +41,7 @@ class Projection(NamedTuple):
         if not settlement:
             return 1.0
         if self.curve is None:
-            raise ValueError(f"a settlement after today {_NEEDS_A_FIT}, and has no ratings")
+            raise ValueError(f"a settlement after today {_NEEDS_A_FIT}, or with default, a number or a Curve for rate=")
         return 1 / float(self.curve.discount(settlement))
 
 

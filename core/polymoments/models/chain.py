@@ -24,7 +24,8 @@ class Chain(NamedTuple):
     """The generator `Q(y)` is the sum of each weight, an expression in the factors, times its matrix (from, to).
 
     `keys` are the weights as the user wrote them. `sources` are further weights and matrices, which scale what
-    enters a state and not what leaves the others.
+    enters a state and not what leaves the others. A chain that stands for an intensity `may_be_negative`, as a Gaussian
+    or a shifted one can.
     """
 
     ratings: tuple[str, ...]
@@ -32,6 +33,7 @@ class Chain(NamedTuple):
     weights: tuple[Expression, ...]
     matrices: tuple[Array, ...]
     sources: tuple[tuple[Expression, Array], ...] = ()
+    may_be_negative: bool = False
 
     def terms(self, scalars: Scalars) -> list[Term]:
         pairs = [*zip(self.weights, self.matrices, strict=True), *self.sources]
@@ -50,6 +52,17 @@ class Chain(NamedTuple):
                 sources.append((excess, matrix * states))
         return self._replace(sources=tuple(sources))
 
+    def with_a_clock(self, states: Array, variables: tuple[str, ...]) -> Chain:
+        """Return the chain with one more state, whose value is the rate at which those that are marked true grow."""
+        ticking = np.zeros((len(states) + 1,) * 2)
+        ticking[:-1, -1] = states
+        sources = [(weight, np.pad(matrix, (0, 1))) for weight, matrix in self.sources]
+        return self._replace(
+            ratings=(*self.ratings, "clock"),
+            matrices=tuple(np.pad(matrix, (0, 1)) for matrix in self.matrices),
+            sources=(*sources, (compiled(1.0, variables), ticking)),
+        )
+
     @np.errstate(all="ignore")
     def weights_at(self, points: Array, scalars: Scalars) -> Array:
         """Return the weights at these states, with shape (weights, points)."""
@@ -57,6 +70,8 @@ class Chain(NamedTuple):
 
     def require_rates(self, points: Array, scalars: Scalars, space: StateSpace) -> None:
         """Refuse a `Q(y)` with a negative rate at any of these points, which the factors can reach."""
+        if self.may_be_negative:
+            return
         weights = self.weights_at(points, scalars)
         moves = off_diagonal(np.array(self.matrices))
         suspects = np.flatnonzero((weights < 0).any(axis=0))

@@ -16,7 +16,7 @@ from ..errors import Breakdown, ConvergenceError
 from ..expressions import Expression, Scalars, compiled, names_in, parse, substitute
 from ..market import Curve
 from .chain import Chain
-from .coefficients import Coefficient, Formula, killing_at
+from .coefficients import Coefficient, killing_at
 from .parameters import Parameter, Piecewise, Slot, breaks, entries, scalars_at, schedule, time_in_force
 from .states import States, StateSpace
 
@@ -44,6 +44,10 @@ class ScaleSource(Protocol):
     def curve(self) -> Curve | None:
         """The curve that the scale meets, if it is known."""
 
+    @property
+    def state(self) -> float | None:
+        """The state from which it does so."""
+
     def until(self, dynamics: Dynamics, horizon: float, bump: Slot | None = None) -> tuple[Pieces, float]:
         """Return the scale from today on, with an imaginary step for `bump`, and the error that it leaves in a bond."""
 
@@ -63,6 +67,9 @@ class Dynamics(NamedTuple):
     start: the time that counts as 0, in years from today.
     varied: the slots that a gradient is in, if not those of all the parameters.
     scale: what takes the place of `exp(alpha)` in a lognormal rate that meets a curve at every date.
+    is_intensity: whether the short rate is a name's rate of default, and not one of interest.
+    fits: parameters that stand for the fitted shift or scale of another process, and have yet to be given values.
+    riskless: the bond prices of a joint process, whose rate always starts where it was fitted.
     """
 
     space: StateSpace
@@ -77,6 +84,9 @@ class Dynamics(NamedTuple):
     start: float = 0.0
     varied: Sequence[Slot] | None = None
     scale: ScaleSource | None = None
+    is_intensity: bool = False
+    fits: Mapping[str, Dynamics] = {}
+    riskless: Curve | None = None
 
     @property
     def factors(self) -> int:
@@ -85,6 +95,11 @@ class Dynamics(NamedTuple):
     @property
     def chain_size(self) -> int:
         return len(self.chain.ratings) if self.chain else 1
+
+    @property
+    def has_default(self) -> bool:
+        """Whether it is a model of credit, by ratings or by an intensity."""
+        return self.is_intensity or self.chain is not None
 
     @property
     def live(self) -> Array:
@@ -109,6 +124,13 @@ class Dynamics(NamedTuple):
         if self.shift is not None:
             return self.shift.curve
         return None if self.scale is None else self.scale.curve
+
+    @property
+    def fitted_state(self) -> float | list[float] | None:
+        """The state from which the model reprices its `fitted_curve`."""
+        if self.shift is not None:
+            return self.shift.state
+        return None if self.scale is None else self.scale.state
 
     @property
     def changes_with_time(self) -> bool:
@@ -223,14 +245,20 @@ class Dynamics(NamedTuple):
     def varying(self, slots: Sequence[Slot]) -> Dynamics:
         return self._replace(varied=slots)
 
-    def discounted_at(self, rate: Formula) -> Dynamics:
+    def discounted_at(self, rate: Expression) -> Dynamics:
         """Return the same process with another short rate."""
-        killing = killing_at(self.formula("rate", rate).tree, self.space.variables)
+        killing = killing_at(rate.tree, self.space.variables)
         return self._replace(killing=killing, shift=None, scale=None)
 
     def stopped_in(self, chain_states: Array) -> Dynamics:
         """Return the same process, discounted only until the chain enters one of the states that are marked true."""
         return self._replace(stopped=chain_states)
+
+    def with_a_clock(self) -> Dynamics:
+        """Return the same process with a last state in its chain, which lets a stopped state's cash grow with time."""
+        assert self.chain is not None and self.stopped is not None
+        chain = self.chain.with_a_clock(self.stopped, self.space.variables)
+        return self._replace(chain=chain, stopped=np.append(self.stopped, True))
 
     def _terms(self, scalars: Scalars) -> list[Term]:
         terms = [Term(expression.bind(scalars), axes) for expression, axes in self.coefficients]

@@ -14,6 +14,7 @@ from ..market import Curve
 from ..storage import FilePath, read_text, write_whole
 from .builtin import CIR, G2, BlackKarasinski, MultiCIR, Vasicek
 from .diffusion import Diffusion
+from .intensity import Intensity
 from .lognormal_fits import CurveFit
 from .model import Model
 from .parameters import Piecewise
@@ -21,10 +22,11 @@ from .ratings import RatingModel
 from .requirements import require_model
 from .shifted import Shifted
 
-# Version 2 adds G2, and Black-Karasinski's `fit`. Any other model is written as version 1, which every release reads.
+# Version 2 adds G2, Intensity and Black-Karasinski's `fit`. Any other model is written as version 1, which every
+# release reads.
 VERSION = 2
 _MAX_BYTES = 20_000_000
-_CLASSES = (CIR, Vasicek, BlackKarasinski, G2, MultiCIR, Diffusion, RatingModel, Shifted)
+_CLASSES = (CIR, Vasicek, BlackKarasinski, G2, MultiCIR, Diffusion, RatingModel, Shifted, Intensity)
 _KINDS = {kind.__name__: kind for kind in _CLASSES}
 # Their parameters are their arguments, so a table there is a `Piecewise`.
 _NAMED_SHORT_RATES = (CIR, Vasicek, BlackKarasinski)
@@ -65,8 +67,11 @@ def model_text(model: Model, state: ArrayLike | None = None) -> str:
 
     require_model(model)
     is_new = isinstance(model.underlying, G2) or model.underlying.dynamics.scale is not None
+    is_new |= model.dynamics.is_intensity
     table = {"version": VERSION if is_new else 1, **model_table(model)}
-    if state is not None and model.dynamics.shift is None:
+    if state is None and model.dynamics.is_intensity:
+        state = model.dynamics.fitted_state
+    if state is not None and not isinstance(model, Shifted):
         model.dynamics.space.read(state)
         table["state"] = np.asarray(state, float).tolist()
     return tomli_w.dumps(table)
@@ -113,7 +118,7 @@ def _arguments(table: object, are_parameters: bool = False) -> object:
         return table
     arguments: dict[str, object] = {}
     for key, value in table.items():
-        if key in ("factors", "base"):
+        if key in ("factors", "factor", "base"):
             arguments[key] = _build(value)
         elif key == "curve":
             arguments[key] = _call(Curve, value)

@@ -84,6 +84,7 @@ class MovingScale:
         else:
             scale, self._error = dynamics.scale.until(dynamics, horizon)
         self.curve = dynamics.fitted_curve
+        self.state = None if dynamics.scale is None else dynamics.scale.state
         plain = dynamics._replace(scale=None)
         (self._bounds, functions), self.move_error = moves_of_scale(plain, today, scale, pillars, dynamics.slots, tol)
         self._value, second, first, *others = functions

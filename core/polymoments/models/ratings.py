@@ -46,8 +46,10 @@ class RatingModel(Model):
         ratings: Sequence[str] | None = None,
         params: Mapping[str, float | Piecewise] | None = None,
     ) -> None:
-        if not isinstance(factors, Model) or factors.dynamics.chain or factors.dynamics.shift:
-            raise ValueError(f"factors must be a model with no ratings or fitted shift, got {checks.shown(factors)}")
+        if not isinstance(factors, Model) or factors.dynamics.has_default or factors.dynamics.shift:
+            raise ValueError(
+                f"factors must be a model with no ratings, intensity or fitted shift, got {checks.shown(factors)}"
+            )
         self.factors = factors
         self.states = factors.states
         self._bounds = factors._bounds
@@ -78,6 +80,9 @@ class RatingModel(Model):
         points, shape, _ = self.dynamics.space.read(state)
         scalars = scalars_at(self.params, checks.number("time", time, 0.0))
         return self._chain.weights_at(points, scalars).T.reshape(*shape, len(self._chain.keys))
+
+    def _with_generators(self, generators: Mapping[Formula, Array]) -> RatingModel:
+        return RatingModel(self.factors, generators, self.ratings, self._own_params)
 
     def _lost_by_replacing(self, params: Mapping[str, ArrayLike | Piecewise]) -> str:
         if self.table_gaps is None or all(value == self.params[name] for name, value in params.items()):

@@ -31,6 +31,8 @@ def require_rate(model: Model, purpose: str) -> None:
     require_model(model)
     if model.dynamics.chain:
         raise ValueError(f"{purpose} takes no ratings: pass model.factors, or use risky_bond_price")
+    if model.dynamics.is_intensity:
+        raise ValueError(f"{purpose} takes no Intensity: pass model.factor, or use a call for credit")
     # MultiCIR mostly drives ratings, so there a rate of 0 is one that was forgotten.
     if isinstance(model, MultiCIR) and model.dynamics.killing is None:
         raise ValueError(f"{purpose} needs a short rate, and this MultiCIR has none; give it rate='y1 + y2', say")

@@ -23,8 +23,8 @@ class Shifted(Model):
     """
 
     def __init__(self, base: Model, state: ArrayLike, curve: Curve) -> None:
-        if not isinstance(base, Model) or base.dynamics.shift or base.dynamics.chain:
-            raise ValueError(f"base must be a model with no ratings or shift, got {type(base).__name__}")
+        if not isinstance(base, Model) or base.dynamics.shift or base.dynamics.has_default:
+            raise ValueError(f"base must be a model with no ratings, intensity or shift, got {type(base).__name__}")
         base.dynamics.space.read_one(state)
         self.base = base
         self.state: float | list[float] = np.asarray(state, float).tolist()

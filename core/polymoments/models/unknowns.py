@@ -43,7 +43,7 @@ class Unknowns:
         held: Iterable[str] = (),
     ) -> None:
         """Collect the free parameters. Those in `held` are fixed as well, by the library and not the user."""
-        is_averaged = is_stationary(state) and model.dynamics.chain is not None and not fit_state
+        is_averaged = is_stationary(state) and model.dynamics.has_default and not fit_state
         if state is not None and not is_averaged:
             model.dynamics.space.read_one(state)
         self._model = model

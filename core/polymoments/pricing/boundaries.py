@@ -11,10 +11,10 @@ from ..accuracy import Analysis, LocalCoefficients
 from ..arrays import Array
 from ..engine import Basis, Gains, Grid, Kinks
 from ..errors import Breakdown, ConvergenceError
-from ..instruments import Bond, Contract, Swap, WindowClaim
+from ..instruments import CDS, Bond, Contract, Swap, WindowClaim
 from ..market import Curve
 from ..models import Model
-from ..solver import Settings, is_certain, pose_induction, solve_induction
+from ..solver import Settings, is_certain, pose_induction, solve_induction, with_panels_in_time
 from .contracts import Book
 from .issuers import Rate
 
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 _TOL_FOR_ONE, _TOL_FOR_TWO = 1e-7, 1e-5
 # A window is drawn from the dates of so many steps in a span, at this tolerance, which are about a month apart.
 _WINDOW_STEPS, _WINDOW_TOL = 8, 1e-5
+# A payment at default is integrated on this many nodes in each panel of time.
+_NODES = 3
 # A state is worth showing if the process comes there with a chance above about 1e-5.
 _LIKELY_EXPONENT = 10.0
 
@@ -40,6 +42,7 @@ def exercise_boundary(
     rate: Rate = None,
     default: str | None = None,
     forecast: Curve | None = None,
+    correlation: float = 0.0,
 ) -> pd.DataFrame:
     """Return a row for each state at which a choice changes, among those that the process may reach from `state`.
 
@@ -48,7 +51,11 @@ def exercise_boundary(
     """
     import pandas as pd
 
-    book = Book(model, [contract], spread, recovery, rate, default, forecast=forecast, state=state)
+    if isinstance(rate, Model):
+        raise ValueError("an exercise boundary is not drawn beside a model for rate=")
+    book = Book(
+        model, [contract], spread, recovery, rate, default, forecast=forecast, state=state, correlation=correlation
+    )
     (member,) = book.claims.members
     if isinstance(member, WindowClaim):
         book.claims = book.claims.with_members([member.with_steps(_WINDOW_STEPS, _WINDOW_TOL)], book.claims.spreads)
@@ -59,8 +66,9 @@ def exercise_boundary(
         return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
     settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO, needs_elements=True)
     try:
-        induction = pose_induction(book.claims, states, settings)._replace(keeps_exercises=True)
-        assessment = solve_induction(book.claims, induction, settings).assessment
+        claims, _ = with_panels_in_time(book.claims, _NODES, settings)
+        induction = pose_induction(claims, states, settings)._replace(keeps_exercises=True)
+        assessment = solve_induction(claims, induction, settings).assessment
         if not assessment.met:
             raise Breakdown(assessment.obstacle)
     except Breakdown as breakdown:
@@ -84,7 +92,7 @@ def exercise_boundary(
 
 
 def _name_of_right(contract: Contract, sign: float, is_exchange: bool) -> str:
-    if not isinstance(contract, Bond | Swap):
+    if not isinstance(contract, Bond | Swap | CDS):
         return contract.kind
     if is_exchange:
         return "put" if sign > 0 else "call"

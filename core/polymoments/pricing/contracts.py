@@ -1,4 +1,4 @@
-"""Swaptions, caps and callable bonds."""
+"""Swaptions, caps, callable bonds and credit default swaps."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import Claim
 from ..errors import ConvergenceError
-from ..instruments import Bond, Contract, WindowClaim, claim_of, listed, structure_of
+from ..instruments import Bond, Contract, Structure, WindowClaim, claim_of, listed, structure_of
 from ..market import NO_INTEREST, Curve, Projection
-from ..models import Model, Slot, require_model, require_rate
+from ..models import Model, Slot, States, require_model, require_rate
 from ..progress import Progress
 from ..solver import (
     ANY_VALUE,
@@ -43,7 +43,9 @@ MAX_SPREAD = 1.0
 class Book:
     """One call's checked contracts, as `claims` whose derivatives are in the slots that are `varied`, or else in all.
 
+    issuer: with a rating model or an intensity, its default and its discounting.
     ratings: with a rating model, the labels of those that the issuer can start in.
+    projection: the curves that turn the contracts' terms into amounts.
     limits: the values that the prices can take.
     own_curve: the curve that the model is yet to be fitted to, if it has none.
     state: where the model starts, which only contracts with windows need.
@@ -61,41 +63,45 @@ class Book:
         forecast: Curve | None = None,
         own_curve: Curve | None = None,
         state: ArrayLike | None = None,
+        correlation: float = 0.0,
     ) -> None:
         require_model(model)
         self.is_list = not isinstance(contracts, Contract)
         terms = listed(contracts)
         spreads = self._spreads(spread, len(terms))
         recovery = checks.number("recovery", recovery, 0.0, 1.0)
+        self.issuer: Issuer | None = None
         self.ratings: list[str] = []
         dynamics, curve = model.dynamics, NO_INTEREST
-        if dynamics.chain is None:
-            require_rate(model, "price")
-            if rate is not None or default is not None:
-                raise ValueError("rate= and default= are for a RatingModel; this model has its own short rate")
-        else:
-            issuer = Issuer(model, rate, default)
+        if dynamics.has_default:
+            self.issuer = issuer = Issuer(model, rate, default, correlation)
             issuer.require_rate()
+            if forecast is not None:
+                raise ValueError("a model of default prices no floating coupons, and so takes no forecast=")
             self.ratings = issuer.ratings
-            dynamics, curve = issuer.dynamics.stopped_in(~issuer.alive), issuer.curve
-
-        if self.ratings and forecast is not None:
-            raise ValueError("a RatingModel prices no floating coupons, and so takes no forecast=")
-        projection = Projection.checked(None if self.ratings else own_curve or dynamics.fitted_curve, forecast)
+            dynamics, curve = issuer.until_default, issuer.curve
+            self.projection = Projection(issuer.riskless)
+        else:
+            require_rate(model, "price")
+            if rate is not None or default is not None or correlation:
+                raise ValueError(
+                    "rate=, default= and correlation= are for a RatingModel or an Intensity; this model has its own "
+                    "short rate"
+                )
+            recovery = 0.0
+            self.projection = Projection.checked(own_curve or dynamics.fitted_curve, forecast)
 
         self.limits = NOT_NEGATIVE
-        recovery = recovery if self.ratings else 0.0
         members: list[Claim | WindowClaim] = []
         events = 0
         # Only windows need the rate's moves, so they are found on first use.
         moves = functools.cache(lambda: rate_moves(dynamics, dynamics.space.read(state), curve))
         for place, contract in enumerate(terms):
-            if self.ratings and not isinstance(contract, Bond):
-                raise ValueError("a RatingModel prices only a Bond; for a Swap, Swaption or Cap, pass model.factors")
             try:
-                structure = structure_of(contract, projection)
-                if self.ratings and structure.floating:
-                    raise ValueError("a RatingModel prices no floating coupons; pass model.factors and a spread")
+                structure = structure_of(contract, self.projection)
+                _require_a_match(model, contract, structure)
+                if structure.windows and dynamics.fits:
+                    raise ValueError("a right at any time needs a known rate=, or a formula in an unfitted model")
                 member = (
                     WindowClaim(structure, recovery, moves()) if structure.windows else claim_of(structure, recovery)
                 )
@@ -108,6 +114,10 @@ class Book:
             if events > MAX_EVENTS:
                 raise ValueError(f"contracts have over {MAX_EVENTS:,} payments and choices; price them in parts")
         self.claims = Claims(dynamics if varied is None else dynamics.varying(varied), members, spreads, curve)
+
+    def placed(self, states: States) -> States:
+        """Return the model's states as those of the claims' dynamics."""
+        return states if self.issuer is None else self.issuer.placed(states)
 
     @property
     def labels(self) -> list[Labels]:
@@ -128,6 +138,22 @@ class Book:
         return spreads.ravel()
 
 
+def _require_a_match(model: Model, contract: Contract, structure: Structure) -> None:
+    """Refuse a contract on default without a model of that, and one on floating rates with such a model."""
+    is_on_default = structure.default_legs is not None
+    if not model.dynamics.has_default:
+        if is_on_default:
+            raise ValueError("a CDS or CDSOption needs a model of default, such as Intensity(model) or a RatingModel")
+        return
+    kind, riskless = "a RatingModel", "model.factors"
+    if model.dynamics.is_intensity:
+        kind, riskless = "an Intensity", "a short-rate model"
+    if not is_on_default and not isinstance(contract, Bond):
+        raise ValueError(f"{kind} prices only a Bond, CDS or CDSOption; for a Swap, Swaption or Cap, pass {riskless}")
+    if structure.floating:
+        raise ValueError(f"{kind} prices no floating coupons; pass {riskless} and a spread")
+
+
 def price(
     model: Model,
     state: ArrayLike,
@@ -141,25 +167,31 @@ def price(
     default: str | None = None,
     forecast: Curve | None = None,
     progress: bool = True,
+    correlation: float = 0.0,
 ) -> Result:
-    """Today's price of a `Swap`, `Swaption`, `Cap` or `Bond`, with the shape of `state`. A list adds an axis.
+    """Return today's price of a contract, with the shape of `state`. A list adds an axis.
 
     spread: added to the short rate, in decimals. A list of contracts may have one for each.
     forecast: the curve that projects floating rates, at a fixed basis to the one that the model is fitted to.
     progress: after a few seconds, show on standard error how much of a list is done.
     If some of a list cannot be priced, the `ConvergenceError` names them, and its `.result` has all the others.
-    A `RatingModel` prices bonds, with a last axis for the starting rating. Default pays `recovery` of the face at
-    once and ends every right. `rate` and `default` are then as in `risky_bond_price`.
+    An `Intensity` or a `RatingModel` prices a `Bond`, `CDS` or `CDSOption`, and ratings add a last axis. Default pays
+    `recovery` of a bond's face at once and ends every right. `rate`, `correlation` and `default` are then as in
+    `risky_bond_price`.
     The other arguments are those of `bond_price`.
     """
     settings = check_settings(model, tol, gradient=gradient)
-    book = Book(model, contracts, spread, recovery, rate, default, forecast=forecast, state=state)
+    book = Book(
+        model, contracts, spread, recovery, rate, default, forecast=forecast, state=state, correlation=correlation
+    )
+    settings.require_no_gradient(book.claims.dynamics)
     axes = check_axes(model.dynamics, state, 0.0)
+    states = book.placed(axes.states)
 
     def attempt(claims: Claims, settings: Settings) -> Estimate:
-        return claims_at(claims, axes.states, settings)[:, claims.live]
+        return claims_at(claims, states, settings)[:, claims.live]
 
-    blank = blank_estimate(book.claims, axes.states, settings)[:, book.claims.live]
+    blank = blank_estimate(book.claims, states, settings)[:, book.claims.live]
     prices, refused = in_batches(book.claims, attempt, settings, blank, Progress("pricing", progress))
     prices.value = book.limits.clip(prices.value)
     result = Result(prices.swapaxes(1, 2), axes.timeless(*book.labels))

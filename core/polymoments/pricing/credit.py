@@ -1,6 +1,8 @@
-"""Default probabilities, risky bonds, spreads and credit default swaps, by rating."""
+"""Default probabilities, risky bonds, and their spreads, for each rating or for an intensity."""
 
 from __future__ import annotations
+
+import itertools
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +10,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..accuracy import Estimate
 from ..arrays import Array
+from ..errors import warn
 from ..market import RatingTable
-from ..models import Model, RatingModel, rating_model_of
+from ..models import Intensity, Model, RatingModel, rating_model_of
 from ..solver import (
     ANY_VALUE,
     NOT_NEGATIVE,
@@ -26,16 +29,11 @@ from ..solver import (
     check_origin,
     check_settings,
 )
-from .default_swaps import DefaultSwaps, Weights
 from .issuers import Issuer, Rate
 
 # The last axis of the legs.
 ALIVE, DEFAULTED = 0, 1
-# A swap's integrals are taken with two Gauss rules, whose gap counts as error. A second attempt uses finer ones.
-_FIRST_RULES = (4, 6)
-_FINER_RULES = (8, 12)
-# A premium is a ratio of sums of legs, so each leg gets only a share of the tolerance.
-_LEG_SHARE = 1 / 4
+CreditModel = RatingModel | RatingTable | Intensity
 
 
 class Legs(Issuer):
@@ -49,17 +47,25 @@ class Legs(Issuer):
         rate: Rate,
         default: str | None,
         start: float = 0.0,
+        correlation: float = 0.0,
     ) -> None:
         self.model, state = rating_model_of(model, state)
-        super().__init__(self.model, rate, default)
-        self.origin = check_origin(self.model.dynamics, state, times, start)
+        super().__init__(self.model, rate, default, correlation)
+        origin = check_origin(self.model.dynamics, state, times, start)
+        self.origin = origin._replace(axes=origin.axes._replace(states=self.placed(origin.axes.states)))
         self.maturities = self.origin.axes.times
 
     @property
     def breaks(self) -> list[float]:
-        """The times at which the rates of migration may jump."""
-        scenarios = self.origin.scenarios
-        return self.model.dynamics.breaks + ([] if scenarios is None else scenarios.times.tolist())
+        """The times at which the rates of migration, of default or of interest may jump."""
+        curves = [self.model.dynamics.fitted_curve, self.riskless]
+        changes = [own.times.tolist() for own in [self.origin.scenarios, *curves] if own is not None]
+        return [*self.dynamics.breaks, *itertools.chain.from_iterable(changes)]
+
+    @property
+    def labels(self) -> list[Labels]:
+        """The labels of the axis for the ratings, which an intensity's results do not have."""
+        return [{"rating": self.ratings}] if self.ratings else []
 
     def require_positive_times(self, quantity: str) -> None:
         if not self.maturities.all():
@@ -67,22 +73,35 @@ class Legs(Issuer):
 
     def at(self, times: Array, settings: Settings, paid_at_default: bool = False) -> Estimate:
         """Return values as (point, time, rating, alive or defaulted), discounted by the factors' rate alone."""
-        dynamics = self.dynamics.stopped_in(~self.alive) if paid_at_default else self.dynamics
+        settings.require_no_gradient(self.dynamics)
+        if self.dynamics.is_intensity:
+            survival = self.origin.estimate(Expectation(self.dynamics, ONE, times), settings)
+            return survival @ np.array([[1.0, -1.0]]) + np.array([0.0, 1.0])
+        dynamics = self.until_default if paid_at_default else self.dynamics
         paid_in_rating = np.array([self.alive, ~self.alive], float).T
         expectation = Expectation(dynamics, ONE, times, paid_in_rating)
         return self.origin.estimate(expectation, settings)[:, :, self.alive]
 
-    def answer(self, attempt: Attempt, settings: Settings, limits: Limits) -> Result:
-        return answer(attempt, settings, self.origin.axes.layout({"rating": self.ratings}), limits)
+    def answer(self, attempt: Attempt, settings: Settings, limits: Limits, *further: Labels) -> Result:
+        layout = self.origin.axes.layout(*self.labels, *further)
+        if limits is ANY_VALUE or not self.model.dynamics.is_intensity:
+            return answer(attempt, settings, layout, limits)
+        # An intensity may be negative, so a value below 0 is the model's own unless it is within its error.
+        result = answer(attempt, settings, layout, ANY_VALUE)
+        is_negative = result.value < limits.least - result.error
+        result.value = np.where(is_negative, result.value, np.maximum(result.value, limits.least))[()]
+        if np.any(is_negative):
+            warn(f"the intensity is so often negative that a probability or a spread is {np.min(result.value):.3g}")
+        return result
 
     def timeless_answer(self, attempt: Attempt, settings: Settings, limits: Limits, *further: Labels) -> Result:
         """Return a result that has these further axes in place of the times'."""
         axes = self.origin.axes._replace(shape=self.origin.axes.states.shape)
-        return answer(attempt, settings, axes.timeless(*further, {"rating": self.ratings}), limits)
+        return answer(attempt, settings, axes.timeless(*further, *self.labels), limits)
 
 
 def default_probability(
-    model: RatingModel | RatingTable,
+    model: CreditModel,
     state: CreditState,
     times: ArrayLike,
     *,
@@ -93,8 +112,8 @@ def default_probability(
 ) -> Result:
     """Return the chance of default within `times` years, with shape `states + times + (rating,)`.
 
-    The last axis has every rating but default. Unless `default` names it, that is the absorbing rating with a label
-    such as "D" or "Default", or else the last.
+    The last axis has every rating but default, and an `Intensity` has no such axis. Unless `default` names it, default
+    is the absorbing rating with a label such as "D" or "Default", or else the last.
     The other arguments are those of `migration_matrix`.
     """
     legs = Legs(model, state, times, 0.0, default, start)
@@ -107,7 +126,7 @@ def default_probability(
 
 
 def risky_bond_price(
-    model: RatingModel | RatingTable,
+    model: CreditModel,
     state: CreditState,
     times: ArrayLike,
     *,
@@ -116,14 +135,17 @@ def risky_bond_price(
     default: str | None = None,
     tol: float = 1e-9,
     gradient: bool = False,
+    correlation: float = 0.0,
 ) -> Result:
     """Return the price of a zero of face 1 that pays `recovery` at maturity if it has defaulted.
 
     rate: a `Curve`, a flat continuously compounded rate in decimals, or an expression in the factors'
-        states. If left out, it is the factors' own rate, with a warning if they are a named short-rate model.
+        states. If left out, it is the factors' own rate, with a warning if they are a named short-rate model. It may
+        also be a one-factor model from `fit_curve`, such as Hull-White, which starts where it was fitted.
+    correlation: that of the moves of such a model's factor with those of the one factor of credit.
     The shape and the other arguments are those of `default_probability`.
     """
-    legs = Legs(model, state, times, rate, default)
+    legs = Legs(model, state, times, rate, default, correlation=correlation)
     settings = check_settings(legs.model, tol, gradient=gradient)
     legs.require_rate()
     paid = np.array([1.0, checks.number("recovery", recovery, 0.0, 1.0)])
@@ -136,7 +158,7 @@ def risky_bond_price(
 
 
 def credit_spread(
-    model: RatingModel | RatingTable,
+    model: CreditModel,
     state: CreditState,
     times: ArrayLike,
     *,
@@ -145,6 +167,7 @@ def credit_spread(
     default: str | None = None,
     tol: float = 1e-9,
     gradient: bool = False,
+    correlation: float = 0.0,
 ) -> Result:
     """Return the yield of `risky_bond_price` over the riskless one: continuously compounded, in decimals a year.
 
@@ -153,7 +176,7 @@ def credit_spread(
     """
     rated, state = rating_model_of(model, state)
     settings = check_settings(rated, tol, gradient=gradient)
-    return spreads_by_rating(rated, state, times, recovery, rate, default, settings)
+    return spreads_by_rating(rated, state, times, recovery, rate, default, settings, correlation)
 
 
 def spreads_by_rating(
@@ -164,64 +187,19 @@ def spreads_by_rating(
     rate: Rate,
     default: str | None,
     settings: Settings,
+    correlation: float = 0.0,
 ) -> Result:
     """Return `credit_spread`, for a caller that has its own settings."""
-    legs = Legs(model, state, times, rate, default)
+    legs = Legs(model, state, times, rate, default, correlation=correlation)
     legs.require_positive_times("a spread")
     loss = 1 - checks.number("recovery", recovery, 0.0, 1.0)
 
     def attempt(settings: Settings) -> Estimate:
         both = legs.at(legs.maturities, settings)
         defaulted = both[..., DEFAULTED]
-        if legs.dynamics.killing:
+        if legs.dynamics.killing and not legs.dynamics.is_intensity:
             riskless = both @ np.ones(2)
             defaulted = defaulted / riskless
         return (defaulted * -loss).log1p() / -legs.maturities[:, None]
 
     return legs.answer(attempt, settings, NOT_NEGATIVE)
-
-
-def cds_spread(
-    model: RatingModel | RatingTable,
-    state: CreditState,
-    times: ArrayLike,
-    *,
-    recovery: float = 0.4,
-    rate: Rate = None,
-    frequency: int = 4,
-    accrual: bool = True,
-    default: str | None = None,
-    tol: float = 1e-9,
-    gradient: bool = False,
-) -> Result:
-    """Return the par premium of a credit default swap that ends at `times`, in decimals a year.
-
-    Protection pays `1 - recovery` at the moment of default. Premiums are paid `frequency` times a year
-    in arrears, counted back from the end; with `accrual`, the part of a period before default is paid too.
-    The shape and the other arguments are those of `risky_bond_price`.
-    """
-    legs = Legs(model, state, times, rate, default)
-    settings = check_settings(legs.model, tol, gradient=gradient)
-    legs.require_rate()
-    legs.require_positive_times("a credit default swap")
-    loss = 1 - checks.number("recovery", recovery, 0.0, 1.0)
-    swaps = DefaultSwaps(legs.maturities, frequency, accrual, legs.curve, legs.breaks)
-
-    def premiums(weights: Weights, both: Estimate) -> Estimate:
-        """Return the par premiums, with axes (point, rating, swap)."""
-        alive = both[..., ALIVE].swapaxes(1, 2)
-        defaulted = both[..., DEFAULTED].swapaxes(1, 2)
-        protection = (defaulted @ weights.protection) * loss
-        annuity = alive @ weights.premiums + defaulted @ weights.accrued
-        return protection / annuity
-
-    def attempt(inner: Settings) -> Estimate:
-        few, many = map(swaps.weights, _FIRST_RULES if inner.tol == settings.tol else _FINER_RULES)
-        times, places = np.unique(np.append(few.times, many.times), return_inverse=True)
-        both = legs.at(times, inner._replace(tol=inner.tol * _LEG_SHARE), paid_at_default=True)
-        coarse = premiums(few, both[:, places[: len(few.times)]])
-        fine = premiums(many, both[:, places[len(few.times) :]])
-        fine.error = fine.error + np.abs(fine.value - coarse.value)
-        return fine.swapaxes(1, 2)
-
-    return legs.answer(attempt, settings, ANY_VALUE)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..market import RatingTable
-from ..models import Model, Payoffs, RatingModel, rating_model_of, require_rate, require_ratings
+from ..accuracy import Estimate
+from ..models import TWO_STATES, Intensity, Model, Payoffs, rating_model_of, require_rate, require_ratings
 from ..solver import (
     PROBABILITY,
     CreditState,
     Result,
+    Settings,
     Solution,
     answer,
     check_origin,
@@ -21,6 +23,7 @@ from ..solver import (
     solve_at,
     solve_between,
 )
+from .credit import CreditModel, Legs
 
 
 def bond_price(
@@ -80,7 +83,7 @@ def expectation(
 
 
 def migration_matrix(
-    rating_model: RatingModel | RatingTable,
+    rating_model: CreditModel,
     state: CreditState,
     times: ArrayLike,
     *,
@@ -93,18 +96,31 @@ def migration_matrix(
 ) -> Result:
     """Return probabilities of each rating at `times`, in years from today, with shape `states + times + (from, to)`.
 
-    rating_model: a model, or a table with no cycle, whose state may be None.
+    rating_model: a model, or a table with no cycle, whose state may be None. An `Intensity` has the two states
+        "alive" and "default".
     state: states, or `Scenarios`, or "stationary" for the mean over the factors' stationary law. Those two
         add no axis.
     start: the time at which migration begins, and at which the model is in `state`. Scenarios still count from today.
     Nothing is discounted, whatever the factors' rate. The other arguments are those of `bond_price`.
     """
     model, state = rating_model_of(rating_model, state)
+    if isinstance(model, Intensity):
+        settings = check_settings(model, tol, order, basis, center, gradient)
+        return _between_two_states(Legs(model, state, times, 0.0, None, start), settings)
     require_ratings(model)
     settings = check_settings(model, tol, order, basis, center, gradient)
     origin = check_origin(model.dynamics, state, times, start)
     matrices = pose(model.dynamics, 1, origin.axes.times, discount=False)
     return answer(partial(origin.estimate, matrices), settings, origin.axes.layout(*matrices.labels), PROBABILITY)
+
+
+def _between_two_states(legs: Legs, settings: Settings) -> Result:
+    """Return an intensity's migration matrices, whose second row is that of default."""
+
+    def attempt(settings: Settings) -> Estimate:
+        return legs.at(legs.maturities, settings) * np.array([[1.0], [0.0]]) + np.diag([0.0, 1.0])
+
+    return legs.answer(attempt, settings, PROBABILITY, {"from": TWO_STATES}, {"to": TWO_STATES})
 
 
 def solve(

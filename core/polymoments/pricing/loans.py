@@ -12,9 +12,10 @@ from ..accuracy import Estimate
 from ..arrays import EPS, Array
 from ..engine import work
 from ..errors import first_causes
-from ..market import LoanBook, RatingTable, Scenarios, discounted_exposures, periods_of, place_of
-from ..models import Formula, RatingModel
+from ..market import LoanBook, Scenarios, discounted_exposures, periods_of, place_of
+from ..models import Formula
 from ..solver import CreditState, Settings, check_settings, checked
+from .credit import CreditModel
 from .losses import USUAL_LGD, Losses, by_parts
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class _ToDate(NamedTuple):
 
 
 def loan_losses(
-    model: RatingModel | RatingTable,
+    model: CreditModel,
     state: CreditState,
     loans: LoanBook,
     lgd: Formula | None = None,
@@ -58,7 +59,7 @@ def loan_losses(
 
     What is owed as a period begins is at risk through it, and the loss is discounted from its end at the loan's rate.
     state: one state, "stationary" or `Scenarios`. Several scenarios add both losses under each, as `loss_12m[name]`.
-    loans: from `read_loans`.
+    loans: from `read_loans`. With an `Intensity`, all are to that one name, whatever their ratings.
     lgd: as in `expected_loss`. By default it is each loan's own if the file has those, and otherwise 0.45.
     tol: the error allowed, as a share of each loan's balance.
     """
@@ -86,7 +87,8 @@ def loan_losses(
     ratings = _ratings_of(loans, calls[0])
 
     lost = _shares_lost(calls, loans, ratings, check_settings(calls[0].model, tol)) * at_stake[:, None]
-    columns = {"id": loans.names, "rating": np.array(calls[0].ratings, object)[ratings], "balance": loans.balances}
+    labels = np.array(calls[0].ratings, object)[ratings] if calls[0].ratings else np.array(loans.ratings, object)
+    columns = {"id": loans.names, "rating": labels, "balance": loans.balances}
     columns |= dict(zip(_HORIZONS, lost.value @ weights, strict=True))
     columns["error"] = lost.error.max(axis=(0, 2))
     if len(names) > 1:
@@ -108,19 +110,15 @@ def _shares_lost(calls: Sequence[Losses], loans: LoanBook, ratings: Array, setti
             solved.append(_to_date(losses, months, ratings, points, inner._replace(tol=inner.tol * _SOLVE_SHARE)))
             if not any(own.monthly.obstacle for own in solved):
                 work.renew()
-        monthly, maturity = (_stacked(own) for own in zip(*solved, strict=True))
+        monthly, maturity = (Estimate.stacked(own) for own in zip(*solved, strict=True))
         return _summed(loans, periods, ratings, _ToDate(monthly, maturity))
 
     return checked(attempt, settings)
 
 
-def _stacked(estimates: Sequence[Estimate]) -> Estimate:
-    """Return the estimates along a new last axis."""
-    places = np.arange(len(estimates))[:, None]
-    return Estimate.joined([own[..., None] for own in estimates], list(places), axis=estimates[0].value.ndim)
-
-
 def _ratings_of(loans: LoanBook, losses: Losses) -> Array:
+    if not losses.ratings:
+        return np.zeros(len(loans.ratings), int)
     places = {label: place_of(label, losses.ratings) for label in set(loans.ratings)}
     if None not in places.values():
         return np.array([places[label] for label in loans.ratings])

@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..errors import warn
 from ..expressions import Expression
 from ..market import Curve, RatingTable
-from ..models import Formula, Model, RatingModel
+from ..models import Formula, Model
 from ..solver import ANY_VALUE, CreditState, Labels, Result, Settings, check_settings
-from .credit import DEFAULTED, Legs
+from .credit import DEFAULTED, CreditModel, Legs
 from .issuers import Rate
 
 # The loss given default of Basel II's foundation approach, for senior unsecured claims.
@@ -41,13 +41,18 @@ class Losses(Legs):
         super().__init__(model, state, times, rate, default)
         payment = self.dynamics.formula("lgd", lgd)
         self._check_lgd(payment)
+        self._share = 1.0
+        if self.dynamics.is_intensity and not payment.degree and not payment.parameters:
+            self._share = payment.bind({}).at([0.0])
+            return
+        self.make_a_chain()
         assert self.dynamics.chain is not None
         chain = self.dynamics.chain.paying_on_entry(~self.alive, payment, self.dynamics.space.variables)
         self.dynamics = self.dynamics._replace(chain=chain)
 
     def to_date(self, times: Array, settings: Settings) -> Estimate:
         """Return `E[lgd 1{default by t}]`, with the axes (point, time, rating)."""
-        return self.at(times, settings)[..., DEFAULTED]
+        return self.at(times, settings)[..., DEFAULTED] * self._share
 
     def _check_lgd(self, lgd: Expression) -> None:
         """Refuse a loss rate that is nowhere from 0 to 1, and warn of one that leaves that range in usual states."""
@@ -68,7 +73,7 @@ class Losses(Legs):
 
 
 def expected_loss(
-    model: RatingModel | RatingTable,
+    model: CreditModel,
     state: CreditState,
     times: ArrayLike,
     exposures: ArrayLike,
@@ -79,7 +84,7 @@ def expected_loss(
     tol: float = 1e-9,
     gradient: bool = False,
 ) -> Result:
-    """Return the discounted expected loss, with shape `states + (rating,)`.
+    """Return the discounted expected loss, with shape `states + (rating,)`, or `states` for an `Intensity`.
 
     times: increasing, in years from today. For the loss over twelve months, end them at 1.
     exposures: what is at risk from the time before, or today, to each time. One number stands for all. A matrix has a
@@ -98,7 +103,7 @@ def expected_loss(
         raise ValueError(f"times must be a list of one or more, in increasing order; got {checks.shown(times)}")
     at_risk = _checked_exposures(exposures, len(ends))
     loans = np.atleast_2d(at_risk)
-    checks.output_size(len(losses.origin.axes.states.points) * len(loans) * len(losses.ratings))
+    checks.output_size(len(losses.origin.axes.states.points) * len(loans) * int(losses.alive.sum()))
     weights = by_parts(loans * losses.curve.discount(ends))
 
     def attempt(settings: Settings) -> Estimate:

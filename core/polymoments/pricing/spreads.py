@@ -44,6 +44,7 @@ def option_adjusted_spread(
     default: str | None = None,
     forecast: Curve | None = None,
     progress: bool = True,
+    correlation: float = 0.0,
 ) -> Result:
     """Return the `spread` that gives the bond this `price`, which is for a face of 1 and includes any accrued interest.
 
@@ -52,7 +53,8 @@ def option_adjusted_spread(
     each bond of a list, or has that whole shape.
     """
     tol = check_settings(model, tol).tol
-    book = Book(model, _checked_bonds(bond), 0.0, recovery, rate, default, forecast=forecast, state=state)
+    bonds = _checked_bonds(bond)
+    book = Book(model, bonds, 0.0, recovery, rate, default, forecast=forecast, state=state, correlation=correlation)
     return _spreads(book, check_axes(model.dynamics, state, 0.0), price, tol, progress)
 
 
@@ -82,7 +84,7 @@ def _spreads(
         claims = book.claims.only(places)
         has_windows = isinstance(claims.members[0], WindowClaim)
         for point, rating in np.ndindex(shape[0], shape[2]):
-            problem = claims, axes.states.part(np.array([point])), ratings.item(rating), tol
+            problem = claims, book.placed(axes.states.part(np.array([point]))), ratings.item(rating), tol
             search = WindowSearch(*problem, least_price_tol) if has_windows else Search(*problem)
             spreads = search.run(targets[point, places, rating])
             found.value[point, places, rating], found.error[point, places, rating] = spreads.value, spreads.error

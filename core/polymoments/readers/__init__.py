@@ -5,6 +5,7 @@ from .books.files import BondBook, read_book
 from .credit.counts import read_default_counts
 from .credit.histories import read_rating_histories
 from .credit.loans import read_loans
+from .credit.quotes import read_cds_quotes
 from .credit.scenarios import read_scenarios
 from .curves.compounding import COMPOUNDING_WORDS
 from .curves.files import read_curve
@@ -22,7 +23,7 @@ from .vols.files import read_vols
 
 __all__ = [
     "COMPOUNDING_WORDS", "TENOR_UNITS", "UNITS", "UNIT_NAMES", "UNIT_WORDS", "BondBook", "Page", "Sheet", "Source",
-    "UnknownColumn", "contracts_text", "line_of", "meant_by", "read_book", "read_contracts", "read_curve",
-    "read_default_counts", "read_loans", "read_rating_histories", "read_ratings", "read_scenarios", "read_series",
-    "read_table", "read_vols", "text_of", "unit_named_in", "whole_tenor",
+    "UnknownColumn", "contracts_text", "line_of", "meant_by", "read_book", "read_cds_quotes", "read_contracts",
+    "read_curve", "read_default_counts", "read_loans", "read_rating_histories", "read_ratings", "read_scenarios",
+    "read_series", "read_table", "read_vols", "text_of", "unit_named_in", "whole_tenor",
 ]  # fmt: skip

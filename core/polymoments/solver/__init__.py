@@ -8,7 +8,7 @@
 
 `steps.py` joins them for an expectation. Start reading there. `origins.py` does so for one that starts from the
 stationary law or on scenarios. `batches.py` takes a list of claims through them, and `extrapolation.py` finds the
-limit of those that have a right at any time.
+limit of those that have a right at any time. `time_panels.py` refines the payments that are made at default.
 """
 
 from .answering import Attempt, answer, checked, without_advice
@@ -26,6 +26,7 @@ from .result import Labels, Result, columns_of
 from .sensitivities import FIRST, PRICE, SECOND, blank_figures, figures_at, finished_figures
 from .solution import Solution
 from .steps import solve_at, solve_between
+from .time_panels import with_panels_in_time
 from .usual import usual_analysis
 
 __all__ = [
@@ -34,5 +35,5 @@ __all__ = [
     "answer", "batches_of", "blank_estimate", "blank_figures", "check_axes", "check_origin", "check_settings",
     "checked", "claims_at", "columns_of", "estimate_at", "figures_at", "finished_figures", "in_batches", "is_certain",
     "may_take_one_pass", "pose", "pose_induction", "refusal_of", "solve_at", "solve_between", "solve_induction",
-    "usual_analysis", "without_advice",
+    "usual_analysis", "with_panels_in_time", "without_advice",
 ]  # fmt: skip

@@ -24,6 +24,7 @@ from .checking import Settings
 from .claims import Claims
 from .europeans import may_take_one_pass
 from .extrapolation import Attempted, in_the_limit
+from .time_panels import in_time
 
 # A batch has about this many events. Fewer would cost more in calls to numpy, and more would not stay in the cache.
 _EVENTS_IN_A_BATCH = 120_000
@@ -33,6 +34,8 @@ _EVENTS_WITH_CLOSE_CHOICES = 450_000
 _EVENTS_WITH_A_SCALE = 20_000
 # A claim counts as at least this many events for each column after its first, as they must all fit in memory.
 _EVENTS_A_COLUMN = 40
+# A stream becomes cash on about this many nodes.
+_EVENTS_A_STREAM = 6
 # The shortest time between a claim's choices sets its mesh. Those of a batch are in one class of this ratio, and one
 # class is centred on the second number of years.
 _GAP_RATIO, _USUAL_GAP = 4, 0.65
@@ -82,7 +85,9 @@ def _most_events(claim: Claim | WindowClaim, dynamics: Dynamics) -> int:
 
 
 def _weight(claim: Claim | WindowClaim) -> int:
-    return claim.size if isinstance(claim, WindowClaim) else max(claim.size, _EVENTS_A_COLUMN * (claim.width - 1))
+    if isinstance(claim, WindowClaim):
+        return claim.size
+    return max(claim.size + _EVENTS_A_STREAM * len(claim.streams), _EVENTS_A_COLUMN * (claim.width - 1))
 
 
 def _kind(claim: Claim | WindowClaim, spread: float, dynamics: Dynamics, is_one_pass: bool) -> tuple[float, ...]:
@@ -92,6 +97,8 @@ def _kind(claim: Claim | WindowClaim, spread: float, dynamics: Dynamics, is_one_
         return _WINDOWS
     if is_one_pass and claim.is_european:
         return _EUROPEAN
+    if dynamics.fits:  # whose steps end on every date
+        return shared, *np.unique(claim.dates).tolist()
     if dynamics.factors > 1:  # bases that suit several schedules cost more than those for each
         return shared, *sorted(set(claim.choice_times))
     if not claim.last_choice:
@@ -149,7 +156,7 @@ def _attempts(claims: Claims, attempt: BatchAttempt, settings: Settings) -> Iter
             continue
         try:
             with without_advice() if len(places) > 1 else contextlib.nullcontext():
-                estimate = checked(functools.partial(attempt, claims.only(places)), settings)
+                estimate = checked(functools.partial(in_time, attempt, claims.only(places)), settings)
         except ConvergenceError as refusal:
             best, reason = refusal.result, str(refusal)
         else:

@@ -38,6 +38,11 @@ class Settings(NamedTuple):
         """What intervals are placed for. A fixed order ignores `tol`."""
         return FULL_PRECISION if self.order else max(self.tol, TIGHTEST)
 
+    def require_no_gradient(self, dynamics: Dynamics) -> None:
+        """Refuse a gradient where a fit is taken in steps, since those do not follow the parameters."""
+        if self.gradient and dynamics.fits:
+            raise ValueError("gradient=True takes no model for rate=, nor a formula beside a fitted Intensity")
+
     def directions(self, problem: Problem) -> Array | None:
         """Return the directions to differentiate along, which for a gradient are the parameters in turn."""
         return np.eye(len(problem.bumped)) if self.gradient else None

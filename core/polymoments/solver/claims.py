@@ -140,8 +140,8 @@ class Claims:
 
     def _known_discounts(self) -> Array:
         claims, times = self.timeline.unit_claims, self.timeline.unit_times
-        if self.dynamics.chain is not None:
-            return np.ones(len(times))
+        if self.dynamics.chain is not None:  # whose generator has the spread from today on
+            return np.exp(self.spreads * self.origins)[claims]
         at_spreads = np.exp(-self.spreads[claims] * (times + self.timeline.unit_delays - self.origins[claims]))
         return at_spreads if self.curve is NO_INTEREST else at_spreads * self.curve.discount(times)
 

@@ -24,6 +24,7 @@ from ..engine import (
     work,
 )
 from ..errors import Breakdown
+from ..market import NO_INTEREST
 from ..models import Dynamics, States
 from .checking import Settings
 from .claims import Claims
@@ -58,6 +59,8 @@ def in_one_pass(claims: Claims, states: States, settings: Settings) -> Estimate 
 
     (state,) = states.points
     discounts = np.exp(-claims.spreads[options.owners[options.options]] * options.times)
+    if claims.curve is not NO_INTEREST:
+        discounts *= claims.curve.discount(options.times)
     if dynamics.shift is not None:  # which scales each bond to the curve
         discounts *= dynamics.shift.curve.discount(options.times)
         if problem.degree(0) <= 1:

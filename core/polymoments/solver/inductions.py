@@ -290,6 +290,8 @@ def _highest_prices(claims: Claims, states: States, shift: Estimate, analysis: A
     dynamics = claims.dynamics
     if dynamics.shift is not None and dynamics.is_fitted_at(states):
         return np.maximum(dynamics.shift.curve.discount(claims.times) / shift.value, 1.0)
+    if dynamics.riskless is not None:
+        return np.maximum(dynamics.riskless.discount(claims.times), 1.0)
     if not analysis.grows:
         return np.ones(len(claims.times))
     riskless = dynamics._replace(shift=None, chain=None, stopped=None, scale=None)

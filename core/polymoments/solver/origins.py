@@ -6,6 +6,7 @@ import contextlib
 import functools
 import math
 import operator
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,7 +21,9 @@ from ..market import Scenarios
 from ..models import STATIONARY, Dynamics, Piecewise, States, delayed, held_on, idle_until
 from .checking import Axes, Settings, check_axes
 from .expectations import estimate_at
+from .fitted_steps import with_fitted_steps
 from .posing import ONE, Expectation
+from .time_panels import refined_in_time
 from .usual import SETTLING_YEARS, stationary_center
 
 CreditState: TypeAlias = "ArrayLike | str | Scenarios | None"
@@ -39,16 +42,31 @@ class Origin(NamedTuple):
     is_stationary: bool = False
     scenarios: Scenarios | None = None
 
+    @property
+    def has_states(self) -> bool:
+        """Whether the factors start from states in numbers."""
+        return not self.is_stationary and self.scenarios is None
+
     def estimate(self, expectation: Expectation, settings: Settings) -> Estimate:
         """Return the values of an expectation whose times count from today, with the axes that `estimate_at` gives."""
-        if expectation.dynamics.scale is not None and (self.is_stationary or self.scenarios):
-            raise ValueError("a rate that was fitted to a curve from one state needs a state in numbers, or else rate=")
+        dynamics = expectation.dynamics
+        if (dynamics.shift or dynamics.scale or dynamics.fits) and not self.has_states:
+            advice = "" if dynamics.is_intensity or dynamics.fits else ", or else rate="
+            raise ValueError(f"a rate that was fitted to a curve from one state needs a state in numbers{advice}")
+        if dynamics.fits and expectation.times.any():
+            on_steps = functools.partial(self._on_fitted_steps, expectation)
+            return on_steps(1, settings) if _needs_only_its_integral(dynamics) else refined_in_time(on_steps, settings)
         if self.scenarios is not None:
             return _on_scenarios(expectation, self.scenarios, self.start, settings)
         expectation = _seen_from(expectation, self.start)
         if self.is_stationary:
             expectation = _after_settling(expectation)
         return estimate_at(expectation, self.axes.states, settings)
+
+    def _on_fitted_steps(self, expectation: Expectation, count: int, settings: Settings) -> Estimate:
+        stepped, fit_error = with_fitted_steps(expectation.dynamics, expectation.times, count, settings.tol)
+        found = estimate_at(expectation._replace(dynamics=stepped), self.axes.states, settings)
+        return replace(found, error=found.error + fit_error * np.maximum(np.abs(found.value), 1))
 
     @np.errstate(all="ignore")
     def usual_points(self, dynamics: Dynamics, exponent: float, count: int) -> Array:
@@ -80,6 +98,12 @@ def check_origin(dynamics: Dynamics, state: CreditState, times: ArrayLike, start
         origin = Origin(check_axes(dynamics, state, times), start)
     origin.axes.require_none_before(start)
     return origin
+
+
+def _needs_only_its_integral(dynamics: Dynamics) -> bool:
+    """Return whether every fit is a shift and nothing is paid at default, so that one step a panel is exact."""
+    is_paid_at_default = dynamics.stopped is not None or (dynamics.chain is not None and bool(dynamics.chain.sources))
+    return not is_paid_at_default and all(own.scale is None for own in dynamics.fits.values())
 
 
 def _seen_from(expectation: Expectation, start: float) -> Expectation:

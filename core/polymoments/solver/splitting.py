@@ -29,6 +29,9 @@ _WIDEST_INTERVAL = 60
 _WIDE_TIMES = 2
 # A coefficient's kink is not resolved at early times, so two factors split times that are in this ratio.
 _WIDEST_TIME_RATIO = 50
+# At a short time a lognormal rate's bond falls steeply, far out where only a long time's domain reaches. With a scale,
+# a fine grid for that is slow, so times in this ratio are split.
+_WIDEST_SCALED_RATIO = 1000
 # More parts than this mean that there is next to no noise, which splitting does not cure.
 _MOST_PARTS = 256
 
@@ -58,11 +61,13 @@ def most_splits(dynamics: Dynamics, settings: Settings) -> int:
 
 
 def crowded_axis(analysis: Analysis) -> int | None:
-    """Return the axis to split before trying, if a kink would need too fine a grid."""
+    """Return the axis to split before trying, if a kink or a steep front would need too fine a grid."""
     first, last = analysis.problem.times.min(), analysis.problem.horizon
     if first == last and analysis.region.box.is_point:
         return None
     if analysis.factors > 1 and last > _WIDEST_TIME_RATIO * first and analysis.features.coefficients:
+        return TIMES
+    if analysis.problem.scaled_rate is not None and last > _WIDEST_SCALED_RATIO * first:
         return TIMES
     if analysis.problem.payoff_sum.entire or not analysis.features.payoffs:
         return None

@@ -19,7 +19,7 @@ from .output import say
 _COMMANDS = {
     "price": "pricing", "migrate": "migration", "spreads": "migration", "option": "pricing",
     "contracts": "contracts", "risk": "risk", "book": "books", "ratings": "reading", "curve": "reading",
-    "histories": "credit", "cycle": "credit", "loss": "credit", "calibrate": "fitting",
+    "histories": "credit", "cycle": "credit", "loss": "credit", "cds": "default_swaps", "calibrate": "fitting",
     "calibrate-options": "swaptions", "estimate": "fitting", "validate": "validation", "revalidate": "validation",
     "report": "evidence", "check": "evidence",
 }  # fmt: skip

@@ -30,8 +30,9 @@ _SHORT_TERM_TOL = 1e-7
 class _Terms(TypedDict):
     forecast: pm.Curve | None
     recovery: float
-    rate: pm.Curve | str | None
+    rate: pm.Curve | pm.Model | str | None
     default: str | None
+    correlation: float
 
 
 @reads("read_curve", pm.read_curve)
@@ -55,16 +56,21 @@ def contracts(
         Path | None, Option(help="Draw the exercise boundary to this PNG, or with none to plot.png.")
     ] = None,
     forecast: o.ForecastFile = None,
+    rate_model: o.RateModel = None,
+    correlation: o.Correlation = 0.0,
     *,
     read_curve: Reader[pm.Curve],
     read_forecast: Reader[pm.Curve],
 ) -> None:
-    """Prices of swaps, swaptions, caps and bonds, or the bonds' option-adjusted spreads."""
-    require_outputs([csv, json, plot], [model, file, curve, forecast])
+    """Prices of swaps, swaptions, caps, bonds, CDS and their options, or the bonds' option-adjusted spreads."""
+    require_outputs([csv, json, plot], [model, file, curve, forecast, rate_model])
     loaded, states = o.load(model, state)
     named = read_contracts(file)
     projected = read_forecast(forecast) if forecast else None
-    terms = _Terms(forecast=projected, recovery=recovery, rate=discounting(rate, curve, read_curve), default=default)
+    riskless = discounting(rate, curve, read_curve, rate_model)
+    terms = _Terms(forecast=projected, recovery=recovery, rate=riskless, default=default, correlation=correlation)
+    if plot and rate_model:
+        raise ValueError("--plot draws no exercise boundary beside --rate-model")
     if price and spread:
         raise ValueError("give --price or --spread, not both")
     if price:
@@ -127,8 +133,9 @@ def _draw(
 def _over_time(frame: pd.DataFrame, model: pm.Model) -> bytes:
     label, heights = model.states[0], frame["first"].tolist()
     if model.dynamics.shift:
-        label = "three-month rate"
-        heights = [_short_term_rate(model, time, state) for time, state in zip(frame.time, heights, strict=True)]
+        label = "three-month hazard rate" if isinstance(model, pm.Intensity) else "three-month rate"
+        rates = model.factor if isinstance(model, pm.Intensity) else model
+        heights = [_short_term_rate(rates, time, state) for time, state in zip(frame.time, heights, strict=True)]
     series = [f"{choice}: used {side}" for choice, side in zip(frame.choice, frame.side, strict=True)]
     frame = frame.assign(height=np.round(heights, _DECIMALS), series=series)
     joined = not frame.duplicated(["contract", "series", "time"]).any()

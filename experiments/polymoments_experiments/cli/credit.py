@@ -147,7 +147,8 @@ def _totals(frame: pd.DataFrame, model: pm.RatingModel, origin: object) -> pd.Da
         return {"of": name, "loans": len(rows), "balance": rows.balance.sum(), **losses, "error": rows.error.sum()}
 
     by_rating = dict(list(frame.groupby("rating")))
-    rows = [sums(f"rating {rating}", by_rating[rating]) for rating in model.ratings if rating in by_rating]
+    ratings = model.ratings if model.dynamics.chain else list(by_rating)
+    rows = [sums(f"rating {rating}", by_rating[rating]) for rating in ratings if rating in by_rating]
     if isinstance(origin, pm.Scenarios) and len(origin.paths) > 1:
         rows += [sums(f"scenario {name} ({weight:.4g})", frame, f"[{name}]") for name, weight in origin.weights.items()]
     return pd.DataFrame([*rows, sums("all", frame)])

@@ -64,6 +64,7 @@ _OWN_FLAGS: dict[str, dict[str, object]] = {
             str | None, Option(help="The rating that means a withdrawal, if it is not NR or the like.")
         ],
     },
+    "read_cds_quotes": {"quote": Annotated[str | None, Option(help="spread or upfront, if the file does not say.")]},
     "read_loans": {
         "kind": Annotated[str | None, Option(help="bullet, amortising or linear, if no column gives it.")],
         "frequency": Annotated[int | None, Option(help="Payments a year, if no column gives them. Default: 12.")],
@@ -177,8 +178,14 @@ def load_credit(
     return cast(pm.RatingModel, pm.load_model(model)), read_scenarios(scenarios)
 
 
-def discounting(rate: str | None, curve: Path | None, read_curve: Reader[pm.Curve]) -> pm.Curve | str | None:
-    """What the library takes as `rate`."""
+def discounting(
+    rate: str | None, curve: Path | None, read_curve: Reader[pm.Curve], rate_model: Path | None
+) -> pm.Curve | pm.Model | str | None:
+    """Return what the library takes as `rate`."""
     if curve and rate:
         raise ValueError("give --rate or --curve, not both")
+    if rate_model and (curve or rate):
+        raise ValueError("--rate-model has its own curve; give no --rate or --curve beside it")
+    if rate_model:
+        return pm.load_model(rate_model)
     return read_curve(curve) if curve else rate

@@ -12,7 +12,7 @@ import pandas as pd
 from typer import Exit, Option
 
 import polymoments as pm
-from polymoments.support import Calibration, UnknownColumn, default_rating, write_whole
+from polymoments.support import Calibration, SpreadCalibration, UnknownColumn, default_rating, write_whole
 
 from ..report import panels
 from . import options as o
@@ -42,6 +42,8 @@ def calibrate(
     recovery: o.Recovery = 0.4,
     rate: o.Rate = None,
     default: o.Default = None,
+    premia: Annotated[bool, Option(help="For a rating model: fit a risk premium for each rating too.")] = False,
+    liquidity: Annotated[bool, Option(help="For a rating model: fit one spread that is added to all.")] = False,
     *,
     read_curve: Reader[pm.Curve],
 ) -> None:
@@ -54,6 +56,7 @@ def calibrate(
     names = o.fixed_names(fixed)
     bounds = o.bounds_by_name(bound)
 
+    fit: Calibration
     if start.dynamics.chain and not exact:
         if states is None:
             raise o.no_state(model)
@@ -72,9 +75,11 @@ def calibrate(
             fixed=names,
             bounds=bounds,
             fit_state=fit_state,
+            premia=premia,
+            liquidity=liquidity,
         )
-    elif rate is not None or default is not None:
-        raise ValueError("--rate and --default are for a rating model")
+    elif rate is not None or default is not None or premia or liquidity:
+        raise ValueError("--rate, --default, --premia and --liquidity are for a rating model")
     else:
         market = read_curve(file)
         at = o.short_rate(start, market, model) if states is None else o.one_state(states)
@@ -151,7 +156,11 @@ def _read_curves(read: ReadCurve, ratings: Sequence[str]) -> dict[str, pm.Curve]
 def _show_fit(fit: Calibration, residuals: pd.DataFrame) -> None:
     show(residuals, **{"market (%)": ".4f", "model (%)": ".4f", "residual (bp)": ".2f"})
     say_parameters(fit.model, fit.state)
-    say(f"root mean square {fit.rms_bp:.2f} bp; {fit.message}")
+    if isinstance(fit, SpreadCalibration) and fit.premia:
+        say("premia: " + ", ".join(f"{rating} {premium:.3g}" for rating, premium in fit.premia.items()))
+    if isinstance(fit, SpreadCalibration) and fit.liquidity:
+        say(f"liquidity = {fit.liquidity:.6f}, which the model's file leaves out; pass it as --spread")
+    say(f"root mean square {fit.rms_bp:.2f} bp; {fit.message}", flags=True)
 
 
 def _residuals(fit: Calibration) -> pd.DataFrame:

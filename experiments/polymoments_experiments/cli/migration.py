@@ -10,6 +10,7 @@ import polymoments as pm
 
 from .file_options import Reader, discounting, load_credit, reads, reads_scenarios
 from .options import (
+    Correlation,
     CreditStates,
     Csv,
     CurveFile,
@@ -18,6 +19,7 @@ from .options import (
     ModelFile,
     Plot,
     Rate,
+    RateModel,
     Recovery,
     ScenarioFile,
     Times,
@@ -47,7 +49,8 @@ def migrate(
     result = pm.migration_matrix(loaded, states, numbers("--times", times), tol=tol, start=start)
 
     def draw() -> bytes:
-        frame, last = result.to_frame(), loaded.ratings[-1]
+        frame = result.to_frame()
+        last = frame["to"].iloc[-1]
         defaults = frame[(frame["to"] == last) & (frame["from"] != last)]
         return by_time(defaults, loaded, "probability of the last rating", "from")
 
@@ -70,15 +73,20 @@ def spreads(
     json: Json = None,
     plot: Plot = None,
     scenarios: ScenarioFile = None,
+    rate_model: RateModel = None,
+    correlation: Correlation = 0.0,
     *,
     read_scenarios: Reader[pm.Scenarios],
     read_curve: Reader[pm.Curve],
 ) -> None:
-    """Credit spreads by rating, in decimals a year."""
-    require_outputs([csv, json, plot], [model, curve, scenarios])
-    riskless = discounting(rate, curve, read_curve)
+    """Credit spreads, by rating or under an intensity, in decimals a year."""
+    require_outputs([csv, json, plot], [model, curve, scenarios, rate_model])
+    riskless = discounting(rate, curve, read_curve, rate_model)
     loaded, states = load_credit(model, state, scenarios, read_scenarios)
     quantity = pm.cds_spread if cds else pm.credit_spread
     maturities = numbers("--times", times)
-    result = quantity(loaded, states, maturities, recovery=recovery, rate=riskless, default=default, tol=tol)
-    emit(rows_of(result), csv, json, plot, lambda: by_time(result.to_frame(), loaded, "spread (bp)", "rating", 1e4))
+    result = quantity(
+        loaded, states, maturities, recovery=recovery, rate=riskless, default=default, tol=tol, correlation=correlation
+    )
+    series = "rating" if loaded.dynamics.chain else None
+    emit(rows_of(result), csv, json, plot, lambda: by_time(result.to_frame(), loaded, "spread (bp)", series, 1e4))

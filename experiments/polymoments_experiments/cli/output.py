@@ -25,11 +25,12 @@ RESULT_FORMAT = "polymoments-result"
 RESULT_VERSION = 1
 _OPTIONS = (
     "quote|date|column|unit|tenor_unit|sheet|decimal|withdrawn|shortfall|table|outside|shift|tol|rate|default|method"
-    "|quantity|cells|tenors|missing|frequency|years|columns|day_count|call_type|forecast|lgd"
+    "|quantity|cells|tenors|missing|frequency|years|columns|day_count|call_type|forecast|lgd|recovery|coupon|correlation"
 )
 _SWITCHES = {
     "pass speed= and vol=": "pass --speed and --vol",
     "pass speed=": "pass --speed",
+    "pass premia=True and liquidity=True": "pass --premia and --liquidity",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
     "transpose=True": "--transpose",

@@ -45,7 +45,7 @@ def validate(
     ] = None,
     quantity: Annotated[
         str | None,
-        Option(help="price or yield; with ratings, migration, default_probability, cds_spread or expected_loss."),
+        Option(help="price or yield; with default, migration, default_probability, cds_spread or expected_loss."),
     ] = None,
     tol: Annotated[float | None, Option(help="The tolerance, in decimals. Default: 1e-6.")] = None,
     tol_bp: Annotated[float | None, Option(help="The tolerance in basis points of yield or spread.")] = None,
@@ -75,6 +75,8 @@ def validate(
         str | None, Option(help="For an expected loss: what is at risk until each of --times.")
     ] = None,
     lgd: o.Lgd = None,
+    rate_model: o.RateModel = None,
+    correlation: o.Correlation = 0.0,
     *,
     read_scenarios: Reader[pm.Scenarios],
     read_curve: Reader[pm.Curve],
@@ -110,7 +112,8 @@ def validate(
         cells=cells,
         frequency=frequency,
         recovery=recovery,
-        rate=discounting(rate, curve, read_curve),
+        rate=discounting(rate, curve, read_curve, rate_model),
+        correlation=correlation,
         default=default,
         accrual=accrual,
         spread=spread,

@@ -85,7 +85,7 @@ def panels(
         for axes, (title, group) in zip(grid, groups, strict=False):
             for name, points in group.groupby(series, sort=False):
                 if "x" not in log:
-                    points = points.sort_values(x)
+                    points = points.sort_values(x, kind="stable")
                 heights = points[y].astype(float).clip(*limits) if limits else points[y]
                 handles[name] = _draw_series(axes, points[x].astype(float), heights, names.index(name), lines)
             axes.set(xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear")

@@ -26,6 +26,7 @@ _BOOK_ROUNDS = (1, 12)
 _PLANE_ROUNDS = (1, 20)
 _TRADE_ROUNDS = (1, 12)
 _CYCLE_ROUNDS = (1, 20)
+_NAME_ROUNDS = (1, 30)
 _LIMITS = (1e-18, 1.0)
 # The panels, by the first word of a case's name.
 _GROUPS = {
@@ -35,6 +36,7 @@ _GROUPS = {
     "plane": "contracts",
     "trade": "contracts",
     "cycle": "other calls",
+    "name": "contracts",
 }
 
 
@@ -47,6 +49,7 @@ def trials(full: bool) -> list[Trial]:
     calls += [cases.random_plane(SEED, index) for index in range(_PLANE_ROUNDS[full] * cases.PLANES_IN_A_ROUND)]
     calls += [cases.random_trade(SEED, index) for index in range(_TRADE_ROUNDS[full] * cases.TRADES_IN_A_ROUND)]
     calls += [cases.random_cycle(SEED, index) for index in range(_CYCLE_ROUNDS[full] * cases.CYCLES_IN_A_ROUND)]
+    calls += [cases.random_name(SEED, index) for index in range(_NAME_ROUNDS[full] * cases.NAMES_IN_A_ROUND)]
     prices = [Trial(case, methods.AUTO, tol) for case in drawn for tol in (1e-6, 1e-9)]
     return prices + [trial for call in calls for trial in call.trials()]
 
@@ -109,6 +112,10 @@ def present(frame: pd.DataFrame) -> Section:
         "Losses have a rate that moves with the cycle. The factor is Gaussian, has a cubic drift, or is a square-root "
         "process. Their truths are finite differences, from a density that is integrated from the drift, and products "
         "of matrix exponentials along a scenario. Loans' balances are rolled forward payment by payment.",
+        "Calls on one name have a CIR, Black-Karasinski or Gaussian intensity, mostly fitted to a bootstrapped curve, "
+        "or a rating cycle. Swaps start today or later, or are standard ones from dates. Some contracts have a second "
+        "factor for a fitted and correlated rate. Their truths are finite differences that pay default within each "
+        "step, and fit any curve themselves. A sensitivity to a quote is judged against seven bootstraps.",
         f"The seed is {SEED}. Each case is asked for at 1e-6 and 1e-9, or with a kink in two factors at 1e-4 and 1e-6, "
         "and for most G2++ contracts at 1e-8 too. "
         "A breach counts once it exceeds the truth's own error. The last column counts calls where that error is too "

@@ -46,6 +46,8 @@ def priced(
     contract: Contract, price: Callable[[Terms], Answer], market: Market, window_tol: float = WINDOW_TOL
 ) -> Answer:
     """Return a contract's price, given a reference for any part of it. That has yet to be discounted at the spread."""
+    if isinstance(contract, pm.CDS | pm.CDSOption):
+        raise ValueError("a CDS or CDSOption has no payments and rights of this kind")
     if not isinstance(contract, pm.Bond):
         parts = [own.scaled(_at_spread(market.spread)) for own in _swap_parts(contract, market)]
         values, errors = zip(*map(price, parts), strict=True)

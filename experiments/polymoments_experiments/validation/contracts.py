@@ -22,9 +22,9 @@ from polymoments_references.terms import Terms
 
 from .. import truths
 from ..harness import Case, Outcome, Skipped
-from ..truths import adapters
+from ..truths import Rate, adapters
 from . import solvers
-from .quantities import ByRating, Rate, Solve, State, discounted_at, last_rating, shift_factors
+from .quantities import ByRating, Solve, State, credit_of, discounted_at, last_rating, shift_factors
 from .solvers import GridEffort
 
 Given = Contract | Sequence[Contract] | Mapping[str, Contract] | BondBook | str | os.PathLike[str]
@@ -114,6 +114,7 @@ class Contracts(ByRating):
     recovery: float
     rate: Rate
     forecast: pm.Curve | None = None
+    correlation: float = 0.0
     name = "contract prices"
     axis = "contract"
 
@@ -134,12 +135,23 @@ class Contracts(ByRating):
             default=last_rating(model),
             forecast=self.forecast,
             progress=False,
+            correlation=self.correlation,
         )
         accrued = [own.accrued if self.trades.is_clean and isinstance(own, DatedBond) else 0.0 for own in chosen]
         return Answer((result.value.T - accrued).T, result.error)
 
+    def is_on_one_name(self, model: pm.Model) -> bool:
+        is_plain = all(isinstance(own, pm.Bond) and not own.settlement for own in self.named.values())
+        is_rated = bool(adapters.ratings(model))
+        return isinstance(model, pm.Intensity) or (is_rated and (isinstance(self.rate, pm.Model) or not is_plain))
+
+    def by_name(self, case: Case, effort: GridEffort) -> Outcome:
+        (contract,), spread = self.arguments(case.points), self._market(case).spread
+        value, error = credit_of(case, self.rate, self.recovery, self.correlation, spread).price(contract, effort.tol)
+        return Outcome(value[None] - self._accrued(contract), error[None])
+
     def is_dear(self, points: Sequence[float] | Array) -> bool:
-        return any(map(has_windows, self.arguments(points)))
+        return isinstance(self.rate, pm.Model) or any(map(has_windows, self.arguments(points)))
 
     def arguments(self, points: Sequence[float] | Array) -> list[Contract]:
         every = list(self.named.values())

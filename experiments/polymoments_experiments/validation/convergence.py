@@ -45,7 +45,7 @@ def measure(model: pm.Model, quantity: Quantity, evidence: pd.DataFrame, seed: i
         return None
 
     # The truth gets more effort than any trial, and other paths.
-    references = {method.name: method for method in witnesses.references(quantity)}
+    references = {method.name: method for method in witnesses.references(quantity, model)}
     sharpest = independent.groupby("method").band.max().idxmin()
     most = {
         witnesses.FINITE_DIFFERENCES: _TRUTH_GRID,

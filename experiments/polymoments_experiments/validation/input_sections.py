@@ -14,12 +14,13 @@ from polymoments.support import contracts_text
 
 from ..report import Block, Section, Table
 from .contracts import Contracts
-from .inputs import CONTRACTS, INDEX, MODEL, Inputs, digest
+from .inputs import CONTRACTS, INDEX, MODEL, RATE, Inputs, digest
 
 # A page shows this many contracts and pillars, and this many characters of one term. The files have everything.
 _MOST_CONTRACTS, _MOST_PILLARS, _LONGEST_TERM = 120, 400, 400
 _HOLDS = {
     MODEL: "the model, with any curve that it is fitted to",
+    RATE: "the model of the short rate, with its curve",
     CONTRACTS: "every term of each contract",
     INDEX: "the points, any values that were judged, every option, and the other hashes",
 }

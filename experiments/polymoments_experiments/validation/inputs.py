@@ -18,17 +18,20 @@ import polymoments as pm
 from polymoments.support import checks, contracts_text, model_text, read_bytes, read_contracts
 
 from ..harness import Origin
+from ..truths import Rate
 from .contracts import Contracts, Trades
-from .quantities import BondPrices, DefaultProbabilities, ExpectedLosses, Migration, Quantity, Rate, SwapSpreads, Yields
+from .quantities import BondPrices, DefaultProbabilities, ExpectedLosses, Migration, Quantity, SwapSpreads, Yields
 from .subjects import KEYS
 from .tolerances import Tolerance
 
 FORMAT, VERSION = "polymoments-validation", 1
-INDEX, MODEL, CONTRACTS = "inputs.json", "model.toml", "contracts.toml"
+INDEX, MODEL, CONTRACTS, RATE = "inputs.json", "model.toml", "contracts.toml", "rate.toml"
 # No input that a validation reads is larger.
 _MAX_BYTES = 60_000_000
 # A copy keeps this much of its file's name.
 _LONGEST_NAME = 60
+# This stands for a rate that is a model.
+_IN_ITS_FILE = {"file": RATE}
 _COLUMNS = [*KEYS, "subject", "note", "judged", "where"]
 _WITHOUT_TERMS = {kind.name: kind for kind in (BondPrices, Migration, DefaultProbabilities)}
 
@@ -73,6 +76,9 @@ def files_of(inputs: Inputs) -> dict[str, bytes]:
     files = {MODEL: model_text(inputs.model).encode()}
     if isinstance(quantity, Contracts):
         files[CONTRACTS] = contracts_text(quantity.named).encode()
+    rate = getattr(quantity, "rate", None)
+    if isinstance(rate, pm.Model):
+        files[RATE] = model_text(rate).encode()
     files |= inputs.sources
     rows = inputs.table[_COLUMNS].astype(object).to_numpy().tolist()
     index = {
@@ -104,6 +110,8 @@ def read_inputs(folder: str | os.PathLike[str]) -> Inputs:
         files = {name: _checked_file(Path(folder), name, expected) for name, expected in index["sha256"].items()}
         if MODEL not in files or (CONTRACTS in files) != (index["quantity"]["name"] == Contracts.name):
             raise ValueError("it lacks the hash of a file")
+        if index["quantity"].get("rate") == _IN_ITS_FILE and RATE not in files:
+            raise ValueError("it lacks the hash of the rate's model")
         tolerance = Tolerance(
             checks.positive("tolerance", index["tolerance"]),
             _quantity(index["quantity"], Path(folder)),
@@ -113,7 +121,7 @@ def read_inputs(folder: str | os.PathLike[str]) -> Inputs:
             {"point": float, "subject": float, "judged": bool}
         )
         table["state"] = table.state.map(tuple)
-        sources = {name: own for name, own in files.items() if name not in (MODEL, CONTRACTS)}
+        sources = {name: own for name, own in files.items() if name not in (MODEL, CONTRACTS, RATE)}
         model, notes = pm.load_model(Path(folder, MODEL)), tuple(map(str, index["notes"]))
         subject, origin = str(index["subject"]), index.get("origin")
         origin = pm.Scenarios(**origin) if isinstance(origin, dict) else origin
@@ -158,22 +166,25 @@ def _quantity_table(quantity: Quantity) -> dict[str, object]:
 def _plain(term: object) -> object:
     if isinstance(term, pm.Curve):
         return {"times": term.times.tolist(), "discounts": term.discounts.tolist()}
-    return _finite_or_text(term)
+    return _IN_ITS_FILE if isinstance(term, pm.Model) else _finite_or_text(term)
 
 
 def _quantity(table: dict, folder: Path) -> Quantity:
     with_terms = [kind.name for kind in (Yields, SwapSpreads, ExpectedLosses, Contracts)]
     name = checks.choice("quantity", table["name"], [*_WITHOUT_TERMS, *with_terms])
+    rate, correlation = _rate(table.get("rate"), folder), table.get("correlation", 0.0)
     if name == ExpectedLosses.name:
-        return ExpectedLosses.of(table["times"], table["exposures"], table["lgd"], _rate(table["rate"]))
+        return ExpectedLosses.of(table["times"], table["exposures"], table["lgd"], rate)
     if name == Contracts.name:
         trades = Trades(read_contracts(folder / CONTRACTS), tuple(table["spreads"]), bool(table["is_clean"]))
         forecast = None if table["forecast"] is None else pm.Curve(**table["forecast"])
-        return Contracts(trades, table["recovery"], _rate(table["rate"]), forecast)
+        return Contracts(trades, table["recovery"], rate, forecast, correlation)
     if name == SwapSpreads.name:
-        return SwapSpreads(table["recovery"], _rate(table["rate"]), table["frequency"], table["accrual"])
+        return SwapSpreads(table["recovery"], rate, table["frequency"], table["accrual"], correlation)
     return Yields(table["frequency"]) if name == Yields.name else _WITHOUT_TERMS[name]()
 
 
-def _rate(term: dict | float | str | None) -> Rate:
+def _rate(term: dict | float | str | None, folder: Path) -> Rate:
+    if term == _IN_ITS_FILE:
+        return pm.load_model(folder / RATE)
     return pm.Curve(**term) if isinstance(term, dict) else term

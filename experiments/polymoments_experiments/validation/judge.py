@@ -24,7 +24,7 @@ from polymoments.support import (
 )
 
 from ..harness import Origin
-from ..truths import adapters
+from ..truths import Rate, adapters
 from . import subjects, verdicts, witnesses
 from .contracts import Contracts, Given, Spreads, is_the_book_itself, trades_of
 from .inputs import Inputs, copies_of, read_inputs
@@ -38,7 +38,6 @@ from .quantities import (
     ExpectedLosses,
     Migration,
     Quantity,
-    Rate,
     SwapSpreads,
     Yields,
     with_default_last,
@@ -93,6 +92,7 @@ def validate(
     sources: Sequence[str | os.PathLike[str]] = (),
     exposures: ArrayLike | None = None,
     lgd: str | float | None = None,
+    correlation: float = 0.0,
 ) -> Validation:
     """Judge a pricer, some prices or the library itself, at each state and each time in years or each contract.
 
@@ -104,14 +104,15 @@ def validate(
     contracts: in place of `times`: one, a list, a dict by name, a contract file, or a book or its file. The prices of
         a book are clean, and at any spreads that it has.
     quantity: "price" or "yield", or for a rating model "migration", "default_probability", "cds_spread" or
-        "expected_loss". By default it is what a table's heading says, or else the first of those.
+        "expected_loss". An `Intensity` has the last three. By default it is what a table's heading says, or else the
+        first of those.
     tol, tol_bp: the tolerance in decimals, 1e-6 by default, or in basis points of yield or spread.
     unit: that of the values: "decimal", "bp", or "percent", which for a price is per 100.
     vectorized: call the pricer once, with all the states and times, as `bond_price` is called.
     time_limit: in seconds, for each call. The pricer then runs in a process of its own.
     sheet, decimal, cells: as in `read_curve`. Without `sheet`, all are judged.
     frequency: how often a year yields compound, or CDS premiums are paid. By default, continuously and 4.
-    recovery, rate, default, accrual, forecast: as in `cds_spread` and `price`.
+    recovery, rate, correlation, default, accrual, forecast: as in `cds_spread` and `price`.
     spread: one for all the contracts, or one for each, in a list or in a dict by name.
     date: the valuation date of a book's file.
     exposures, lgd: as in `expected_loss`, with `times` and `rate`. The loss up to each of the times is judged.
@@ -119,7 +120,7 @@ def validate(
     sources: further files, such as the curve's, of which the report keeps copies.
     """
     require_model(model)
-    if not adapters.ratings(model):
+    if not model.dynamics.has_default:
         require_rate(model, "validate")
     origin: Origin = None
     if isinstance(state, str | pm.Scenarios):
@@ -158,13 +159,15 @@ def validate(
         read = read_prices(read_table(prices, sheet, decimal, cells), wanted, subjects.MAX_POINTS)
         names, frequency = [read.quantity], read.frequency
     if trades is not None:
-        kind: Quantity = Contracts(trades, recovery, rate, forecast)
+        kind: Quantity = Contracts(trades, recovery, rate, forecast, correlation)
     elif isinstance(spread, Mapping) or np.any(spread) or forecast is not None or date is not None:
         raise ValueError("spread is only for contracts, and so are forecast and date")
     elif names[0] == "expected_loss":
         kind = ExpectedLosses.of(times, exposures, lgd, rate)
     else:
-        kind = _quantity(names[0], frequency, recovery, rate, accrual)
+        kind = _quantity(names[0], frequency, recovery, rate, accrual, correlation)
+    if correlation and not isinstance(rate, pm.Model):
+        raise ValueError("correlation needs a model for rate=, such as a fitted Hull-White")
     if not isinstance(kind, ExpectedLosses) and (exposures is not None or lgd is not None):
         raise ValueError("exposures and lgd are only for quantity='expected_loss'")
     if frequency is not None and not kind.is_rate:
@@ -215,19 +218,23 @@ def _is_numbers(prices: object) -> bool:
 def _quantity_names(model: pm.Model, quantity: str | None, has_contracts: bool) -> list[str]:
     """Return the quantities that may be meant, the usual one first."""
     names = ["price", "yield"]
+    if model.dynamics.has_default:
+        names = ["default_probability", "cds_spread", "expected_loss"]
     if adapters.ratings(model):
-        names = ["migration", "default_probability", "cds_spread", "expected_loss"]
+        names.insert(0, "migration")
     if has_contracts:
         names = ["price"]
     return names if quantity is None else [checks.choice("quantity, for this model,", quantity, names)]
 
 
-def _quantity(name: str, frequency: int | None, recovery: float, rate: Rate, accrual: bool) -> Quantity:
+def _quantity(
+    name: str, frequency: int | None, recovery: float, rate: Rate, accrual: bool, correlation: float
+) -> Quantity:
     """A term that would be ignored is refused."""
     if name == "cds_spread":
-        return SwapSpreads(recovery, rate, frequency or _PREMIUMS_A_YEAR, accrual)
+        return SwapSpreads(recovery, rate, frequency or _PREMIUMS_A_YEAR, accrual, correlation)
     if rate is not None:
-        raise ValueError("rate is only for CDS spreads, expected losses, and contracts in a rating model")
+        raise ValueError("rate is only for CDS spreads, expected losses, and contracts in a model of default")
     simple = {"price": BondPrices, "migration": Migration, "default_probability": DefaultProbabilities}
     return Yields(frequency) if name == "yield" else simple[name]()
 

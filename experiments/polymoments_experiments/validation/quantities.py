@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self, cast
 
 import numpy as np
@@ -16,10 +17,10 @@ from polymoments_references import default_swaps, losses, models
 from polymoments_references.closed_forms import Array
 from polymoments_references.richardson import Answer
 
-from ..harness import Case, Outcome
-from ..truths import Solve, adapters
+from ..harness import Case, Outcome, Skipped
+from ..truths import Credit, Rate, Solve, adapters, par_spread
+from .solvers import GridEffort, require_small
 
-Rate = pm.Curve | float | str | None
 State = float | Sequence[float] | str | pm.Scenarios
 # A table's time is one of an expected loss's if it is this near, in years.
 _SAME_TIME = 1e-9
@@ -48,6 +49,13 @@ class Quantity:
 
     def by(self, solve: Solve, case: Case) -> Outcome:
         """From a reference."""
+        raise NotImplementedError
+
+    def is_on_one_name(self, model: pm.Model) -> bool:
+        """Return whether only the finite differences for one name's default can judge it, through `by_name`."""
+        return False
+
+    def by_name(self, case: Case, effort: GridEffort) -> Outcome:
         raise NotImplementedError
 
     def is_dear(self, points: Sequence[float] | Array) -> bool:
@@ -152,6 +160,9 @@ class DefaultProbabilities(ByRating):
         return answer_of(pm.default_probability(issuer, state, points, default=last_rating(model), tol=tol))
 
     def by(self, solve: Solve, case: Case) -> Outcome:
+        if isinstance(case.model, pm.Intensity):
+            survival, band, _ = BondPrices().by(solve, replace(case, model=case.model.factor))
+            return Outcome(1 - np.reshape(survival, (-1, 1)), np.reshape(band, (-1, 1)))
         value, error = solve(case, adapters.reference(case.model).undiscounted())
         return Outcome(value[:, :-1, -1], error[:, :-1, -1])
 
@@ -164,12 +175,21 @@ class SwapSpreads(ByRating):
     rate: Rate
     frequency: int
     accrual: bool
+    correlation: float = 0.0
     name = "CDS spreads"
     is_rate = True
 
     def library(self, model: pm.Model, state: State, points: Array, tol: float) -> Answer:
         issuer = cast(pm.RatingModel, model)
         return answer_of(pm.cds_spread(issuer, state, points, default=last_rating(model), tol=tol, **vars(self)))
+
+    def is_on_one_name(self, model: pm.Model) -> bool:
+        return isinstance(model, pm.Intensity) or isinstance(self.rate, pm.Model)
+
+    def by_name(self, case: Case, effort: GridEffort) -> Outcome:
+        value = partial(credit_of(case, self.rate, self.recovery, self.correlation).of_terms, tol=effort.tol)
+        swaps = [pm.CDS(time, 0.0, self.frequency) for time in case.points]
+        return Outcome(*np.swapaxes([par_spread(value, swap, self.accrual) for swap in swaps], 0, 1))
 
     def by(self, solve: Solve, case: Case) -> Outcome:
         def matrices(model: models.Model, times: Array) -> Answer:
@@ -200,6 +220,8 @@ class ExpectedLosses(ByRating):
         amounts = checks.array("exposures", 1.0 if exposures is None else exposures, 0.0)
         if amounts.shape not in ((), (1,), ends.shape):
             raise ValueError(f"exposures must be one number, or one for each of the {len(ends)} times")
+        if isinstance(rate, pm.Model):
+            raise ValueError("rate must be a number or a Curve for an expected loss, and not a model")
         if not isinstance(rate, pm.Curve):
             try:
                 rate = float(rate or 0.0)
@@ -219,10 +241,21 @@ class ExpectedLosses(ByRating):
     def by(self, solve: Solve, case: Case) -> Outcome:
         rates = adapters.forwards(self.rate) if isinstance(self.rate, pm.Curve) else models.Steps([], [self.rate])
         amounts = self._until(np.array(case.points)) * [rates.discount(time) for time in self.times]
+        if isinstance(case.model, pm.Intensity):
+            return self._under_an_intensity(solve, case, amounts)
         matrices = solve(
             replace(case, points=self.times), losses.with_loss(adapters.reference(case.model), str(self.lgd))
         )
         return Outcome(*losses.expected_losses(matrices, amounts))
+
+    def _under_an_intensity(self, solve: Solve, case: Case, amounts: Array) -> Outcome:
+        try:
+            lgd = float(self.lgd)
+        except ValueError:
+            raise Skipped("under an intensity the references take only a number for lgd") from None
+        defaulted, band, _ = DefaultProbabilities().by(solve, replace(case, points=self.times))
+        weights = -lgd * np.diff(amounts, append=0.0)
+        return Outcome(weights @ np.array(defaulted), np.abs(weights) @ np.array(band))
 
     def _until(self, points: Array) -> Array:
         """Return the exposures (point, period), which are 0 after each point."""
@@ -237,6 +270,15 @@ class ExpectedLosses(ByRating):
 
 def answer_of(result: pm.Result) -> Answer:
     return Answer(result.value, result.error)
+
+
+def credit_of(case: Case, rate: Rate, recovery: float, correlation: float, spread: float = 0.0) -> Credit:
+    """Return a case as the finite differences for one name take it, or raise `Skipped`."""
+    if len(case.model.states) > 1 or case.origin is not None:
+        raise Skipped("finite differences take these from a state in numbers, in one factor of credit")
+    assert isinstance(case.model, pm.Intensity | pm.RatingModel)
+    require_small(adapters.reference(case.model if adapters.ratings(case.model) else case.model.underlying))
+    return Credit(case.model, case.start, rate, recovery, correlation, spread)
 
 
 def discounted_at(model: pm.Model, rate: Rate) -> models.Model:

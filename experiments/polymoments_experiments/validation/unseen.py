@@ -63,6 +63,10 @@ def sight(model: pm.Model, quantity: Quantity, cases: Sequence[Case], ours: pd.D
 
 def _moves(model: pm.Model, first: Case) -> Iterator[tuple[str, Callable[[], pm.Model]]]:
     """Each number's name, and what builds the model with that number moved."""
+    if isinstance(model, pm.Intensity):
+        for label, move in _moves(model.factor, first):
+            yield label, functools.partial(_as_an_intensity, move)
+        return
     is_scaled = model.rate_scaling is not None and isinstance(model.params.get(ALPHA), pm.Piecewise)
     curve = functools.cache(lambda: _own_curve(model, first))
 
@@ -78,6 +82,10 @@ def _moves(model: pm.Model, first: Case) -> Iterator[tuple[str, Callable[[], pm.
             halved = np.where(chosen, np.where(numbers == 0, _FROM_ZERO, numbers / 2), numbers)
             other = pm.Piecewise(value.times, halved) if isinstance(value, pm.Piecewise) else halved
             yield label, functools.partial(moved, name, other)
+
+
+def _as_an_intensity(factor: Callable[[], pm.Model]) -> pm.Model:
+    return pm.Intensity(factor())
 
 
 def _parts(name: str, value: object, numbers: Array) -> Iterator[tuple[str, Array]]:

@@ -36,7 +36,9 @@ def library(quantity: Quantity) -> Method:
     return Method(ENGINE, partial(_by_library, quantity))
 
 
-def references(quantity: Quantity) -> list[Method]:
+def references(quantity: Quantity, model: pm.Model) -> list[Method]:
+    if quantity.is_on_one_name(model):
+        return [Method(FINITE_DIFFERENCES, quantity.by_name)]
     if isinstance(quantity, Contracts):
         return [Method(DENSITIES, quantity.by_densities), Method(FINITE_DIFFERENCES, quantity.by_grid)]
     names = [FINITE_DIFFERENCES, MONTE_CARLO] if isinstance(quantity, SwapSpreads | ExpectedLosses) else list(_SOLVERS)
@@ -55,7 +57,7 @@ def testimony(
     bad_input = ours.note[ours.note.str.startswith("ValueError: ")]
     if len(bad_input):
         raise ValueError(bad_input.iloc[0].removeprefix("ValueError: "))
-    methods = references(quantity)
+    methods = references(quantity, cases[0].model)
     theirs = run([Trial(case, method, efforts.get(method.name)) for case in cases for method in methods], executor)
     # Where the library finds that no answer exists, the others would only report their own truncation.
     void = theirs.case.isin(ours.case[ours.note.str.contains("may not exist")])

@@ -80,6 +80,12 @@ class Estimate:
         obstacle = max(part.obstacle for part in parts)  # any that is not empty
         return Estimate(value, error, slopes, finest.order, finest.basis, obstacle, floor)
 
+    @staticmethod
+    def stacked(parts: Sequence[Estimate]) -> Estimate:
+        """Return estimates of one shape along a new last axis."""
+        places = np.arange(len(parts))[:, None]
+        return Estimate.joined([part[..., None] for part in parts], list(places), axis=parts[0].value.ndim)
+
     def __getitem__(self, index: Index | tuple[Index, ...]) -> Estimate:
         return self.linear(lambda values: values[index])
 

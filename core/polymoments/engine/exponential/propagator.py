@@ -61,6 +61,7 @@ class Propagator:
     prefers_squaring: whether to square even where that is slower. Krylov's method leaves the rounding of the largest
         value in every entry, where squaring keeps more digits of the small ones.
     squaring_margin: how many times cheaper than squaring any other method must promise to be.
+    radius: the spectral radius, if it is about known. It is found on first need, and kept.
     """
 
     def __init__(
@@ -70,7 +71,9 @@ class Propagator:
         shape: tuple[int, ...],
         prefers_squaring: bool = False,
         squaring_margin: float = 1.0,
+        radius: float | None = None,
     ) -> None:
+        self.radius = radius
         self._squaring_margin = squaring_margin
         self._generators = generators
         self._steps = steps
@@ -136,8 +139,10 @@ class Propagator:
     def _costed_methods(self, shape: tuple[int, ...]) -> list[_Method]:
         tangents, size, columns = shape
         generator, count = self._generators[0], len(self._steps)
-        work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
-        radius = spectral_radius(generator)
+        if self.radius is None:
+            work.spend(POWER_ITERATIONS * (_CALL_COST + _SPARSE_COST * generator.work))
+            self.radius = spectral_radius(generator)
+        radius = self.radius
         horizons, times = self._steps.max(axis=1), self._steps.shape[1]
 
         term = self._term_cost(shape)

@@ -20,6 +20,8 @@ FREQUENCIES = (1, 2, 3, 4, 6, 12)
 _TENOR = re.compile(r"(\d{1,3}[ymwd])+", re.IGNORECASE)
 # QuantLib numbers its days as a spreadsheet does.
 _DAY_ZERO = datetime.date(1899, 12, 30).toordinal()
+# A standard credit default swap pays on this day of every third month.
+_PREMIUM_DAY, _MONTHS_A_QUARTER = 20, 3
 
 
 class Calendar(NamedTuple):
@@ -110,6 +112,32 @@ class Schedule:
         """Return the year fraction between two days within the periods."""
         with _as_bad_input():
             return float(self._day_counter.yearFraction(_to_quantlib(earlier), _to_quantlib(later)))
+
+
+def standard_maturity(given: object, today: datetime.date) -> datetime.date:
+    """Return the maturity of a standard credit default swap, given as a date or as a tenor such as "5Y"."""
+    import QuantLib as ql
+
+    if isinstance(given, str) and _TENOR.fullmatch(given):
+        with _as_bad_input():
+            rolled = ql.cdsMaturity(_to_quantlib(today), ql.Period(given.upper()), ql.DateGeneration.CDS2015)
+        return read_day("maturity", _from_quantlib(rolled))
+    maturity = read_day("maturity, unless it is a tenor such as '5Y',", given)
+    if maturity.day != _PREMIUM_DAY or maturity.month % _MONTHS_A_QUARTER:
+        raise ValueError(f"a standard CDS matures on 20 March, June, September or December; got {maturity}")
+    return maturity
+
+
+def standard_premium_dates(today: datetime.date, maturity: datetime.date, calendar: Calendar) -> list[datetime.date]:
+    """Return the first day of each period of a standard credit default swap, from the running one, and its maturity."""
+    import QuantLib as ql
+
+    with _as_bad_input():
+        periods = ql.Schedule(
+            _to_quantlib(today), _to_quantlib(maturity), ql.Period(ql.Quarterly), holidays(calendar.name),
+            ql.Following, ql.Unadjusted, ql.DateGeneration.CDS2015, False,
+        )  # fmt: skip
+    return list(map(_from_quantlib, periods.dates()))
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """Contracts as TOML. A file holds a version, and a `[[contract]]` table of terms for each.
 
-Version 2 adds swaps, terms by period, floating coupons, windows and contracts with dates.
+Version 2 adds swaps, terms by period, floating coupons, windows, contracts with dates and credit default swaps.
 """
 
 from __future__ import annotations
@@ -11,17 +11,21 @@ from typing import TypeVar
 
 from ... import checks
 from ...instruments import (
+    CDS,
     MAX_DATES,
     Bond,
     Cap,
+    CDSOption,
     Contract,
     DatedBond,
+    DatedCDS,
     Floating,
     Swap,
     Swaption,
     Window,
     dated_bond,
     dated_cap,
+    dated_cds,
     dated_swap,
     dated_swaption,
 )
@@ -34,9 +38,11 @@ VERSION = 2
 _MAX_BYTES = 5_000_000
 # A schedule is short to write and long to hold, so the contracts of a file have limits of their own.
 _MOST_CONTRACTS, _MOST_DATES = 10_000, 6_000_000
-_TYPES: dict[str, Callable[..., Contract]] = {"Swaption": Swaption, "Cap": Cap, "Bond": Bond, "Swap": Swap}
+_TYPES: dict[str, Callable[..., Contract]] = {
+    "Swaption": Swaption, "Cap": Cap, "Bond": Bond, "Swap": Swap, "CDS": CDS, "CDSOption": CDSOption,
+}  # fmt: skip
 _DATED_TYPES: dict[str, Callable[..., Contract]] = {
-    "Swaption": dated_swaption, "Cap": dated_cap, "Bond": dated_bond, "Swap": dated_swap,
+    "Swaption": dated_swaption, "Cap": dated_cap, "Bond": dated_bond, "Swap": dated_swap, "CDS": dated_cds,
 }  # fmt: skip
 # TOML has no None, so this stands for the coupon of a floating-rate note.
 _NO_FIXED_COUPON = "floating"
@@ -68,6 +74,8 @@ def contracts_text(contracts: Mapping[str, Contract]) -> str:
 
 
 def _table_of(contract: Contract) -> dict[str, object]:
+    if isinstance(contract, DatedCDS):
+        return {"type": "CDS", **contract.terms._asdict()}
     if not isinstance(contract, DatedBond):
         return {"type": type(contract).__name__, **vars(contract)}
     terms = contract.terms._asdict()
@@ -131,10 +139,13 @@ def _contracts(document: Mapping[str, object]) -> dict[str, Contract]:
 def _contract(table: dict[str, object], date: object) -> Contract:
     """Return one table's contract. One that has a date for its maturity counts from its `date`, or the file's."""
     given = table.pop("type", None)
-    name = checks.choice("type", given.capitalize() if isinstance(given, str) else given, _TYPES)
-    if not isinstance(table.get("maturity"), datetime.date | str):
+    in_any_case = (name for name in _TYPES if isinstance(given, str) and name.lower() == given.lower())
+    name = checks.choice("type", next(in_any_case, given), _TYPES)
+    if name not in _DATED_TYPES or not isinstance(table.get("maturity"), datetime.date | str):
         return _built(f"a {name}", table, _TYPES[name])
-    terms: dict[str, object] = {"start": None, **({} if date is None else {"date": date}), **table}
+    terms: dict[str, object] = {**({} if date is None else {"date": date}), **table}
+    if name != "CDS":  # a standard one has no start of its own
+        terms.setdefault("start", None)
     if terms.get("coupon") == _NO_FIXED_COUPON:
         terms["coupon"] = None
     checks.arguments(f"a {name} with dates", terms, _DATED_TYPES[name])

@@ -12,10 +12,10 @@ from ...arrays import Array
 from ...market import DAYS_A_YEAR, KINDS_OF_LOAN, MAX_TERM, Day, LoanBook, read_day
 from ..labels.credit_headings import LOAN_TERMS
 from ..labels.dates import PILLAR_YEARS, whole_date
-from ..labels.evidence import Evidence, meant_by
+from ..labels.evidence import Evidence
 from ..labels.headings import checked_columns, words_of
 from ..labels.spellings import meaning_of, payments_a_year
-from ..labels.units import UNIT_NAMES, UNIT_WORDS, UNITS, rate_unit, unit_of_signs
+from ..labels.units import UNIT_NAMES, UNITS, rate_unit
 from ..tables.sheets import Missing, Page, read_table, shown
 from ..tables.sources import Source
 from ..tables.tenors import UNITS as TENOR_UNITS
@@ -92,7 +92,7 @@ def read_loans(
         terms=terms,
         kinds=_kinds(records, kind),
         frequencies=_frequencies(records, frequency, notes),
-        lgds=_lgds(records) if "lgd" in records.places else None,
+        lgds=records.shares("lgd") if "lgd" in records.places else None,
         lines=lines,
         notes=notes + records.skipped(),
     )
@@ -182,16 +182,3 @@ def _frequencies(records: Records, frequency: int | None, notes: list[str]) -> A
     frequencies = np.array(records.meanings("frequency", payments_a_year))
     records.refuse(frequencies == 0, "frequency", "is not 1, 2, 4 or 12 payments a year")
     return frequencies
-
-
-def _lgds(records: Records) -> Array:
-    numbers = records.numbers("lgd", may_show_unit=True)
-    said = meant_by(records.heading("lgd"), UNIT_WORDS)
-    by_size = "percent" if np.median(numbers) > 1 else "decimal"
-    own_unit = unit_of_signs(records["lgd"], None) or (said[0] if len(said) == 1 else by_size)
-    lgds = numbers / UNITS[own_unit]
-    records.refuse((lgds < 0) | (lgds > 1), "lgd", f"is not from 0 to 100%, in {UNIT_NAMES[own_unit]}")
-    if own_unit == "percent":
-        is_low = (numbers > 0) & (numbers < 1) & ~records["lgd"].percent_signs
-        records.refuse(is_low, "lgd", "looks like a decimal among percents; write it with a percent sign if it is not")
-    return lgds

@@ -12,7 +12,9 @@ import numpy as np
 from ...arrays import Array
 from ...errors import first_causes
 from ..labels.dates import day_comes_first, whole_date
+from ..labels.evidence import meant_by
 from ..labels.headings import SUMMARY, Given, Terms, day_first_in, places_of, terms_named, top_lines
+from ..labels.units import UNIT_NAMES, UNIT_WORDS, UNITS, unit_of_signs
 from ..tables.numerals import Kind
 from ..tables.sheets import Page, Sheet, line_of, listing, only_page, shown
 from ..tables.skipped import skipped
@@ -82,6 +84,19 @@ class Records:
         if not may_show_unit:
             self.refuse(cells.kinds > Kind.NUMBER, term, "must be a plain number")
         return cells.numbers
+
+    def shares(self, term: str) -> Array:
+        """Return numbers from 0 to 1, which may be written in percent."""
+        numbers = self.numbers(term, may_show_unit=True)
+        said = meant_by(self.heading(term), UNIT_WORDS)
+        by_size = "percent" if np.median(numbers) > 1 else "decimal"
+        unit = unit_of_signs(self[term], None) or (said[0] if len(said) == 1 else by_size)
+        shares = numbers / UNITS[unit]
+        self.refuse((shares < 0) | (shares > 1), term, f"is not from 0 to 100%, in {UNIT_NAMES[unit]}")
+        if unit == "percent":
+            is_low = (numbers > 0) & (numbers < 1) & ~self[term].percent_signs
+            self.refuse(is_low, term, "looks like a decimal among percents; write it with a percent sign if it is not")
+        return shares
 
     def labels(self, term: str) -> list[str]:
         """Return the cells' text, with a whole number such as 3.0 as 3."""

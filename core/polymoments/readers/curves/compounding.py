@@ -7,7 +7,7 @@ import numpy as np
 from ... import checks
 from ...arrays import TINY, Array
 from ...errors import warn
-from ...market import MAX_FREQUENCY, bootstrap
+from ...market import MAX_FREQUENCY, par_discounts
 from ..labels.evidence import Evidence, Said
 from ..labels.quote_kinds import QUOTES
 from ..tables.sheets import shown
@@ -66,7 +66,7 @@ def discounts_of(
     periods = _periods(evidence, quote, frequency, notes)
     if quote == "par":
         notes.append(f"bootstrapped as par bonds that pay {_named(periods)}")
-        return bootstrap(times, quotes, periods)
+        return par_discounts(times, quotes, periods)
     notes.append(f"zero yields compounded {_named(periods)}")
     if periods == SIMPLE:
         return 1 / (1 + quotes * times)

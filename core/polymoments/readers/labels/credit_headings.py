@@ -1,4 +1,4 @@
-"""The headings that people give to the columns of rating histories, default counts, loans and scenarios."""
+"""The headings that people give to the columns of rating histories, default counts, loans, scenarios and CDS quotes."""
 
 from .spellings import FREQUENCY_HEADING
 
@@ -58,6 +58,14 @@ LOAN_TERMS = {
     ),
     "frequency": (FREQUENCY_HEADING,),
     "lgd": (r"lgd|loss given default|loss rate|(loss )?severity",),
+}
+QUOTE_TERMS = {
+    "name": (r"ticker|symbol", r"((short|long|reference) )?(name|entity)( name)?", rf"{_OBLIGOR}( name)?|credit|id"),
+    "tenor": (rf"{_TERM}{_TIME_UNIT}|years|months",),
+    "spread": (r"((cds|par|mid|quoted) )*spread( mid)?", r"mid|cds"),
+    "upfront": (r"(points )?up ?front( (points|mid|fee))?|puf",),
+    "recovery": (r"((assumed|cds) )?recovery( rate)?|rr|rec",),
+    "coupon": (r"((running|fixed|standard) )?coupon( rate)?|running( spread)?",),
 }
 SCENARIO_TERMS = {
     "scenario": (r"scenarios?( (name|id))?", r"name|path|case"),

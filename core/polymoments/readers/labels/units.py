@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ... import checks
@@ -30,8 +32,17 @@ _LARGEST_SHORT_DECIMAL = 0.08
 _LARGEST_USUAL_PERCENT = 20
 
 
-def rate_unit(cells: Sheet, evidence: Evidence, unit: str | None, notes: list[str]) -> str:
-    """Return the unit of these cells' numbers: by their signs, `unit`, what the file says, or else their size."""
+def rate_unit(
+    cells: Sheet,
+    evidence: Evidence,
+    unit: str | None,
+    notes: list[str],
+    by_size: Callable[[Array, list[str]], str] | None = None,
+) -> str:
+    """Return the unit of these cells' numbers: by their signs, `unit`, what the file says, or else their size.
+
+    by_size: takes the place of `unit_by_size`, for numbers that have usual sizes of their own.
+    """
     if unit is not None:
         checks.choice("unit", unit, UNITS)
     other = evidence.finds(_OTHER_UNITS)
@@ -54,7 +65,7 @@ def rate_unit(cells: Sheet, evidence: Evidence, unit: str | None, notes: list[st
     said.require("unit", unit)
     if unit is None and len(said.options) > 1:
         raise ValueError(f"{said.source} speaks of {' and '.join(said.options)}; pass unit= one of them")
-    return unit or said.single or _by_size(sizes, notes)
+    return unit or said.single or (by_size or unit_by_size)(sizes, notes)
 
 
 def unit_of_signs(cells: Sheet, unit: str | None) -> str | None:
@@ -94,7 +105,8 @@ def _belies(sizes: Array, said: Said[str]) -> bool:
     return bool(sizes.max(initial=0) >= 1)
 
 
-def _by_size(sizes: Array, notes: list[str]) -> str:
+def unit_by_size(sizes: Array, notes: list[str]) -> str:
+    """Return the unit that interest rates of these sizes are in."""
     largest = float(sizes.max(initial=0))
     like_bp = largest > _LARGEST_USUAL_PERCENT and (sizes == sizes.round()).all()
     if 1 <= largest < UNITS["percent"] and not like_bp:

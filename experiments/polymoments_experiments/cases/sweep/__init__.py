@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import books, contracts, credit, cycles, options, payoffs, planes, trades, two_factors
+from . import books, contracts, credit, cycles, names, options, payoffs, planes, trades, two_factors
 from .bonds import RANGES, random_case
 from .draws import Call, Draws
 
@@ -80,6 +80,17 @@ _CYCLE_KINDS: _Kinds = {
     "losses of loans": (cycles.loans, 1),
     "tables with no cycle": (cycles.tables, 1),
 }
+_NAME_KINDS: _Kinds = {
+    "default under an intensity": (names.probabilities, 2),
+    "CDS spreads under an intensity": (names.spreads, 1),
+    "CDS and options under an intensity": (names.swaps_and_options, 3),
+    "CDS and options with ratings": (names.rated, 1),
+    "bonds under an intensity": (names.bonds, 1),
+    "legs and upfronts": (names.legs, 1),
+    "losses under an intensity": (names.losses, 1),
+    "sensitivities to CDS quotes": (names.sensitivities, 1),
+    "credit beside a fitted rate": (names.beside_rates, 1),
+}
 
 
 def _turns(kinds: _Kinds) -> list[tuple[str, Callable[[Draws], Call]]]:
@@ -92,12 +103,14 @@ _BOOK_TURNS = _turns(_BOOK_KINDS)
 _PLANE_TURNS = _turns(_PLANE_KINDS)
 _TRADE_TURNS = _turns(_TRADE_KINDS)
 _CYCLE_TURNS = _turns(_CYCLE_KINDS)
+_NAME_TURNS = _turns(_NAME_KINDS)
 CALLS_IN_A_ROUND = len(_TURNS)
 CONTRACTS_IN_A_ROUND = len(_CONTRACT_TURNS)
 BOOKS_IN_A_ROUND = len(_BOOK_TURNS)
 PLANES_IN_A_ROUND = len(_PLANE_TURNS)
 TRADES_IN_A_ROUND = len(_TRADE_TURNS)
 CYCLES_IN_A_ROUND = len(_CYCLE_TURNS)
+NAMES_IN_A_ROUND = len(_NAME_TURNS)
 
 
 def random_call(seed: int, index: int) -> Call:
@@ -130,8 +143,13 @@ def random_cycle(seed: int, index: int) -> Call:
     return draw(Draws(seed, index, stream=6)).named(f"cycle {index}", kind)
 
 
+def random_name(seed: int, index: int) -> Call:
+    kind, draw = _NAME_TURNS[index % len(_NAME_TURNS)]
+    return draw(Draws(seed, index, stream=7)).named(f"name {index}", kind)
+
+
 __all__ = [
-    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "CYCLES_IN_A_ROUND", "PLANES_IN_A_ROUND", "RANGES",
-    "TRADES_IN_A_ROUND", "Call", "random_book", "random_call", "random_case", "random_contract", "random_cycle",
-    "random_plane", "random_trade",
+    "BOOKS_IN_A_ROUND", "CALLS_IN_A_ROUND", "CONTRACTS_IN_A_ROUND", "CYCLES_IN_A_ROUND", "NAMES_IN_A_ROUND",
+    "PLANES_IN_A_ROUND", "RANGES", "TRADES_IN_A_ROUND", "Call", "random_book", "random_call", "random_case",
+    "random_contract", "random_cycle", "random_name", "random_plane", "random_trade",
 ]  # fmt: skip
