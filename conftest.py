@@ -8,6 +8,7 @@ def pytest_addoption(parser):
     parser.addoption("--against", metavar="REVISION", help="time the everyday jobs at this git revision too")
     parser.addoption("--ratings", metavar="FILE", help="a migration table for those jobs")
     parser.addoption("--curve", metavar="FILE", help="par yields for those jobs")
+    parser.addoption("--quotes", metavar="FILE", help="CDS spreads of many names, for the timing of their bootstrap")
     parser.addoption("--discounts", metavar="FILE", help="dated discount factors for the timings of contracts")
     parser.addoption("--vols", metavar="FILE", help="normal swaption vols in bp, for the timings of calibrations")
     parser.addoption("--date", help="the day that they count from")

@@ -14,7 +14,7 @@ from .dated import (
     dated_swaption,
 )
 from .default_payments import gauss_rule, knots_of, on_nodes, on_survival
-from .default_swaps import CDS, CDSOption
+from .default_swaps import CDS, CDSOption, legs_of
 from .events import claim_of
 from .floating import Floating
 from .legs import payments
@@ -30,6 +30,6 @@ __all__ = [
     "Contract", "DatedBond", "DatedCDS", "DefaultLegs", "Floating", "Jump", "Option", "Quote", "RateMoves", "Structure",
     "Swap", "Swaption", "VolMatrix", "Window", "WindowClaim", "check_convention", "claim_of", "dated_bond", "dated_cap",
     "dated_cds", "dated_swap", "dated_swaption", "first_span", "gauss_rule", "has_windows", "implied_vol", "is_quoted",
-    "knots_of", "last_choice", "last_payment", "listed", "on_nodes", "on_survival", "payments", "quoted_price",
-    "structure_of",
+    "knots_of", "last_choice", "last_payment", "legs_of", "listed", "on_nodes", "on_survival", "payments",
+    "quoted_price", "structure_of",
 ]  # fmt: skip

@@ -42,12 +42,11 @@ class CDS:
         """The year fraction that has accrued by today, which is none."""
         return 0.0
 
-    def legs(self, protection: float, coupon: float) -> DefaultLegs:
-        """Return the legs for this notional of protection, against premiums at this coupon."""
-        return _legs(self.start, self.maturity, self.frequency, protection, coupon)
+    def _legs(self, protection: float, coupon: float) -> DefaultLegs:
+        return _regular_legs(self.start, self.maturity, self.frequency, protection, coupon)
 
     def _structure(self, projection: Projection) -> Structure:
-        return Structure(default_legs=self.legs(1.0, self.coupon))
+        return Structure(default_legs=self._legs(1.0, self.coupon))
 
 
 @dataclass(frozen=True, init=False)
@@ -70,8 +69,13 @@ class CDSOption:
 
     def _structure(self, projection: Projection) -> Structure:
         sign = 1.0 if self.kind == "payer" else -1.0
-        legs = _legs(self.expiry, self.maturity, self.frequency, sign, sign * self.strike)
+        legs = _regular_legs(self.expiry, self.maturity, self.frequency, sign, sign * self.strike)
         return Structure(default_legs=legs._replace(is_optional=True))
+
+
+def legs_of(swap: CDS, protection: float, coupon: float) -> DefaultLegs:
+    """Return a swap's legs for this notional of protection, against premiums at this coupon."""
+    return swap._legs(protection, coupon)
 
 
 def checked_premium(name: str, premium: object) -> float:
@@ -91,7 +95,7 @@ def _checked_life(name: str, start: object, maturity: object, frequency: object)
     return first, last, count
 
 
-def _legs(start: float, maturity: float, frequency: int, protection: float, coupon: float) -> DefaultLegs:
+def _regular_legs(start: float, maturity: float, frequency: int, protection: float, coupon: float) -> DefaultLegs:
     times = [start, *(start + payment_dates(maturity - start, frequency)[:-1]).tolist(), maturity]
     premiums = [Accrual(begin, end, end, coupon * (end - begin)) for begin, end in itertools.pairwise(times)]
     return DefaultLegs(start, maturity, protection, premiums)

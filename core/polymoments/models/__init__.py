@@ -13,7 +13,16 @@ from .intensity import Intensity
 from .joint import TWO_STATES, as_a_chain, with_rates
 from .lognormal_fits import MovingScale
 from .model import Model, RateScaling
-from .parameters import MAX_PERIODS, Parameter, Piecewise, Slot, entries, scalar_name, time_in_force
+from .parameters import (
+    MAX_PERIODS,
+    Parameter,
+    Piecewise,
+    Slot,
+    entries,
+    scalar_name,
+    time_in_force,
+    unchecked_piecewise,
+)
 from .payoffs import Payoff, Payoffs, read_payoffs
 from .premia import LIQUIDITY, PREMIA, WithPremia
 from .ratings import RatingModel, rating_model_of
@@ -30,5 +39,5 @@ __all__ = [
     "StateSpace", "States", "Unknowns", "Vasicek", "WithPremia", "as_a_chain", "delayed", "entries", "held_on",
     "idle_until", "load_model", "model_table", "model_text", "rating_model_of", "read_model_file", "read_payoffs",
     "require_model", "require_one_factor", "require_rate", "require_ratings", "save_model", "scalar_name",
-    "time_in_force", "with_rates",
+    "time_in_force", "unchecked_piecewise", "with_rates",
 ]  # fmt: skip

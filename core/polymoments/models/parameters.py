@@ -41,12 +41,12 @@ class Piecewise:
         object.__setattr__(self, "times", tuple(breaks.tolist()))
         object.__setattr__(self, "values", tuple(levels.tolist()))
 
-    @classmethod
-    def unchecked(cls, times: Array, values: Array) -> Piecewise:
-        """Return a parameter of the solver's own, which may have more pieces than a user's."""
-        steps = object.__new__(cls)
-        vars(steps).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
-        return steps
+
+def unchecked_piecewise(times: Array, values: Array) -> Piecewise:
+    """Return a parameter of the solver's own, which may have more pieces than a user's."""
+    steps = object.__new__(Piecewise)
+    vars(steps).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
+    return steps
 
 
 Parameter = float | Array | Piecewise

@@ -159,13 +159,19 @@ class _Refinement:
         return best
 
     def _families(self, horizon: float) -> Iterator[Iterator[Basis]]:
-        problem = Problem(self._dynamics.periods(horizon), [Function.constant(1.0)], np.array([horizon]))
-        analysis = Analysis(problem, self._dynamics.region(Box.around(self._today)), _SPAN_TOL)
+        analysis = self._analysis(self._dynamics, horizon)
         yield map(quick_hermite_family(analysis), _HERMITE_ORDERS)
-        low, high = analysis.truncations[0].states(analysis.tail_exponent).tolist()
+        # Far from a pillar the scale can be well below exp(alpha), so high rates are not counted on to narrow the mesh.
+        both = analysis, self._analysis(self._dynamics.undiscounted(), horizon)
+        ends = np.array([own.truncations[0].states(own.tail_exponent) for own in both])
+        low, high = ends.min(), ends.max()
         count = min(max(math.ceil((high - low) / _ELEMENT_LENGTH), _FEWEST_ELEMENTS), _MOST_ELEMENTS)
         boundaries = np.linspace(low, high, count + 1).tolist()
         yield (Legendre([Elements(order, LINEAR, boundaries, WHOLE_LINE)]) for order in _MESH_ORDERS)
+
+    def _analysis(self, dynamics: Dynamics, horizon: float) -> Analysis:
+        problem = Problem(dynamics.periods(horizon), [Function.constant(1.0)], np.array([horizon]))
+        return Analysis(problem, dynamics.region(Box.around(self._today)), _SPAN_TOL)
 
     def _extrapolated(self, prices: StatePrices, steps: Steps, coarsest: tuple[Array, Array]) -> tuple[Scale, Array]:
         """Return the functions on these pieces, and the error that each piece adds."""

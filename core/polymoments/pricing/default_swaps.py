@@ -14,7 +14,7 @@ from .. import checks
 from ..accuracy import Estimate
 from ..arrays import Array
 from ..engine import Claim
-from ..instruments import CDS, Contract, DefaultLegs, Structure, claim_of, knots_of, listed, on_nodes
+from ..instruments import CDS, Contract, DefaultLegs, Structure, claim_of, knots_of, legs_of, listed, on_nodes
 from ..market import MAX_FREQUENCY, Curve
 from ..models import Model, States
 from ..solver import (
@@ -107,7 +107,7 @@ def leg_claims(swaps: Sequence[CDS], recovery: float, accrues: bool = True) -> l
     def claim(legs: DefaultLegs) -> Claim:
         return claim_of(Structure(default_legs=legs._replace(accrues=accrues)), recovery)
 
-    return [*(claim(swap.legs(1.0, 0.0)) for swap in swaps), *(claim(swap.legs(0.0, -1.0)) for swap in swaps)]
+    return [*(claim(legs_of(swap, 1.0, 0.0)) for swap in swaps), *(claim(legs_of(swap, 0.0, -1.0)) for swap in swaps)]
 
 
 def _leg_values(issuer: Issuer, legs: Sequence[Claim], states: States, settings: Settings) -> tuple[Estimate, Estimate]:

@@ -16,7 +16,7 @@ from ..arrays import TINY, Array
 from ..engine import work
 from ..errors import Breakdown
 from ..instruments import gauss_rule, knots_of
-from ..models import Dynamics, Piecewise
+from ..models import Dynamics, unchecked_piecewise
 from .checking import Settings
 from .expectations import shift_factors
 
@@ -58,7 +58,7 @@ def with_fitted_steps(dynamics: Dynamics, dates: Array, count: int, tol: float) 
         values = (within @ _to_steps(count) / lengths).ravel()
         if fitted.shift is None:  # a scale is the exponential of its parameter
             values = np.log(np.maximum(values, TINY))
-        params[name] = Piecewise.unchecked(ends[:-1], values)
+        params[name] = unchecked_piecewise(ends[:-1], values)
         error += own_error
     return dynamics._replace(params=params, fits={}), error
 

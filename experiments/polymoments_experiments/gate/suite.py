@@ -29,6 +29,8 @@ _RANDOM_ROUNDS = 2
 _QUICK_TRADES = (0, 2, 4, 6, 8, 9, 10, 11)
 # Likewise, each kind of call on a business cycle, from each kind of state.
 _QUICK_CYCLES = (0, 2, 4, 5, 6, 7, 9, 10, 11, 12, 13, 16, 18, 19, 20, 27)
+# Likewise, each kind of call on one name.
+_QUICK_NAMES = (0, 1, 2, 3, 4, 6, 7, 8, 9, 10, 11)
 # The swaps of the calibration end in this year.
 _LAST_YEAR = 6
 # That search stops within this distance of the parameters.
@@ -113,6 +115,7 @@ def groups() -> list[Group | Topic]:
     planes = [cases.random_plane(cases.SEED, index) for index in range(cases.PLANES_IN_A_ROUND)]
     trades = [cases.random_trade(cases.SEED, index) for index in _QUICK_TRADES]
     cycles = [cases.random_cycle(cases.SEED, index) for index in _QUICK_CYCLES]
+    names = [cases.random_name(cases.SEED, index) for index in _QUICK_NAMES]
     table = cases.table_cases()
     known = dataclasses.replace(cases.bermudan(), name="Hull-White", truth=_own_parameters)
     return [
@@ -181,6 +184,7 @@ def groups() -> list[Group | Topic]:
         _within_estimates("Error estimates of Europeans, two factors and quote vegas", planes),
         _within_estimates("Error estimates of trades as they are written", trades),
         _within_estimates("Error estimates of stationary states, scenarios and losses", cycles),
+        _within_estimates("Error estimates of intensities, default swaps and their options", names),
         Group(
             "Sensitivities",
             _each([cases.bermudan_risk([cases.FLAT_RATE])], risk.LIBRARY, 1e-9),

@@ -71,8 +71,7 @@ class DatedCDS(CDS):
         """The year fraction that has accrued by the end of today, for which the seller pays the coupon back."""
         return max(-self.periods[0].start, 0.0) * DAYS_A_YEAR * _ACCRUAL_A_DAY
 
-    def legs(self, protection: float, coupon: float) -> DefaultLegs:
-        """Return the legs for this notional of protection, against premiums at this coupon."""
+    def _legs(self, protection: float, coupon: float) -> DefaultLegs:
         premiums = [period._replace(amount=coupon * period.amount) for period in self.periods]
         return DefaultLegs(0.0, self.maturity, protection, premiums, coupon * _DAYS_AFTER_DEFAULT * _ACCRUAL_A_DAY)
 

@@ -142,4 +142,16 @@ def default_by_label() -> Iterator[Compared]:
     yield Compared("another that is named", named.value, [-math.expm1(-0.6) * 5 / 6, 0], TOL)
 
 
-CHECKS = (riskless, without_noise, in_parts, rated, terms, short_rates, default_by_label)
+def default_swaps() -> Iterator[Compared]:
+    name = pm.Intensity(pm.CIR(0.4, 0.02, 0.1))
+    swaps: dict[str, Contract] = {
+        "a CDS with a short first period": pm.CDS(2.1, 0.01),
+        "a forward CDS": pm.CDS(3, 0.01, 2, start=0.8),
+        "a receiver's CDS option": pm.CDSOption(1, 3, 0.011, "receiver"),
+    }
+    for label, swap in swaps.items():
+        (truth,), _ = truths.Credit(name, 0.01, 0.05).price(swap, TOL / 10)
+        yield Compared(label, pm.price(name, 0.01, swap, rate=0.05).value, truth, TOL)
+
+
+CHECKS = (riskless, without_noise, in_parts, rated, default_swaps, terms, short_rates, default_by_label)
