@@ -86,8 +86,6 @@ def bootstrap_hazard(
     date: a trade date, which makes the swaps those of `dated_cds`. A maturity may then be a tenor or a date too.
     A quote that would need a negative hazard rate is a `ValueError` that names it.
     """
-    if rate is None or isinstance(rate, str):
-        raise ValueError(f"rate must be a number or a Curve, got {checks.shown(rate)}")
     curve = curve_of(rate)
     if spreads is None and upfronts is None and isinstance(maturities, str | os.PathLike):
         from ..readers import read_cds_quotes
@@ -119,7 +117,7 @@ def _swaps(maturities: object, frequency: int, date: Day | None) -> list[CDS]:
     if date is None:
         if any(isinstance(own, str) for own in given):
             raise ValueError(f"maturities must be in years unless date= is given, got {checks.shown(maturities)}")
-        swaps = [CDS(checks.number("each of maturities", own), 0.0, frequency) for own in given]
+        swaps = [CDS(checks.positive("each of maturities", own), 0.0, frequency) for own in given]
     elif frequency != 4:
         raise ValueError("a standard CDS pays quarterly; pass no frequency= beside date=")
     else:
@@ -206,7 +204,8 @@ def _coupons_and_upfronts(quotes: CDSQuotes, coupon: float | None) -> tuple[Arra
     for row, column in np.argwhere((values < low) | (values > high))[:1].tolist():
         raise ValueError(f"{_named(quotes, row, column)} is not from {low:g} to {high:g}; quotes are in decimals")
     for row in np.flatnonzero(np.isnan(values).all(axis=1))[:1].tolist():
-        raise ValueError(f"{checks.shown(quotes.names[row] or 'the name')} has no quote")
+        whose = f" for {checks.shown(quotes.names[row])}" if quotes.names[row] else ""
+        raise ValueError(f"there is no quote{whose}")
     if not quotes.are_upfronts:
         if coupon is not None:
             raise ValueError("coupon= goes with upfronts, and these quotes are par spreads")
@@ -264,7 +263,7 @@ def _named(quotes: CDSQuotes, row: int, column: int) -> str:
 
 
 def _cause(quote: str, earlier: Sequence[_Swap], is_too_low: bool) -> str:
-    since = f" after {earlier[-1].maturity:.4g} years" if earlier else ""
+    since = f" after year {earlier[-1].maturity:.4g}" if earlier else ""
     if is_too_low:
         return f"{quote} would need a negative hazard rate{since}"
-    return f"{quote} is too high for any hazard rate up to {_HIGHEST_HAZARD:g} a year{since}"
+    return f"{quote} would need a hazard rate above {_HIGHEST_HAZARD:g} a year{since}, or default to be all but certain"

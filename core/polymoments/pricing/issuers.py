@@ -119,10 +119,12 @@ class Issuer:
         self.dynamics = with_rates(self.dynamics, rates, correlation)
 
 
-def curve_of(rate: Curve | float) -> Curve:
+def curve_of(rate: Rate) -> Curve:
     """Return the curve that is given, or that of a flat continuously compounded rate."""
     if isinstance(rate, Curve):
         return rate
+    if rate is None or isinstance(rate, str | Model):
+        raise ValueError(f"rate must be a number or a Curve, got {checks.shown(rate)}")
     return Curve([1.0], [math.exp(-checks.number("rate, in decimals,", rate, -1.0, 1.0))])
 
 

@@ -39,6 +39,8 @@ def with_fitted_steps(dynamics: Dynamics, dates: Array, count: int, tol: float) 
 
     The panels end on all the `dates`, and each has `count` steps.
     """
+    if not dates.any():  # no time passes, so any values will do
+        return dynamics._replace(params={**dynamics.params, **dict.fromkeys(dynamics.fits, 0.0)}, fits={}), 0.0
     pillars = [own.fitted_curve.times[:-1] for own in dynamics.fits.values() if own.fitted_curve is not None]
     knots = knots_of(dates, np.concatenate([dynamics.breaks, *pillars]), _EARLY_KNOTS)
     if count * len(knots) > _MOST_STEPS:

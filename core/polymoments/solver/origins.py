@@ -53,7 +53,7 @@ class Origin(NamedTuple):
         if (dynamics.shift or dynamics.scale or dynamics.fits) and not self.has_states:
             advice = "" if dynamics.is_intensity or dynamics.fits else ", or else rate="
             raise ValueError(f"a rate that was fitted to a curve from one state needs a state in numbers{advice}")
-        if dynamics.fits and expectation.times.any():
+        if dynamics.fits:
             on_steps = functools.partial(self._on_fitted_steps, expectation)
             return on_steps(1, settings) if _needs_only_its_integral(dynamics) else refined_in_time(on_steps, settings)
         if self.scenarios is not None:

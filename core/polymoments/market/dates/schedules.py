@@ -121,6 +121,8 @@ def standard_maturity(given: object, today: datetime.date) -> datetime.date:
     if isinstance(given, str) and _TENOR.fullmatch(given):
         with _as_bad_input():
             rolled = ql.cdsMaturity(_to_quantlib(today), ql.Period(given.upper()), ql.DateGeneration.CDS2015)
+        if rolled == ql.Date():
+            raise ValueError(f"on {today}, the standard CDS with the tenor {given!r} has already matured")
         return read_day("maturity", _from_quantlib(rolled))
     maturity = read_day("maturity, unless it is a tenor such as '5Y',", given)
     if maturity.day != _PREMIUM_DAY or maturity.month % _MONTHS_A_QUARTER:
