@@ -56,12 +56,14 @@ class Market(NamedTuple):
 
     discount: that factor's model again, with the short rate for its rate.
     rates: a second factor, whose rate is added to the short rate, and whose moves have this `correlation`.
+    lgd: the credit factor's model once more, whose rate multiplies what a swap pays at default.
     """
 
     credit: Factor
     discount: Model
     rates: Factor | None = None
     correlation: float = 0.0
+    lgd: Model | None = None
 
 
 def price(market: Market, contract: Terms | DefaultSwap, recovery: float, cells: int, levels: int) -> Answer:
@@ -174,6 +176,11 @@ class _Grid:
             found.append((np.exp(-length / 2 * rates), matrices))
         return found
 
+    def shares_lost(self, time: float) -> Array:
+        """Return what multiplies a swap's payment at default, at each node of the credit factor."""
+        lgd, points = self.market.lgd, self.lines[0].points
+        return np.ones(len(points)) if lgd is None else lgd.coefficients(points, time)[2]
+
     def positive_part(self, gains: Array) -> Array:
         """Return the positive parts of gains (node, rating), averaged along the factor that crosses each kink more."""
         found = []
@@ -228,7 +235,8 @@ def _march(grid: _Grid, contract: Terms | DefaultSwap, recovery: float, stops: S
         for begin, length in reversed(span):
             discounts, matrices = half_steps.pop()
             if isinstance(contract, DefaultSwap):
-                block[:, :, -1] = contract.paid_at(begin + length / 2, recovery)
+                middle = begin + length / 2
+                block[:, :, -1] = contract.paid_at(middle, recovery) * grid.shares_lost(middle)[:, None, None]
             alive *= discounts[:, :, None, None]
             alive[...] = matrices[:, None] @ block
             alive[...] = grid.diffusion(begin + length / 2, length)(alive.reshape(shape[0], -1)).reshape(alive.shape)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..engine import Claim
-from ..errors import first_causes
+from ..errors import first_causes, warn
 from ..instruments import CDS, dated_cds, knots_of, on_survival
 from ..market import (
     MAX_QUOTES,
@@ -87,6 +87,9 @@ def bootstrap_hazard(
     A quote that would need a negative hazard rate is a `ValueError` that names it.
     """
     curve = curve_of(rate)
+    today = None if date is None else read_day("date", date)
+    if today is not None and curve.date not in (None, today):
+        warn(f"the riskless curve is that of {curve.date}, and the trade date is {today}", UserWarning)
     if spreads is None and upfronts is None and isinstance(maturities, str | os.PathLike):
         from ..readers import read_cds_quotes
 
@@ -94,12 +97,12 @@ def bootstrap_hazard(
     if isinstance(maturities, CDSQuotes):
         if spreads is not None or upfronts is not None:
             raise ValueError("a file has its own quotes; pass no spreads= or upfronts=")
-        swaps = _swaps(maturities.maturities, frequency, date)
+        swaps = _swaps(maturities.maturities, frequency, today)
         return dict(zip(maturities.names, _curves(maturities, swaps, curve, recovery, coupon), strict=True))
 
     if (spreads is None) == (upfronts is None):
         raise ValueError("pass either spreads or upfronts=, and not both")
-    swaps = _swaps(maturities, frequency, date)
+    swaps = _swaps(maturities, frequency, today)
     name = "upfronts" if spreads is None else "spreads"
     values = np.atleast_1d(checks.floats(name, upfronts if spreads is None else spreads))
     if values.shape != (len(swaps),):
@@ -121,7 +124,7 @@ def _swaps(maturities: object, frequency: int, date: Day | None) -> list[CDS]:
     elif frequency != 4:
         raise ValueError("a standard CDS pays quarterly; pass no frequency= beside date=")
     else:
-        swaps = [dated_cds(_as_tenor(own), 0.0, date=read_day("date", date)) for own in given]
+        swaps = [dated_cds(_as_tenor(own), 0.0, date=date) for own in given]
     if (np.diff([swap.maturity for swap in swaps]) <= 0).any():
         raise ValueError(f"maturities must be increasing, got {checks.shown(maturities)}")
     return swaps

@@ -124,6 +124,8 @@ def loss(
     loans = read_loans(file)
     if lgd is None and loans.lgds is None:
         say_notes([f"{USUAL_LGD:.0%} of what is owed is taken to be lost in default; pass lgd= another share"])
+    if isinstance(loaded, pm.Intensity):
+        say_notes(["the model is an Intensity, so every loan is taken to be to that one name, whatever its rating"])
     at = o.one_state(origin) if isinstance(origin, np.ndarray) else origin
     frame = pm.loan_losses(loaded, at, loans, lgd, default=default, tol=tol)
     totals = _totals(frame, loaded, origin)

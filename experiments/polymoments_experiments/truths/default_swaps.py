@@ -50,7 +50,17 @@ class Credit(NamedTuple):
         return Answer(growth * value, growth * error)
 
     def of_terms(self, terms: Terms | DefaultSwap, tol: float) -> Answer:
-        market, factors = self._market(), 1 + isinstance(self.rate, pm.Model)
+        return self._refined(self._market(), terms, tol)
+
+    def lost(self, lgd: str, time: float, tol: float) -> Answer:
+        """Return the undiscounted loss on an exposure of 1 until `time`, where `lgd` is a formula in the state."""
+        undiscounted = self._replace(rate=0.0, recovery=0.0, spread=0.0)
+        market = undiscounted._market()
+        shares = market.credit.model.discounted_at(_in_the_references_state(self.model, market.credit, lgd))
+        return undiscounted._refined(market._replace(lgd=shares), DefaultSwap(0.0, time, 1.0, []), tol)
+
+    def _refined(self, market: credit_grids.Market, terms: Terms | DefaultSwap, tol: float) -> Answer:
+        factors = 1 + isinstance(self.rate, pm.Model)
         for levels in range(_FEWEST_LEVELS, _MOST_LEVELS[factors - 1] + 1):
             answer = credit_grids.price(market, terms, self.recovery, _CELLS[factors - 1], levels)
             if answer.error.max() <= tol:

@@ -239,23 +239,25 @@ class ExpectedLosses(ByRating):
         return answer_of(found)
 
     def by(self, solve: Solve, case: Case) -> Outcome:
-        rates = adapters.forwards(self.rate) if isinstance(self.rate, pm.Curve) else models.Steps([], [self.rate])
-        amounts = self._until(np.array(case.points)) * [rates.discount(time) for time in self.times]
-        if isinstance(case.model, pm.Intensity):
-            return self._under_an_intensity(solve, case, amounts)
         matrices = solve(
             replace(case, points=self.times), losses.with_loss(adapters.reference(case.model), str(self.lgd))
         )
-        return Outcome(*losses.expected_losses(matrices, amounts))
+        return Outcome(*losses.expected_losses(matrices, self._discounted(case)))
 
-    def _under_an_intensity(self, solve: Solve, case: Case, amounts: Array) -> Outcome:
-        try:
-            lgd = float(self.lgd)
-        except ValueError:
-            raise Skipped("under an intensity the references take only a number for lgd") from None
-        defaulted, band, _ = DefaultProbabilities().by(solve, replace(case, points=self.times))
-        weights = -lgd * np.diff(amounts, append=0.0)
-        return Outcome(weights @ np.array(defaulted), np.abs(weights) @ np.array(band))
+    def is_on_one_name(self, model: pm.Model) -> bool:
+        return isinstance(model, pm.Intensity)
+
+    def by_name(self, case: Case, effort: GridEffort) -> Outcome:
+        weights = -np.diff(self._discounted(case), append=0.0)
+        tol = effort.tol / max(np.abs(weights).sum(axis=1).max(), 1)
+        credit = credit_of(case, None, 0.0, 0.0)
+        lost, band = np.swapaxes([credit.lost(str(self.lgd), time, tol) for time in self.times], 0, 1)
+        return Outcome(weights @ lost, np.abs(weights) @ band)
+
+    def _discounted(self, case: Case) -> Array:
+        """Return the exposures of `_until`, each discounted from the end of its period."""
+        rates = adapters.forwards(self.rate) if isinstance(self.rate, pm.Curve) else models.Steps([], [self.rate])
+        return self._until(np.array(case.points)) * [rates.discount(time) for time in self.times]
 
     def _until(self, points: Array) -> Array:
         """Return the exposures (point, period), which are 0 after each point."""

@@ -75,11 +75,11 @@ def legs(draws: Draws) -> Call:
 
 
 def losses(draws: Draws) -> Call:
-    """The loss on an exposure of 1 until each time. Its truth needs a loss rate that does not move."""
-    credit, times, lgd = _name(draws), draws.times(0.1, 10), draws.evenly(0.1, 0.9)
+    """The loss on an exposure of 1 until each time, where the share that is lost may rise with the intensity."""
+    credit, times, lgd = _name(draws), draws.times(0.1, 10), draws.evenly(0.2, 0.7)
     ask = partial(pm.expected_loss, credit.model, credit.state, times, np.tri(len(times)))
-    formula = draws.one_of(f"{lgd}", f"{lgd} + 0*{credit.model.states[0]}")  # the second takes the way of any formula
-    return _call(credit, times, partial(_lost, credit, lgd), partial(ask, formula))
+    formula = draws.one_of(f"{lgd}", f"{lgd} + 0.2*tanh(5*{credit.model.states[0]})")
+    return _call(credit, times, partial(credit.lost, formula, tol=_GRID_TOL), partial(ask, formula))
 
 
 def sensitivities(draws: Draws) -> Call:
