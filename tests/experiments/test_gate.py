@@ -20,7 +20,7 @@ RESULTS = (
     "fitting.verdicts.Calibration", "fitting.option_results.OptionCalibration", "fitting.risk.Sensitivities",
     "statistics.densities.GramCharlier", "statistics.estimation.Estimation", "instruments.vol_matrix.VolMatrix",
     "instruments.contracts.Swaption", "instruments.contracts.Cap", "instruments.contracts.Bond",
-    "statistics.cycles.results.CycleFit",
+    "statistics.cycles.results.CycleFit", "fitting.spreads.SpreadCalibration",
 )  # fmt: skip
 
 
@@ -167,14 +167,15 @@ def test_the_gate_reads_every_field_of_every_result(monkeypatch):
     assert not {f"{kind.__name__}.{name}" for kind, name in missing}
 
 
-def test_the_whole_gate_agrees_with_its_own_saved_run_in_every_value(command, tmp_path):
+def test_the_whole_gate_agrees_with_its_own_saved_run_in_every_value(command, monkeypatch):
     assert command("check", "--save", "run.json")[0] == 0
+    saved = [group for group in gate.groups() if hasattr(group, "trials")]  # a run keeps no known answers
+    monkeypatch.setattr(gate, "groups", lambda: saved)
     code, out, _ = command("check", "--against", "run.json")
     assert code == 0
-    for group, line in zip(gate.groups(), out.splitlines(), strict=True):
-        if hasattr(group, "trials"):
-            values, compared = re.search(r"(\d+) values, (\d+) compared", line).groups()
-            assert values == compared, line
+    for _, line in zip(saved, out.splitlines(), strict=True):
+        values, compared = re.search(r"(\d+) values, (\d+) compared", line).groups()
+        assert values == compared, line
 
 
 def test_the_gate_agrees_with_a_version_1_baseline(command, project, monkeypatch):

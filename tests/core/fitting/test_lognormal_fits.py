@@ -117,3 +117,10 @@ def test_a_damaged_fit_is_refused(tmp_path, old, new, message):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ValueError, match=message):
         pm.load_model(path)
+
+
+def test_a_fit_meets_its_curve_decades_past_the_last_pillar(within):
+    """The scale there is far below that at the pillar, so the rate's own discounting no longer bounds the state."""
+    curve = pm.Curve([0.3984, 1.5936, 3.984], [0.9913440252909724, 0.9589890754497981, 0.9350676731844589])
+    model = pm.fit_curve(pm.BlackKarasinski(0.04743, -2.148, 0.4139), 0.005272, curve)
+    within(pm.bond_price(model, 0.005272, [40, 60]), curve.discount([40, 60]))

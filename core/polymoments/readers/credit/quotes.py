@@ -81,6 +81,7 @@ def read_cds_quotes(
     by_size = _unit_of_spreads if kind == "spread" else unit_by_size
     own_unit = rate_unit(found.cells, evidence, unit, notes, by_size)
     names, maturities, values, owners = _as_a_matrix(found)
+    _warn_of_similar_names(names)
     recoveries = coupons = None
     if "recovery" in records.places:
         recoveries = _by_name(records, "recovery", records.shares("recovery"), found.rows, owners)
@@ -233,6 +234,19 @@ def _as_a_matrix(found: _Found) -> tuple[list[str], Array, Array, Array]:
     values = np.full((len(places), len(maturities)), np.nan)
     values[owners, columns] = found.cells.numbers
     return list(places), maturities, values, owners
+
+
+def _warn_of_similar_names(names: list[str]) -> None:
+    """Warn if two names differ only in case or by a final full stop, as one name's quotes may have been split."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        first = spellings.setdefault(name.casefold().rstrip("."), name)
+        if first != name:
+            warn(
+                f"{shown(first)} and {shown(name)} are taken for two names; if they are one, spell it alike",
+                UserWarning,
+            )
+            return
 
 
 def _by_name(records: Records, term: str, by_row: Array, rows: Array, owners: Array) -> Array:
