@@ -14,7 +14,7 @@ from ..errors import Breakdown, ConvergenceError
 from ..instruments import CDS, Bond, Contract, Swap, WindowClaim
 from ..market import Curve
 from ..models import Model
-from ..solver import Settings, is_certain, pose_induction, solve_induction, with_panels_in_time
+from ..solver import Settings, TimeLevel, is_certain, pose_induction, solve_induction, with_panels_in_time
 from .contracts import Book
 from .issuers import Rate
 
@@ -66,7 +66,7 @@ def exercise_boundary(
         return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
     settings = Settings(_TOL_FOR_ONE if has_one_factor else _TOL_FOR_TWO, needs_elements=True)
     try:
-        claims, _ = with_panels_in_time(book.claims, _NODES, settings)
+        claims, _ = with_panels_in_time(book.claims, TimeLevel(_NODES), settings)
         induction = pose_induction(claims, states, settings)._replace(keeps_exercises=True)
         assessment = solve_induction(claims, induction, settings).assessment
         if not assessment.met:

@@ -18,6 +18,7 @@ from .checking import Axes, Settings, check_axes, check_settings
 from .claims import Claims
 from .europeans import may_take_one_pass
 from .expectations import estimate_at
+from .fitted_steps import TimeLevel
 from .inductions import blank_estimate, claims_at, pose_induction, solve_induction
 from .limits import ANY_VALUE, NOT_NEGATIVE, PROBABILITY, Limits
 from .origins import CreditState, Origin, check_origin
@@ -31,9 +32,9 @@ from .usual import usual_analysis
 
 __all__ = [
     "ANY_VALUE", "FIRST", "NOT_NEGATIVE", "ONE", "PRICE", "PROBABILITY", "SECOND", "Attempt", "Axes", "Claims",
-    "CreditState", "Expectation", "Labels", "Limits", "Origin", "Result", "Settings", "Solution", "all_or_none",
-    "answer", "batches_of", "blank_estimate", "blank_figures", "check_axes", "check_origin", "check_settings",
-    "checked", "claims_at", "columns_of", "estimate_at", "figures_at", "finished_figures", "in_batches", "is_certain",
-    "may_take_one_pass", "pose", "pose_induction", "refusal_of", "solve_at", "solve_between", "solve_induction",
-    "usual_analysis", "with_panels_in_time", "without_advice",
+    "CreditState", "Expectation", "Labels", "Limits", "Origin", "Result", "Settings", "Solution", "TimeLevel",
+    "all_or_none", "answer", "batches_of", "blank_estimate", "blank_figures", "check_axes", "check_origin",
+    "check_settings", "checked", "claims_at", "columns_of", "estimate_at", "figures_at", "finished_figures",
+    "in_batches", "is_certain", "may_take_one_pass", "pose", "pose_induction", "refusal_of", "solve_at",
+    "solve_between", "solve_induction", "usual_analysis", "with_panels_in_time", "without_advice",
 ]  # fmt: skip

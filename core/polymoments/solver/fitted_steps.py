@@ -8,6 +8,7 @@ commutator-free Magnus method of Blanes and Moan, "Fourth- and sixth-order commu
 from __future__ import annotations
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -34,15 +35,24 @@ _SPARE_NODES = 2
 _SCALE_NODES = 4
 
 
-def with_fitted_steps(dynamics: Dynamics, dates: Array, count: int, tol: float) -> tuple[Dynamics, float]:
+class TimeLevel(NamedTuple):
+    """Each panel of time is cut into `parts`, and each of those has `size` steps or nodes."""
+
+    size: int
+    parts: int = 1
+
+
+def with_fitted_steps(dynamics: Dynamics, dates: Array, level: TimeLevel, tol: float) -> tuple[Dynamics, float]:
     """Return the process with values for its `fits`, and the relative error in the discount factors that those give.
 
-    The panels end on all the `dates`, and each has `count` steps.
+    The panels end on all the `dates`.
     """
     if not dates.any():  # no time passes, so any values will do
         return dynamics._replace(params={**dynamics.params, **dict.fromkeys(dynamics.fits, 0.0)}, fits={}), 0.0
     pillars = [own.fitted_curve.times[:-1] for own in dynamics.fits.values() if own.fitted_curve is not None]
     knots = knots_of(dates, np.concatenate([dynamics.breaks, *pillars]), _EARLY_KNOTS)
+    count, parts = level
+    knots = np.interp(np.arange(parts * (len(knots) - 1) + 1) / parts, np.arange(len(knots)), knots)
     if count * len(knots) > _MOST_STEPS:
         raise Breakdown(f"the fit to a curve would take over {_MOST_STEPS:,} steps between so many dates")
     nodes, _ = gauss_rule(knots, count + _SPARE_NODES)
@@ -51,7 +61,7 @@ def with_fitted_steps(dynamics: Dynamics, dates: Array, count: int, tol: float) 
     ends = (knots[:-1, None] + lengths * np.arange(1, count + 1)).ravel()
     ends[count - 1 :: count] = knots[1:]
 
-    work.renew(_BUDGETS_A_STEP * count)
+    work.renew(_BUDGETS_A_STEP * count * parts)
     params, error = dict(dynamics.params), 0.0
     for name, fitted in dynamics.fits.items():
         integrals, own_error = _integrals(fitted, times.ravel(), tol)

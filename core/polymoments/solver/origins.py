@@ -21,9 +21,9 @@ from ..market import Scenarios
 from ..models import STATIONARY, Dynamics, Piecewise, States, delayed, held_on, idle_until
 from .checking import Axes, Settings, check_axes
 from .expectations import estimate_at
-from .fitted_steps import with_fitted_steps
+from .fitted_steps import TimeLevel, with_fitted_steps
 from .posing import ONE, Expectation
-from .time_panels import refined_in_time
+from .time_panels import levels_of_a_fit, refined_in_time
 from .usual import SETTLING_YEARS, stationary_center
 
 CreditState: TypeAlias = "ArrayLike | str | Scenarios | None"
@@ -55,7 +55,9 @@ class Origin(NamedTuple):
             raise ValueError(f"a rate that was fitted to a curve from one state needs a state in numbers{advice}")
         if dynamics.fits:
             on_steps = functools.partial(self._on_fitted_steps, expectation)
-            return on_steps(1, settings) if _needs_only_its_integral(dynamics) else refined_in_time(on_steps, settings)
+            if _needs_only_its_integral(dynamics):
+                return on_steps(TimeLevel(1), settings)
+            return refined_in_time(on_steps, levels_of_a_fit(settings.tol), settings)
         if self.scenarios is not None:
             return _on_scenarios(expectation, self.scenarios, self.start, settings)
         expectation = _seen_from(expectation, self.start)
@@ -63,8 +65,8 @@ class Origin(NamedTuple):
             expectation = _after_settling(expectation)
         return estimate_at(expectation, self.axes.states, settings)
 
-    def _on_fitted_steps(self, expectation: Expectation, count: int, settings: Settings) -> Estimate:
-        stepped, fit_error = with_fitted_steps(expectation.dynamics, expectation.times, count, settings.tol)
+    def _on_fitted_steps(self, expectation: Expectation, level: TimeLevel, settings: Settings) -> Estimate:
+        stepped, fit_error = with_fitted_steps(expectation.dynamics, expectation.times, level, settings.tol)
         found = estimate_at(expectation._replace(dynamics=stepped), self.axes.states, settings)
         return replace(found, error=found.error + fit_error * np.maximum(np.abs(found.value), 1))
 

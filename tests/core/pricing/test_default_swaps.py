@@ -10,7 +10,7 @@ from scipy.integrate import quad
 import polymoments as pm
 from polymoments.support import contracts_text, read_contracts
 from polymoments_experiments.methods.default_swaps import isda_swap
-from polymoments_experiments.truths import Credit, adapters, swap_of
+from polymoments_experiments.truths import Credit, adapters, par_spread, swap_of
 from polymoments_references import closed_forms, hazards
 
 FACTOR = (0.4, 0.02, 0.1)
@@ -84,6 +84,17 @@ def test_choices_against_finite_differences(model, state, contract, rate, within
     found = pm.price(model, state, contract, rate=rate)
     assert truth.max() > 1e-4 and error.max() < 1e-8
     within(found, truth.reshape(np.shape(found.value)), slack=error.max())
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-9, 1e-10])
+def test_a_fitted_intensity_that_moves_the_rate_is_within_its_error(tol, within):
+    """Here two and three steps a panel have nearly the same error, so their difference would not show it."""
+    survival = pm.Curve([0.5, 7], [0.9841396404223239, 0.813442743673569])
+    name = pm.Intensity(pm.fit_curve(pm.CIR(0.1623, 0.04657, 0.1368), 0.076468, survival))
+    terms = {"rate": "0.04 + 0.2187*tanh(x)", "recovery": 0.1392}
+    credit = Credit(name, 0.076468, **terms)
+    (truth,), (error,) = par_spread(lambda swap: credit.of_terms(swap, 1e-11), pm.CDS(1.987, 0, 1))
+    within(pm.cds_spread(name, 0.076468, 1.987, frequency=1, tol=tol, **terms), truth, tol, slack=error)
 
 
 def test_an_option_with_no_noise_is_worth_its_forward_swap_or_nothing(within):
