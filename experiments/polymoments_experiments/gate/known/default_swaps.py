@@ -70,6 +70,9 @@ def intensities() -> Iterator[Compared]:
     yield Compared("coefficients", list(map(np.ravel, name.coefficients(0.01))), [[0.004], [1e-4], [0.01]])
     matrix = pm.migration_matrix(pm.Intensity(pm.Curve([2], [0.9])), 0.0, 2).value
     yield Compared("two states", matrix, [[0.9, 0.1], [0, 1]], TOL)
+    # The hazard rate, the interest and the spread add up to 10%, and half of that is the hazard rate.
+    zero = pm.price(pm.Intensity(pm.Curve([1], [np.exp(-0.05)])), 0.0, pm.Bond(3), rate=0.03, spread=0.02)
+    yield Compared("a zero at a spread", zero.value, np.exp(-0.3) - 0.4 * 0.5 * np.expm1(-0.3), TOL)
 
 
 def premia() -> Iterator[Compared]:
