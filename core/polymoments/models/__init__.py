@@ -10,7 +10,7 @@ from .diffusion import Diffusion
 from .dynamics import ALPHA, Dynamics, Shift
 from .files import load_model, model_table, model_text, read_model_file, save_model
 from .intensity import Intensity
-from .joint import TWO_STATES, as_a_chain, with_rates
+from .joint import TWO_STATES, as_a_chain, discounted_by_default, with_rates
 from .lognormal_fits import MovingScale
 from .model import Model, RateScaling
 from .parameters import (
@@ -36,8 +36,8 @@ __all__ = [
     "ALPHA", "CIR", "G2", "LIQUIDITY", "MAX_PERIODS", "PREMIA", "STATE", "STATIONARY", "TWO_STATES", "BlackKarasinski",
     "Bounds", "Chain", "Coefficient", "Diffusion", "Dynamics", "Formula", "Intensity", "Model", "MovingScale",
     "MultiCIR", "Parameter", "Payoff", "Payoffs", "Piecewise", "RateScaling", "RatingModel", "Shift", "Shifted", "Slot",
-    "StateSpace", "States", "Unknowns", "Vasicek", "WithPremia", "as_a_chain", "delayed", "entries", "held_on",
-    "idle_until", "load_model", "model_table", "model_text", "rating_model_of", "read_model_file", "read_payoffs",
-    "require_model", "require_one_factor", "require_rate", "require_ratings", "save_model", "scalar_name",
-    "time_in_force", "unchecked_piecewise", "with_rates",
+    "StateSpace", "States", "Unknowns", "Vasicek", "WithPremia", "as_a_chain", "delayed", "discounted_by_default",
+    "entries", "held_on", "idle_until", "load_model", "model_table", "model_text", "rating_model_of", "read_model_file",
+    "read_payoffs", "require_model", "require_one_factor", "require_rate", "require_ratings", "save_model",
+    "scalar_name", "time_in_force", "unchecked_piecewise", "with_rates",
 ]  # fmt: skip

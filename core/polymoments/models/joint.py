@@ -66,6 +66,18 @@ def with_rates(credit: Dynamics, rates: Dynamics, correlation: float) -> Dynamic
     )
 
 
+def discounted_by_default(dynamics: Dynamics, with_interest: bool) -> Dynamics:
+    """Return the factors of a chain that stops at default, whose short rate is the live states' mean default rate."""
+    assert dynamics.chain is not None
+    live = dynamics.live
+    rate: Tree = times(-1.0, dynamics.killing.tree) if with_interest and dynamics.killing else 0.0
+    for weight, matrix in zip(dynamics.chain.weights, dynamics.chain.matrices, strict=True):
+        defaults = float(matrix[live][:, ~live].sum(axis=1).mean())
+        rate = plus(rate, times(defaults, weight.tree))
+    factors = dynamics._replace(chain=None, stopped=None)
+    return factors.discounted_at(compiled(rate, dynamics.space.variables))
+
+
 def _rate_of(dynamics: Dynamics, name: str) -> tuple[Tree, dict[str, Dynamics]]:
     """Return the short rate's formula, in which `name` stands for any fitted shift or scale, and that fit by name."""
     rate = times(-1.0, dynamics.killing.tree) if dynamics.killing else 0.0

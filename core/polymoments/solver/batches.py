@@ -97,6 +97,8 @@ def _kind(claim: Claim | WindowClaim, spread: float, dynamics: Dynamics, is_one_
         return _WINDOWS
     if is_one_pass and claim.is_european:
         return _EUROPEAN
+    if dynamics.factors > 1 and claim.streams:  # a default swap's kink crosses another factor than a bond's
+        return math.inf, shared, *np.unique(claim.dates).tolist()
     if dynamics.fits:  # whose steps end on every date
         return shared, *np.unique(claim.dates).tolist()
     if dynamics.factors > 1:  # bases that suit several schedules cost more than those for each

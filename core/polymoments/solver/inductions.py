@@ -39,7 +39,7 @@ from ..accuracy import (
 from ..arrays import Array
 from ..engine import Approximation, Nests, Problem, Tape, Timeline, induct, is_taken, work
 from ..errors import Breakdown
-from ..models import States
+from ..models import States, discounted_by_default
 from .certain import from_bond_prices, is_certain
 from .checking import Settings
 from .claims import Claims
@@ -154,7 +154,9 @@ def pose_induction(claims: Claims, states: States, settings: Settings) -> Induct
     slopes = np.ones(1)
     if dynamics.factors > 1:
         lives = [timeline.horizon - time for time in set(timeline.date_times[timeline.choices.dates].tolist())]
-        slopes = bond_slopes(problem, states.box.middle, float(np.mean(lives or timeline.horizon)))
+        slopes = bond_slopes(
+            _moving_the_gains(claims, problem), states.box.middle, float(np.mean(lives or timeline.horizon))
+        )
         problem, region = rotated(problem, region, states.points, slopes)
     if region.rotation is not None:
         slopes = np.eye(2)[0]
@@ -278,6 +280,19 @@ def read_induction(induction: Induction, surface: Surface, states: States, setti
         estimate = estimate + added @ (signs[:, None] * (owners[:, None] == np.arange(count)))
     estimate.error = estimate.error + induction.cash_errors
     return estimate
+
+
+def _moving_the_gains(claims: Claims, problem: Problem) -> Problem:
+    """Return a problem whose bonds move with the factors as the gains from the claims' choices do.
+
+    A default swap that is worth about 0 moves with default alone. A bond beside a model of the rate moves with both.
+    """
+    dynamics, choices = claims.dynamics, claims.timeline.choices
+    is_on_default = len(choices.dates) > 0 and not choices.is_exchange.any()
+    if dynamics.stopped is None or (dynamics.riskless is None and not is_on_default):
+        return problem
+    factors = discounted_by_default(dynamics, with_interest=not is_on_default)
+    return Expectation(factors, ONE, problem.times).problem(False)
 
 
 def _longest_bond(claims: Claims) -> Expectation:

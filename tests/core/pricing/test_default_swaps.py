@@ -129,6 +129,22 @@ def test_a_callable_bond_beside_hull_white_with_a_flat_hazard_and_no_recovery_is
     within(found, truth.value, 1e-6, slack=truth.error)
 
 
+def test_an_option_beside_an_independent_rate_that_barely_moves_is_one_on_the_curve(within):
+    """The kink crosses the credit factor, though a riskless bond moves only with the other."""
+    name, option = pm.Intensity(pm.CIR(0.0859, 0.01588, 0.11341)), pm.CDSOption(1, 5, 0.009781, "payer", 2)
+    (truth,), (error,) = Credit(name, 0.013325, CURVE).price(option, 1e-9)
+    rates = pm.fit_curve(pm.Vasicek(0.1, 0.03, 1e-5), 0.03, CURVE)
+    within(pm.price(name, 0.013325, option, rate=rates, tol=1e-6), truth, 1e-6, slack=error)
+
+
+@pytest.mark.parametrize("order", ["yz", "zy"])
+def test_an_option_on_two_factors_of_which_one_drives_the_ratings(order, within):
+    factors = pm.Diffusion({name: f"-0.5*{name}" for name in order}, dict.fromkeys(order, 0.5))
+    truth, error = Credit(CYCLE, 0.2, 0.04).price(OPTION, 1e-9)
+    found = pm.price(pm.RatingModel(factors, CYCLE.generators), [0.2, 0.2], OPTION, rate=0.04, tol=1e-6)
+    within(found, truth, 1e-6, slack=error.max())
+
+
 def test_the_option_adjusted_spread_under_an_intensity():
     (price,), _ = Credit(FITTED, 0.01, CURVE, spread=0.007).price(CALLABLE, 1e-10)
     assert pm.option_adjusted_spread(FITTED, 0.01, CALLABLE, price, rate=CURVE).value == pytest.approx(0.007, abs=2e-9)

@@ -152,6 +152,9 @@ def default_swaps() -> Iterator[Compared]:
     for label, swap in swaps.items():
         (truth,), _ = truths.Credit(name, 0.01, 0.05).price(swap, TOL / 10)
         yield Compared(label, pm.price(name, 0.01, swap, rate=0.05).value, truth, TOL)
+    gaussian, option = pm.Intensity(pm.Vasicek(0.4, 0.02, 0.005)), pm.CDSOption(1, 3, 0.011)
+    (truth,), _ = truths.Credit(gaussian, 0.02, 0.05).price(option, TOL / 10)
+    yield Compared("a CDS option in one forward pass", pm.price(gaussian, 0.02, option, rate=0.05).value, truth, TOL)
 
 
 CHECKS = (riskless, without_noise, in_parts, rated, default_swaps, terms, short_rates, default_by_label)

@@ -36,6 +36,9 @@ def bootstraps() -> Iterator[Compared]:
     spreads = [value(tenor, 1, 0) / value(tenor, 0, -1) for tenor in tenors]
     found = pm.bootstrap_hazard(tenors, spreads, _CURVE, 0.3, frequency=2)
     yield Compared("from spreads", found.hazards, known.values)
+    # A quoted swap moves by its annuity with its own quote, and not at all with the others.
+    moves = pm.quote_sensitivities(pm.Intensity(found), 0.0, pm.CDS(3.1, spreads[1], 2), rate=_CURVE)
+    yield Compared("a quoted swap's sensitivities", moves.value, [0, value(3.1, 0, -1), 0], TOL)
     upfronts = [value(tenor, 1, 0.05) for tenor in tenors]
     found = pm.bootstrap_hazard(tenors, upfronts=upfronts, coupon=0.05, rate=_CURVE, recovery=0.3, frequency=2)
     yield Compared("from upfronts", found.discounts, [known.discount(tenor) for tenor in tenors])
