@@ -88,6 +88,9 @@ def premia() -> Iterator[Compared]:
     quotes = dict(zip(model.ratings, spreads.T, strict=False))
     fit = pm.calibrate_spreads(model, 0.0, times, quotes, fixed=["speed", "vol"], premia=True, liquidity=True)
     yield Compared("premia and liquidity", [*fit.premia.values(), fit.liquidity], [3, 1.5, 0.004], _SEARCH_LIMIT)
+    yield Compared("the fit's times", fit.times, times)
+    doubts = [len(fit.at_bounds), len(fit.undetermined), "poor" in fit.message]
+    yield Compared("the doubts of an exact fit", doubts, [0, 0, 0])
     assert isinstance(fit.model, pm.RatingModel)
     yield Compared("the model's rates", np.sum(list(fit.model.generators.values()), axis=0), priced, _SEARCH_LIMIT)
     with warnings.catch_warnings(record=True, action="always") as given:
