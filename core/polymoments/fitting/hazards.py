@@ -204,9 +204,13 @@ def _coupons_and_upfronts(quotes: CDSQuotes, coupon: float | None) -> tuple[Arra
     """Return the checked terms of each quoted swap, with the axes (name, maturity)."""
     values = quotes.values
     low, high = (-_HIGHEST_UPFRONT, _HIGHEST_UPFRONT) if quotes.are_upfronts else (0.0, _HIGHEST_SPREAD)
-    for row, column in np.argwhere((values < low) | (values > high))[:1].tolist():
+    is_outside = (values < low) | (values > high)
+    if is_outside.any():
+        row, column = np.argwhere(is_outside)[0].tolist()
         raise ValueError(f"{_named(quotes, row, column)} is not from {low:g} to {high:g}; quotes are in decimals")
-    for row in np.flatnonzero(np.isnan(values).all(axis=1))[:1].tolist():
+    is_unquoted = np.isnan(values).all(axis=1)
+    if is_unquoted.any():
+        row = int(is_unquoted.argmax())
         whose = f" for {checks.shown(quotes.names[row])}" if quotes.names[row] else ""
         raise ValueError(f"there is no quote{whose}")
     if not quotes.are_upfronts:

@@ -30,6 +30,8 @@ _LONGEST_PANEL, _MOST_ADDED_PANELS = 0.5, 200
 _PANEL_SLACK = 0.05
 # Times that differ by under this share, as one date reached from two maturities does, are one knot.
 _SAME_KNOT = 4 * EPS
+# A claim leaves its value in this column.
+_VALUE = 0
 
 
 def knots_of(dates: Array, breaks: Sequence[float] | Array, early: Sequence[float] = _EARLY_KNOTS) -> Array:
@@ -78,9 +80,12 @@ def on_survival(claim: Claim, knots: Array, count: int, curve: Curve, spread: fl
     Default must pay the same on both sides of each choice, as it does for a call, a put and an option that lapses.
     """
     with_nodes = on_nodes(claim, knots, count, curve, spread)
-    _, amounts, _ = claim.stopped_cash(0)
-    at_once = amounts.sum() + sum(own.rate * (own.end - own.start) for own in claim.streams if own.column == 0)
-    return with_nodes.less_stopped([Payments(np.zeros(1), 0, at_once, 0.0)] if at_once else [])
+    _, amounts, _ = claim.stopped_cash(_VALUE)
+    streamed = sum(own.rate * (own.end - own.start) for own in claim.streams if own.column == _VALUE)
+    for_default_today = amounts.sum() + streamed
+    if not for_default_today:
+        return with_nodes.less_stopped([])
+    return with_nodes.less_stopped([Payments(np.zeros(1), _VALUE, for_default_today, 0.0)])
 
 
 def _default_payment(claim: Claim, column: int, knots: Array) -> tuple[Array, Array]:

@@ -52,7 +52,8 @@ def with_fitted_steps(dynamics: Dynamics, dates: Array, level: TimeLevel, tol: f
     pillars = [own.fitted_curve.times[:-1] for own in dynamics.fits.values() if own.fitted_curve is not None]
     knots = knots_of(dates, np.concatenate([dynamics.breaks, *pillars]), _EARLY_KNOTS)
     count, parts = level
-    knots = np.interp(np.arange(parts * (len(knots) - 1) + 1) / parts, np.arange(len(knots)), knots)
+    places = np.arange(parts * (len(knots) - 1) + 1) / parts  # each panel is cut into even parts
+    knots = np.interp(places, np.arange(len(knots)), knots)
     if count * len(knots) > _MOST_STEPS:
         raise Breakdown(f"the fit to a curve would take over {_MOST_STEPS:,} steps between so many dates")
     nodes, _ = gauss_rule(knots, count + _SPARE_NODES)

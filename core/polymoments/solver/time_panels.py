@@ -18,6 +18,7 @@ from .checking import Settings
 from .claims import Claims
 from .fitted_steps import TimeLevel, with_fitted_steps
 
+# The nodes to a panel of each Gauss rule. Its error falls geometrically with them.
 _GAUSS_LEVELS = tuple(map(TimeLevel, (2, 3, 4, 6, 8, 12)))
 # More steps to a panel need not be better: three are hardly better than two, and twelve are worse than six. So a fit's
 # panels are halved instead, which cuts the error at least sixteen times.
@@ -50,7 +51,8 @@ def refined_in_time(
         change = np.nan_to_num(np.abs(fine.value - coarse.value), nan=np.inf, posinf=np.inf)
         is_met = (fine.error + change) / np.maximum(np.abs(fine.value), fine.floor) <= settings.tol
         # A finer level cannot help where the change is within the solves' own errors.
-        if (is_met | ~(change > fine.error + coarse.error)).all():
+        may_improve = change > fine.error + coarse.error
+        if (is_met | ~may_improve).all():
             break
         coarse = fine
     return replace(fine, error=fine.error + change)

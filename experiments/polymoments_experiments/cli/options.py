@@ -37,7 +37,7 @@ Bounds = Annotated[list[str] | None, Option("--bound", help="NAME=LOW:HIGH, wher
 Recovery = Annotated[float, Option(help="The share of face recovered in default.")]
 Rate = Annotated[str | None, Option(help="The short rate beside default: a number, or an expression in the factors.")]
 RateModel = Annotated[Path | None, Option(help="A fitted one-factor model of the short rate, in place of --rate.")]
-Correlation = Annotated[float, Option(help="That of the factors of credit and of --rate-model.")]
+Correlation = Annotated[float, Option(help="The correlation between the credit factor and --rate-model.")]
 Default = Annotated[str | None, Option(help="The rating that is default, if its label does not say so.")]
 CurveFile = Annotated[Path | None, Option(help="A file with the riskless curve, in place of --rate.")]
 ContractFile = Annotated[Path, Argument(help="A contract file (TOML).", metavar="CONTRACTS")]

@@ -45,7 +45,7 @@ def validate(
     ] = None,
     quantity: Annotated[
         str | None,
-        Option(help="price or yield; with default, migration, default_probability, cds_spread or expected_loss."),
+        Option(help="price or yield; for credit, migration, default_probability, cds_spread or expected_loss."),
     ] = None,
     tol: Annotated[float | None, Option(help="The tolerance, in decimals. Default: 1e-6.")] = None,
     tol_bp: Annotated[float | None, Option(help="The tolerance in basis points of yield or spread.")] = None,

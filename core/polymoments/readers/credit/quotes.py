@@ -13,9 +13,9 @@ from ...arrays import Array
 from ...errors import warn
 from ...market import MAX_NAMES, MAX_QUOTES, CDSQuotes
 from ..labels.credit_headings import QUOTE_TERMS
-from ..labels.evidence import Evidence, meant_by
+from ..labels.evidence import Evidence
 from ..labels.headings import Given, checked_columns, given_places, places_of, terms_named, top_lines, words_of
-from ..labels.units import UNIT_NAMES, UNIT_WORDS, UNITS, rate_unit, unit_by_size, unit_of_signs
+from ..labels.units import UNIT_NAMES, UNITS, rate_unit, unit_by_size
 from ..tables.sheets import Missing, Page, Sheet, line_of, only_page, read_table, shown
 from ..tables.sources import Source
 from ..tables.tenors import UNITS as TENOR_UNITS
@@ -259,6 +259,9 @@ def _by_name(records: Records, term: str, by_row: Array, rows: Array, owners: Ar
 
 def _coupons(records: Records) -> Array:
     numbers = records.numbers("coupon", may_show_unit=True)
-    said = meant_by(records.heading("coupon"), UNIT_WORDS)
-    by_size = "bp" if numbers.max() > _COUPON_IN_BP else "percent" if numbers.max() > _COUPON_IN_PERCENT else "decimal"
-    return numbers / UNITS[unit_of_signs(records["coupon"], None) or (said[0] if len(said) == 1 else by_size)]
+    by_size = "decimal"
+    if numbers.max() > _COUPON_IN_BP:
+        by_size = "bp"
+    elif numbers.max() > _COUPON_IN_PERCENT:
+        by_size = "percent"
+    return numbers / UNITS[records.unit("coupon", by_size)]

@@ -85,12 +85,15 @@ class Records:
             self.refuse(cells.kinds > Kind.NUMBER, term, "must be a plain number")
         return cells.numbers
 
+    def unit(self, term: str, by_size: str) -> str:
+        """Return the unit that a column's signs or its heading give, or else `by_size`."""
+        said = meant_by(self.heading(term), UNIT_WORDS)
+        return unit_of_signs(self[term], None) or (said[0] if len(said) == 1 else by_size)
+
     def shares(self, term: str) -> Array:
         """Return numbers from 0 to 1, which may be written in percent."""
         numbers = self.numbers(term, may_show_unit=True)
-        said = meant_by(self.heading(term), UNIT_WORDS)
-        by_size = "percent" if np.median(numbers) > 1 else "decimal"
-        unit = unit_of_signs(self[term], None) or (said[0] if len(said) == 1 else by_size)
+        unit = self.unit(term, by_size="percent" if np.median(numbers) > 1 else "decimal")
         shares = numbers / UNITS[unit]
         self.refuse((shares < 0) | (shares > 1), term, f"is not from 0 to 100%, in {UNIT_NAMES[unit]}")
         if unit == "percent":

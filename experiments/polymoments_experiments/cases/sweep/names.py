@@ -142,7 +142,7 @@ def _quotes(draws: Draws, level: float, rate: pm.Curve | float, recovery: float)
 
 
 def _name(draws: Draws) -> Credit:
-    """Two in three are fitted to a bootstrapped curve."""
+    """Return an intensity with its terms. Two in three are fitted to a bootstrapped curve."""
     factor, state, level = _factor(draws)
     rate, recovery = _rate(draws), draws.evenly(0.1, 0.6)
     if not draws.one_in(3):
@@ -177,7 +177,7 @@ def _strike(draws: Draws, credit: Credit) -> float:
 
 
 def _swap(draws: Draws, credit: Credit) -> pm.CDS:
-    """It starts today or later, or is a standard one from any day of the week."""
+    """Return a swap that starts today or later, or a standard swap that is traded on any day of the week."""
     coupon = draws.one_of(0.01, 0.05, _strike(draws, credit))
     if draws.one_in(3):
         date = datetime.date(2024, 1, 1) + datetime.timedelta(int(draws.generator.integers(1000)))

@@ -26,7 +26,7 @@ _SEARCH_LIMIT = 1e-4
 
 
 def bootstraps() -> Iterator[Compared]:
-    """The quotes are those that the closed forms give to known hazard rates."""
+    """Bootstrap the quotes that the closed forms give to known hazard rates."""
     tenors, known = [1, 3.1, 7], Steps([1, 3.1], [0.01, 0.06, 0.03])
 
     def value(maturity: float, protection: float, coupon: float) -> float:
@@ -45,7 +45,7 @@ def bootstraps() -> Iterator[Compared]:
 
 
 def standard_swaps() -> Iterator[Compared]:
-    """The second trade date is the day before a payment, and the third swap ends on a Saturday."""
+    """Compare three swaps with QuantLib's: a plain one, one traded just before a payment, and one due on a Saturday."""
     survival = pm.Curve([2, 10], [0.96, 0.7])
     for day, tenor in (("2026-02-03", "5Y"), ("2024-03-19", "3Y"), ("2025-05-14", "1Y")):
         date = datetime.date.fromisoformat(day)
@@ -79,7 +79,7 @@ def intensities() -> Iterator[Compared]:
 
 
 def premia() -> Iterator[Compared]:
-    """The spreads are those of a table with no cycle, whose downgrades have been multiplied on paper."""
+    """Fit premia to the spreads of a table with no cycle, whose downgrades have been multiplied by known numbers."""
     real = [[-0.11, 0.1, 0.01], [0.05, -0.15, 0.1], [0, 0, 0]]
     priced = np.array([[-0.33, 0.3, 0.03], [0.05, -0.2, 0.15], [0, 0, 0]])
     times = np.array([1.0, 3.0, 5.0, 10.0])
